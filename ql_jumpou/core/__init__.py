@@ -1,0 +1,1 @@
+"""The paper on arrays and year fractions. Nothing here imports QuantLib."""

@@ -1,0 +1,122 @@
+"""The law of the short rate, and of a factor's driving process."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, Numbers, Result, finite_array, non_negative_array, result
+from .dynamics import Dynamics
+from .factor import Factor
+from .fourier import Fourier
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The law of `lowest` plus the jumps between two times: an atom at `lowest`, and a density.
+
+    Attributes:
+        lowest: The value taken when nothing jumps.
+    """
+
+    lowest: float
+    _factors: tuple[Factor, ...]
+    _start: float
+    _end: float
+
+    @property
+    def atom(self) -> float:
+        """The probability of `lowest`."""
+        return math.exp(sum(f.log_no_jump(self._start, self._end) for f in self._factors))
+
+    @property
+    def mean(self) -> float:
+        """Proposition 2.2."""
+        return self.lowest + sum(
+            float(f.cumulant(1, self._start, self._end)) for f in self._factors
+        )
+
+    @property
+    def variance(self) -> float:
+        """Proposition 2.2."""
+        return sum(float(f.cumulant(2, self._start, self._end)) for f in self._factors)
+
+    def characteristic_function(self, u: ArrayLike) -> complex | Numbers:
+        """E[exp(iuR)] for real u: Propositions 2.3 and 5.1."""
+        values = self._transform(1j * finite_array("u", u))
+        return complex(values) if values.ndim == 0 else values
+
+    def moment_generating_function(self, v: ArrayLike) -> Result:
+        """E[exp(vR)] for v below every factor's ε/σ: Proposition 5.3."""
+        v, limit = finite_array("v", v), min(factor.tail_rate for factor in self._factors)
+        if self._end > self._start and (v >= limit).any():
+            raise ValueError(f"the moment generating function needs v below {limit}, not {v.max()}")
+        return result(self._transform(v))
+
+    def cdf(self, x: ArrayLike) -> Result:
+        """P(R ≤ x), the atom included."""
+        excess = finite_array("x", x) - self.lowest
+        continuous = np.clip(self._invert(excess, density=False), self.atom, 1.0)
+        return result(np.where(excess < 0, 0.0, continuous))
+
+    def pdf(self, x: ArrayLike) -> Result:
+        """The density above `lowest`. It integrates to 1 − `atom`."""
+        return result(np.maximum(self._invert(finite_array("x", x) - self.lowest, density=True), 0))
+
+    def quantile(self, p: ArrayLike) -> Result:
+        """The least x with cdf(x) ≥ p, for 0 ≤ p < 1."""
+        p = non_negative_array("p", p)
+        if (p >= 1).any():
+            raise ValueError(f"p must be below 1, not {p.max()}")
+        return result(self.lowest + np.vectorize(self._excess_at, otypes=[float])(p))
+
+    def _excess_at(self, p: float) -> float:
+        from scipy.optimize import brentq
+
+        if p <= self.atom:
+            return 0.0
+        above_floor = replace(self, lowest=0.0)
+        cantelli = above_floor.mean + 1.01 * math.sqrt(self.variance * p / (1 - p))
+        return float(brentq(lambda x: above_floor.cdf(x) - p, 0.0, cantelli, xtol=1e-15))
+
+    def _transform(self, v: Numbers) -> Numbers:
+        exponent = v * self.lowest
+        for factor in self._factors if self._end > self._start else ():
+            exponent = exponent + factor.exponent(self._start, self._end, 0.0, -v)
+        return np.asarray(np.exp(exponent))
+
+    def _invert(self, excess: Floats, density: bool) -> Floats:
+        values, inside = np.zeros(excess.shape), excess > 0
+        if self._end > self._start:
+            size = len(self._factors)
+            fourier = Fourier(Dynamics(self._factors, (0.0,) * size, (1.0,) * size))
+            values[inside] = fourier.law(self._start, self._end, excess[inside], density)
+        return values
+
+
+def short_rate_law(
+    dynamics: Dynamics, floor: float, time: float, horizon: float, state: Floats
+) -> Distribution:
+    """The law of the short rate at `horizon`, given the factors at `time`."""
+    lowest, factors = floor, []
+    for factor, weight, value in dynamics.weighted(state):
+        lowest += weight * float(value) * math.exp(-factor.reversion * (horizon - time))
+        factors.append(replace(factor, sigma=weight * factor.sigma))
+    return Distribution(lowest, tuple(factors), time, horizon)
+
+
+def driver_distribution(factor: Factor, t: float) -> Distribution:
+    """The law of the compound Poisson process L(t) of (5.1): Propositions 5.1 and 5.2, corrected."""
+    without_decay = Factor(1e-30, factor.intensity, factor.jumps)
+    return Distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
+
+
+def long_run_moments(dynamics: Dynamics) -> tuple[float, float]:
+    """The limits of the mean and variance of the short rate less its floor."""
+    mean = variance = 0.0
+    for factor, weight, _ in dynamics.weighted(dynamics.initial_state):
+        scale, count = weight * factor.sigma, factor.steps.values[-1] / factor.reversion
+        mean += count * scale * factor.jumps.moment(1)
+        variance += count * scale**2 * factor.jumps.moment(2) / 2
+    return mean, variance

@@ -1,0 +1,67 @@
+"""What backward induction and Monte Carlo share: values as functions of the factors.
+
+Values are in today's money, and a factor's state is its jump part, X(t) − x·e^(−λt).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .checks import Floats
+from .dynamics import Dynamics
+from .gaussian import Gaussian
+from .laws import accumulation
+from .payoffs import Options
+
+Model = Dynamics | Gaussian
+
+
+class Valuation(NamedTuple):
+    value: float
+    standard_error: float | None = None
+    probabilities: Floats | None = None
+    """The risk-neutral probability that each option is the one exercised."""
+
+
+class Affine(NamedTuple):
+    """Σ amounts·Π exp(−loadings[k]·X_k − norms[k]), with a column for each term."""
+
+    amounts: Floats
+    loadings: Floats
+    norms: Floats
+
+    def powers(self, k: int, x: Floats) -> Floats:
+        """Factor k's part of each term (rows) at each state (columns)."""
+        return np.asarray(np.exp(-self.loadings[k, :, None] * x - self.norms[k, :, None]))
+
+
+def _norms(model: Model, times: Floats, loadings: Floats) -> Floats:
+    """log E[exp(−loading·X(time))] under the forward measure of each time."""
+    both = np.stack([loadings, np.zeros_like(loadings)], axis=1)
+    pairs = zip(model.factors, model.weights, both, strict=True)
+    return np.array([np.subtract(*factor.exponent(0.0, times, c, u)) for factor, c, u in pairs])
+
+
+def exercise_values(model: Model, options: Options) -> list[Affine]:
+    """The value of each option's flows at its expiry."""
+    flows, owners = options.flows, np.repeat(np.arange(len(options.sizes)), options.sizes)
+    times = options.expiries[owners]
+    rates = zip(model.factors, model.weights, model.ibor_weights, strict=True)
+    loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
+    distinct = np.ones(len(times), dtype=bool)
+    distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
+    amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
+    loadings = loadings[:, distinct]
+    norms = _norms(model, times[distinct], loadings)
+    edges = np.searchsorted(owners[distinct], np.arange(len(options.sizes) + 1))
+    runs = map(slice, edges[:-1], edges[1:])
+    return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
+
+
+def step_discounts(model: Model, expiries: Floats) -> list[Affine]:
+    """For each expiry, the bond from the date before it (or today), relative to its forward."""
+    starts = np.append(0.0, expiries[:-1])
+    rates = zip(model.factors, model.weights, strict=True)
+    loadings = np.array([c * accumulation(f.reversion, expiries - starts) for f, c in rates])
+    norms = _norms(model, starts, loadings)
+    return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(starts))]

@@ -1,0 +1,115 @@
+"""Hull-White and G2++ on the same payoffs, for trades that no QuantLib engine prices validly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import hermite_e, legendre
+from numpy.typing import ArrayLike
+
+from .checks import Floats, Numbers
+from .laws import accumulation
+from .payoffs import Options
+
+_EDGE = 14.0
+
+
+@dataclass(frozen=True)
+class GaussianFactor:
+    """dX = −a X dt + σ dW. Its methods mirror those of `Factor`."""
+
+    reversion: float
+    sigma: float
+
+    def exponent(
+        self, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike
+    ) -> Numbers:
+        """Up to a term that does not depend on the loading, and that no price depends on."""
+        span, loading = np.subtract(end, start), np.asarray(loading)
+        drift = np.multiply(weight, accumulation(self.reversion, span) ** 2)
+        variance = accumulation(2 * self.reversion, span)
+        return np.asarray(self.sigma**2 / 2 * loading * (drift + loading * variance))
+
+    def log_no_jump(self, start: float, end: float) -> float:
+        return -np.inf
+
+    def support(
+        self, times: Floats, weight: float, tilts: Floats, log_odds: float
+    ) -> tuple[Floats, Floats]:
+        variance = self.sigma**2 * accumulation(2 * self.reversion, times)
+        drift = weight * (self.sigma * accumulation(self.reversion, times)) ** 2 / 2
+        width = np.sqrt(2 * log_odds * variance)
+        return -width - drift - tilts * variance, width
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """One factor (Hull-White), or two correlated ones (G2++), with a deterministic basis."""
+
+    factors: tuple[GaussianFactor, ...]
+    correlation: float = 0.0
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        return (1.0,) * len(self.factors)
+
+    ibor_weights = weights
+
+    def prices(self, options: Options, intrinsic: bool = True) -> Floats:
+        """Exact along the payoff's steepest direction, by Gauss-Hermite across it."""
+        from scipy.special import ndtr
+
+        present = np.arange(options.sizes.max(initial=0)) < options.sizes[:, None]
+        values, shocks = np.zeros(present.shape), np.zeros((*present.shape, 2))
+        values[present], shocks[present] = options.flows.values, self._shocks(options)
+        total = values.sum(axis=1)
+        steepest = np.einsum("ij,ijk->ik", values, shocks) + np.array([1e-100, 0.0])
+        steepest /= np.linalg.norm(steepest, axis=1, keepdims=True)
+        along = np.einsum("ijk,ik->ij", shocks, steepest)
+        across = np.einsum("ijk,ik->ij", shocks, steepest[:, ::-1] * [1, -1])
+        nodes, masses = hermite_e.hermegauss(1 if len(self.factors) == 1 else 12)
+        amounts = values * np.exp(nodes[:, None, None] * across - across**2 / 2)
+        root = _rising_root(amounts, along)[..., None]
+        # Price the side that is out of the money, which keeps a small time value's digits.
+        side = np.where(total > 0, -1.0, 1.0)[:, None]
+        conditional = (side * amounts * ndtr(side * (along - root))).sum(axis=2)
+        time_values = np.maximum(masses @ conditional / masses.sum(), 0.0)
+        time_values[~along.any(axis=1)] = 0.0
+        return np.asarray(time_values + np.maximum(total, 0.0) if intrinsic else time_values)
+
+    def _shocks(self, options: Options) -> Floats:
+        """Each flow's log-return against its option's last flow, per independent normal."""
+        flows, expiries = options.flows, np.repeat(options.expiries, options.sizes)
+        rates = np.array([factor.reversion for factor in self.factors])
+        sigmas = np.array([factor.sigma for factor in self.factors])
+        rate = np.outer(sigmas, sigmas) * np.where(np.eye(len(rates)), 1.0, self.correlation)
+        loadings = np.stack([flows.loadings(expiries, a, 1.0, 1.0) for a in rates], axis=1)
+        loadings -= loadings[np.repeat(np.cumsum(options.sizes) - 1, options.sizes)]
+        covariance = rate * accumulation(rates[:, None] + rates, expiries[:, None, None])
+        first = np.einsum("ik,ik->i", covariance[:, 0], loadings)
+        first /= np.sqrt(covariance[:, 0, 0]) + 1e-300
+        variance = np.einsum("ij,ijk,ik->i", loadings, covariance, loadings)
+        second = np.sqrt(np.maximum(variance - first**2, 0.0)) * np.sign(loadings[:, -1])
+        compounding = np.repeat(options.accruing, options.sizes) & (flows.times[2] > flows.times[1])
+        if compounding.any():
+            periods = (flows.times[2] - expiries)[compounding]
+            nodes, masses = legendre.leggauss(12)
+            b = accumulation(rates, periods[:, None, None] * (nodes[:, None] + 1) / 2)
+            within = np.einsum("iqj,jk,iqk,q->i", b, rate, b, masses) * periods / 2
+            first[compounding], second[compounding] = np.sqrt(variance[compounding] + within), 0.0
+        return np.stack([first, second if len(rates) > 1 else 0 * second], axis=1)
+
+
+def _rising_root(amounts: Floats, shocks: Floats) -> Floats:
+    """Where Σ amounts·exp(shocks·y − shocks²/2) crosses zero, within ±_EDGE."""
+    amounts = amounts * np.exp(-(shocks**2) / 2)
+    y = np.zeros(amounts.shape[:-1])
+    low, high = y - _EDGE, y + _EDGE
+    for _ in range(100):
+        terms = amounts * np.exp(shocks * y[..., None])
+        value, slope = terms.sum(axis=-1), (terms * shocks).sum(axis=-1)
+        low, high = np.where(value < 0, y, low), np.where(value > 0, y, high)
+        guess = np.clip(y - value / np.maximum(slope, 1e-100), -_EDGE, _EDGE)
+        y, previous = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2), y
+        if np.abs(y - previous).max(initial=0.0) < 1e-7:
+            break
+    return y

@@ -1,0 +1,1 @@
+"""The compiled Fourier pricer. Importing its modules loads numba, so callers import late."""

@@ -1,0 +1,247 @@
+"""The Fourier integral: the expectation of a sum of exponentials on one side of a level of Y.
+
+    E[f; Y < h] = 1/(2πi) ∫ exp(zh) Σ aᵢ E[exp(−bᵢ·X − zY)] dz/z
+
+The law of Y has an atom, so on a vertical line the integrand oscillates and hardly decays. A
+hyperbola through the saddle point, with the trapezoid rule in a sinh variable, converges
+exponentially (after Boyarchenko and Levendorskii). Laws whose transform grows on the left keep the
+vertical line, and a smooth filter removes the atom's oscillation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Floats, Numbers
+from .elementary import complex_exp, exp
+from .jit import kernel, spliced
+from .transform import Law, add_exponent, line_exponent, moments, reciprocal
+
+MOST_NODES = 32768
+BLOCK = 32
+_ANGLE, _REACH, _STEP = 0.35, 2.5, 0.1
+
+# `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
+# `origin` is the exponent at zero, `mean` and `variance` are those of Y, and `density` asks for
+# the derivative in h. `tolerance` is the absolute error allowed on the vertical line.
+PROBLEM = np.dtype(
+    [(name, "f8") for name in ("top", "origin", "mean", "variance", "tolerance")]
+    + [(name, "i8") for name in ("count", "line", "density")]
+)
+
+
+class Terms(NamedTuple):
+    """f = Σ amounts·exp(−loadings·X − norms), and scratch rows for its integrand."""
+
+    problem: Numbers
+    amounts: Floats
+    loadings: Floats
+    norms: Floats
+    poles: Floats
+    z: Numbers
+    logs: Numbers
+    values: Numbers
+
+
+@kernel
+def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
+    """The integrand at the first len(out) points of `terms.z`."""
+    problem, z, logs, n = terms.problem[0], terms.z, terms.logs, len(out)
+    for j in range(n):
+        out[j] = 0.0
+    if problem.line:
+        # Shifting z by each term's loading leaves one transform and a pole for each term.
+        for i in range(problem.count):
+            pole = terms.poles[i]
+            residue = terms.amounts[i] * exp(-pole * h - terms.norms[i])
+            for j in range(n):
+                inverse = reciprocal(z[j] - pole)
+                out[j] += complex(residue * inverse.real, residue * inverse.imag)
+        line_exponent(law, z, logs[:n])
+        origin = problem.origin
+        for j in range(n):
+            out[j] *= complex_exp(logs[j] + complex(z[j].real * h - origin, z[j].imag * h))
+        if problem.density:
+            for j in range(n):
+                out[j] *= z[j]
+        return
+    for i in range(problem.count):
+        row, constant = logs[i * n :], terms.norms[i] + problem.origin
+        for j in range(n):
+            row[j] = complex(z[j].real * h - constant, z[j].imag * h)
+    for k in range(len(law.factors)):
+        direction = law.factors[k].direction
+        for i in range(problem.count):
+            row, shift = law.u[i * n :], law.factors[k].tilt + terms.loadings[k, i]
+            for j in range(n):
+                row[j] = complex(shift + direction * z[j].real, direction * z[j].imag)
+        add_exponent(law, k, logs[: problem.count * n])
+    for i in range(problem.count):
+        row, amount = logs[i * n :], terms.amounts[i]
+        for j in range(n):
+            out[j] += amount * complex_exp(row[j])
+    for j in range(n):
+        out[j] *= reciprocal(z[j])
+
+
+@kernel
+def _saddle(
+    law: Law, terms: Terms, h: float, edge: float, lower: bool, barrier: float
+) -> tuple[float, float]:
+    """Where the contour crosses the real axis, and the width of the integrand there.
+
+    The lower tail crosses to the right of the poles. The upper tail crosses between `edge`, where
+    the transform ends, and zero. `barrier` sets how hard the poles repel the crossing.
+    """
+    problem = terms.problem[0]
+    mean, variance = problem.mean, problem.variance
+    pole = problem.top if lower else 0.0
+    # Start from the saddle point of a compound Poisson law with these two moments.
+    z = 2.0 * mean / variance * (math.sqrt(mean / h) - 1.0)
+    push = math.sqrt(barrier / variance)
+    if lower:
+        low, high = pole, math.inf
+        z = max(z - pole, 0.0)
+        z = pole + max(
+            math.sqrt(z * z + min(push, barrier / max(h - mean, 1e-300)) ** 2), barrier / h
+        )
+    else:
+        low, high = edge, 0.0
+        z = max(-math.sqrt(z * z + push * push), 0.6 * edge)
+    width = 0.0
+    for _ in range(60):
+        force, stiffness = barrier / (z - pole), barrier / (z - pole) ** 2
+        if not lower:
+            force, stiffness = force + 1.0 / (z - edge), stiffness + 1.0 / (z - edge) ** 2
+        step = 0.05 / math.sqrt(stiffness + variance)
+        terms.z[0], terms.z[1] = z, complex(z, step)
+        line_exponent(law, terms.z, terms.logs[:2])
+        mean, variance = moments(terms.logs[0], terms.logs[1], step)
+        width, excess = 1.0 / math.sqrt(stiffness + variance), mean + force - h
+        if not abs(excess) * width > 0.5:
+            break
+        low, high = (z, high) if excess > 0.0 else (low, z)
+        if lower:  # Newton's step in logarithms, as the mean falls like a power of z.
+            ratio = math.log1p(excess / h) * (h + excess) * width**2 / (z - pole)
+            z = pole + (z - pole) * math.exp(min(max(ratio, -2.0), 2.0))
+        else:
+            z += excess * width**2
+        if not low < z < high:
+            z = 0.5 * (low + high)
+    return z, width
+
+
+@spliced
+def _on_hyperbola(
+    law: Law, terms: Terms, h: float, crossing: float, reach: float, angle: float, step: float
+) -> float:
+    """The integral, or NaN if this contour and step cannot be trusted."""
+    z, values = terms.z, terms.values
+    across, up = reach * math.sin(angle), reach * math.cos(angle)
+    total = coarse = coarser = size = 0.0
+    done, first = 0, 0.0
+    while done < MOST_NODES // 8:
+        n = BLOCK if done == 0 or law.frame[0].callback else BLOCK // 4
+        for j in range(n):
+            rise = exp((done + j) * step)
+            z[j] = complex(
+                crossing - across * (0.5 * (rise + 1.0 / rise) - 1.0),
+                up * 0.5 * (rise - 1.0 / rise),
+            )
+        _integrand(law, terms, h, values[:n])
+        last = 0.0
+        for j in range(n):
+            tangent = complex(-z[j].imag * across / up, up + (crossing - z[j].real) * up / across)
+            value = values[j] * tangent * (0.5 if done + j == 0 else 1.0)
+            total += value.imag
+            coarse += 2.0 * value.imag if j % 2 == 0 else 0.0
+            coarser += 4.0 * value.imag if j % 4 == 0 else 0.0
+            size += abs(value.real) + abs(value.imag)
+            last += abs(value.real) + abs(value.imag) if j >= n - 2 else 0.0
+            first = size if done + j < 8 else first
+        done += n
+        if not size <= 300.0 * first + 1e-250:
+            return math.nan
+        if last <= 1e-12 * size + 1e-250:
+            # Halving the step squares the error, so two coarser sums vouch for this one.
+            noise = 1e-7 * terms.problem[0].tolerance / step
+            if (
+                abs(total - coarse) <= 2e-6 * size + noise
+                and abs(total - coarser) <= 2e-2 * size + noise
+            ):
+                return total * step / math.pi
+            break
+    return math.nan
+
+
+@kernel
+def _filtered_sum(values: Numbers) -> float:
+    total = -0.5 * values[0].real
+    for j in range(len(values)):
+        total += 0.5 * math.erfc(9.5 * (j / len(values) - 0.55)) * values[j].real
+    return float(total)
+
+
+@spliced
+def _last_echo(law: Law) -> float:
+    """The height up to which a law of nearly equal jumps can make a faded integrand return."""
+    height = 0.0
+    for factor in law.factors:
+        drift = min(factor.reversion * (law.frame[0].accrual_end - law.frame[0].start), 1.0)
+        blur = factor.jumps * (factor.dispersion + drift**2 / 24.0)
+        if factor.direction > 0.0 and factor.jumps > 3.0 and blur < 2.0:
+            height = max(height, math.sqrt(40.0 / blur) / (factor.direction * factor.scale))
+    return height
+
+
+@spliced
+def _on_line(law: Law, terms: Terms, h: float, crossing: float, step: float) -> float:
+    """The integral up a vertical line, or NaN if it does not settle."""
+    values = terms.values
+    room = len(terms.z) // (1 if terms.problem[0].line else terms.problem[0].count)
+    done, goal, echo = 0, 2 * BLOCK, _last_echo(law)
+    while goal <= MOST_NODES:
+        while done < goal:
+            n = min(goal - done, room)
+            for j in range(n):
+                terms.z[j] = complex(crossing, (done + j) * step)
+            _integrand(law, terms, h, values[done : done + n])
+            done += n
+        total = _filtered_sum(values[:done])
+        error = max(
+            abs(total - _filtered_sum(values[: done * 3 // 5])),
+            abs(total - _filtered_sum(values[: done * 4 // 5])),
+        )
+        if not error * step / math.pi > terms.problem[0].tolerance and done * step >= echo:
+            return total * step / math.pi
+        goal += goal // 2
+    return math.nan
+
+
+@kernel
+def tail(law: Law, terms: Terms, h: float) -> tuple[bool, float]:
+    """(True, E[f; Y < h]) or (False, −E[f; Y > h]), whichever is the smaller tail. Needs h > 0."""
+    problem = terms.problem[0]
+    edge, bends = -math.inf, True
+    for factor in law.factors:
+        if factor.direction > 0.0:
+            edge = max(edge, -(factor.tail_rate + factor.tilt) / factor.direction)
+            bends = bends and factor.bends == 1
+    jump = 0.5 * problem.variance / problem.mean
+    if bends:
+        lower = h < problem.mean + jump
+        crossing, width = _saddle(law, terms, h, edge, lower, 2.0)
+        if crossing * h + terms.logs[0].real - problem.origin < -500.0:  # Chernoff's bound
+            return lower, 0.0
+        for attempt in range(5):
+            angle, step = _ANGLE * 0.7 ** max(attempt - 1, 0), _STEP * 0.5**attempt
+            value = _on_hyperbola(law, terms, h, crossing, _REACH * width, angle, step)
+            if math.isfinite(value):
+                return lower, value
+    if h > problem.mean + 10.0 * math.sqrt(problem.variance) + 30.0 * max(jump, -1.0 / edge):
+        return False, 0.0
+    crossing, width = _saddle(law, terms, h, edge, h > 0.0, 6.0)
+    if crossing * h + terms.logs[0].real - problem.origin < -60.0:
+        return True, 0.0
+    return True, _on_line(law, terms, h, crossing, 0.6 * width)

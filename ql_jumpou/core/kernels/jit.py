@@ -1,0 +1,76 @@
+"""How kernels are compiled and cached, and the few instructions that numba does not offer."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_COMMON = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, **_COMMON}
+
+
+def entry(function: _Function) -> _Function:
+    """A kernel that Python calls. It is cached on disk, and releases the GIL."""
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_COMMON)(function))
+    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
+        return cast(_Function, numba.njit(nogil=True, **_COMMON)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """A kernel that only kernels call. It cannot allocate, which frees it of reference counting."""
+    return cast(_Function, numba.njit(**_INTERNAL)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A small function that is always inlined, so that loops over it vectorise."""
+    return cast(_Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def spliced(function: _Function) -> _Function:
+    """A kernel with one caller, compiled as part of it.
+
+    Numba optimises a callee again at every level above it, so each level saved is seconds less of
+    first compilation.
+    """
+    return cast(_Function, numba.njit(inline="always", **_INTERNAL)(function))
+
+
+def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
+    """Σ coefficients[n]·xⁿ as straight-line code. A loop would keep its caller from vectorising."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (x,), flags = arguments, ("contract",)
+        items = [x.type(c) for c in coefficients]
+        while len(items) > 1:  # Estrin's scheme
+            pairs = zip(items[::2], items[1::2], strict=False)
+            merged = [
+                builder.fadd(a, builder.fmul(b, x, flags=flags), flags=flags) for a, b in pairs
+            ]
+            items, x = merged + items[2 * len(merged) :], builder.fmul(x, x)
+        return items[0]
+
+    return cast(Callable[[float], float], intrinsic(lambda context, x: (x(x), generate)))
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, packed = arguments
+    items = [builder.extract_value(packed, i) for i in range(len(signature.args[1]))]
+    function = ir.FunctionType(ir.VoidType(), [item.type for item in items])
+    builder.call(builder.inttoptr(address, function.as_pointer()), items)
+    return context.get_dummy_value()
+
+
+bits_of: Callable[[float], int] = intrinsic(lambda _, x: (numba.int64(x), _reinterpret))
+double_of: Callable[[int], float] = intrinsic(lambda _, x: (numba.float64(x), _reinterpret))
+call: Callable[[int, tuple[Any, ...]], None] = intrinsic(
+    lambda _, address, arguments: (numba.void(address, arguments), _call)
+)
+"""Call the C function at an address. Unlike a function argument, an address can be cached."""

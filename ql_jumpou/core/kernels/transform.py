@@ -1,0 +1,164 @@
+"""The Laplace transform of the factors at an option's expiry, under its forward measure.
+
+Exponential jumps are evaluated here in closed form. For any other law the kernel calls back into
+`Factor.exponent`, so every law goes through one pricing algorithm.
+"""
+
+import ctypes
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Numbers
+from .elementary import atan2, log_ratio
+from .jit import call, inlined, kernel, spliced
+
+
+def _record(floats: str, integers: str) -> np.dtype[np.void]:
+    return np.dtype([(n, "f8") for n in floats.split()] + [(n, "i8") for n in integers.split()])
+
+
+# `scale` is σ times the mean jump. The fields from `tilt` on are set for each option.
+FACTOR = _record(
+    "reversion weight ibor_weight scale dispersion tail_rate "
+    "tilt direction jumps variance_guess mean variance",
+    "exponential bends",
+)
+# One step of a factor's intensity. Its part of the transform is ((1 + far·u)/(1 + near·u))^power.
+PIECE = _record("begin end intensity power near gap", "factor")
+# `accrual_end` is the expiry, unless the option's rate goes on compounding after it.
+FRAME = _record("start expiry accrual_end payment", "callback")
+
+CALLBACK = ctypes.CFUNCTYPE(
+    None, ctypes.c_int64, ctypes.c_double, ctypes.c_double, *[ctypes.c_int64] * 4
+)
+"""(factor, start, end, size, then the addresses of weights, loadings and the sum to add to)."""
+
+
+class Law(NamedTuple):
+    """The model, and scratch rows `u` and `weights` for the arguments of its transform."""
+
+    frame: Numbers
+    factors: Numbers
+    pieces: Numbers
+    u: Numbers
+    weights: Numbers
+
+
+@inlined
+def _ask_python(law: Law, k: int, start: float, end: float, out: Numbers) -> None:
+    addresses = (law.weights.ctypes.data, law.u.ctypes.data, out.ctypes.data)
+    call(law.frame[0].callback, (k, start, end, len(out), *addresses))
+
+
+@inlined
+def accumulation(rate: float, time: float) -> float:
+    return -math.expm1(-rate * time) / rate
+
+
+@kernel
+def set_expiry(law: Law, expiry: float, accrual_end: float, payment: float) -> None:
+    frame = law.frame[0]
+    frame.expiry, frame.accrual_end, frame.payment = expiry, accrual_end, payment
+    for factor in law.factors:
+        factor.jumps = factor.variance_guess = 0.0
+    for piece in law.pieces:
+        factor = law.factors[piece.factor]
+        rate, m, begin = factor.reversion, factor.scale, max(piece.begin, frame.start)
+        stop = min(piece.end, expiry)
+        length = max(stop - begin, 0.0)
+        lag, span = accumulation(rate, expiry - stop), accumulation(rate, length)
+        decay = math.exp(-rate * (expiry - stop))
+        near = 1.0 + m * factor.weight * lag
+        far = near + m * factor.weight * decay * span
+        piece.power = piece.intensity / (rate + factor.weight * m)
+        piece.near = m * decay / near
+        piece.gap = m * decay * span * (rate + factor.weight * m) / (near * far)
+        exposure = decay**2 * span + max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
+        factor.jumps += piece.intensity * max(min(piece.end, accrual_end) - begin, 0.0)
+        factor.variance_guess += piece.intensity * exposure * m * m * (1.0 + factor.dispersion)
+
+
+@kernel
+def add_exponent(law: Law, k: int, out: Numbers) -> None:
+    """Add log E[exp(−u X_k)] at the first len(out) points of `law.u`, up to a constant."""
+    factor, u = law.factors[k], law.u
+    if not factor.exponential:
+        for i in range(len(out)):
+            law.weights[i] = factor.weight
+        _ask_python(law, k, law.frame[0].start, law.frame[0].expiry, out)
+        return
+    for piece in law.pieces:
+        if piece.factor != k or piece.gap == 0.0:
+            continue
+        power, near, gap = piece.power, piece.near, piece.gap
+        far = max(near - gap, 0.0)
+        for i in range(len(out)):
+            x, y = u[i].real, u[i].imag
+            top, bottom = 1.0 + far * x, 1.0 + near * x
+            modulus = log_ratio(
+                top * top + (far * y) ** 2,
+                bottom * bottom + (near * y) ** 2,
+                -gap * (x * (top + bottom) + (near + far) * y * y),
+            )
+            angle = atan2(-gap * y, top * bottom + near * far * y * y)
+            out[i] += complex(0.5 * power * modulus, power * angle)
+
+
+@spliced
+def _add_accrual_exponent(law: Law, k: int, z: Numbers, out: Numbers) -> None:
+    """Add the part of jumps that arrive while the rate compounds, with weight z on ∫X."""
+    frame, factor = law.frame[0], law.factors[k]
+    rate, m, weight = factor.reversion, factor.scale, factor.weight
+    delay = weight * accumulation(rate, frame.payment - frame.accrual_end)
+    if not factor.exponential:
+        for i in range(len(out)):
+            law.weights[i], law.u[i] = weight * z[i], delay
+        _ask_python(law, k, frame.expiry, frame.accrual_end, out)
+        return
+    for piece in law.pieces:
+        stop = min(piece.end, frame.accrual_end)
+        length = stop - max(piece.begin, frame.expiry)
+        if piece.factor != k or length <= 0.0:
+            continue
+        lag = frame.accrual_end - stop
+        level, slope = 1.0 + m * delay * math.exp(-rate * lag), m * weight * accumulation(rate, lag)
+        growth = accumulation(-rate, length)
+        for i in range(len(out)):
+            # log(1 + q)/speed − length is the closed form, written so that speed may pass zero.
+            speed = rate + m * weight * z[i] + 1e-100
+            q = speed * growth * reciprocal(level + slope * z[i])
+            top = (1.0 + q.real) ** 2 + q.imag**2
+            modulus = log_ratio(top, 1.0, q.real * (2.0 + q.real) + q.imag**2)
+            logarithm = complex(0.5 * modulus, atan2(q.imag, 1.0 + q.real))
+            out[i] += piece.intensity * (logarithm * reciprocal(speed) - length)
+
+
+@inlined
+def reciprocal(z: complex) -> complex:
+    inverse = 1.0 / (z.real * z.real + z.imag * z.imag)
+    return complex(z.real * inverse, -z.imag * inverse)
+
+
+@kernel
+def line_exponent(law: Law, z: Numbers, out: Numbers) -> None:
+    """log E[exp(−tilt·X − zY)] up to a constant, where Y = direction·X plus any accrual."""
+    u = law.u
+    for i in range(len(out)):
+        out[i] = 0.0
+    for k in range(len(law.factors)):
+        tilt, direction = law.factors[k].tilt, law.factors[k].direction
+        if direction == 0.0:
+            continue
+        for i in range(len(out)):
+            u[i] = complex(tilt + direction * z[i].real, direction * z[i].imag)
+        add_exponent(law, k, out)
+        if law.frame[0].accrual_end > law.frame[0].expiry:
+            _add_accrual_exponent(law, k, z, out)
+
+
+@inlined
+def moments(on_axis: complex, off_axis: complex, step: float) -> tuple[float, float]:
+    """Mean and variance, from an exponent at a real point and at that point plus i·step."""
+    return -off_axis.imag / step, max(2.0 * (on_axis.real - off_axis.real) / step**2, 0.0)

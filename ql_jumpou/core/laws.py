@@ -1,0 +1,294 @@
+"""Laws of a jump's size Z (Section 5 and Remark 2.1b)."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, Integers, Numbers, finite, positive
+from .quadrature import integrate
+
+_Law = TypeVar("_Law", bound="JumpLaw")
+
+
+def accumulation(rate: ArrayLike, time: ArrayLike) -> Floats:
+    """b = (1 − exp(−rate·time)) / rate, which is −B of (3.5)."""
+    return np.asarray(-np.expm1(-np.multiply(rate, time)) / rate)
+
+
+def log1p(z: Numbers) -> Numbers:
+    """log(1 + z). NumPy's own loses the digits of a small complex z."""
+    if not np.iscomplexobj(z):
+        return np.asarray(np.log1p(z))
+    x, y = z.real, z.imag
+    return np.asarray(0.5 * np.log1p(x * (2 + x) + y * y) + 1j * np.arctan2(y, 1 + x))
+
+
+@dataclass(frozen=True)
+class JumpLaw(ABC):
+    """A law on the positive half-line. A new law needs only the abstract members."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            check = finite if field.name == "index" else positive
+            name = f"the {field.name} of {type(self).__name__} jumps"
+            object.__setattr__(self, field.name, check(name, getattr(self, field.name)))
+
+    @abstractmethod
+    def laplace(self, w: Numbers) -> Numbers:
+        """E[exp(−wZ)], continued analytically off the negative real axis."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[Z^order], for orders 1 to 3."""
+
+    @property
+    @abstractmethod
+    def tail_rate(self) -> float:
+        """E[exp(vZ)] is finite for every v below this: the paper's ε."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        """Exact independent draws."""
+
+    @property
+    def bends(self) -> bool:
+        """Whether the transform stays small enough on the left for a bent contour."""
+        return self.moment(2) >= 1.12 * self.moment(1) ** 2
+
+    def with_mean(self: _Law, mean: float) -> _Law:
+        """The same shape at another scale."""
+        changes: dict[str, Any] = {"mean": mean}
+        return replace(self, **changes)
+
+    def time_integral(
+        self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
+    ) -> Numbers:
+        """∫ (E[exp(−w(s)Z)] − 1) ds over [0, length], where w(s) = weight·b(s) + loading·e^(−λs)."""
+        length, weight, loading = np.broadcast_arrays(length, weight, loading)
+        origin, slope = loading.ravel(), (weight - reversion * loading).ravel()
+        limit = weight.ravel() / reversion
+
+        def integrand(rows: Integers, s: Floats) -> Numbers:
+            if reversion * s.max(initial=0.0) < 5:
+                w = origin[rows, None] + slope[rows, None] * accumulation(reversion, s)
+            else:  # The form above would lose what is left of a large loading.
+                w = limit[rows, None] - slope[rows, None] / reversion * np.exp(-reversion * s)
+            return self.laplace(w) - 1
+
+        return integrate(integrand, length.ravel(), reversion, tolerance).reshape(length.shape)
+
+
+@dataclass(frozen=True)
+class Exponential(JumpLaw):
+    """Exponential jumps (5.2) with mean 1/ε: the fastest law, as its time integral is closed."""
+
+    mean: float
+
+    def laplace(self, w: Numbers) -> Numbers:
+        return 1 / (1 + self.mean * w)
+
+    def moment(self, order: int) -> float:
+        return math.factorial(order) * self.mean**order
+
+    @property
+    def tail_rate(self) -> float:
+        return 1 / self.mean
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.exponential(self.mean, size)
+
+    def time_integral(
+        self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
+    ) -> Numbers:
+        m = self.mean
+        rise = (weight - reversion * loading) * accumulation(reversion, length)
+        logarithm = log1p(m * rise / (1 + m * loading))
+        return np.asarray((logarithm - m * weight * length) / (reversion + m * weight))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamma(JumpLaw):
+    """Gamma jumps with variance mean²/shape. Shape 1 is the exponential law."""
+
+    mean: float
+    shape: float
+
+    def laplace(self, w: Numbers) -> Numbers:
+        return np.asarray(np.exp(-self.shape * log1p(w / self.tail_rate)))
+
+    def moment(self, order: int) -> float:
+        return math.prod((self.shape + j) / self.tail_rate for j in range(order))
+
+    @property
+    def tail_rate(self) -> float:
+        return self.shape / self.mean
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.gamma(self.shape, 1 / self.tail_rate, size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InverseGaussian(JumpLaw):
+    """Inverse Gaussian jumps with variance mean²/shape."""
+
+    mean: float
+    shape: float
+
+    def laplace(self, w: Numbers) -> Numbers:
+        return np.asarray(np.exp(-2 * self.mean * w / (1 + np.sqrt(1 + w / self.tail_rate))))
+
+    def moment(self, order: int) -> float:
+        excess = (0.0, 1 / self.shape, 3 / self.shape + 3 / self.shape**2)[order - 1]
+        return (1 + excess) * self.mean**order
+
+    @property
+    def tail_rate(self) -> float:
+        return self.shape / (2 * self.mean)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.wald(self.mean, self.mean * self.shape, size)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralizedInverseGaussian(JumpLaw):
+    """Jumps with density ∝ z^(index−1) exp(−shape·(z/s + s/z)/2), where s follows from the mean.
+
+    `index` and `shape` are p and b of `scipy.stats.geninvgauss`. Index −1/2 is inverse Gaussian.
+    """
+
+    mean: float
+    shape: float
+    index: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not np.isfinite([self._bessel(order, self.shape) for order in (0, 3)]).all():
+            raise ValueError(f"index {self.index} is too large for shape {self.shape}")
+
+    def _bessel(self, order: int, x: ArrayLike) -> Numbers:
+        from scipy.special import kve
+
+        return np.asarray(kve(self.index + order, x))
+
+    @property
+    def _scale(self) -> float:
+        return float(self.mean * self._bessel(0, self.shape) / self._bessel(1, self.shape))
+
+    def laplace(self, w: Numbers) -> Numbers:
+        root = np.sqrt(1 + w / self.tail_rate)
+        decay = np.exp(self.shape * (1 - root) - self.index * np.log(root))
+        # kve gives up on huge arguments, where the decay is already zero.
+        bessel = self._bessel(0, self.shape * np.where(decay == 0, 1, root))
+        return np.asarray(decay * bessel / self._bessel(0, self.shape))
+
+    def moment(self, order: int) -> float:
+        ratio = self._bessel(order, self.shape) / self._bessel(0, self.shape)
+        return float(self._scale**order * ratio)
+
+    @property
+    def tail_rate(self) -> float:
+        return self.shape / (2 * self._scale)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        from scipy.stats import geninvgauss
+
+        draws = geninvgauss.rvs(self.index, self.shape, size=size, random_state=rng)
+        return np.asarray(self._scale * draws)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TemperedStable(JumpLaw):
+    """Exponentially tilted positive stable jumps with variance mean²/shape and 0 < index < 1.
+
+    E[exp(−wZ)] = exp(−A((1 + θw)^index − 1)), with A = shape·(1 − index)/index and
+    θ = mean/(A·index). Index 1/2 is inverse Gaussian.
+    """
+
+    mean: float
+    shape: float
+    index: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.index < 1:
+            raise ValueError(f"the stable index must lie between 0 and 1, not {self.index}")
+
+    @property
+    def _activity(self) -> float:
+        return self.shape * (1 - self.index) / self.index
+
+    def laplace(self, w: Numbers) -> Numbers:
+        power = np.expm1(self.index * log1p(w / self.tail_rate))
+        return np.asarray(np.exp(-self._activity * power))
+
+    def moment(self, order: int) -> float:
+        third_cumulant = (2 - self.index) / (1 - self.index) / self.shape**2
+        excess = (0.0, 1 / self.shape, 3 / self.shape + third_cumulant)[order - 1]
+        return (1 + excess) * self.mean**order
+
+    @property
+    def tail_rate(self) -> float:
+        return self.shape * (1 - self.index) / self.mean
+
+    @property
+    def bends(self) -> bool:
+        return self.index <= 0.5 and super().bends
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        # Tilt Kanter's stable variates by rejection, in parts small enough to accept a third.
+        index, parts = self.index, math.ceil(self._activity)
+        total = np.zeros(size)
+        for _ in range(parts):
+            waiting = np.arange(size)
+            while (n := len(waiting)) > 0:
+                angle = rng.uniform(0, np.pi, n)
+                base = self._activity / parts / np.sin(angle)
+                base *= (np.sin((1 - index) * angle) / rng.exponential(size=n)) ** (1 - index)
+                with np.errstate(over="ignore"):
+                    draws = np.sin(index * angle) * base ** (1 / index)
+                kept = draws < rng.exponential(size=n)
+                total[waiting[kept]] += draws[kept]
+                waiting = waiting[~kept]
+        return total / self.tail_rate
+
+
+@dataclass(frozen=True)
+class Uniform(JumpLaw):
+    """Jumps spread evenly over [low, high], with 0 < low < high (Remark 2.1b)."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.high <= self.low:
+            raise ValueError(f"high ({self.high}) must be above low ({self.low})")
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    def laplace(self, w: Numbers) -> Numbers:
+        x = w * (self.low - self.high) - 1e-100  # The offset only matters at w = 0.
+        return np.asarray(np.exp(-self.low * w) * np.expm1(x) / x)
+
+    def moment(self, order: int) -> float:
+        return sum(self.low**j * self.high ** (order - j) for j in range(order + 1)) / (order + 1)
+
+    @property
+    def tail_rate(self) -> float:
+        return math.inf
+
+    @property
+    def bends(self) -> bool:
+        return False
+
+    def with_mean(self, mean: float) -> "Uniform":
+        return Uniform(self.low * mean / self.mean, self.high * mean / self.mean)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return rng.uniform(self.low, self.high, size)

@@ -1,0 +1,119 @@
+"""Least-squares Monte Carlo on exact paths, for models with more factors than a grid can hold.
+
+The exercise rule is fitted on one set of paths and applied to another. The European options, whose
+prices are known, serve as control variates.
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from .checks import Flags, Floats
+from .dynamics import Dynamics
+from .exercise import Affine, Valuation, exercise_values, step_discounts
+from .payoffs import Options
+from .simulation import sample_factor
+
+_MOST_CONTROLS = 12
+_CHUNK = 4096
+
+
+def _evaluate(function: Affine, state: Floats) -> Floats:
+    norms = function.norms.sum(axis=0)
+    chunks = np.array_split(state, len(state) // _CHUNK + 1)
+    return np.concatenate(
+        [np.exp(-x @ function.loadings - norms) @ function.amounts for x in chunks]
+    )
+
+
+class _Rule:
+    """Exercise where the payoff beats a regression of the value of waiting."""
+
+    def __init__(
+        self, state: Floats, payoff: Floats, waiting: Floats, sign: float, game: bool
+    ) -> None:
+        self._sign, self._game = sign, game
+        candidates = self._candidates(payoff)
+        self._fitted = bool(candidates.sum() >= 100)
+        if self._fitted:
+            inputs = np.column_stack([payoff, state])[candidates]
+            self._centre, self._scale = inputs.mean(axis=0), inputs.std(axis=0) + 1e-300
+            self._knots = np.quantile(payoff[candidates], [0.1, 0.25, 0.45, 0.7])
+            basis = self._basis(state[candidates], payoff[candidates])
+            self._coefficients = _regress(basis, waiting[candidates])
+
+    def _candidates(self, payoff: Floats) -> Flags:
+        # When only one side has rights, waiting is never worse for it than a payoff of zero.
+        return (self._sign * payoff > 0) | self._game
+
+    def _basis(self, state: Floats, payoff: Floats) -> Floats:
+        inputs = ((np.column_stack([payoff, state]) - self._centre) / self._scale).T
+        products = (a * b for a, b in combinations_with_replacement(inputs, 2))
+        hinges = (np.maximum(payoff - knot, 0.0) / self._scale[0] for knot in self._knots)
+        return np.array([np.ones(len(payoff)), *inputs, *products, *hinges]).T
+
+    def exercises(self, state: Floats, payoff: Floats) -> Flags:
+        chosen = self._candidates(payoff)
+        if self._fitted:
+            waiting = self._basis(state[chosen], payoff[chosen]) @ self._coefficients
+            chosen[chosen] = self._sign * (payoff[chosen] - waiting) > 0
+        return chosen
+
+
+def _regress(basis: Floats, target: Floats) -> Floats:
+    return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ target, rcond=1e-12)[0])
+
+
+def least_squares(
+    dynamics: Dynamics,
+    options: Options,
+    signs: Floats,
+    europeans: Floats,
+    paths: int,
+    seed: int,
+    probabilities: bool,
+) -> Valuation:
+    """The value of exclusive options, given as to `induction.induce`.
+
+    `europeans` holds the price of each option alone, to the side that may exercise it.
+    """
+    rng, dates = np.random.default_rng(seed), range(len(signs))
+    payoffs = exercise_values(dynamics, options)
+    discounts = step_discounts(dynamics, options.expiries)
+    rules: dict[int, _Rule] = {}
+    controlled = np.unique(np.linspace(0, dates[-1], _MOST_CONTROLS).round().astype(int))
+
+    def walk(weights: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+        """On new paths: the value, the controls, and the index of the option exercised."""
+        states = np.empty((len(dates), paths, len(weights)))
+        for k, factor in enumerate(dynamics.factors):
+            states[..., k] = sample_factor(factor, options.expiries, paths, rng, weights[k])
+        values, stop = np.zeros(paths), np.full(paths, float(len(dates)))
+        controls = np.zeros((len(controlled), paths))
+        for j in reversed(dates):
+            payoff = _evaluate(payoffs[j], states[j])
+            if j not in rules:
+                rules[j] = _Rule(states[j], payoff, values, signs[j], game=len(set(signs[j:])) > 1)
+            chosen = rules[j].exercises(states[j], payoff)
+            values[chosen], stop[chosen] = payoff[chosen], j
+            controls[controlled == j] = np.maximum(signs[j] * payoff, 0.0)
+            if j > 0:
+                discount = _evaluate(discounts[j], states[j - 1])
+                values, controls = values * discount, controls * discount
+        return values, controls, stop
+
+    walk(dynamics.weights)
+    values, controls, _ = walk(dynamics.weights)
+    # A control that is almost always zero would add more noise than it removes.
+    usable = np.count_nonzero(controls, axis=1) >= 100
+    surprises = (controls - europeans[controlled, None])[usable].T
+    centred = surprises - surprises.mean(axis=0)
+    if usable.any():
+        values = values - surprises @ _regress(centred, values)
+    error = float(values.std(ddof=1) / np.sqrt(paths))
+    if not probabilities:
+        return Valuation(float(values.mean()), error)
+    stop = walk((0.0,) * len(dynamics.factors))[2].astype(int)
+    return Valuation(
+        float(values.mean()), error, np.bincount(stop, minlength=len(dates))[: len(dates)] / paths
+    )

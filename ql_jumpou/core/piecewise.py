@@ -1,0 +1,50 @@
+"""Step functions of time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, finite, positive
+
+
+@dataclass(frozen=True, init=False)
+class Piecewise:
+    """A step function with one more value than step times, as in `ql.Gsr`.
+
+    `values[0]` holds before `times[0]`, and `values[-1]` from `times[-1]` on. Times are year
+    fractions from the model's reference date.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, times: Iterable[float], values: Iterable[float]) -> None:
+        object.__setattr__(self, "times", tuple(positive("a step time", t) for t in times))
+        object.__setattr__(self, "values", tuple(finite("a step value", v) for v in values))
+        if len(self.values) != len(self.times) + 1:
+            raise ValueError(
+                f"{len(self.times)} step times need {len(self.times) + 1} values (one before "
+                f"the first step and one after each), not {len(self.values)}"
+            )
+        if any(late <= early for early, late in pairwise(self.times)):
+            raise ValueError(f"step times must increase: {self.times}")
+
+    def __call__(self, t: ArrayLike) -> Floats:
+        return np.take(self.values, np.searchsorted(self.times, np.asarray(t), side="right"))
+
+    def pieces(self) -> Iterator[tuple[float, float, float]]:
+        """(begin, end, value) of each step."""
+        return zip((0.0, *self.times), (*self.times, math.inf), self.values, strict=True)
+
+    def within(self, start: ArrayLike, end: ArrayLike) -> Iterator[tuple[float, Floats, Floats]]:
+        """(value, length, time left to `end`) of each step, cut to [start, end]."""
+        for begin, finish, value in self.pieces():
+            stop = np.minimum(finish, end)
+            yield value, np.maximum(stop - np.maximum(begin, start), 0.0), end - stop
+
+    def integral(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        return np.asarray(sum(value * length for value, length, _ in self.within(start, end)))

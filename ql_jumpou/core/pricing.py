@@ -1,0 +1,142 @@
+"""From payoffs to numbers: the choice of method, and the spread of work over an executor."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .checks import ConvergenceError, Floats, count
+from .dynamics import Dynamics
+from .exercise import Model, Valuation
+from .fourier import Fourier
+from .gaussian import Gaussian
+from .induction import induce
+from .monte_carlo import least_squares
+from .payoffs import Options, Payoff, group_sums, joined
+
+Outcome = float | Exception
+"""A trade's value, or the reason why it has none."""
+_TASK_SIZE = 2000
+_BERMUDAN_SIZE = 200
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How trades with several exercise dates are priced. `JumpOUEngine` explains each."""
+
+    method: str = "auto"
+    grid_points: int | None = None
+    paths: int = 100_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in ("auto", "monte_carlo"):
+            raise ValueError(f"method must be 'auto' or 'monte_carlo', not {self.method!r}")
+        if self.grid_points is not None and count("grid_points", self.grid_points, 64) % 2:
+            raise ValueError(f"grid_points must be even, not {self.grid_points}")
+        count("paths", self.paths, 1000)
+        count("seed", self.seed, 0)
+
+
+@dataclass(frozen=True)
+class Pricer:
+    model: Model
+    settings: Settings = Settings()
+
+    @cached_property
+    def european(self) -> Fourier | Gaussian:
+        return Fourier(self.model) if isinstance(self.model, Dynamics) else self.model
+
+    def value(self, payoff: Payoff) -> Valuation:
+        if payoff.exclusive:
+            return self.exercised(payoff)
+        return Valuation(float(self.values([payoff])[0]))
+
+    def values(self, payoffs: Sequence[Payoff]) -> Floats:
+        """The value of each payoff, with all European options in one batch."""
+        values = np.array([payoff.certain.values.sum() for payoff in payoffs])
+        batch = [
+            i for i, payoff in enumerate(payoffs) if len(payoff.signs) and not payoff.exclusive
+        ]
+        if batch:
+            prices = self.european.prices(joined([payoffs[i].options for i in batch]))
+            signs = [payoffs[i].signs for i in batch]
+            values[batch] += group_sums(prices * np.concatenate(signs), [len(s) for s in signs])
+        for i, payoff in enumerate(payoffs):
+            if payoff.exclusive:
+                values[i] = self.exercised(payoff).value
+        return values
+
+    def outcomes(self, payoffs: Sequence[Payoff]) -> list[Outcome]:
+        """As `values`, but a payoff that fails does not stop the others."""
+        try:
+            return list(self.values(payoffs).tolist())
+        except (ValueError, ConvergenceError) as error:
+            if len(payoffs) == 1:
+                return [error]
+            half = len(payoffs) // 2
+            return self.outcomes(payoffs[:half]) + self.outcomes(payoffs[half:])
+
+    def exercised(self, payoff: Payoff, probabilities: bool = False) -> Valuation:
+        """A payoff whose options exclude each other."""
+        options, signs = payoff.options, payoff.signs
+        now = int(np.searchsorted(options.expiries, 0.0, side="right"))
+        value, error, chances = self._waiting(options.after(now), signs[now:], probabilities)
+        chances = np.zeros(len(signs)) if chances is None else np.append(np.zeros(now), chances)
+        for j in reversed(range(now)):
+            immediate = float(signs[j] * options.forwards()[j])
+            if signs[j] * (immediate - value) > 0:
+                value, chances = immediate, np.eye(1, len(signs), j)[0]
+        total = float(payoff.certain.values.sum()) + value
+        return Valuation(total, error, chances if probabilities else None)
+
+    def _waiting(self, options: Options, signs: Floats, probabilities: bool) -> Valuation:
+        if not len(options.flows.values):
+            return Valuation(0.0)
+        model, settings, flows = self.model, self.settings, options.flows
+        europeans = self.european.prices(options)
+        if len(signs) == 1 and not probabilities:
+            return Valuation(float(signs[0] * europeans[0]))
+        if isinstance(model, Gaussian) and len(model.factors) > 1:
+            raise ValueError("no G2++ method here prices this trade's early exercise")
+        signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
+        options = options._replace(flows=signed)
+        if isinstance(model, Dynamics) and (settings.method != "auto" or len(model.factors) > 2):
+            found = least_squares(
+                model, options, signs, europeans, settings.paths, settings.seed, probabilities
+            )
+        else:
+            found = induce(model, options, signs, settings.grid_points, probabilities)
+        if not np.isfinite(found.value):
+            raise ConvergenceError(f"backward induction overflowed under {model.factors}")
+        if (signs != signs[0]).any():
+            return found
+        # The best European is a lower bound, and is more accurate where the two nearly meet.
+        return found._replace(value=float(signs[0] * max(signs[0] * found.value, europeans.max())))
+
+
+def price_jobs(
+    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]], executor: Executor | None
+) -> list[list[Outcome]]:
+    """The outcomes of each job. A price does not depend on its batch, so nor on the executor."""
+    if executor is None:
+        return [pricer.outcomes(payoffs) for pricer, payoffs in jobs]
+    futures = [
+        [executor.submit(p.outcomes, task) for task in _tasks(payoffs)] for p, payoffs in jobs
+    ]
+    return [[outcome for future in job for outcome in future.result()] for job in futures]
+
+
+def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
+    """Consecutive runs of about equal work."""
+    tasks: list[list[Payoff]] = []
+    room = 0
+    for payoff in payoffs:
+        if room <= 0:
+            tasks.append([])
+            room = _TASK_SIZE
+        tasks[-1].append(payoff)
+        room -= _BERMUDAN_SIZE if payoff.exclusive else 1
+    return tasks

@@ -1,0 +1,49 @@
+"""Many time integrals at once, each refined only where it needs to be.
+
+SciPy's `quad_vec` refines all integrands on one shared mesh and one node per call, which is a
+hundred times too slow for a Fourier integrand.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .checks import ConvergenceError, Floats, Integers, Numbers
+
+_ORDER = 16
+_NODES, _WEIGHTS = legendre.leggauss(_ORDER)
+# Columns: the panel's mean, then the Legendre coefficients of degree 7, 8, 14 and 15.
+_DEGREES = np.array([0, 7, 8, 14, 15])
+_PROJECTION = legendre.legvander(_NODES, _ORDER)[:, _DEGREES] * _WEIGHTS[:, None] * (_DEGREES + 0.5)
+_ROUNDING = 1e-13
+_MOST_HALVINGS = 30
+
+
+def integrate(
+    integrand: Callable[[Integers, Floats], Numbers], lengths: Floats, rate: float, tolerance: float
+) -> Numbers:
+    """The integral of each function over [0, its length], to `tolerance` per unit length.
+
+    `integrand(rows, s)` evaluates function `rows[i]` at the points `s[i]`. The functions depend
+    on s through exp(−rate·s), so the first panels widen as that dies out.
+    """
+    panels = int(np.log2(1 + rate * lengths.max(initial=0.0) / 3)) + 1
+    edges = np.minimum(3 / rate * (2.0 ** np.arange(panels + 1) - 1), lengths[:, None])
+    rows, columns = np.nonzero(edges[:, 1:] > edges[:, :-1])
+    left = edges[rows, columns]
+    width = edges[rows, columns + 1] - left
+    total = np.zeros(len(lengths), dtype=complex)
+    for _ in range(_MOST_HALVINGS):
+        values = integrand(rows, left[:, None] + width[:, None] * (_NODES + 1) / 2)
+        coefficients = np.einsum("ij,jk", values, _PROJECTION.astype(values.dtype), optimize=False)
+        sizes = np.abs(coefficients)
+        middle, last = sizes[:, 1] + sizes[:, 2], sizes[:, 3] + sizes[:, 4]
+        # Gauss's rule errs by the coefficient of degree 32. Extrapolate the decay towards it.
+        rough = (last**3 > tolerance * middle**2) & (last > _ROUNDING)
+        np.add.at(total, rows[~rough], (coefficients[:, 0] * width)[~rough])
+        if not rough.any():
+            return total if np.iscomplexobj(values) else total.real
+        rows, left, width = rows[rough], left[rough], width[rough] / 2
+        rows, left, width = np.tile(rows, 2), np.append(left, left + width), np.tile(width, 2)
+    raise ConvergenceError("the time integral of the jump law's transform did not converge")
