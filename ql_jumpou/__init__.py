@@ -1,0 +1,86 @@
+"""The pure-jump short-rate model of Hess (2020) for QuantLib."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .adapters.bond_option import BondOption
+from .adapters.calibration import CalibrationResult
+from .adapters.curve import JumpOUTermStructure
+from .adapters.dual_curve import DualCurveJumpOU
+from .adapters.engine import JumpOUEngine
+from .adapters.model import JumpOU
+from .adapters.native import UnsupportedError
+from .adapters.paths import Paths
+from .adapters.storage import load_model
+from .adapters.targets import Target
+from .core.checks import ConvergenceError
+from .core.distribution import Distribution, driver_distribution
+from .core.factor import Factor
+from .core.history import HistoricalEstimate, estimate_from_history
+from .core.laws import (
+    Exponential,
+    Gamma,
+    GeneralizedInverseGaussian,
+    InverseGaussian,
+    TemperedStable,
+    Uniform,
+)
+from .core.piecewise import Piecewise
+
+if TYPE_CHECKING:
+    from .desk import plots
+    from .desk.book_file import read_book
+    from .desk.comparison import compare
+    from .desk.market_file import read_market
+    from .desk.valuation import price_book
+
+__all__ = [
+    "BondOption",
+    "CalibrationResult",
+    "ConvergenceError",
+    "Distribution",
+    "DualCurveJumpOU",
+    "Exponential",
+    "Factor",
+    "Gamma",
+    "GeneralizedInverseGaussian",
+    "HistoricalEstimate",
+    "InverseGaussian",
+    "JumpOU",
+    "JumpOUEngine",
+    "JumpOUTermStructure",
+    "Paths",
+    "Piecewise",
+    "Target",
+    "TemperedStable",
+    "Uniform",
+    "UnsupportedError",
+    "compare",
+    "driver_distribution",
+    "estimate_from_history",
+    "load_model",
+    "plots",
+    "price_book",
+    "read_book",
+    "read_market",
+]
+
+# These need pandas or matplotlib, which take longer to import than the rest together.
+_ON_FIRST_USE = {
+    "compare": "comparison",
+    "plots": "plots",
+    "price_book": "valuation",
+    "read_book": "book_file",
+    "read_market": "market_file",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = import_module(f".desk.{_ON_FIRST_USE[name]}", __name__)
+    return module if name == "plots" else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""QuantLib objects in, core payoffs out."""

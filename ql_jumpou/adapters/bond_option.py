@@ -1,0 +1,53 @@
+"""A European bond option, which QuantLib lacks as an instrument."""
+
+import QuantLib as ql
+
+from ..core.checks import positive
+from .readers import bonds
+
+
+class BondOption(ql.Stock):  # type: ignore[misc]
+    """A European option on a bond, as a `ql.Instrument` for a `JumpOUEngine`.
+
+    Args:
+        type: `ql.Option.Call` or `ql.Option.Put`.
+        strike: The price of a unit zero-coupon bond, or a `ql.Bond`'s clean price per 100.
+        expiry_date: The date of exercise, on which the strike is also paid.
+        underlying: The `ql.Date` on which a unit zero-coupon bond matures, or a `ql.Bond` with
+            fixed cash flows. The option is on that bond's whole notional.
+    """
+
+    def __init__(
+        self, type: int, strike: float, expiry_date: ql.Date, underlying: ql.Date | ql.Bond
+    ) -> None:
+        if type not in (ql.Option.Call, ql.Option.Put):
+            raise ValueError(f"type must be ql.Option.Call or ql.Option.Put, not {type!r}")
+        if not isinstance(expiry_date, ql.Date):
+            raise TypeError(f"expiry_date must be a ql.Date, not {expiry_date!r}")
+        if not isinstance(underlying, ql.Date | ql.Bond):
+            raise TypeError(f"underlying must be a ql.Date or a ql.Bond, not {underlying!r}")
+        if isinstance(underlying, ql.Date) and underlying < expiry_date:
+            raise ValueError(
+                f"the maturity {underlying.ISO()} is before the expiry {expiry_date.ISO()}"
+            )
+        self._jumpou_trade = bonds.BondOption(
+            type, positive("strike", strike), expiry_date, underlying
+        )
+        self._expiry, self._price = expiry_date + 0, ql.RelinkableQuoteHandle()
+        super().__init__(self._price)
+
+    def isExpired(self) -> bool:
+        settings = ql.Settings.instance()
+        today = settings.evaluationDate
+        return bool(
+            self._expiry < today
+            or (self._expiry == today and not settings.includeReferenceDateEvents)
+        )
+
+    def NPV(self) -> float:
+        raise RuntimeError("null pricing engine: give the BondOption a JumpOUEngine")
+
+    def setPricingEngine(self, engine: ql.PricingEngine) -> None:
+        if not hasattr(engine, "attach"):
+            raise TypeError(f"only a JumpOUEngine prices a BondOption, not {engine!r}")
+        engine.attach(self)

@@ -1,0 +1,158 @@
+"""`model.calibrate`: from QuantLib's targets to the core's search, and back to the model."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.checks import Floats, finite, non_negative_array
+from ..core.factor import Factor
+from ..core.fitting import Problem, search
+from ..core.floors import lowest_daily_forwards
+from ..core.parameters import Parameters
+from ..core.pricing import Pricer
+from .targets import Basket
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .model import Model
+
+Factors = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class CalibrationResult:
+    """What `model.calibrate` found.
+
+    Attributes:
+        factors: The fitted factors; for a dual-curve model, the spread factors.
+        rmse_bp: The weighted root-mean-square error in normal volatility, in basis points.
+        converged: Whether the final search met its tolerance.
+        lowest_floor: The lowest floor (or spread floor) up to the targets' last payment.
+        at_bounds: The names of the parameters that ended on a bound.
+    """
+
+    factors: Factors
+    rmse_bp: float
+    converged: bool
+    lowest_floor: float
+    at_bounds: tuple[str, ...]
+    _columns: dict[str, Any] = field(repr=False, compare=False)
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """A row for each target, with the market's and the model's normal volatility."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns)
+
+
+def calibrate(
+    model: "Model",
+    targets: Iterable[Any],
+    weights: Sequence[float] | None,
+    fixed: Iterable[str],
+    bounds: Mapping[str, tuple[float, float]],
+    min_floor: float | None,
+    error: str,
+) -> CalibrationResult:
+    original, (first, given, _) = model.factors, model._calibrated_part()
+    if first == len(original):
+        raise ValueError("this dual-curve model has no spread factors to calibrate")
+    if min_floor is not None and given is not None:
+        raise ValueError("min_floor applies to a fitted floor, but this model's floor is given")
+    parameters = Parameters(original[first:], fixed, bounds)
+    basket = Basket(targets, model._market.current())
+    shares = _shares(weights, len(basket.trades))
+
+    def pricer(factors: Factors) -> Pricer:
+        if given is not None:  # The curve is then an output, and moves with the factors.
+            model.factors = original[:first] + factors
+            basket.refresh(model._market.current())
+        return Pricer(replace(model._dynamics(), factors=original[:first] + factors))
+
+    errors, floor = _error_function(error, basket), _floor_function(model, basket.horizon)
+    problem = Problem(
+        residuals=lambda factors: np.sqrt(shares) * errors(pricer(factors)),
+        typical_volatility=float(shares @ basket.volatilities),
+        level=lambda factors: float(shares @ basket.model_volatilities(pricer(factors))),
+        floor=floor,
+        min_floor=None if min_floor is None else finite("min_floor", min_floor),
+    )
+    try:
+        factors, converged = search(problem, parameters)
+        volatilities = basket.model_volatilities(pricer(factors))
+        misses = 1e4 * (volatilities - basket.volatilities)
+        columns = basket.describe() | {
+            "market_volatility": basket.volatilities,
+            "model_volatility": volatilities,
+            "error_bp": misses,
+        }
+        found = CalibrationResult(
+            factors,
+            float(np.sqrt(shares @ misses**2)),
+            converged,
+            float(floor(factors).min()),
+            parameters.at_bounds(factors),
+            columns,
+        )
+        model.factors = original[:first] + factors
+    except BaseException:
+        if model.factors != original:
+            model.factors = original
+        raise
+    model._targets = basket.targets
+    return found
+
+
+def _shares(weights: Sequence[float] | None, size: int) -> Floats:
+    array = np.ones(size) if weights is None else non_negative_array("weights", weights)
+    if array.shape != (size,) or not array.any():
+        raise ValueError(
+            f"weights must hold one number for each of the {size} targets, not all zero"
+        )
+    return np.asarray(array / array.sum())
+
+
+def _error_function(error: str, basket: Basket) -> Callable[[Pricer], Floats]:
+    """Errors on a scale of basis points, to which the search's tolerances are set."""
+    if error == "volatility":
+        return lambda pricer: 1e4 * (basket.model_volatilities(pricer) - basket.volatilities)
+    if error not in ("price", "relative_price"):
+        raise ValueError(f"error must be 'volatility', 'price' or 'relative_price', not {error!r}")
+
+    def price_errors(pricer: Pricer) -> Floats:
+        quoting = basket.quoting
+        market = quoting.time_values(basket.volatilities)
+        intrinsic = np.add.reduceat(
+            np.maximum(quoting.forwards, 0), np.cumsum(quoting.sizes) - quoting.sizes
+        )
+        unit = 1e-4 * basket.notionals if error == "price" else 1e-2 * (market + intrinsic)
+        return np.asarray((basket.time_values(pricer) - market) / unit)
+
+    return price_errors
+
+
+def _floor_function(model: "Model", horizon: float) -> Callable[[Factors], Floats]:
+    """The least value, on each day up to the horizon, of the floor under some trial factors."""
+    (first, given, curves), dynamics = model._calibrated_part(), model._dynamics()
+    start = curves[0].referenceDate()
+    day = curves[0].timeFromReference(start + 1461) / 1461
+    times = np.linspace(0.0, horizon, max(round(horizon / day), 2) + 1)
+    if given is not None:
+        return lambda factors: given.value(times)
+    logs = [np.log([curve.discount(t, True) for t in times.tolist()]) for curve in curves]
+    forwards = lowest_daily_forwards(times, logs[-1] - sum(logs[:-1]))
+
+    def floor(factors: Factors) -> Floats:
+        trial = replace(dynamics, factors=dynamics.factors[:first] + factors)
+        state = trial.initial_state
+        lift = trial.fictitious.forward(0.0, times, state)
+        if first:
+            lift -= trial.forward(0.0, times, state)
+        return np.asarray(forwards - np.maximum(lift[1:], lift[:-1]))
+
+    return floor

@@ -1,0 +1,176 @@
+"""The one engine for every supported instrument."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.checks import Floats
+from ..core.payoffs import group_sums
+from ..core.pricing import Pricer, Settings
+from . import hooks
+from .bond_option import BondOption
+from .bound import bind
+from .carriers import cap_carrier, swaption_carrier
+from .feeds import Market
+from .live import Live
+from .model import Model
+from .native import UnsupportedError, date_of, live_quote, revealing
+from .readers import read
+from .readers.cap_floor import CapFloor
+from .readers.linear import ForwardRateAgreement, Linear
+from .readers.swaption import Swaption
+from .trades import OptionTrade, Plan, Trade, joined_plan, options_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH = 2000
+TRADE_ERRORS = (ValueError, TypeError, RuntimeError)
+"""What a trade that cannot be priced raises. QuantLib's own errors are RuntimeErrors."""
+
+
+class _LiveInstrument(ql.Stock):  # type: ignore[misc]
+    NPV = revealing(ql.Stock.NPV)
+
+
+class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
+    """A `ql.PricingEngine` for bond options, swaptions, caps, callable bonds, swaps and bonds.
+
+    Building the first one wraps `ql.Instrument.setPricingEngine` and a few other Python methods of
+    QuantLib, which behave as before with any other engine.
+
+    The keywords concern trades with several exercise dates.
+
+    Args:
+        model: A `JumpOU` or a `DualCurveJumpOU`.
+        method: "auto" uses backward induction for one or two factors and Monte Carlo for more.
+            "monte_carlo" always uses Monte Carlo.
+        grid_points: Points for each factor in backward induction; by default 2048 with one
+            factor and 320 with two.
+        paths: Monte Carlo paths, used once to fit the exercise rule and again to price.
+        seed: The Monte Carlo seed.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        method: str = Settings.method,
+        grid_points: int | None = None,
+        paths: int = Settings.paths,
+        seed: int = Settings.seed,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
+        self._model, self._settings = model, Settings(method, grid_points, paths, seed)
+        self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
+        self._version = -1
+        super().__init__(model.termStructure())
+        hooks.install(JumpOUEngine)
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    def attach(self, instrument: ql.Instrument | ql.SwaptionHelper) -> None:
+        """What `instrument.setPricingEngine(engine)` does. A refused instrument is left as it was."""
+        if isinstance(instrument, ql.BlackCalibrationHelper):
+            hooks.attach_helper(self, instrument)
+            return
+        trade = read(instrument)
+        if isinstance(trade, ForwardRateAgreement):
+            raise UnsupportedError(_FRA_ADVICE)
+        if isinstance(trade, Linear):
+            hooks.set_native_engine(instrument, self._bond_engine if trade.kind == "bond" else self)
+            return
+        live = Live(self, trade)
+        if isinstance(instrument, BondOption):
+            instrument._price.linkTo(live_quote(live.watches, live.npv).currentLink())
+        bind(instrument, live)
+        hooks.set_native_engine(instrument, _carrier(instrument, live))
+
+    def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
+        """The value of each instrument, priced in one batch. Their own engines are left alone."""
+        instruments, market = list(instruments), self._model._market.current()
+        values = np.empty(len(instruments))
+        for first in range(0, len(instruments), _BATCH):
+            batch = instruments[first : first + _BATCH]
+            try:
+                values[first : first + _BATCH] = self._values([read(i) for i in batch], market)
+            except TRADE_ERRORS:
+                self._name_the_culprit(batch, first, market)
+                raise
+        return values
+
+    def as_instrument(self, trade: ql.Instrument) -> ql.Instrument:
+        """A live instrument worth the trade's model price, which any C++ caller can read."""
+        terms = read(trade)
+        if isinstance(terms, ForwardRateAgreement):
+            raise UnsupportedError(_FRA_ADVICE)
+        live = Live(self, terms)
+        return _LiveInstrument(live_quote(live.watches, live.npv))
+
+    def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
+        """The risk-neutral probability of exercise on each remaining date, indexed by date.
+
+        It serves swaptions, bond options and callable bonds. What the sum lacks of 1 is the
+        probability of no exercise.
+        """
+        import pandas as pd
+
+        trade, market = read(instrument), self._model._market.current()
+        if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloor):
+            raise UnsupportedError(f"a {trade.kind} has no exercise dates")
+        chances = self._pricer().exercised(trade.payoff(market), probabilities=True).probabilities
+        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(market).expiries.tolist()])
+        return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
+
+    def _pricer(self) -> Pricer:
+        version = self._model._watch.signal.version
+        if version != self._version:
+            self._current, self._version = Pricer(self._model._dynamics(), self._settings), version
+        return self._current
+
+    @revealing
+    def _values(self, trades: list[Trade], market: Market) -> Floats:
+        values, pricer = np.empty(len(trades)), self._pricer()
+        groups: dict[Any, tuple[list[int], list[Plan]]] = defaultdict(lambda: ([], []))
+        for i, trade in enumerate(trades):
+            if isinstance(trade, OptionTrade) and not trade.exclusive:
+                plan = trade.plan(market)
+                positions, plans = groups[trade.source]
+                positions.append(i)
+                plans.append(plan)
+            elif isinstance(trade, Linear):
+                values[i] = trade.npv(market)
+            else:
+                values[i] = pricer.value(trade.payoff(market)).value
+        for source, (positions, plans) in groups.items():
+            plan = joined_plan(plans)
+            prices = pricer.european.prices(options_of(plan, market, *source))
+            values[positions] = group_sums(plan.signs * prices, [len(p.signs) for p in plans])
+        return values
+
+    def _name_the_culprit(self, batch: list[ql.Instrument], first: int, market: Market) -> None:
+        for position, instrument in enumerate(batch, start=first):
+            try:
+                self._values([read(instrument)], market)
+            except TRADE_ERRORS as error:
+                raise type(error)(f"instrument {position}: {error}") from None
+
+
+_FRA_ADVICE = "a ForwardRateAgreement takes no engine: build it on the model's curves"
+
+
+def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine | None:
+    """None makes a C++ caller fail, where an earlier engine would give it a wrong number."""
+    trade = live.trade
+    if isinstance(trade, CapFloor):
+        return cap_carrier(live, trade)
+    if isinstance(trade, Swaption) and isinstance(instrument, ql.Swaption):
+        european = instrument.exercise().type() == ql.Exercise.European
+        return swaption_carrier(live, trade) if european else None
+    return None

@@ -1,0 +1,91 @@
+"""The QuantLib methods that are wrapped, once, when the first `JumpOUEngine` is built.
+
+A native engine is never told in Python which instrument it prices, so `setPricingEngine` has to be
+intercepted. With any other engine, every wrapper passes straight through.
+"""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+from weakref import WeakValueDictionary
+
+import QuantLib as ql
+
+from .bound import unbind
+from .carriers import swaption_carrier
+from .live import Live
+from .native import UnsupportedError, address, revealing
+from .readers.swaption import Swaption
+
+set_native_engine = ql.Instrument.setPricingEngine
+_set_helper_engine = ql.BlackCalibrationHelper.setPricingEngine
+_swaption_of = ql.SwaptionHelper.swaption
+# An entry lives as long as the helper's native engine, whose callback holds it.
+_helpers: WeakValueDictionary[int, Live] = WeakValueDictionary()
+
+CAP_HELPER_ADVICE = (
+    "ql.CapHelper hides its cap and strike from Python: build the ql.Cap yourself and pass "
+    "Target(cap, normal_volatility=...)"
+)
+
+
+def attach_helper(engine: Any, helper: ql.BlackCalibrationHelper) -> None:
+    helper = ql.as_swaption_helper(helper)
+    if helper is None:
+        raise UnsupportedError(CAP_HELPER_ADVICE)
+    swaption = _swaption_of(helper)
+    trade = Swaption(swaption)
+    _helpers[address(helper)] = live = Live(engine, trade)
+    carrier = swaption_carrier(live, trade)
+    _set_helper_engine(helper, carrier)
+    set_native_engine(swaption, carrier)
+
+
+def _following_the_helper(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper builds a new swaption whenever its market moves. Bind that one first."""
+
+    @wraps(method)
+    def call(helper: Any) -> Any:
+        known = (
+            ql.as_swaption_helper(helper)
+            if _helpers and isinstance(helper, ql.BlackCalibrationHelper)
+            else None
+        )
+        live: Any = None if known is None else _helpers.get(address(known))
+        if live is not None and address(_swaption_of(known).underlying()) != address(
+            live.trade.swap
+        ):
+            attach_helper(live.engine, known)
+        return method(helper)
+
+    return revealing(call)
+
+
+@cache
+def install(engine_class: type[Any]) -> None:
+    @wraps(set_native_engine)
+    def set_engine(instrument: ql.Instrument, engine: ql.PricingEngine) -> None:
+        if isinstance(engine, engine_class):
+            engine.attach(instrument)
+        else:
+            set_native_engine(instrument, engine)
+            unbind(instrument)
+
+    @wraps(_set_helper_engine)
+    def set_helper_engine(helper: ql.BlackCalibrationHelper, engine: ql.PricingEngine) -> None:
+        if isinstance(engine, engine_class):
+            engine.attach(helper)
+            return
+        _set_helper_engine(helper, engine)
+        if (known := ql.as_swaption_helper(helper)) is not None:
+            _helpers.pop(address(known), None)
+
+    ql.Instrument.setPricingEngine = set_engine
+    ql.BlackCalibrationHelper.setPricingEngine = set_helper_engine
+    ql.CompositeInstrument.NPV = revealing(ql.Instrument.NPV)
+    for owner, name in [
+        (ql.BlackCalibrationHelper, "modelValue"),
+        (ql.BlackCalibrationHelper, "calibrationError"),
+        (ql.SwaptionHelper, "swaption"),
+    ]:
+        setattr(owner, name, _following_the_helper(getattr(owner, name)))

@@ -1,0 +1,48 @@
+"""One reader for each instrument. A new instrument needs a `Trade` class and a line in `_READERS`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import QuantLib as ql
+
+from ..native import UnsupportedError
+from ..trades import Trade
+from .bonds import CallableBond
+from .cap_floor import CapFloor
+from .linear import ForwardRateAgreement, read_bond, read_swap
+from .swaption import Swaption
+
+# A class is matched by name, so that a subclass of Swap or Bond with terms of its own is refused.
+_SWAPS = "Swap FixedVsFloatingSwap VanillaSwap OvernightIndexedSwap NonstandardSwap FloatFloatSwap"
+_BONDS = (
+    "Bond ZeroCouponBond FixedRateBond FloatingRateBond "
+    "AmortizingFixedRateBond AmortizingFloatingRateBond"
+)
+_READERS: dict[str, Callable[[Any], Trade]] = {
+    **dict.fromkeys(["Swaption", "NonstandardSwaption"], Swaption),
+    **dict.fromkeys(["CapFloor", "Cap", "Floor", "Collar"], CapFloor),
+    **dict.fromkeys(["CallableFixedRateBond", "CallableZeroCouponBond"], CallableBond),
+    **dict.fromkeys(_SWAPS.split(), read_swap),
+    **dict.fromkeys(_BONDS.split(), read_bond),
+    "ForwardRateAgreement": ForwardRateAgreement,
+}
+
+
+def read(instrument: ql.Instrument) -> Trade:
+    """The instrument's terms. They are read on the first call, and kept on its Python object."""
+    try:
+        trade: Trade = instrument._jumpou_trade
+    except AttributeError:
+        trade = _reader(instrument)(instrument)
+        if not isinstance(trade, ForwardRateAgreement):
+            instrument._jumpou_trade = trade
+    return trade
+
+
+def _reader(instrument: object) -> Callable[[Any], Trade]:
+    if not isinstance(instrument, ql.Instrument):
+        raise TypeError(f"a trade must be a ql.Instrument, not {instrument!r}")
+    name = next(c.__name__ for c in type(instrument).__mro__ if getattr(ql, c.__name__, None) is c)
+    if name not in _READERS:
+        raise UnsupportedError(f"the jump model does not price a {name}")
+    return _READERS[name]

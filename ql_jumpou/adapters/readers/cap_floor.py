@@ -1,0 +1,82 @@
+"""Caps, floors and collars, on IBOR or compounded overnight coupons."""
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.checks import Floats
+from ...core.volatility import Quoting
+from ..feeds import Market
+from ..trades import OptionTrade, Plan, Quoted, Rows, plan_of
+from .floating_leg import FloatingLeg, settle_fixed_periods
+
+
+class CapFloor(OptionTrade):
+    """One option for each coupon still to be paid. A collar has its caplets, then its floorlets."""
+
+    def __init__(self, cap: ql.CapFloor) -> None:
+        self.floating = FloatingLeg(cap.floatingLeg())
+        self.indexes, self.accruing = (self.floating.index,), self.floating.overnight
+        size = len(self.floating.coupons)
+        self.kind = {ql.CapFloor.Cap: "cap", ql.CapFloor.Floor: "floor"}.get(cap.type(), "collar")
+        caps, floors = np.array(cap.capRates()[:size]), np.array(cap.floorRates()[:size])
+        # (strikes, +1 for a call on the rate or −1 for a put, +1 if held or −1 if written)
+        self.strips: list[tuple[Floats, float, float]] = {
+            "cap": [(caps, 1.0, 1.0)],
+            "floor": [(floors, -1.0, 1.0)],
+            "collar": [(caps, 1.0, 1.0), (floors, -1.0, -1.0)],
+        }[self.kind]
+
+    def twin(self) -> ql.CapFloor:
+        """A new instrument with the same terms, which can take another engine."""
+        make = {"cap": ql.Cap, "floor": ql.Floor, "collar": ql.Collar}[self.kind]
+        return make(self.floating.flows, *(strikes.tolist() for strikes, *_ in self.strips))
+
+    def _build(self, market: Market) -> Plan:
+        payments = self.floating.coupons["payment"]
+        self.cacheable = market.reference not in payments
+        first = market.reference + 1 if self.cacheable else market.first_payment()
+        self.chosen = chosen = np.flatnonzero(
+            (payments >= first) & (payments.max() >= market.today)
+        )
+        if not len(chosen):
+            return plan_of([], [], [])
+        coupons, forecast = (
+            self.floating.coupons[chosen],
+            self.floating.forecast(chosen, market.today),
+        )
+        growth, remainder = self.floating.rows(chosen, forecast)
+        position = np.where(coupons["size"] < 0, -1.0, 1.0)  # A negative nominal is a short option.
+        amounts, signs = [], []
+        for strikes, call, held in self.strips:
+            pairs = np.array(
+                [growth.amounts, remainder.amounts - coupons["size"] * strikes[chosen]]
+            )
+            amounts.append((call * position * pairs).T.ravel())
+            signs.append(held * position)
+        dates = np.stack([growth.dates, remainder.dates], axis=2).reshape(3, -1)
+        rows = Rows(np.tile(dates, len(signs)), np.concatenate(amounts))
+        self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
+        fixed = coupons["fixing"] <= market.today
+        expiries = np.where(self.accruing & ~fixed, forecast.dates[1], coupons["fixing"])
+        sizes = np.full(len(rows.amounts) // 2, 2)
+        return Plan(rows, sizes, np.tile(expiries, len(signs)), np.concatenate(signs))
+
+    def quoting(self, market: Market) -> Quoted | None:
+        """As in `ql.BachelierCapFloorEngine`, whose variance runs to a coupon's last fixing."""
+        payoff = self.payoff(market)
+        if self.kind == "collar" or len(set(payoff.signs)) != 1:
+            return None
+        (strikes, call, _), coupons = self.strips[0], self.floating.coupons[self.chosen]
+        annuities = (
+            np.abs(coupons["size"])
+            * coupons["gearing"]
+            * market.curve.discounts(coupons["payment"])
+        )
+        forwards, times = (
+            payoff.options.forwards(),
+            np.maximum(coupons["fixing"] - market.today, 0) / 365,
+        )
+        quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
+        effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
+        rates = effective + call * forwards / annuities
+        return Quoted(quoting, rates, effective, float(np.abs(coupons["nominal"]).max()))

@@ -1,0 +1,102 @@
+"""Swaps and bonds without options. Their value is that of QuantLib's discounting engines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.payoffs import NO_OPTIONS, Flows, Payoff
+from ..feeds import IndexFeed, Market, index_feed
+from ..native import address
+from ..trades import Trade
+from .cashflows import Kind, floating_coupon, kind_of
+
+
+class Linear(Trade):
+    """Each coupon pays what QuantLib forecasts for it from its index's curve."""
+
+    def __init__(self, kind: str, legs: Sequence[tuple[float, Sequence[ql.CashFlow]]]) -> None:
+        self.kind, self._legs = kind, [(sign, ql.Leg(flows)) for sign, flows in legs]
+        feeds: dict[int, IndexFeed] = {}
+        for flow in (flow for _, flows in legs for flow in flows):
+            if (found := kind_of(flow)) in (Kind.IBOR, Kind.OVERNIGHT):
+                index = floating_coupon(flow).index()
+                if address(index) not in feeds:
+                    feeds[address(index)] = index_feed(ql.as_iborindex(index), found is Kind.IBOR)
+        self.indexes = tuple(feeds.values())
+        self._last = max((flows[-1].date().serialNumber() for _, flows in legs if flows), default=0)
+
+    def npv(self, market: Market) -> float:
+        if self._last < market.today:
+            return 0.0
+        curve, included = market.curve.handle, ql.Settings.instance().includeReferenceDateEvents
+        date = curve.referenceDate()
+        return sum(
+            s * float(ql.CashFlows.npv(leg, curve, included, date, date)) for s, leg in self._legs
+        )
+
+    def payoff(self, market: Market) -> Payoff:
+        """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
+        first, rows = market.first_payment(), []
+        for sign, leg in self._legs if self._last >= market.today else ():
+            for flow in leg:
+                payment = flow.date().serialNumber()
+                if payment >= first and not _trades_ex_coupon(flow, market.reference):
+                    amount, (growing, start, end) = flow.amount(), _growing_part(flow, market.today)
+                    rows.append((sign * (amount - growing), payment, payment, payment, False))
+                    if growing:
+                        rows.append(
+                            (sign * growing, payment, start, end, kind_of(flow) is Kind.IBOR)
+                        )
+        table = np.array(rows, dtype=float).reshape(-1, 5).T
+        dates = table[1:4].astype(np.int32, order="C")
+        flows = Flows(
+            table[0] * market.curve.discounts(dates[0]), market.times(dates), table[4] > 0
+        )
+        return Payoff(flows, NO_OPTIONS, np.zeros(0))
+
+
+def _trades_ex_coupon(flow: ql.CashFlow, date: int) -> bool:
+    coupon = ql.as_coupon(flow)
+    return coupon is not None and 0 < coupon.exCouponDate().serialNumber() <= date
+
+
+def _growing_part(flow: ql.CashFlow, today: int) -> tuple[float, int, int]:
+    """The part of a coupon that is proportional to the growth of money, and that period."""
+    coupon = ql.as_floating_rate_coupon(flow)
+    if coupon is None or coupon.fixingDate().serialNumber() <= today:
+        return 0.0, 0, 0
+    start, end = coupon.accrualStartDate(), coupon.accrualEndDate()
+    span = coupon.index().dayCounter().yearFraction(start, end)
+    rate = coupon.gearing() / span + coupon.rate() - coupon.spread()
+    return (
+        coupon.nominal() * coupon.accrualPeriod() * rate,
+        start.serialNumber(),
+        end.serialNumber(),
+    )
+
+
+def read_swap(swap: ql.Swap) -> Linear:
+    legs = range(swap.numberOfLegs())
+    return Linear("swap", [(-1.0 if swap.payer(j) else 1.0, swap.leg(j)) for j in legs])
+
+
+def read_bond(bond: ql.Bond) -> Linear:
+    return Linear("bond", [(1.0, bond.cashflows())])
+
+
+class ForwardRateAgreement(Trade):
+    """Python can read none of its terms, so it is worth what it says, on its own curves.
+
+    It has no engine and so no callback, and may hold its instrument.
+    """
+
+    kind = "FRA"
+
+    def __init__(self, agreement: ql.ForwardRateAgreement) -> None:
+        self._agreement = agreement
+
+    def payoff(self, market: Market) -> Payoff:
+        # Unknown times make any scenario on these flows NaN, not zero.
+        flows = Flows(np.array([self._agreement.NPV()]), np.full((3, 1), np.nan), np.ones(1, bool))
+        return Payoff(flows, NO_OPTIONS, np.zeros(0))

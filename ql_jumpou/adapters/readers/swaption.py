@@ -1,0 +1,104 @@
+"""European and Bermudan swaptions, on standard or amortising swaps."""
+
+from functools import cache
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.volatility import Quoting
+from ..feeds import Market
+from ..native import UnsupportedError, cpp_class
+from ..trades import OptionTrade, Plan, Quoted, discounted, fixed_rows, joined_rows, plan_of
+from .cashflows import Kind, kind_of
+from .floating_leg import FloatingLeg, settle_fixed_periods
+
+_FIXED = np.dtype([("accrual_start", "i4"), ("payment", "i4"), ("amount", "f8"), ("size", "f8")])
+
+
+@cache
+def _rebated_class() -> int:
+    exercise = ql.BermudanExercise([ql.Date.maxDate()])
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Call, 1.0), ql.RebatedExercise(exercise, [0.0])
+    )
+    return cpp_class(option.exercise())
+
+
+class Swaption(OptionTrade):
+    """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date."""
+
+    def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
+        if isinstance(option, ql.Swaption):
+            _check_settlement(option.settlementType(), option.settlementMethod())
+            self.swap = option.underlying()
+        else:
+            self.swap = option.underlyingSwap()
+        exercise = option.exercise()
+        if exercise.type() == ql.Exercise.American:
+            raise UnsupportedError("American exercise is not supported: list Bermudan dates")
+        if cpp_class(exercise) == _rebated_class():
+            raise UnsupportedError("an exercise rebate is not supported")
+        self.exercises: list[int] = sorted({date.serialNumber() for date in exercise.dates()})
+        self.exclusive = len(self.exercises) > 1
+        self.kind = "Bermudan swaption" if self.exclusive else "swaption"
+        self.floating = FloatingLeg(self.swap.floatingLeg())
+        self.indexes = (self.floating.index,)
+        self._fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
+        self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
+
+    def _build(self, market: Market) -> Plan:
+        self.cacheable = market.today not in self.exercises
+        first = market.first_exercise()
+        expiries = [date for date in self.exercises if date >= first]
+        if not expiries:
+            return plan_of([], [], [])
+        starts = self.floating.coupons["accrual_start"]
+        chosen = np.flatnonzero(starts >= expiries[0])
+        forecast = self.floating.forecast(chosen, market.today)
+        fixed = fixed_rows(self._fixed["payment"], -self._fixed["amount"])
+        rows = joined_rows([*self.floating.rows(chosen, forecast), fixed])
+        rows.amounts[:] *= self._side
+        self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
+        # In this order, flows that move together are neighbours, and the pricer merges them.
+        order = np.argsort(rows.dates[0] + rows.dates[1] - rows.dates[2], kind="stable")
+        starts = np.concatenate([starts[chosen], starts[chosen], self._fixed["accrual_start"]])[
+            order
+        ]
+        delivered = [rows.take(order[starts >= date]) for date in expiries]
+        return plan_of(delivered, expiries, [1.0] * len(expiries))
+
+    def quoting(self, market: Market) -> Quoted | None:
+        plan = self.plan(market)
+        if len(plan.expiries) != 1:
+            return None
+        expiry, coupons = plan.expiries[0], self.floating.coupons
+        fixed = self._fixed[self._fixed["accrual_start"] >= expiry]
+        floating = coupons[coupons["accrual_start"] >= expiry]
+        discounts = market.curve.discounts(fixed["payment"])
+        annuity = abs(fixed["size"] @ discounts)
+        if annuity == 0:
+            return None
+        margin = (floating["size"] * floating["spread"]) @ market.curve.discounts(
+            floating["payment"]
+        )
+        strike = np.array([(fixed["amount"] @ discounts - margin) / (fixed["size"] @ discounts)])
+        forward = discounted(plan.rows, market, self.source[0]).values.sum(keepdims=True)
+        time = (plan.expiries - market.today) / 365
+        quoting = Quoting(forward, np.array([annuity]), time, np.ones(1, dtype=np.int64))
+        rate = strike + self._side * forward / (fixed["size"] @ discounts)
+        return Quoted(quoting, rate, strike, float(np.abs(coupons["nominal"]).max()))
+
+
+def _check_settlement(kind: int, method: int) -> None:
+    if method == ql.Settlement.ParYieldCurve:
+        raise UnsupportedError("ParYieldCurve cash settlement is not supported")
+    if (kind == ql.Settlement.Cash) != (method == ql.Settlement.CollateralizedCashPrice):
+        raise ValueError("the swaption's settlement method does not fit its settlement type")
+
+
+def _read_fixed(flow: ql.CashFlow) -> tuple[int, int, float, float]:
+    if kind_of(flow) is not Kind.FIXED:
+        raise UnsupportedError("a swaption on a swap with capital exchanges is not supported")
+    coupon = ql.as_coupon(flow)
+    dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
+    return *dates, coupon.amount(), coupon.nominal() * coupon.accrualPeriod()

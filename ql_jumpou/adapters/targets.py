@@ -1,0 +1,171 @@
+"""Calibration targets, read into plain payoffs and normal volatilities."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.checks import Floats, finite, positive
+from ..core.payoffs import Options, group_sums, joined
+from ..core.pricing import Pricer
+from ..core.volatility import Quoting, joined_quoting
+from .feeds import Market
+from .hooks import CAP_HELPER_ADVICE
+from .native import UnsupportedError
+from .readers import read
+from .trades import Quoted, Trade
+
+
+@dataclass(frozen=True)
+class Target:
+    """A European swaption, a cap or a floor, paired with exactly one market quote.
+
+    A volatility means what it does to QuantLib's Bachelier and Black engines. For a cap it is flat.
+    Each quote is a number or a `ql.Quote`.
+
+    Attributes:
+        price: The instrument's NPV.
+        shift: The displacement of a lognormal volatility.
+    """
+
+    instrument: ql.Instrument
+    _: KW_ONLY
+    normal_volatility: Any = None
+    lognormal_volatility: Any = None
+    price: Any = None
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        quotes = (self.normal_volatility, self.lognormal_volatility, self.price)
+        if sum(quote is not None for quote in quotes) != 1:
+            raise ValueError("give one of normal_volatility, lognormal_volatility and price")
+        if finite("shift", self.shift) and self.lognormal_volatility is None:
+            raise ValueError("a shift applies only to a lognormal_volatility")
+
+
+class Basket:
+    """Targets as arrays, with one entry for each target unless stated.
+
+    Attributes:
+        options: The options of all targets.
+        volatilities: The market's normal volatilities.
+    """
+
+    def __init__(self, targets: Iterable[Any], market: Market) -> None:
+        self.targets = list(targets)
+        if not self.targets:
+            raise ValueError("there are no targets to calibrate to")
+        entries = [_read(position, target, market) for position, target in enumerate(self.targets)]
+        self.trades: list[Trade] = [trade for trade, _, _ in entries]
+        self.volatilities = np.array([volatility for _, _, volatility in entries])
+        self.quotes = [quoted for _, quoted, _ in entries]
+        self._gather(market)
+
+    def refresh(self, market: Market) -> None:
+        """Follow a change of curves, keeping each strike and market volatility."""
+        self.quotes = [_quoted(trade, market) for trade in self.trades]
+        self._gather(market)
+
+    def _gather(self, market: Market) -> None:
+        self.options: Options = joined([trade.payoff(market).options for trade in self.trades])
+        self.quoting = joined_quoting([quoted.quoting for quoted in self.quotes])
+        self.notionals = np.array([quoted.notional for quoted in self.quotes])
+
+    @property
+    def horizon(self) -> float:
+        return float(self.options.flows.times.max())
+
+    def time_values(self, pricer: Pricer) -> Floats:
+        return group_sums(pricer.european.prices(self.options, intrinsic=False), self.quoting.sizes)
+
+    def model_volatilities(self, pricer: Pricer) -> Floats:
+        return self.quoting.implied(self.time_values(pricer))
+
+    def describe(self) -> dict[str, Any]:
+        """Columns that identify each target. A cap's expiry is its last fixing."""
+        sizes = self.quoting.sizes
+        last, flows = np.cumsum(sizes) - 1, np.cumsum(self.options.sizes)
+        starts = np.append(0, flows[last][:-1])
+        shares = self.quoting.annuities / np.repeat(
+            group_sums(self.quoting.annuities, sizes), sizes
+        )
+        strikes, rates = (
+            np.concatenate(c)
+            for c in zip(*((q.strikes, q.rates) for q in self.quotes), strict=True)
+        )
+        return {
+            "instrument": [trade.kind for trade in self.trades],
+            "expiry": self.options.expiries[last],
+            "maturity": np.maximum.reduceat(self.options.flows.times[0], starts),
+            "strike": group_sums(shares * strikes, sizes),
+            "forward": group_sums(shares * rates, sizes),
+        }
+
+
+def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, float]:
+    try:
+        if isinstance(target, ql.BlackCalibrationHelper):
+            helper = ql.as_swaption_helper(target)
+            if helper is None:
+                raise UnsupportedError(CAP_HELPER_ADVICE)
+            volatility = positive("its volatility", helper.volatility().value())
+            trade = read(helper.swaption())
+            quoted = _quoted(trade, market)
+            if helper.volatilityType() != ql.Normal:
+                volatility = _helper_volatility(helper, quoted.quoting)
+        elif isinstance(target, Target):
+            trade = read(target.instrument)
+            quoted = _quoted(trade, market)
+            volatility = _target_volatility(target, quoted)
+        else:
+            raise TypeError(
+                f"pass a ql.SwaptionHelper or Target(instrument, normal_volatility=...), not {target!r}"
+            )
+        if not volatility > 0:
+            raise ValueError("its quote leaves no time value above the intrinsic value")
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise type(error)(f"target {position}: {error}") from None
+    return trade, quoted, volatility
+
+
+def _quoted(trade: Trade, market: Market) -> Quoted:
+    quoted = trade.quoting(market)
+    if quoted is None or not quoted.quoting.times.any():
+        raise UnsupportedError(
+            f"this {trade.kind} has no volatility: a target is a European swaption, a cap or a "
+            "floor that has not yet expired"
+        )
+    return quoted
+
+
+def _helper_volatility(helper: ql.SwaptionHelper, quoting: Quoting) -> float:
+    """Python cannot read a helper's shift, so go through its price, on its own curve."""
+    swap = helper.underlying()
+    forward, annuity = swap.NPV(), abs(swap.fixedLegBPS()) * 1e4
+    own = quoting._replace(forwards=np.array([forward]), annuities=np.array([annuity]))
+    return float(own.implied(np.array([helper.marketValue() - max(forward, 0.0)]))[0])
+
+
+def _number(name: str, quote: Any) -> float:
+    return positive(name, quote.value() if isinstance(quote, ql.Quote | ql.QuoteHandle) else quote)
+
+
+def _target_volatility(target: Target, quoted: Quoted) -> float:
+    quoting = quoted.quoting
+    if target.normal_volatility is not None:
+        return _number("its normal_volatility", target.normal_volatility)
+    if target.price is not None:
+        time_value = _number("its price", target.price) - np.maximum(quoting.forwards, 0).sum()
+    else:
+        volatility = _number("its lognormal_volatility", target.lognormal_volatility)
+        time_value = 0.0
+        for rate, strike, annuity, time in zip(
+            quoted.rates, quoted.strikes, quoting.annuities, quoting.times, strict=True
+        ):
+            side = ql.Option.Call if strike > rate else ql.Option.Put
+            time_value += ql.blackFormula(
+                side, strike, rate, volatility * time**0.5, annuity, target.shift
+            )
+    return float(quoting.implied(np.array([time_value]))[0])
