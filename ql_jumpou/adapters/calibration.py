@@ -104,7 +104,7 @@ def calibrate(
         if model.factors != original:
             model.factors = original
         raise
-    model._targets = basket.targets
+    model._last_fit = basket.targets, shares
     return found
 
 

@@ -62,7 +62,7 @@ class Model(ShortRate, ABC):
         super().__init__(curve, dynamics, clock, floor)
         self._market = Market(curve_feed(curve))
         self._watch = Watch(self._market.curve.watch.signal.quote, clock.handle.asObservable())
-        self._targets: list[Any] = []
+        self._last_fit: tuple[list[Any], Floats | None] = ([], None)  # Targets, and their weights.
 
     @property
     def factors(self) -> tuple[Factor, ...]:

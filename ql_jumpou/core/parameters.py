@@ -13,7 +13,7 @@ from .piecewise import Piecewise
 
 DEFAULT_BOUNDS = {
     "reversion": (1e-4, 3.0),
-    "intensity": (1e-2, 1e5),
+    "intensity": (1e-2, 1e4),
     "mean": (1e-7, 0.25),
     "shape": (0.2, 8.0),
 }

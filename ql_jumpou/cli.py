@@ -1,0 +1,175 @@
+"""The `ql-jumpou` command: its arguments, and how errors reach the user."""
+
+import argparse
+import datetime as dt
+import math
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from .core.checks import ConvergenceError
+
+_BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
+_EXIT_CODES = """exit codes:
+  0  done
+  1  done, but some trades could not be priced
+  2  a mistake in the arguments or in a file
+  3  a calibration or an integral did not converge"""
+_LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2025-02-10") from None
+
+
+def _rate(text: str) -> float:
+    try:
+        rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        rate = math.nan
+    if not math.isfinite(rate) or (abs(rate) > 0.2 and not text.endswith("%")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not clear as a rate; write -0.02 or -2%")
+    return rate
+
+
+def _years(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of years like 1,2,5") from None
+
+
+def _add_shared_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--date", type=_date, help="the market's date, if its file name lacks one (2025-02-10)")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="write the full table as .csv, .json or .xlsx; may be repeated",
+    )
+    add = parser.add_argument_group("calibration").add_argument
+    add("--factors", type=_count, metavar="N", help="the number of factors (default: 2)")
+    add(
+        "--law",
+        choices=_LAWS.split(),
+        metavar="LAW",
+        help=f"the jumps' law: {_LAWS.replace(' ', ', ')} (default: the first)",
+    )
+    add(
+        "--steps",
+        type=_years,
+        metavar="YEARS",
+        help="let the intensity step at these times (1,2,5)",
+    )
+    add(
+        "--min-floor",
+        type=_rate,
+        metavar="RATE",
+        help="keep the floor above this (--min-floor=-2%%)",
+    )
+    add(
+        "--quotes",
+        choices=["standard", "swaptions", "caps", "all"],
+        default="standard",
+        help="which option quotes to fit (default: the standard swaption cube)",
+    )
+    add = parser.add_argument_group("settling an ambiguous file").add_argument
+    add("--date-order", choices=["dmy", "mdy"], help="how to read 03/04/2026")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--rate-unit", choices=["decimal", "percent", "bp"], help="the unit of rates that show none"
+    )
+    add("--encoding", metavar="NAME", help="the code page of a CSV file, such as cp1250")
+    add("--sheet", metavar="NAME", help="the worksheet to read where several fit")
+
+
+def _add_book_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model", type=Path, metavar="FILE", help="use a saved model instead of calibrating"
+    )
+    add = parser.add_argument_group("parallel work").add_mutually_exclusive_group().add_argument
+    add("--jobs", type=_count, default=1, metavar="N", help="price in N local processes")
+    add("--scheduler", metavar="ADDRESS", help="price on a running Dask cluster")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "ql-jumpou",
+        description="The pure-jump short-rate model of Hess (2020), beside Hull-White.",
+        epilog=_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=version("ql-jumpou"))
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(
+        name: str, purpose: str, files: Sequence[str], nargs: str | None = None
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog=_EXIT_CODES,
+            formatter_class=parser.formatter_class,
+            allow_abbrev=False,
+        )
+        for file in files:
+            default = " (default: a bundled illustrative one)" if nargs else ""
+            sub.add_argument(
+                file, type=Path, nargs=nargs, help=f"a CSV or xlsx {file} file{default}"
+            )
+        _add_shared_options(sub)
+        if "book" in files:
+            _add_book_options(sub)
+        return sub
+
+    add = command(
+        "compare", "price a book and its risk under both models", ["market", "book"], "?"
+    ).add_argument
+    add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
+    add("--g2", action="store_true", help="add G2++")
+    add("--no-risk", action="store_true", help="leave out DV01, vega and jump effects")
+    add = command(
+        "calibrate", "fit the jump model to a market's option quotes", ["market"]
+    ).add_argument
+    add("--save", type=Path, metavar="FILE", help="write the model as JSON, for --model")
+    command("price", "price a book under the jump model", ["market", "book"])
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        from .desk import commands  # Late, so that --help does not wait for pandas.
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"note: {message}", file=sys.stderr
+            )
+            code: int = getattr(commands, arguments.command)(arguments)
+        return code
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ValueError, OSError, RuntimeError) as error:
+        print(f"ql-jumpou: error: {error}", file=sys.stderr)
+        return _NOT_CONVERGED if isinstance(error, ConvergenceError) else _BAD_INPUT

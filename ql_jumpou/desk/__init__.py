@@ -1,0 +1,1 @@
+"""Files, whole books, the comparison with Hull-White, risk and the report."""

@@ -1,0 +1,143 @@
+"""A book under the jump model and under Hull-White, side by side."""
+
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+
+from ..adapters.model import Model
+from ..adapters.targets import Basket
+from ..core.checks import Floats
+from ..core.gaussian import Gaussian
+from ..core.payoffs import Payoff
+from ..core.pricing import Pricer
+from .peers import QuantLibEngines, calibrate_gaussian, gaussian_of, own_method
+from .risk import Progress, sensitivities
+from .valuation import Book, Instruments
+
+
+def compare(
+    instruments: Instruments,
+    model: Model,
+    targets: Iterable[Any] | None = None,
+    *,
+    hull_white: ql.HullWhite | None = None,
+    g2: bool = False,
+    calibrate: bool = True,
+    risk: bool = True,
+    quotes: Mapping[str, ql.SimpleQuote] | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """A row for each trade with its value, volatility and risk under both models.
+
+    The model, the instruments' engines and the quotes are left as they were. docs/comparison.md
+    describes the columns and `attrs`.
+
+    Args:
+        instruments: As for `price_book`.
+        model: A `JumpOU` or a `DualCurveJumpOU`.
+        targets: Option quotes, to which both models are calibrated. By default the model is used as
+            it stands, and Hull-White is calibrated to the targets of its last calibration.
+        hull_white: A model on the same curve, to use in place of a calibrated one.
+        g2: Add G2++, calibrated to the same targets.
+        calibrate: False keeps the jump model as it stands, although `targets` are given.
+        risk: Add DV01, vega and the effect of a jump.
+        quotes: The curves' quotes by label, for a DV01 to each.
+        executor: Shares out the pricing. It is sent only plain picklable values.
+        progress: Called with the number of risk scenarios done, and their total.
+    """
+    book, quotes = Book(instruments, model, executor), dict(quotes or {})
+    for label, quote in quotes.items():
+        if not isinstance(quote, ql.SimpleQuote):
+            raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
+    factors, remembered = model.factors, model._last_fit
+    try:
+        if targets is not None:
+            targets = list(targets)
+            if calibrate:
+                model.calibrate(targets)
+        fitted_to, shares = model._last_fit if targets is None else (targets, None)
+        if not fitted_to and (hull_white is None or g2):
+            raise ValueError(
+                "there are no quotes to calibrate to: pass `targets`, calibrate the model first, "
+                "or pass a `hull_white` model without `g2`"
+            )
+        market = model._market.current()
+        basket = Basket(fitted_to, market) if fitted_to else None
+        peers = {}
+        if hull_white is not None:
+            peers["hull_white"] = gaussian_of(hull_white, market)
+        elif basket:
+            peers["hull_white"] = calibrate_gaussian(basket, 1, shares)
+        if g2 and basket:
+            peers["g2"] = calibrate_gaussian(basket, 2, shares)
+        return _table(book, peers, basket, quotes if risk else None, progress)
+    finally:
+        model._last_fit = remembered
+        if model.factors != factors:
+            model.factors = factors
+
+
+def _table(
+    book: Book,
+    peers: dict[str, Gaussian],
+    basket: Basket | None,
+    quotes: Mapping[str, ql.SimpleQuote] | None,
+    progress: Progress | None,
+) -> pd.DataFrame:
+    pricers = {"jump": Pricer(book.model._dynamics())} | {n: Pricer(m) for n, m in peers.items()}
+    main, payoffs = {name: pricers[name] for name in ("jump", "hull_white")}, book.payoffs()
+    jump, exact = book.values(list(main.values()), payoffs)
+    hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
+    values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
+    names = {"hull_white_engine": engines}
+    if "g2" in peers:
+        values["g2"], names["g2_engine"] = _g2(book, peers["g2"], payoffs)
+    implied = book.volatilities(list(pricers.values()), payoffs)
+    volatilities = {f"{name}_volatility": row for name, row in zip(pricers, implied, strict=True)}
+    risks = {} if quotes is None else sensitivities(book, main, basket, quotes, progress)
+    table = book.frame(values | volatilities | names | risks, [*values, *risks])
+    table.attrs["parameters"] = {"jump": book.model.factors} | {
+        n: asdict(m) for n, m in peers.items()
+    }
+    if basket is not None:
+        fits = {name: basket.model_volatilities(pricer) for name, pricer in pricers.items()}
+        fit = basket.describe() | {"market_volatility": basket.volatilities}
+        fit |= {f"{name}_volatility": row for name, row in fits.items()}
+        table.attrs["fit"] = {name: np.asarray(column).tolist() for name, column in fit.items()}
+        table.attrs["rmse_bp"] = {
+            name: float(1e4 * np.sqrt(np.mean((row - basket.volatilities) ** 2)))
+            for name, row in fits.items()
+        }
+    return table
+
+
+def _hull_white(
+    book: Book, model: Gaussian, payoffs: dict[int, Payoff], exact: Floats
+) -> tuple[Floats, list[str]]:
+    engines = QuantLibEngines(model, book.model._market.current())
+    values, names = exact.copy(), [""] * len(exact)
+    for i, payoff in payoffs.items():
+        if (quantity := book.quantities[i]) and np.isfinite(exact[i]):
+            value, names[i] = engines.hull_white(
+                book.instruments[i], book.trades[i], payoff, exact[i] / quantity
+            )
+            values[i] = quantity * value
+    return values, names
+
+
+def _g2(book: Book, model: Gaussian, payoffs: dict[int, Payoff]) -> tuple[Floats, list[str]]:
+    engines, names = QuantLibEngines(model, book.model._market.current()), [""] * len(book.ids)
+    early = {i for i, payoff in payoffs.items() if payoff.exclusive and len(payoff.signs) > 1}
+    (values,) = book.values([Pricer(model)], {i: p for i, p in payoffs.items() if i not in early})
+    for i, payoff in payoffs.items():
+        names[i] = own_method(payoff)
+        if i in early:
+            value, names[i] = engines.g2_bermudan(book.instruments[i], book.trades[i])
+            values[i] = book.quantities[i] * value
+    return values, names

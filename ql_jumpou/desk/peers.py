@@ -1,0 +1,164 @@
+"""Hull-White and G2++: their calibration, and a valid engine for each trade."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+from scipy.optimize import least_squares
+
+from ..adapters.feeds import Market
+from ..adapters.readers.cap_floor import CapFloor
+from ..adapters.readers.swaption import Swaption
+from ..adapters.targets import Basket
+from ..adapters.trades import Trade
+from ..core.checks import Floats
+from ..core.gaussian import Gaussian, GaussianFactor
+from ..core.parameters import DEFAULT_BOUNDS
+from ..core.payoffs import Payoff
+from ..core.pricing import Pricer
+
+_AGREEMENT = 2e-5
+_Priced = tuple[ql.Instrument, ql.PricingEngine]
+
+
+def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> Gaussian:
+    """Minimise the error in normal volatility, as the jump model's calibration does."""
+    level, (slowest, fastest) = float(basket.volatilities.mean()), DEFAULT_BOUNDS["reversion"]
+    scale = 1e4 * (1.0 if shares is None else np.sqrt(shares * len(shares)))
+
+    def model(x: Floats) -> Gaussian:
+        pairs = x[: 2 * factors].reshape(-1, 2).tolist()
+        return Gaussian(
+            tuple(GaussianFactor(a, level * s) for a, s in pairs), *x[2 * factors :].tolist()
+        )
+
+    def errors(x: Floats) -> Floats:
+        return np.asarray(
+            scale * (basket.model_volatilities(Pricer(model(x))) - basket.volatilities)
+        )
+
+    starts = (
+        [[0.03, 1.0]] if factors == 1 else [[0.02, 1.0, 0.5, 1.0, -0.6], [0.01, 0.8, 0.3, 0.5, 0.5]]
+    )
+    bounds = (
+        [slowest, 1e-3] * factors + [-0.999] * (factors - 1),
+        [fastest, 30.0] * factors + [0.999] * (factors - 1),
+    )
+    fits = [least_squares(errors, start, bounds=bounds, ftol=1e-6, max_nfev=60) for start in starts]
+    return model(min(fits, key=lambda fit: float(fit.cost)).x)
+
+
+def gaussian_of(hull_white: ql.HullWhite, market: Market) -> Gaussian:
+    if not isinstance(hull_white, ql.HullWhite):
+        raise TypeError(f"hull_white must be a ql.HullWhite, not {hull_white!r}")
+    ours, theirs = market.curve.handle, hull_white.termStructure()
+    last = min(ours.maxTime(), theirs.maxTime(), 60.0)
+    gaps = [abs(ours.discount(t) - theirs.discount(t)) for t in np.linspace(0, last, 40)]
+    if ours.referenceDate() != theirs.referenceDate() or max(gaps) > 1e-12:
+        raise ValueError("the Hull-White model must be on the same curve as the jump model")
+    return Gaussian((GaussianFactor(*hull_white.params()),))
+
+
+def own_method(payoff: Payoff) -> str:
+    """The name of what prices a payoff in `core.gaussian`."""
+    if not len(payoff.signs):
+        return "discounting"
+    return "backward induction" if payoff.exclusive and len(payoff.signs) > 1 else "closed form"
+
+
+class QuantLibEngines:
+    """QuantLib's own engines, for the trades on which each is valid.
+
+    They price a twin of the trade, so that the user's instrument keeps its engine.
+    """
+
+    def __init__(self, model: Gaussian, market: Market) -> None:
+        self._model, self._market, self._curve = model, market, market.curve.handle
+
+    def hull_white(
+        self, instrument: ql.Instrument, trade: Trade, payoff: Payoff, exact: float
+    ) -> tuple[float, str]:
+        """The price and the engine's name. `exact` is the price by `core.gaussian`.
+
+        Several engines pass over terms in silence. So where one strays from the exact price by
+        more than its grid explains, the exact price is used and named instead.
+        """
+        if (
+            isinstance(trade, Swaption | CapFloor)
+            and len(payoff.signs)
+            and not trade.floating.overnight
+        ):
+            choose = self._for_swaption if isinstance(trade, Swaption) else self._for_cap
+            notional = np.abs(trade.floating.coupons["nominal"]).max()
+            value, name = _attempt(lambda: choose(instrument, trade, payoff))
+            if abs(value - exact) <= _AGREEMENT * notional:
+                return value, name
+        return exact, own_method(payoff)
+
+    def g2_bermudan(self, instrument: ql.Instrument, trade: Trade) -> tuple[float, str]:
+        if not isinstance(instrument, ql.Swaption) or not trade.indexes[0].ibor:
+            return np.nan, "none is valid"
+        first, second = self._model.factors
+        terms = (
+            first.reversion,
+            first.sigma,
+            second.reversion,
+            second.sigma,
+            self._model.correlation,
+        )
+        twin = ql.Swaption(instrument.underlying(), instrument.exercise())
+        return _attempt(lambda: (twin, ql.FdG2SwaptionEngine(ql.G2(self._curve, *terms))))
+
+    @cached_property
+    def _short_rate(self) -> ql.HullWhite:
+        return ql.HullWhite(
+            self._curve, self._model.factors[0].reversion, self._model.factors[0].sigma
+        )
+
+    @cached_property
+    def _gsr(self) -> ql.Gsr:
+        factor = self._model.factors[0]
+        sigma, reversion = (
+            [ql.QuoteHandle(ql.SimpleQuote(x))] for x in (factor.sigma, factor.reversion)
+        )
+        return ql.Gsr(self._curve, [], sigma, reversion, min(self._curve.maxTime(), 60.0))
+
+    def _on_one_curve(self, trade: Swaption | CapFloor) -> bool:
+        dates = trade.plan(self._market).rows.dates[1:]
+        forwarding = trade.floating.index.curve.discounts(dates)
+        return bool(
+            np.allclose(forwarding, self._market.curve.discounts(dates), rtol=1e-13, atol=0)
+        )
+
+    def _for_swaption(self, instrument: ql.Instrument, trade: Any, payoff: Payoff) -> _Priced:
+        if isinstance(instrument, ql.NonstandardSwaption):
+            twin = ql.NonstandardSwaption(trade.swap, instrument.exercise())
+            return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr, 128)
+        twin = ql.Swaption(trade.swap, instrument.exercise())
+        if trade.exclusive:
+            return twin, ql.FdHullWhiteSwaptionEngine(self._short_rate, 200, 400)
+        if self._on_one_curve(trade) and trade.swap.spread() == 0:
+            return twin, ql.JamshidianSwaptionEngine(self._short_rate)
+        return twin, ql.Gaussian1dSwaptionEngine(self._gsr, 128)
+
+    def _for_cap(self, instrument: ql.Instrument, trade: Any, payoff: Payoff) -> _Priced | None:
+        if (trade.floating.coupons["gearing"] <= 0).any():
+            return None
+        if self._on_one_curve(trade):
+            return trade.twin(), ql.AnalyticCapFloorEngine(self._short_rate)
+        if not payoff.options.expiries.all():  # Gaussian1d does not discount a fixed caplet.
+            return None
+        return trade.twin(), ql.Gaussian1dCapFloorEngine(self._gsr, 128)
+
+
+def _attempt(choose: Callable[[], _Priced | None]) -> tuple[float, str]:
+    try:
+        if (chosen := choose()) is None:
+            return np.nan, "none is valid"
+        twin, engine = chosen
+        twin.setPricingEngine(engine)
+        return twin.NPV(), type(engine).__name__
+    except RuntimeError as error:
+        return np.nan, f"failed: {error}"

@@ -1,0 +1,144 @@
+"""The report's plots. Each draws on the matplotlib axes it is given, and returns them."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import norm
+
+from ..adapters.model import Model
+
+__all__ = ["curve_and_floor", "differences", "distribution", "fit_errors", "sample_paths", "smile"]
+
+_STYLES = {
+    "jump": ("Jump model", "#0b62a4", "-", "o"),
+    "hull_white": ("Hull-White", "#d9730d", "--", "s"),
+    "g2": ("G2++", "#2e8b57", ":", "^"),
+}
+_JUMP, _PEER, _INK = _STYLES["jump"][1], _STYLES["hull_white"][1], "#222222"
+
+
+def _finished(ax: Axes, title: str, x_label: str, y_label: str, legend: bool = True) -> Axes:
+    ax.set_title(title, loc="left", fontsize=11)
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    if legend:
+        ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
+    if "fit" not in comparison.attrs:
+        raise ValueError("this plot needs a result of compare() that had calibration targets")
+    fit = pd.DataFrame(comparison.attrs["fit"])
+    fit["moneyness"] = 1e4 * (fit["strike"] - fit["forward"])
+    tenors = (fit["maturity"] - fit["expiry"]).where(fit["instrument"] == "swaption", 0.0)
+    fit["expiry"], fit["tenor"] = (np.round(12 * years) / 12 for years in (fit["expiry"], tenors))
+    return fit
+
+
+def _quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
+    return sorted(set(_fit(comparison)[["expiry", "tenor"]].itertuples(index=False, name=None)))
+
+
+def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Axes:
+    """Market and model volatilities at the quoted expiry and tenor nearest to these, in years.
+
+    A tenor of 0 selects caps.
+    """
+    fit = _fit(comparison)
+    expiry, tenor = min(
+        _quoted_smiles(comparison), key=lambda s: abs(s[0] - expiry) + abs(s[1] - tenor)
+    )
+    rows = fit[(fit["expiry"] == expiry) & (fit["tenor"] == tenor)].sort_values("moneyness")
+    ax.plot(
+        rows["moneyness"],
+        1e4 * rows["market_volatility"],
+        "o",
+        color=_INK,
+        label="Market",
+        zorder=3,
+    )
+    for name, (label, color, line, marker) in _STYLES.items():
+        if f"{name}_volatility" in rows:
+            points = 1e4 * rows[f"{name}_volatility"]
+            ax.plot(
+                rows["moneyness"],
+                points,
+                line + marker * (len(rows) == 1),
+                color=color,
+                label=label,
+            )
+    if len(rows) == 1:
+        ax.set_xlim(rows["moneyness"].iloc[0] - 100, rows["moneyness"].iloc[0] + 100)
+    title = f"{expiry:.3g}Y into {tenor:.3g}Y swaptions" if tenor else f"Caps to {expiry:.3g}Y"
+    return _finished(ax, title, "Strike less forward (bp)", "Normal volatility (bp)")
+
+
+def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
+    """Each model's miss on each calibration quote, against its strike."""
+    fit = _fit(comparison)
+    spread = max(float(np.ptp(fit["moneyness"])), 100.0)
+    for shift, (name, (label, color, _, marker)) in enumerate(_STYLES.items()):
+        if f"{name}_volatility" in fit:
+            errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
+            label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
+            x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
+            ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
+    ax.axhline(0, color=_INK, linewidth=0.8)
+    ax.set_xlim(fit["moneyness"].min() - 0.1 * spread, fit["moneyness"].max() + 0.1 * spread)
+    return _finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
+
+
+def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
+    """Today's instantaneous forward rates, and the floor beneath them."""
+    times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
+    ax.plot(times, 100 * model.forward_rate(0.0, times), color=_INK, label="Forward rate")
+    ax.plot(times, 100 * model.floor(times), color=_JUMP, label="Floor")
+    return _finished(ax, "The curve and its floor", "Years", "Rate (%)")
+
+
+def distribution(ax: Axes, model: Model, horizon: float = 5.0) -> Axes:
+    """The short rate's density, against the Gaussian with the same mean and variance."""
+    law = model.distribution(horizon)
+    deviation = law.variance**0.5
+    edges = law.mean + deviation * np.linspace(-4, 5, 181)
+    above = np.maximum(edges, law.lowest)  # Averages over cells, which stay finite at the floor.
+    rates, density = (edges[1:] + edges[:-1]) / 2, np.diff(law.cdf(above)) / np.diff(edges)
+    ax.plot(100 * rates, density / 100, color=_JUMP, label="Jump model")
+    ax.plot(
+        100 * rates, norm.pdf(rates, law.mean, deviation) / 100, "--", color=_PEER, label="Gaussian"
+    )
+    if law.lowest > edges[0]:
+        label = f"Floor, with probability {law.atom:.1%}"
+        ax.axvline(100 * law.lowest, color=_INK, linestyle=":", label=label)
+    return _finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
+
+
+def sample_paths(
+    ax: Axes, model: Model, horizon: float = 10.0, paths: int = 6, seed: int = 0
+) -> Axes:
+    """Exact weekly paths of the short rate, with the floor where it is within sight."""
+    times = np.linspace(0, horizon, int(52 * horizon) + 2)
+    rates, floor = model.sample(times, paths, seed).short_rate, np.asarray(model.floor(times))
+    ax.plot(times, 100 * rates.T, linewidth=0.9)
+    ax.plot(times, 100 * floor, color=_INK, linestyle=":", label="Floor")
+    if floor.min() < (bottom := rates.min() - 0.5 * np.ptp(rates)):
+        ax.set_ylim(100 * bottom, 100 * (rates.max() + 0.05 * np.ptp(rates)))
+    return _finished(ax, "Sample paths", "Years", "Short rate (%)")
+
+
+def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
+    """The trades whose prices differ most between the jump model and Hull-White."""
+    gaps = comparison["difference"].dropna()
+    gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
+    gaps = gaps[gaps != 0].iloc[::-1]
+    ax.barh(range(len(gaps)), gaps, color=[_JUMP if gap > 0 else _PEER for gap in gaps])
+    labels = [text if len(text := str(name)) <= 28 else text[:27] + "…" for name in gaps.index]
+    ax.set_yticks(range(len(gaps)), labels, parse_math=False)
+    ax.axvline(0, color=_INK, linewidth=0.8)
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.locator_params(axis="x", nbins=5)
+    return _finished(
+        ax, "Largest price differences", "Jump model less Hull-White", "", legend=False
+    )

@@ -1,0 +1,105 @@
+"""Sensitivities under both models, each by repricing the book in a scenario."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..adapters.targets import Basket
+from ..core.checks import Floats
+from ..core.dynamics import Dynamics
+from ..core.payoffs import Flows
+from ..core.pricing import Pricer
+from .valuation import Book
+
+Progress = Callable[[int, int], None]
+"""Called with the scenarios done and their total."""
+BASIS_POINT = 1e-4
+
+
+def sensitivities(
+    book: Book,
+    pricers: Mapping[str, Pricer],
+    basket: Basket | None,
+    quotes: Mapping[str, ql.SimpleQuote],
+    progress: Progress | None,
+) -> dict[str, Floats]:
+    """Columns of changes in value. The first pricer is the jump model's."""
+    both, dynamics = list(pricers.values()), book.model._dynamics()
+    payoffs = book.payoffs(itemised=True)
+    base, columns = book.values(both, payoffs), {}
+    total = 2 + len(dynamics.factors) + len(quotes)
+    steps = iter(range(1, total + 1))
+
+    def record(names: Sequence[str], values: Floats) -> None:
+        columns.update(zip(names, values - base[: len(names)], strict=True))
+        if progress:
+            progress(next(steps), total)
+
+    def rescaled(scale: Callable[[Flows], Floats]) -> dict[int, Any]:
+        return {i: payoff.rescaled(scale) for i, payoff in payoffs.items()}
+
+    def after_bumping(bumped: Sequence[ql.SimpleQuote]) -> dict[int, Any]:
+        with _raised(bumped):
+            return book.payoffs()
+
+    parallel = after_bumping(list(quotes.values())) if quotes else rescaled(_zero_rate_shift)
+    record([f"{name}_dv01" for name in pricers], book.values(both, parallel))
+    livelier = [_one_point_more_volatile(pricer, basket) for pricer in both]
+    record([f"{name}_vega" for name in pricers], book.values(livelier, payoffs))
+    for k in range(len(dynamics.factors)):
+        record([f"jump_effect_{k}"], book.values(both[:1], rescaled(_jump_now(dynamics, k))))
+    for label, quote in quotes.items():
+        record(
+            [f"{name}_dv01 {label}" for name in pricers], book.values(both, after_bumping([quote]))
+        )
+    return columns
+
+
+@contextmanager
+def _raised(quotes: Sequence[ql.SimpleQuote]) -> Iterator[None]:
+    values = [quote.value() for quote in quotes]
+    try:
+        for quote, value in zip(quotes, values, strict=True):
+            quote.setValue(value + BASIS_POINT)
+        yield
+    finally:
+        for quote, value in zip(quotes, values, strict=True):
+            quote.setValue(value)
+
+
+def _zero_rate_shift(flows: Flows) -> Floats:
+    payment, start, end = flows.times
+    return np.asarray(np.exp(-BASIS_POINT * (payment + start - end)))
+
+
+def _jump_now(dynamics: Dynamics, k: int) -> Callable[[Flows], Floats]:
+    """Factor k jumps by its mean size. The floor stays, so the curves move."""
+    factor = dynamics.factors[k]
+    terms = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+    size = factor.sigma * factor.jumps.moment(1)
+    return lambda flows: np.exp(-size * flows.loadings(0.0, *terms))
+
+
+def _scaled(pricer: Pricer, ratio: float) -> Pricer:
+    factors: Any = tuple(replace(f, sigma=ratio * f.sigma) for f in pricer.model.factors)
+    return replace(pricer, model=replace(pricer.model, factors=factors))
+
+
+def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
+    """Scale every σ until the quotes' mean volatility, or else the short rate's, is 1 bp higher."""
+    model = pricer.model
+    if basket is not None:
+        low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
+        slope = (high - low) / 0.01
+    elif isinstance(model, Dynamics):
+        slope = math.sqrt(
+            sum(f.steps.values[0] * f.sigma**2 * f.jumps.moment(2) for f in model.factors)
+        )
+    else:
+        slope = model.factors[0].sigma
+    return _scaled(pricer, 1 + BASIS_POINT / slope)

@@ -1,0 +1,60 @@
+"""Tables on standard output, and progress and messages on standard error."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from . import risk
+from .summaries import Summary
+
+_WIDEST = 160
+
+
+def show(summaries: Iterable[Summary]) -> None:
+    """A table that is too wide wraps its text, and never cuts a number short."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDEST
+    for summary in summaries:
+        table = Table(box=box.SIMPLE, show_footer=bool(summary.total), padding=0, show_edge=False)
+        totals = summary.total or [""] * len(summary.headings)
+        columns = zip(summary.headings, summary.numeric, totals, *summary.rows, strict=True)
+        for heading, numeric, total, *cells in columns:
+            widest = max(map(len, [total, *cells, *heading.split()]))
+            table.add_column(
+                Text(heading),
+                Text(total),
+                justify="right" if numeric else "left",
+                overflow="fold",
+                width=widest + 1 if numeric else None,
+            )
+        for row in summary.rows:
+            table.add_row(*map(Text, row))
+        console.print(
+            Text(summary.title, "bold"),
+            table,
+            Text(summary.caption, "dim"),
+            "",
+            sep="\n",
+            crop=False,
+        )
+
+
+def say(message: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(Text(message))
+
+
+@contextmanager
+def working(description: str) -> Iterator[risk.Progress]:
+    console = Console(stderr=True)
+    columns = SpinnerColumn(), TextColumn(description), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,123 @@
+"""A whole book at once, in which a trade that fails gets its reason and the rest are priced."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+
+from ..adapters.engine import TRADE_ERRORS
+from ..adapters.model import Model
+from ..adapters.readers import read
+from ..adapters.readers.linear import Linear
+from ..adapters.trades import Trade
+from ..core.checks import Floats, finite
+from ..core.payoffs import NO_OPTIONS, Payoff, fixed_flows, group_sums, joined
+from ..core.pricing import Pricer, price_jobs
+from ..core.volatility import joined_quoting
+
+Entry = ql.Instrument | tuple[ql.Instrument, float] | Exception
+Instruments = Iterable[Entry] | Mapping[Any, Entry]
+
+
+class Book:
+    """Trades under one model's curves. Arrays have one entry for each, NaN where it failed."""
+
+    def __init__(self, instruments: Instruments, model: Model, executor: Executor | None) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
+        entries = dict(instruments if isinstance(instruments, Mapping) else enumerate(instruments))
+        self.model, self._executor, self.ids = model, executor, list(entries)
+        self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
+        self.instruments: dict[int, ql.Instrument] = {}
+        self.trades: dict[int, Trade] = {}
+        for i, entry in enumerate(entries.values()):
+            if isinstance(entry, Exception):
+                self._fail(i, entry)
+                continue
+            try:
+                instrument, quantity = entry if isinstance(entry, tuple) else (entry, 1.0)
+                self.quantities[i] = finite("a quantity", quantity)
+                self.trades[i], self.instruments[i] = read(instrument), instrument
+            except TRADE_ERRORS as error:
+                self._fail(i, error)
+
+    def _fail(self, i: int, error: Exception) -> None:
+        self.errors[i] = self.errors[i] or str(error) or type(error).__name__
+
+    def payoffs(self, itemised: bool = False) -> dict[int, Payoff]:
+        """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
+        market, payoffs = self.model._market.current(), {}
+        for i, trade in self.trades.items():
+            try:
+                if isinstance(trade, Linear) and not itemised:
+                    flows = fixed_flows(np.array([trade.npv(market)]), np.zeros(1))
+                    payoffs[i] = Payoff(flows, NO_OPTIONS, np.zeros(0))
+                else:
+                    payoffs[i] = trade.payoff(market)
+            except TRADE_ERRORS as error:
+                self._fail(i, error)
+        return payoffs
+
+    def values(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
+        """The positions' values, as [pricer, trade]."""
+        values = np.full((len(pricers), len(self.ids)), np.nan)
+        jobs = [(pricer, list(payoffs.values())) for pricer in pricers]
+        for row, outcomes in zip(values, price_jobs(jobs, self._executor), strict=True):
+            for i, outcome in zip(payoffs, outcomes, strict=True):
+                if isinstance(outcome, Exception):
+                    self._fail(i, outcome)
+                else:
+                    row[i] = outcome
+        return values * self.quantities
+
+    def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
+        """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""
+        market, values = (
+            self.model._market.current(),
+            np.full((len(pricers), len(self.ids)), np.nan),
+        )
+        quotes = {
+            i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(market))
+        }
+        if quotes:
+            options = joined([payoffs[i].options for i in quotes])
+            quoting = joined_quoting([quoted.quoting for quoted in quotes.values()])
+            for row, pricer in zip(values, pricers, strict=True):
+                time_values = pricer.european.prices(options, intrinsic=False)
+                row[list(quotes)] = quoting.implied(group_sums(time_values, quoting.sizes))
+        return values
+
+    def frame(self, columns: dict[str, Any], additive: Iterable[str]) -> pd.DataFrame:
+        kinds = [self.trades[i].kind if i in self.trades else "" for i in range(len(self.ids))]
+        table = pd.DataFrame(
+            {"kind": kinds, **columns, "error": self.errors}, pd.Index(self.ids, name="id")
+        )
+        totals = {name: math.fsum(table[name].dropna()) for name in additive}
+        table.attrs = {
+            "totals": totals,
+            "incomplete": {name: n for name in totals if (n := int(table[name].isna().sum()))},
+        }
+        return table
+
+
+def price_book(
+    instruments: Instruments, model: Model, *, executor: Executor | None = None
+) -> pd.DataFrame:
+    """A row for each trade: `kind`, `npv`, `normal_volatility` and `error`.
+
+    A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
+    `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
+
+    Args:
+        instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
+        model: A `JumpOU` or a `DualCurveJumpOU`.
+        executor: Shares out the pricing. It is sent only plain picklable values.
+    """
+    book = Book(instruments, model, executor)
+    payoffs, pricers = book.payoffs(), [Pricer(model._dynamics())]
+    (values,), (volatilities,) = book.values(pricers, payoffs), book.volatilities(pricers, payoffs)
+    return book.frame({"npv": values, "normal_volatility": volatilities}, ["npv"])
