@@ -1,6 +1,7 @@
 """Prices by routes that share no code with the library."""
 
 import numpy as np
+import pytest
 from scipy import optimize, special, stats
 
 
@@ -39,5 +40,7 @@ def series_price(reversion, intensity, mean, expiry, values, times):
     return below if payoff(0) > 0 else values.sum() - below
 
 
-def mean_and_error(samples):
-    return np.mean(samples), stats.sem(samples)
+def assert_mean(samples, expected):
+    """Within four standard errors."""
+    samples = np.ravel(samples)
+    assert samples.mean() == pytest.approx(expected, abs=4 * stats.sem(samples))

@@ -4,8 +4,6 @@ Each is a Bachelier engine whose inputs are quotes computed in Python, chosen so
 returns the model's price.
 """
 
-import math
-
 import numpy as np
 import QuantLib as ql
 
@@ -15,6 +13,17 @@ from .readers.cap_floor import CapFloor
 from .readers.swaption import Swaption
 
 _ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
+
+
+def failing_carrier(live: Live) -> ql.PricingEngine:
+    """For a trade that no native engine can carry.
+
+    Being made for caps, it rejects the trade, so a C++ caller gets an error. Unlike no engine at
+    all, it still tells the trade's observers when the price changes.
+    """
+    return ql.BachelierCapFloorEngine(
+        live.engine.model.termStructure(), live_quote(live.watches, live.npv)
+    )
 
 
 def swaption_carrier(live: Live, swaption: Swaption) -> ql.PricingEngine:
@@ -41,7 +50,7 @@ def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
     def rate() -> float:
         price = live.npv()
         if price == 0:
-            return math.inf
+            return 1e200  # QuantLib insists on a positive discount factor.
         coupons = cap.floating.coupons
         if (coupons["size"] * coupons["gearing"] <= 0).any():
             raise UnsupportedError(_ADVICE)

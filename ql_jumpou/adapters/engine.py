@@ -13,7 +13,7 @@ from ..core.pricing import Pricer, Settings
 from . import hooks
 from .bond_option import BondOption
 from .bound import bind
-from .carriers import cap_carrier, swaption_carrier
+from .carriers import cap_carrier, failing_carrier, swaption_carrier
 from .feeds import Market
 from .live import Live
 from .model import Model
@@ -165,12 +165,11 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 _FRA_ADVICE = "a ForwardRateAgreement takes no engine: build it on the model's curves"
 
 
-def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine | None:
-    """None makes a C++ caller fail, where an earlier engine would give it a wrong number."""
+def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine:
     trade = live.trade
     if isinstance(trade, CapFloor):
         return cap_carrier(live, trade)
-    if isinstance(trade, Swaption) and isinstance(instrument, ql.Swaption):
-        european = instrument.exercise().type() == ql.Exercise.European
-        return swaption_carrier(live, trade) if european else None
-    return None
+    standard = isinstance(instrument, ql.Swaption)
+    if isinstance(trade, Swaption) and standard and not trade.exclusive:
+        return swaption_carrier(live, trade)
+    return failing_carrier(live)

@@ -98,7 +98,7 @@ def load_model(
 
     Args:
         path: A file written by `model.save`.
-        curve: The discounting curve, unless the floor was given.
+        curve: The discounting curve. A model whose floor was given makes its own instead.
         forwarding: The forwarding curve of a dual-curve model whose spread floor was fitted.
             Other models do not use it.
     """
@@ -122,9 +122,8 @@ def load_model(
     except (ValueError, TypeError, KeyError, RuntimeError, OverflowError) as error:
         cause = f"{error} is not known" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is a damaged model file: {cause}") from None
-    if (floor is None) == (curve is None):
-        need = "is fitted, so pass the curve" if floor is None else "is given, so it takes no curve"
-        raise ValueError(f"the floor of the model in {path} {need}")
+    if floor is None and curve is None:
+        raise ValueError(f"the model in {path} has a fitted floor, so pass its curve")
     model = JumpOU(curve, factors) if floor is None else model
     if spread is None:
         return model

@@ -158,6 +158,8 @@ def _target_volatility(target: Target, quoted: Quoted) -> float:
         return _number("its normal_volatility", target.normal_volatility)
     if target.price is not None:
         time_value = _number("its price", target.price) - np.maximum(quoting.forwards, 0).sum()
+        if time_value < 1e-15 * quoted.notional and (quoting.forwards > 0).any():
+            return 0.0  # What is left is rounding.
     else:
         volatility = _number("its lognormal_volatility", target.lognormal_volatility)
         time_value = 0.0

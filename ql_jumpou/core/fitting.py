@@ -29,8 +29,14 @@ _TWO_FACTORS = [
     [(0.02, 300.0), (1.0, 0.2)],
     [(0.01, 30.0), (0.5, 30.0)],
 ]
+# Under a high floor the error has a local minimum for each set of strikes that lies below it.
+_NEAR_THE_FLOOR = [
+    (reversion, n) for reversion in (0.03, 0.07, 0.12, 0.18, 0.3) for n in (0.25, 0.4, 0.6)
+]
+_IDLE = (3.0, 0.01)
 _FURTHER = [(1.5, 10.0), (0.2, 1.0), (0.06, 100.0)]
-_FLOOR_PENALTIES = (0.03, 1.0)
+# Basis points of error for each basis point by which the floor is too low
+_LIGHT_PENALTY, _STRICT_PENALTY = 0.1, 1.0
 _FLOOR_BUCKETS = 24
 _STEP = 1e-6
 
@@ -155,6 +161,8 @@ def _starts(problem: Problem, parameters: Parameters, stage: _Stage) -> Iterator
     layouts = (
         _ONE_FACTOR if size == 1 else [[*pair, *_FURTHER * size][:size] for pair in _TWO_FACTORS]
     )
+    if problem.min_floor is not None:
+        layouts = layouts + [[first, *[_IDLE] * (size - 1)] for first in _NEAR_THE_FLOOR]
     if size > 1 and not _interchangeable(parameters):
         layouts = layouts + [layout[::-1] for layout in layouts]
     for layout in layouts:
@@ -230,22 +238,23 @@ def search(problem: Problem, parameters: Parameters) -> tuple[Factors, bool]:
     constrained, size = problem.min_floor is not None, len(parameters.template)
     if constrained:
         _require_reachable(problem, parameters)
-    rough = _Stage(problem, parameters, True, _FLOOR_PENALTIES[0])
-    starts = [*_starts(problem, parameters, rough), parameters.start]
+    rough = _Stage(problem, parameters, True, _LIGHT_PENALTY)
+    starts = [*_starts(problem, parameters, rough)] or [parameters.start]
     points = sorted((rough.point(_lifted(problem, parameters, x)) for x in starts), key=_cost)
     if not math.isfinite(points[0].cost):
         problem.residuals(parameters.factors(points[0].x))  # Raises the reason.
-    if size == 1:
-        points = [rough.minimise(point.x, 60, 1e-5) for point in points[:2]]
-    else:
+    if size > 1 or constrained:
         points = sorted((rough.minimise(point.x, 15, 1e-3) for point in points), key=_cost)
-        points = [rough.minimise(point.x, 100, 1e-5) for point in points[:2]]
+    points = [rough.minimise(point.x, 100, 1e-5) for point in points[: 6 if constrained else 2]]
+    if constrained:  # A light penalty flatters the points that break the floor most.
+        rough = _Stage(problem, parameters, True, _STRICT_PENALTY)
+        points = [rough.minimise(point.x, 100, 1e-5) for point in points]
     stepwise = any(factor.steps.times for factor in parameters.template)
-    points = sorted(points, key=_cost)[: 2 if stepwise else 1]
-    for penalty in _FLOOR_PENALTIES if constrained else (0.0,):
-        exact = _Stage(problem, parameters, False, penalty)
-        points = [min((exact.minimise(point.x, 200, 1e-6) for point in points), key=_cost)]
-    best = points[0]
+    exact = _Stage(problem, parameters, False, _STRICT_PENALTY)
+    finalists = sorted(points, key=_cost)[: 2 if stepwise else 1]
+    best = min((exact.minimise(point.x, 200, 1e-6) for point in finalists), key=_cost)
+    if exact.point(parameters.start).cost < best.cost:  # Never leave a model worse than it came.
+        best = exact.minimise(parameters.start, 200, 1e-6)
     factors = parameters.factors(_lifted(problem, parameters, best.x))
     if problem.min_floor is not None and problem.floor(factors).min() < problem.min_floor:
         raise ConvergenceError(f"no fit was found with the floor above {problem.min_floor:.4%}")

@@ -52,8 +52,8 @@ class Fourier:
         if not np.isfinite(prices).all():
             raise ConvergenceError(
                 f"the Fourier integral did not converge for the option expiring in "
-                f"{options.expiries[~np.isfinite(prices)][0]:.6g} years, or its exercise region is "
-                f"not one-sided, under {self._dynamics.factors}"
+                f"{options.expiries[~np.isfinite(prices)][0]:.6g} years. Either the volatility of "
+                f"{self._dynamics.factors} is extreme, or the exercise region is not one-sided"
             )
         return prices
 

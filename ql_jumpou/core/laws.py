@@ -79,7 +79,9 @@ class JumpLaw(ABC):
                 w = limit[rows, None] - slope[rows, None] / reversion * np.exp(-reversion * s)
             return self.laplace(w) - 1
 
-        return integrate(integrand, length.ravel(), reversion, tolerance).reshape(length.shape)
+        # A price weighs its transform at a large loading by the inverse square, at most.
+        tolerances = tolerance * (1 + np.minimum(np.abs(origin * self.moment(1)), 30) ** 2)
+        return integrate(integrand, length.ravel(), reversion, tolerances).reshape(length.shape)
 
 
 @dataclass(frozen=True)

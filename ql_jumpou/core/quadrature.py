@@ -21,9 +21,9 @@ _MOST_HALVINGS = 30
 
 
 def integrate(
-    integrand: Callable[[Integers, Floats], Numbers], lengths: Floats, rate: float, tolerance: float
+    integrand: Callable[[Integers, Floats], Numbers], lengths: Floats, rate: float, tolerances: Floats
 ) -> Numbers:
-    """The integral of each function over [0, its length], to `tolerance` per unit length.
+    """The integral of each function over [0, its length], to its tolerance per unit length.
 
     `integrand(rows, s)` evaluates function `rows[i]` at the points `s[i]`. The functions depend
     on s through exp(−rate·s), so the first panels widen as that dies out.
@@ -40,7 +40,7 @@ def integrate(
         sizes = np.abs(coefficients)
         middle, last = sizes[:, 1] + sizes[:, 2], sizes[:, 3] + sizes[:, 4]
         # Gauss's rule errs by the coefficient of degree 32. Extrapolate the decay towards it.
-        rough = (last**3 > tolerance * middle**2) & (last > _ROUNDING)
+        rough = (last**3 > tolerances[rows] * middle**2) & (last > _ROUNDING)
         np.add.at(total, rows[~rough], (coefficients[:, 0] * width)[~rough])
         if not rough.any():
             return total if np.iscomplexobj(values) else total.real

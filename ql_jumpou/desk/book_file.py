@@ -19,7 +19,11 @@ _DATED = {"start", "end", "expiry", "calls", "puts"}
 _IGNORED = COMMENT_COLUMNS | {"book", "desk", "counterparty", "portfolio"}
 _SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
 _FREQUENCIES = {
-    "annual": "1Y", "semiannual": "6M", "semi_annual": "6M", "quarterly": "3M", "monthly": "1M",
+    "annual": "1Y",
+    "semiannual": "6M",
+    "semi_annual": "6M",
+    "quarterly": "3M",
+    "monthly": "1M",
     **{tenor.lower(): tenor for tenor in ("1Y", "12M", "6M", "3M", "1M")},
 }
 _DAY_COUNTERS = {

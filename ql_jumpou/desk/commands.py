@@ -157,12 +157,12 @@ def _model(
             raise ValueError(
                 f"--{option.replace('_', '-')} shapes a calibration, which --model replaces"
             )
-    curves = [
-        i.index.forwardingTermStructure() for i in market._indexes.values() if not i.spec.overnight
-    ]
-    return load_model(
-        arguments.model, market.discounting, curves[0] if curves else market.discounting
-    ), None
+    ibor = [index.index for index in market._indexes.values() if not index.spec.overnight]
+    forwarding = ibor[0].forwardingTermStructure() if ibor else market.discounting
+    model = load_model(arguments.model, market.discounting, forwarding)
+    if model.termStructure() is not market.discounting:
+        raise ValueError(f"{arguments.model} has a given floor, so it cannot follow a market file")
+    return model, None
 
 
 def _about(result: CalibrationResult | None) -> list[summaries.Summary]:

@@ -19,7 +19,8 @@ from ..core.parameters import DEFAULT_BOUNDS
 from ..core.payoffs import Payoff
 from ..core.pricing import Pricer
 
-_AGREEMENT = 2e-5
+# Per unit of notional. AnalyticCapFloorEngine runs variance on from a fixing to the caplet's start.
+_AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4
 _Priced = tuple[ql.Instrument, ql.PricingEngine]
 
 
@@ -93,7 +94,8 @@ class QuantLibEngines:
             choose = self._for_swaption if isinstance(trade, Swaption) else self._for_cap
             notional = np.abs(trade.floating.coupons["nominal"]).max()
             value, name = _attempt(lambda: choose(instrument, trade, payoff))
-            if abs(value - exact) <= _AGREEMENT * notional:
+            allowed = _ANALYTIC_CAP_AGREEMENT if name == "AnalyticCapFloorEngine" else _AGREEMENT
+            if abs(value - exact) <= allowed * notional:
                 return value, name
         return exact, own_method(payoff)
 

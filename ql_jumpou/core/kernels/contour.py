@@ -142,7 +142,7 @@ def _on_hyperbola(
     total = coarse = coarser = size = 0.0
     done, first = 0, 0.0
     while done < MOST_NODES // 8:
-        n = BLOCK if done == 0 or law.frame[0].callback else BLOCK // 4
+        n = BLOCK if done == 0 else BLOCK // (2 if law.frame[0].callback else 4)
         for j in range(n):
             rise = exp((done + j) * step)
             z[j] = complex(
@@ -165,12 +165,11 @@ def _on_hyperbola(
             return math.nan
         if last <= 1e-12 * size + 1e-250:
             # Halving the step squares the error, so two coarser sums vouch for this one.
-            noise = 1e-7 * terms.problem[0].tolerance / step
-            if (
-                abs(total - coarse) <= 2e-6 * size + noise
-                and abs(total - coarser) <= 2e-2 * size + noise
-            ):
-                return total * step / math.pi
+            allowed = terms.problem[0].tolerance / step
+            scale = min(size, 1e8 * allowed)
+            settled = abs(total - coarse) <= 2e-6 * scale + 1e-7 * allowed
+            if settled and abs(total - coarser) <= 2e-2 * size + 1e-7 * allowed:
+                return total * step / math.pi if 1e-13 * size < allowed else math.nan
             break
     return math.nan
 
@@ -198,7 +197,7 @@ def _last_echo(law: Law) -> float:
 @spliced
 def _on_line(law: Law, terms: Terms, h: float, crossing: float, step: float) -> float:
     """The integral up a vertical line, or NaN if it does not settle."""
-    values = terms.values
+    values, tolerance = terms.values, terms.problem[0].tolerance
     room = len(terms.z) // (1 if terms.problem[0].line else terms.problem[0].count)
     done, goal, echo = 0, 2 * BLOCK, _last_echo(law)
     while goal <= MOST_NODES:
@@ -213,8 +212,9 @@ def _on_line(law: Law, terms: Terms, h: float, crossing: float, step: float) -> 
             abs(total - _filtered_sum(values[: done * 3 // 5])),
             abs(total - _filtered_sum(values[: done * 4 // 5])),
         )
-        if not error * step / math.pi > terms.problem[0].tolerance and done * step >= echo:
-            return total * step / math.pi
+        if not error * step / math.pi > tolerance and done * step >= echo:
+            cancelled = not 1e-13 * abs(values[0].real) * step < tolerance
+            return math.nan if cancelled else total * step / math.pi
         goal += goal // 2
     return math.nan
 

@@ -21,6 +21,8 @@ _SCAN = np.array(
 )
 _POINTS = len(_SCAN)
 _PRICE_TOLERANCE = 4e-9
+# Past this variance of a log bond price, the terms overflow. Real models stay below 25.
+_WIDEST = 100.0
 
 
 class Path(NamedTuple):
@@ -142,6 +144,8 @@ def _on_one_variable(law: Law, terms: Terms, path: Path, total: float) -> float:
     problem, amounts = terms.problem[0], terms.amounts
     problem.top = 1.0
     _measure_line(law, terms)
+    if not problem.variance < _WIDEST:
+        return math.nan
     if problem.count == 2:
         gap = terms.poles[1] - terms.poles[0]
         h = (math.log(-amounts[1] / amounts[0]) + terms.norms[0] - terms.norms[1]) / gap
@@ -209,6 +213,9 @@ def _aim(law: Law, terms: Terms, path: Path) -> float:
 @spliced
 def _on_tangent(law: Law, terms: Terms, path: Path, total: float) -> float:
     _measure_factors(law, terms)
+    _aim(law, terms, path)
+    if not terms.problem[0].variance < _WIDEST:
+        return math.nan
     for k in range(len(law.factors)):
         for i in range(terms.problem[0].count):
             path.loadings[k, i] = terms.loadings[k, i]

@@ -1,0 +1,30 @@
+import pytest
+import QuantLib as ql
+from hypothesis import HealthCheck, settings
+from support import TODAY, World
+
+settings.register_profile(
+    "quick",
+    max_examples=60,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _quantlib_settings():
+    state = ql.Settings.instance()
+    state.evaluationDate = TODAY
+    yield
+    state.includeReferenceDateEvents = False
+    state.enforcesTodaysHistoricFixings = False
+    ql.IborCoupon.createAtParCoupons()
+    ql.IndexManager.instance().clearHistories()
+
+
+@pytest.fixture
+def world():
+    return World()

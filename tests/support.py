@@ -1,0 +1,156 @@
+"""Markets, models and instruments that the tests share."""
+
+import csv
+import math
+from pathlib import Path
+
+import pytest
+import QuantLib as ql
+
+import ql_jumpou as jo
+
+ROOT = Path(__file__).parent.parent
+TODAY = ql.Date(10, 2, 2025)
+ACT365, BOND_BASIS, TARGET = ql.Actual365Fixed(), ql.Thirty360(ql.Thirty360.BondBasis), ql.TARGET()
+PAYER, RECEIVER, CALL, PUT = ql.Swap.Payer, ql.Swap.Receiver, ql.Option.Call, ql.Option.Put
+
+FACTOR = jo.Factor(0.05, 2.0, jo.Exponential(0.004))
+FAST = jo.Factor(0.8, 1.0, jo.Exponential(0.008))
+STEPPED = jo.Factor(0.1, jo.Piecewise([0.7, 2.5], [3.0, 0.5, 2.0]), jo.Exponential(0.004))
+LAWS = [
+    jo.Exponential(0.004),
+    jo.Gamma(mean=0.004, shape=2.5),
+    jo.InverseGaussian(mean=0.004, shape=1.5),
+    jo.GeneralizedInverseGaussian(mean=0.004, shape=1.2, index=0.7),
+    jo.TemperedStable(mean=0.004, shape=2.0, index=0.3),
+    jo.TemperedStable(mean=0.004, shape=2.0, index=0.75),
+    jo.Uniform(0.003, 0.005),
+]
+every_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
+
+
+def near_gaussian(reversion, sigma, intensity):
+    return jo.Factor(reversion, intensity, jo.Exponential(sigma / math.sqrt(2 * intensity)))
+
+
+def flat(rate, day_counter=ACT365):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, day_counter))
+
+
+def years(n):
+    return TODAY + ql.Period(n, ql.Years)
+
+
+def reference(name):
+    with (ROOT / "tests" / "reference" / name).open() as file:
+        return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(file)]
+
+
+def reference_factors(row):
+    return [
+        jo.Factor(row[f"reversion{k}"], row[f"intensity{k}"], jo.Exponential(row[f"mean{k}"]))
+        for k in (1, 2)
+        if f"mean{k}" in row
+    ]
+
+
+def shared_market(name):
+    path = ROOT.parent / "shared" / "market" / name
+    if not path.exists():
+        pytest.skip(f"the third-party market file {name} is not beside this checkout")
+    return path
+
+
+def schedule(start, end, tenor, calendar=TARGET, rule=ql.ModifiedFollowing):
+    terms = ql.Period(tenor), calendar, rule, rule, ql.DateGeneration.Forward, False
+    return ql.Schedule(start, end, *terms)
+
+
+def exercise(dates):
+    return ql.BermudanExercise(dates) if len(dates) > 1 else ql.EuropeanExercise(dates[0])
+
+
+def idealised_swaption(curve, side, rate, start, end, bermudan=False):
+    """Annual periods with no holidays and no lags, as in the reference prices."""
+    calendar, counter = ql.NullCalendar(), curve.dayCounter()
+    terms = ql.EURCurrency(), calendar, ql.Unadjusted, False, counter, curve
+    index = ql.IborIndex("Ideal", ql.Period("1Y"), 0, *terms)
+    dates = schedule(start, end, "1Y", calendar, ql.Unadjusted)
+    swap = ql.VanillaSwap(side, 1.0, dates, rate, counter, dates, index, 0.0, counter)
+    return ql.Swaption(swap, exercise(list(dates)[:-1] if bermudan else [start]))
+
+
+def price(instrument, engine):
+    instrument.setPricingEngine(engine)
+    return instrument.NPV()
+
+
+class World:
+    """A live discounting curve, and a forwarding curve 50 bp above it."""
+
+    def __init__(self, basis=0.005):
+        self.rate, self.forward_rate = ql.SimpleQuote(0.03), ql.SimpleQuote(0.03 + basis)
+        self.curve, self.forwarding = (
+            ql.RelinkableYieldTermStructureHandle(
+                ql.FlatForward(0, ql.NullCalendar(), ql.QuoteHandle(quote), ACT365)
+            )
+            for quote in (self.rate, self.forward_rate)
+        )
+        self.ibor, self.overnight = ql.Euribor6M(self.forwarding), ql.Estr(self.curve)
+        self.model = jo.JumpOU(self.curve, [FACTOR])
+        self.engine = jo.JumpOUEngine(self.model)
+        self.discounting = ql.DiscountingSwapEngine(self.curve)
+
+    def engine_with(self, *factors, **settings):
+        return jo.JumpOUEngine(jo.JumpOU(self.curve, factors), **settings)
+
+    def swap(self, side=PAYER, rate=0.035, start=2, end=7, spread=0.0):
+        fixed, floating = (schedule(years(start) + 2, years(end) + 2, t) for t in ("1Y", "6M"))
+        legs = fixed, rate, BOND_BASIS, floating, self.ibor, spread, ql.Actual360()
+        return ql.VanillaSwap(side, 1.0, *legs)
+
+    def ois(self, side=PAYER, rate=0.03, start=2, end=7, spread=0.0, lag=0, **terms):
+        dates = schedule(years(start) + 2, years(end) + 2, "1Y")
+        legs = dates, rate, ql.Actual360(), self.overnight, spread, lag
+        extra = (ql.Following, TARGET, False, *terms.values()) if terms else ()
+        return ql.OvernightIndexedSwap(side, 1.0, *legs, *extra)
+
+    def swaption(self, swap=None, bermudan=False, notice=2, settlement=()):
+        swap = swap or self.swap()
+        dates = [TARGET.advance(d, -notice, ql.Days) for d in list(swap.fixedSchedule())[:-1]]
+        return ql.Swaption(swap, exercise(dates if bermudan else dates[:1]), *settlement)
+
+    def leg(self, start=1, end=6, nominals=(1.0,), **terms):
+        return ql.IborLeg(
+            list(nominals), schedule(years(start), years(end), "6M"), self.ibor, **terms
+        )
+
+    def overnight_leg(self, start=None, end=None, **terms):
+        dates = schedule(start or years(1), end or years(3), "3M")
+        return ql.OvernightLeg([1.0], dates, self.overnight, **terms)
+
+    def leg_value(self, leg):
+        return ql.CashFlows.npv(leg, self.curve, False)
+
+    def annuity(self, leg):
+        return 1e4 * ql.CashFlows.bps(leg, self.curve, False)
+
+
+def coupon_date(n):
+    return ql.Date(17, 3, TODAY.year() + n)
+
+
+def bond(coupon=0.04, end=10):
+    dates = schedule(coupon_date(-1), coupon_date(end), "1Y", rule=ql.Unadjusted)
+    return ql.FixedRateBond(2, 100.0, dates, [coupon], BOND_BASIS, ql.Unadjusted)
+
+
+def callable_bond(rights, coupon=0.04, end=10, face=100.0, quoted=ql.BondPrice.Clean):
+    """`rights` holds (date, price, ql.Callability.Call or Put)."""
+    calls = ql.CallabilitySchedule()
+    for date, strike, kind in rights:
+        calls.append(ql.Callability(ql.BondPrice(strike, quoted), kind, date))
+    dates = schedule(coupon_date(-1), coupon_date(end), "1Y", rule=ql.Unadjusted)
+    return ql.CallableFixedRateBond(
+        2, face, dates, [coupon], BOND_BASIS, ql.Unadjusted, 100.0, years(-1), calls
+    )
