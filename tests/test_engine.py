@@ -11,6 +11,7 @@ from independent import assert_mean, b, series_price
 from support import *
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.readers import floating_leg, read
 
 
 def test_reference_swaptions_as_quantlib_instruments():
@@ -339,3 +340,22 @@ def test_empty_handles_are_named(world):
     world.curve.linkTo(None)
     with pytest.raises(ValueError, match="model's curve is an empty handle"):
         option.NPV()
+
+
+@pytest.mark.parametrize("two_curves", [False, True])
+@pytest.mark.parametrize("lag", [0, 1])
+def test_a_leg_of_daily_coupons_is_read_in_bulk_to_the_same_price(world, monkeypatch, two_curves, lag):
+    index, dates = ql.Estr(world.forwarding if two_curves else world.curve), (years(1), years(3))
+    legs = schedule(*dates, "1Y"), 0.03, ql.Actual360(), [2.0], schedule(*dates, "1D"), index, 0.0, lag
+    swap = ql.OvernightIndexedSwap(PAYER, [2.0], *legs)
+    bulk = [world.swaption(swap, bermudan) for bermudan in (False, True)]
+    values = [price(option, world.engine) for option in bulk]
+    assert read(bulk[0]).floating.daily == (lag == 0)
+    monkeypatch.setattr(floating_leg, "_MANY", 10_000)
+    assert values == pytest.approx(world.engine.npv([world.swaption(swap, x) for x in (False, True)]), abs=1e-12)
+
+
+def test_a_batch_large_enough_for_threads_gives_the_single_prices(world):
+    strikes = np.linspace(0.8, 0.95, 12_001)
+    prices = world.model.discountBondOption(PUT, strikes, 1.0, 5.0)
+    assert prices[::500].tolist() == [world.model.discountBondOption(PUT, k, 1.0, 5.0) for k in strikes[::500]]

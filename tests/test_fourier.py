@@ -217,4 +217,6 @@ def test_an_extreme_volatility_gives_the_right_price_or_raises(volatility, halve
     except jo.ConvergenceError:
         assert volatility > 0.06
     else:
-        assert value == pytest.approx(series_price(0.001, 50.0, mean, 20.0, values, times), abs=1e-10)
+        assert value == pytest.approx(
+            series_price(0.001, 50.0, mean, 20.0, values, times), abs=1e-10
+        )

@@ -1,6 +1,6 @@
 """A trade's terms, read once, and their way to a plain payoff."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,8 +32,9 @@ def fixed_rows(payments: Sequence[int] | Serials, amounts: Sequence[float] | Flo
 
 
 def joined_rows(batch: Sequence[Rows]) -> Rows:
-    dates, amounts = zip(*batch, strict=True) if batch else ([NO_ROWS.dates], [NO_ROWS.amounts])
-    return Rows(np.concatenate(dates, axis=1), np.concatenate(amounts))
+    batch = batch or [NO_ROWS]
+    dates = np.concatenate([rows.dates for rows in batch], axis=1)
+    return Rows(dates, np.concatenate([rows.amounts for rows in batch]))
 
 
 NO_ROWS = fixed_rows([], [])
@@ -56,23 +57,30 @@ def plan_of(underlyings: Sequence[Rows], expiries: Sequence[int], signs: Sequenc
 
 
 def joined_plan(plans: Sequence[Plan]) -> Plan:
-    rows, *rest = zip(*plans, strict=True)
-    return Plan(joined_rows(rows), *(np.concatenate(column) for column in rest))
+    return Plan(
+        joined_rows([plan.rows for plan in plans]),
+        np.concatenate([plan.sizes for plan in plans]),
+        np.concatenate([plan.expiries for plan in plans]),
+        np.concatenate([plan.signs for plan in plans]),
+    )
+
+
+def present_values(rows: Rows, market: Market, index: IndexFeed | None) -> Floats:
+    dates, amounts = rows
+    if index is None:
+        return amounts * market.curve.discounts(dates[0])
+    if index.curve is market.curve:
+        discounts = market.curve.discounts(dates)
+        return np.asarray(amounts * discounts[0] * (discounts[1] / discounts[2]))
+    return amounts * market.curve.discounts(dates[0]) * index.growth(dates[1:])
 
 
 def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Flows:
-    dates = rows.dates
-    values = rows.amounts * market.curve.discounts(dates[0])
-    if index is not None:
-        values *= index.growth(dates[1:])
-    return Flows(values, market.times(dates), flags(len(values), index is not None and index.ibor))
+    ibor = np.full(len(rows.amounts), index is not None and index.ibor)
+    return Flows(present_values(rows, market, index), market.times(rows.dates), ibor)
 
 
-def flags(size: int, value: bool) -> Flags:
-    return np.frombuffer(bytearray([value]) * size, dtype=bool)
-
-
-class Trade(ABC):
+class Trade:
     """An instrument's terms. It never holds the instrument, so that a callback may hold it.
 
     Attributes:
@@ -112,6 +120,7 @@ class OptionTrade(Trade):
 
     accruing = exclusive = False
     _key: object = None
+    _options: Options | None = None
     _forecasts = False
 
     @abstractmethod
@@ -127,7 +136,7 @@ class OptionTrade(Trade):
         key = market.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
             self.cacheable = self._reusable = True
-            self._plan = self._build(market)
+            self._plan, self._options = self._build(market), None
             self._key = key if self.cacheable and self._reusable else None
         return self._plan
 
@@ -138,9 +147,15 @@ class OptionTrade(Trade):
 
     def payoff(self, market: Market) -> Payoff:
         plan = self.plan(market)
-        return Payoff(NO_FLOWS, options_of(plan, market, *self.source), plan.signs, self.exclusive)
+        if self._options is None:
+            options = self._options = options_of(plan, market, *self.source)
+        else:  # Only the present values have changed.
+            (_, times, ibor), *rest = self._options
+            values = present_values(plan.rows, market, self.source[0])
+            options = Options(Flows(values, times, ibor), *rest)
+        return Payoff(NO_FLOWS, options, plan.signs, self.exclusive)
 
 
 def options_of(plan: Plan, market: Market, index: IndexFeed | None, accruing: bool) -> Options:
     flows = discounted(plan.rows, market, index)
-    return Options(flows, plan.sizes, market.times(plan.expiries), flags(len(plan.sizes), accruing))
+    return Options(flows, plan.sizes, market.times(plan.expiries), np.full(len(plan.sizes), accruing))

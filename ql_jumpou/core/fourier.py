@@ -1,7 +1,9 @@
 """The way into the compiled Fourier kernels."""
 
 import ctypes
+import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -11,6 +13,8 @@ from .checks import ConvergenceError, Floats, Numbers
 from .dynamics import Dynamics
 from .laws import Exponential
 from .payoffs import Options
+
+_FLOWS_PER_THREAD = 5000
 
 
 @cache
@@ -48,8 +52,11 @@ class Fourier:
         if self._has_spread:
             periods = (flows.times[2] - flows.times[1])[flows.ibor]
             self._dynamics.require_finite_fixings(periods.max(initial=0.0))
-        prices = self._run(_kernels().price_options, start, *flows, *options[1:], intrinsic)
-        if not np.isfinite(prices).all():
+        if self._closed_form and len(flows.values) > 2 * _FLOWS_PER_THREAD:
+            prices = self._in_threads(options, start, intrinsic)
+        else:
+            prices = self._run(_kernels().price_options, start, *flows, *options[1:], intrinsic)
+        if not math.isfinite(prices[0] if len(prices) == 1 else prices.sum()):
             raise ConvergenceError(
                 f"the Fourier integral did not converge for the option expiring in "
                 f"{options.expiries[~np.isfinite(prices)][0]:.6g} years. Either the volatility of "
@@ -66,6 +73,18 @@ class Fourier:
                 "above the lowest value; the density may jump there"
             )
         return values
+
+    def _in_threads(self, options: Options, start: float, intrinsic: bool) -> Floats:
+        from numba import config
+
+        def price(first: int, last: int) -> Floats:
+            flows, *rest = options.part(first, last)
+            return self._run(_kernels().price_options, start, *flows, *rest, intrinsic)
+
+        threads = min(config.NUMBA_NUM_THREADS, len(options.flows.values) // _FLOWS_PER_THREAD)
+        edges = np.linspace(0, len(options.sizes), threads + 1).astype(int)
+        with ThreadPoolExecutor(threads) as pool:
+            return np.concatenate(list(pool.map(price, edges[:-1], edges[1:])))
 
     def _run(self, function: Callable[..., Floats], *arguments: Any) -> Floats:
         if self._closed_form:

@@ -51,11 +51,29 @@ class Options(NamedTuple):
     expiries: Floats
     accruing: Flags
 
-    def after(self, count: int) -> "Options":
-        """All but the first `count` options."""
-        first = self.sizes[:count].sum()
-        flows = Flows(*(column[..., first:].copy() for column in self.flows))
-        return Options(flows, self.sizes[count:], self.expiries[count:], self.accruing[count:])
+    def part(self, first: int, last: int | None = None) -> "Options":
+        """A slice of the options."""
+        chosen, rows = slice(first, last), slice(self.sizes[:first].sum(), self.sizes[:last].sum())
+        flows = Flows(*(column[..., rows].copy() for column in self.flows))
+        return Options(flows, self.sizes[chosen], self.expiries[chosen], self.accruing[chosen])
+
+    def netted(self) -> "Options":
+        """The same options with fewer flows, for a leg that is made of daily coupons.
+
+        Growth at the discounting rate until the payment is worth a fixed payment at its start.
+        Neighbours that then coincide are added, and dropped where they cancel.
+        """
+        values, (payment, start, end), ibor = self.flows
+        fixed = (start == end) | ((payment == end) & ~ibor)
+        times = np.where(fixed, np.where(start == end, payment, start), self.flows.times)
+        owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        changes = (np.diff(times, prepend=-1) != 0).any(axis=0) | (np.diff(owners, prepend=-1) > 0)
+        first = np.flatnonzero(changes)
+        sums = np.add.reduceat(values, first)
+        kept = np.abs(sums) > 1e-15 * np.abs(values[first])
+        flows = Flows(sums[kept], times.take(first[kept], axis=1), ibor[first[kept]])
+        sizes = np.bincount(owners[first[kept]], minlength=len(self.sizes))
+        return self._replace(flows=flows, sizes=sizes)
 
     def forwards(self) -> Floats:
         """The present value of each option's flows."""

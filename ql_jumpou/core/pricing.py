@@ -52,7 +52,10 @@ class Pricer:
     def value(self, payoff: Payoff) -> Valuation:
         if payoff.exclusive:
             return self.exercised(payoff)
-        return Valuation(float(self.values([payoff])[0]))
+        value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
+        if len(payoff.signs):
+            value += payoff.signs.dot(self.european.prices(payoff.options))
+        return Valuation(float(value))
 
     def values(self, payoffs: Sequence[Payoff]) -> Floats:
         """The value of each payoff, with all European options in one batch."""
@@ -83,7 +86,7 @@ class Pricer:
         """A payoff whose options exclude each other."""
         options, signs = payoff.options, payoff.signs
         now = int(np.searchsorted(options.expiries, 0.0, side="right"))
-        value, error, chances = self._waiting(options.after(now), signs[now:], probabilities)
+        value, error, chances = self._waiting(options.part(now), signs[now:], probabilities)
         chances = np.zeros(len(signs)) if chances is None else np.append(np.zeros(now), chances)
         for j in reversed(range(now)):
             immediate = float(signs[j] * options.forwards()[j])

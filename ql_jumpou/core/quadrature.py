@@ -21,7 +21,10 @@ _MOST_HALVINGS = 30
 
 
 def integrate(
-    integrand: Callable[[Integers, Floats], Numbers], lengths: Floats, rate: float, tolerances: Floats
+    integrand: Callable[[Integers, Floats], Numbers],
+    lengths: Floats,
+    rate: float,
+    tolerances: Floats,
 ) -> Numbers:
     """The integral of each function over [0, its length], to its tolerance per unit length.
 

@@ -20,6 +20,8 @@ _COUPON = np.dtype(
     + [("asked", "?")]
 )
 
+_MANY = 200
+
 
 class Forecast(NamedTuple):
     """Some coupons' index rates, each as growth/span − 1/span with `scales` times the growth.
@@ -37,7 +39,37 @@ class Forecast(NamedTuple):
 class FloatingLeg:
     """IBOR coupons or compounded overnight coupons, all on one index."""
 
-    def __init__(self, flows: Sequence[ql.CashFlow]) -> None:
+    def __init__(self, flows: Sequence[ql.CashFlow], swap: ql.Swap | None = None) -> None:
+        self.flows, self.daily = ql.Leg(flows), False
+        if isinstance(swap, ql.FixedVsFloatingSwap) and len(flows) > _MANY:
+            self._read_each(flows[:1])
+            self.daily = self.overnight and self._read_daily(swap)
+        if not self.daily:
+            self._read_each(flows)
+
+    def _read_daily(self, swap: ql.FixedVsFloatingSwap) -> bool:
+        """Read one-day overnight coupons in bulk, if QuantLib's value confirms the result.
+
+        `ql.SwaptionHelper` builds such a leg, with thousands of coupons that differ only in date.
+        """
+        dates = _business_days(self.index.index.fixingCalendar(), swap.floatingSchedule())
+        if len(dates) != len(self.flows) + 1:
+            return False
+        coupons, first = np.repeat(self.coupons, len(self.flows)), self.coupons[0]
+        coupons["accrual_start"] = coupons["fixing"] = coupons["start"] = dates[:-1]
+        coupons["end"] = coupons["payment"] = dates[1:]
+        for column in ("span", "size"):
+            coupons[column] = first[column] * np.diff(dates) / (dates[1] - dates[0])
+        try:
+            expected = ql.CashFlows.npv(self.flows, self.index.curve.handle, False)
+            discounts = self.index.curve.discounts(dates)
+        except RuntimeError:
+            return False
+        rates = (discounts[:-1] / discounts[1:] - 1) / coupons["span"] + coupons["spread"]
+        self.coupons, value = coupons, (coupons["size"] * rates) @ discounts[1:]
+        return bool(expected and abs(value - expected) < 1e-12 * abs(first["nominal"]))
+
+    def _read_each(self, flows: Sequence[ql.CashFlow]) -> None:
         kinds = {kind_of(flow) for flow in flows}
         for kind in kinds & {Kind.PAYMENT, Kind.FIXED}:
             raise UnsupportedError(f"{kind.value} in the floating leg is not supported")
@@ -45,7 +77,7 @@ class FloatingLeg:
             raise UnsupportedError(
                 "the floating leg must hold IBOR or overnight coupons, not both or none"
             )
-        self.overnight, self.flows = Kind.OVERNIGHT in kinds, ql.Leg(flows)
+        self.overnight = Kind.OVERNIGHT in kinds
         coupons = [floating_coupon(flow) for flow in flows]
         indexes = {address(index): index for index in (coupon.index() for coupon in coupons)}
         feeds = {index_feed(ql.as_iborindex(i), not self.overnight) for i in indexes.values()}
@@ -111,6 +143,15 @@ def settle_fixed_periods(rows: Rows) -> bool:
     if growing.any():
         rows.dates[1:, ~growing] = rows.dates[2, growing][0]
     return bool(growing.any())
+
+
+def _business_days(calendar: ql.Calendar, schedule: ql.Schedule) -> Serials:
+    """From the schedule's start to its end. Listing holidays takes far fewer calls to QuantLib."""
+    start, end = schedule.startDate(), schedule.endDate()
+    days = np.arange(start.serialNumber(), end.serialNumber() + 1, dtype=np.int32)
+    weekend = np.array([calendar.isWeekend(weekday or 7) for weekday in range(7)])
+    holidays = [date.serialNumber() for date in calendar.holidayList(start, end)]
+    return days[~weekend[days % 7] & ~np.isin(days, holidays)]
 
 
 def _is_published(index: IndexFeed, today: int) -> bool:

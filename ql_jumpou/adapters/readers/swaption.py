@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 import QuantLib as ql
 
+from ...core.payoffs import Payoff
 from ...core.volatility import Quoting
 from ..feeds import Market
 from ..native import UnsupportedError, cpp_class
-from ..trades import OptionTrade, Plan, Quoted, discounted, fixed_rows, joined_rows, plan_of
+from ..trades import OptionTrade, Plan, Quoted, present_values, fixed_rows, joined_rows, plan_of
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, settle_fixed_periods
 
@@ -41,7 +42,7 @@ class Swaption(OptionTrade):
         self.exercises: list[int] = sorted({date.serialNumber() for date in exercise.dates()})
         self.exclusive = len(self.exercises) > 1
         self.kind = "Bermudan swaption" if self.exclusive else "swaption"
-        self.floating = FloatingLeg(self.swap.floatingLeg())
+        self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
         self.indexes = (self.floating.index,)
         self._fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
         self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
@@ -67,6 +68,10 @@ class Swaption(OptionTrade):
         delivered = [rows.take(order[starts >= date]) for date in expiries]
         return plan_of(delivered, expiries, [1.0] * len(expiries))
 
+    def payoff(self, market: Market) -> Payoff:
+        payoff = super().payoff(market)
+        return payoff._replace(options=payoff.options.netted()) if self.floating.daily else payoff
+
     def quoting(self, market: Market) -> Quoted | None:
         plan = self.plan(market)
         if len(plan.expiries) != 1:
@@ -82,7 +87,7 @@ class Swaption(OptionTrade):
             floating["payment"]
         )
         strike = np.array([(fixed["amount"] @ discounts - margin) / (fixed["size"] @ discounts)])
-        forward = discounted(plan.rows, market, self.source[0]).values.sum(keepdims=True)
+        forward = present_values(plan.rows, market, self.source[0]).sum(keepdims=True)
         time = (plan.expiries - market.today) / 365
         quoting = Quoting(forward, np.array([annuity]), time, np.ones(1, dtype=np.int64))
         rate = strike + self._side * forward / (fixed["size"] @ discounts)

@@ -85,7 +85,7 @@ def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
         out[j] *= reciprocal(z[j])
 
 
-@kernel
+@spliced
 def _saddle(
     law: Law, terms: Terms, h: float, edge: float, lower: bool, barrier: float
 ) -> tuple[float, float]:
@@ -229,19 +229,22 @@ def tail(law: Law, terms: Terms, h: float) -> tuple[bool, float]:
             edge = max(edge, -(factor.tail_rate + factor.tilt) / factor.direction)
             bends = bends and factor.bends == 1
     jump = 0.5 * problem.variance / problem.mean
-    if bends:
-        lower = h < problem.mean + jump
-        crossing, width = _saddle(law, terms, h, edge, lower, 2.0)
-        if crossing * h + terms.logs[0].real - problem.origin < -500.0:  # Chernoff's bound
+    far = problem.mean + 10.0 * math.sqrt(problem.variance) + 30.0 * max(jump, -1.0 / edge)
+    for contour in range(0 if bends else 1, 2):
+        bent = contour == 0
+        if not bent and h > far:
+            return False, 0.0
+        lower = h < problem.mean + jump or not bent
+        crossing, width = _saddle(law, terms, h, edge, lower, 2.0 if bent else 6.0)
+        chernoff = crossing * h + terms.logs[0].real - problem.origin
+        if chernoff < (-500.0 if bent else -60.0):
             return lower, 0.0
+        if not bent:
+            return True, _on_line(law, terms, h, crossing, 0.6 * width)
+        angle, step = _ANGLE, _STEP
         for attempt in range(5):
-            angle, step = _ANGLE * 0.7 ** max(attempt - 1, 0), _STEP * 0.5**attempt
             value = _on_hyperbola(law, terms, h, crossing, _REACH * width, angle, step)
             if math.isfinite(value):
                 return lower, value
-    if h > problem.mean + 10.0 * math.sqrt(problem.variance) + 30.0 * max(jump, -1.0 / edge):
-        return False, 0.0
-    crossing, width = _saddle(law, terms, h, edge, h > 0.0, 6.0)
-    if crossing * h + terms.logs[0].real - problem.origin < -60.0:
-        return True, 0.0
-    return True, _on_line(law, terms, h, crossing, 0.6 * width)
+            angle, step = angle * (0.7 if attempt else 1.0), step / 2
+    return True, math.nan

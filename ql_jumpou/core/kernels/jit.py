@@ -1,6 +1,8 @@
 """How kernels are compiled and cached, and the few instructions that numba does not offer."""
 
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,9 +17,28 @@ _INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, **_COMMON}
 def entry(function: _Function) -> _Function:
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_COMMON)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_COMMON)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        return cast(_Function, numba.njit(nogil=True, **_COMMON)(function))
+        compiled = numba.njit(nogil=True, **_COMMON)(function)
+    compiled.compile = _collector_paused()(compiled.compile)
+    return cast(_Function, compiled)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes millions of objects, and scanning them would take a sixth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def allocating(function: _Function) -> _Function:
+    """A kernel that only kernels call, and that may create arrays."""
+    return cast(_Function, numba.njit(**_INTERNAL | {"_nrt": True})(function))
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,0 +1,147 @@
+"""Timing, tables, and the market on which the calibration sections run."""
+
+import time
+from itertools import product
+
+import QuantLib as ql
+from support import ROOT
+
+import ql_jumpou as jo
+from ql_jumpou.desk.commands import SAMPLE_MARKET
+
+MISSED = []
+SPEED_COLUMNS = (
+    "Job",
+    "Ours",
+    "Our error",
+    "Peer",
+    "Peer's time",
+    "Peer's error",
+    "Ratio",
+    "Target",
+)
+
+
+def table(title, *columns):
+    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def duration(seconds):
+    scale, unit = next(
+        u
+        for u in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, ""))
+        if seconds >= u[0] or u[1] == "µs"
+    )
+    return f"{seconds / scale:.3g} {unit}"
+
+
+def best_times(jobs, repeats=7, before=lambda: None):
+    """The least time of each job. They take turns, so that a busy machine slows all alike."""
+    times = [[] for _ in jobs]
+    for _ in range(repeats):
+        for job, record in zip(jobs, times, strict=True):
+            before()
+            start = time.perf_counter()
+            job()
+            record.append(time.perf_counter() - start)
+    return [min(record) for record in times]
+
+
+def verdict(name, value, limit, text):
+    if value > limit:
+        MISSED.append(name)
+    return text + (" MISSED" if value > limit else "")
+
+
+def speed_row(job, ours, our_error, peer, theirs, their_error, target):
+    errors = [
+        error if isinstance(error, str) else f"{error:.0e}" for error in (our_error, their_error)
+    ]
+    limit = verdict(job, ours / theirs, target, f"{target:g}×")
+    row(
+        job,
+        duration(ours),
+        errors[0],
+        peer,
+        duration(theirs),
+        errors[1],
+        f"{ours / theirs:.2g}×",
+        limit,
+    )
+
+
+def markets():
+    """ORE's example markets where they lie beside the checkout, or else the illustrative one."""
+    folder = ROOT.parent / "shared" / "market"
+    found = {"EUR": folder / "eur-2025-02-10.csv", "USD": folder / "usd-2024-03-19.csv"}
+    if all(path.exists() for path in found.values()):
+        return found
+    print("\nThe market snapshots are absent, so the illustrative market stands in.")
+    return {"illustrative": SAMPLE_MARKET}
+
+
+def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
+    """A cube of `ql.SwaptionHelper`s, with seven strikes. The default is the standard cube.
+
+    On an overnight index a helper has daily coupons. `annual` swaps in yearly ones of the same
+    value, which QuantLib's Gaussian1d engine prices in reasonable time.
+    """
+    name = "Sofr" if market.currency == "USD" else "Euribor6M"
+    index, quotes = (
+        market._indexes[name],
+        {(q.expiry, q.tenor, q.strike): q.volatility for q in market._options if q.relative},
+    )
+
+    if annual and index.spec.overnight:
+        calendar, rule = index.index.fixingCalendar(), ql.ModifiedFollowing
+        terms = ql.USDCurrency(), calendar, rule, False, ql.Actual360(), market.discounting
+        index = index._replace(index=ql.IborIndex("Annual", ql.Period("1Y"), 0, *terms))
+
+    def helper(expiry, tenor, volatility, strike):
+        terms = (
+            index.index,
+            index.fixed_tenor,
+            index.fixed_day_counter,
+            ql.Actual360(),
+            market.discounting,
+        )
+        quote = ql.QuoteHandle(ql.SimpleQuote(volatility))
+        error = ql.BlackCalibrationHelper.ImpliedVolError
+        return ql.SwaptionHelper(
+            ql.Period(expiry), ql.Period(tenor), quote, *terms, error, strike, 1.0, ql.Normal
+        )
+
+    cube = []
+    for expiry, tenor in product((f"{n}Y" for n in expiries), (f"{n}Y" for n in tenors)):
+        forward = helper(expiry, tenor, 0.01, ql.nullDouble()).underlying().fairRate()
+        for offset in (-0.02, -0.01, -0.005, 0, 0.005, 0.01, 0.02):
+            if (expiry, tenor, offset) in quotes:
+                cube.append(helper(expiry, tenor, quotes[expiry, tenor, offset], forward + offset))
+    return cube
+
+
+def jump_model(market, factors, steps=()):
+    intensity = jo.Piecewise(steps, [2.0] * (len(steps) + 1)) if steps else 2.0
+    return jo.JumpOU(
+        market.discounting, [jo.Factor(0.05, intensity, jo.Exponential(0.004))] * factors
+    )
+
+
+def gsr(curve, reversion, sigmas, dates=()):
+    quotes = [ql.QuoteHandle(ql.SimpleQuote(x)) for x in (reversion, *sigmas)]
+    return ql.Gsr(curve, list(dates), quotes[1:], quotes[:1])
+
+
+def calibrate_natively(model, engine, cube):
+    for helper in cube:
+        helper.setPricingEngine(engine)
+    model.calibrate(cube, ql.LevenbergMarquardt(), ql.EndCriteria(1000, 100, 1e-8, 1e-8, 1e-8))
+
+
+def native_errors(cube):
+    """In basis points, under each helper's own engine."""
+    return [1e4 * helper.calibrationError() for helper in cube]

@@ -1,0 +1,156 @@
+"""European prices and the curve, against Hull-White's closed forms."""
+
+import itertools
+
+import numpy as np
+import QuantLib as ql
+from harness import SPEED_COLUMNS, best_times, gsr, speed_row, table
+from independent import series_price
+from support import CALL, FACTOR, FAST, TARGET, TODAY, World
+
+import ql_jumpou as jo
+from ql_jumpou.core.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.induction import induce
+from ql_jumpou.core.pricing import Pricer
+from ql_jumpou.desk.valuation import Book
+
+HULL_WHITE = 0.05, 0.008
+
+
+def swaptions(index, count):
+    """Quarterly expiries up to ten years, into swaps of one to ten years, every strike different."""
+    book = []
+    for i in range(count):
+        start, tenor = ql.Period(3 * (1 + i % 40), ql.Months), ql.Period(1 + i // 40 % 10, ql.Years)
+        swap = ql.MakeVanillaSwap(tenor, index, 0.02 + 0.02 * (i * 0.618 % 1), start)
+        book.append(
+            ql.Swaption(swap, ql.EuropeanExercise(TARGET.advance(swap.startDate(), -2, ql.Days)))
+        )
+    return book
+
+
+def caps(index, count):
+    """Ten years long, with monthly starts from today on."""
+    starts = (ql.Period(i % 12, ql.Months) for i in range(count))
+    legs = (
+        ql.MakeVanillaSwap(ql.Period("10Y"), index, 0.03, start).floatingLeg() for start in starts
+    )
+    return [ql.Cap(leg, [0.02 + 0.02 * i / count]) for i, leg in enumerate(legs)]
+
+
+def by_series(payoff):
+    rate, options, total = FACTOR.reversion, payoff.options, 0.0
+    for j, expiry in enumerate(options.expiries):
+        flows = options.part(j, j + 1).flows
+        times = expiry - np.log1p(-rate * flows.loadings(expiry, rate, 1, 1)) / rate
+        values = flows.values
+        total += (
+            series_price(rate, 2.0, 0.004, expiry, values, times)
+            if expiry
+            else max(values.sum(), 0)
+        )
+    return total
+
+
+def errors(model, ours, theirs, exact):
+    """Our largest error against `exact`, and the peer's against the Gaussian closed form."""
+    payoffs = list(Book(ours[::47], model, None).payoffs().values())
+    our_gaps = jo.JumpOUEngine(model).npv(ours[::47]) - [exact(payoff) for payoff in payoffs]
+    gaussian = Pricer(Gaussian((GaussianFactor(*HULL_WHITE),))).values(payoffs)
+    return np.abs(our_gaps).max(), np.abs(gaussian - [x.NPV() for x in theirs[::47]]).max()
+
+
+def race(job, world, model, make, peer, target, exact=by_series, loop=False, repeats=9):
+    ours, theirs, engine = make(world.ibor, 1000), make(world.ibor, 1000), jo.JumpOUEngine(model)
+    for mine, other in zip(ours, theirs, strict=True):
+        mine.setPricingEngine(engine)
+        other.setPricingEngine(peer)
+    rates = itertools.cycle([0.0301, 0.0302, 0.03])
+    jobs = [
+        (lambda: [x.NPV() for x in ours]) if loop else (lambda: engine.npv(ours)),
+        lambda: [x.NPV() for x in theirs],
+    ]
+    times = best_times(jobs, repeats, before=lambda: world.rate.setValue(next(rates)))
+    gaps = errors(model, ours, theirs, exact)
+    speed_row(job, times[0], gaps[0], type(peer).__name__, times[1], gaps[1], target)
+
+
+def bond_options(world, hull_white):
+    i = np.arange(100_000)
+    expiries = (1 + i % 120) / 12
+    maturities = expiries + (1 + i // 120 % 120) / 12
+    strikes = np.exp(-(0.02 + 0.02 * (i * 0.618034 % 1)) * (maturities - expiries))
+    terms = np.column_stack([strikes, expiries, maturities]).tolist()
+    jobs = [
+        lambda: world.model.discountBondOption(CALL, strikes, expiries, maturities),
+        lambda: [hull_white.discountBondOption(CALL, k, e, m) for k, e, m in terms],
+    ]
+    exact = [
+        series_price(0.05, 2.0, 0.004, e, [-k, 1] * np.exp(-0.03 * np.array([e, m])), [e, m])
+        for k, e, m in terms[::499]
+    ]
+    ours, theirs = best_times(jobs)
+    error = np.abs(jobs[0]()[::499] - exact).max()
+    speed_row(
+        "100,000 bond options in one call",
+        ours,
+        error,
+        "discountBondOption loop",
+        theirs,
+        "exact",
+        3,
+    )
+
+
+def curve(world):
+    fitted, times = jo.JumpOUTermStructure(world.model), np.linspace(0.01, 30, 20_000).tolist()
+    jobs = [lambda c=c: [c.discount(t) for t in times] for c in (fitted, world.curve)]
+    ours, theirs = best_times(jobs)
+    error = np.abs(np.subtract(jobs[0](), jobs[1]())).max()
+    speed_row(
+        "`curve.discount(t)`",
+        ours / len(times),
+        error,
+        "the market's handle",
+        theirs / len(times),
+        "exact",
+        3,
+    )
+
+
+def run():
+    ql.Settings.instance().evaluationDate = TODAY
+    table("European prices", *SPEED_COLUMNS)
+    world = World()
+    world.ibor = ql.Euribor6M(world.curve)
+    hull_white = ql.HullWhite(world.curve, *HULL_WHITE)
+    bond_options(world, hull_white)
+    jamshidian = ql.JamshidianSwaptionEngine(hull_white)
+    race("1,000 swaptions, `engine.npv`", world, world.model, swaptions, jamshidian, 1)
+    race("1,000 swaptions, `NPV()` loop", world, world.model, swaptions, jamshidian, 3, loop=True)
+    race(
+        "1,000 ten-year caps, `engine.npv`",
+        world,
+        world.model,
+        caps,
+        ql.AnalyticCapFloorEngine(hull_white),
+        3,
+    )
+    world = World()
+    model = jo.JumpOU(world.curve, [FACTOR, FAST])
+
+    def on_a_fine_grid(payoff):
+        return induce(model._dynamics(), payoff.options, payoff.signs, 1536, False).value
+
+    peer = ql.Gaussian1dSwaptionEngine(gsr(world.curve, HULL_WHITE[0], HULL_WHITE[1:]))
+    race(
+        "1,000 swaptions, two factors, two curves",
+        world,
+        model,
+        swaptions,
+        peer,
+        0.05,
+        on_a_fine_grid,
+        repeats=2,
+    )
+    curve(world)
