@@ -6,7 +6,23 @@ import numpy as np
 import QuantLib as ql
 from harness import row, table
 from independent import b
-from support import *
+from support import (
+    BOND_BASIS,
+    CALL,
+    FACTOR,
+    FAST,
+    PAYER,
+    RECEIVER,
+    TODAY,
+    World,
+    flat,
+    idealised_swaption,
+    near_gaussian,
+    price,
+    reference,
+    reference_factors,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.induction import induce

@@ -60,7 +60,8 @@ def leak(rounds):
 
 
 def apart(call, **environment):
-    script = f"import footprint as f; f.ql.Settings.instance().evaluationDate = f.TODAY; print(*f.{call})"
+    script = "from footprint import *; ql.Settings.instance().evaluationDate = TODAY"
+    script += f"; print(*{call})"
     folder = Path(__file__).parent
     environment["PYTHONPATH"] = os.pathsep.join([str(folder), str(folder.parent / "tests")])
     return [

@@ -18,7 +18,7 @@ HULL_WHITE = 0.05, 0.008
 
 
 def swaptions(index, count):
-    """Quarterly expiries up to ten years, into swaps of one to ten years, every strike different."""
+    """Quarterly expiries to ten years, into swaps of one to ten years, each at its own strike."""
     book = []
     for i in range(count):
         start, tenor = ql.Period(3 * (1 + i % 40), ql.Months), ql.Period(1 + i // 40 % 10, ql.Years)

@@ -7,7 +7,22 @@ import weakref
 
 import pytest
 import QuantLib as ql
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    CALL,
+    FACTOR,
+    FAST,
+    PAYER,
+    RECEIVER,
+    TARGET,
+    TODAY,
+    World,
+    bond,
+    callable_bond,
+    price,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.fourier import Fourier

@@ -10,7 +10,21 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    FACTOR,
+    FAST,
+    LAWS,
+    PAYER,
+    ROOT,
+    STEPPED,
+    TODAY,
+    every_law,
+    price,
+    shared_market,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.fourier import Fourier

@@ -7,7 +7,21 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from support import *
+from support import (
+    ACT365,
+    FACTOR,
+    PAYER,
+    PUT,
+    TODAY,
+    World,
+    bond,
+    callable_bond,
+    coupon_date,
+    near_gaussian,
+    price,
+    schedule,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.gaussian import Gaussian, GaussianFactor

@@ -6,7 +6,22 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from independent import assert_mean
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    FACTOR,
+    FAST,
+    PAYER,
+    PUT,
+    RECEIVER,
+    STEPPED,
+    TODAY,
+    bond,
+    flat,
+    idealised_swaption,
+    price,
+    years,
+)
 
 import ql_jumpou as jo
 

@@ -4,7 +4,30 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from independent import assert_mean
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    CALL,
+    FACTOR,
+    FAST,
+    LAWS,
+    PAYER,
+    PUT,
+    RECEIVER,
+    STEPPED,
+    TARGET,
+    TODAY,
+    bond,
+    callable_bond,
+    coupon_date,
+    flat,
+    idealised_swaption,
+    near_gaussian,
+    price,
+    reference,
+    reference_factors,
+    years,
+)
 
 import ql_jumpou as jo
 
@@ -54,7 +77,7 @@ def test_two_halves_of_a_factor_give_the_reference_on_the_two_factor_grid():
     ],
 )
 def test_worthless_extra_dates_leave_the_fourier_price(world, factors):
-    """The put runs through the grid. Calls at 1000 are never made, and rule out the European bound."""
+    """Calls at 1000 are never made, but send the put through the grid with no European bound."""
     engine, put = world.engine_with(*factors), (coupon_date(4), 103.0, HOLDER)
     on_grid = price(callable_bond([*anniversaries(1, 4, 1000.0), put]), engine)
     expected = price(bond(), engine) + price(jo.BondOption(PUT, 103, put[0], bond()), engine)

@@ -8,7 +8,30 @@ import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import assert_mean, b, series_price
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    CALL,
+    FACTOR,
+    FAST,
+    LAWS,
+    PAYER,
+    PUT,
+    RECEIVER,
+    STEPPED,
+    TARGET,
+    TODAY,
+    World,
+    bond,
+    flat,
+    idealised_swaption,
+    near_gaussian,
+    price,
+    reference,
+    reference_factors,
+    schedule,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.readers import floating_leg, read
@@ -344,18 +367,33 @@ def test_empty_handles_are_named(world):
 
 @pytest.mark.parametrize("two_curves", [False, True])
 @pytest.mark.parametrize("lag", [0, 1])
-def test_a_leg_of_daily_coupons_is_read_in_bulk_to_the_same_price(world, monkeypatch, two_curves, lag):
+def test_a_leg_of_daily_coupons_is_read_in_bulk_to_the_same_price(
+    world, monkeypatch, two_curves, lag
+):
     index, dates = ql.Estr(world.forwarding if two_curves else world.curve), (years(1), years(3))
-    legs = schedule(*dates, "1Y"), 0.03, ql.Actual360(), [2.0], schedule(*dates, "1D"), index, 0.0, lag
+    legs = (
+        schedule(*dates, "1Y"),
+        0.03,
+        ql.Actual360(),
+        [2.0],
+        schedule(*dates, "1D"),
+        index,
+        0.0,
+        lag,
+    )
     swap = ql.OvernightIndexedSwap(PAYER, [2.0], *legs)
     bulk = [world.swaption(swap, bermudan) for bermudan in (False, True)]
     values = [price(option, world.engine) for option in bulk]
     assert read(bulk[0]).floating.daily == (lag == 0)
     monkeypatch.setattr(floating_leg, "_MANY", 10_000)
-    assert values == pytest.approx(world.engine.npv([world.swaption(swap, x) for x in (False, True)]), abs=1e-12)
+    assert values == pytest.approx(
+        world.engine.npv([world.swaption(swap, x) for x in (False, True)]), abs=1e-12
+    )
 
 
 def test_a_batch_large_enough_for_threads_gives_the_single_prices(world):
     strikes = np.linspace(0.8, 0.95, 12_001)
     prices = world.model.discountBondOption(PUT, strikes, 1.0, 5.0)
-    assert prices[::500].tolist() == [world.model.discountBondOption(PUT, k, 1.0, 5.0) for k in strikes[::500]]
+    assert prices[::500].tolist() == [
+        world.model.discountBondOption(PUT, k, 1.0, 5.0) for k in strikes[::500]
+    ]

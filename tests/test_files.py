@@ -301,7 +301,8 @@ def test_a_market_needs_a_date(write):
 
 
 def test_option_quotes_become_targets_at_their_strikes(market, write):
-    rows = "ois,Estr,,9Y,,0.02,rate\nswaption,Estr,1Y,2Y,ATM-12.5,30%,lognormal\ncap,Estr,,3Y,0.03,80bp,normal\n"
+    rows = "ois,Estr,,9Y,,0.02,rate\nswaption,Estr,1Y,2Y,ATM-12.5,30%,lognormal\n"
+    rows += "cap,Estr,,3Y,0.03,80bp,normal\n"
     small = jo.read_market(write(RATES + rows + "cap,Estr,,20Y,0.03,80bp,normal", "2025-06-16.csv"))
     fit = jo.JumpOU(small.discounting, [FACTOR]).calibrate(small.targets()).table
     assert fit["strike"].tolist() == pytest.approx([fit["forward"][0] - 0.00125, 0.03])

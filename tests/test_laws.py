@@ -5,10 +5,27 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from independent import b, assert_mean
+from independent import assert_mean, b
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
-from support import *
+from support import (
+    ACT365,
+    BOND_BASIS,
+    CALL,
+    FACTOR,
+    FAST,
+    LAWS,
+    PAYER,
+    PUT,
+    STEPPED,
+    TODAY,
+    every_law,
+    flat,
+    idealised_swaption,
+    near_gaussian,
+    price,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.simulation import jumps

@@ -4,6 +4,8 @@ Each is a Bachelier engine whose inputs are quotes computed in Python, chosen so
 returns the model's price.
 """
 
+from functools import cache
+
 import numpy as np
 import QuantLib as ql
 
@@ -45,7 +47,7 @@ def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
 
     The volatility only has to give a value of the right sign, well away from zero.
     """
-    volatility = _skew(live, cap) if cap.kind == "collar" else ql.QuoteHandle(ql.SimpleQuote(1.0))
+    volatility = _skew(live, cap) if cap.kind == "collar" else _unit_volatility()
 
     def rate() -> float:
         price = live.npv()
@@ -63,7 +65,15 @@ def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
     return _scaled(live_quote(live.watches, rate), volatility)
 
 
-def _scaled(rate: ql.QuoteHandle, volatility: object) -> ql.PricingEngine:
+@cache
+def _unit_volatility() -> ql.OptionletVolatilityStructureHandle:
+    terms = 0, ql.NullCalendar(), ql.Following, 1.0, ql.Actual365Fixed(), ql.Normal
+    return ql.OptionletVolatilityStructureHandle(ql.ConstantOptionletVolatility(*terms))
+
+
+def _scaled(
+    rate: ql.QuoteHandle, volatility: ql.OptionletVolatilityStructureHandle
+) -> ql.PricingEngine:
     """An engine that discounts every payment by 1/(1 + rate)."""
     curve = ql.FlatForward(0, ql.NullCalendar(), rate, ql.OneDayCounter(), ql.Simple)
     return ql.BachelierCapFloorEngine(ql.YieldTermStructureHandle(curve), volatility)
@@ -77,8 +87,8 @@ def _skew(live: Live, collar: CapFloor) -> ql.OptionletVolatilityStructureHandle
     )
     strikes = [min(caps.min(), floors.min()) - 1e-4, max(caps.max(), floors.max()) + 1e-4]
     upwards = bool(caps.sum() >= floors.sum())
-    low = live_quote(live.watches, lambda: float((live.npv() > 0) != upwards))
-    high = live_quote(live.watches, lambda: float((live.npv() > 0) == upwards))
+    low = live_quote(live.watches, lambda: 0.0 if (live.npv() > 0) == upwards else 2.0)
+    high = ql.QuoteHandle(ql.SimpleQuote(1.0))
     dates = [ql.Date.maxDate() - 400, ql.Date.maxDate()]
     optionlets = ql.StrippedOptionlet(
         0,

@@ -12,7 +12,7 @@ from .short_rate import ShortRate
 
 
 class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
-    """A `ql.YieldTermStructure` of the model's bond prices (3.6), with no grid and no interpolation.
+    """A `ql.YieldTermStructure` of the model's bond prices (3.6), with no interpolation.
 
     It follows the market curve's quotes, links, range and extrapolation setting, and the model's
     factors.

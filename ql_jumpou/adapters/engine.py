@@ -76,7 +76,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         return self._model
 
     def attach(self, instrument: ql.Instrument | ql.SwaptionHelper) -> None:
-        """What `instrument.setPricingEngine(engine)` does. A refused instrument is left as it was."""
+        """What `instrument.setPricingEngine(engine)` does. A refusal changes nothing."""
         if isinstance(instrument, ql.BlackCalibrationHelper):
             hooks.attach_helper(self, instrument)
             return

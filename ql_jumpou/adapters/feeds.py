@@ -118,7 +118,8 @@ class Market:
                     return float(max(handle.timeFromReference(date), 0.0)) if future else 0.0
 
                 self.calendar_key, self.times = key, DateTable(time)
-                self.today, self.reference = key[:2]
+                self.today: int = today
+                self.reference: int = key[1]
             self._version = version
         return self
 

@@ -143,7 +143,7 @@ class Model(ShortRate, ABC):
         state: ArrayLike | None,
         accrual: ArrayLike | None,
     ) -> tuple[Floats, Floats]:
-        """P(t, start)/P(t, end) for one of the two short rates, and the accrual δ that turns it into a rate."""
+        """P(t, start)/P(t, end) under `rate`, and the accrual δ that turns it into a rate."""
         (t, start, state), end = self._period(t, start, state), self._time("end", end)
         in_order("the start", start, "the end", end)
         accrual = non_negative_array("accrual", end - start if accrual is None else accrual)
@@ -171,7 +171,7 @@ class Model(ShortRate, ABC):
         return simulate(self, times, paths, rng, with_integral=True)
 
     def sample(self, times: ArrayLike, paths: int, rng: Seed) -> Paths:
-        """As `simulate` without the integral, at a cost that exponential jumps' intensity leaves alone."""
+        """As `simulate`, less the integral. Exponential jumps cost the same at any intensity."""
         return simulate(self, times, paths, rng, with_integral=False)
 
     def calibrate(

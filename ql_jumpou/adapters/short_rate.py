@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -13,7 +14,7 @@ from ..core.dynamics import Dynamics
 from ..core.floors import for_each_time
 from .native import Clock, revealing, zero_rate_callback
 
-Time = ArrayLike | ql.Date
+Time: TypeAlias = "ArrayLike | ql.Date"
 """Year fractions from the curve's reference date, or one date."""
 
 

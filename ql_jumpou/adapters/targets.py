@@ -120,9 +120,7 @@ def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, fl
             quoted = _quoted(trade, market)
             volatility = _target_volatility(target, quoted)
         else:
-            raise TypeError(
-                f"pass a ql.SwaptionHelper or Target(instrument, normal_volatility=...), not {target!r}"
-            )
+            raise TypeError(f"pass a ql.SwaptionHelper or a Target, not {target!r}")
         if not volatility > 0:
             raise ValueError("its quote leaves no time value above the intrinsic value")
     except (ValueError, TypeError, RuntimeError) as error:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,10 @@ class Rows(NamedTuple):
     amounts: Floats
 
     def take(self, chosen: Integers) -> "Rows":
-        return Rows(self.dates.take(chosen, axis=1), self.amounts[chosen])
+        """Some rows, with neighbours on the same dates added up."""
+        dates = self.dates[:, chosen]
+        first = np.flatnonzero(np.diff(dates, prepend=0).any(axis=0))
+        return Rows(dates.take(first, axis=1), np.add.reduceat(self.amounts[chosen], first))
 
 
 def fixed_rows(payments: Sequence[int] | Serials, amounts: Sequence[float] | Floats) -> Rows:
@@ -75,8 +79,13 @@ def present_values(rows: Rows, market: Market, index: IndexFeed | None) -> Float
     return amounts * market.curve.discounts(dates[0]) * index.growth(dates[1:])
 
 
+@lru_cache(maxsize=256)
+def _flags(size: int, value: bool) -> Flags:
+    return np.full(size, value)
+
+
 def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Flows:
-    ibor = np.full(len(rows.amounts), index is not None and index.ibor)
+    ibor = _flags(len(rows.amounts), index is not None and index.ibor)
     return Flows(present_values(rows, market, index), market.times(rows.dates), ibor)
 
 
@@ -120,7 +129,7 @@ class OptionTrade(Trade):
 
     accruing = exclusive = False
     _key: object = None
-    _options: Options | None = None
+    _times: tuple[Floats, Flags, Floats] | None = None
     _forecasts = False
 
     @abstractmethod
@@ -136,7 +145,7 @@ class OptionTrade(Trade):
         key = market.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
             self.cacheable = self._reusable = True
-            self._plan, self._options = self._build(market), None
+            self._plan, self._times = self._build(market), None
             self._key = key if self.cacheable and self._reusable else None
         return self._plan
 
@@ -147,15 +156,23 @@ class OptionTrade(Trade):
 
     def payoff(self, market: Market) -> Payoff:
         plan = self.plan(market)
-        if self._options is None:
-            options = self._options = options_of(plan, market, *self.source)
-        else:  # Only the present values have changed.
-            (_, times, ibor), *rest = self._options
-            values = present_values(plan.rows, market, self.source[0])
-            options = Options(Flows(values, times, ibor), *rest)
+        if self._times is None:
+            options = options_of(plan, market, *self.source)
+            if len(plan.sizes) == 1:  # Looking these up again would double a lone option's cost.
+                self._times = options.flows.times, options.flows.ibor, options.expiries
+        else:
+            values, (times, ibor, expiry) = (
+                present_values(plan.rows, market, self.source[0]),
+                self._times,
+            )
+            options = Options(
+                Flows(values, times, ibor), plan.sizes, expiry, _flags(1, self.accruing)
+            )
         return Payoff(NO_FLOWS, options, plan.signs, self.exclusive)
 
 
 def options_of(plan: Plan, market: Market, index: IndexFeed | None, accruing: bool) -> Options:
     flows = discounted(plan.rows, market, index)
-    return Options(flows, plan.sizes, market.times(plan.expiries), np.full(len(plan.sizes), accruing))
+    return Options(
+        flows, plan.sizes, market.times(plan.expiries), _flags(len(plan.sizes), accruing)
+    )

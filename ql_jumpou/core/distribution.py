@@ -107,7 +107,7 @@ def short_rate_law(
 
 
 def driver_distribution(factor: Factor, t: float) -> Distribution:
-    """The law of the compound Poisson process L(t) of (5.1): Propositions 5.1 and 5.2, corrected."""
+    """The law of the driving process L(t) of (5.1): Propositions 5.1 and 5.2, corrected."""
     without_decay = Factor(1e-30, factor.intensity, factor.jumps)
     return Distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
 

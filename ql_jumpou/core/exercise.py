@@ -9,11 +9,18 @@ import numpy as np
 
 from .checks import Floats
 from .dynamics import Dynamics
-from .gaussian import Gaussian
+from .factor import Factor
+from .gaussian import Gaussian, GaussianFactor
 from .laws import accumulation
 from .payoffs import Options
 
 Model = Dynamics | Gaussian
+
+
+def weighted_factors(model: Model) -> list[tuple[Factor | GaussianFactor, float, float]]:
+    """Each factor, with its weight in the discounting rate and in the IBOR rate."""
+    factors: tuple[Factor | GaussianFactor, ...] = model.factors
+    return list(zip(factors, model.weights, model.ibor_weights, strict=True))
 
 
 class Valuation(NamedTuple):
@@ -38,15 +45,15 @@ class Affine(NamedTuple):
 def _norms(model: Model, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
     both = np.stack([loadings, np.zeros_like(loadings)], axis=1)
-    pairs = zip(model.factors, model.weights, both, strict=True)
-    return np.array([np.subtract(*factor.exponent(0.0, times, c, u)) for factor, c, u in pairs])
+    pairs = zip(weighted_factors(model), both, strict=True)
+    return np.array([np.subtract(*f.exponent(0.0, times, c, u)) for (f, c, _), u in pairs])
 
 
 def exercise_values(model: Model, options: Options) -> list[Affine]:
     """The value of each option's flows at its expiry."""
     flows, owners = options.flows, np.repeat(np.arange(len(options.sizes)), options.sizes)
     times = options.expiries[owners]
-    rates = zip(model.factors, model.weights, model.ibor_weights, strict=True)
+    rates = weighted_factors(model)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
     distinct = np.ones(len(times), dtype=bool)
     distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
@@ -61,7 +68,7 @@ def exercise_values(model: Model, options: Options) -> list[Affine]:
 def step_discounts(model: Model, expiries: Floats) -> list[Affine]:
     """For each expiry, the bond from the date before it (or today), relative to its forward."""
     starts = np.append(0.0, expiries[:-1])
-    rates = zip(model.factors, model.weights, strict=True)
-    loadings = np.array([c * accumulation(f.reversion, expiries - starts) for f, c in rates])
+    rates = weighted_factors(model)
+    loadings = np.array([c * accumulation(f.reversion, expiries - starts) for f, c, _ in rates])
     norms = _norms(model, starts, loadings)
     return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(starts))]

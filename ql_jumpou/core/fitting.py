@@ -140,7 +140,7 @@ class _Stage:
         def jacobian(y: Floats) -> Floats:
             centre, shifts = function(y), np.where(y + 2 * _STEP < high, _STEP, -_STEP)
             columns = [(function(y + row) - centre) / row.sum() for row in np.diag(shifts)]
-            return np.nan_to_num(np.array(columns).T, posinf=0.0, neginf=0.0)
+            return np.asarray(np.nan_to_num(np.array(columns).T, posinf=0.0, neginf=0.0))
 
         found = least_squares(
             function,
@@ -229,7 +229,7 @@ def _require_reachable(problem: Problem, parameters: Parameters) -> None:
     if problem.min_floor is not None and highest <= problem.min_floor:
         raise ValueError(
             f"min_floor={problem.min_floor:.4%} is impossible: the floor lies below the curve's "
-            f"forward rates, and reaches at most {highest:.4%} within the bounds and fixed parameters"
+            f"forward rates, and within the parameters' bounds reaches at most {highest:.4%}"
         )
 
 

@@ -25,7 +25,7 @@ def _kernels() -> Any:
 
 
 def _view(address: int, size: int) -> Numbers:
-    return np.frombuffer((ctypes.c_double * (2 * size)).from_address(address), dtype=complex)
+    return np.asarray((ctypes.c_double * (2 * size)).from_address(address)).view(complex)
 
 
 class Fourier:

@@ -115,7 +115,7 @@ def _observations(rates: "pd.Series[float]") -> tuple[Floats, Floats]:
         raise ValueError(f"the date {series.index[series.index.duplicated()][0]} appears twice")
     if len(series) < _FEWEST:
         raise ValueError(f"moment matching needs at least {_FEWEST} rates, not {len(series)}")
-    levels = series.to_numpy()
+    levels = np.asarray(series, dtype=float)
     if np.abs(levels).max() > 1:
         raise ValueError(
             f"rates must be decimals (0.035 for 3.5%), but one is {np.abs(levels).max()}"

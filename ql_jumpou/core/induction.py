@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Floats, Numbers
-from .exercise import Affine, Model, Valuation, exercise_values, step_discounts
+from .exercise import Affine, Model, Valuation, exercise_values, step_discounts, weighted_factors
 from .factor import Factor
 from .gaussian import GaussianFactor
 from .laws import accumulation
@@ -87,7 +87,7 @@ class _Step:
         """The transpose of `backward`, which carries probabilities to the later date."""
         shares, cells = masses[..., None, :] * self._weights, self._cells % self._size
         moved, resting = np.zeros((2, *masses.shape[:-1], self._size))
-        np.add.at(moved, (..., cells[:, 1:]), shares[..., 1:])
+        np.add.at(moved.T, cells[:, 1:].T, shares[..., 1:].T)
         resting[..., cells[:, 0]] = shares[..., 0]
         jumped = np.fft.irfft(np.fft.rfft(moved + resting) * self._kernel.conj(), self._size)
         return np.concatenate([self._atom * masses[..., :1], jumped + self._atom * moved], axis=-1)
@@ -105,7 +105,7 @@ def _on_grid(function: Affine, axes: list[_Axis]) -> Floats:
 
 
 def _add_kink_correction(out: Floats, gain: Floats) -> None:
-    """Add what a sum of max(gain, 0) along the last axis misses of its integral (Euler-Maclaurin)."""
+    """Add what a sum of max(gain, 0) on the last axis misses of its integral (Euler-Maclaurin)."""
     positive = gain > 0
     left = np.nonzero(positive[..., :-1] != positive[..., 1:])
     right = (*left[:-1], left[-1] + 1)
@@ -142,7 +142,8 @@ def induce(
     The flows are signed for the trade's holder. `signs` says who decides: +1 the holder, who
     maximises their value, and −1 the other side.
     """
-    factors, size = model.factors, points or DEFAULT_POINTS[len(model.factors)]
+    factors = [factor for factor, _, _ in weighted_factors(model)]
+    size = points or DEFAULT_POINTS[len(model.factors)]
     per_factor = (_axes(f, c, options, size) for f, c in zip(factors, model.weights, strict=True))
     grids = [list(axes) for axes in zip(*per_factor, strict=True)]
     periods = list(pairwise([0.0, *options.expiries]))

@@ -67,7 +67,7 @@ class JumpLaw(ABC):
     def time_integral(
         self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
     ) -> Numbers:
-        """∫ (E[exp(−w(s)Z)] − 1) ds over [0, length], where w(s) = weight·b(s) + loading·e^(−λs)."""
+        """∫ (E[exp(−w(s)Z)] − 1) ds over [0, length], for w(s) = weight·b(s) + loading·e^(−λs)."""
         length, weight, loading = np.broadcast_arrays(length, weight, loading)
         origin, slope = loading.ravel(), (weight - reversion * loading).ravel()
         limit = weight.ravel() / reversion

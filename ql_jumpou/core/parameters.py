@@ -28,7 +28,7 @@ class Parameter(NamedTuple):
 
 
 def _entries(factors: tuple[Factor, ...]) -> dict[Parameter, float]:
-    entries = {}
+    entries: dict[Parameter, float] = {}
     for k, factor in enumerate(factors):
         values = {"reversion": factor.reversion, "mean": factor.jumps.moment(1)}
         if hasattr(factor.jumps, "shape"):

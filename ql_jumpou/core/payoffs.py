@@ -54,7 +54,8 @@ class Options(NamedTuple):
     def part(self, first: int, last: int | None = None) -> "Options":
         """A slice of the options."""
         chosen, rows = slice(first, last), slice(self.sizes[:first].sum(), self.sizes[:last].sum())
-        flows = Flows(*(column[..., rows].copy() for column in self.flows))
+        values, times, ibor = self.flows
+        flows = Flows(values[rows], times[:, rows].copy(), ibor[rows])
         return Options(flows, self.sizes[chosen], self.expiries[chosen], self.accruing[chosen])
 
     def netted(self) -> "Options":

@@ -44,7 +44,7 @@ class Piecewise:
         """(value, length, time left to `end`) of each step, cut to [start, end]."""
         for begin, finish, value in self.pieces():
             stop = np.minimum(finish, end)
-            yield value, np.maximum(stop - np.maximum(begin, start), 0.0), end - stop
+            yield value, np.maximum(stop - np.maximum(begin, start), 0.0), np.subtract(end, stop)
 
     def integral(self, start: ArrayLike, end: ArrayLike) -> Floats:
         return np.asarray(sum(value * length for value, length, _ in self.within(start, end)))

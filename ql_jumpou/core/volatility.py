@@ -38,7 +38,7 @@ class Quoting(NamedTuple):
         return group_sums(slopes * shares, self.sizes), group_sums(slopes, self.sizes)
 
     def implied(self, time_values: Floats) -> Floats:
-        """Flat volatilities. One is 0 where there is no time value, and NaN where no time is left."""
+        """Flat volatilities: 0 where there is no time value, and NaN where no time is left."""
         exposures = self.annuities * np.sqrt(self.times)
         total = group_sums(exposures, self.sizes)
         solvable = (time_values > 1e-200 * total) & (total > 0)

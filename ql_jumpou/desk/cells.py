@@ -168,7 +168,7 @@ class Row:
         return float(value)
 
     def rate(self, column: str, default: float | None = None, largest: float = 0.2) -> float:
-        """A bare number above `largest` is more likely in percent or basis points than a decimal."""
+        """A bare number above `largest` may well be in percent or basis points."""
         if default is not None and column not in self:
             return default
         value, power = self.parsed(column, self.cell(column))

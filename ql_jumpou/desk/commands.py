@@ -101,7 +101,8 @@ def compare(arguments: argparse.Namespace) -> int:
     if arguments.report:
         from .report import render_report
 
-        subtitle = f"{arguments.book.name} on {arguments.market.name}, in {market.currency} as of {market.date.ISO()}"
+        subtitle = f"{arguments.book.name} on {arguments.market.name}"
+        subtitle += f", in {market.currency} as of {market.date.ISO()}"
         with terminal.working("Drawing the report"):
             write_atomically(
                 arguments.report, render_report(table, model, subtitle, market.notes).encode()

@@ -65,7 +65,9 @@ class MarketData:
             for spec in {quote.spec.name: quote.spec for quote in quotes}.values():
                 self._indexes[spec.name] = Index(spec, spec.make(curve))
         self.indexes: dict[str, ql.IborIndex] = {name: i.index for name, i in self._indexes.items()}
-        orphans = Counter((q.kind, q.index) for q in options if q.index not in self.indexes)
+        orphans = Counter(
+            (q.kind, q.index_name) for q in options if q.index_name not in self.indexes
+        )
         self.notes = [
             f"skipped {count} {kind} quotes on {index}, for which there is no curve"
             for (kind, index), count in orphans.items()
@@ -78,10 +80,10 @@ class MarketData:
             selection: "swaptions", "caps", "all", or "standard": the swaptions of the standard
                 cube, or every quote if the file holds fewer than six of those.
         """
-        quotes = select([q for q in self._options if q.index in self.indexes], selection)
-        built = [q.target(self._indexes[q.index], self.date, self.discounting) for q in quotes]
+        quotes = select([q for q in self._options if q.index_name in self.indexes], selection)
+        built = [q.target(self._indexes[q.index_name], self.date, self.discounting) for q in quotes]
         targets = [target for target in built if target is not None]
-        note = f"skipped {len(built) - len(targets)} option quotes that end after the curves do, or have no option"
+        note = f"skipped {len(built) - len(targets)} option quotes that end too soon or too late"
         if len(targets) < len(built) and note not in self.notes:
             self.notes.append(note)
         if not targets:

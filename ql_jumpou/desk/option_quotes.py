@@ -23,7 +23,7 @@ class OptionQuote(NamedTuple):
     """`strike` is a distance from the forward if `relative`. A cap has no expiry."""
 
     kind: str
-    index: str
+    index_name: str
     expiry: str
     tenor: str
     relative: bool

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -21,7 +21,7 @@ from ..core.pricing import Pricer
 
 # Per unit of notional. AnalyticCapFloorEngine runs variance on from a fixing to the caplet's start.
 _AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4
-_Priced = tuple[ql.Instrument, ql.PricingEngine]
+_Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
 
 
 def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> Gaussian:
@@ -92,10 +92,9 @@ class QuantLibEngines:
             and not trade.floating.overnight
         ):
             choose = self._for_swaption if isinstance(trade, Swaption) else self._for_cap
-            notional = np.abs(trade.floating.coupons["nominal"]).max()
             value, name = _attempt(lambda: choose(instrument, trade, payoff))
             allowed = _ANALYTIC_CAP_AGREEMENT if name == "AnalyticCapFloorEngine" else _AGREEMENT
-            if abs(value - exact) <= allowed * notional:
+            if abs(value - exact) <= allowed * trade.floating.notional:
                 return value, name
         return exact, own_method(payoff)
 

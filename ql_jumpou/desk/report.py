@@ -26,7 +26,8 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid #e3e3e3; text-align: left }
 thead th { border-bottom: 2px solid #222 } tfoot td { font-weight: 600; border-top: 2px solid #222 }
 .number { text-align: right; white-space: nowrap }
-.plots { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)) }
+.plots { display: grid; gap: 1rem;
+         grid-template-columns: repeat(auto-fill, minmax(min(340px, 100%), 1fr)) }
 img { width: 100% }
 """
 

@@ -31,7 +31,8 @@ def sensitivities(
     """Columns of changes in value. The first pricer is the jump model's."""
     both, dynamics = list(pricers.values()), book.model._dynamics()
     payoffs = book.payoffs(itemised=True)
-    base, columns = book.values(both, payoffs), {}
+    base = book.values(both, payoffs)
+    columns: dict[str, Floats] = {}
     total = 2 + len(dynamics.factors) + len(quotes)
     steps = iter(range(1, total + 1))
 

@@ -28,7 +28,7 @@ Lines = Iterable[tuple[int, list[Any]]]
 
 
 class FileError(ValueError):
-    """A fault in an input file. The message names the file, and the row and column if it has one."""
+    """A fault in an input file. The message names the file, and the row and column if any."""
 
 
 class Sheet(NamedTuple):
@@ -192,6 +192,6 @@ def _named(path: Path, number: int, names: list[str | None], cells: list[Any]) -
                 f"{path}, row {number}, column {position}: {cell!r} has no heading; if it is part "
                 "of a number with a comma, put that number in quotes"
             )
-        if cell is not None:
+        if cell is not None and name:
             row[name] = cell
     return row

@@ -122,7 +122,7 @@ def _describe(factors: Iterable[Factor]) -> str:
 
 
 def models_summary(table: pd.DataFrame) -> Summary:
-    rows = []
+    rows, quotes = [], len(table.attrs["fit"]["strike"])
     for name, parameters in table.attrs["parameters"].items():
         if name == "jump":
             text = _describe(parameters)
@@ -133,7 +133,7 @@ def models_summary(table: pd.DataFrame) -> Summary:
             )
             text += f"; correlation {parameters['correlation']:.2f}" * (name == "g2")
         rows.append([_MODELS[name], f"{table.attrs['rmse_bp'][name]:.2f}", text])
-    caption = f"Root-mean-square error in normal volatility on {len(table.attrs['fit']['strike'])} quotes."
+    caption = f"Root-mean-square error in normal volatility on {quotes} quotes."
     return Summary(
         "Models", ["Model", "Error (bp)", "Parameters"], [False, True, False], rows, caption
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,8 @@ from ..core.payoffs import NO_OPTIONS, Payoff, fixed_flows, group_sums, joined
 from ..core.pricing import Pricer, price_jobs
 from ..core.volatility import joined_quoting
 
-Entry = ql.Instrument | tuple[ql.Instrument, float] | Exception
-Instruments = Iterable[Entry] | Mapping[Any, Entry]
+Entry: TypeAlias = ql.Instrument | tuple[ql.Instrument, float] | Exception
+Instruments: TypeAlias = Iterable[Entry] | Mapping[Any, Entry]
 
 
 class Book:
@@ -72,7 +72,8 @@ class Book:
                     self._fail(i, outcome)
                 else:
                     row[i] = outcome
-        return values * self.quantities
+        values *= self.quantities
+        return values
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""

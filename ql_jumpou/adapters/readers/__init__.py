@@ -1,4 +1,4 @@
-"""One reader for each instrument. A new instrument needs a `Trade` class and a line in `_READERS`."""
+"""One reader for each instrument. A new one needs a `Trade` class and a line in `_READERS`."""
 
 from collections.abc import Callable
 from typing import Any

@@ -54,12 +54,12 @@ class CapFloor(OptionTrade):
             amounts.append((call * position * pairs).T.ravel())
             signs.append(held * position)
         dates = np.stack([growth.dates, remainder.dates], axis=2).reshape(3, -1)
-        rows = Rows(np.tile(dates, len(signs)), np.concatenate(amounts))
+        rows = Rows(np.hstack([dates] * len(signs)), np.concatenate(amounts))
         self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
         fixed = coupons["fixing"] <= market.today
         expiries = np.where(self.accruing & ~fixed, forecast.dates[1], coupons["fixing"])
         sizes = np.full(len(rows.amounts) // 2, 2)
-        return Plan(rows, sizes, np.tile(expiries, len(signs)), np.concatenate(signs))
+        return Plan(rows, sizes, np.hstack([expiries] * len(signs)), np.concatenate(signs))
 
     def quoting(self, market: Market) -> Quoted | None:
         """As in `ql.BachelierCapFloorEngine`, whose variance runs to a coupon's last fixing."""
@@ -79,4 +79,4 @@ class CapFloor(OptionTrade):
         quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
         effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
         rates = effective + call * forwards / annuities
-        return Quoted(quoting, rates, effective, float(np.abs(coupons["nominal"]).max()))
+        return Quoted(quoting, rates, effective, self.floating.notional)

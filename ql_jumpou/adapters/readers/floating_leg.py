@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ...core.checks import Floats, Integers
+from ...core.checks import Floats, Integers, Numbers
 from ..feeds import IndexFeed, Serials, index_feed
 from ..native import UnsupportedError, address, date_of
 from ..trades import Rows
@@ -16,7 +16,7 @@ from .cashflows import Kind, floating_coupon, kind_of
 # coupon. `fixing` is the last date on which it is uncertain. `size` is nominal times accrual.
 _COUPON = np.dtype(
     [(name, "i4") for name in ("accrual_start", "fixing", "start", "end", "payment")]
-    + [(name, "f8") for name in ("span", "nominal", "size", "gearing", "spread")]
+    + [(name, "f8") for name in ("span", "size", "gearing", "spread")]
     + [("asked", "?")]
 )
 
@@ -37,37 +37,53 @@ class Forecast(NamedTuple):
 
 
 class FloatingLeg:
-    """IBOR coupons or compounded overnight coupons, all on one index."""
+    """IBOR coupons or compounded overnight coupons, all on one index.
+
+    Attributes:
+        coupons: A record for each coupon.
+        notional: The largest nominal.
+        daily: Whether each coupon is a single overnight rate.
+    """
+
+    coupons: Numbers
 
     def __init__(self, flows: Sequence[ql.CashFlow], swap: ql.Swap | None = None) -> None:
-        self.flows, self.daily = ql.Leg(flows), False
+        self._source, self.daily, self.notional = swap or ql.Leg(flows), False, 0.0
         if isinstance(swap, ql.FixedVsFloatingSwap) and len(flows) > _MANY:
             self._read_each(flows[:1])
-            self.daily = self.overnight and self._read_daily(swap)
+            self.daily = self.overnight and self._read_daily(flows, swap.floatingSchedule())
         if not self.daily:
             self._read_each(flows)
 
-    def _read_daily(self, swap: ql.FixedVsFloatingSwap) -> bool:
+    @property
+    def flows(self) -> Sequence[ql.CashFlow]:
+        source = self._source
+        flows: Sequence[ql.CashFlow] = (
+            source.floatingLeg() if isinstance(source, ql.Swap) else source
+        )
+        return flows
+
+    def _read_daily(self, flows: Sequence[ql.CashFlow], schedule: ql.Schedule) -> bool:
         """Read one-day overnight coupons in bulk, if QuantLib's value confirms the result.
 
         `ql.SwaptionHelper` builds such a leg, with thousands of coupons that differ only in date.
         """
-        dates = _business_days(self.index.index.fixingCalendar(), swap.floatingSchedule())
-        if len(dates) != len(self.flows) + 1:
+        dates = _business_days(self.index.index.fixingCalendar(), schedule)
+        if len(dates) != len(flows) + 1:
             return False
-        coupons, first = np.repeat(self.coupons, len(self.flows)), self.coupons[0]
+        coupons, first = np.repeat(self.coupons, len(flows)), self.coupons[0]
         coupons["accrual_start"] = coupons["fixing"] = coupons["start"] = dates[:-1]
         coupons["end"] = coupons["payment"] = dates[1:]
         for column in ("span", "size"):
             coupons[column] = first[column] * np.diff(dates) / (dates[1] - dates[0])
         try:
-            expected = ql.CashFlows.npv(self.flows, self.index.curve.handle, False)
+            expected = ql.CashFlows.npv(flows, self.index.curve.handle, False)
             discounts = self.index.curve.discounts(dates)
         except RuntimeError:
             return False
         rates = (discounts[:-1] / discounts[1:] - 1) / coupons["span"] + coupons["spread"]
         self.coupons, value = coupons, (coupons["size"] * rates) @ discounts[1:]
-        return bool(expected and abs(value - expected) < 1e-12 * abs(first["nominal"]))
+        return bool(expected and abs(value - expected) < 1e-12 * self.notional)
 
     def _read_each(self, flows: Sequence[ql.CashFlow]) -> None:
         kinds = {kind_of(flow) for flow in flows}
@@ -97,7 +113,8 @@ class FloatingLeg:
         else:
             period, asked = _ibor_period(self.index, coupon, fixing, finish)
         dates = begin, fixing, period.start, period.end, coupon.date().serialNumber()
-        sizes = nominal, nominal * coupon.accrualPeriod(), coupon.gearing(), coupon.spread()
+        self.notional = max(self.notional, abs(nominal))
+        sizes = nominal * coupon.accrualPeriod(), coupon.gearing(), coupon.spread()
         return *dates, period.span, *sizes, asked
 
     def forecast(self, chosen: Integers, today: int) -> Forecast:
@@ -106,11 +123,10 @@ class FloatingLeg:
         dates = np.array([coupons["payment"], coupons["start"], coupons["end"]])
         scales, live = np.ones(len(coupons)), False
         begun = coupons["start" if self.overnight else "fixing"] <= today
-        for j in np.flatnonzero(begun | coupons["asked"]):
-            coupon, fixing = (
-                ql.as_floating_rate_coupon(self.flows[int(chosen[j])]),
-                coupons["fixing"][j],
-            )
+        special = np.flatnonzero(begun | coupons["asked"])
+        flows = self.flows if len(special) else ()
+        for j in special:
+            coupon, fixing = ql.as_floating_rate_coupon(flows[int(chosen[j])]), coupons["fixing"][j]
             published = fixing < today or (fixing == today and _is_published(self.index, today))
             if not (published or self.overnight or coupons["asked"][j]):
                 continue
@@ -151,7 +167,7 @@ def _business_days(calendar: ql.Calendar, schedule: ql.Schedule) -> Serials:
     days = np.arange(start.serialNumber(), end.serialNumber() + 1, dtype=np.int32)
     weekend = np.array([calendar.isWeekend(weekday or 7) for weekday in range(7)])
     holidays = [date.serialNumber() for date in calendar.holidayList(start, end)]
-    return days[~weekend[days % 7] & ~np.isin(days, holidays)]
+    return np.asarray(days[~weekend[days % 7] & ~np.isin(days, holidays)])
 
 
 def _is_published(index: IndexFeed, today: int) -> bool:

@@ -9,7 +9,7 @@ from ...core.payoffs import Payoff
 from ...core.volatility import Quoting
 from ..feeds import Market
 from ..native import UnsupportedError, cpp_class
-from ..trades import OptionTrade, Plan, Quoted, present_values, fixed_rows, joined_rows, plan_of
+from ..trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, settle_fixed_periods
 
@@ -62,10 +62,8 @@ class Swaption(OptionTrade):
         self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
         # In this order, flows that move together are neighbours, and the pricer merges them.
         order = np.argsort(rows.dates[0] + rows.dates[1] - rows.dates[2], kind="stable")
-        starts = np.concatenate([starts[chosen], starts[chosen], self._fixed["accrual_start"]])[
-            order
-        ]
-        delivered = [rows.take(order[starts >= date]) for date in expiries]
+        starts = np.concatenate([starts[chosen], starts[chosen], self._fixed["accrual_start"]])
+        delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
         return plan_of(delivered, expiries, [1.0] * len(expiries))
 
     def payoff(self, market: Market) -> Payoff:
@@ -91,7 +89,7 @@ class Swaption(OptionTrade):
         time = (plan.expiries - market.today) / 365
         quoting = Quoting(forward, np.array([annuity]), time, np.ones(1, dtype=np.int64))
         rate = strike + self._side * forward / (fixed["size"] @ discounts)
-        return Quoted(quoting, rate, strike, float(np.abs(coupons["nominal"]).max()))
+        return Quoted(quoting, rate, strike, self.floating.notional)
 
 
 def _check_settlement(kind: int, method: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from ..checks import Floats
 from .contour import Terms
 from .elementary import exp
-from .jit import inlined, kernel, spliced
+from .jit import inlined, kernel, runtime_int, spliced
 from .transform import Law, add_exponent, line_exponent, moments
 
 # Where the payoff's sign is sampled, in standard deviations. The first point is the floor.
@@ -215,7 +215,7 @@ def _on_tangent(law: Law, terms: Terms, path: Path) -> int:
             path.loadings[k, i] = terms.loadings[k, i]
         law.factors[k].direction = abs(_slope(path, k, terms.amounts[:n]))
     _scan(terms, path, _aim(law, terms, path))
-    nearest, likely = np.int64(-1), 0
+    nearest, likely = runtime_int(-1), 0
     for j in range(POINTS - 1):
         if (path.payoff[j] > 0.0) != (path.payoff[j + 1] > 0.0):
             likely += abs(j - _CENTRE) <= 4

@@ -8,7 +8,7 @@ from ..checks import Floats, Integers, Numbers
 from .boundary import FAILED, POINTS, Path, find_boundaries, measure_line
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms, tail
 from .elementary import expm1
-from .jit import allocating, entry, kernel, spliced
+from .jit import allocating, entry, kernel, runtime_int, spliced
 from .transform import FRAME, Law, set_expiry
 
 _PRICE_TOLERANCE = 4e-9
@@ -111,11 +111,11 @@ def price_options(
     intrinsic: bool,
 ) -> Floats:
     """Each option's time value, plus its intrinsic value if asked. NaN marks a failure."""
-    most = np.int64(0)
+    most = runtime_int(0)
     for size in sizes:
         most = max(most, size)
     law, terms, path = _workspace(factors, pieces, callback, start, most)
-    prices, first = np.empty(len(sizes)), np.int64(0)
+    prices, first = np.empty(len(sizes)), runtime_int(0)
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
         for i in range(first, last):

@@ -95,3 +95,6 @@ call: Callable[[int, tuple[Any, ...]], None] = intrinsic(
     lambda _, address, arguments: (numba.void(address, arguments), _call)
 )
 """Call the C function at an address. Unlike a function argument, an address can be cached."""
+
+runtime_int = cast(Callable[[int], int], numba.int64)
+"""Hides a literal, for which numba would compile a second copy of each kernel that receives it."""
