@@ -57,11 +57,12 @@ def reference_errors():
 def tangent_errors(world):
     pairs = [
         [FACTOR, FAST],
+        [near_gaussian(0.003, 0.008, 200), jo.Factor(0.4, 0.5, jo.Exponential(0.015))],
         [near_gaussian(0.02, 0.008, 500), jo.Factor(0.2, 0.05, jo.Exponential(0.015))],
     ]
     for tenor in (10, 30):
         gaps = []
-        for factors, start, rate in product(pairs, (1, 10), (0.025, 0.035, 0.05)):
+        for factors, start, rate in product(pairs, (1, 15), (0.025, 0.035, 0.05)):
             model, option = (
                 jo.JumpOU(world.curve, factors),
                 world.swaption(world.swap(PAYER, rate, start, start + tenor)),

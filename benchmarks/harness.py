@@ -7,7 +7,7 @@ import QuantLib as ql
 from support import ROOT
 
 import ql_jumpou as jo
-from ql_jumpou.desk.commands import SAMPLE_MARKET
+from ql_jumpou import SAMPLE_MARKET
 
 MISSED = []
 SPEED_COLUMNS = (

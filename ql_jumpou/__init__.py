@@ -26,6 +26,7 @@ from .core.laws import (
     Uniform,
 )
 from .core.piecewise import Piecewise
+from .desk import SAMPLE_BOOK, SAMPLE_MARKET
 
 if TYPE_CHECKING:
     from .desk import plots
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from .desk.valuation import price_book
 
 __all__ = [
+    "SAMPLE_BOOK",
+    "SAMPLE_MARKET",
     "BondOption",
     "CalibrationResult",
     "ConvergenceError",

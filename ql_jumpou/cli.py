@@ -2,6 +2,7 @@
 
 import argparse
 import datetime as dt
+import io
 import math
 import os
 import sys
@@ -155,6 +156,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An id may be beyond the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from .desk import commands  # Late, so that --help does not wait for pandas.
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from support import shared_market
 
+from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
 from ql_jumpou.cli import main
-from ql_jumpou.desk.commands import SAMPLE_BOOK, SAMPLE_MARKET
 
 IDS = ["=1+1", "<script>alert(1)</script>", "007", "[bold]$x_$", "日本"]
 

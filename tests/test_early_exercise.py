@@ -293,3 +293,10 @@ def test_a_compounded_oas_matches_quantlibs_tree(world):
     trade.setPricingEngine(world.engine_with(GAUSSIAN))
     # QuantLib's tree compares a value today with a price at settlement, which is worth 0.4 bp here.
     assert trade.OAS(95.0, *conventions) == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_exercise_date_that_delivers_nothing_is_never_used(world):
+    option = world.swaption(bermudan=True, notice=0)
+    padded = ql.Swaption(world.swap(), ql.BermudanExercise(list(world.swap().fixedSchedule())))
+    chances = [world.engine.exercise_probabilities(x).to_dict() for x in (option, padded)]
+    assert chances[0] == chances[1]

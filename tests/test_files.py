@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from support import FACTOR, shared_market
 
 import ql_jumpou as jo
+from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
 from ql_jumpou.desk import sheets
 from ql_jumpou.desk.cells import Reading, Row
-from ql_jumpou.desk.commands import SAMPLE_BOOK, SAMPLE_MARKET
 
 HEADER = "id,type,index,side,notional,start,end,rate\n"
 SWAP = "Zürich,swap,Euribor6M,payer,2500000,2026-04-03,2031-04-23,0.025\n"

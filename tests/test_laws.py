@@ -270,3 +270,10 @@ def test_paths_say_what_they_cannot_give():
         paths.discount_bond(3.0)
     with pytest.raises(ValueError, match="increasing"):
         model.simulate([2.0, 1.0], 3, 0)
+
+
+def test_the_law_of_a_uniform_driver_at_its_corners():
+    law = jo.driver_distribution(jo.Factor(0.3, 2.0, jo.Uniform(0.003, 0.005)), 1.0)
+    assert_allclose(
+        law.cdf([0.002, 0.003, 0.004, 0.005]), math.exp(-2) * np.array([1, 1, 2, 3]), atol=5e-5
+    )

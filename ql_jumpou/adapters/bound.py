@@ -54,9 +54,10 @@ class Bound:
 class BoundSwaption(Bound):
     """Other results, such as `vega()`, are Bachelier's at the model's implied volatility."""
 
-    vega = revealing(ql.Swaption.vega)
-    delta = revealing(ql.Swaption.delta)
-    annuity = revealing(ql.Swaption.annuity)
+
+for _name in ("vega", "delta", "annuity", "forwardPrice", "strike", "atmForward", "stdDev"):
+    if hasattr(ql.Swaption, _name):  # Older releases have fewer.
+        setattr(BoundSwaption, _name, revealing(getattr(ql.Swaption, _name)))
 
 
 class BoundNonstandardSwaption(Bound):

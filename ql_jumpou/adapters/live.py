@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..core.exercise import Valuation
 from ..core.payoffs import Payoff
 from .feeds import Market
+from .native import revealing
 from .trades import Trade
 
 if TYPE_CHECKING:
@@ -33,9 +34,12 @@ class Live:
             version += watch.signal.version
         stale = version != self._version or not self.trade.cacheable
         if stale and not (self.frozen and self._version >= 0):
-            self._valuation = self.engine._pricer().value(self.payoff())
-            self._version = version
+            self._valuation, self._version = self._computed(), version
         return self._valuation
+
+    @revealing
+    def _computed(self) -> Valuation:
+        return self.engine._pricer().value(self.payoff())
 
     def npv(self) -> float:
         return self.valuation().value

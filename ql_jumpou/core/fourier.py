@@ -66,7 +66,10 @@ class Fourier:
 
     def law(self, start: float, end: float, levels: Floats, density: bool) -> Floats:
         """The distribution function or density of Σ ibor_weights·X(end) from X(start) = 0."""
-        values = self._run(_kernels().law_at, start, end, levels, density)
+        values = self._run(_kernels().law_at, start, end, levels, density, 1e-6)
+        slow = np.isnan(values)
+        if slow.any():  # On a corner of a uniform law, the error falls only as 1/nodes.
+            values[slow] = self._run(_kernels().law_at, start, end, levels[slow], density, 3e-5)
         if not np.isfinite(values).all():
             raise ConvergenceError(
                 f"the Fourier integral did not converge {levels[~np.isfinite(values)][0]:.6g} "

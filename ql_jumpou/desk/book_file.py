@@ -1,6 +1,7 @@
 """A book file: one row for each trade, built on a market's indexes."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -243,7 +244,7 @@ def read_book(
     first_rows: dict[str, int] = {}
     for row in read_rows(Path(path), Reading(**reading), {"id", "type"}, _NUMERIC, _DATED):
         name = row.text("id")
-        if not name.isprintable() and not name.replace("\xa0", " ").isprintable():
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
             raise row.error("id", f"{name!r} holds a line break or another control character")
         if first_rows.setdefault(name, row.position) != row.position:
             raise row.error("id", f"{name!r} is also the id in row {first_rows[name]}; rename one")

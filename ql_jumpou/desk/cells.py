@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import QuantLib as ql
 
-from .sheets import FileError, Percentage, read_sheet, word
+from .sheets import FileError, Percentage, plain, read_sheet, word
 
 _Choice = TypeVar("_Choice")
 _UNITS = {"decimal": 0, "percent": -2, "bp": -4}
@@ -52,7 +52,7 @@ class Reading:
 
 def _readings(text: str) -> tuple[dict[str, Decimal], str | None]:
     """The value of a number under each decimal mark that fits it, and its unit."""
-    text = re.sub(r"^\((.*)\)$", r"-\1", text.lower().replace("−", "-").replace("–", "-"))
+    text = re.sub(r"^\((.*)\)$", r"-\1", plain(text).replace("−", "-").replace("–", "-"))
     text = re.sub(r"(?<=[+-])\s+|\s+(?=[%b])", "", _SPACED_GROUP.sub("", text))
     match = _NUMBER.fullmatch(text)
     if match is None:
@@ -102,7 +102,7 @@ def unmistakable_date(text: str) -> dt.date | None:
 
 
 def _date_text(cell: object) -> str:
-    return _MIDNIGHT.sub("", str(cell).strip().lower())
+    return _MIDNIGHT.sub("", plain(cell))
 
 
 def _sole(candidates: Iterable[Mapping[str, object]]) -> str | None:
@@ -210,7 +210,7 @@ class Row:
         return self._date(column, cell) if tenor is None else tenor
 
     def _tenor(self, column: str, cell: object) -> ql.Period | None:
-        text = re.sub(r"\s", "", str(cell).lower())
+        text = re.sub(r"\s", "", plain(cell))
         try:
             return ql.Period(text.upper()) if _TENOR.fullmatch(text) else None
         except RuntimeError:

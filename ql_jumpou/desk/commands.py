@@ -2,7 +2,6 @@
 
 import argparse
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,7 +14,7 @@ from ..core import laws
 from ..core.factor import Factor
 from ..core.files import check_writable, write_atomically
 from ..core.piecewise import Piecewise
-from . import comparison, summaries, terminal
+from . import SAMPLE_BOOK, SAMPLE_MARKET, comparison, summaries, terminal
 from .book_file import read_book
 from .cells import Reading
 from .executors import open_executor
@@ -23,11 +22,6 @@ from .exports import FORMATS
 from .market_file import MarketData, read_market
 from .valuation import price_book
 
-SAMPLES = Path(__file__).parent / "samples"
-SAMPLE_MARKET, SAMPLE_BOOK = (
-    SAMPLES / "illustrative-eur-2025-06-16.csv",
-    SAMPLES / "illustrative-book.csv",
-)
 UNPRICED, NOT_CONVERGED = 1, 3
 _TERMINAL_ROWS = 60
 _STARTING_LAWS: dict[str, laws.JumpLaw] = {

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from .sheets import plain
+
 IndexMaker = Callable[[ql.YieldTermStructureHandle], ql.IborIndex]
 _BOND_BASIS = ql.Thirty360(ql.Thirty360.BondBasis)
 YEAR = ql.Period(1, ql.Years)
@@ -89,7 +91,7 @@ _ALIASES = {"€str": "estr", "ester": "estr", "tonar": "tona", "effr": "fedfund
 
 
 def find_index(name: str) -> IndexSpec | None:
-    key = re.sub(r"[\s_-]", "", name.lower())
+    key = re.sub(r"[\s_-]", "", plain(name))
     return INDEXES.get(_ALIASES.get(key, re.sub("1y$", "12m", key)))
 
 

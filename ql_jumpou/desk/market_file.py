@@ -15,7 +15,16 @@ from .conventions import INDEXES, Index, IndexSpec, find_index
 from .option_quotes import OptionQuote, read_option_quote, select
 from .sheets import FileError
 
-COMMENT_COLUMNS = {"note", "notes", "comment", "comments", "description", "source"}
+COMMENT_COLUMNS = {
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "description",
+    "source",
+}
 _KINDS = {kind: kind for kind in ("deposit", "fra", "ois", "swap", "swaption", "cap", "fixing")}
 _DAY = ql.Period(1, ql.Days)
 
@@ -223,7 +232,7 @@ def _entries(
             entry = _read_rate(row, kind, spec)
             group, key, value = "rate", entry.label, entry.value
         for column in sorted(row.unread - COMMENT_COLUMNS):
-            raise row.error(column, f"a {kind} row has no use for this column; empty it")
+            raise row.error(column, f"a {kind} row has no use for it; empty it, or name it `note`")
         earlier, first = seen.setdefault(key, (value, row))
         if earlier != value:
             raise row.error(

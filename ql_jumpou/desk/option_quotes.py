@@ -9,6 +9,7 @@ import QuantLib as ql
 from ..adapters.targets import Target
 from .cells import Row
 from .conventions import Index
+from .sheets import plain
 
 _STANDARD_CUBE = set(
     product(
@@ -72,7 +73,7 @@ def read_option_quote(row: Row, kind: str, index: str) -> OptionQuote:
     if volatility <= 0:
         raise row.error("quote", "a volatility must be positive")
     expiry = _length(row, "expiry") if kind == "swaption" else ""
-    text = row.text("strike").lower().replace("−", "-") if "strike" in row else "atm"
+    text = plain(row.text("strike")).replace("−", "-")
     match = re.fullmatch(r"atm\s*([+-].+)?", text)
     if match is None:
         strike = row.rate("strike")

@@ -94,7 +94,14 @@ def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
     """Today's instantaneous forward rates, and the floor beneath them."""
     times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
     ax.plot(times, 100 * model.forward_rate(0.0, times), color=_INK, label="Forward rate")
-    ax.plot(times, 100 * model.floor(times), color=_JUMP, label="Floor")
+    floor = 100 * np.asarray(model.floor(times))
+    ax.plot(times, floor, color=_JUMP, label="Floor")
+    if floor.min() < -20:  # Many small jumps put the floor far enough down to flatten the curve.
+        ax.set_yscale("symlog", linthresh=5)
+        ticks = [5, 2, 0, -2, -5, -20, -100, -1000, -10_000]
+        ax.set_yticks([tick for tick in ticks if tick > 1.5 * floor.min()])
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(1.5 * floor.min(), max(6.0, 1.2 * floor.max()))
     return _finished(ax, "The curve and its floor", "Years", "Rate (%)")
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from ..adapters.model import Model
 from . import plots
-from .summaries import Summary, book_summaries, models_summary, quote_risk_summary
+from .summaries import Summary, book_summaries, floor_remark, models_summary, quote_risk_summary
 
 _MOST_ROWS, _MOST_SMILES = 500, 6
 _STYLE = """
@@ -98,6 +98,7 @@ def render_report(
                 partial(plots.sample_paths, model=model, horizon=min(10.0, horizon)),
             ],
         ),
+        f"<p>{floor_remark(float(np.min(model.floor(horizon))))}</p>",
         *map(_table, others + quote_risk_summary(comparison)),
     ]
     return (

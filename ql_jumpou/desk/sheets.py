@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -38,9 +39,14 @@ class Sheet(NamedTuple):
     rows: list[tuple[int, dict[str, Any]]]
 
 
+def plain(text: object) -> str:
+    """In lower case, with full-width and other compatibility characters made ordinary."""
+    return unicodedata.normalize("NFKC", str(text)).strip().lower()
+
+
 def word(text: object) -> str:
     """A name or keyword without regard to case, spaces or hyphens."""
-    return re.sub(r"[\s_-]+", "_", str(text).strip().lower())
+    return re.sub(r"[\s_-]+", "_", plain(text))
 
 
 def read_sheet(path: Path, required: set[str], encoding: str | None, sheet: str | None) -> Sheet:
@@ -73,7 +79,7 @@ def _no_header(path: Path, required: set[str]) -> FileError:
 
 def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content[:200].count(0) > 4:
         even, odd = content[:200:2].count(0), content[1:200:2].count(0)
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     for name in [encoding] if encoding else ["utf-8", "cp1252"]:

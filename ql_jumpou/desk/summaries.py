@@ -115,7 +115,7 @@ def quote_risk_summary(table: pd.DataFrame) -> list[Summary]:
 
 def _describe(factors: Iterable[Factor]) -> str:
     return "; ".join(
-        f"reversion {f.reversion:.4g}, intensity {'/'.join(f'{v:.4g}' for v in f.steps.values)}, "
+        f"reversion {f.reversion:.4g}, intensity {'/'.join(f'{v:.5g}' for v in f.steps.values)}, "
         f"{type(f.jumps).__name__} jumps of mean {1e4 * f.sigma * f.jumps.moment(1):.3g} bp"
         for f in factors
     )
@@ -147,4 +147,10 @@ def calibration_summary(result: CalibrationResult) -> Summary:
         ["On a bound", ", ".join(result.at_bounds) or "nothing"],
         ["Converged", "yes" if result.converged else "no"],
     ]
-    return Summary("Calibration", ["Item", "Result"], [False, False], rows)
+    caption = floor_remark(result.lowest_floor)
+    return Summary("Calibration", ["Item", "Result"], [False, False], rows, caption)
+
+
+def floor_remark(lowest: float) -> str:
+    remark = "The best fit sinks the floor too far to mean anything. --min-floor trades fit for it."
+    return remark if lowest < -0.1 else ""

@@ -12,7 +12,7 @@ from rich.text import Text
 from . import risk
 from .summaries import Summary
 
-_WIDEST = 160
+_NARROW, _WIDEST = 100, 160
 
 
 def show(summaries: Iterable[Summary]) -> None:
@@ -22,9 +22,13 @@ def show(summaries: Iterable[Summary]) -> None:
         console.width = _WIDEST
     for summary in summaries:
         table = Table(box=box.SIMPLE, show_footer=bool(summary.total), padding=0, show_edge=False)
+        shown = []
         totals = summary.total or [""] * len(summary.headings)
         columns = zip(summary.headings, summary.numeric, totals, *summary.rows, strict=True)
         for heading, numeric, total, *cells in columns:
+            if heading == "Kind" and console.width < _NARROW:
+                continue
+            shown.append(cells)
             widest = max(map(len, [total, *cells, *heading.split()]))
             table.add_column(
                 Text(heading),
@@ -33,7 +37,7 @@ def show(summaries: Iterable[Summary]) -> None:
                 overflow="fold",
                 width=widest + 1 if numeric else None,
             )
-        for row in summary.rows:
+        for row in zip(*shown, strict=True):
             table.add_row(*map(Text, row))
         console.print(
             Text(summary.title, "bold"),

@@ -78,5 +78,5 @@ class CapFloor(OptionTrade):
         )
         quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
         effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
-        rates = effective + call * forwards / annuities
+        rates = effective + call * forwards / np.where(annuities == 0, np.inf, annuities)
         return Quoted(quoting, rates, effective, self.floating.notional)

@@ -49,11 +49,11 @@ class Swaption(OptionTrade):
 
     def _build(self, market: Market) -> Plan:
         self.cacheable = market.today not in self.exercises
-        first = market.first_exercise()
-        expiries = [date for date in self.exercises if date >= first]
+        starts = self.floating.coupons["accrual_start"]
+        first, last = market.first_exercise(), max(starts.max(), self._fixed["accrual_start"].max())
+        expiries = [date for date in self.exercises if first <= date <= last]
         if not expiries:
             return plan_of([], [], [])
-        starts = self.floating.coupons["accrual_start"]
         chosen = np.flatnonzero(starts >= expiries[0])
         forecast = self.floating.forecast(chosen, market.today)
         fixed = fixed_rows(self._fixed["payment"], -self._fixed["amount"])

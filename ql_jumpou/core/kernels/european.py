@@ -142,6 +142,7 @@ def law_at(
     end: float,
     levels: Floats,
     density: bool,
+    tolerance: float,
 ) -> Floats:
     """The distribution function or density of Y = Σ ibor_weight·X(end), at positive levels."""
     law, terms, _ = _workspace(factors, pieces, callback, start, len(factors))
@@ -151,7 +152,7 @@ def law_at(
     problem = terms.problem[0]
     problem.count, problem.density, terms.amounts[0], terms.poles[0] = 1, density, 1.0, 0.0
     measure_line(law, terms)
-    problem.tolerance = 1e-4 / math.sqrt(problem.variance) if density else 1e-6
+    problem.tolerance = tolerance * (100 / math.sqrt(problem.variance) if density else 1.0)
     values = np.empty(len(levels))
     for j in range(len(levels)):
         lower, value = tail(law, terms, levels[j])

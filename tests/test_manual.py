@@ -1,0 +1,90 @@
+"""Every example, and every snippet in the README and the docs."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+
+import pytest
+from support import FACTOR, ROOT, shared_market
+
+import ql_jumpou as jo
+from ql_jumpou.cli import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture(autouse=True)
+def _scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def output_of(example, arguments, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(example), *map(str, arguments)])
+    runpy.run_path(str(example))
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_an_example_prints_numbers(example, monkeypatch, capsys):
+    output = output_of(example, [], monkeypatch, capsys)
+    assert len(re.findall(r"\d[.,]\d", output)) >= 6
+    assert "nan" not in output.lower()
+
+
+@pytest.mark.parametrize("name", ["eur-2025-02-10.csv", "usd-2024-03-19.csv"])
+def test_the_existing_book_runs_on_the_snapshots(name, monkeypatch, capsys):
+    output = output_of(
+        ROOT / "examples" / "existing_book.py", [shared_market(name)], monkeypatch, capsys
+    )
+    rows = [line.split()[-2:] for line in output.splitlines()[1:]]
+    assert [jump == hull_white for jump, hull_white in rows] == [
+        True,
+        False,
+        False,
+        False,
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_a_pages_python_runs(page, capsys):
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+def test_the_commands_in_the_docs_run():
+    shutil.copy(jo.SAMPLE_MARKET, "eur-2025-06-16.csv")
+    shutil.copy(jo.SAMPLE_BOOK, "book.csv")
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    codes = [main(shlex.split(line)[1:]) for line in lines if line.startswith("ql-jumpou")]
+    assert set(codes) == {0}
+
+
+def test_the_files_in_the_docs_are_read(tmp_path):
+    page, names = ROOT / "docs" / "files.md", ("2025-06-16.csv", "book.csv", "model.json")
+    for name, text in zip(names, blocks(page, "csv") + blocks(page, "json"), strict=True):
+        (tmp_path / name).write_text(text)
+    market = jo.read_market(names[0])
+    model = jo.load_model(names[2], market.discounting)
+    assert model.factors[0].jumps == FACTOR.jumps
+    assert len(market.targets()) == 2
+    assert jo.price_book(jo.read_book(names[1], market), model)["error"].tolist() == [""] * 4
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
