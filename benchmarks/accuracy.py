@@ -63,10 +63,8 @@ def tangent_errors(world):
     for tenor in (10, 30):
         gaps = []
         for factors, start, rate in product(pairs, (1, 15), (0.025, 0.035, 0.05)):
-            model, option = (
-                jo.JumpOU(world.curve, factors),
-                world.swaption(world.swap(PAYER, rate, start, start + tenor)),
-            )
+            model = jo.JumpOU(world.curve, factors)
+            option = world.swaption(world.swap(PAYER, rate, start, start + tenor))
             (payoff,) = Book([option], model, None).payoffs().values()
             exact = induce(model._dynamics(), payoff.options, payoff.signs, 1536, False).value
             gaps.append(price(option, jo.JumpOUEngine(model)) - exact)

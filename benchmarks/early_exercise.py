@@ -27,10 +27,8 @@ def race(job, world, factors, fine_points, peer, fine_peer):
 
 
 def long_callable(world):
-    dates, calls = (
-        schedule(coupon_date(0), coupon_date(30), "3M", rule=ql.Unadjusted),
-        ql.CallabilitySchedule(),
-    )
+    dates = schedule(coupon_date(0), coupon_date(30), "3M", rule=ql.Unadjusted)
+    calls = ql.CallabilitySchedule()
     for date in list(dates)[1:-1]:
         calls.append(
             ql.Callability(ql.BondPrice(100.0, ql.BondPrice.Clean), ql.Callability.Call, date)
@@ -55,10 +53,8 @@ def run():
     ql.Settings.instance().evaluationDate = TODAY
     world = World()
     table("A 1Y into 9Y annual Bermudan", *SPEED_COLUMNS)
-    hull_white, g2 = (
-        ql.HullWhite(world.curve, 0.05, 0.008),
-        ql.G2(world.curve, 0.05, 0.008, 0.8, 0.011, 0.0),
-    )
+    hull_white = ql.HullWhite(world.curve, 0.05, 0.008)
+    g2 = ql.G2(world.curve, 0.05, 0.008, 0.8, 0.011, 0.0)
     peers = (
         ql.FdHullWhiteSwaptionEngine(hull_white),
         ql.FdHullWhiteSwaptionEngine(hull_white, 2000, 2000),

@@ -91,10 +91,8 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     value, which QuantLib's Gaussian1d engine prices in reasonable time.
     """
     name = "Sofr" if market.currency == "USD" else "Euribor6M"
-    index, quotes = (
-        market._indexes[name],
-        {(q.expiry, q.tenor, q.strike): q.volatility for q in market._options if q.relative},
-    )
+    index = market._indexes[name]
+    quotes = {(q.expiry, q.tenor, q.strike): q.volatility for q in market._options if q.relative}
 
     if annual and index.spec.overnight:
         calendar, rule = index.index.fixingCalendar(), ql.ModifiedFollowing

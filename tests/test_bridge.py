@@ -126,10 +126,8 @@ def test_a_bootstrapped_curve_survives_a_new_date_and_repeated_moves():
 
 @pytest.mark.parametrize("overnight", [False, True])
 def test_a_swaption_helper_sees_the_model_as_its_strike_moves(world, overnight):
-    index, terms = (
-        world.overnight if overnight else world.ibor,
-        (ql.Period("1Y"), BOND_BASIS, ql.Actual360(), world.curve),
-    )
+    index = world.overnight if overnight else world.ibor
+    terms = (ql.Period("1Y"), BOND_BASIS, ql.Actual360(), world.curve)
     helper = ql.SwaptionHelper(
         ql.Period("2Y"), ql.Period("5Y"), ql.QuoteHandle(ql.SimpleQuote(0.3)), index, *terms
     )

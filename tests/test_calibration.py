@@ -54,10 +54,8 @@ def own_prices(world, *factors):
 
 
 def helper(world, expiry, tenor, volatility, index=None, strike=None, kind=ql.Normal, shift=0.0):
-    quote, lengths = (
-        ql.QuoteHandle(ql.SimpleQuote(volatility)),
-        (ql.Period(n, ql.Years) for n in (expiry, tenor)),
-    )
+    quote = ql.QuoteHandle(ql.SimpleQuote(volatility))
+    lengths = (ql.Period(n, ql.Years) for n in (expiry, tenor))
     legs = index or world.ibor, ql.Period("1Y"), BOND_BASIS, ql.Actual360(), world.curve
     terms = ql.BlackCalibrationHelper.PriceError, strike or ql.nullDouble(), 1.0, kind, shift
     return ql.SwaptionHelper(*lengths, quote, *legs, *terms)

@@ -106,10 +106,8 @@ def test_the_gaussian_closed_forms_are_quantlibs():
     book = Book([option, world.swaption()], world.model, None)
     options = [payoff.options for payoff in book.payoffs().values()]
     times = [ACT365.yearFraction(TODAY, years(n)) for n in (1, 5)]
-    hull_white, g2 = (
-        ql.HullWhite(world.curve, 0.05, 0.01),
-        ql.G2(world.curve, 0.05, 0.01, 0.6, 0.012, -0.7),
-    )
+    hull_white = ql.HullWhite(world.curve, 0.05, 0.01)
+    g2 = ql.G2(world.curve, 0.05, 0.01, 0.6, 0.012, -0.7)
     first, second = GaussianFactor(0.05, 0.01), GaussianFactor(0.6, 0.012)
     for ours, theirs, engine, tolerance in (
         (Gaussian((first,)), hull_white, ql.JamshidianSwaptionEngine(hull_white), 1e-8),

@@ -82,10 +82,8 @@ def test_caps_and_swaptions_against_simulated_rates(shared):
     fair = ql.YieldTermStructureHandle(
         ql.DiscountCurve([years(n) for n in range(7)], (1 / growth).tolist(), BOND_BASIS)
     )
-    option, engine = (
-        idealised_swaption(fair, PAYER, 0.037, years(2), years(5)),
-        jo.JumpOUEngine(dual),
-    )
+    option = idealised_swaption(fair, PAYER, 0.037, years(2), years(5))
+    engine = jo.JumpOUEngine(dual)
     paths = dual.simulate([2.0, 3.0, 4.0, 5.0], 300_000, 0)
     caplets = sum(
         np.maximum(paths.libor(t, t + 1)[:, t - 2] - 0.037, 0) / paths.bank_account[:, t - 1]

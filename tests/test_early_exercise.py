@@ -134,10 +134,8 @@ def test_an_amortising_swaption_gives_gaussian1ds_price(world):
     "factors", [[FACTOR, RARE], [jo.Factor(0.1, STEPPED.intensity, LAWS[-1]), FAST]]
 )
 def test_the_grid_and_monte_carlo_agree(world, factors):
-    grid, sampled = (
-        world.engine_with(*factors),
-        world.engine_with(*factors, method="monte_carlo", paths=50_000),
-    )
+    grid = world.engine_with(*factors)
+    sampled = world.engine_with(*factors, method="monte_carlo", paths=50_000)
     game = callable_bond(anniversaries(2, 6, 104.0) + anniversaries(2, 6, 101.0, HOLDER, 200))
     for option in (world.swaption(bermudan=True), game):
         expected = price(option, grid)
@@ -257,10 +255,8 @@ def test_a_certain_call_pays_that_days_coupon_on_top(world):
 
 
 def test_oas_duration_and_convexity_are_those_of_a_shifted_curve(world):
-    trade, conventions = (
-        callable_bond(anniversaries(2, 9)),
-        (world.curve, ACT365, ql.Continuous, ql.NoFrequency),
-    )
+    trade = callable_bond(anniversaries(2, 9))
+    conventions = (world.curve, ACT365, ql.Continuous, ql.NoFrequency)
     trade.setPricingEngine(world.engine)
     assert trade.OAS(trade.cleanPrice(), *conventions) == pytest.approx(0.0, abs=1e-9)
     prices = []
@@ -282,10 +278,8 @@ def test_oas_duration_and_convexity_are_those_of_a_shifted_curve(world):
 
 
 def test_a_compounded_oas_matches_quantlibs_tree(world):
-    trade, conventions = (
-        callable_bond(anniversaries(2, 9)),
-        (world.curve, BOND_BASIS, ql.Compounded, ql.Annual),
-    )
+    trade = callable_bond(anniversaries(2, 9))
+    conventions = (world.curve, BOND_BASIS, ql.Compounded, ql.Annual)
     trade.setPricingEngine(
         ql.TreeCallableFixedRateBondEngine(ql.HullWhite(world.curve, 0.05, 0.01), 400)
     )

@@ -173,10 +173,8 @@ def test_every_type_of_trade_obeys_its_identities(market, write):
         "end": "4Y",
         "rate": "2.5%",
     }
-    strip, bond = (
-        {k: swap[k] for k in ("index", "start", "end", "rate")},
-        {"end": "6Y", "rate": "3%"},
-    )
+    strip = {k: swap[k] for k in ("index", "start", "end", "rate")}
+    bond = {"end": "6Y", "rate": "3%"}
     linear = {"amortization": "linear"}
     trades = {
         "swap": {"type": "swap", **swap, **linear},

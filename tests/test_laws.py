@@ -188,11 +188,9 @@ def test_the_long_run_law_is_gamma():
 
 
 def test_the_driver_is_an_atom_plus_a_bessel_density():
-    law, x, (n, rate) = (
-        jo.driver_distribution(FACTOR, 1.5),
-        np.array([1e-4, 0.01, 0.05]),
-        (3.0, 250.0),
-    )
+    law = jo.driver_distribution(FACTOR, 1.5)
+    x = np.array([1e-4, 0.01, 0.05])
+    n, rate = (3.0, 250.0)
     expected = np.exp(-n - rate * x) * np.sqrt(n * rate / x) * special.i1(2 * np.sqrt(n * rate * x))
     assert_allclose(law.pdf(x), expected, rtol=1e-9)
     assert law.atom == law.cdf(0.0) == pytest.approx(math.exp(-n))

@@ -150,10 +150,8 @@ def test_a_curve_held_only_by_quantlib_works_and_then_is_freed():
         return 0.01
 
     model, alive = jo.JumpOU.with_floor(floor, [FACTOR], TODAY, ACT365), weakref.ref(floor)
-    expected, handle = (
-        model.discountBond(0, 3.3, 0.0),
-        ql.YieldTermStructureHandle(jo.JumpOUTermStructure(model)),
-    )
+    expected = model.discountBond(0, 3.3, 0.0)
+    handle = ql.YieldTermStructureHandle(jo.JumpOUTermStructure(model))
     del model, floor
     gc.collect()
     assert handle.discount(3.3) == pytest.approx(expected, abs=1e-14)

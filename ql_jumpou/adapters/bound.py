@@ -223,7 +223,8 @@ def bind(instrument: ql.Instrument, live: Live) -> None:
     unbind(instrument)
     # The C++ object is rarely calculated now, and would otherwise stop passing on notifications.
     instrument.alwaysForwardNotifications()
-    instrument.__class__, instrument._jumpou_live = _bound_class(instrument.__class__), live
+    instrument.__class__ = _bound_class(instrument.__class__)
+    instrument._jumpou_live = live
 
 
 def unbind(instrument: ql.Instrument) -> None:

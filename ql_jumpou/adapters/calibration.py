@@ -74,7 +74,8 @@ def calibrate(
             basket.refresh(model._market.current())
         return Pricer(replace(model._dynamics(), factors=original[:first] + factors))
 
-    errors, floor = _error_function(error, basket), _floor_function(model, basket.horizon)
+    errors = _error_function(error, basket)
+    floor = _floor_function(model, basket.horizon)
     problem = Problem(
         residuals=lambda factors: np.sqrt(shares) * errors(pricer(factors)),
         typical_volatility=float(shares @ basket.volatilities),

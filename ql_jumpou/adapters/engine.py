@@ -65,7 +65,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
-        self._model, self._settings = model, Settings(method, grid_points, paths, seed)
+        self._model = model
+        self._settings = Settings(method, grid_points, paths, seed)
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         self._version = -1
         super().__init__(model.termStructure())
@@ -131,7 +132,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     def _pricer(self) -> Pricer:
         version = self._model._watch.signal.version
         if version != self._version:
-            self._current, self._version = Pricer(self._model._dynamics(), self._settings), version
+            self._current = Pricer(self._model._dynamics(), self._settings)
+            self._version = version
         return self._current
 
     @revealing

@@ -55,7 +55,8 @@ class CurveFeed:
 
     def discounts(self, dates: Serials) -> Floats:
         if self._version != self.watch.signal.version:
-            self._table, self._version = DateTable(self.handle.discount), self.watch.signal.version
+            self._table = DateTable(self.handle.discount)
+            self._version = self.watch.signal.version
         return self._table(dates)
 
 
@@ -129,7 +130,8 @@ class Market:
 
     def first_payment(self) -> int:
         """The earliest payment that counts, by the rule of QuantLib's discounting engines."""
-        date, included = date_of(self.reference), ql.Settings.instance().includeReferenceDateEvents
+        date = date_of(self.reference)
+        included = ql.Settings.instance().includeReferenceDateEvents
         counted = ql.CashFlows.npv(
             [ql.SimpleCashFlow(1.0, date)], self.curve.handle, included, date, date
         )

@@ -46,16 +46,10 @@ def _following_the_helper(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def call(helper: Any) -> Any:
-        known = (
-            ql.as_swaption_helper(helper)
-            if _helpers and isinstance(helper, ql.BlackCalibrationHelper)
-            else None
-        )
-        live: Any = None if known is None else _helpers.get(address(known))
-        if live is not None and address(_swaption_of(known).underlying()) != address(
-            live.trade.swap
-        ):
-            attach_helper(live.engine, known)
+        swaption_helper = ql.as_swaption_helper(helper)
+        live: Any = swaption_helper and _helpers.get(address(swaption_helper))
+        if live and address(swaption_helper.underlying()) != address(live.trade.swap):
+            attach_helper(live.engine, swaption_helper)
         return method(helper)
 
     return revealing(call)

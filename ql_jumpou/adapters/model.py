@@ -144,7 +144,8 @@ class Model(ShortRate, ABC):
         accrual: ArrayLike | None,
     ) -> tuple[Floats, Floats]:
         """P(t, start)/P(t, end) under `rate`, and the accrual δ that turns it into a rate."""
-        (t, start, state), end = self._period(t, start, state), self._time("end", end)
+        t, start, state = self._period(t, start, state)
+        end = self._time("end", end)
         in_order("the start", start, "the end", end)
         accrual = non_negative_array("accrual", end - start if accrual is None else accrual)
         if not accrual.all():

@@ -30,7 +30,8 @@ class Paths:
     def __init__(self, model: "Model", times: Floats, factors: Floats, area: Floats | None) -> None:
         self.times, self.factors = times, factors
         self._model, self._version = model, model._watch.signal.version
-        self._weights, self._floor = np.array(model._dynamics().weights), model.floor(times)
+        self._weights = np.array(model._dynamics().weights)
+        self._floor = model.floor(times)
         self._integral = None if area is None else area + model._floor_integral(times)
 
     @cached_property
@@ -87,7 +88,8 @@ class Paths:
 
 
 def simulate(model: "Model", times: ArrayLike, paths: int, rng: Seed, with_integral: bool) -> Paths:
-    times, paths = np.atleast_1d(non_negative_array("times", times)).copy(), count("paths", paths)
+    times = np.atleast_1d(non_negative_array("times", times)).copy()
+    paths = count("paths", paths)
     if times.ndim > 1 or not len(times) or (np.diff(times) <= 0).any():
         raise ValueError("times must be a list of increasing year fractions")
     model.discount(times[-1])  # Fail now, not after the work, beyond the curve's range.

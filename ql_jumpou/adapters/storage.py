@@ -105,13 +105,13 @@ def load_model(
     document = _document(path)
     try:
         _expect(document, "format version factors", "floor spread")
-        factors, floor, spread = _factors(document), document.get("floor"), document.get("spread")
+        factors = _factors(document)
+        floor = document.get("floor")
+        spread = document.get("spread")
         if floor is not None:
             _expect(floor, "level reference_date day_counter")
-            date, counter = (
-                ql.DateParser.parseISO(floor["reference_date"]),
-                _day_counters()[floor["day_counter"]],
-            )
+            date = ql.DateParser.parseISO(floor["reference_date"])
+            counter = _day_counters()[floor["day_counter"]]
             model = JumpOU.with_floor(_steps(floor["level"]), factors, date, counter)
         else:  # The real curve is linked below, so that its faults are not blamed on the file.
             model = JumpOU(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed()), factors)

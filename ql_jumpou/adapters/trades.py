@@ -161,10 +161,8 @@ class OptionTrade(Trade):
             if len(plan.sizes) == 1:  # Looking these up again would double a lone option's cost.
                 self._times = options.flows.times, options.flows.ibor, options.expiries
         else:
-            values, (times, ibor, expiry) = (
-                present_values(plan.rows, market, self.source[0]),
-                self._times,
-            )
+            values = present_values(plan.rows, market, self.source[0])
+            times, ibor, expiry = self._times
             options = Options(
                 Flows(values, times, ibor), plan.sizes, expiry, _flags(1, self.accruing)
             )

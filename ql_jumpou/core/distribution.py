@@ -49,7 +49,8 @@ class Distribution:
 
     def moment_generating_function(self, v: ArrayLike) -> Result:
         """E[exp(vR)] for v below every factor's ε/σ: Proposition 5.3."""
-        v, limit = finite_array("v", v), min(factor.tail_rate for factor in self._factors)
+        v = finite_array("v", v)
+        limit = min(factor.tail_rate for factor in self._factors)
         if self._end > self._start and (v >= limit).any():
             raise ValueError(f"the moment generating function needs v below {limit}, not {v.max()}")
         return result(self._transform(v))

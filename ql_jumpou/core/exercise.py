@@ -51,7 +51,8 @@ def _norms(model: Model, times: Floats, loadings: Floats) -> Floats:
 
 def exercise_values(model: Model, options: Options) -> list[Affine]:
     """The value of each option's flows at its expiry."""
-    flows, owners = options.flows, np.repeat(np.arange(len(options.sizes)), options.sizes)
+    flows = options.flows
+    owners = np.repeat(np.arange(len(options.sizes)), options.sizes)
     times = options.expiries[owners]
     rates = weighted_factors(model)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])

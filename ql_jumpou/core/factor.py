@@ -64,7 +64,8 @@ class Factor:
         This is the jump part of A in (3.5), of ρ in Proposition 2.3 and of ψ̄ in (4.4).
         """
         rate, total = self.reversion, np.zeros(())
-        weight, loading = self.sigma * np.asarray(weight), self.sigma * np.asarray(loading)
+        weight = self.sigma * np.asarray(weight)
+        loading = self.sigma * np.asarray(loading)
         for intensity, length, lag in self.steps.within(start, end):
             at_stop = weight * accumulation(rate, lag) + loading * np.exp(-rate * lag)
             tolerance = _EXPONENT_TOLERANCE / (1 + intensity * length.max(initial=0.0))

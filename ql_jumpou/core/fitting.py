@@ -76,20 +76,22 @@ def _stand_in(factor: Factor) -> Factor:
 
 
 class _Stage:
-    """One least-squares problem, in which each group of parameters moves as one."""
+    """One least-squares problem, in which each group of parameters moves as one.
+
+    A `rough` stage ties each factor's intensity steps together, and uses stand-ins for the laws.
+    """
 
     def __init__(
         self, problem: Problem, parameters: Parameters, rough: bool, penalty: float
     ) -> None:
-        self._problem, self._parameters, self._rough, self._penalty = (
-            problem,
-            parameters,
-            rough,
-            penalty,
-        )
+        self._problem = problem
+        self._parameters = parameters
+        self._rough = rough
+        self._penalty = penalty
         self._groups = [[int(i)] for i in np.flatnonzero(parameters.free)]
         if rough:
-            kinds, size = ("reversion", "intensity", "mean"), len(parameters.template)
+            kinds = ("reversion", "intensity", "mean")
+            size = len(parameters.template)
             self._groups = [
                 g for k in range(size) for kind in kinds if (g := parameters.of(kind, k))
             ]
@@ -138,7 +140,8 @@ class _Stage:
             return latest[y.tobytes()]
 
         def jacobian(y: Floats) -> Floats:
-            centre, shifts = function(y), np.where(y + 2 * _STEP < high, _STEP, -_STEP)
+            centre = function(y)
+            shifts = np.where(y + 2 * _STEP < high, _STEP, -_STEP)
             columns = [(function(y + row) - centre) / row.sum() for row in np.diag(shifts)]
             return np.asarray(np.nan_to_num(np.array(columns).T, posinf=0.0, neginf=0.0))
 
@@ -152,11 +155,13 @@ class _Stage:
             xtol=1e-9,
             gtol=1e-9,
         )
-        x, cost = parameters.clipped(start + members @ found.x), math.sqrt(2 * found.cost)
+        x = parameters.clipped(start + members @ found.x)
+        cost = math.sqrt(2 * found.cost)
         return _Point(cost, x, bool(found.success) or cost < 1e-3)
 
 
 def _starts(problem: Problem, parameters: Parameters, stage: _Stage) -> Iterator[Floats]:
+    """Each typical model, with its variance shared equally and scaled to the quotes."""
     size = len(parameters.template)
     layouts = (
         _ONE_FACTOR if size == 1 else [[*pair, *_FURTHER * size][:size] for pair in _TWO_FACTORS]
@@ -167,20 +172,14 @@ def _starts(problem: Problem, parameters: Parameters, stage: _Stage) -> Iterator
         layouts = layouts + [layout[::-1] for layout in layouts]
     for layout in layouts:
         values = parameters.values(parameters.start)
-        for k, (factor, (reversion, intensity)) in enumerate(
-            zip(parameters.template, layout, strict=True)
-        ):
-            values[parameters.of("reversion", k)], values[parameters.of("intensity", k)] = (
-                reversion,
-                intensity,
-            )
+        for k, (reversion, intensity) in enumerate(layout):
+            values[parameters.of("reversion", k)] = reversion
+            values[parameters.of("intensity", k)] = intensity
             values[parameters.of("shape", k)] = 2.0
             trial = parameters.factors(parameters.clipped(parameters.coordinates(values)))[k]
-            rate = np.mean(trial.steps.values) * factor.sigma**2 * trial.jumps.moment(2)
-            ratio, means = (
-                problem.typical_volatility / math.sqrt(size * rate),
-                parameters.of("mean", k),
-            )
+            rate = np.mean(trial.steps.values) * trial.sigma**2 * trial.jumps.moment(2)
+            ratio = problem.typical_volatility / math.sqrt(size * rate)
+            means = parameters.of("mean", k)
             if means:
                 values[means] = trial.jumps.moment(1) * ratio
             else:
@@ -223,7 +222,7 @@ def _lifted(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
 
 
 def _require_reachable(problem: Problem, parameters: Parameters) -> None:
-    fastest = [parameters.items[i].kind == "reversion" for i in range(len(parameters.items))]
+    fastest = [item.kind == "reversion" for item in parameters.items]
     calmest = np.where(fastest, parameters.high, parameters.low)
     highest = float(problem.floor(parameters.factors(calmest)).min())
     if problem.min_floor is not None and highest <= problem.min_floor:

@@ -60,7 +60,8 @@ class Gaussian:
 
         present = np.arange(options.sizes.max(initial=0)) < options.sizes[:, None]
         values, shocks = np.zeros(present.shape), np.zeros((*present.shape, 2))
-        values[present], shocks[present] = options.flows.values, self._shocks(options)
+        values[present] = options.flows.values
+        shocks[present] = self._shocks(options)
         total = values.sum(axis=1)
         steepest = np.einsum("ij,ijk->ik", values, shocks) + np.array([1e-100, 0.0])
         steepest /= np.linalg.norm(steepest, axis=1, keepdims=True)
@@ -95,7 +96,8 @@ class Gaussian:
             nodes, masses = legendre.leggauss(12)
             b = accumulation(rates, periods[:, None, None] * (nodes[:, None] + 1) / 2)
             within = np.einsum("iqj,jk,iqk,q->i", b, rate, b, masses) * periods / 2
-            first[compounding], second[compounding] = np.sqrt(variance[compounding] + within), 0.0
+            first[compounding] = np.sqrt(variance[compounding] + within)
+            second[compounding] = 0.0
         return np.stack([first, second if len(rates) > 1 else 0 * second], axis=1)
 
 

@@ -155,7 +155,8 @@ def induce(
         axes = zip(factors, weights, grids[j], grids[j + 1], strict=True)
         return [_Step(f, c, periods[j], before, after) for f, c, before, after in axes][::-1]
 
-    payoffs, discounts = exercise_values(model, options), step_discounts(model, options.expiries)
+    payoffs = exercise_values(model, options)
+    discounts = step_discounts(model, options.expiries)
     values, shares = np.zeros((size + 1,) * len(factors)), []
     for j in reversed(range(len(periods))):
         payoff, axes = payoffs[j], grids[j + 1]

@@ -37,7 +37,8 @@ class _Rule:
         self._fitted = bool(candidates.sum() >= 100)
         if self._fitted:
             inputs = np.column_stack([payoff, state])[candidates]
-            self._centre, self._scale = inputs.mean(axis=0), inputs.std(axis=0) + 1e-300
+            self._centre = inputs.mean(axis=0)
+            self._scale = inputs.std(axis=0) + 1e-300
             self._knots = np.quantile(payoff[candidates], [0.1, 0.25, 0.45, 0.7])
             basis = self._basis(state[candidates], payoff[candidates])
             self._coefficients = _regress(basis, waiting[candidates])

@@ -101,7 +101,8 @@ class Parameters:
                 jumps = jumps.with_mean(*found["mean", k])
             if ("shape", k) in found:
                 jumps = replace(jumps, shape=found["shape", k][0])
-            steps, stepwise = found["intensity", k], isinstance(factor.intensity, Piecewise)
+            steps = found["intensity", k]
+            stepwise = isinstance(factor.intensity, Piecewise)
             intensity = Piecewise(factor.steps.times, steps) if stepwise else steps[0]
             factors.append(
                 Factor(found["reversion", k][0], intensity, jumps, factor.sigma, factor.x0)

@@ -53,7 +53,8 @@ class Options(NamedTuple):
 
     def part(self, first: int, last: int | None = None) -> "Options":
         """A slice of the options."""
-        chosen, rows = slice(first, last), slice(self.sizes[:first].sum(), self.sizes[:last].sum())
+        chosen = slice(first, last)
+        rows = slice(self.sizes[:first].sum(), self.sizes[:last].sum())
         values, times, ibor = self.flows
         flows = Flows(values[rows], times[:, rows].copy(), ibor[rows])
         return Options(flows, self.sizes[chosen], self.expiries[chosen], self.accruing[chosen])

@@ -48,5 +48,7 @@ def integrate(
         if not rough.any():
             return total if np.iscomplexobj(values) else total.real
         rows, left, width = rows[rough], left[rough], width[rough] / 2
-        rows, left, width = np.tile(rows, 2), np.append(left, left + width), np.tile(width, 2)
+        rows = np.tile(rows, 2)
+        left = np.append(left, left + width)
+        width = np.tile(width, 2)
     raise ConvergenceError("the time integral of the jump law's transform did not converge")

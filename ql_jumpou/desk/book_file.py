@@ -69,7 +69,8 @@ class _Terms:
         )
 
     def fra(self) -> ql.ForwardRateAgreement:
-        index, (start, end) = self._index(), map(self._currency.calendar.adjust, self._period())
+        index = self._index()
+        start, end = map(self._currency.calendar.adjust, self._period())
         if index.spec.overnight:
             raise UnsupportedError("an FRA needs an IBOR index")
         side = self._row.choice("side", {"payer": ql.Position.Long, "receiver": ql.Position.Short})
@@ -156,7 +157,8 @@ class _Terms:
         return self._market._indexes[spec.name]
 
     def _period(self, first_expiry: ql.Date | None = None) -> tuple[ql.Date, ql.Date]:
-        row, start = self._row, self._currency.spot(first_expiry or self._market.date)
+        row = self._row
+        start = self._currency.spot(first_expiry or self._market.date)
         if "start" in row:
             given = row.moment("start")
             start = (
@@ -220,10 +222,8 @@ class _Terms:
     def _floating_leg(self) -> ql.Leg:
         row, index = self._row, self._index()
         schedule = self._currency.schedule(*self._period(), self._tenor(index.coupon_tenor))
-        nominals, gearing = (
-            notionals(self._notional, schedule, self._amortising()),
-            row.number("gearing", 1.0),
-        )
+        nominals = notionals(self._notional, schedule, self._amortising())
+        gearing = row.number("gearing", 1.0)
         return index.leg(schedule, nominals, gearing, row.rate("spread", 0.0, largest=0.05))
 
 

@@ -70,10 +70,8 @@ def compare(arguments: argparse.Namespace) -> int:
     elif arguments.book is None:
         raise ValueError("give a book file after the market file")
     market = _market(arguments)
-    book, targets = (
-        read_book(arguments.book, market, **_reading(arguments)),
-        market.targets(arguments.quotes),
-    )
+    book = read_book(arguments.book, market, **_reading(arguments))
+    targets = market.targets(arguments.quotes)
     model, result = _model(arguments, market, targets)
     with (
         open_executor(arguments.jobs, arguments.scheduler) as executor,

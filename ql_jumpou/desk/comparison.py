@@ -91,7 +91,8 @@ def _table(
     progress: Progress | None,
 ) -> pd.DataFrame:
     pricers = {"jump": Pricer(book.model._dynamics())} | {n: Pricer(m) for n, m in peers.items()}
-    main, payoffs = {name: pricers[name] for name in ("jump", "hull_white")}, book.payoffs()
+    main = {name: pricers[name] for name in ("jump", "hull_white")}
+    payoffs = book.payoffs()
     jump, exact = book.values(list(main.values()), payoffs)
     hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
     values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
@@ -132,7 +133,8 @@ def _hull_white(
 
 
 def _g2(book: Book, model: Gaussian, payoffs: dict[int, Payoff]) -> tuple[Floats, list[str]]:
-    engines, names = QuantLibEngines(model, book.model._market.current()), [""] * len(book.ids)
+    engines = QuantLibEngines(model, book.model._market.current())
+    names = [""] * len(book.ids)
     early = {i for i, payoff in payoffs.items() if payoff.exclusive and len(payoff.signs) > 1}
     (values,) = book.values([Pricer(model)], {i: p for i, p in payoffs.items() if i not in early})
     for i, payoff in payoffs.items():

@@ -123,7 +123,8 @@ class MarketData:
         return ql.YieldTermStructureHandle(curve)
 
     def _helper(self, quote: _RateQuote) -> ql.RateHelper:
-        index, currency = quote.spec.make(ql.YieldTermStructureHandle()), self._currency
+        index = quote.spec.make(ql.YieldTermStructureHandle())
+        currency = self._currency
         rate, rule = ql.QuoteHandle(self.quotes[quote.label]), ql.ModifiedFollowing
         if quote.kind == "deposit":
             days, rule = (
@@ -227,7 +228,9 @@ def _entries(
             group, key, value = "option", entry.key, (entry.volatility, entry.shift)
         elif kind == "fixing":
             entry = _read_fixing(row, spec, today)
-            group, key, value = "fixing", (spec.name, entry[1].serialNumber()), entry[2]
+            group = "fixing"
+            key = (spec.name, entry[1].serialNumber())
+            value = entry[2]
         else:
             entry = _read_rate(row, kind, spec)
             group, key, value = "rate", entry.label, entry.value
@@ -247,10 +250,8 @@ def _read_rate(row: Row, kind: str, spec: IndexSpec) -> _RateQuote:
     row.choice("unit", {"rate": None}, "rate")
     if kind != "deposit" and spec.overnight != (kind == "ois"):
         raise row.error("kind", f"{spec.name} is not an index for {kind} quotes")
-    start, tenor = (
-        row.tenor("expiry").normalized() if kind == "fra" else None,
-        row.tenor("tenor").normalized(),
-    )
+    start = row.tenor("expiry").normalized() if kind == "fra" else None
+    tenor = row.tenor("tenor").normalized()
     if kind == "fra" and tenor != (own := spec.make(ql.YieldTermStructureHandle()).tenor()):
         raise row.error("tenor", f"an FRA on {spec.name} runs for {own}")
     return _RateQuote(kind, spec, start, tenor, row.rate("quote"), row)

@@ -26,7 +26,8 @@ _Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
 
 def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> Gaussian:
     """Minimise the error in normal volatility, as the jump model's calibration does."""
-    level, (slowest, fastest) = float(basket.volatilities.mean()), DEFAULT_BOUNDS["reversion"]
+    level = float(basket.volatilities.mean())
+    slowest, fastest = DEFAULT_BOUNDS["reversion"]
     scale = 1e4 * (1.0 if shares is None else np.sqrt(shares * len(shares)))
 
     def model(x: Floats) -> Gaussian:

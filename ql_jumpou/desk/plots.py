@@ -111,7 +111,8 @@ def distribution(ax: Axes, model: Model, horizon: float = 5.0) -> Axes:
     deviation = law.variance**0.5
     edges = law.mean + deviation * np.linspace(-4, 5, 181)
     above = np.maximum(edges, law.lowest)  # Averages over cells, which stay finite at the floor.
-    rates, density = (edges[1:] + edges[:-1]) / 2, np.diff(law.cdf(above)) / np.diff(edges)
+    rates = (edges[1:] + edges[:-1]) / 2
+    density = np.diff(law.cdf(above)) / np.diff(edges)
     ax.plot(100 * rates, density / 100, color=_JUMP, label="Jump model")
     ax.plot(
         100 * rates, norm.pdf(rates, law.mean, deviation) / 100, "--", color=_PEER, label="Gaussian"
@@ -127,7 +128,8 @@ def sample_paths(
 ) -> Axes:
     """Exact weekly paths of the short rate, with the floor where it is within sight."""
     times = np.linspace(0, horizon, int(52 * horizon) + 2)
-    rates, floor = model.sample(times, paths, seed).short_rate, np.asarray(model.floor(times))
+    rates = model.sample(times, paths, seed).short_rate
+    floor = np.asarray(model.floor(times))
     ax.plot(times, 100 * rates.T, linewidth=0.9)
     ax.plot(times, 100 * floor, color=_INK, linestyle=":", label="Floor")
     if floor.min() < (bottom := rates.min() - 0.5 * np.ptp(rates)):

@@ -77,10 +77,8 @@ class Book:
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""
-        market, values = (
-            self.model._market.current(),
-            np.full((len(pricers), len(self.ids)), np.nan),
-        )
+        market = self.model._market.current()
+        values = np.full((len(pricers), len(self.ids)), np.nan)
         quotes = {
             i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(market))
         }
@@ -120,5 +118,6 @@ def price_book(
     """
     book = Book(instruments, model, executor)
     payoffs, pricers = book.payoffs(), [Pricer(model._dynamics())]
-    (values,), (volatilities,) = book.values(pricers, payoffs), book.volatilities(pricers, payoffs)
+    (values,) = book.values(pricers, payoffs)
+    (volatilities,) = book.volatilities(pricers, payoffs)
     return book.frame({"npv": values, "normal_volatility": volatilities}, ["npv"])

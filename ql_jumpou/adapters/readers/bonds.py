@@ -78,11 +78,9 @@ class CallableBond(OptionTrade):
 
     def __init__(self, bond: ql.CallableBond) -> None:
         flows = _FixedFlows(bond)
-        self._payments, self._amounts, self._ex_dates = (
-            flows.payments,
-            flows.amounts,
-            flows.ex_dates,
-        )
+        self._payments = flows.payments
+        self._amounts = flows.amounts
+        self._ex_dates = flows.ex_dates
         self._is_coupon = flows.is_coupon
         self._settlement = bond.calendar(), bond.settlementDays(), bond.issueDate().serialNumber()
         face, rights = bond.notionals()[0], []

@@ -18,7 +18,8 @@ class CapFloor(OptionTrade):
         self.indexes, self.accruing = (self.floating.index,), self.floating.overnight
         size = len(self.floating.coupons)
         self.kind = {ql.CapFloor.Cap: "cap", ql.CapFloor.Floor: "floor"}.get(cap.type(), "collar")
-        caps, floors = np.array(cap.capRates()[:size]), np.array(cap.floorRates()[:size])
+        caps = np.array(cap.capRates()[:size])
+        floors = np.array(cap.floorRates()[:size])
         # (strikes, +1 for a call on the rate or −1 for a put, +1 if held or −1 if written)
         self.strips: list[tuple[Floats, float, float]] = {
             "cap": [(caps, 1.0, 1.0)],
@@ -40,10 +41,8 @@ class CapFloor(OptionTrade):
         )
         if not len(chosen):
             return plan_of([], [], [])
-        coupons, forecast = (
-            self.floating.coupons[chosen],
-            self.floating.forecast(chosen, market.today),
-        )
+        coupons = self.floating.coupons[chosen]
+        forecast = self.floating.forecast(chosen, market.today)
         growth, remainder = self.floating.rows(chosen, forecast)
         position = np.where(coupons["size"] < 0, -1.0, 1.0)  # A negative nominal is a short option.
         amounts, signs = [], []
@@ -55,7 +54,8 @@ class CapFloor(OptionTrade):
             signs.append(held * position)
         dates = np.stack([growth.dates, remainder.dates], axis=2).reshape(3, -1)
         rows = Rows(np.hstack([dates] * len(signs)), np.concatenate(amounts))
-        self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
+        self._forecasts = settle_fixed_periods(rows)
+        self._reusable = not forecast.live
         fixed = coupons["fixing"] <= market.today
         expiries = np.where(self.accruing & ~fixed, forecast.dates[1], coupons["fixing"])
         sizes = np.full(len(rows.amounts) // 2, 2)
@@ -72,10 +72,8 @@ class CapFloor(OptionTrade):
             * coupons["gearing"]
             * market.curve.discounts(coupons["payment"])
         )
-        forwards, times = (
-            payoff.options.forwards(),
-            np.maximum(coupons["fixing"] - market.today, 0) / 365,
-        )
+        forwards = payoff.options.forwards()
+        times = np.maximum(coupons["fixing"] - market.today, 0) / 365
         quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
         effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
         rates = effective + call * forwards / np.where(annuities == 0, np.inf, annuities)

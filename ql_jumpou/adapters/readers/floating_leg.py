@@ -11,6 +11,7 @@ from ..feeds import IndexFeed, Serials, index_feed
 from ..native import UnsupportedError, address, date_of
 from ..trades import Rows
 from .cashflows import Kind, floating_coupon, kind_of
+from .periods import ibor_period, index_rate, overnight_period
 
 # The rate is (P(start)/P(end) − 1)/span on the forwarding curve, unless it must be `asked` of the
 # coupon. `fixing` is the last date on which it is uncertain. `size` is nominal times accrual.
@@ -103,15 +104,13 @@ class FloatingLeg:
         self.coupons = np.array([self._read(coupon) for coupon in coupons], dtype=_COUPON)
 
     def _read(self, coupon: ql.FloatingRateCoupon) -> tuple[float, ...]:
-        begin, finish = (
-            coupon.accrualStartDate().serialNumber(),
-            coupon.accrualEndDate().serialNumber(),
-        )
+        begin = coupon.accrualStartDate().serialNumber()
+        finish = coupon.accrualEndDate().serialNumber()
         fixing, nominal = coupon.fixingDate().serialNumber(), coupon.nominal()
         if self.overnight:
-            period, asked = _overnight_period(self.index, coupon, begin, finish)
+            period, asked = overnight_period(self.index, coupon, begin, finish)
         else:
-            period, asked = _ibor_period(self.index, coupon, fixing, finish)
+            period, asked = ibor_period(self.index, coupon, fixing, finish)
         dates = begin, fixing, period.start, period.end, coupon.date().serialNumber()
         self.notional = max(self.notional, abs(nominal))
         sizes = nominal * coupon.accrualPeriod(), coupon.gearing(), coupon.spread()
@@ -126,11 +125,12 @@ class FloatingLeg:
         special = np.flatnonzero(begun | coupons["asked"])
         flows = self.flows if len(special) else ()
         for j in special:
-            coupon, fixing = ql.as_floating_rate_coupon(flows[int(chosen[j])]), coupons["fixing"][j]
+            coupon = ql.as_floating_rate_coupon(flows[int(chosen[j])])
+            fixing = coupons["fixing"][j]
             published = fixing < today or (fixing == today and _is_published(self.index, today))
             if not (published or self.overnight or coupons["asked"][j]):
                 continue
-            scales[j] = 1 + coupons["span"][j] * _index_rate(coupon, self.overnight)
+            scales[j] = 1 + coupons["span"][j] * index_rate(coupon, self.overnight)
             live = live or not published
             if fixing <= today:
                 dates[1, j] = dates[2, j]
@@ -173,91 +173,3 @@ def _business_days(calendar: ql.Calendar, schedule: ql.Schedule) -> Serials:
 def _is_published(index: IndexFeed, today: int) -> bool:
     enforced = ql.Settings.instance().enforcesTodaysHistoricFixings
     return bool(enforced or index.index.hasHistoricalFixing(date_of(today)))
-
-
-def _index_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> float:
-    return float(coupon.adjustedFixing() if overnight else coupon.indexFixing())
-
-
-class _Period(NamedTuple):
-    start: int
-    end: int
-    span: float
-
-
-def _period(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> _Period:
-    return _Period(
-        start.serialNumber(), end.serialNumber(), index.dayCounter().yearFraction(start, end)
-    )
-
-
-def _ibor_candidates(index: ql.IborIndex, fixing: int, finish: int, lag: int) -> list[_Period]:
-    """The period of a par coupon, then that of an indexed coupon if it differs."""
-    calendar, days = index.fixingCalendar(), index.fixingDays()
-    start = calendar.advance(date_of(fixing), days, ql.Days)
-    end = calendar.advance(calendar.advance(date_of(finish), -lag, ql.Days), days, ql.Days)
-    par = _period(index, start, max(end, start + 1))
-    indexed = _period(index, start, index.maturityDate(start))
-    return [par] if par == indexed else [par, indexed]
-
-
-def _ibor_period(
-    feed: IndexFeed, coupon: ql.FloatingRateCoupon, fixing: int, finish: int
-) -> tuple[_Period, bool]:
-    """Python cannot read whether a coupon is par or indexed, so its forecast decides."""
-    key = fixing, finish, coupon.fixingDays()
-    candidates = feed.periods.get(key) or feed.periods.setdefault(
-        key, _ibor_candidates(feed.index, *key)
-    )
-    matches = candidates if len(candidates) == 1 else _matching(feed, coupon, candidates, False)
-    return (matches or candidates)[0], len(matches) != 1
-
-
-def _overnight_period(
-    feed: IndexFeed, coupon: ql.FloatingRateCoupon, begin: int, finish: int
-) -> tuple[_Period, bool]:
-    overnight, index = ql.as_overnight_indexed_coupon(coupon), feed.index
-    refused = {
-        "arithmetic averaging": overnight.averagingMethod() != ql.RateAveraging.Compound,
-        "a lookback": overnight.fixingDays() > 0,
-        "a lockout": overnight.lockoutDays() > 0,
-        "a daily compounded spread": getattr(overnight, "compoundSpreadDaily", bool)()
-        and coupon.spread(),
-        "a rate period apart from the accrual period": _is_shifted(overnight, begin, finish),
-        "rate rounding": _is_rounded(coupon),
-    }
-    for term in filter(refused.get, refused):
-        raise UnsupportedError(f"an option on overnight coupons with {term} is not supported")
-    period = _period(index, date_of(begin), date_of(finish))
-    regular = all(index.isValidFixingDate(date_of(date)) for date in (begin, finish))
-    return period, not (regular and _matching(feed, coupon, [period], True))
-
-
-def _is_shifted(coupon: ql.OvernightIndexedCoupon, begin: int, finish: int) -> bool:
-    if not hasattr(coupon, "rateComputationStartDate"):
-        return False
-    start, end = coupon.rateComputationStartDate(), coupon.rateComputationEndDate()
-    return start.serialNumber() not in (0, begin) or end.serialNumber() not in (0, finish)
-
-
-def _is_rounded(coupon: ql.FloatingRateCoupon) -> bool:
-    try:
-        exact = coupon.rate() * coupon.accrualPeriod() * coupon.nominal()
-    except RuntimeError:  # Pricing reports the missing curve or fixing, if it needs this coupon.
-        return False
-    return bool(abs(coupon.amount() - exact) > 1e-14 * abs(coupon.nominal()))
-
-
-def _matching(
-    feed: IndexFeed, coupon: ql.FloatingRateCoupon, periods: list[_Period], overnight: bool
-) -> list[_Period]:
-    """The periods whose forward rate is the coupon's."""
-    discount = feed.curve.handle.discount
-    try:
-        rate = _index_rate(coupon, overnight)
-        growths = [
-            discount(date_of(p.start), True) / discount(date_of(p.end), True) for p in periods
-        ]
-    except RuntimeError:  # No curve yet, or a coupon in the past. It will be asked when needed.
-        return []
-    return [p for p, g in zip(periods, growths, strict=True) if abs(1 + rate * p.span - g) < 2e-15]

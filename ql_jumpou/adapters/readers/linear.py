@@ -16,7 +16,8 @@ class Linear(Trade):
     """Each coupon pays what QuantLib forecasts for it from its index's curve."""
 
     def __init__(self, kind: str, legs: Sequence[tuple[float, Sequence[ql.CashFlow]]]) -> None:
-        self.kind, self._legs = kind, [(sign, ql.Leg(flows)) for sign, flows in legs]
+        self.kind = kind
+        self._legs = [(sign, ql.Leg(flows)) for sign, flows in legs]
         feeds: dict[int, IndexFeed] = {}
         for flow in (flow for _, flows in legs for flow in flows):
             if (found := kind_of(flow)) in (Kind.IBOR, Kind.OVERNIGHT):
@@ -29,7 +30,8 @@ class Linear(Trade):
     def npv(self, market: Market) -> float:
         if self._last < market.today:
             return 0.0
-        curve, included = market.curve.handle, ql.Settings.instance().includeReferenceDateEvents
+        curve = market.curve.handle
+        included = ql.Settings.instance().includeReferenceDateEvents
         date = curve.referenceDate()
         return sum(
             s * float(ql.CashFlows.npv(leg, curve, included, date, date)) for s, leg in self._legs
@@ -42,7 +44,8 @@ class Linear(Trade):
             for flow in leg:
                 payment = flow.date().serialNumber()
                 if payment >= first and not _trades_ex_coupon(flow, market.reference):
-                    amount, (growing, start, end) = flow.amount(), _growing_part(flow, market.today)
+                    amount = flow.amount()
+                    growing, start, end = _growing_part(flow, market.today)
                     rows.append((sign * (amount - growing), payment, payment, payment, False))
                     if growing:
                         rows.append(

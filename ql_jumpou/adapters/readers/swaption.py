@@ -50,7 +50,8 @@ class Swaption(OptionTrade):
     def _build(self, market: Market) -> Plan:
         self.cacheable = market.today not in self.exercises
         starts = self.floating.coupons["accrual_start"]
-        first, last = market.first_exercise(), max(starts.max(), self._fixed["accrual_start"].max())
+        first = market.first_exercise()
+        last = max(starts.max(), self._fixed["accrual_start"].max())
         expiries = [date for date in self.exercises if first <= date <= last]
         if not expiries:
             return plan_of([], [], [])
@@ -59,7 +60,8 @@ class Swaption(OptionTrade):
         fixed = fixed_rows(self._fixed["payment"], -self._fixed["amount"])
         rows = joined_rows([*self.floating.rows(chosen, forecast), fixed])
         rows.amounts[:] *= self._side
-        self._forecasts, self._reusable = settle_fixed_periods(rows), not forecast.live
+        self._forecasts = settle_fixed_periods(rows)
+        self._reusable = not forecast.live
         # In this order, flows that move together are neighbours, and the pricer merges them.
         order = np.argsort(rows.dates[0] + rows.dates[1] - rows.dates[2], kind="stable")
         starts = np.concatenate([starts[chosen], starts[chosen], self._fixed["accrual_start"]])

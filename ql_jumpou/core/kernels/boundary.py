@@ -151,7 +151,10 @@ def _measure_factors(law: Law, terms: Terms) -> None:
         )
         for i in range(n):
             law.u[i], logs[i] = factor.tilt + terms.loadings[k, i], 0.0
-        law.u[n], law.u[n + 1], logs[n], logs[n + 1] = factor.tilt, complex(factor.tilt, step), 0, 0
+        law.u[n] = factor.tilt
+        law.u[n + 1] = complex(factor.tilt, step)
+        logs[n] = 0
+        logs[n + 1] = 0
         add_exponent(law, k, logs[: n + 2])
         factor.mean, factor.variance = moments(logs[n], logs[n + 1], step)
         problem.origin += logs[n].real
@@ -226,7 +229,8 @@ def _on_tangent(law: Law, terms: Terms, path: Path) -> int:
     t, along, against = _root(terms, path, nearest), 0.0, 0.0
     _terms_at(terms, path, t)
     for k in range(len(law.factors)):
-        factor, slope = law.factors[k], -path.signs[0] * _slope(path, k, path.values[:n])
+        factor = law.factors[k]
+        slope = -path.signs[0] * _slope(path, k, path.values[:n])
         factor.direction = max(slope, 0.0)
         path.levels[0] += factor.direction * _position(path, k, t)[0]
         along += factor.direction**2 * factor.variance

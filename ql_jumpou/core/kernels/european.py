@@ -69,7 +69,8 @@ def _workspace(
     frame = np.zeros(1, FRAME)
     frame[0].start, frame[0].callback = start, callback
     k, width = len(factors), size + POINTS
-    real, nodes = np.empty((10 + 3 * k, width + k)), np.empty((4, BLOCK * width), np.complex128)
+    real = np.empty((10 + 3 * k, width + k))
+    nodes = np.empty((4, BLOCK * width), np.complex128)
     return (
         Law(frame, factors.copy(), pieces.copy(), nodes[0], nodes[1]),
         Terms(

@@ -65,7 +65,9 @@ def set_expiry(law: Law, expiry: float, accrual_end: float, payment: float) -> N
         factor.jumps = factor.variance_guess = 0.0
     for piece in law.pieces:
         factor = law.factors[piece.factor]
-        rate, m, begin = factor.reversion, factor.scale, max(piece.begin, frame.start)
+        rate = factor.reversion
+        m = factor.scale
+        begin = max(piece.begin, frame.start)
         stop = min(piece.end, expiry)
         length = max(stop - begin, 0.0)
         lag, span = accumulation(rate, expiry - stop), accumulation(rate, length)
@@ -123,7 +125,8 @@ def _add_accrual_exponent(law: Law, k: int, z: Numbers, out: Numbers) -> None:
         if piece.factor != k or length <= 0.0:
             continue
         lag = frame.accrual_end - stop
-        level, slope = 1.0 + m * delay * math.exp(-rate * lag), m * weight * accumulation(rate, lag)
+        level = 1.0 + m * delay * math.exp(-rate * lag)
+        slope = m * weight * accumulation(rate, lag)
         growth = accumulation(-rate, length)
         for i in range(len(out)):
             # log(1 + q)/speed − length is the closed form, written so that speed may pass zero.
