@@ -44,6 +44,22 @@ def growth(count):
     return [bound / count, repriced / count, (resident_bytes() - before) / count]
 
 
+def added_bytes(kind, count=5000):
+    """For one bound and priced ten-year trade."""
+    world = World()
+    make = {
+        "swaption": lambda: world.swaption(world.swap(end=12)),
+        "cap": lambda: ql.Cap(world.leg(end=11), [0.04]),
+        "collar": lambda: ql.Collar(world.leg(end=11), [0.04], [0.02]),
+    }[kind]
+    book = [make() for _ in range(count)]
+    price(make(), world.engine)
+    before = resident_bytes()
+    for trade in book:
+        price(trade, world.engine)
+    return [(resident_bytes() - before) / count]
+
+
 def leak(rounds):
     world, sizes = World(), []
     swap, leg = world.swap(start=1, end=2), world.leg(end=2)
@@ -106,6 +122,9 @@ def run():
         text,
         verdict("memory", max(small[2], large[2]), 1e4, "10 kB"),
     )
+    for kind in ("swaption", "cap", "collar"):
+        (added,) = apart(f"added_bytes({kind!r})")
+        limited(f"Memory added for a ten-year {kind}", added, 1e4, lambda n: f"{n / 1e3:.1f} kB")
     limited(
         "Growth over 100,000 rounds of bind, price and drop",
         *apart("leak(100_000)"),
@@ -116,7 +135,12 @@ def run():
     cases = [
         (jo.Factor(*terms, law), expiry)
         for law in LAWS
-        for terms, expiry in (((0.05, 2.0), 1.0), ((0.3, 0.1), 0.02), ((0.3, 5.0), 10.0))
+        for terms, expiry in (
+            ((0.05, 2.0), 1.0),
+            ((0.3, 0.1), 0.02),
+            ((0.3, 5.0), 10.0),
+            ((3.0, 0.3), 10.0),
+        )
     ]
     models = [(jo.JumpOU(flat(0.03), [factor]), expiry) for factor, expiry in cases]
     times = best_times(

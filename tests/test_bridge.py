@@ -233,3 +233,16 @@ def test_import_is_light_and_changes_nothing_in_quantlib():
         "print([m for m in ('numba', 'scipy', 'pandas', 'matplotlib') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_composite_follows_a_collar_whose_value_changes_sign(world):
+    collar, signs = ql.Collar(world.leg(), [0.045], [0.025]), []
+    composite = composite_of(collar)
+    collar.setPricingEngine(world.engine)
+    for rate in (0.02, 0.05, 0.033, 0.034, 0.02, 0.05):
+        world.forward_rate.setValue(rate)
+        assert [composite.NPV(), composite.NPV()] == pytest.approx(
+            [2 * collar.NPV()] * 2, abs=1e-13
+        )
+        signs.append(collar.NPV() > 0)
+    assert set(signs) == {True, False}

@@ -15,6 +15,8 @@ from .readers.cap_floor import CapFloor
 from .readers.swaption import Swaption
 
 _ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
+_CALENDAR = ql.NullCalendar()
+_ONE_YEAR = ql.OneDayCounter()  # Every period counts as 1.
 
 
 def failing_carrier(live: Live) -> ql.PricingEngine:
@@ -45,17 +47,26 @@ def swaption_carrier(live: Live, swaption: Swaption) -> ql.PricingEngine:
 def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
     """A flat volatility cannot reach every collar's price, so a constant discount factor does.
 
-    The volatility only has to give a value of the right sign, well away from zero.
+    The volatility only has to give a value of the right sign, well away from zero. The engine asks
+    for a discount factor before a volatility, so the callback can still choose that.
     """
-    volatility = _skew(live, cap) if cap.kind == "collar" else _unit_volatility()
+    collar, rising = cap.kind == "collar", True
+    volatility = (
+        ql.RelinkableOptionletVolatilityStructureHandle(_skew(rising)) if collar else _flat()
+    )
 
     def rate() -> float:
-        price = live.npv()
+        nonlocal rising
+        price, coupons = live.npv(), cap.floating.coupons
         if price == 0:
             return 1e200  # QuantLib insists on a positive discount factor.
-        coupons = cap.floating.coupons
         if (coupons["size"] * coupons["gearing"] <= 0).any():
             raise UnsupportedError(_ADVICE)
+        if collar:  # Make the strikes of the side that is worth more the more volatile.
+            caps, floors = (strikes.sum() for strikes, *_ in cap.strips)
+            if rising != ((price > 0) == (caps >= floors)):
+                rising = not rising
+                volatility.linkTo(_skew(rising))
         twin = cap.twin()
         twin.setPricingEngine(_scaled(ql.QuoteHandle(ql.SimpleQuote(0.0)), volatility))
         if twin.NPV() / price <= 1e-3:
@@ -65,42 +76,27 @@ def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
     return _scaled(live_quote(live.watches, rate), volatility)
 
 
-@cache
-def _unit_volatility() -> ql.OptionletVolatilityStructureHandle:
-    terms = 0, ql.NullCalendar(), ql.Following, 1.0, ql.Actual365Fixed(), ql.Normal
-    return ql.OptionletVolatilityStructureHandle(ql.ConstantOptionletVolatility(*terms))
-
-
 def _scaled(
     rate: ql.QuoteHandle, volatility: ql.OptionletVolatilityStructureHandle
 ) -> ql.PricingEngine:
     """An engine that discounts every payment by 1/(1 + rate)."""
-    curve = ql.FlatForward(0, ql.NullCalendar(), rate, ql.OneDayCounter(), ql.Simple)
+    curve = ql.FlatForward(0, _CALENDAR, rate, _ONE_YEAR, ql.Simple)
     return ql.BachelierCapFloorEngine(ql.YieldTermStructureHandle(curve), volatility)
 
 
-def _skew(live: Live, collar: CapFloor) -> ql.OptionletVolatilityStructureHandle:
-    """Volatility that rises towards the strikes of whichever side is worth more."""
-    coupons = collar.floating.coupons
-    caps, floors = (
-        (strikes - coupons["spread"]) / coupons["gearing"] for strikes, *_ in collar.strips
-    )
-    strikes = [min(caps.min(), floors.min()) - 1e-4, max(caps.max(), floors.max()) + 1e-4]
-    upwards = bool(caps.sum() >= floors.sum())
-    low = live_quote(live.watches, lambda: 0.0 if (live.npv() > 0) == upwards else 2.0)
-    high = ql.QuoteHandle(ql.SimpleQuote(1.0))
-    dates = [ql.Date.maxDate() - 400, ql.Date.maxDate()]
-    optionlets = ql.StrippedOptionlet(
-        0,
-        ql.NullCalendar(),
-        ql.Following,
-        collar.floating.index.index,
-        dates,
-        strikes,
-        [[low, high]] * 2,
-        ql.Actual365Fixed(),
-        ql.Normal,
-    )
+@cache
+def _flat() -> ql.OptionletVolatilityStructureHandle:
+    terms = 0, _CALENDAR, ql.Following, 1.0, ql.Actual365Fixed(), ql.Normal
+    return ql.OptionletVolatilityStructureHandle(ql.ConstantOptionletVolatility(*terms))
+
+
+@cache
+def _skew(rising: bool) -> ql.OptionletVolatilityStructure:
+    """A volatility that is steep and linear in the strike."""
+    quotes = [ql.QuoteHandle(ql.SimpleQuote(x)) for x in ((0.0, 20.0) if rising else (20.0, 0.0))]
+    grid = [ql.Date.maxDate() - 400, ql.Date.maxDate()], [-0.5, 0.5], [quotes] * 2
+    conventions = 0, _CALENDAR, ql.Following, ql.Euribor6M()
+    optionlets = ql.StrippedOptionlet(*conventions, *grid, ql.Actual365Fixed(), ql.Normal)
     surface = ql.StrippedOptionletAdapter(optionlets)
     surface.enableExtrapolation()
-    return ql.OptionletVolatilityStructureHandle(surface)
+    return surface

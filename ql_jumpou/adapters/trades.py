@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.checks import Flags, Floats, Integers
+from ..core.checks import Flags, Floats, Integers, Numbers
 from ..core.payoffs import NO_FLOWS, Flows, Options, Payoff
 from ..core.volatility import Quoting
 from .feeds import IndexFeed, Market, Serials
@@ -79,13 +79,14 @@ def present_values(rows: Rows, market: Market, index: IndexFeed | None) -> Float
     return amounts * market.curve.discounts(dates[0]) * index.growth(dates[1:])
 
 
-@lru_cache(maxsize=256)
-def _flags(size: int, value: bool) -> Flags:
+@lru_cache(maxsize=512, typed=True)
+def filled(size: int, value: float) -> Numbers:
+    """An array of one value. Trades share it, so it must not be changed."""
     return np.full(size, value)
 
 
 def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Flows:
-    ibor = _flags(len(rows.amounts), index is not None and index.ibor)
+    ibor = filled(len(rows.amounts), index is not None and index.ibor)
     return Flows(present_values(rows, market, index), market.times(rows.dates), ibor)
 
 
@@ -164,7 +165,7 @@ class OptionTrade(Trade):
             values = present_values(plan.rows, market, self.source[0])
             times, ibor, expiry = self._times
             options = Options(
-                Flows(values, times, ibor), plan.sizes, expiry, _flags(1, self.accruing)
+                Flows(values, times, ibor), plan.sizes, expiry, filled(1, self.accruing)
             )
         return Payoff(NO_FLOWS, options, plan.signs, self.exclusive)
 
@@ -172,5 +173,5 @@ class OptionTrade(Trade):
 def options_of(plan: Plan, market: Market, index: IndexFeed | None, accruing: bool) -> Options:
     flows = discounted(plan.rows, market, index)
     return Options(
-        flows, plan.sizes, market.times(plan.expiries), _flags(len(plan.sizes), accruing)
+        flows, plan.sizes, market.times(plan.expiries), filled(len(plan.sizes), accruing)
     )

@@ -80,7 +80,7 @@ class JumpLaw(ABC):
             return self.laplace(w) - 1
 
         # A price weighs its transform at a large loading by the inverse square, at most.
-        tolerances = tolerance * (1 + np.minimum(np.abs(origin * self.moment(1)), 30) ** 2)
+        tolerances = tolerance * (1 + np.minimum(np.abs(origin * self.moment(1)), 100) ** 2)
         return integrate(integrand, length.ravel(), reversion, tolerances).reshape(length.shape)
 
 
@@ -275,8 +275,10 @@ class Uniform(JumpLaw):
         return (self.low + self.high) / 2
 
     def laplace(self, w: Numbers) -> Numbers:
-        x = w * (self.low - self.high) - 1e-100  # The offset only matters at w = 0.
-        return np.asarray(np.exp(-self.low * w) * np.expm1(x) / x)
+        x = np.asarray(w * (self.low - self.high) - 1e-100)  # The offset only matters at w = 0.
+        rise, small = np.asarray(np.exp(x) - 1), np.abs(x.real) + np.abs(x.imag) < 0.1
+        rise[small] = np.expm1(x[small])  # It is too slow to use everywhere.
+        return np.asarray(np.exp(-self.low * w) * rise / x)
 
     def moment(self, order: int) -> float:
         return sum(self.low**j * self.high ** (order - j) for j in range(order + 1)) / (order + 1)

@@ -39,7 +39,7 @@ def integrate(
     total = np.zeros(len(lengths), dtype=complex)
     for _ in range(_MOST_HALVINGS):
         values = integrand(rows, left[:, None] + width[:, None] * (_NODES + 1) / 2)
-        coefficients = np.einsum("ij,jk", values, _PROJECTION.astype(values.dtype), optimize=False)
+        coefficients = values @ _PROJECTION
         sizes = np.abs(coefficients)
         middle, last = sizes[:, 1] + sizes[:, 2], sizes[:, 3] + sizes[:, 4]
         # Gauss's rule errs by the coefficient of degree 32. Extrapolate the decay towards it.

@@ -20,6 +20,7 @@ from .transform import Law, add_exponent, line_exponent, moments, reciprocal
 
 MOST_NODES = 32768
 BLOCK = 32
+# The hyperbola: its lean from the vertical, its scale in saddle widths, and the first step tried.
 _ANGLE, _REACH, _STEP = 0.35, 2.5, 0.1
 
 # `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
@@ -161,7 +162,7 @@ def _on_hyperbola(
             last += abs(value.real) + abs(value.imag) if j >= n - 2 else 0.0
             first = size if done + j < 8 else first
         done += n
-        if not size <= 300.0 * first + 1e-250:
+        if not size <= 300.0 * first + 1e-250:  # The transform grows along this contour.
             return math.nan
         if last <= 1e-12 * size + 1e-250:
             # Halving the step squares the error, so two coarser sums vouch for this one.
