@@ -169,9 +169,8 @@ def test_min_floor_holds_and_an_impossible_one_says_why(world):
     times = np.linspace(0, free.table["maturity"].max(), 2000)
     assert free.lowest_floor == pytest.approx(world.model.floor(times).min(), abs=1e-5)
     held = world.model.calibrate(targets, min_floor=-0.03)
-    assert (
-        free.lowest_floor < -0.03 <= held.lowest_floor <= world.model.floor(times).min() < -0.0299
-    )
+    assert free.lowest_floor < -0.03 <= world.model.floor(times).min() < -0.0299
+    assert held.lowest_floor == pytest.approx(world.model.floor(times).min(), abs=1e-10)
     assert held.rmse_bp > free.rmse_bp
     with pytest.raises(ValueError, match=r"impossible.*forward rates.*at most 3.0000%"):
         world.model.calibrate(targets, min_floor=0.031)

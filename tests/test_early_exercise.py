@@ -290,7 +290,8 @@ def test_a_compounded_oas_matches_quantlibs_tree(world):
 
 
 def test_an_exercise_date_that_delivers_nothing_is_never_used(world):
-    option = world.swaption(bermudan=True, notice=0)
-    padded = ql.Swaption(world.swap(), ql.BermudanExercise(list(world.swap().fixedSchedule())))
+    swap = world.swap()
+    option = world.swaption(swap, bermudan=True, notice=0)
+    padded = ql.Swaption(swap, ql.BermudanExercise(list(swap.fixedSchedule())))
     chances = [world.engine.exercise_probabilities(x).to_dict() for x in (option, padded)]
     assert chances[0] == chances[1]

@@ -10,7 +10,8 @@ from .checks import Floats, Numbers, finite, positive
 from .laws import JumpLaw, accumulation
 from .piecewise import Piecewise
 
-_EXPONENT_TOLERANCE = 1e-10
+# An error in the exponent is relative: to a bond if it is real, and to an option if it is complex.
+_REAL_TOLERANCE, _COMPLEX_TOLERANCE = 1e-10, 1e-8
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,10 @@ class Factor:
         rate, total = self.reversion, np.zeros(())
         weight = self.sigma * np.asarray(weight)
         loading = self.sigma * np.asarray(loading)
+        allowed = _COMPLEX_TOLERANCE if np.iscomplexobj(loading) else _REAL_TOLERANCE
         for intensity, length, lag in self.steps.within(start, end):
             at_stop = weight * accumulation(rate, lag) + loading * np.exp(-rate * lag)
-            tolerance = _EXPONENT_TOLERANCE / (1 + intensity * length.max(initial=0.0))
+            tolerance = allowed / (1 + intensity * length.max(initial=0.0))
             piece = self.jumps.time_integral(rate, length, weight, at_stop, tolerance)
             total = total + intensity * piece
         return total

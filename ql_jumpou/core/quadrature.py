@@ -4,6 +4,7 @@ SciPy's `quad_vec` refines all integrands on one shared mesh and one node per ca
 hundred times too slow for a Fourier integrand.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -31,8 +32,8 @@ def integrate(
     `integrand(rows, s)` evaluates function `rows[i]` at the points `s[i]`. The functions depend
     on s through exp(−rate·s), so the first panels widen as that dies out.
     """
-    panels = int(np.log2(1 + rate * lengths.max(initial=0.0) / 3)) + 1
-    edges = np.minimum(3 / rate * (2.0 ** np.arange(panels + 1) - 1), lengths[:, None])
+    panels = int(math.log(1 + 4 * rate * lengths.max(initial=0.0), 5)) + 1
+    edges = np.minimum((5.0 ** np.arange(panels + 1) - 1) / (4 * rate), lengths[:, None])
     rows, columns = np.nonzero(edges[:, 1:] > edges[:, :-1])
     left = edges[rows, columns]
     width = edges[rows, columns + 1] - left

@@ -142,6 +142,9 @@ def _on_hyperbola(
     across, up = reach * math.sin(angle), reach * math.cos(angle)
     total = coarse = coarser = size = 0.0
     done, first = 0, 0.0
+    # The closed form is cheap enough to get even a tiny price right to many digits.
+    allowed = terms.problem[0].tolerance / step
+    slack = allowed * (1e-2 if law.frame[0].callback else 1e-7)
     while done < MOST_NODES // 8:
         n = BLOCK if done == 0 else BLOCK // (2 if law.frame[0].callback else 4)
         for j in range(n):
@@ -164,12 +167,10 @@ def _on_hyperbola(
         done += n
         if not size <= 300.0 * first + 1e-250:  # The transform grows along this contour.
             return math.nan
-        if last <= 1e-12 * size + 1e-250:
+        if last <= 1e-12 * size + 1e-250 + (1e-2 * slack if law.frame[0].callback else 0.0):
             # Halving the step squares the error, so two coarser sums vouch for this one.
-            allowed = terms.problem[0].tolerance / step
-            scale = min(size, 1e8 * allowed)
-            settled = abs(total - coarse) <= 2e-6 * scale + 1e-7 * allowed
-            if settled and abs(total - coarser) <= 2e-2 * size + 1e-7 * allowed:
+            settled = abs(total - coarse) <= 2e-6 * min(size, 1e8 * allowed) + slack
+            if settled and abs(total - coarser) <= 2e-2 * size + slack:
                 return total * step / math.pi if 1e-13 * size < allowed else math.nan
             break
     return math.nan
