@@ -27,6 +27,7 @@ LAWS = [
     jo.Uniform(0.003, 0.005),
 ]
 every_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
+AMORTISING_SWAPTIONS = hasattr(ql.NonstandardSwaption, "exercise")
 
 
 def near_gaussian(reversion, sigma, intensity):

@@ -147,6 +147,16 @@ def test_a_swaption_helper_sees_the_model_as_its_strike_moves(world, overnight):
     assert holder[0].calibrationError() == pytest.approx(0.0, abs=1e-12)
 
 
+def test_a_cap_helper_is_refused_and_keeps_working(world):
+    quote = ql.QuoteHandle(ql.SimpleQuote(0.2))
+    terms = world.ibor, ql.Annual, BOND_BASIS, False, world.curve
+    helper = ql.CapHelper(ql.Period("5Y"), quote, *terms)
+    helper.setPricingEngine(ql.BlackCapFloorEngine(world.curve, quote))
+    with pytest.raises(jo.UnsupportedError, match="CapHelper"):
+        helper.setPricingEngine(world.engine)
+    assert helper.modelValue() == pytest.approx(helper.marketValue())
+
+
 def test_another_engine_restores_quantlibs_behaviour(world):
     volatility = ql.QuoteHandle(ql.SimpleQuote(0.01))
     for make, native in (

@@ -6,6 +6,7 @@ import QuantLib as ql
 from independent import assert_mean
 from support import (
     ACT365,
+    AMORTISING_SWAPTIONS,
     BOND_BASIS,
     CALL,
     FACTOR,
@@ -124,6 +125,10 @@ def test_an_amortising_swaption_gives_gaussian1ds_price(world):
         ql.Actual360(),
     )
     option = ql.NonstandardSwaption(amortising, world.swaption(bermudan=True).exercise())
+    if not AMORTISING_SWAPTIONS:
+        with pytest.raises(jo.UnsupportedError, match="needs QuantLib"):
+            option.setPricingEngine(world.engine)
+        return
     gsr = ql.Gsr(world.curve, [], *([ql.QuoteHandle(ql.SimpleQuote(x))] for x in (0.01, 0.05)))
     expected = price(option, ql.Gaussian1dNonstandardSwaptionEngine(gsr, 256))
     assert price(option, world.engine_with(GAUSSIAN)) == pytest.approx(expected, abs=5e-6)

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
-from support import FACTOR, shared_market
+from support import AMORTISING_SWAPTIONS, FACTOR, shared_market
 
 import ql_jumpou as jo
 from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
@@ -175,7 +175,7 @@ def test_every_type_of_trade_obeys_its_identities(market, write):
     }
     strip = {k: swap[k] for k in ("index", "start", "end", "rate")}
     bond = {"end": "6Y", "rate": "3%"}
-    linear = {"amortization": "linear"}
+    linear = {"amortization": "linear" if AMORTISING_SWAPTIONS else "none"}
     trades = {
         "swap": {"type": "swap", **swap, **linear},
         "payer": {"type": "swaption", "expiry": "2Y", **swap, **linear},

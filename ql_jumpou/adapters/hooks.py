@@ -14,7 +14,7 @@ import QuantLib as ql
 from .bound import unbind
 from .carriers import swaption_carrier
 from .live import Live
-from .native import UnsupportedError, address, revealing
+from .native import UnsupportedError, address, as_swaption_helper, revealing
 from .readers.swaption import Swaption
 
 set_native_engine = ql.Instrument.setPricingEngine
@@ -30,7 +30,7 @@ CAP_HELPER_ADVICE = (
 
 
 def attach_helper(engine: Any, helper: ql.BlackCalibrationHelper) -> None:
-    helper = ql.as_swaption_helper(helper)
+    helper = as_swaption_helper(helper)
     if helper is None:
         raise UnsupportedError(CAP_HELPER_ADVICE)
     swaption = _swaption_of(helper)
@@ -46,7 +46,7 @@ def _following_the_helper(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def call(helper: Any) -> Any:
-        swaption_helper = ql.as_swaption_helper(helper)
+        swaption_helper = as_swaption_helper(helper)
         live: Any = swaption_helper and _helpers.get(address(swaption_helper))
         if live and address(swaption_helper.underlying()) != address(live.trade.swap):
             attach_helper(live.engine, swaption_helper)
@@ -71,7 +71,7 @@ def install(engine_class: type[Any]) -> None:
             engine.attach(helper)
             return
         _set_helper_engine(helper, engine)
-        if (known := ql.as_swaption_helper(helper)) is not None:
+        if (known := as_swaption_helper(helper)) is not None:
             _helpers.pop(address(known), None)
 
     ql.Instrument.setPricingEngine = set_engine

@@ -34,6 +34,12 @@ def cpp_class(proxy: Any) -> int:
     return ctypes.c_size_t.from_address(address(proxy)).value
 
 
+def as_swaption_helper(helper: ql.BlackCalibrationHelper) -> "ql.SwaptionHelper | None":
+    """Older releases answer a failed cast with a null pointer, which crashes when it is used."""
+    cast_helper = ql.as_swaption_helper(helper)
+    return cast_helper if cast_helper is not None and address(cast_helper) else None
+
+
 @lru_cache(maxsize=1 << 16)
 def date_of(serial: int) -> ql.Date:
     return ql.Date(serial)

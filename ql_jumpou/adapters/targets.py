@@ -13,7 +13,7 @@ from ..core.pricing import Pricer
 from ..core.volatility import Quoting, joined_quoting
 from .feeds import Market
 from .hooks import CAP_HELPER_ADVICE
-from .native import UnsupportedError
+from .native import UnsupportedError, as_swaption_helper
 from .readers import read
 from .trades import Quoted, Trade
 
@@ -107,7 +107,7 @@ class Basket:
 def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, float]:
     try:
         if isinstance(target, ql.BlackCalibrationHelper):
-            helper = ql.as_swaption_helper(target)
+            helper = as_swaption_helper(target)
             if helper is None:
                 raise UnsupportedError(CAP_HELPER_ADVICE)
             volatility = positive("its volatility", helper.volatility().value())

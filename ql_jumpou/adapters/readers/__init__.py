@@ -30,9 +30,8 @@ _READERS: dict[str, Callable[[Any], Trade]] = {
 
 def read(instrument: ql.Instrument) -> Trade:
     """The instrument's terms. They are read on the first call, and kept on its Python object."""
-    try:
-        trade: Trade = instrument._jumpou_trade
-    except AttributeError:
+    trade: Trade | None = getattr(instrument, "_jumpou_trade", None)
+    if trade is None:
         trade = _reader(instrument)(instrument)
         if not isinstance(trade, ForwardRateAgreement):
             instrument._jumpou_trade = trade

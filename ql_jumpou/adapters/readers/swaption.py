@@ -32,8 +32,12 @@ class Swaption(OptionTrade):
         if isinstance(option, ql.Swaption):
             _check_settlement(option.settlementType(), option.settlementMethod())
             self.swap = option.underlying()
-        else:
+        elif hasattr(option, "exercise"):
             self.swap = option.underlyingSwap()
+        else:
+            raise UnsupportedError(
+                "a NonstandardSwaption needs QuantLib 1.44, the first to show its exercise dates"
+            )
         exercise = option.exercise()
         if exercise.type() == ql.Exercise.American:
             raise UnsupportedError("American exercise is not supported: list Bermudan dates")
