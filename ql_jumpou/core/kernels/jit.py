@@ -10,7 +10,8 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_COMMON = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+# No fastmath: with it, freshly compiled and cached kernels differ in the last digit.
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, **_COMMON}
 
 
@@ -64,13 +65,13 @@ def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
     """Σ coefficients[n]·xⁿ as straight-line code. A loop would keep its caller from vectorising."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (x,), flags = arguments, ("contract",)
+        (x,) = arguments
+        signature = ir.FunctionType(x.type, [x.type] * 3)
+        multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [x.type], signature)
         items = [x.type(c) for c in coefficients]
         while len(items) > 1:  # Estrin's scheme
             pairs = zip(items[::2], items[1::2], strict=False)
-            merged = [
-                builder.fadd(a, builder.fmul(b, x, flags=flags), flags=flags) for a, b in pairs
-            ]
+            merged = [builder.call(multiply_add, [b, x, a]) for a, b in pairs]
             items, x = merged + items[2 * len(merged) :], builder.fmul(x, x)
         return items[0]
 
