@@ -101,6 +101,9 @@ def test_in_the_gaussian_limit_the_two_sides_agree_on_price_and_risk(basis):
     ]
 
 
+@pytest.mark.skipif(
+    not hasattr(ql.HullWhite, "discountBondOption"), reason="this QuantLib has no bond options"
+)
 def test_the_gaussian_closed_forms_are_quantlibs():
     world, option = World(0.0), jo.BondOption(PUT, 0.9, years(1), years(5))
     book = Book([option, world.swaption()], world.model, None)

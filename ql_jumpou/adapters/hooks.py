@@ -46,7 +46,7 @@ def _following_the_helper(method: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(method)
     def call(helper: Any) -> Any:
-        swaption_helper = as_swaption_helper(helper)
+        swaption_helper: Any = as_swaption_helper(helper)
         live: Any = swaption_helper and _helpers.get(address(swaption_helper))
         if live and address(swaption_helper.underlying()) != address(live.trade.swap):
             attach_helper(live.engine, swaption_helper)

@@ -14,7 +14,7 @@ Floor = float | Piecewise | Callable[[float], float]
 # Lobatto's rule samples both ends of an interval. Unlike SciPy's `quad`, it therefore cannot
 # overlook a step that lies close to one.
 _POLYNOMIAL = legendre.Legendre.basis(6)
-_NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots(), [1.0]])
+_NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots().real, [1.0]])
 _RULE = list(
     zip(((_NODES + 1) / 2).tolist(), (1 / (42 * _POLYNOMIAL(_NODES) ** 2)).tolist(), strict=True)
 )

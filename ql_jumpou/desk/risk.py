@@ -96,7 +96,7 @@ def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
     model = pricer.model
     if basket is not None:
         low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
-        slope = (high - low) / 0.01
+        slope = float(high - low) / 0.01
     elif isinstance(model, Dynamics):
         slope = math.sqrt(
             sum(f.steps.values[0] * f.sigma**2 * f.jumps.moment(2) for f in model.factors)
