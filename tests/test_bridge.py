@@ -256,3 +256,20 @@ def test_a_composite_follows_a_collar_whose_value_changes_sign(world):
         )
         signs.append(collar.NPV() > 0)
     assert set(signs) == {True, False}
+
+
+def test_a_calibrated_model_is_freed_although_its_targets_use_its_engine():
+    world = World()
+    terms = world.ibor, ql.Period("1Y"), BOND_BASIS, ql.Actual360(), world.curve
+    quote = ql.QuoteHandle(ql.SimpleQuote(0.3))
+    helper, cap = (
+        ql.SwaptionHelper(ql.Period("2Y"), ql.Period("5Y"), quote, *terms),
+        options(world)[4],
+    )
+    world.model.calibrate([helper, jo.Target(cap, normal_volatility=0.01)])
+    helper.setPricingEngine(world.engine)
+    cap.setPricingEngine(world.engine)
+    model = weakref.ref(world.model)
+    del world, helper, cap
+    gc.collect()
+    assert model() is None

@@ -105,7 +105,7 @@ def calibrate(
         if model.factors != original:
             model.factors = original
         raise
-    model._last_fit = basket.targets, shares
+    model._last_fit = basket, shares
     return found
 
 

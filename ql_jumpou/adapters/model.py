@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 import QuantLib as ql
@@ -22,9 +22,7 @@ from .feeds import Market, curve_feed
 from .native import Clock, Watch, curve_handle
 from .paths import Paths, Seed, simulate
 from .short_rate import ShortRate, Time, shifted_curve
-
-if TYPE_CHECKING:
-    from .targets import Target
+from .targets import Basket, Target
 
 _Value = TypeVar("_Value")
 
@@ -62,7 +60,7 @@ class Model(ShortRate, ABC):
         super().__init__(curve, dynamics, clock, floor)
         self._market = Market(curve_feed(curve))
         self._watch = Watch(self._market.curve.watch.signal.quote, clock.handle.asObservable())
-        self._last_fit: tuple[list[Any], Floats | None] = ([], None)  # Targets, and their weights.
+        self._last_fit: tuple[Basket | None, Floats | None] = (None, None)  # With its weights
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -177,7 +175,7 @@ class Model(ShortRate, ABC):
 
     def calibrate(
         self,
-        targets: "Iterable[ql.SwaptionHelper | Target]",
+        targets: Iterable[ql.SwaptionHelper | Target],
         *,
         weights: Sequence[float] | None = None,
         fixed: Iterable[str] = (),

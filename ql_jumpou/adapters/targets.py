@@ -48,16 +48,17 @@ class Target:
 class Basket:
     """Targets as arrays, with one entry for each target unless stated.
 
+    It holds no target. A model keeps its last basket, and a target's engine may hold that model.
+
     Attributes:
         options: The options of all targets.
         volatilities: The market's normal volatilities.
     """
 
     def __init__(self, targets: Iterable[Any], market: Market) -> None:
-        self.targets = list(targets)
-        if not self.targets:
+        entries = [_read(position, target, market) for position, target in enumerate(targets)]
+        if not entries:
             raise ValueError("there are no targets to calibrate to")
-        entries = [_read(position, target, market) for position, target in enumerate(self.targets)]
         self.trades: list[Trade] = [trade for trade, _, _ in entries]
         self.volatilities = np.array([volatility for _, _, volatility in entries])
         self.quotes = [quoted for _, quoted, _ in entries]

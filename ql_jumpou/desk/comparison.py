@@ -57,18 +57,18 @@ def compare(
             raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
     factors, remembered = model.factors, model._last_fit
     try:
-        if targets is not None:
-            targets = list(targets)
-            if calibrate:
-                model.calibrate(targets)
-        fitted_to, shares = model._last_fit if targets is None else (targets, None)
-        if not fitted_to and (hull_white is None or g2):
+        if targets is not None and calibrate:
+            model.calibrate(targets)
+        market, (basket, shares) = model._market.current(), model._last_fit
+        if targets is not None and not calibrate:
+            basket, shares = Basket(targets, market), None
+        elif basket is not None:
+            basket.refresh(market)
+        elif hull_white is None or g2:
             raise ValueError(
                 "there are no quotes to calibrate to: pass `targets`, calibrate the model first, "
                 "or pass a `hull_white` model without `g2`"
             )
-        market = model._market.current()
-        basket = Basket(fitted_to, market) if fitted_to else None
         peers = {}
         if hull_white is not None:
             peers["hull_white"] = gaussian_of(hull_white, market)
