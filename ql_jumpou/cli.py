@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from .core.checks import ConvergenceError
+from .desk.option_quotes import SELECTIONS
 
 _BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
 _EXIT_CODES = """exit codes:
@@ -86,7 +87,7 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--quotes",
-        choices=["standard", "swaptions", "caps", "all"],
+        choices=SELECTIONS,
         default="standard",
         help="which option quotes to fit (default: the standard swaption cube)",
     )

@@ -294,6 +294,15 @@ def test_a_compounded_oas_matches_quantlibs_tree(world):
     assert trade.OAS(95.0, *conventions) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.parametrize("side", [PAYER, RECEIVER])
+def test_the_default_grid_holds_at_calibrated_intensities(world, side):
+    option = world.swaption(world.swap(side, start=1, end=10), bermudan=True)
+    dense = near_gaussian(0.02, 0.008, 1e4)
+    for factors, points, tolerance in (([dense], 16384, 2e-6), ([dense, RARE], 768, 1e-5)):
+        expected = price(option, world.engine_with(*factors, grid_points=points))
+        assert price(option, world.engine_with(*factors)) == pytest.approx(expected, abs=tolerance)
+
+
 def test_an_exercise_date_that_delivers_nothing_is_never_used(world):
     swap = world.swap()
     option = world.swaption(swap, bermudan=True, notice=0)

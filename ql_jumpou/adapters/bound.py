@@ -74,9 +74,7 @@ class BoundCapFloor(Bound):
         cap: Any = live.trade
         payoff, prices = live.payoff(), np.zeros(len(cap.floating.coupons))
         options = payoff.signs * live.engine._pricer().european.prices(payoff.options)
-        prices[cap.chosen.astype(int)] = options.reshape(len(cap.strips), len(cap.chosen)).sum(
-            axis=0
-        )
+        prices[cap.chosen] = options.reshape(len(cap.strips), len(cap.chosen)).sum(axis=0)
         return tuple(prices.tolist())
 
     def _not_provided(self) -> NoReturn:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.checks import Floats, finite, non_negative_array
-from ..core.factor import Factor
-from ..core.fitting import Problem, search
+from ..core.fitting import Factors, Problem, search
 from ..core.floors import lowest_daily_forwards
 from ..core.parameters import Parameters
+from ..core.payoffs import group_sums
 from ..core.pricing import Pricer
 from .targets import Basket
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from .model import Model
-
-Factors = tuple[Factor, ...]
 
 
 @dataclass(frozen=True)
@@ -128,9 +126,7 @@ def _error_function(error: str, basket: Basket) -> Callable[[Pricer], Floats]:
     def price_errors(pricer: Pricer) -> Floats:
         quoting = basket.quoting
         market = quoting.time_values(basket.volatilities)
-        intrinsic = np.add.reduceat(
-            np.maximum(quoting.forwards, 0), np.cumsum(quoting.sizes) - quoting.sizes
-        )
+        intrinsic = group_sums(np.maximum(quoting.forwards, 0), quoting.sizes)
         unit = 1e-4 * basket.notionals if error == "price" else 1e-2 * (market + intrinsic)
         return np.asarray((basket.time_values(pricer) - market) / unit)
 

@@ -37,7 +37,7 @@ def swaption_carrier(live: Live, swaption: Swaption) -> ql.PricingEngine:
         quoted, payoff = swaption.quoting(live.market), live.payoff()
         if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
             raise UnsupportedError(_ADVICE)
-        time_value = live.engine._pricer().european.prices(payoff.options, intrinsic=False)
+        time_value = live.engine._pricer().time_values(payoff.options, quoted.quoting.sizes)
         return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
 
     curve = live.engine.model.termStructure()
@@ -69,9 +69,10 @@ def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
                 volatility.linkTo(_skew(rising))
         twin = cap.twin()
         twin.setPricingEngine(_scaled(ql.QuoteHandle(ql.SimpleQuote(0.0)), volatility))
-        if twin.NPV() / price <= 1e-3:
+        ratio = float(twin.NPV() / price)
+        if ratio <= 1e-3:
             raise UnsupportedError(_ADVICE)
-        return float(twin.NPV() / price - 1)
+        return ratio - 1
 
     return _scaled(live_quote(live.watches, rate), volatility)
 

@@ -16,8 +16,8 @@ from .bound import bind
 from .carriers import cap_carrier, failing_carrier, swaption_carrier
 from .feeds import Market
 from .live import Live
-from .model import Model
-from .native import UnsupportedError, date_of, live_quote, revealing
+from .model import Model, checked_model
+from .native import TRADE_ERRORS, UnsupportedError, date_of, live_quote, revealing
 from .readers import read
 from .readers.cap_floor import CapFloor
 from .readers.linear import ForwardRateAgreement, Linear
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BATCH = 2000
-TRADE_ERRORS = (ValueError, TypeError, RuntimeError)
-"""What a trade that cannot be priced raises. QuantLib's own errors are RuntimeErrors."""
 
 
 class _LiveInstrument(ql.Stock):  # type: ignore[misc]
@@ -63,9 +61,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         paths: int = Settings.paths,
         seed: int = Settings.seed,
     ) -> None:
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
-        self._model = model
+        self._model = checked_model(model)
         self._settings = Settings(method, grid_points, paths, seed)
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         self._version = -1

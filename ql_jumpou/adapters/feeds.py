@@ -10,7 +10,7 @@ import QuantLib as ql
 from numpy.typing import NDArray
 
 from ..core.checks import Floats
-from .native import Watch, address, date_of
+from .native import Watch, address, curve_handle, date_of
 
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""
@@ -108,8 +108,7 @@ class Market:
     def current(self) -> "Market":
         version, handle = self.curve.watch.signal.version, self.curve.handle
         if self._version != version:
-            if not handle:
-                raise ValueError("the model's curve is an empty handle: link it to a curve")
+            curve_handle("the model's curve", handle)
             today = ql.Settings.instance().evaluationDate.serialNumber()
             key = today, handle.referenceDate().serialNumber(), handle.dayCounter().name()
             if key != self.calendar_key:

@@ -14,7 +14,12 @@ import QuantLib as ql
 from .bound import unbind
 from .carriers import swaption_carrier
 from .live import Live
-from .native import UnsupportedError, address, as_swaption_helper, revealing
+from .native import (
+    address,
+    as_swaption_helper,
+    require_swaption_helper,
+    revealing,
+)
 from .readers.swaption import Swaption
 
 set_native_engine = ql.Instrument.setPricingEngine
@@ -23,16 +28,9 @@ _swaption_of = ql.SwaptionHelper.swaption
 # An entry lives as long as the helper's native engine, whose callback holds it.
 _helpers: WeakValueDictionary[int, Live] = WeakValueDictionary()
 
-CAP_HELPER_ADVICE = (
-    "ql.CapHelper hides its cap and strike from Python: build the ql.Cap yourself and pass "
-    "Target(cap, normal_volatility=...)"
-)
-
 
 def attach_helper(engine: Any, helper: ql.BlackCalibrationHelper) -> None:
-    helper = as_swaption_helper(helper)
-    if helper is None:
-        raise UnsupportedError(CAP_HELPER_ADVICE)
+    helper = require_swaption_helper(helper)
     swaption = _swaption_of(helper)
     trade = Swaption(swaption)
     _helpers[address(helper)] = live = Live(engine, trade)

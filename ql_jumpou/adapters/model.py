@@ -206,6 +206,12 @@ class Model(ShortRate, ABC):
         save_model(self, path)
 
 
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
+    return model
+
+
 class JumpOU(Model):
     """The pure-jump short-rate model of Hess (2020).
 

@@ -18,6 +18,8 @@ import QuantLib as ql
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _CLOCK_SPEED = 1e-3
 _failures: list[BaseException] = []
+TRADE_ERRORS = (ValueError, TypeError, RuntimeError)
+"""What a trade that cannot be priced raises. QuantLib's own errors are RuntimeErrors."""
 
 
 class UnsupportedError(ValueError):
@@ -38,6 +40,16 @@ def as_swaption_helper(helper: ql.BlackCalibrationHelper) -> "ql.SwaptionHelper 
     """Older releases answer a failed cast with a null pointer, which crashes when it is used."""
     cast_helper = ql.as_swaption_helper(helper)
     return cast_helper if cast_helper is not None and address(cast_helper) else None
+
+
+def require_swaption_helper(helper: ql.BlackCalibrationHelper) -> ql.SwaptionHelper:
+    swaption_helper = as_swaption_helper(helper)
+    if swaption_helper is None:
+        raise UnsupportedError(
+            "ql.CapHelper hides its cap and strike from Python: build the ql.Cap yourself and pass "
+            "Target(cap, normal_volatility=...)"
+        )
+    return swaption_helper
 
 
 @lru_cache(maxsize=1 << 16)

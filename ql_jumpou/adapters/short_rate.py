@@ -12,7 +12,7 @@ from ..core.checks import Floats, Result, finite, in_order, non_negative_array, 
 from ..core.distribution import Distribution, short_rate_law
 from ..core.dynamics import Dynamics
 from ..core.floors import for_each_time
-from .native import Clock, revealing, zero_rate_callback
+from .native import Clock, curve_handle, revealing, zero_rate_callback
 
 Time: TypeAlias = "ArrayLike | ql.Date"
 """Year fractions from the curve's reference date, or one date."""
@@ -89,9 +89,7 @@ class ShortRate:
         return short_rate_law(self._dynamics(), floor, float(t), float(horizon), state)
 
     def _linked(self) -> ql.YieldTermStructureHandle:
-        if not self._curve:
-            raise ValueError("the model's curve is an empty handle: link it to a curve")
-        return self._curve
+        return curve_handle("the model's curve", self._curve)
 
     def _time(self, name: str, t: Time) -> Floats:
         if isinstance(t, ql.Date):

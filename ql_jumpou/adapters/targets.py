@@ -12,8 +12,7 @@ from ..core.payoffs import Options, group_sums, joined
 from ..core.pricing import Pricer
 from ..core.volatility import Quoting, joined_quoting
 from .feeds import Market
-from .hooks import CAP_HELPER_ADVICE
-from .native import UnsupportedError, as_swaption_helper
+from .native import TRADE_ERRORS, UnsupportedError, require_swaption_helper
 from .readers import read
 from .trades import Quoted, Trade
 
@@ -79,7 +78,7 @@ class Basket:
         return float(self.options.flows.times.max())
 
     def time_values(self, pricer: Pricer) -> Floats:
-        return group_sums(pricer.european.prices(self.options, intrinsic=False), self.quoting.sizes)
+        return pricer.time_values(self.options, self.quoting.sizes)
 
     def model_volatilities(self, pricer: Pricer) -> Floats:
         return self.quoting.implied(self.time_values(pricer))
@@ -108,9 +107,7 @@ class Basket:
 def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, float]:
     try:
         if isinstance(target, ql.BlackCalibrationHelper):
-            helper = as_swaption_helper(target)
-            if helper is None:
-                raise UnsupportedError(CAP_HELPER_ADVICE)
+            helper = require_swaption_helper(target)
             volatility = positive("its volatility", helper.volatility().value())
             trade = read(helper.swaption())
             quoted = _quoted(trade, market)
@@ -124,7 +121,7 @@ def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, fl
             raise TypeError(f"pass a ql.SwaptionHelper or a Target, not {target!r}")
         if not volatility > 0:
             raise ValueError("its quote leaves no time value above the intrinsic value")
-    except (ValueError, TypeError, RuntimeError) as error:
+    except TRADE_ERRORS as error:
         raise type(error)(f"target {position}: {error}") from None
     return trade, quoted, volatility
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,6 +85,16 @@ def filled(size: int, value: float) -> Numbers:
     return np.full(size, value)
 
 
+def shared(values: Numbers) -> Numbers:
+    """One array for all the trades with these values, which keeps a large book small."""
+    return _array_of(values.tobytes(), values.dtype)
+
+
+@lru_cache(maxsize=512)
+def _array_of(content: bytes, dtype: np.dtype[Any]) -> Numbers:
+    return np.frombuffer(content, dtype).copy()
+
+
 def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Flows:
     ibor = filled(len(rows.amounts), index is not None and index.ibor)
     return Flows(present_values(rows, market, index), market.times(rows.dates), ibor)
@@ -92,6 +102,8 @@ def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Fl
 
 class Trade:
     """An instrument's terms. It never holds the instrument, so that a callback may hold it.
+
+    It is no `ABC`, whose `isinstance` is slow enough to show in a batch.
 
     Attributes:
         kind: The trade's name in tables.
@@ -145,6 +157,7 @@ class OptionTrade(Trade):
         """A quote that moves leaves the plan alone. A new date or fixing does not."""
         key = market.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
+            self._key = None  # A build that fails must not leave the old plan standing.
             self.cacheable = self._reusable = True
             self._plan, self._times = self._build(market), None
             self._key = key if self.cacheable and self._reusable else None

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .checks import ConvergenceError, Floats, count
+from .checks import ConvergenceError, Floats, Integers, count
 from .dynamics import Dynamics
 from .exercise import Model, Valuation
 from .fourier import Fourier
@@ -71,6 +71,10 @@ class Pricer:
             if payoff.exclusive:
                 values[i] = self.exercised(payoff).value
         return values
+
+    def time_values(self, options: Options, sizes: Integers) -> Floats:
+        """Price less intrinsic value, summed over each consecutive run of European options."""
+        return group_sums(self.european.prices(options, intrinsic=False), sizes)
 
     def outcomes(self, payoffs: Sequence[Payoff]) -> list[Outcome]:
         """As `values`, but a payoff that fails does not stop the others."""

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ..adapters.engine import TRADE_ERRORS
-from ..adapters.model import Model
+from ..adapters.model import Model, checked_model
+from ..adapters.native import TRADE_ERRORS
 from ..adapters.readers import read
 from ..adapters.readers.linear import Linear
 from ..adapters.trades import Trade
 from ..core.checks import Floats, finite
-from ..core.payoffs import NO_OPTIONS, Payoff, fixed_flows, group_sums, joined
+from ..core.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
 from ..core.pricing import Pricer, price_jobs
 from ..core.volatility import joined_quoting
 
@@ -27,10 +27,9 @@ class Book:
     """Trades under one model's curves. Arrays have one entry for each, NaN where it failed."""
 
     def __init__(self, instruments: Instruments, model: Model, executor: Executor | None) -> None:
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
+        self.model = checked_model(model)
         entries = dict(instruments if isinstance(instruments, Mapping) else enumerate(instruments))
-        self.model, self._executor, self.ids = model, executor, list(entries)
+        self._executor, self.ids = executor, list(entries)
         self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
         self.instruments: dict[int, ql.Instrument] = {}
         self.trades: dict[int, Trade] = {}
@@ -86,8 +85,7 @@ class Book:
             options = joined([payoffs[i].options for i in quotes])
             quoting = joined_quoting([quoted.quoting for quoted in quotes.values()])
             for row, pricer in zip(values, pricers, strict=True):
-                time_values = pricer.european.prices(options, intrinsic=False)
-                row[list(quotes)] = quoting.implied(group_sums(time_values, quoting.sizes))
+                row[list(quotes)] = quoting.implied(pricer.time_values(options, quoting.sizes))
         return values
 
     def frame(self, columns: dict[str, Any], additive: Iterable[str]) -> pd.DataFrame:

@@ -1,21 +1,14 @@
 """Caps, floors and collars, on IBOR or compounded overnight coupons."""
 
-from functools import lru_cache
 
 import numpy as np
 import QuantLib as ql
 
-from ...core.checks import Floats, Numbers
+from ...core.checks import Floats
 from ...core.volatility import Quoting
 from ..feeds import Market
-from ..trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of
+from ..trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of, shared
 from .floating_leg import FloatingLeg, settle_fixed_periods
-
-
-@lru_cache(maxsize=512, typed=True)
-def _shared(*values: float) -> Numbers:
-    """One array for all the trades with these values, which keeps a large book small."""
-    return np.array(values)
 
 
 class CapFloor(OptionTrade):
@@ -26,8 +19,8 @@ class CapFloor(OptionTrade):
         self.indexes, self.accruing = (self.floating.index,), self.floating.overnight
         size = len(self.floating.coupons)
         self.kind = {ql.CapFloor.Cap: "cap", ql.CapFloor.Floor: "floor"}.get(cap.type(), "collar")
-        caps = _shared(*cap.capRates()[:size])
-        floors = _shared(*cap.floorRates()[:size])
+        caps = shared(np.array(cap.capRates()[:size]))
+        floors = shared(np.array(cap.floorRates()[:size]))
         # (strikes, +1 for a call on the rate or −1 for a put, +1 if held or −1 if written)
         self.strips: list[tuple[Floats, float, float]] = {
             "cap": [(caps, 1.0, 1.0)],
@@ -45,7 +38,7 @@ class CapFloor(OptionTrade):
         self.cacheable = market.reference not in payments
         first = market.reference + 1 if self.cacheable else market.first_payment()
         unpaid = (payments >= first) & (payments.max() >= market.today)
-        self.chosen = chosen = _shared(*np.flatnonzero(unpaid).tolist())
+        self.chosen = chosen = shared(np.flatnonzero(unpaid))
         if not len(chosen):
             return plan_of([], [], [])
         coupons = self.floating.coupons[chosen]
@@ -67,7 +60,7 @@ class CapFloor(OptionTrade):
         expiries = np.where(self.accruing & ~fixed, forecast.dates[1], coupons["fixing"])
         sizes = filled(len(rows.amounts) // 2, 2)
         expiries = np.hstack([expiries] * len(signs))
-        return Plan(rows, sizes, expiries, _shared(*np.concatenate(signs).tolist()))
+        return Plan(rows, sizes, expiries, shared(np.concatenate(signs)))
 
     def quoting(self, market: Market) -> Quoted | None:
         """As in `ql.BachelierCapFloorEngine`, whose variance runs to a coupon's last fixing."""

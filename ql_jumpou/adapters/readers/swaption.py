@@ -84,17 +84,17 @@ class Swaption(OptionTrade):
         fixed = self._fixed[self._fixed["accrual_start"] >= expiry]
         floating = coupons[coupons["accrual_start"] >= expiry]
         discounts = market.curve.discounts(fixed["payment"])
-        annuity = abs(fixed["size"] @ discounts)
+        annuity = fixed["size"] @ discounts
         if annuity == 0:
             return None
         margin = (floating["size"] * floating["spread"]) @ market.curve.discounts(
             floating["payment"]
         )
-        strike = np.array([(fixed["amount"] @ discounts - margin) / (fixed["size"] @ discounts)])
+        strike = np.array([(fixed["amount"] @ discounts - margin) / annuity])
         forward = present_values(plan.rows, market, self.source[0]).sum(keepdims=True)
         time = (plan.expiries - market.today) / 365
-        quoting = Quoting(forward, np.array([annuity]), time, np.ones(1, dtype=np.int64))
-        rate = strike + self._side * forward / (fixed["size"] @ discounts)
+        quoting = Quoting(forward, np.array([abs(annuity)]), time, np.ones(1, dtype=np.int64))
+        rate = strike + self._side * forward / annuity
         return Quoted(quoting, rate, strike, self.floating.notional)
 
 
