@@ -1,6 +1,5 @@
 """Caps, floors and collars, on IBOR or compounded overnight coupons."""
 
-
 import numpy as np
 import QuantLib as ql
 
