@@ -2,6 +2,8 @@
 
 import csv
 import math
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -60,6 +62,14 @@ def shared_market(name):
     if not path.exists():
         pytest.skip(f"the third-party market file {name} is not beside this checkout")
     return path
+
+
+def run_python(*arguments):
+    """What a new Python process prints. It must succeed, and warn of nothing."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8")
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
 
 
 def schedule(start, end, tenor, calendar=TARGET, rule=ql.ModifiedFollowing):

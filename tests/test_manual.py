@@ -1,13 +1,11 @@
-"""Every example, and every snippet in the README and the docs."""
+"""Every example, and every page of the manual, each in a process of its own."""
 
 import re
-import runpy
 import shlex
 import shutil
-import sys
 
 import pytest
-from support import FACTOR, ROOT, shared_market
+from support import FACTOR, ROOT, run_python, shared_market
 
 import ql_jumpou as jo
 from ql_jumpou.cli import main
@@ -25,24 +23,16 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-def output_of(example, arguments, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [str(example), *map(str, arguments)])
-    runpy.run_path(str(example))
-    return capsys.readouterr().out
-
-
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
-def test_an_example_prints_numbers(example, monkeypatch, capsys):
-    output = output_of(example, [], monkeypatch, capsys)
+def test_an_example_prints_numbers(example):
+    output = run_python(example)
     assert len(re.findall(r"\d[.,]\d", output)) >= 6
     assert "nan" not in output.lower()
 
 
 @pytest.mark.parametrize("name", ["eur-2025-02-10.csv", "usd-2024-03-19.csv"])
-def test_the_existing_book_runs_on_the_snapshots(name, monkeypatch, capsys):
-    output = output_of(
-        ROOT / "examples" / "existing_book.py", [shared_market(name)], monkeypatch, capsys
-    )
+def test_the_existing_book_runs_on_the_snapshots(name):
+    output = run_python(ROOT / "examples" / "existing_book.py", shared_market(name))
     rows = [line.split()[-2:] for line in output.splitlines()[1:]]
     assert [jump == hull_white for jump, hull_white in rows] == [
         True,
@@ -56,9 +46,8 @@ def test_the_existing_book_runs_on_the_snapshots(name, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_a_pages_python_runs(page, capsys):
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
-    assert re.search(r"\d\.\d", capsys.readouterr().out)
+def test_a_pages_python_runs(page):
+    assert re.search(r"\d\.\d", run_python("-c", "\n".join(blocks(page, "python"))))
 
 
 def test_the_commands_in_the_docs_run():

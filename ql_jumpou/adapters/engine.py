@@ -37,7 +37,7 @@ class _LiveInstrument(ql.Stock):  # type: ignore[misc]
 class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     """A `ql.PricingEngine` for bond options, swaptions, caps, callable bonds, swaps and bonds.
 
-    Building the first one wraps `ql.Instrument.setPricingEngine` and a few other Python methods of
+    Importing the package wraps `ql.Instrument.setPricingEngine` and a few other Python methods of
     QuantLib, which behave as before with any other engine.
 
     The keywords concern trades with several exercise dates.
@@ -66,7 +66,6 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         self._version = -1
         super().__init__(model.termStructure())
-        hooks.install(JumpOUEngine)
 
     @property
     def model(self) -> Model:
@@ -171,3 +170,6 @@ def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine:
     if isinstance(trade, Swaption) and standard and not trade.exclusive:
         return swaption_carrier(live, trade)
     return failing_carrier(live)
+
+
+hooks.install(JumpOUEngine)

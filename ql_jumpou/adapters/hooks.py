@@ -1,4 +1,4 @@
-"""The QuantLib methods that are wrapped, once, when the first `JumpOUEngine` is built.
+"""The QuantLib methods that are wrapped, once, when the package is imported.
 
 A native engine is never told in Python which instrument it prices, so `setPricingEngine` has to be
 intercepted. With any other engine, every wrapper passes straight through.
