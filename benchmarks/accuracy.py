@@ -25,7 +25,7 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.induction import induce
+from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.simulation import jumps
 from ql_jumpou.desk.valuation import Book
 

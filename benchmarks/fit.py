@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.targets import Basket
-from ql_jumpou.core.pricing import Pricer
+from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.peers import calibrate_gaussian
 
 STEPS = (1, 2, 5)

@@ -9,9 +9,9 @@ from independent import series_price
 from support import CALL, FACTOR, FAST, TARGET, TODAY, World
 
 import ql_jumpou as jo
-from ql_jumpou.core.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.core.induction import induce
-from ql_jumpou.core.pricing import Pricer
+from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.induction import induce
+from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.valuation import Book
 
 HULL_WHITE = 0.05, 0.008

@@ -25,7 +25,7 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.fourier import Fourier
+from ql_jumpou.core.pricing.fourier import Fourier
 
 
 def options(world):

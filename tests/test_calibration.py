@@ -27,7 +27,7 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.fourier import Fourier
+from ql_jumpou.core.pricing.fourier import Fourier
 
 TRUTH = jo.Factor(0.08, 6.0, jo.Exponential(0.003))
 RARE = jo.Factor(0.5, 0.2, jo.Exponential(0.015))

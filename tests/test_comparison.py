@@ -24,7 +24,7 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.desk.valuation import Book
 
 

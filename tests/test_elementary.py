@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from ql_jumpou.core.kernels.elementary import atan2, complex_exp, exp, expm1, log_ratio
+from ql_jumpou.core.pricing.kernels.elementary import atan2, complex_exp, exp, expm1, log_ratio
 
 
 @numba.njit

@@ -14,10 +14,10 @@ from support import CALL, FACTOR, FAST, PUT, STEPPED, flat, reference, reference
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.fourier import Fourier
-from ql_jumpou.core.payoffs import Options, fixed_flows
-from ql_jumpou.core.pricing import Pricer
-from ql_jumpou.core.volatility import Quoting
+from ql_jumpou.core.pricing.fourier import Fourier
+from ql_jumpou.core.pricing.payoffs import Options, fixed_flows
+from ql_jumpou.core.pricing.pricer import Pricer
+from ql_jumpou.core.pricing.volatility import Quoting
 
 
 def log_uniform(low, high):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.checks import Floats, finite, non_negative_array
-from ..core.fitting import Factors, Problem, search
+from ..core.fitting.parameters import Parameters
+from ..core.fitting.search import Factors, Problem, search
 from ..core.floors import lowest_daily_forwards
-from ..core.parameters import Parameters
-from ..core.payoffs import group_sums
-from ..core.pricing import Pricer
+from ..core.pricing.payoffs import group_sums
+from ..core.pricing.pricer import Pricer
 from .targets import Basket
 
 if TYPE_CHECKING:

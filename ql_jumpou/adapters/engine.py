@@ -8,8 +8,8 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.checks import Floats
-from ..core.payoffs import group_sums
-from ..core.pricing import Pricer, Settings
+from ..core.pricing.payoffs import group_sums
+from ..core.pricing.pricer import Pricer, Settings
 from . import hooks
 from .bond_option import BondOption
 from .bound import bind

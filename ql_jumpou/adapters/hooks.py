@@ -14,12 +14,7 @@ import QuantLib as ql
 from .bound import unbind
 from .carriers import swaption_carrier
 from .live import Live
-from .native import (
-    address,
-    as_swaption_helper,
-    require_swaption_helper,
-    revealing,
-)
+from .native import address, as_swaption_helper, require_swaption_helper, revealing
 from .readers.swaption import Swaption
 
 set_native_engine = ql.Instrument.setPricingEngine

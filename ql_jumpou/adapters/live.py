@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ..core.exercise import Valuation
-from ..core.payoffs import Payoff
+from ..core.pricing.exercise import Valuation
+from ..core.pricing.payoffs import Payoff
 from .feeds import Market
 from .native import revealing
 from .trades import Trade

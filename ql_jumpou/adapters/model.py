@@ -14,9 +14,9 @@ from ..core.distribution import long_run_moments
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.floors import Floor, GivenFloor
-from ..core.fourier import Fourier
-from ..core.payoffs import Options, fixed_flows
 from ..core.piecewise import Piecewise
+from ..core.pricing.fourier import Fourier
+from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
 from .feeds import Market, curve_feed
 from .native import Clock, Watch, curve_handle

@@ -8,9 +8,9 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.checks import Floats, finite, positive
-from ..core.payoffs import Options, group_sums, joined
-from ..core.pricing import Pricer
-from ..core.volatility import Quoting, joined_quoting
+from ..core.pricing.payoffs import Options, group_sums, joined
+from ..core.pricing.pricer import Pricer
+from ..core.pricing.volatility import Quoting, joined_quoting
 from .feeds import Market
 from .native import TRADE_ERRORS, UnsupportedError, require_swaption_helper
 from .readers import read

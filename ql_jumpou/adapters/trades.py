@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.checks import Flags, Floats, Integers, Numbers
-from ..core.payoffs import NO_FLOWS, Flows, Options, Payoff
-from ..core.volatility import Quoting
+from ..core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
+from ..core.pricing.volatility import Quoting
 from .feeds import IndexFeed, Market, Serials
 
 

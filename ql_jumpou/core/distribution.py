@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .checks import Floats, Numbers, Result, finite_array, non_negative_array, result
 from .dynamics import Dynamics
 from .factor import Factor
-from .fourier import Fourier
+from .pricing.fourier import Fourier
 
 
 @dataclass(frozen=True)

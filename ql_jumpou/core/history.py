@@ -7,8 +7,8 @@ import numpy as np
 
 from .checks import Floats
 from .factor import Factor
+from .fitting.parameters import DEFAULT_BOUNDS
 from .laws import Exponential, accumulation
-from .parameters import DEFAULT_BOUNDS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,9 @@ import QuantLib as ql
 from ..adapters.model import Model
 from ..adapters.targets import Basket
 from ..core.checks import Floats
-from ..core.gaussian import Gaussian
-from ..core.payoffs import Payoff
-from ..core.pricing import Pricer
+from ..core.pricing.gaussian import Gaussian
+from ..core.pricing.payoffs import Payoff
+from ..core.pricing.pricer import Pricer
 from .peers import QuantLibEngines, calibrate_gaussian, gaussian_of, own_method
 from .risk import Progress, sensitivities
 from .valuation import Book, Instruments

@@ -14,10 +14,10 @@ from ..adapters.readers.swaption import Swaption
 from ..adapters.targets import Basket
 from ..adapters.trades import Trade
 from ..core.checks import Floats
-from ..core.gaussian import Gaussian, GaussianFactor
-from ..core.parameters import DEFAULT_BOUNDS
-from ..core.payoffs import Payoff
-from ..core.pricing import Pricer
+from ..core.fitting.parameters import DEFAULT_BOUNDS
+from ..core.pricing.gaussian import Gaussian, GaussianFactor
+from ..core.pricing.payoffs import Payoff
+from ..core.pricing.pricer import Pricer
 
 # Per unit of notional. AnalyticCapFloorEngine runs variance on from a fixing to the caplet's start.
 _AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4

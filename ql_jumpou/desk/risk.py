@@ -12,8 +12,8 @@ import QuantLib as ql
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
-from ..core.payoffs import Flows
-from ..core.pricing import Pricer
+from ..core.pricing.payoffs import Flows
+from ..core.pricing.pricer import Pricer
 from .valuation import Book
 
 Progress = Callable[[int, int], None]

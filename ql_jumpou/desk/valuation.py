@@ -15,9 +15,9 @@ from ..adapters.readers import read
 from ..adapters.readers.linear import Linear
 from ..adapters.trades import Trade
 from ..core.checks import Floats, finite
-from ..core.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
-from ..core.pricing import Pricer, price_jobs
-from ..core.volatility import joined_quoting
+from ..core.pricing.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
+from ..core.pricing.pricer import Pricer, price_jobs
+from ..core.pricing.volatility import joined_quoting
 
 Entry: TypeAlias = ql.Instrument | tuple[ql.Instrument, float] | Exception
 Instruments: TypeAlias = Iterable[Entry] | Mapping[Any, Entry]

@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Floats
-from ...core.payoffs import Payoff
+from ...core.pricing.payoffs import Payoff
 from ..feeds import Market, Serials
 from ..native import UnsupportedError, cpp_class, date_of
 from ..trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of

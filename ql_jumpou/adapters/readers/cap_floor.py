@@ -4,7 +4,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Floats
-from ...core.volatility import Quoting
+from ...core.pricing.volatility import Quoting
 from ..feeds import Market
 from ..trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of, shared
 from .floating_leg import FloatingLeg, settle_fixed_periods

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ...core.payoffs import NO_OPTIONS, Flows, Payoff
+from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff
 from ..feeds import IndexFeed, Market, index_feed
 from ..native import address
 from ..trades import Trade

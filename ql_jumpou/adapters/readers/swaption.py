@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import QuantLib as ql
 
-from ...core.payoffs import Payoff
-from ...core.volatility import Quoting
+from ...core.pricing.payoffs import Payoff
+from ...core.pricing.volatility import Quoting
 from ..feeds import Market
 from ..native import UnsupportedError, cpp_class
 from ..trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values

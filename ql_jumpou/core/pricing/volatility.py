@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import ConvergenceError, Floats, Integers
+from ..checks import ConvergenceError, Floats, Integers
 from .payoffs import group_sums
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import hermite_e, legendre
 from numpy.typing import ArrayLike
 
-from .checks import Floats, Numbers
-from .laws import accumulation
+from ..checks import Floats, Numbers
+from ..laws import accumulation
 from .payoffs import Options
 
 _EDGE = 14.0

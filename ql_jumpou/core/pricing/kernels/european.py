@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..checks import Floats, Integers, Numbers
+from ...checks import Floats, Integers, Numbers
 from .boundary import FAILED, POINTS, Path, find_boundaries, measure_line
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms, tail
 from .elementary import expm1

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Numbers
+from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
 from .jit import kernel, spliced
 from .transform import Law, add_exponent, line_exponent, moments, reciprocal

@@ -8,11 +8,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .checks import Flags, Floats
-from .dynamics import Dynamics
+from ..checks import Flags, Floats
+from ..dynamics import Dynamics
+from ..simulation import sample_factor
 from .exercise import Affine, Valuation, exercise_values, step_discounts
 from .payoffs import Options
-from .simulation import sample_factor
 
 _MOST_CONTROLS = 12
 _CHUNK = 4096

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Floats, Numbers
+from ..checks import Floats, Numbers
+from ..factor import Factor
+from ..laws import accumulation
 from .exercise import Affine, Model, Valuation, exercise_values, step_discounts, weighted_factors
-from .factor import Factor
 from .gaussian import GaussianFactor
-from .laws import accumulation
 from .payoffs import Options
 
 DEFAULT_POINTS = {1: 2048, 2: 320}

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Flags, Floats, Integers
-from .laws import accumulation
+from ..checks import Flags, Floats, Integers
+from ..laws import accumulation
 
 
 class Flows(NamedTuple):

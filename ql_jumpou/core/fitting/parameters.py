@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Floats, positive
-from .factor import Factor
-from .piecewise import Piecewise
+from ..checks import Floats, positive
+from ..factor import Factor
+from ..piecewise import Piecewise
 
 DEFAULT_BOUNDS = {
     "reversion": (1e-4, 3.0),

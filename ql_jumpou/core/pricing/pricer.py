@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .checks import ConvergenceError, Floats, Integers, count
-from .dynamics import Dynamics
+from ..checks import ConvergenceError, Floats, Integers, count
+from ..dynamics import Dynamics
 from .exercise import Model, Valuation
 from .fourier import Fourier
 from .gaussian import Gaussian

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ...checks import Floats
 from .contour import Terms
 from .elementary import exp
 from .jit import inlined, kernel, runtime_int, spliced

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Numbers
+from ...checks import Numbers
 from .elementary import atan2, log_ratio
 from .jit import call, inlined, kernel, spliced
 

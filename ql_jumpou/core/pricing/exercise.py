@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Floats
-from .dynamics import Dynamics
-from .factor import Factor
+from ..checks import Floats
+from ..dynamics import Dynamics
+from ..factor import Factor
+from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
-from .laws import accumulation
 from .payoffs import Options
 
 Model = Dynamics | Gaussian

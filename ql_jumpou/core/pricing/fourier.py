@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .checks import ConvergenceError, Floats, Numbers
-from .dynamics import Dynamics
-from .laws import Exponential
+from ..checks import ConvergenceError, Floats, Numbers
+from ..dynamics import Dynamics
+from ..laws import Exponential
 from .payoffs import Options
 
 _FLOWS_PER_THREAD = 5000

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import ConvergenceError, Floats
-from .factor import Factor
-from .laws import Exponential
+from ..checks import ConvergenceError, Floats
+from ..factor import Factor
+from ..laws import Exponential
+from ..piecewise import Piecewise
 from .parameters import Parameters
-from .piecewise import Piecewise
 
 Factors = tuple[Factor, ...]
 

@@ -1,0 +1,1 @@
+"""The search for factors that fit a set of quotes."""

@@ -1,0 +1,1 @@
+"""From plain payoffs to prices, with no curve."""
