@@ -10,19 +10,19 @@ import QuantLib as ql
 from ..core.checks import Floats
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import Pricer, Settings
-from . import hooks
+from .binding import hooks
+from .binding.bound import bind
+from .binding.carriers import cap_carrier, failing_carrier, swaption_carrier
+from .binding.live import Live
 from .bond_option import BondOption
-from .bound import bind
-from .carriers import cap_carrier, failing_carrier, swaption_carrier
-from .feeds import Market
-from .live import Live
 from .model import Model, checked_model
 from .native import TRADE_ERRORS, UnsupportedError, date_of, live_quote, revealing
+from .native.feeds import Market
 from .readers import read
 from .readers.cap_floor import CapFloor
 from .readers.linear import ForwardRateAgreement, Linear
 from .readers.swaption import Swaption
-from .trades import OptionTrade, Plan, Trade, joined_plan, options_of
+from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,8 +18,8 @@ from ..core.piecewise import Piecewise
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
-from .feeds import Market, curve_feed
 from .native import Clock, Watch, curve_handle
+from .native.feeds import Market, curve_feed
 from .paths import Paths, Seed, simulate
 from .short_rate import ShortRate, Time, shifted_curve
 from .targets import Basket, Target

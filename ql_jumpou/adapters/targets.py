@@ -11,10 +11,10 @@ from ..core.checks import Floats, finite, positive
 from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
-from .feeds import Market
 from .native import TRADE_ERRORS, UnsupportedError, require_swaption_helper
+from .native.feeds import Market
 from .readers import read
-from .trades import Quoted, Trade
+from .readers.trades import Quoted, Trade
 
 
 @dataclass(frozen=True)

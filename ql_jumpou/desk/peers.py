@@ -8,11 +8,11 @@ import numpy as np
 import QuantLib as ql
 from scipy.optimize import least_squares
 
-from ..adapters.feeds import Market
+from ..adapters.native.feeds import Market
 from ..adapters.readers.cap_floor import CapFloor
 from ..adapters.readers.swaption import Swaption
+from ..adapters.readers.trades import Trade
 from ..adapters.targets import Basket
-from ..adapters.trades import Trade
 from ..core.checks import Floats
 from ..core.fitting.parameters import DEFAULT_BOUNDS
 from ..core.pricing.gaussian import Gaussian, GaussianFactor

@@ -13,7 +13,7 @@ from ..adapters.model import Model, checked_model
 from ..adapters.native import TRADE_ERRORS
 from ..adapters.readers import read
 from ..adapters.readers.linear import Linear
-from ..adapters.trades import Trade
+from ..adapters.readers.trades import Trade
 from ..core.checks import Floats, finite
 from ..core.pricing.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
 from ..core.pricing.pricer import Pricer, price_jobs

@@ -6,11 +6,11 @@ from typing import Any
 import QuantLib as ql
 
 from ..native import UnsupportedError
-from ..trades import Trade
 from .bonds import CallableBond
 from .cap_floor import CapFloor
 from .linear import ForwardRateAgreement, read_bond, read_swap
 from .swaption import Swaption
+from .trades import Trade
 
 # A class is matched by name, so that a subclass of Swap or Bond with terms of its own is refused.
 _SWAPS = "Swap FixedVsFloatingSwap VanillaSwap OvernightIndexedSwap NonstandardSwap FloatFloatSwap"

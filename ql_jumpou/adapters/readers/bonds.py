@@ -7,10 +7,10 @@ import QuantLib as ql
 
 from ...core.checks import Floats
 from ...core.pricing.payoffs import Payoff
-from ..feeds import Market, Serials
 from ..native import UnsupportedError, cpp_class, date_of
-from ..trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of
+from ..native.feeds import Market, Serials
 from .cashflows import Kind, kind_of
+from .trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of
 
 
 class _FixedFlows:

@@ -5,9 +5,9 @@ import QuantLib as ql
 
 from ...core.checks import Floats
 from ...core.pricing.volatility import Quoting
-from ..feeds import Market
-from ..trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of, shared
+from ..native.feeds import Market
 from .floating_leg import FloatingLeg, settle_fixed_periods
+from .trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of, shared
 
 
 class CapFloor(OptionTrade):

@@ -7,11 +7,11 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Floats, Integers, Numbers
-from ..feeds import IndexFeed, Serials, index_feed
 from ..native import UnsupportedError, address, date_of
-from ..trades import Rows
+from ..native.feeds import IndexFeed, Serials, index_feed
 from .cashflows import Kind, floating_coupon, kind_of
 from .periods import ibor_period, index_rate, overnight_period
+from .trades import Rows
 
 # The rate is (P(start)/P(end) − 1)/span on the forwarding curve, unless it must be `asked` of the
 # coupon. `fixing` is the last date on which it is uncertain. `size` is nominal times accrual.

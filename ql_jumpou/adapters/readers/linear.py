@@ -6,10 +6,10 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff
-from ..feeds import IndexFeed, Market, index_feed
 from ..native import address
-from ..trades import Trade
+from ..native.feeds import IndexFeed, Market, index_feed
 from .cashflows import Kind, floating_coupon, kind_of
+from .trades import Trade
 
 
 class Linear(Trade):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..feeds import IndexFeed
 from ..native import UnsupportedError, date_of
+from ..native.feeds import IndexFeed
 
 
 def index_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> float:

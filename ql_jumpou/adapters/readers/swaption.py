@@ -7,11 +7,11 @@ import QuantLib as ql
 
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
-from ..feeds import Market
 from ..native import UnsupportedError, cpp_class
-from ..trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values
+from ..native.feeds import Market
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, settle_fixed_periods
+from .trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values
 
 _FIXED = np.dtype([("accrual_start", "i4"), ("payment", "i4"), ("amount", "f8"), ("size", "f8")])
 

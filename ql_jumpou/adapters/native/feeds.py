@@ -9,8 +9,8 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import NDArray
 
-from ..core.checks import Floats
-from .native import Watch, address, curve_handle, date_of
+from ...core.checks import Floats
+from . import Watch, address, curve_handle, date_of
 
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.checks import Flags, Floats, Integers, Numbers
-from ..core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
-from ..core.pricing.volatility import Quoting
-from .feeds import IndexFeed, Market, Serials
+from ...core.checks import Flags, Floats, Integers, Numbers
+from ...core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
+from ...core.pricing.volatility import Quoting
+from ..native.feeds import IndexFeed, Market, Serials
 
 
 class Rows(NamedTuple):

@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 import QuantLib as ql
 
+from ..native import UnsupportedError, live_quote
+from ..readers.cap_floor import CapFloor
+from ..readers.swaption import Swaption
 from .live import Live
-from .native import UnsupportedError, live_quote
-from .readers.cap_floor import CapFloor
-from .readers.swaption import Swaption
 
 _ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
 _CALENDAR = ql.NullCalendar()

@@ -11,11 +11,11 @@ from weakref import WeakValueDictionary
 
 import QuantLib as ql
 
+from ..native import address, as_swaption_helper, require_swaption_helper, revealing
+from ..readers.swaption import Swaption
 from .bound import unbind
 from .carriers import swaption_carrier
 from .live import Live
-from .native import address, as_swaption_helper, require_swaption_helper, revealing
-from .readers.swaption import Swaption
 
 set_native_engine = ql.Instrument.setPricingEngine
 _set_helper_engine = ql.BlackCalibrationHelper.setPricingEngine

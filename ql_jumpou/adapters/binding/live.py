@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from ..core.pricing.exercise import Valuation
-from ..core.pricing.payoffs import Payoff
-from .feeds import Market
-from .native import revealing
-from .trades import Trade
+from ...core.pricing.exercise import Valuation
+from ...core.pricing.payoffs import Payoff
+from ..native import revealing
+from ..native.feeds import Market
+from ..readers.trades import Trade
 
 if TYPE_CHECKING:
-    from .engine import JumpOUEngine
+    from ..engine import JumpOUEngine
 
 
 class Live:

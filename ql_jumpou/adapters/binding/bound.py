@@ -11,9 +11,9 @@ from typing import Any, NoReturn
 import numpy as np
 import QuantLib as ql
 
-from ..core.checks import ConvergenceError
+from ...core.checks import ConvergenceError
+from ..native import revealing
 from .live import Live
-from .native import revealing
 
 
 class Bound:

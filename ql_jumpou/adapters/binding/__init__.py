@@ -1,0 +1,1 @@
+"""How a `JumpOUEngine` takes over an instrument."""
