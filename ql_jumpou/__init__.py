@@ -30,9 +30,9 @@ from .desk import SAMPLE_BOOK, SAMPLE_MARKET
 
 if TYPE_CHECKING:
     from .desk import plots
-    from .desk.book_file import read_book
     from .desk.comparison import compare
-    from .desk.market_file import read_market
+    from .desk.inputs.book_file import read_book
+    from .desk.inputs.market_file import read_market
     from .desk.valuation import price_book
 
 __all__ = [
@@ -73,8 +73,8 @@ _ON_FIRST_USE = {
     "compare": "comparison",
     "plots": "plots",
     "price_book": "valuation",
-    "read_book": "book_file",
-    "read_market": "market_file",
+    "read_book": "inputs.book_file",
+    "read_market": "inputs.market_file",
 }
 
 

@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 from rich.text import Text
 
-from . import risk
+from .. import risk
 from .summaries import Summary
 
 _NARROW, _WIDEST = 100, 160

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ..adapters.targets import Target
+from ...adapters.targets import Target
 from .cells import Reading, Row, read_rows, unmistakable_date
 from .conventions import INDEXES, Index, IndexSpec, find_index
 from .option_quotes import OptionQuote, read_option_quote, select

@@ -12,8 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..adapters.model import Model
-from . import plots
+from ...adapters.model import Model
+from .. import plots
 from .summaries import Summary, book_summaries, floor_remark, models_summary, quote_risk_summary
 
 _MOST_ROWS, _MOST_SMILES = 500, 6

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..adapters.targets import Target
+from ...adapters.targets import Target
 from .cells import Row
 from .conventions import Index
 from .sheets import plain

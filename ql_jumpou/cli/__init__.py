@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from .core.checks import ConvergenceError
-from .desk.option_quotes import SELECTIONS
+from ..core.checks import ConvergenceError
+from ..desk.inputs.option_quotes import SELECTIONS
 
 _BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
 _EXIT_CODES = """exit codes:
@@ -160,7 +160,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # An id may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from .desk import commands  # Late, so that --help does not wait for pandas.
+        from . import commands  # Late, so that --help does not wait for pandas.
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(

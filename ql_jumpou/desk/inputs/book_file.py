@@ -7,13 +7,13 @@ from pathlib import Path
 
 import QuantLib as ql
 
-from ..adapters.bond_option import BondOption
-from ..adapters.native import UnsupportedError
+from ...adapters.bond_option import BondOption
+from ...adapters.native import UnsupportedError
+from ..valuation import Entry
 from .cells import Reading, Row, read_rows
 from .conventions import YEAR, Index, find_index, notionals
 from .market_file import COMMENT_COLUMNS, MarketData
 from .sheets import FileError, word
-from .valuation import Entry
 
 _NUMERIC = {"notional", "rate", "floor_rate", "spread", "gearing", "strike", "put_strike"}
 _DATED = {"start", "end", "expiry", "calls", "puts"}

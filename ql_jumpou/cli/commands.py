@@ -14,13 +14,14 @@ from ..core import laws
 from ..core.factor import Factor
 from ..core.files import check_writable, write_atomically
 from ..core.piecewise import Piecewise
-from . import SAMPLE_BOOK, SAMPLE_MARKET, comparison, summaries, terminal
-from .book_file import read_book
-from .cells import Reading
-from .executors import open_executor
-from .exports import FORMATS
-from .market_file import MarketData, read_market
-from .valuation import price_book
+from ..desk import SAMPLE_BOOK, SAMPLE_MARKET, comparison
+from ..desk.executors import open_executor
+from ..desk.inputs.book_file import read_book
+from ..desk.inputs.cells import Reading
+from ..desk.inputs.market_file import MarketData, read_market
+from ..desk.outputs import summaries, terminal
+from ..desk.outputs.exports import FORMATS
+from ..desk.valuation import price_book
 
 UNPRICED, NOT_CONVERGED = 1, 3
 _TERMINAL_ROWS = 60
@@ -91,7 +92,7 @@ def compare(arguments: argparse.Namespace) -> int:
     shown = [summaries.models_summary(table), *summaries.book_summaries(table, _TERMINAL_ROWS)]
     _publish(arguments, market, table, _about(result) + shown)
     if arguments.report:
-        from .report import render_report
+        from ..desk.outputs.report import render_report
 
         subtitle = f"{arguments.book.name} on {arguments.market.name}"
         subtitle += f", in {market.currency} as of {market.date.ISO()}"

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..adapters.calibration import CalibrationResult
-from ..core.factor import Factor
+from ...adapters.calibration import CalibrationResult
+from ...core.factor import Factor
 
 _MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
 _HEADINGS = {

@@ -1,0 +1,1 @@
+"""Market and book files."""

@@ -1,0 +1,1 @@
+"""Results for the terminal, for spreadsheets and as a report."""
