@@ -165,3 +165,21 @@ def callable_bond(rights, coupon=0.04, end=10, face=100.0, quoted=ql.BondPrice.C
     return ql.CallableFixedRateBond(
         2, face, dates, [coupon], BOND_BASIS, ql.Unadjusted, 100.0, years(-1), calls
     )
+
+
+ISSUER, HOLDER = ql.Callability.Call, ql.Callability.Put
+GAUSSIAN = near_gaussian(0.05, 0.01, 1e8)
+
+
+def anniversaries(first, last, strike=100.0, kind=ISSUER, days=0):
+    return [(coupon_date(n) + days, strike, kind) for n in range(first, last)]
+
+
+def same_day_index(curve):
+    """AnalyticCapFloorEngine runs variance to a caplet's start, so fix on that very day."""
+    terms = ql.EURCurrency(), TARGET, ql.ModifiedFollowing, False, ql.Actual360(), curve
+    return ql.IborIndex("Euribor", ql.Period("6M"), 0, *terms)
+
+
+def parameters(factor):
+    return [factor.reversion, *factor.steps.values, factor.sigma * factor.jumps.moment(1)]

@@ -1,29 +1,21 @@
-"""Calibration, moment matching, and saved models."""
+"""Calibration to option quotes."""
 
-import json
-import math
-import os
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-import pandas as pd
 import pytest
 import QuantLib as ql
 from support import (
     ACT365,
     BOND_BASIS,
     FACTOR,
-    FAST,
-    LAWS,
     PAYER,
-    ROOT,
-    STEPPED,
     TODAY,
     every_law,
+    parameters,
     price,
     shared_market,
-    years,
 )
 
 import ql_jumpou as jo
@@ -59,10 +51,6 @@ def helper(world, expiry, tenor, volatility, index=None, strike=None, kind=ql.No
     legs = index or world.ibor, ql.Period("1Y"), BOND_BASIS, ql.Actual360(), world.curve
     terms = ql.BlackCalibrationHelper.PriceError, strike or ql.nullDouble(), 1.0, kind, shift
     return ql.SwaptionHelper(*lengths, quote, *legs, *terms)
-
-
-def parameters(factor):
-    return [factor.reversion, *factor.steps.values, factor.sigma * factor.jumps.moment(1)]
 
 
 @pytest.mark.parametrize("start", POOR_STARTS)
@@ -242,113 +230,3 @@ def test_the_standard_cube_is_fitted_better_than_by_hull_white(name, limits):
     ]
     assert np.all(np.array(errors[:3]) <= limits)
     assert errors[3] == pytest.approx(errors[0], abs=0.01)
-
-
-def test_moment_matching_recovers_a_simulated_factor():
-    truth, rng = jo.Factor(2.0, 12.0, jo.Exponential(0.003)), np.random.default_rng(5)
-    days = np.cumsum(rng.choice([1, 1, 1, 3, 11], 15_000))
-    rates = (
-        jo.JumpOU.with_floor(0.01, [truth], TODAY, ACT365).sample(days / 365, 1, rng).short_rate[0]
-    )
-    rates[rng.random(len(rates)) < 0.05] = np.nan
-    found = jo.estimate_from_history(
-        pd.Series(rates, pd.Timestamp("1950") + pd.to_timedelta(days, "D"))[::-1]
-    )
-    assert parameters(found.factor) == pytest.approx(parameters(truth), rel=0.2)
-    assert found.floor == pytest.approx(0.01, abs=0.003)
-    assert found.downward_share == 0
-
-
-def test_the_fed_funds_history_contradicts_upward_only_jumps():
-    rates = pd.read_csv(shared_market("effr-history.csv"), index_col="date", parse_dates=True)[
-        "rate"
-    ]
-    found = jo.estimate_from_history(rates)
-    assert -0.05 < found.floor <= rates.min()
-    assert 0.01 < found.factor.reversion < 5
-    assert 1e-4 < found.factor.jumps.mean < 0.05
-    assert found.downward_variance_share > 0.3
-    assert "contradict upward-only jumps" in str(found)
-
-
-@pytest.mark.parametrize(
-    ("rates", "message"),
-    [
-        (pd.Series(np.arange(50.0), pd.date_range("2020", periods=50)), "decimals"),
-        (pd.Series(0.01, pd.date_range("2020", periods=50)), "never change"),
-        (pd.Series(0.01, pd.date_range("2020", periods=5)), "at least 30"),
-        (pd.Series(0.01, pd.to_datetime(["2020-01-01"] * 50)), "appears twice"),
-        (pd.Series([0.01] * 50), "indexed by date"),
-    ],
-)
-def test_a_bad_history_is_named(rates, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        jo.estimate_from_history(rates)
-
-
-def test_every_kind_of_model_survives_saving(world, tmp_path):
-    factors = [jo.Factor(math.pi / 30, STEPPED.intensity, law, 1 / 3, 0.01) for law in LAWS]
-    given = jo.JumpOU.with_floor(
-        jo.Piecewise([1 / 3], [-0.01, 0.0]), [FACTOR], TODAY - 3, ql.Actual360()
-    )
-    models = [
-        jo.JumpOU(world.curve, factors),
-        given,
-        jo.DualCurveJumpOU(world.model, world.forwarding, [FAST], [0]),
-        jo.DualCurveJumpOU.with_floor(given, 0.001, [FAST]),
-    ]
-    for model in models:
-        model.save(tmp_path / "model.json")
-        loaded = jo.load_model(tmp_path / "model.json", world.curve, world.forwarding)
-        assert repr(loaded) == repr(model)
-        assert loaded.discount(years(3)) == model.discount(years(3))
-        assert (
-            loaded.sample([1], 2, 0).libor(2, 3).tolist()
-            == model.sample([1], 2, 0).libor(2, 3).tolist()
-        )
-
-
-def test_a_version_1_file_opens(world):
-    model = jo.load_model(
-        ROOT / "tests" / "saved" / "version-1.json", world.curve, world.forwarding
-    )
-    assert model.factors == (
-        STEPPED,
-        jo.Factor(0.4, 1.5, jo.Gamma(mean=0.002, shape=2.0), 0.5, 0.001),
-    )
-    assert model.shared == (0,)
-
-
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda text: text[:50], "damaged.*not valid JSON"),
-        (lambda text: "[]", "not a ql_jumpou model"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
-        (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
-        (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),
-        (lambda text: text.replace('"x0"', '"y0"'), "damaged.*'x0' is missing"),
-        (lambda text: text.replace('"x0"', '"sigma"'), "repeated"),
-        (lambda text: json.dumps(json.loads(text) | {"factors": 3}), "damaged"),
-    ],
-)
-def test_a_damaged_or_newer_file_is_explained(world, tmp_path, damage, message):
-    path = tmp_path / "model.json"
-    world.model.save(path)
-    path.write_text(damage(path.read_text()))
-    with pytest.raises(ValueError, match=message):
-        jo.load_model(path, world.curve)
-
-
-def test_a_failed_save_keeps_the_old_file(world, tmp_path, monkeypatch):
-    def disk_full(descriptor):
-        raise OSError("disk full")
-
-    path = tmp_path / "model.json"
-    path.write_text("old")
-    with pytest.raises(ValueError, match="function cannot be saved"):
-        jo.JumpOU.with_floor(math.sin, [FACTOR], TODAY, ACT365).save(path)
-    monkeypatch.setattr(os, "fsync", disk_full)
-    with pytest.raises(OSError, match="disk full"):
-        world.model.save(path)
-    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]

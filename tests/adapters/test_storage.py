@@ -1,0 +1,88 @@
+"""Saved models."""
+
+import json
+import math
+import os
+
+import pytest
+import QuantLib as ql
+from support import (
+    ACT365,
+    FACTOR,
+    FAST,
+    LAWS,
+    ROOT,
+    STEPPED,
+    TODAY,
+    years,
+)
+
+import ql_jumpou as jo
+
+
+def test_every_kind_of_model_survives_saving(world, tmp_path):
+    factors = [jo.Factor(math.pi / 30, STEPPED.intensity, law, 1 / 3, 0.01) for law in LAWS]
+    given = jo.JumpOU.with_floor(
+        jo.Piecewise([1 / 3], [-0.01, 0.0]), [FACTOR], TODAY - 3, ql.Actual360()
+    )
+    models = [
+        jo.JumpOU(world.curve, factors),
+        given,
+        jo.DualCurveJumpOU(world.model, world.forwarding, [FAST], [0]),
+        jo.DualCurveJumpOU.with_floor(given, 0.001, [FAST]),
+    ]
+    for model in models:
+        model.save(tmp_path / "model.json")
+        loaded = jo.load_model(tmp_path / "model.json", world.curve, world.forwarding)
+        assert repr(loaded) == repr(model)
+        assert loaded.discount(years(3)) == model.discount(years(3))
+        assert (
+            loaded.sample([1], 2, 0).libor(2, 3).tolist()
+            == model.sample([1], 2, 0).libor(2, 3).tolist()
+        )
+
+
+def test_a_version_1_file_opens(world):
+    model = jo.load_model(
+        ROOT / "tests" / "saved" / "version-1.json", world.curve, world.forwarding
+    )
+    assert model.factors == (
+        STEPPED,
+        jo.Factor(0.4, 1.5, jo.Gamma(mean=0.002, shape=2.0), 0.5, 0.001),
+    )
+    assert model.shared == (0,)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:50], "damaged.*not valid JSON"),
+        (lambda text: "[]", "not a ql_jumpou model"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
+        (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
+        (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),
+        (lambda text: text.replace('"x0"', '"y0"'), "damaged.*'x0' is missing"),
+        (lambda text: text.replace('"x0"', '"sigma"'), "repeated"),
+        (lambda text: json.dumps(json.loads(text) | {"factors": 3}), "damaged"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_explained(world, tmp_path, damage, message):
+    path = tmp_path / "model.json"
+    world.model.save(path)
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(ValueError, match=message):
+        jo.load_model(path, world.curve)
+
+
+def test_a_failed_save_keeps_the_old_file(world, tmp_path, monkeypatch):
+    def disk_full(descriptor):
+        raise OSError("disk full")
+
+    path = tmp_path / "model.json"
+    path.write_text("old")
+    with pytest.raises(ValueError, match="function cannot be saved"):
+        jo.JumpOU.with_floor(math.sin, [FACTOR], TODAY, ACT365).save(path)
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match="disk full"):
+        world.model.save(path)
+    assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
