@@ -1,0 +1,108 @@
+"""What a released version offered and stored still works. `saved/` holds the records."""
+
+import inspect
+import json
+import pickle
+from functools import reduce
+
+import pytest
+from support import FACTOR, ROOT
+
+import ql_jumpou as jo
+from ql_jumpou.cli import _parser
+
+SAVED = ROOT / "tests" / "saved"
+INTERFACE = json.loads((SAVED / "interface.json").read_text())
+
+
+@pytest.mark.parametrize("name", INTERFACE)
+def test_a_released_name_takes_its_released_arguments(name):
+    assert name.split(".")[0] in jo.__all__
+    found = reduce(getattr, name.split("."), jo)
+    if INTERFACE[name] is None:
+        return
+    parameters = inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters
+    for position, (argument, kind, *default) in enumerate(INTERFACE[name]):
+        parameter = parameters[argument]
+        assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD")
+        if kind == "POSITIONAL_OR_KEYWORD":
+            assert list(parameters).index(argument) == position
+        if default:
+            assert repr(parameter.default) == default[0]
+    added = set(parameters) - {argument for argument, *_ in INTERFACE[name]}
+    assert all(parameters[argument].default is not inspect.Parameter.empty for argument in added)
+
+
+def test_the_command_line_keeps_its_flags_and_defaults():
+    shared = dict.fromkeys(["date", "factors", "law", "steps", "min_floor", "date_order"])
+    shared |= dict.fromkeys(["decimal", "rate_unit", "encoding", "sheet"])
+    shared |= {"output": [], "quotes": "standard"}
+    pricing = {"model": None, "jobs": 1, "scheduler": None}
+    for command, own in {
+        "calibrate market": {"save": None},
+        "price market book": pricing,
+        "compare": pricing | {"report": None, "g2": False, "no_risk": False},
+    }.items():
+        assert (shared | own).items() <= vars(_parser().parse_args(command.split())).items()
+
+
+def test_the_first_market_and_book_tables_give_their_released_prices_and_columns():
+    market = jo.read_market(SAVED / "market-1-2025-06-16.csv")
+    book, model = jo.read_book(SAVED / "book-1.csv", market), jo.JumpOU(market.discounting, FACTOR)
+    table = jo.price_book(book, model)
+    assert list(table.columns[:4]) == ["kind", "npv", "normal_volatility", "error"]
+    assert table["npv"].to_dict() == pytest.approx(
+        {
+            "SWAP-1": 285988.086,
+            "OIS-1": 56946.583,
+            "SWPT-1": 53572.442,
+            "SWPT-2": -17123.438,
+            "SWPT-3": 119191.258,
+            "BERM-1": 171409.457,
+            "CAP-1": 317778.239,
+            "FLOOR-1": 24619.983,
+            "COLLAR-1": 31980.320,
+            "BOND-1": 5268582.493,
+            "CALLABLE-1": 5161154.783,
+            "BONDOPT-1": 55492.985,
+        },
+        abs=0.01,
+    )
+    compared = jo.compare({"cap": book["CAP-1"]}, model, market.targets(), calibrate=False, g2=True)
+    columns = [
+        "kind",
+        "jump",
+        "hull_white",
+        "difference",
+        "g2",
+        "jump_volatility",
+        "hull_white_volatility",
+        "g2_volatility",
+        "hull_white_engine",
+        "g2_engine",
+        "jump_dv01",
+        "hull_white_dv01",
+        "jump_vega",
+        "hull_white_vega",
+        "jump_effect_0",
+        "error",
+    ]
+    assert list(compared.columns[: len(columns)]) == columns
+    assert {"totals", "incomplete", "parameters", "fit", "rmse_bp"} <= set(compared.attrs)
+
+
+def test_values_pickled_by_the_first_release_open_and_work(world):
+    saved = pickle.loads((SAVED / "values-1.pickle").read_bytes())
+    factors = [
+        jo.Factor(0.05, jo.Piecewise([1], [2.0, 3.0]), jo.Exponential(0.004), 0.5, 0.01),
+        jo.Factor(0.3, 1.0, jo.Gamma(mean=0.004, shape=2)),
+    ]
+    assert saved["factors"] == factors
+    prices = [world.engine_with(*f).npv([world.swaption()]) for f in (factors, saved["factors"])]
+    assert prices[0] == prices[1]
+    assert saved["distribution"].cdf(0.03) == pytest.approx(0.661809026221281, abs=1e-9)
+    assert saved["result"].rmse_bp == pytest.approx(3.4350742629556765)
+    assert len(saved["result"].table) == 2
+    assert "rmse_bp" in repr(saved["result"])
+    assert "over a floor of 1.000%" in str(saved["estimate"])
+    assert [type(error) for error in saved["errors"]] == [jo.UnsupportedError, jo.ConvergenceError]
