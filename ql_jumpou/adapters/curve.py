@@ -7,7 +7,8 @@ import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from ..core.dynamics import Dynamics
-from .native import revealing, zero_rate_callback
+from .native.callbacks import revealing
+from .native.clock import zero_rate_callback
 from .short_rate import ShortRate
 
 

@@ -13,7 +13,7 @@ from ..core.factor import Factor
 from ..core.floors import Floor, GivenFloor
 from .curve import JumpOUTermStructure
 from .model import Cell, JumpOU, Model, checked_factors
-from .native import curve_handle
+from .native.casts import curve_handle
 from .short_rate import ShortRate, Time, shifted_curve
 
 

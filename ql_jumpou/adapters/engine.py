@@ -16,7 +16,9 @@ from .binding.carriers import cap_carrier, failing_carrier, swaption_carrier
 from .binding.live import Live
 from .bond_option import BondOption
 from .model import Model, checked_model
-from .native import TRADE_ERRORS, UnsupportedError, date_of, live_quote, revealing
+from .native import TRADE_ERRORS, UnsupportedError
+from .native.callbacks import live_quote, revealing
+from .native.casts import date_of
 from .native.feeds import Market
 from .readers import read
 from .readers.cap_floor import CapFloor

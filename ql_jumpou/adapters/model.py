@@ -18,8 +18,10 @@ from ..core.piecewise import Piecewise
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
-from .native import Clock, Watch, curve_handle
+from .native.casts import curve_handle
+from .native.clock import Clock
 from .native.feeds import Market, curve_feed
+from .native.observers import Watch
 from .paths import Paths, Seed, simulate
 from .short_rate import ShortRate, Time, shifted_curve
 from .targets import Basket, Target

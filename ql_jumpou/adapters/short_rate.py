@@ -12,7 +12,9 @@ from ..core.checks import Floats, Result, finite, in_order, non_negative_array, 
 from ..core.distribution import Distribution, short_rate_law
 from ..core.dynamics import Dynamics
 from ..core.floors import for_each_time
-from .native import Clock, curve_handle, revealing, zero_rate_callback
+from .native.callbacks import revealing
+from .native.casts import curve_handle
+from .native.clock import Clock, zero_rate_callback
 
 Time: TypeAlias = "ArrayLike | ql.Date"
 """Year fractions from the curve's reference date, or one date."""

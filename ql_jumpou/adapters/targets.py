@@ -11,7 +11,8 @@ from ..core.checks import Floats, finite, positive
 from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
-from .native import TRADE_ERRORS, UnsupportedError, require_swaption_helper
+from .native import TRADE_ERRORS, UnsupportedError
+from .native.casts import require_swaption_helper
 from .native.feeds import Market
 from .readers import read
 from .readers.trades import Quoted, Trade

@@ -12,7 +12,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError
-from ..native import revealing
+from ..native.callbacks import revealing
 from .live import Live
 
 

@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 import QuantLib as ql
 
-from ..native import UnsupportedError, live_quote
+from ..native import UnsupportedError
+from ..native.callbacks import live_quote
 from ..readers.cap_floor import CapFloor
 from ..readers.swaption import Swaption
 from .live import Live

@@ -11,7 +11,9 @@ from weakref import WeakValueDictionary
 
 import QuantLib as ql
 
-from ..native import address, as_swaption_helper, require_swaption_helper, revealing
+from ..native.callbacks import revealing
+from ..native.casts import as_swaption_helper, require_swaption_helper
+from ..native.pointers import address
 from ..readers.swaption import Swaption
 from .bound import unbind
 from .carriers import swaption_carrier

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ...core.pricing.exercise import Valuation
 from ...core.pricing.payoffs import Payoff
-from ..native import revealing
+from ..native.callbacks import revealing
 from ..native.feeds import Market
 from ..readers.trades import Trade
 

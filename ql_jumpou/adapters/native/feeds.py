@@ -10,7 +10,9 @@ import QuantLib as ql
 from numpy.typing import NDArray
 
 from ...core.checks import Floats
-from . import Watch, address, curve_handle, date_of
+from .casts import curve_handle, date_of
+from .observers import Watch
+from .pointers import address
 
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""

@@ -7,8 +7,10 @@ import QuantLib as ql
 
 from ...core.checks import Floats
 from ...core.pricing.payoffs import Payoff
-from ..native import UnsupportedError, cpp_class, date_of
+from ..native import UnsupportedError
+from ..native.casts import date_of
 from ..native.feeds import Market, Serials
+from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of
 

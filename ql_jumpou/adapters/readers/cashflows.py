@@ -5,7 +5,8 @@ from functools import cache
 
 import QuantLib as ql
 
-from ..native import UnsupportedError, cpp_class
+from ..native import UnsupportedError
+from ..native.pointers import cpp_class
 
 
 class Kind(Enum):

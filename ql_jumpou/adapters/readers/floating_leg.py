@@ -7,8 +7,10 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Floats, Integers, Numbers
-from ..native import UnsupportedError, address, date_of
+from ..native import UnsupportedError
+from ..native.casts import date_of
 from ..native.feeds import IndexFeed, Serials, index_feed
+from ..native.pointers import address
 from .cashflows import Kind, floating_coupon, kind_of
 from .periods import ibor_period, index_rate, overnight_period
 from .trades import Rows

@@ -6,8 +6,8 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff
-from ..native import address
 from ..native.feeds import IndexFeed, Market, index_feed
+from ..native.pointers import address
 from .cashflows import Kind, floating_coupon, kind_of
 from .trades import Trade
 

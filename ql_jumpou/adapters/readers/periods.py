@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..native import UnsupportedError, date_of
+from ..native import UnsupportedError
+from ..native.casts import date_of
 from ..native.feeds import IndexFeed
 
 

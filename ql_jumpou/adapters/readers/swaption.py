@@ -7,8 +7,9 @@ import QuantLib as ql
 
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
-from ..native import UnsupportedError, cpp_class
+from ..native import UnsupportedError
 from ..native.feeds import Market
+from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, settle_fixed_periods
 from .trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values

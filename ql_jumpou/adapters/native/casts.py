@@ -1,0 +1,39 @@
+"""QuantLib objects as the types that the adapters need."""
+
+from functools import lru_cache
+
+import QuantLib as ql
+
+from . import UnsupportedError
+from .pointers import address
+
+
+def as_swaption_helper(helper: ql.BlackCalibrationHelper) -> "ql.SwaptionHelper | None":
+    """Older releases answer a failed cast with a null pointer, which crashes when it is used."""
+    cast_helper = ql.as_swaption_helper(helper)
+    return cast_helper if cast_helper is not None and address(cast_helper) else None
+
+
+def require_swaption_helper(helper: ql.BlackCalibrationHelper) -> ql.SwaptionHelper:
+    swaption_helper = as_swaption_helper(helper)
+    if swaption_helper is None:
+        raise UnsupportedError(
+            "ql.CapHelper hides its cap and strike from Python: build the ql.Cap yourself and pass "
+            "Target(cap, normal_volatility=...)"
+        )
+    return swaption_helper
+
+
+@lru_cache(maxsize=1 << 16)
+def date_of(serial: int) -> ql.Date:
+    return ql.Date(serial)
+
+
+def curve_handle(name: str, curve: object) -> ql.YieldTermStructureHandle:
+    if isinstance(curve, ql.YieldTermStructure):
+        return ql.YieldTermStructureHandle(curve)
+    if not isinstance(curve, ql.YieldTermStructureHandle):
+        raise TypeError(f"{name} must be a ql.YieldTermStructureHandle, not {curve!r}")
+    if not curve:
+        raise ValueError(f"{name} is an empty handle: link it to a curve first")
+    return curve

@@ -1,0 +1,39 @@
+"""Hearing of changes in QuantLib objects, and passing them on."""
+
+from functools import cache
+from typing import Any
+
+import QuantLib as ql
+
+
+class _Signal:
+    """The part of a `Watch` that its observer may own."""
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.quote = ql.SimpleQuote(0.0)
+
+    def __call__(self) -> None:
+        self.version += 1
+        self.quote.setValue(float(self.version))
+
+
+class Watch:
+    """Counts changes to some observables and to the evaluation date, and passes them on.
+
+    It computes nothing. Work inside a notification could bootstrap a curve whose helpers have not
+    heard the news yet.
+    """
+
+    def __init__(self, *observables: Any) -> None:
+        self.signal = _Signal()
+        self.trigger = ql.QuoteHandle(self.signal.quote)
+        self._observer = ql.Observer(self.signal)
+        for observable in (_moving_curve(), *observables):
+            self._observer.registerWith(observable)
+
+
+@cache
+def _moving_curve() -> ql.YieldTermStructure:
+    """Stands in for the evaluation date, which Python cannot observe directly."""
+    return ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
