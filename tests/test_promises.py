@@ -69,24 +69,10 @@ def test_the_first_market_and_book_tables_give_their_released_prices_and_columns
         abs=0.01,
     )
     compared = jo.compare({"cap": book["CAP-1"]}, model, market.targets(), calibrate=False, g2=True)
-    columns = [
-        "kind",
-        "jump",
-        "hull_white",
-        "difference",
-        "g2",
-        "jump_volatility",
-        "hull_white_volatility",
-        "g2_volatility",
-        "hull_white_engine",
-        "g2_engine",
-        "jump_dv01",
-        "hull_white_dv01",
-        "jump_vega",
-        "hull_white_vega",
-        "jump_effect_0",
-        "error",
-    ]
+    prices = ["jump", "hull_white", "difference", "g2"]
+    volatilities = ["jump_volatility", "hull_white_volatility", "g2_volatility"]
+    risks = ["jump_dv01", "hull_white_dv01", "jump_vega", "hull_white_vega", "jump_effect_0"]
+    columns = ["kind", *prices, *volatilities, "hull_white_engine", "g2_engine", *risks, "error"]
     assert list(compared.columns[: len(columns)]) == columns
     assert {"totals", "incomplete", "parameters", "fit", "rmse_bp"} <= set(compared.attrs)
 

@@ -3,7 +3,7 @@
 import QuantLib as ql
 
 from ..core.checks import positive
-from .readers import bonds
+from .readers.bonds import BondOptionTrade
 
 
 class BondOption(ql.Stock):  # type: ignore[misc]
@@ -30,7 +30,7 @@ class BondOption(ql.Stock):  # type: ignore[misc]
             raise ValueError(
                 f"the maturity {underlying.ISO()} is before the expiry {expiry_date.ISO()}"
             )
-        self._jumpou_trade = bonds.BondOption(
+        self._jumpou_trade = BondOptionTrade(
             type, positive("strike", strike), expiry_date, underlying
         )
         self._expiry, self._price = expiry_date + 0, ql.RelinkableQuoteHandle()

@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from ..core.checks import Floats
 from ..core.pricing.payoffs import group_sums
-from ..core.pricing.pricer import Pricer, Settings
+from ..core.pricing.pricer import Pricer, PricerSettings
 from .binding import hooks
 from .binding.bound import bind
 from .binding.carriers import cap_carrier, failing_carrier, swaption_carrier
@@ -19,11 +19,11 @@ from .model import Model, checked_model
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import live_quote, revealing
 from .native.casts import date_of
-from .native.feeds import Market
+from .native.feeds import PricingContext
 from .readers import read
-from .readers.cap_floor import CapFloor
-from .readers.linear import ForwardRateAgreement, Linear
-from .readers.swaption import Swaption
+from .readers.cap_floor import CapFloorTrade
+from .readers.linear import FraTrade, LinearTrade
+from .readers.swaption import SwaptionTrade
 from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of
 
 if TYPE_CHECKING:
@@ -58,13 +58,13 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         self,
         model: Model,
         *,
-        method: str = Settings.method,
+        method: str = PricerSettings.method,
         grid_points: int | None = None,
-        paths: int = Settings.paths,
-        seed: int = Settings.seed,
+        paths: int = PricerSettings.paths,
+        seed: int = PricerSettings.seed,
     ) -> None:
         self._model = checked_model(model)
-        self._settings = Settings(method, grid_points, paths, seed)
+        self._settings = PricerSettings(method, grid_points, paths, seed)
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         self._version = -1
         super().__init__(model.termStructure())
@@ -79,9 +79,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
             hooks.attach_helper(self, instrument)
             return
         trade = read(instrument)
-        if isinstance(trade, ForwardRateAgreement):
+        if isinstance(trade, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
-        if isinstance(trade, Linear):
+        if isinstance(trade, LinearTrade):
             hooks.set_native_engine(instrument, self._bond_engine if trade.kind == "bond" else self)
             return
         live = Live(self, trade)
@@ -92,21 +92,21 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 
     def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
         """The value of each instrument, priced in one batch. Their own engines are left alone."""
-        instruments, market = list(instruments), self._model._market.current()
+        instruments, context = list(instruments), self._model._market.current()
         values = np.empty(len(instruments))
         for first in range(0, len(instruments), _BATCH):
             batch = instruments[first : first + _BATCH]
             try:
-                values[first : first + _BATCH] = self._values([read(i) for i in batch], market)
+                values[first : first + _BATCH] = self._values([read(i) for i in batch], context)
             except TRADE_ERRORS:
-                self._name_the_culprit(batch, first, market)
+                self._name_the_culprit(batch, first, context)
                 raise
         return values
 
     def as_instrument(self, trade: ql.Instrument) -> ql.Instrument:
         """A live instrument worth the trade's model price, which any C++ caller can read."""
         terms = read(trade)
-        if isinstance(terms, ForwardRateAgreement):
+        if isinstance(terms, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
         live = Live(self, terms)
         return _LiveInstrument(live_quote(live.watches, live.npv))
@@ -119,11 +119,11 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """
         import pandas as pd
 
-        trade, market = read(instrument), self._model._market.current()
-        if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloor):
+        trade, context = read(instrument), self._model._market.current()
+        if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloorTrade):
             raise UnsupportedError(f"a {trade.kind} has no exercise dates")
-        chances = self._pricer().exercised(trade.payoff(market), probabilities=True).probabilities
-        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(market).expiries.tolist()])
+        chances = self._pricer().exercised(trade.payoff(context), probabilities=True).probabilities
+        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(context).expiries.tolist()])
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
     def _pricer(self) -> Pricer:
@@ -134,29 +134,31 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         return self._current
 
     @revealing
-    def _values(self, trades: list[Trade], market: Market) -> Floats:
+    def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
         values, pricer = np.empty(len(trades)), self._pricer()
         groups: dict[Any, tuple[list[int], list[Plan]]] = defaultdict(lambda: ([], []))
         for i, trade in enumerate(trades):
             if isinstance(trade, OptionTrade) and not trade.exclusive:
-                plan = trade.plan(market)
+                plan = trade.plan(context)
                 positions, plans = groups[trade.source]
                 positions.append(i)
                 plans.append(plan)
-            elif isinstance(trade, Linear):
-                values[i] = trade.npv(market)
+            elif isinstance(trade, LinearTrade):
+                values[i] = trade.npv(context)
             else:
-                values[i] = pricer.value(trade.payoff(market)).value
+                values[i] = pricer.value(trade.payoff(context)).value
         for source, (positions, plans) in groups.items():
             plan = joined_plan(plans)
-            prices = pricer.european.prices(options_of(plan, market, *source))
+            prices = pricer.european.prices(options_of(plan, context, *source))
             values[positions] = group_sums(plan.signs * prices, [len(p.signs) for p in plans])
         return values
 
-    def _name_the_culprit(self, batch: list[ql.Instrument], first: int, market: Market) -> None:
+    def _name_the_culprit(
+        self, batch: list[ql.Instrument], first: int, context: PricingContext
+    ) -> None:
         for position, instrument in enumerate(batch, start=first):
             try:
-                self._values([read(instrument)], market)
+                self._values([read(instrument)], context)
             except TRADE_ERRORS as error:
                 raise type(error)(f"instrument {position}: {error}") from None
 
@@ -166,10 +168,10 @@ _FRA_ADVICE = "a ForwardRateAgreement takes no engine: build it on the model's c
 
 def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine:
     trade = live.trade
-    if isinstance(trade, CapFloor):
+    if isinstance(trade, CapFloorTrade):
         return cap_carrier(live, trade)
     standard = isinstance(instrument, ql.Swaption)
-    if isinstance(trade, Swaption) and standard and not trade.exclusive:
+    if isinstance(trade, SwaptionTrade) and standard and not trade.exclusive:
         return swaption_carrier(live, trade)
     return failing_carrier(live)
 

@@ -20,7 +20,7 @@ from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
 from .native.casts import curve_handle
 from .native.clock import Clock
-from .native.feeds import Market, curve_feed
+from .native.feeds import PricingContext, curve_feed
 from .native.observers import Watch
 from .paths import Paths, Seed, simulate
 from .short_rate import ShortRate, Time, shifted_curve
@@ -60,7 +60,7 @@ class Model(ShortRate, ABC):
         floor: Callable[[Floats], Floats] | None,
     ) -> None:
         super().__init__(curve, dynamics, clock, floor)
-        self._market = Market(curve_feed(curve))
+        self._market = PricingContext(curve_feed(curve))
         self._watch = Watch(self._market.curve.watch.signal.quote, clock.handle.asObservable())
         self._last_fit: tuple[Basket | None, Floats | None] = (None, None)  # With its weights
 

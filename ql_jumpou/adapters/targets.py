@@ -13,7 +13,7 @@ from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.casts import require_swaption_helper
-from .native.feeds import Market
+from .native.feeds import PricingContext
 from .readers import read
 from .readers.trades import Quoted, Trade
 
@@ -55,22 +55,22 @@ class Basket:
         volatilities: The market's normal volatilities.
     """
 
-    def __init__(self, targets: Iterable[Any], market: Market) -> None:
-        entries = [_read(position, target, market) for position, target in enumerate(targets)]
+    def __init__(self, targets: Iterable[Any], context: PricingContext) -> None:
+        entries = [_read(position, target, context) for position, target in enumerate(targets)]
         if not entries:
             raise ValueError("there are no targets to calibrate to")
         self.trades: list[Trade] = [trade for trade, _, _ in entries]
         self.volatilities = np.array([volatility for _, _, volatility in entries])
         self.quotes = [quoted for _, quoted, _ in entries]
-        self._gather(market)
+        self._gather(context)
 
-    def refresh(self, market: Market) -> None:
+    def refresh(self, context: PricingContext) -> None:
         """Follow a change of curves, keeping each strike and market volatility."""
-        self.quotes = [_quoted(trade, market) for trade in self.trades]
-        self._gather(market)
+        self.quotes = [_quoted(trade, context) for trade in self.trades]
+        self._gather(context)
 
-    def _gather(self, market: Market) -> None:
-        self.options: Options = joined([trade.payoff(market).options for trade in self.trades])
+    def _gather(self, context: PricingContext) -> None:
+        self.options: Options = joined([trade.payoff(context).options for trade in self.trades])
         self.quoting = joined_quoting([quoted.quoting for quoted in self.quotes])
         self.notionals = np.array([quoted.notional for quoted in self.quotes])
 
@@ -105,18 +105,18 @@ class Basket:
         }
 
 
-def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, float]:
+def _read(position: int, target: Any, context: PricingContext) -> tuple[Trade, Quoted, float]:
     try:
         if isinstance(target, ql.BlackCalibrationHelper):
             helper = require_swaption_helper(target)
             volatility = positive("its volatility", helper.volatility().value())
             trade = read(helper.swaption())
-            quoted = _quoted(trade, market)
+            quoted = _quoted(trade, context)
             if helper.volatilityType() != ql.Normal:
                 volatility = _helper_volatility(helper, quoted.quoting)
         elif isinstance(target, Target):
             trade = read(target.instrument)
-            quoted = _quoted(trade, market)
+            quoted = _quoted(trade, context)
             volatility = _target_volatility(target, quoted)
         else:
             raise TypeError(f"pass a ql.SwaptionHelper or a Target, not {target!r}")
@@ -127,8 +127,8 @@ def _read(position: int, target: Any, market: Market) -> tuple[Trade, Quoted, fl
     return trade, quoted, volatility
 
 
-def _quoted(trade: Trade, market: Market) -> Quoted:
-    quoted = trade.quoting(market)
+def _quoted(trade: Trade, context: PricingContext) -> Quoted:
+    quoted = trade.quoting(context)
     if quoted is None or not quoted.quoting.times.any():
         raise UnsupportedError(
             f"this {trade.kind} has no volatility: a target is a European swaption, a cap or a "

@@ -59,11 +59,11 @@ def compare(
     try:
         if targets is not None and calibrate:
             model.calibrate(targets)
-        market, (basket, shares) = model._market.current(), model._last_fit
+        context, (basket, shares) = model._market.current(), model._last_fit
         if targets is not None and not calibrate:
-            basket, shares = Basket(targets, market), None
+            basket, shares = Basket(targets, context), None
         elif basket is not None:
-            basket.refresh(market)
+            basket.refresh(context)
         elif hull_white is None or g2:
             raise ValueError(
                 "there are no quotes to calibrate to: pass `targets`, calibrate the model first, "
@@ -71,7 +71,7 @@ def compare(
             )
         peers = {}
         if hull_white is not None:
-            peers["hull_white"] = gaussian_of(hull_white, market)
+            peers["hull_white"] = gaussian_of(hull_white, context)
         elif basket:
             peers["hull_white"] = calibrate_gaussian(basket, 1, shares)
         if g2 and basket:

@@ -8,9 +8,9 @@ import numpy as np
 import QuantLib as ql
 from scipy.optimize import least_squares
 
-from ..adapters.native.feeds import Market
-from ..adapters.readers.cap_floor import CapFloor
-from ..adapters.readers.swaption import Swaption
+from ..adapters.native.feeds import PricingContext
+from ..adapters.readers.cap_floor import CapFloorTrade
+from ..adapters.readers.swaption import SwaptionTrade
 from ..adapters.readers.trades import Trade
 from ..adapters.targets import Basket
 from ..core.checks import Floats
@@ -52,10 +52,10 @@ def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = Non
     return model(min(fits, key=lambda fit: float(fit.cost)).x)
 
 
-def gaussian_of(hull_white: ql.HullWhite, market: Market) -> Gaussian:
+def gaussian_of(hull_white: ql.HullWhite, context: PricingContext) -> Gaussian:
     if not isinstance(hull_white, ql.HullWhite):
         raise TypeError(f"hull_white must be a ql.HullWhite, not {hull_white!r}")
-    ours, theirs = market.curve.handle, hull_white.termStructure()
+    ours, theirs = context.curve.handle, hull_white.termStructure()
     last = min(ours.maxTime(), theirs.maxTime(), 60.0)
     gaps = [abs(ours.discount(t) - theirs.discount(t)) for t in np.linspace(0, last, 40)]
     if ours.referenceDate() != theirs.referenceDate() or max(gaps) > 1e-12:
@@ -76,8 +76,8 @@ class QuantLibEngines:
     They price a twin of the trade, so that the user's instrument keeps its engine.
     """
 
-    def __init__(self, model: Gaussian, market: Market) -> None:
-        self._model, self._market, self._curve = model, market, market.curve.handle
+    def __init__(self, model: Gaussian, context: PricingContext) -> None:
+        self._model, self._context, self._curve = model, context, context.curve.handle
 
     def hull_white(
         self, instrument: ql.Instrument, trade: Trade, payoff: Payoff, exact: float
@@ -88,11 +88,11 @@ class QuantLibEngines:
         more than its grid explains, the exact price is used and named instead.
         """
         if (
-            isinstance(trade, Swaption | CapFloor)
+            isinstance(trade, SwaptionTrade | CapFloorTrade)
             and len(payoff.signs)
             and not trade.floating.overnight
         ):
-            choose = self._for_swaption if isinstance(trade, Swaption) else self._for_cap
+            choose = self._for_swaption if isinstance(trade, SwaptionTrade) else self._for_cap
             value, name = _attempt(lambda: choose(instrument, trade, payoff))
             allowed = _ANALYTIC_CAP_AGREEMENT if name == "AnalyticCapFloorEngine" else _AGREEMENT
             if abs(value - exact) <= allowed * trade.floating.notional:
@@ -127,11 +127,11 @@ class QuantLibEngines:
         )
         return ql.Gsr(self._curve, [], sigma, reversion, min(self._curve.maxTime(), 60.0))
 
-    def _on_one_curve(self, trade: Swaption | CapFloor) -> bool:
-        dates = trade.plan(self._market).rows.dates[1:]
+    def _on_one_curve(self, trade: SwaptionTrade | CapFloorTrade) -> bool:
+        dates = trade.plan(self._context).rows.dates[1:]
         forwarding = trade.floating.index.curve.discounts(dates)
         return bool(
-            np.allclose(forwarding, self._market.curve.discounts(dates), rtol=1e-13, atol=0)
+            np.allclose(forwarding, self._context.curve.discounts(dates), rtol=1e-13, atol=0)
         )
 
     def _for_swaption(self, instrument: ql.Instrument, trade: Any, payoff: Payoff) -> _Priced:

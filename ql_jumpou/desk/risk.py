@@ -87,13 +87,13 @@ def _jump_now(dynamics: Dynamics, k: int) -> Callable[[Flows], Floats]:
 
 
 def _scaled(pricer: Pricer, ratio: float) -> Pricer:
-    factors: Any = tuple(replace(f, sigma=ratio * f.sigma) for f in pricer.model.factors)
-    return replace(pricer, model=replace(pricer.model, factors=factors))
+    factors: Any = tuple(replace(f, sigma=ratio * f.sigma) for f in pricer.dynamics.factors)
+    return replace(pricer, dynamics=replace(pricer.dynamics, factors=factors))
 
 
 def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
     """Scale every σ until the quotes' mean volatility, or else the short rate's, is 1 bp higher."""
-    model = pricer.model
+    model = pricer.dynamics
     if basket is not None:
         low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
         slope = float(high - low) / 0.01

@@ -12,7 +12,7 @@ import QuantLib as ql
 from ..adapters.model import Model, checked_model
 from ..adapters.native import TRADE_ERRORS
 from ..adapters.readers import read
-from ..adapters.readers.linear import Linear
+from ..adapters.readers.linear import LinearTrade
 from ..adapters.readers.trades import Trade
 from ..core.checks import Floats, finite
 from ..core.pricing.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
@@ -49,14 +49,14 @@ class Book:
 
     def payoffs(self, itemised: bool = False) -> dict[int, Payoff]:
         """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
-        market, payoffs = self.model._market.current(), {}
+        context, payoffs = self.model._market.current(), {}
         for i, trade in self.trades.items():
             try:
-                if isinstance(trade, Linear) and not itemised:
-                    flows = fixed_flows(np.array([trade.npv(market)]), np.zeros(1))
+                if isinstance(trade, LinearTrade) and not itemised:
+                    flows = fixed_flows(np.array([trade.npv(context)]), np.zeros(1))
                     payoffs[i] = Payoff(flows, NO_OPTIONS, np.zeros(0))
                 else:
-                    payoffs[i] = trade.payoff(market)
+                    payoffs[i] = trade.payoff(context)
             except TRADE_ERRORS as error:
                 self._fail(i, error)
         return payoffs
@@ -76,10 +76,10 @@ class Book:
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""
-        market = self.model._market.current()
+        context = self.model._market.current()
         values = np.full((len(pricers), len(self.ids)), np.nan)
         quotes = {
-            i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(market))
+            i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(context))
         }
         if quotes:
             options = joined([payoffs[i].options for i in quotes])

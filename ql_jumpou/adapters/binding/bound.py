@@ -46,7 +46,7 @@ class Bound:
     def recalculate(self) -> None:
         live = self._jumpou_live
         live.forget()
-        for curve in (live.market.curve, *(index.curve for index in live.trade.indexes)):
+        for curve in (live.context.curve, *(index.curve for index in live.trade.indexes)):
             curve.watch.signal()
         live.valuation()
 

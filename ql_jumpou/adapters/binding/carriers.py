@@ -11,8 +11,8 @@ import QuantLib as ql
 
 from ..native import UnsupportedError
 from ..native.callbacks import live_quote
-from ..readers.cap_floor import CapFloor
-from ..readers.swaption import Swaption
+from ..readers.cap_floor import CapFloorTrade
+from ..readers.swaption import SwaptionTrade
 from .live import Live
 
 _ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
@@ -31,11 +31,11 @@ def failing_carrier(live: Live) -> ql.PricingEngine:
     )
 
 
-def swaption_carrier(live: Live, swaption: Swaption) -> ql.PricingEngine:
+def swaption_carrier(live: Live, swaption: SwaptionTrade) -> ql.PricingEngine:
     """The volatility is the model's implied volatility for this swaption."""
 
     def volatility() -> float:
-        quoted, payoff = swaption.quoting(live.market), live.payoff()
+        quoted, payoff = swaption.quoting(live.context), live.payoff()
         if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
             raise UnsupportedError(_ADVICE)
         time_value = live.engine._pricer().time_values(payoff.options, quoted.quoting.sizes)
@@ -45,7 +45,7 @@ def swaption_carrier(live: Live, swaption: Swaption) -> ql.PricingEngine:
     return ql.BachelierSwaptionEngine(curve, live_quote(live.watches, volatility))
 
 
-def cap_carrier(live: Live, cap: CapFloor) -> ql.PricingEngine:
+def cap_carrier(live: Live, cap: CapFloorTrade) -> ql.PricingEngine:
     """A flat volatility cannot reach every collar's price, so a constant discount factor does.
 
     The volatility only has to give a value of the right sign, well away from zero. The engine asks

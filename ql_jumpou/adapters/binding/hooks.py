@@ -14,7 +14,7 @@ import QuantLib as ql
 from ..native.callbacks import revealing
 from ..native.casts import as_swaption_helper, require_swaption_helper
 from ..native.pointers import address
-from ..readers.swaption import Swaption
+from ..readers.swaption import SwaptionTrade
 from .bound import unbind
 from .carriers import swaption_carrier
 from .live import Live
@@ -29,7 +29,7 @@ _helpers: WeakValueDictionary[int, Live] = WeakValueDictionary()
 def attach_helper(engine: Any, helper: ql.BlackCalibrationHelper) -> None:
     helper = require_swaption_helper(helper)
     swaption = _swaption_of(helper)
-    trade = Swaption(swaption)
+    trade = SwaptionTrade(swaption)
     _helpers[address(helper)] = live = Live(engine, trade)
     carrier = swaption_carrier(live, trade)
     _set_helper_engine(helper, carrier)

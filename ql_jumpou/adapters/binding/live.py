@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...core.pricing.exercise import Valuation
 from ...core.pricing.payoffs import Payoff
 from ..native.callbacks import revealing
-from ..native.feeds import Market
+from ..native.feeds import PricingContext
 from ..readers.trades import Trade
 
 if TYPE_CHECKING:
@@ -22,11 +22,11 @@ class Live:
         self.watches = (engine.model._watch, *(index.watch for index in trade.indexes))
 
     @property
-    def market(self) -> Market:
+    def context(self) -> PricingContext:
         return self.engine.model._market.current()
 
     def payoff(self) -> Payoff:
-        return self.trade.payoff(self.market)
+        return self.trade.payoff(self.context)
 
     def valuation(self) -> Valuation:
         version = 0

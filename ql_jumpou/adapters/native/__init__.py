@@ -5,16 +5,6 @@ classes that call a Python function. Such a function is owned by C++, where Pyth
 collector cannot see it: it must never hold the object that calls it.
 """
 
-import ctypes
-import logging
-import math
-import operator
-from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, wraps
-from typing import Any, TypeVar, cast
-
-import QuantLib as ql
-
 TRADE_ERRORS = (ValueError, TypeError, RuntimeError)
 """What a trade that cannot be priced raises. QuantLib's own errors are RuntimeErrors."""
 

@@ -100,14 +100,14 @@ def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
     return _indexes.get(key) or _indexes.setdefault(key, IndexFeed(index, ibor))
 
 
-class Market:
+class PricingContext:
     """Today's date, and the discounting curve with its measure of time."""
 
     def __init__(self, curve: CurveFeed) -> None:
         self.curve = curve
         self._version, self.calendar_key = -1, (0, 0, "")
 
-    def current(self) -> "Market":
+    def current(self) -> "PricingContext":
         version, handle = self.curve.watch.signal.version, self.curve.handle
         if self._version != version:
             curve_handle("the model's curve", handle)

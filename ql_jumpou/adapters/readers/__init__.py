@@ -6,10 +6,10 @@ from typing import Any
 import QuantLib as ql
 
 from ..native import UnsupportedError
-from .bonds import CallableBond
-from .cap_floor import CapFloor
-from .linear import ForwardRateAgreement, read_bond, read_swap
-from .swaption import Swaption
+from .bonds import CallableBondTrade
+from .cap_floor import CapFloorTrade
+from .linear import FraTrade, read_bond, read_swap
+from .swaption import SwaptionTrade
 from .trades import Trade
 
 # A class is matched by name, so that a subclass of Swap or Bond with terms of its own is refused.
@@ -19,12 +19,12 @@ _BONDS = (
     "AmortizingFixedRateBond AmortizingFloatingRateBond"
 )
 _READERS: dict[str, Callable[[Any], Trade]] = {
-    **dict.fromkeys(["Swaption", "NonstandardSwaption"], Swaption),
-    **dict.fromkeys(["CapFloor", "Cap", "Floor", "Collar"], CapFloor),
-    **dict.fromkeys(["CallableFixedRateBond", "CallableZeroCouponBond"], CallableBond),
+    **dict.fromkeys(["Swaption", "NonstandardSwaption"], SwaptionTrade),
+    **dict.fromkeys(["CapFloor", "Cap", "Floor", "Collar"], CapFloorTrade),
+    **dict.fromkeys(["CallableFixedRateBond", "CallableZeroCouponBond"], CallableBondTrade),
     **dict.fromkeys(_SWAPS.split(), read_swap),
     **dict.fromkeys(_BONDS.split(), read_bond),
-    "ForwardRateAgreement": ForwardRateAgreement,
+    "ForwardRateAgreement": FraTrade,
 }
 
 
@@ -33,7 +33,7 @@ def read(instrument: ql.Instrument) -> Trade:
     trade: Trade | None = getattr(instrument, "_jumpou_trade", None)
     if trade is None:
         trade = _reader(instrument)(instrument)
-        if not isinstance(trade, ForwardRateAgreement):
+        if not isinstance(trade, FraTrade):
             instrument._jumpou_trade = trade
     return trade
 

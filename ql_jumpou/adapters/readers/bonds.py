@@ -9,7 +9,7 @@ from ...core.checks import Floats
 from ...core.pricing.payoffs import Payoff
 from ..native import UnsupportedError
 from ..native.casts import date_of
-from ..native.feeds import Market, Serials
+from ..native.feeds import PricingContext, Serials
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of
@@ -43,7 +43,7 @@ def _exchange(date: int, price: float, payments: Serials, amounts: Floats, buy: 
     return fixed_rows(np.append(date, payments), buy * np.append(-price, amounts))
 
 
-class BondOption(OptionTrade):
+class BondOptionTrade(OptionTrade):
     """The strike changes hands on the expiry date. A coupon due that day stays with the seller."""
 
     kind = "bond option"
@@ -66,14 +66,14 @@ class BondOption(OptionTrade):
         owned = flows.ex_dates > date
         self._rows = _exchange(date, price, flows.payments[owned], flows.amounts[owned], call)
 
-    def _build(self, market: Market) -> Plan:
-        self.cacheable = self._expiry != market.today
-        if self._expiry < market.first_exercise():
+    def _build(self, context: PricingContext) -> Plan:
+        self.cacheable = self._expiry != context.today
+        if self._expiry < context.first_exercise():
             return plan_of([], [], [])
         return plan_of([self._rows], [self._expiry], [1.0])
 
 
-class CallableBond(OptionTrade):
+class CallableBondTrade(OptionTrade):
     """The flows after settlement, less the issuer's calls and plus the holder's puts."""
 
     kind, exclusive = "callable bond", True
@@ -96,14 +96,14 @@ class CallableBond(OptionTrade):
         # On one date the holder's put comes first, and so overrides a call.
         self._rights = sorted(rights, key=lambda right: (right[0], -right[1]))
 
-    def _settles(self, market: Market) -> int:
+    def _settles(self, context: PricingContext) -> int:
         calendar, days, issue = self._settlement
         return int(
-            max(calendar.advance(date_of(market.today), days, ql.Days).serialNumber(), issue)
+            max(calendar.advance(date_of(context.today), days, ql.Days).serialNumber(), issue)
         )
 
-    def _build(self, market: Market) -> Plan:
-        settlement = self._settles(market)
+    def _build(self, context: PricingContext) -> Plan:
+        settlement = self._settles(context)
         owned = self._ex_dates > settlement
         self._certain = fixed_rows(self._payments[owned], self._amounts[owned])
         rights = [right for right in self._rights if settlement < right[0] <= self._payments.max()]
@@ -116,8 +116,8 @@ class CallableBond(OptionTrade):
             )
         return plan_of(exchanges, [right[0] for right in rights], [right[1] for right in rights])
 
-    def payoff(self, market: Market) -> Payoff:
-        return super().payoff(market)._replace(certain=discounted(self._certain, market))
+    def payoff(self, context: PricingContext) -> Payoff:
+        return super().payoff(context)._replace(certain=discounted(self._certain, context))
 
 
 @cache

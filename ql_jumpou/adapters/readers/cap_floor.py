@@ -5,12 +5,12 @@ import QuantLib as ql
 
 from ...core.checks import Floats
 from ...core.pricing.volatility import Quoting
-from ..native.feeds import Market
+from ..native.feeds import PricingContext
 from .floating_leg import FloatingLeg, settle_fixed_periods
 from .trades import OptionTrade, Plan, Quoted, Rows, filled, plan_of, shared
 
 
-class CapFloor(OptionTrade):
+class CapFloorTrade(OptionTrade):
     """One option for each coupon still to be paid. A collar has its caplets, then its floorlets."""
 
     def __init__(self, cap: ql.CapFloor) -> None:
@@ -32,16 +32,16 @@ class CapFloor(OptionTrade):
         make = {"cap": ql.Cap, "floor": ql.Floor, "collar": ql.Collar}[self.kind]
         return make(self.floating.flows, *(strikes.tolist() for strikes, *_ in self.strips))
 
-    def _build(self, market: Market) -> Plan:
+    def _build(self, context: PricingContext) -> Plan:
         payments = self.floating.coupons["payment"]
-        self.cacheable = market.reference not in payments
-        first = market.reference + 1 if self.cacheable else market.first_payment()
-        unpaid = (payments >= first) & (payments.max() >= market.today)
+        self.cacheable = context.reference not in payments
+        first = context.reference + 1 if self.cacheable else context.first_payment()
+        unpaid = (payments >= first) & (payments.max() >= context.today)
         self.chosen = chosen = shared(np.flatnonzero(unpaid))
         if not len(chosen):
             return plan_of([], [], [])
         coupons = self.floating.coupons[chosen]
-        forecast = self.floating.forecast(chosen, market.today)
+        forecast = self.floating.forecast(chosen, context.today)
         growth, remainder = self.floating.rows(chosen, forecast)
         position = np.where(coupons["size"] < 0, -1.0, 1.0)  # A negative nominal is a short option.
         amounts, signs = [], []
@@ -55,25 +55,25 @@ class CapFloor(OptionTrade):
         rows = Rows(np.hstack([dates] * len(signs)), np.concatenate(amounts))
         self._forecasts = settle_fixed_periods(rows)
         self._reusable = not forecast.live
-        fixed = coupons["fixing"] <= market.today
+        fixed = coupons["fixing"] <= context.today
         expiries = np.where(self.accruing & ~fixed, forecast.dates[1], coupons["fixing"])
         sizes = filled(len(rows.amounts) // 2, 2)
         expiries = np.hstack([expiries] * len(signs))
         return Plan(rows, sizes, expiries, shared(np.concatenate(signs)))
 
-    def quoting(self, market: Market) -> Quoted | None:
+    def quoting(self, context: PricingContext) -> Quoted | None:
         """As in `ql.BachelierCapFloorEngine`, whose variance runs to a coupon's last fixing."""
-        payoff = self.payoff(market)
+        payoff = self.payoff(context)
         if self.kind == "collar" or len(set(payoff.signs)) != 1:
             return None
         (strikes, call, _), coupons = self.strips[0], self.floating.coupons[self.chosen]
         annuities = (
             np.abs(coupons["size"])
             * coupons["gearing"]
-            * market.curve.discounts(coupons["payment"])
+            * context.curve.discounts(coupons["payment"])
         )
         forwards = payoff.options.forwards()
-        times = np.maximum(coupons["fixing"] - market.today, 0) / 365
+        times = np.maximum(coupons["fixing"] - context.today, 0) / 365
         quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
         effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
         rates = effective + call * forwards / np.where(annuities == 0, np.inf, annuities)

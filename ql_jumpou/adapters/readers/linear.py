@@ -6,13 +6,13 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff
-from ..native.feeds import IndexFeed, Market, index_feed
+from ..native.feeds import IndexFeed, PricingContext, index_feed
 from ..native.pointers import address
 from .cashflows import Kind, floating_coupon, kind_of
 from .trades import Trade
 
 
-class Linear(Trade):
+class LinearTrade(Trade):
     """Each coupon pays what QuantLib forecasts for it from its index's curve."""
 
     def __init__(self, kind: str, legs: Sequence[tuple[float, Sequence[ql.CashFlow]]]) -> None:
@@ -27,25 +27,25 @@ class Linear(Trade):
         self.indexes = tuple(feeds.values())
         self._last = max((flows[-1].date().serialNumber() for _, flows in legs if flows), default=0)
 
-    def npv(self, market: Market) -> float:
-        if self._last < market.today:
+    def npv(self, context: PricingContext) -> float:
+        if self._last < context.today:
             return 0.0
-        curve = market.curve.handle
+        curve = context.curve.handle
         included = ql.Settings.instance().includeReferenceDateEvents
         date = curve.referenceDate()
         return sum(
             s * float(ql.CashFlows.npv(leg, curve, included, date, date)) for s, leg in self._legs
         )
 
-    def payoff(self, market: Market) -> Payoff:
+    def payoff(self, context: PricingContext) -> Payoff:
         """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
-        first, rows = market.first_payment(), []
-        for sign, leg in self._legs if self._last >= market.today else ():
+        first, rows = context.first_payment(), []
+        for sign, leg in self._legs if self._last >= context.today else ():
             for flow in leg:
                 payment = flow.date().serialNumber()
-                if payment >= first and not _trades_ex_coupon(flow, market.reference):
+                if payment >= first and not _trades_ex_coupon(flow, context.reference):
                     amount = flow.amount()
-                    growing, start, end = _growing_part(flow, market.today)
+                    growing, start, end = _growing_part(flow, context.today)
                     rows.append((sign * (amount - growing), payment, payment, payment, False))
                     if growing:
                         rows.append(
@@ -54,7 +54,7 @@ class Linear(Trade):
         table = np.array(rows, dtype=float).reshape(-1, 5).T
         dates = table[1:4].astype(np.int32, order="C")
         flows = Flows(
-            table[0] * market.curve.discounts(dates[0]), market.times(dates), table[4] > 0
+            table[0] * context.curve.discounts(dates[0]), context.times(dates), table[4] > 0
         )
         return Payoff(flows, NO_OPTIONS, np.zeros(0))
 
@@ -79,16 +79,16 @@ def _growing_part(flow: ql.CashFlow, today: int) -> tuple[float, int, int]:
     )
 
 
-def read_swap(swap: ql.Swap) -> Linear:
+def read_swap(swap: ql.Swap) -> LinearTrade:
     legs = range(swap.numberOfLegs())
-    return Linear("swap", [(-1.0 if swap.payer(j) else 1.0, swap.leg(j)) for j in legs])
+    return LinearTrade("swap", [(-1.0 if swap.payer(j) else 1.0, swap.leg(j)) for j in legs])
 
 
-def read_bond(bond: ql.Bond) -> Linear:
-    return Linear("bond", [(1.0, bond.cashflows())])
+def read_bond(bond: ql.Bond) -> LinearTrade:
+    return LinearTrade("bond", [(1.0, bond.cashflows())])
 
 
-class ForwardRateAgreement(Trade):
+class FraTrade(Trade):
     """Python can read none of its terms, so it is worth what it says, on its own curves.
 
     It has no engine and so no callback, and may hold its instrument.
@@ -99,7 +99,7 @@ class ForwardRateAgreement(Trade):
     def __init__(self, agreement: ql.ForwardRateAgreement) -> None:
         self._agreement = agreement
 
-    def payoff(self, market: Market) -> Payoff:
+    def payoff(self, context: PricingContext) -> Payoff:
         # Unknown times make any scenario on these flows NaN, not zero.
         flows = Flows(np.array([self._agreement.NPV()]), np.full((3, 1), np.nan), np.ones(1, bool))
         return Payoff(flows, NO_OPTIONS, np.zeros(0))

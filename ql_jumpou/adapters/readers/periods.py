@@ -17,19 +17,21 @@ def index_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> float:
     return float(coupon.adjustedFixing() if overnight else coupon.indexFixing())
 
 
-class Period(NamedTuple):
+class ForecastPeriod(NamedTuple):
     start: int
     end: int
     span: float
 
 
-def _period(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Period:
-    return Period(
+def _period(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> ForecastPeriod:
+    return ForecastPeriod(
         start.serialNumber(), end.serialNumber(), index.dayCounter().yearFraction(start, end)
     )
 
 
-def _ibor_candidates(index: ql.IborIndex, fixing: int, finish: int, lag: int) -> list[Period]:
+def _ibor_candidates(
+    index: ql.IborIndex, fixing: int, finish: int, lag: int
+) -> list[ForecastPeriod]:
     """The period of a par coupon, then that of an indexed coupon if it differs."""
     calendar, days = index.fixingCalendar(), index.fixingDays()
     start = calendar.advance(date_of(fixing), days, ql.Days)
@@ -41,7 +43,7 @@ def _ibor_candidates(index: ql.IborIndex, fixing: int, finish: int, lag: int) ->
 
 def ibor_period(
     feed: IndexFeed, coupon: ql.FloatingRateCoupon, fixing: int, finish: int
-) -> tuple[Period, bool]:
+) -> tuple[ForecastPeriod, bool]:
     """Python cannot read whether a coupon is par or indexed, so its forecast decides."""
     key = fixing, finish, coupon.fixingDays()
     candidates = feed.periods.get(key) or feed.periods.setdefault(
@@ -53,7 +55,7 @@ def ibor_period(
 
 def overnight_period(
     feed: IndexFeed, coupon: ql.FloatingRateCoupon, begin: int, finish: int
-) -> tuple[Period, bool]:
+) -> tuple[ForecastPeriod, bool]:
     overnight, index = ql.as_overnight_indexed_coupon(coupon), feed.index
     refused = {
         "arithmetic averaging": overnight.averagingMethod() != ql.RateAveraging.Compound,
@@ -87,8 +89,8 @@ def _is_rounded(coupon: ql.FloatingRateCoupon) -> bool:
 
 
 def _matching(
-    feed: IndexFeed, coupon: ql.FloatingRateCoupon, periods: list[Period], overnight: bool
-) -> list[Period]:
+    feed: IndexFeed, coupon: ql.FloatingRateCoupon, periods: list[ForecastPeriod], overnight: bool
+) -> list[ForecastPeriod]:
     """The periods whose forward rate is the coupon's."""
     discount = feed.curve.handle.discount
     try:

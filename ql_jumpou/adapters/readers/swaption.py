@@ -8,7 +8,7 @@ import QuantLib as ql
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
 from ..native import UnsupportedError
-from ..native.feeds import Market
+from ..native.feeds import PricingContext
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, settle_fixed_periods
@@ -26,7 +26,7 @@ def _rebated_class() -> int:
     return cpp_class(option.exercise())
 
 
-class Swaption(OptionTrade):
+class SwaptionTrade(OptionTrade):
     """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date."""
 
     def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
@@ -52,16 +52,16 @@ class Swaption(OptionTrade):
         self._fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
         self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
 
-    def _build(self, market: Market) -> Plan:
-        self.cacheable = market.today not in self.exercises
+    def _build(self, context: PricingContext) -> Plan:
+        self.cacheable = context.today not in self.exercises
         starts = self.floating.coupons["accrual_start"]
-        first = market.first_exercise()
+        first = context.first_exercise()
         last = max(starts.max(), self._fixed["accrual_start"].max())
         expiries = [date for date in self.exercises if first <= date <= last]
         if not expiries:
             return plan_of([], [], [])
         chosen = np.flatnonzero(starts >= expiries[0])
-        forecast = self.floating.forecast(chosen, market.today)
+        forecast = self.floating.forecast(chosen, context.today)
         fixed = fixed_rows(self._fixed["payment"], -self._fixed["amount"])
         rows = joined_rows([*self.floating.rows(chosen, forecast), fixed])
         rows.amounts[:] *= self._side
@@ -73,27 +73,27 @@ class Swaption(OptionTrade):
         delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
         return plan_of(delivered, expiries, [1.0] * len(expiries))
 
-    def payoff(self, market: Market) -> Payoff:
-        payoff = super().payoff(market)
+    def payoff(self, context: PricingContext) -> Payoff:
+        payoff = super().payoff(context)
         return payoff._replace(options=payoff.options.netted()) if self.floating.daily else payoff
 
-    def quoting(self, market: Market) -> Quoted | None:
-        plan = self.plan(market)
+    def quoting(self, context: PricingContext) -> Quoted | None:
+        plan = self.plan(context)
         if len(plan.expiries) != 1:
             return None
         expiry, coupons = plan.expiries[0], self.floating.coupons
         fixed = self._fixed[self._fixed["accrual_start"] >= expiry]
         floating = coupons[coupons["accrual_start"] >= expiry]
-        discounts = market.curve.discounts(fixed["payment"])
+        discounts = context.curve.discounts(fixed["payment"])
         annuity = fixed["size"] @ discounts
         if annuity == 0:
             return None
-        margin = (floating["size"] * floating["spread"]) @ market.curve.discounts(
+        margin = (floating["size"] * floating["spread"]) @ context.curve.discounts(
             floating["payment"]
         )
         strike = np.array([(fixed["amount"] @ discounts - margin) / annuity])
-        forward = present_values(plan.rows, market, self.source[0]).sum(keepdims=True)
-        time = (plan.expiries - market.today) / 365
+        forward = present_values(plan.rows, context, self.source[0]).sum(keepdims=True)
+        time = (plan.expiries - context.today) / 365
         quoting = Quoting(forward, np.array([abs(annuity)]), time, np.ones(1, dtype=np.int64))
         rate = strike + self._side * forward / annuity
         return Quoted(quoting, rate, strike, self.floating.notional)

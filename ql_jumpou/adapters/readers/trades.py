@@ -10,7 +10,7 @@ import numpy as np
 from ...core.checks import Flags, Floats, Integers, Numbers
 from ...core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
 from ...core.pricing.volatility import Quoting
-from ..native.feeds import IndexFeed, Market, Serials
+from ..native.feeds import IndexFeed, PricingContext, Serials
 
 
 class Rows(NamedTuple):
@@ -69,14 +69,14 @@ def joined_plan(plans: Sequence[Plan]) -> Plan:
     )
 
 
-def present_values(rows: Rows, market: Market, index: IndexFeed | None) -> Floats:
+def present_values(rows: Rows, context: PricingContext, index: IndexFeed | None) -> Floats:
     dates, amounts = rows
     if index is None:
-        return amounts * market.curve.discounts(dates[0])
-    if index.curve is market.curve:
-        discounts = market.curve.discounts(dates)
+        return amounts * context.curve.discounts(dates[0])
+    if index.curve is context.curve:
+        discounts = context.curve.discounts(dates)
         return np.asarray(amounts * discounts[0] * (discounts[1] / discounts[2]))
-    return amounts * market.curve.discounts(dates[0]) * index.growth(dates[1:])
+    return amounts * context.curve.discounts(dates[0]) * index.growth(dates[1:])
 
 
 @lru_cache(maxsize=512, typed=True)
@@ -95,9 +95,9 @@ def _array_of(content: bytes, dtype: np.dtype[Any]) -> Numbers:
     return np.frombuffer(content, dtype).copy()
 
 
-def discounted(rows: Rows, market: Market, index: IndexFeed | None = None) -> Flows:
+def discounted(rows: Rows, context: PricingContext, index: IndexFeed | None = None) -> Flows:
     ibor = filled(len(rows.amounts), index is not None and index.ibor)
-    return Flows(present_values(rows, market, index), market.times(rows.dates), ibor)
+    return Flows(present_values(rows, context, index), context.times(rows.dates), ibor)
 
 
 class Trade:
@@ -116,9 +116,9 @@ class Trade:
     cacheable = True
 
     @abstractmethod
-    def payoff(self, market: Market) -> Payoff: ...
+    def payoff(self, context: PricingContext) -> Payoff: ...
 
-    def quoting(self, market: Market) -> "Quoted | None":
+    def quoting(self, context: PricingContext) -> "Quoted | None":
         """How the trade is quoted as a volatility, if it is."""
         return None
 
@@ -146,20 +146,20 @@ class OptionTrade(Trade):
     _forecasts = False
 
     @abstractmethod
-    def _build(self, market: Market) -> Plan:
+    def _build(self, context: PricingContext) -> Plan:
         """The plan for today.
 
         It sets `_forecasts` if a row needs the index's curve, and clears `_reusable` if an amount
         depends on a curve.
         """
 
-    def plan(self, market: Market) -> Plan:
+    def plan(self, context: PricingContext) -> Plan:
         """A quote that moves leaves the plan alone. A new date or fixing does not."""
-        key = market.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
+        key = context.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
             self._key = None  # A build that fails must not leave the old plan standing.
             self.cacheable = self._reusable = True
-            self._plan, self._times = self._build(market), None
+            self._plan, self._times = self._build(context), None
             self._key = key if self.cacheable and self._reusable else None
         return self._plan
 
@@ -168,14 +168,14 @@ class OptionTrade(Trade):
         """Plans with the same source can be joined before they are discounted."""
         return self.indexes[0] if self._forecasts else None, self.accruing
 
-    def payoff(self, market: Market) -> Payoff:
-        plan = self.plan(market)
+    def payoff(self, context: PricingContext) -> Payoff:
+        plan = self.plan(context)
         if self._times is None:
-            options = options_of(plan, market, *self.source)
+            options = options_of(plan, context, *self.source)
             if len(plan.sizes) == 1:  # Looking these up again would double a lone option's cost.
                 self._times = options.flows.times, options.flows.ibor, options.expiries
         else:
-            values = present_values(plan.rows, market, self.source[0])
+            values = present_values(plan.rows, context, self.source[0])
             times, ibor, expiry = self._times
             options = Options(
                 Flows(values, times, ibor), plan.sizes, expiry, filled(1, self.accruing)
@@ -183,8 +183,10 @@ class OptionTrade(Trade):
         return Payoff(NO_FLOWS, options, plan.signs, self.exclusive)
 
 
-def options_of(plan: Plan, market: Market, index: IndexFeed | None, accruing: bool) -> Options:
-    flows = discounted(plan.rows, market, index)
+def options_of(
+    plan: Plan, context: PricingContext, index: IndexFeed | None, accruing: bool
+) -> Options:
+    flows = discounted(plan.rows, context, index)
     return Options(
-        flows, plan.sizes, market.times(plan.expiries), filled(len(plan.sizes), accruing)
+        flows, plan.sizes, context.times(plan.expiries), filled(len(plan.sizes), accruing)
     )

@@ -14,13 +14,13 @@ from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
 from .payoffs import Options
 
-Model = Dynamics | Gaussian
+AnyDynamics = Dynamics | Gaussian
 
 
-def weighted_factors(model: Model) -> list[tuple[Factor | GaussianFactor, float, float]]:
+def weighted_factors(dynamics: AnyDynamics) -> list[tuple[Factor | GaussianFactor, float, float]]:
     """Each factor, with its weight in the discounting rate and in the IBOR rate."""
-    factors: tuple[Factor | GaussianFactor, ...] = model.factors
-    return list(zip(factors, model.weights, model.ibor_weights, strict=True))
+    factors: tuple[Factor | GaussianFactor, ...] = dynamics.factors
+    return list(zip(factors, dynamics.weights, dynamics.ibor_weights, strict=True))
 
 
 class Valuation(NamedTuple):
@@ -42,34 +42,34 @@ class Affine(NamedTuple):
         return np.asarray(np.exp(-self.loadings[k, :, None] * x - self.norms[k, :, None]))
 
 
-def _norms(model: Model, times: Floats, loadings: Floats) -> Floats:
+def _norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
     both = np.stack([loadings, np.zeros_like(loadings)], axis=1)
-    pairs = zip(weighted_factors(model), both, strict=True)
+    pairs = zip(weighted_factors(dynamics), both, strict=True)
     return np.array([np.subtract(*f.exponent(0.0, times, c, u)) for (f, c, _), u in pairs])
 
 
-def exercise_values(model: Model, options: Options) -> list[Affine]:
+def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     """The value of each option's flows at its expiry."""
     flows = options.flows
     owners = np.repeat(np.arange(len(options.sizes)), options.sizes)
     times = options.expiries[owners]
-    rates = weighted_factors(model)
+    rates = weighted_factors(dynamics)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
     distinct = np.ones(len(times), dtype=bool)
     distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
     amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
     loadings = loadings[:, distinct]
-    norms = _norms(model, times[distinct], loadings)
+    norms = _norms(dynamics, times[distinct], loadings)
     edges = np.searchsorted(owners[distinct], np.arange(len(options.sizes) + 1))
     runs = map(slice, edges[:-1], edges[1:])
     return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
 
 
-def step_discounts(model: Model, expiries: Floats) -> list[Affine]:
+def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> list[Affine]:
     """For each expiry, the bond from the date before it (or today), relative to its forward."""
     starts = np.append(0.0, expiries[:-1])
-    rates = weighted_factors(model)
+    rates = weighted_factors(dynamics)
     loadings = np.array([c * accumulation(f.reversion, expiries - starts) for f, c, _ in rates])
-    norms = _norms(model, starts, loadings)
+    norms = _norms(dynamics, starts, loadings)
     return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(starts))]

@@ -17,7 +17,14 @@ import numpy as np
 from ..checks import Floats, Numbers
 from ..factor import Factor
 from ..laws import accumulation
-from .exercise import Affine, Model, Valuation, exercise_values, step_discounts, weighted_factors
+from .exercise import (
+    Affine,
+    AnyDynamics,
+    Valuation,
+    exercise_values,
+    step_discounts,
+    weighted_factors,
+)
 from .gaussian import GaussianFactor
 from .payoffs import Options
 
@@ -135,16 +142,18 @@ def _exercised_share(gain: Floats) -> Floats:
 
 
 def induce(
-    model: Model, options: Options, signs: Floats, points: int | None, probabilities: bool
+    dynamics: AnyDynamics, options: Options, signs: Floats, points: int | None, probabilities: bool
 ) -> Valuation:
     """The value of exclusive options that all expire after today.
 
     The flows are signed for the trade's holder. `signs` says who decides: +1 the holder, who
     maximises their value, and −1 the other side.
     """
-    factors = [factor for factor, _, _ in weighted_factors(model)]
-    size = points or DEFAULT_POINTS[len(model.factors)]
-    per_factor = (_axes(f, c, options, size) for f, c in zip(factors, model.weights, strict=True))
+    factors = [factor for factor, _, _ in weighted_factors(dynamics)]
+    size = points or DEFAULT_POINTS[len(dynamics.factors)]
+    per_factor = (
+        _axes(f, c, options, size) for f, c in zip(factors, dynamics.weights, strict=True)
+    )
     grids = [list(axes) for axes in zip(*per_factor, strict=True)]
     periods = list(pairwise([0.0, *options.expiries]))
 
@@ -155,8 +164,8 @@ def induce(
         axes = zip(factors, weights, grids[j], grids[j + 1], strict=True)
         return [_Step(f, c, periods[j], before, after) for f, c, before, after in axes][::-1]
 
-    payoffs = exercise_values(model, options)
-    discounts = step_discounts(model, options.expiries)
+    payoffs = exercise_values(dynamics, options)
+    discounts = step_discounts(dynamics, options.expiries)
     values, shares = np.zeros((size + 1,) * len(factors)), []
     for j in reversed(range(len(periods))):
         payoff, axes = payoffs[j], grids[j + 1]
@@ -165,7 +174,7 @@ def induce(
         values += signs[j] * _positive_part(gain, slopes[-1] >= slopes[0])
         if probabilities:
             shares.append(_exercised_share(gain).astype(np.float32))
-        for k, step in enumerate(steps(j, model.weights), start=1):
+        for k, step in enumerate(steps(j, dynamics.weights), start=1):
             values = (step.backward(values) * discounts[j].powers(-k, grids[j][-k].states)[0]).T
     if not probabilities:
         return Valuation(float(values.item()))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
-from .exercise import Model, Valuation
+from .exercise import AnyDynamics, Valuation
 from .fourier import Fourier
 from .gaussian import Gaussian
 from .induction import induce
@@ -23,7 +23,7 @@ _BERMUDAN_SIZE = 200
 
 
 @dataclass(frozen=True)
-class Settings:
+class PricerSettings:
     """How trades with several exercise dates are priced. `JumpOUEngine` explains each."""
 
     method: str = "auto"
@@ -42,12 +42,12 @@ class Settings:
 
 @dataclass(frozen=True)
 class Pricer:
-    model: Model
-    settings: Settings = Settings()
+    dynamics: AnyDynamics
+    settings: PricerSettings = PricerSettings()
 
     @cached_property
     def european(self) -> Fourier | Gaussian:
-        return Fourier(self.model) if isinstance(self.model, Dynamics) else self.model
+        return Fourier(self.dynamics) if isinstance(self.dynamics, Dynamics) else self.dynamics
 
     def value(self, payoff: Payoff) -> Valuation:
         if payoff.exclusive:
@@ -102,22 +102,24 @@ class Pricer:
     def _waiting(self, options: Options, signs: Floats, probabilities: bool) -> Valuation:
         if not len(options.flows.values):
             return Valuation(0.0)
-        model, settings, flows = self.model, self.settings, options.flows
+        dynamics, settings, flows = self.dynamics, self.settings, options.flows
         europeans = self.european.prices(options)
         if len(signs) == 1 and not probabilities:
             return Valuation(float(signs[0] * europeans[0]))
-        if isinstance(model, Gaussian) and len(model.factors) > 1:
+        if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
             raise ValueError("no G2++ method here prices this trade's early exercise")
         signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
         options = options._replace(flows=signed)
-        if isinstance(model, Dynamics) and (settings.method != "auto" or len(model.factors) > 2):
+        if isinstance(dynamics, Dynamics) and (
+            settings.method != "auto" or len(dynamics.factors) > 2
+        ):
             found = least_squares(
-                model, options, signs, europeans, settings.paths, settings.seed, probabilities
+                dynamics, options, signs, europeans, settings.paths, settings.seed, probabilities
             )
         else:
-            found = induce(model, options, signs, settings.grid_points, probabilities)
+            found = induce(dynamics, options, signs, settings.grid_points, probabilities)
         if not np.isfinite(found.value):
-            raise ConvergenceError(f"backward induction overflowed under {model.factors}")
+            raise ConvergenceError(f"backward induction overflowed under {dynamics.factors}")
         if (signs != signs[0]).any():
             return found
         # The best European is a lower bound, and is more accurate where the two nearly meet.

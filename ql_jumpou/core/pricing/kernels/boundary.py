@@ -14,7 +14,7 @@ from ...checks import Floats
 from .contour import Terms
 from .elementary import exp
 from .jit import inlined, kernel, runtime_int, spliced
-from .transform import Law, add_exponent, line_exponent, moments
+from .transform import Transform, add_exponent, line_exponent, moments
 
 # Where the payoff's sign is sampled, in standard deviations. The first point is the floor.
 _SCAN = np.array(
@@ -26,8 +26,8 @@ _WIDEST = 100.0
 FAILED = -1
 
 
-class Path(NamedTuple):
-    """The curve X(t) = means·(t / (ratios + (1 − ratios)t))² of the likeliest states.
+class Ridge(NamedTuple):
+    """The curve X(t) = means·(t / (ratios + (1 − ratios)t))², along which the density is highest.
 
     It runs from the floor at t = 0 through the mean at t = 1. The other rows hold results:
     the terms' `values` at one t, and the `positions` and `payoff` at the scanned `points`.
@@ -46,69 +46,69 @@ class Path(NamedTuple):
 
 
 @inlined
-def _position(path: Path, k: int, t: float) -> tuple[float, float]:
+def _position(ridge: Ridge, k: int, t: float) -> tuple[float, float]:
     """X_k(t) and its derivative."""
-    inverse = 1.0 / (path.ratios[k] + (1.0 - path.ratios[k]) * t)
-    common = path.means[k] * t * inverse * inverse
-    return common * t, 2.0 * common * path.ratios[k] * inverse
+    inverse = 1.0 / (ridge.ratios[k] + (1.0 - ridge.ratios[k]) * t)
+    common = ridge.means[k] * t * inverse * inverse
+    return common * t, 2.0 * common * ridge.ratios[k] * inverse
 
 
 @kernel
-def _terms_at(terms: Terms, path: Path, t: float) -> None:
-    """Set `path.values` to the value of each term at X(t)."""
-    values = path.values[: terms.problem[0].count]
+def _terms_at(terms: Terms, ridge: Ridge, t: float) -> None:
+    """Set `ridge.values` to the value of each term at X(t)."""
+    values = ridge.values[: terms.problem[0].count]
     for i in range(len(values)):
         values[i] = -terms.norms[i]
-    for k in range(len(path.loadings)):
-        x = _position(path, k, t)[0]
+    for k in range(len(ridge.loadings)):
+        x = _position(ridge, k, t)[0]
         for i in range(len(values)):
-            values[i] -= path.loadings[k, i] * x
+            values[i] -= ridge.loadings[k, i] * x
     for i in range(len(values)):
         values[i] = terms.amounts[i] * exp(values[i])
 
 
 @inlined
-def _slope(path: Path, k: int, values: Floats) -> float:
+def _slope(ridge: Ridge, k: int, values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
-        total -= path.loadings[k, i] * values[i]
+        total -= ridge.loadings[k, i] * values[i]
     return total
 
 
 @kernel
-def _scan(terms: Terms, path: Path, spread: float) -> None:
-    """Set `path.points` to values of t, and `path.payoff` to the payoff at each."""
-    points, payoff, powers = path.points, path.payoff, path.values
+def _scan(terms: Terms, ridge: Ridge, spread: float) -> None:
+    """Set `ridge.points` to values of t, and `ridge.payoff` to the payoff at each."""
+    points, payoff, powers = ridge.points, ridge.payoff, ridge.values
     for j in range(POINTS):
         points[j], payoff[j] = max(1.0 + _SCAN[j] * spread, 0.0), 0.0
-    for k in range(len(path.loadings)):
+    for k in range(len(ridge.loadings)):
         for j in range(POINTS):
-            path.positions[k, j] = _position(path, k, points[j])[0]
+            ridge.positions[k, j] = _position(ridge, k, points[j])[0]
     for i in range(terms.problem[0].count):
         amount, norm = terms.amounts[i], terms.norms[i]
         for j in range(POINTS):
             powers[j] = -norm
-        for k in range(len(path.loadings)):
-            loading = path.loadings[k, i]
+        for k in range(len(ridge.loadings)):
+            loading = ridge.loadings[k, i]
             for j in range(POINTS):
-                powers[j] -= loading * path.positions[k, j]
+                powers[j] -= loading * ridge.positions[k, j]
         for j in range(len(payoff)):
             payoff[j] += amount * exp(powers[j])
 
 
 @kernel
-def _root(terms: Terms, path: Path, j: int) -> float:
+def _root(terms: Terms, ridge: Ridge, j: int) -> float:
     """The zero of the payoff between scan points j and j + 1, by safeguarded Newton steps."""
-    low, high, rising = path.points[j], path.points[j + 1], path.payoff[j + 1] > 0.0
+    low, high, rising = ridge.points[j], ridge.points[j + 1], ridge.payoff[j + 1] > 0.0
     t, tolerance = 0.5 * (low + high), 1e-7 * (high - low)
-    values = path.values[: terms.problem[0].count]
+    values = ridge.values[: terms.problem[0].count]
     for _ in range(200):
-        _terms_at(terms, path, t)
+        _terms_at(terms, ridge, t)
         value = slope = 0.0
         for term in values:
             value += term
-        for k in range(len(path.loadings)):
-            slope += _slope(path, k, values) * _position(path, k, t)[1]
+        for k in range(len(ridge.loadings)):
+            slope += _slope(ridge, k, values) * _position(ridge, k, t)[1]
         low, high = (low, t) if (value > 0.0) == rising else (t, high)
         step = -value / slope
         if abs(step) <= min(tolerance, 1e-7 * t) or high - low <= 1e-15 * high:
@@ -118,18 +118,18 @@ def _root(terms: Terms, path: Path, j: int) -> float:
 
 
 @spliced
-def measure_line(law: Law, terms: Terms) -> None:
+def measure_line(transform: Transform, terms: Terms) -> None:
     """Normalise the terms, whose loadings are the poles, and find the moments of Y."""
     problem, n, guess = terms.problem[0], terms.problem[0].count, 0.0
-    for factor in law.factors:
+    for factor in transform.factors:
         guess += factor.direction**2 * factor.variance_guess
     step = 0.01 / math.sqrt(guess)
-    for factor in law.factors:
+    for factor in transform.factors:
         step = min(step, 0.05 / (factor.direction * factor.scale * (1.0 + factor.dispersion)))
     for i in range(n):
         terms.z[i] = terms.poles[i]
     terms.z[n], terms.z[n + 1] = 0.0, complex(0.0, step)
-    line_exponent(law, terms.z, terms.logs[: n + 2])
+    line_exponent(transform, terms.z, terms.logs[: n + 2])
     problem.line, problem.origin = 1, terms.logs[n].real
     problem.mean, problem.variance = moments(terms.logs[n], terms.logs[n + 1], step)
     for i in range(n):
@@ -137,25 +137,25 @@ def measure_line(law: Law, terms: Terms) -> None:
 
 
 @spliced
-def _measure_factors(law: Law, terms: Terms) -> None:
+def _measure_factors(transform: Transform, terms: Terms) -> None:
     """Normalise the terms, and find the moments of each factor."""
     problem, n, logs = terms.problem[0], terms.problem[0].count, terms.logs
     problem.line, problem.top, problem.origin = 0, 0.0, 0.0
     for i in range(n):
         terms.norms[i] = 0.0
-    for k in range(len(law.factors)):
-        factor = law.factors[k]
+    for k in range(len(transform.factors)):
+        factor = transform.factors[k]
         step = min(
             0.01 / math.sqrt(factor.variance_guess),
             0.05 / (factor.scale * (1.0 + factor.dispersion)),
         )
         for i in range(n):
-            law.u[i], logs[i] = factor.tilt + terms.loadings[k, i], 0.0
-        law.u[n] = factor.tilt
-        law.u[n + 1] = complex(factor.tilt, step)
+            transform.u[i], logs[i] = factor.tilt + terms.loadings[k, i], 0.0
+        transform.u[n] = factor.tilt
+        transform.u[n + 1] = complex(factor.tilt, step)
         logs[n] = 0
         logs[n + 1] = 0
-        add_exponent(law, k, logs[: n + 2])
+        add_exponent(transform, k, logs[: n + 2])
         factor.mean, factor.variance = moments(logs[n], logs[n + 1], step)
         problem.origin += logs[n].real
         for i in range(n):
@@ -163,87 +163,87 @@ def _measure_factors(law: Law, terms: Terms) -> None:
 
 
 @kernel
-def _aim(law: Law, terms: Terms, path: Path) -> float:
-    """Bend the path to the factors' `direction`, and return the standard deviation of its t."""
+def _aim(transform: Transform, terms: Terms, ridge: Ridge) -> float:
+    """Bend the ridge to the factors' `direction`, and return the standard deviation of its t."""
     problem, widest, speed = terms.problem[0], 0.0, 0.0
     problem.mean = problem.variance = 0.0
-    for factor in law.factors:
+    for factor in transform.factors:
         widest = max(widest, factor.direction * factor.variance / factor.mean)
         problem.mean += factor.direction * factor.mean
         problem.variance += factor.direction**2 * factor.variance
-    for k in range(len(law.factors)):
-        factor = law.factors[k]
-        path.means[k] = factor.mean
-        path.ratios[k] = max(factor.direction * factor.variance / factor.mean / widest, 1e-12)
-        speed += 2.0 * factor.direction * factor.mean * path.ratios[k]
+    for k in range(len(transform.factors)):
+        factor = transform.factors[k]
+        ridge.means[k] = factor.mean
+        ridge.ratios[k] = max(factor.direction * factor.variance / factor.mean / widest, 1e-12)
+        speed += 2.0 * factor.direction * factor.mean * ridge.ratios[k]
     return float(math.sqrt(problem.variance) / speed)
 
 
 @spliced
-def _on_one_variable(law: Law, terms: Terms, path: Path) -> int:
+def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge) -> int:
     problem, amounts = terms.problem[0], terms.amounts
     problem.top = 1.0
-    measure_line(law, terms)
+    measure_line(transform, terms)
     if not problem.variance < _WIDEST:
         return FAILED
     if problem.count == 2:
         gap = terms.poles[1] - terms.poles[0]
-        path.levels[0] = (
+        ridge.levels[0] = (
             math.log(-amounts[1] / amounts[0]) + terms.norms[0] - terms.norms[1]
         ) / gap
-        path.signs[0] = 1.0 if (amounts[1] > 0.0) == (gap > 0.0) else -1.0
+        ridge.signs[0] = 1.0 if (amounts[1] > 0.0) == (gap > 0.0) else -1.0
         return 1
-    path.means[0], path.ratios[0] = problem.mean, 1.0
+    ridge.means[0], ridge.ratios[0] = problem.mean, 1.0
     for i in range(problem.count):
-        path.loadings[0, i] = terms.poles[i]
-    _scan(terms, path, 0.5 * math.sqrt(problem.variance) / problem.mean)
+        ridge.loadings[0, i] = terms.poles[i]
+    _scan(terms, ridge, 0.5 * math.sqrt(problem.variance) / problem.mean)
     found = 0
     for j in range(POINTS - 1):
-        if (path.payoff[j] > 0.0) != (path.payoff[j + 1] > 0.0):
-            path.levels[found] = problem.mean * _root(terms, path, j) ** 2
-            path.signs[found] = 1.0 if path.payoff[j] > 0.0 else -1.0
+        if (ridge.payoff[j] > 0.0) != (ridge.payoff[j + 1] > 0.0):
+            ridge.levels[found] = problem.mean * _root(terms, ridge, j) ** 2
+            ridge.signs[found] = 1.0 if ridge.payoff[j] > 0.0 else -1.0
             found += 1
     return found
 
 
 @spliced
-def _on_tangent(law: Law, terms: Terms, path: Path) -> int:
+def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge) -> int:
     n = terms.problem[0].count
-    _measure_factors(law, terms)
-    _aim(law, terms, path)
+    _measure_factors(transform, terms)
+    _aim(transform, terms, ridge)
     if not terms.problem[0].variance < _WIDEST:
         return FAILED
-    for k in range(len(law.factors)):
+    for k in range(len(transform.factors)):
         for i in range(n):
-            path.loadings[k, i] = terms.loadings[k, i]
-        law.factors[k].direction = abs(_slope(path, k, terms.amounts[:n]))
-    _scan(terms, path, _aim(law, terms, path))
+            ridge.loadings[k, i] = terms.loadings[k, i]
+        transform.factors[k].direction = abs(_slope(ridge, k, terms.amounts[:n]))
+    _scan(terms, ridge, _aim(transform, terms, ridge))
     nearest, likely = runtime_int(-1), 0
     for j in range(POINTS - 1):
-        if (path.payoff[j] > 0.0) != (path.payoff[j + 1] > 0.0):
+        if (ridge.payoff[j] > 0.0) != (ridge.payoff[j + 1] > 0.0):
             likely += abs(j - _CENTRE) <= 4
             nearest = j if nearest < 0 or abs(j - _CENTRE) < abs(nearest - _CENTRE) else nearest
     if nearest < 0:
         return 0
-    path.levels[0], path.signs[0] = 0.0, 1.0 if path.payoff[nearest] > 0.0 else -1.0
-    t, along, against = _root(terms, path, nearest), 0.0, 0.0
-    _terms_at(terms, path, t)
-    for k in range(len(law.factors)):
-        factor = law.factors[k]
-        slope = -path.signs[0] * _slope(path, k, path.values[:n])
+    ridge.levels[0], ridge.signs[0] = 0.0, 1.0 if ridge.payoff[nearest] > 0.0 else -1.0
+    t, along, against = _root(terms, ridge, nearest), 0.0, 0.0
+    _terms_at(terms, ridge, t)
+    for k in range(len(transform.factors)):
+        factor = transform.factors[k]
+        slope = -ridge.signs[0] * _slope(ridge, k, ridge.values[:n])
         factor.direction = max(slope, 0.0)
-        path.levels[0] += factor.direction * _position(path, k, t)[0]
+        ridge.levels[0] += factor.direction * _position(ridge, k, t)[0]
         along += factor.direction**2 * factor.variance
         against += min(slope, 0.0) ** 2 * factor.variance
     if likely > 1 or (likely == 1 and against > 1e-8 * along):
         return FAILED  # No single half-space describes the exercise region.
-    _aim(law, terms, path)
+    _aim(transform, terms, ridge)
     return 1
 
 
 @kernel
-def find_boundaries(law: Law, terms: Terms, path: Path) -> int:
-    """Define Y and fill in the path's rising `levels` and `signs`. Returns their number."""
+def find_boundaries(transform: Transform, terms: Terms, ridge: Ridge) -> int:
+    """Define Y and fill in the ridge's rising `levels` and `signs`. Returns their number."""
     n, loadings = terms.problem[0].count, terms.loadings
     gains = losses = False
     for i in range(n):
@@ -253,17 +253,17 @@ def find_boundaries(law: Law, terms: Terms, path: Path) -> int:
         return 0
     # Move to the measure that makes the smallest loading on each factor zero.
     reach = 0.0
-    for k in range(len(law.factors)):
+    for k in range(len(transform.factors)):
         low = high = loadings[k, 0]
         for i in range(n):
             low, high = min(low, loadings[k, i]), max(high, loadings[k, i])
         for i in range(n):
             loadings[k, i] -= low
             terms.poles[i] += loadings[k, i]
-        law.factors[k].tilt, law.factors[k].direction = low, high - low
+        transform.factors[k].tilt, transform.factors[k].direction = low, high - low
         reach += high - low
     for i in range(n):
         terms.poles[i] /= reach
-    if len(law.factors) == 1 or (n == 2 and terms.poles[0] * terms.poles[1] == 0.0):
-        return _on_one_variable(law, terms, path)
-    return _on_tangent(law, terms, path)
+    if len(transform.factors) == 1 or (n == 2 and terms.poles[0] * terms.poles[1] == 0.0):
+        return _on_one_variable(transform, terms, ridge)
+    return _on_tangent(transform, terms, ridge)

@@ -16,7 +16,7 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
 from .jit import kernel, spliced
-from .transform import Law, add_exponent, line_exponent, moments, reciprocal
+from .transform import Transform, add_exponent, line_exponent, moments, reciprocal
 
 MOST_NODES = 32768
 BLOCK = 32
@@ -46,7 +46,7 @@ class Terms(NamedTuple):
 
 
 @kernel
-def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
+def _integrand(transform: Transform, terms: Terms, h: float, out: Numbers) -> None:
     """The integrand at the first len(out) points of `terms.z`."""
     problem, z, logs, n = terms.problem[0], terms.z, terms.logs, len(out)
     for j in range(n):
@@ -59,7 +59,7 @@ def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
             for j in range(n):
                 inverse = reciprocal(z[j] - pole)
                 out[j] += complex(residue * inverse.real, residue * inverse.imag)
-        line_exponent(law, z, logs[:n])
+        line_exponent(transform, z, logs[:n])
         origin = problem.origin
         for j in range(n):
             out[j] *= complex_exp(logs[j] + complex(z[j].real * h - origin, z[j].imag * h))
@@ -71,13 +71,13 @@ def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
         row, constant = logs[i * n :], terms.norms[i] + problem.origin
         for j in range(n):
             row[j] = complex(z[j].real * h - constant, z[j].imag * h)
-    for k in range(len(law.factors)):
-        direction = law.factors[k].direction
+    for k in range(len(transform.factors)):
+        direction = transform.factors[k].direction
         for i in range(problem.count):
-            row, shift = law.u[i * n :], law.factors[k].tilt + terms.loadings[k, i]
+            row, shift = transform.u[i * n :], transform.factors[k].tilt + terms.loadings[k, i]
             for j in range(n):
                 row[j] = complex(shift + direction * z[j].real, direction * z[j].imag)
-        add_exponent(law, k, logs[: problem.count * n])
+        add_exponent(transform, k, logs[: problem.count * n])
     for i in range(problem.count):
         row, amount = logs[i * n :], terms.amounts[i]
         for j in range(n):
@@ -88,7 +88,7 @@ def _integrand(law: Law, terms: Terms, h: float, out: Numbers) -> None:
 
 @spliced
 def _saddle(
-    law: Law, terms: Terms, h: float, edge: float, lower: bool, barrier: float
+    transform: Transform, terms: Terms, h: float, edge: float, lower: bool, barrier: float
 ) -> tuple[float, float]:
     """Where the contour crosses the real axis, and the width of the integrand there.
 
@@ -117,7 +117,7 @@ def _saddle(
             force, stiffness = force + 1.0 / (z - edge), stiffness + 1.0 / (z - edge) ** 2
         step = 0.05 / math.sqrt(stiffness + variance)
         terms.z[0], terms.z[1] = z, complex(z, step)
-        line_exponent(law, terms.z, terms.logs[:2])
+        line_exponent(transform, terms.z, terms.logs[:2])
         mean, variance = moments(terms.logs[0], terms.logs[1], step)
         width, excess = 1.0 / math.sqrt(stiffness + variance), mean + force - h
         if not abs(excess) * width > 0.5:
@@ -135,7 +135,13 @@ def _saddle(
 
 @spliced
 def _on_hyperbola(
-    law: Law, terms: Terms, h: float, crossing: float, reach: float, angle: float, step: float
+    transform: Transform,
+    terms: Terms,
+    h: float,
+    crossing: float,
+    reach: float,
+    angle: float,
+    step: float,
 ) -> float:
     """The integral, or NaN if this contour and step cannot be trusted."""
     z, values = terms.z, terms.values
@@ -144,16 +150,16 @@ def _on_hyperbola(
     done, first = 0, 0.0
     # The closed form is cheap enough to get even a tiny price right to many digits.
     allowed = terms.problem[0].tolerance / step
-    slack = allowed * (1e-2 if law.frame[0].callback else 1e-7)
+    slack = allowed * (1e-2 if transform.frame[0].callback else 1e-7)
     while done < MOST_NODES // 8:
-        n = BLOCK if done == 0 else BLOCK // (2 if law.frame[0].callback else 4)
+        n = BLOCK if done == 0 else BLOCK // (2 if transform.frame[0].callback else 4)
         for j in range(n):
             rise = exp((done + j) * step)
             z[j] = complex(
                 crossing - across * (0.5 * (rise + 1.0 / rise) - 1.0),
                 up * 0.5 * (rise - 1.0 / rise),
             )
-        _integrand(law, terms, h, values[:n])
+        _integrand(transform, terms, h, values[:n])
         last = 0.0
         for j in range(n):
             tangent = complex(-z[j].imag * across / up, up + (crossing - z[j].real) * up / across)
@@ -167,7 +173,7 @@ def _on_hyperbola(
         done += n
         if not size <= 300.0 * first + 1e-250:  # The transform grows along this contour.
             return math.nan
-        if last <= 1e-12 * size + 1e-250 + (1e-2 * slack if law.frame[0].callback else 0.0):
+        if last <= 1e-12 * size + 1e-250 + (1e-2 * slack if transform.frame[0].callback else 0.0):
             # Halving the step squares the error, so two coarser sums vouch for this one.
             settled = abs(total - coarse) <= 2e-6 * min(size, 1e8 * allowed) + slack
             if settled and abs(total - coarser) <= 2e-2 * size + slack:
@@ -185,11 +191,13 @@ def _filtered_sum(values: Numbers) -> float:
 
 
 @spliced
-def _last_echo(law: Law) -> float:
+def _last_echo(transform: Transform) -> float:
     """The height up to which a law of nearly equal jumps can make a faded integrand return."""
     height = 0.0
-    for factor in law.factors:
-        drift = min(factor.reversion * (law.frame[0].accrual_end - law.frame[0].start), 1.0)
+    for factor in transform.factors:
+        drift = min(
+            factor.reversion * (transform.frame[0].accrual_end - transform.frame[0].start), 1.0
+        )
         blur = factor.jumps * (factor.dispersion + drift**2 / 24.0)
         if factor.direction > 0.0 and factor.jumps > 3.0 and blur < 2.0:
             height = max(height, math.sqrt(40.0 / blur) / (factor.direction * factor.scale))
@@ -197,17 +205,17 @@ def _last_echo(law: Law) -> float:
 
 
 @spliced
-def _on_line(law: Law, terms: Terms, h: float, crossing: float, step: float) -> float:
+def _on_line(transform: Transform, terms: Terms, h: float, crossing: float, step: float) -> float:
     """The integral up a vertical line, or NaN if it does not settle."""
     values, tolerance = terms.values, terms.problem[0].tolerance
     room = len(terms.z) // (1 if terms.problem[0].line else terms.problem[0].count)
-    done, goal, echo = 0, 2 * BLOCK, _last_echo(law)
+    done, goal, echo = 0, 2 * BLOCK, _last_echo(transform)
     while goal <= MOST_NODES:
         while done < goal:
             n = min(goal - done, room)
             for j in range(n):
                 terms.z[j] = complex(crossing, (done + j) * step)
-            _integrand(law, terms, h, values[done : done + n])
+            _integrand(transform, terms, h, values[done : done + n])
             done += n
         total = _filtered_sum(values[:done])
         error = max(
@@ -222,11 +230,11 @@ def _on_line(law: Law, terms: Terms, h: float, crossing: float, step: float) -> 
 
 
 @kernel
-def tail(law: Law, terms: Terms, h: float) -> tuple[bool, float]:
+def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
     """(True, E[f; Y < h]) or (False, −E[f; Y > h]), whichever is the smaller tail. Needs h > 0."""
     problem = terms.problem[0]
     edge, bends = -math.inf, True
-    for factor in law.factors:
+    for factor in transform.factors:
         if factor.direction > 0.0:
             edge = max(edge, -(factor.tail_rate + factor.tilt) / factor.direction)
             bends = bends and factor.bends == 1
@@ -237,15 +245,15 @@ def tail(law: Law, terms: Terms, h: float) -> tuple[bool, float]:
         if not bent and h > far:
             return False, 0.0
         lower = h < problem.mean + jump or not bent
-        crossing, width = _saddle(law, terms, h, edge, lower, 2.0 if bent else 6.0)
+        crossing, width = _saddle(transform, terms, h, edge, lower, 2.0 if bent else 6.0)
         chernoff = crossing * h + terms.logs[0].real - problem.origin
         if chernoff < (-500.0 if bent else -60.0):
             return lower, 0.0
         if not bent:
-            return True, _on_line(law, terms, h, crossing, 0.6 * width)
+            return True, _on_line(transform, terms, h, crossing, 0.6 * width)
         angle, step = _ANGLE, _STEP
         for attempt in range(5):
-            value = _on_hyperbola(law, terms, h, crossing, _REACH * width, angle, step)
+            value = _on_hyperbola(transform, terms, h, crossing, _REACH * width, angle, step)
             if math.isfinite(value):
                 return lower, value
             angle, step = angle * (0.7 if attempt else 1.0), step / 2

@@ -5,22 +5,24 @@ import math
 import numpy as np
 
 from ...checks import Floats, Integers, Numbers
-from .boundary import FAILED, POINTS, Path, find_boundaries, measure_line
+from .boundary import FAILED, POINTS, Ridge, find_boundaries, measure_line
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms, tail
 from .elementary import expm1
 from .jit import allocating, entry, kernel, runtime_int, spliced
-from .transform import FRAME, Law, set_expiry
+from .transform import FRAME, Transform, set_expiry
 
 _PRICE_TOLERANCE = 4e-9
 
 
 @kernel
-def _load(law: Law, terms: Terms, values: Floats, times: Floats, ibor: Numbers, first: int) -> int:
+def _load(
+    transform: Transform, terms: Terms, values: Floats, times: Floats, ibor: Numbers, first: int
+) -> int:
     """Turn flows into terms, merging neighbours that move together. Returns the terms' number."""
-    loadings, amounts, expiry = terms.loadings, terms.amounts, law.frame[0].expiry
+    loadings, amounts, expiry = terms.loadings, terms.amounts, transform.frame[0].expiry
     pay, start, end = times[0, first:], times[1, first:], times[2, first:]
-    for k in range(len(law.factors)):
-        factor, row = law.factors[k], loadings[k]
+    for k in range(len(transform.factors)):
+        factor, row = transform.factors[k], loadings[k]
         rate, weight, ibor_weight = factor.reversion, factor.weight, factor.ibor_weight
         for i in range(len(values)):
             growth = expm1(-rate * max(end[i] - expiry, 0.0))
@@ -30,14 +32,14 @@ def _load(law: Law, terms: Terms, values: Floats, times: Floats, ibor: Numbers, 
     n, largest = 0, 0.0
     for i in range(len(values)):
         same = n > 0
-        for k in range(len(law.factors)):
+        for k in range(len(transform.factors)):
             same = same and abs(loadings[k, i] - loadings[k, n - 1]) <= 1e-13
         largest = max(largest, abs(values[i]))
         if same:
             amounts[n - 1] += values[i]
             n -= abs(amounts[n - 1]) <= 1e-15 * abs(values[i])  # They cancel.
         elif values[i] != 0.0:
-            for k in range(len(law.factors)):
+            for k in range(len(transform.factors)):
                 loadings[k, n] = loadings[k, i]
             amounts[n] = values[i]
             n += 1
@@ -46,18 +48,18 @@ def _load(law: Law, terms: Terms, values: Floats, times: Floats, ibor: Numbers, 
 
 
 @spliced
-def _time_value(law: Law, terms: Terms, path: Path, total: float) -> float:
+def _time_value(transform: Transform, terms: Terms, ridge: Ridge, total: float) -> float:
     """The loaded option's price less its intrinsic value. `total` is the sum of its flows."""
-    found = find_boundaries(law, terms, path)
+    found = find_boundaries(transform, terms, ridge)
     if found <= 0:
         return math.nan if found == FAILED else 0.0
     # The price is wholes·total + tails. Keeping the two apart saves a tiny value's digits.
-    wholes, tails = 1.0 if path.signs[found - 1] < 0.0 else 0.0, 0.0
+    wholes, tails = 1.0 if ridge.signs[found - 1] < 0.0 else 0.0, 0.0
     for j in range(found):
-        if not path.levels[j] <= 0.0:
-            lower, value = tail(law, terms, path.levels[j])
-            wholes += 0.0 if lower else path.signs[j]
-            tails += path.signs[j] * value
+        if not ridge.levels[j] <= 0.0:
+            lower, value = tail(transform, terms, ridge.levels[j])
+            wholes += 0.0 if lower else ridge.signs[j]
+            tails += ridge.signs[j] * value
     value = (wholes * total - max(total, 0.0)) + tails
     return 0.0 if value < 0.0 else value
 
@@ -65,14 +67,14 @@ def _time_value(law: Law, terms: Terms, path: Path, total: float) -> float:
 @allocating
 def _workspace(
     factors: Numbers, pieces: Numbers, callback: int, start: float, size: int
-) -> tuple[Law, Terms, Path]:
+) -> tuple[Transform, Terms, Ridge]:
     frame = np.zeros(1, FRAME)
     frame[0].start, frame[0].callback = start, callback
     k, width = len(factors), size + POINTS
     real = np.empty((10 + 3 * k, width + k))
     nodes = np.empty((4, BLOCK * width), np.complex128)
     return (
-        Law(frame, factors.copy(), pieces.copy(), nodes[0], nodes[1]),
+        Transform(frame, factors.copy(), pieces.copy(), nodes[0], nodes[1]),
         Terms(
             np.zeros(1, PROBLEM),
             real[0],
@@ -83,7 +85,7 @@ def _workspace(
             nodes[3],
             np.empty(MOST_NODES, np.complex128),
         ),
-        Path(
+        Ridge(
             real[10 + k : 10 + 2 * k],
             real[3],
             real[4],
@@ -115,7 +117,7 @@ def price_options(
     most = runtime_int(0)
     for size in sizes:
         most = max(most, size)
-    law, terms, path = _workspace(factors, pieces, callback, start, most)
+    transform, terms, ridge = _workspace(factors, pieces, callback, start, most)
     prices, first = np.empty(len(sizes)), runtime_int(0)
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
@@ -127,9 +129,9 @@ def price_options(
             if times[2, i] > times[1, i]:
                 accrual_end, payment = times[2, i], max(times[0, i], times[2, i])
         if accrual_end > start:
-            set_expiry(law, expiries[j], accrual_end, payment)
-            _load(law, terms, values[first:last], times, ibor[first:last], first)
-            prices[j] += _time_value(law, terms, path, total)
+            set_expiry(transform, expiries[j], accrual_end, payment)
+            _load(transform, terms, values[first:last], times, ibor[first:last], first)
+            prices[j] += _time_value(transform, terms, ridge, total)
         first = last
     return prices
 
@@ -146,16 +148,16 @@ def law_at(
     tolerance: float,
 ) -> Floats:
     """The distribution function or density of Y = Σ ibor_weight·X(end), at positive levels."""
-    law, terms, _ = _workspace(factors, pieces, callback, start, len(factors))
-    set_expiry(law, end, end, end)
-    for factor in law.factors:
+    transform, terms, _ = _workspace(factors, pieces, callback, start, len(factors))
+    set_expiry(transform, end, end, end)
+    for factor in transform.factors:
         factor.direction = factor.ibor_weight
     problem = terms.problem[0]
     problem.count, problem.density, terms.amounts[0], terms.poles[0] = 1, density, 1.0, 0.0
-    measure_line(law, terms)
+    measure_line(transform, terms)
     problem.tolerance = tolerance * (100 / math.sqrt(problem.variance) if density else 1.0)
     values = np.empty(len(levels))
     for j in range(len(levels)):
-        lower, value = tail(law, terms, levels[j])
+        lower, value = tail(transform, terms, levels[j])
         values[j] = value if lower or density else 1.0 + value
     return values

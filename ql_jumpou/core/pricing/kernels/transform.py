@@ -36,7 +36,7 @@ CALLBACK = ctypes.CFUNCTYPE(
 """(factor, start, end, size, then the addresses of weights, loadings and the sum to add to)."""
 
 
-class Law(NamedTuple):
+class Transform(NamedTuple):
     """The model, and scratch rows `u` and `weights` for the arguments of its transform."""
 
     frame: Numbers
@@ -47,9 +47,9 @@ class Law(NamedTuple):
 
 
 @inlined
-def _ask_python(law: Law, k: int, start: float, end: float, out: Numbers) -> None:
-    addresses = (law.weights.ctypes.data, law.u.ctypes.data, out.ctypes.data)
-    call(law.frame[0].callback, (k, start, end, len(out), *addresses))
+def _ask_python(transform: Transform, k: int, start: float, end: float, out: Numbers) -> None:
+    addresses = (transform.weights.ctypes.data, transform.u.ctypes.data, out.ctypes.data)
+    call(transform.frame[0].callback, (k, start, end, len(out), *addresses))
 
 
 @inlined
@@ -58,13 +58,13 @@ def accumulation(rate: float, time: float) -> float:
 
 
 @kernel
-def set_expiry(law: Law, expiry: float, accrual_end: float, payment: float) -> None:
-    frame = law.frame[0]
+def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment: float) -> None:
+    frame = transform.frame[0]
     frame.expiry, frame.accrual_end, frame.payment = expiry, accrual_end, payment
-    for factor in law.factors:
+    for factor in transform.factors:
         factor.jumps = factor.variance_guess = 0.0
-    for piece in law.pieces:
-        factor = law.factors[piece.factor]
+    for piece in transform.pieces:
+        factor = transform.factors[piece.factor]
         rate = factor.reversion
         m = factor.scale
         begin = max(piece.begin, frame.start)
@@ -83,15 +83,15 @@ def set_expiry(law: Law, expiry: float, accrual_end: float, payment: float) -> N
 
 
 @kernel
-def add_exponent(law: Law, k: int, out: Numbers) -> None:
-    """Add log E[exp(−u X_k)] at the first len(out) points of `law.u`, up to a constant."""
-    factor, u = law.factors[k], law.u
+def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
+    """Add log E[exp(−u X_k)] at the first len(out) points of `transform.u`, up to a constant."""
+    factor, u = transform.factors[k], transform.u
     if not factor.exponential:
         for i in range(len(out)):
-            law.weights[i] = factor.weight
-        _ask_python(law, k, law.frame[0].start, law.frame[0].expiry, out)
+            transform.weights[i] = factor.weight
+        _ask_python(transform, k, transform.frame[0].start, transform.frame[0].expiry, out)
         return
-    for piece in law.pieces:
+    for piece in transform.pieces:
         if piece.factor != k or piece.gap == 0.0:
             continue
         power, near, gap = piece.power, piece.near, piece.gap
@@ -109,17 +109,17 @@ def add_exponent(law: Law, k: int, out: Numbers) -> None:
 
 
 @spliced
-def _add_accrual_exponent(law: Law, k: int, z: Numbers, out: Numbers) -> None:
+def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
     """Add the part of jumps that arrive while the rate compounds, with weight z on ∫X."""
-    frame, factor = law.frame[0], law.factors[k]
+    frame, factor = transform.frame[0], transform.factors[k]
     rate, m, weight = factor.reversion, factor.scale, factor.weight
     delay = weight * accumulation(rate, frame.payment - frame.accrual_end)
     if not factor.exponential:
         for i in range(len(out)):
-            law.weights[i], law.u[i] = weight * z[i], delay
-        _ask_python(law, k, frame.expiry, frame.accrual_end, out)
+            transform.weights[i], transform.u[i] = weight * z[i], delay
+        _ask_python(transform, k, frame.expiry, frame.accrual_end, out)
         return
-    for piece in law.pieces:
+    for piece in transform.pieces:
         stop = min(piece.end, frame.accrual_end)
         length = stop - max(piece.begin, frame.expiry)
         if piece.factor != k or length <= 0.0:
@@ -145,20 +145,20 @@ def reciprocal(z: complex) -> complex:
 
 
 @kernel
-def line_exponent(law: Law, z: Numbers, out: Numbers) -> None:
+def line_exponent(transform: Transform, z: Numbers, out: Numbers) -> None:
     """log E[exp(−tilt·X − zY)] up to a constant, where Y = direction·X plus any accrual."""
-    u = law.u
+    u = transform.u
     for i in range(len(out)):
         out[i] = 0.0
-    for k in range(len(law.factors)):
-        tilt, direction = law.factors[k].tilt, law.factors[k].direction
+    for k in range(len(transform.factors)):
+        tilt, direction = transform.factors[k].tilt, transform.factors[k].direction
         if direction == 0.0:
             continue
         for i in range(len(out)):
             u[i] = complex(tilt + direction * z[i].real, direction * z[i].imag)
-        add_exponent(law, k, out)
-        if law.frame[0].accrual_end > law.frame[0].expiry:
-            _add_accrual_exponent(law, k, z, out)
+        add_exponent(transform, k, out)
+        if transform.frame[0].accrual_end > transform.frame[0].expiry:
+            _add_accrual_exponent(transform, k, z, out)
 
 
 @inlined
