@@ -25,6 +25,7 @@ from support import (
 )
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.simulation import jumps
 from ql_jumpou.desk.valuation import Book
@@ -66,7 +67,9 @@ def tangent_errors(world):
             model = jo.JumpOU(world.curve, factors)
             option = world.swaption(world.swap(PAYER, rate, start, start + tenor))
             (payoff,) = Book([option], model, None).payoffs().values()
-            exact = induce(model._dynamics(), payoff.options, payoff.signs, 1536, False).value
+            exact = induce(
+                parts_of(model).rate.dynamics(), payoff.options, payoff.signs, 1536, False
+            ).value
             gaps.append(price(option, jo.JumpOUEngine(model)) - exact)
         row(
             f"Two-factor swaptions into {tenor} years, against a fine grid",

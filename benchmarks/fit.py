@@ -6,6 +6,7 @@ from harness import gsr, helpers, jump_model, markets, native_errors, row, table
 from scipy.optimize import least_squares
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.peers import calibrate_gaussian
@@ -38,7 +39,7 @@ def stepwise_gsr(market, cubes):
 
 def compare_models(name, market):
     cubes = [helpers(market, *terms, annual=True) for terms in CUBES]
-    today = jump_model(market, 1)._market.current()
+    today = parts_of(jump_model(market, 1)).context()
     baskets = [Basket(cube, today) if cube else None for cube in cubes]
     away = np.abs(np.subtract(*(baskets[0].describe()[c] for c in ("strike", "forward"))))
 
@@ -79,7 +80,7 @@ def compare_models(name, market):
         report(
             label,
             factors * (3 + len(steps)),
-            misses(model._dynamics()),
+            misses(parts_of(model).rate.dynamics()),
             f"{result.lowest_floor:.0%}",
         )
 

@@ -9,6 +9,7 @@ from independent import series_price
 from support import CALL, FACTOR, FAST, TARGET, TODAY, World
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.pricing.pricer import Pricer
@@ -140,7 +141,9 @@ def run():
     model = jo.JumpOU(world.curve, [FACTOR, FAST])
 
     def on_a_fine_grid(payoff):
-        return induce(model._dynamics(), payoff.options, payoff.signs, 1536, False).value
+        return induce(
+            parts_of(model).rate.dynamics(), payoff.options, payoff.signs, 1536, False
+        ).value
 
     peer = ql.Gaussian1dSwaptionEngine(gsr(world.curve, HULL_WHITE[0], HULL_WHITE[1:]))
     race(

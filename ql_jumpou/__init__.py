@@ -8,10 +8,10 @@ from .adapters.calibration import CalibrationResult
 from .adapters.curve import JumpOUTermStructure
 from .adapters.dual_curve import DualCurveJumpOU
 from .adapters.engine import JumpOUEngine
+from .adapters.loading import load_model
 from .adapters.model import JumpOU
 from .adapters.native import UnsupportedError
 from .adapters.paths import Paths
-from .adapters.storage import load_model
 from .adapters.targets import Target
 from .core.checks import ConvergenceError
 from .core.distribution import Distribution, driver_distribution

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +13,11 @@ from ..core.fitting.search import Factors, Problem, search
 from ..core.floors import lowest_daily_forwards
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import Pricer
-from .targets import Basket
+from .parts import LastFit, ModelParts
+from .targets import Basket, CalibrationTarget, Columns
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from .model import Model
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class CalibrationResult:
     converged: bool
     lowest_floor: float
     at_bounds: tuple[str, ...]
-    _columns: dict[str, Any] = field(repr=False, compare=False)
+    _columns: Columns = field(repr=False, compare=False)
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -49,28 +48,28 @@ class CalibrationResult:
 
 
 def calibrate(
-    model: "Model",
-    targets: Iterable[Any],
+    model: ModelParts,
+    targets: Iterable[CalibrationTarget],
     weights: Sequence[float] | None,
     fixed: Iterable[str],
     bounds: Mapping[str, tuple[float, float]],
     min_floor: float | None,
     error: str,
 ) -> CalibrationResult:
-    original, (first, given, _) = model.factors, model._calibrated_part()
+    original, first, given = model.rate.dynamics().factors, model.first_free(), model.given_floor
     if first == len(original):
         raise ValueError("this dual-curve model has no spread factors to calibrate")
     if min_floor is not None and given is not None:
         raise ValueError("min_floor applies to a fitted floor, but this model's floor is given")
     parameters = Parameters(original[first:], fixed, bounds)
-    basket = Basket(targets, model._market.current())
+    basket = Basket(targets, model.context())
     shares = _shares(weights, len(basket.trades))
 
     def pricer(factors: Factors) -> Pricer:
         if given is not None:  # The curve is then an output, and moves with the factors.
-            model.factors = original[:first] + factors
-            basket.refresh(model._market.current())
-        return Pricer(replace(model._dynamics(), factors=original[:first] + factors))
+            model.assign(original[:first] + factors)
+            basket.refresh(model.context())
+        return Pricer(replace(model.rate.dynamics(), factors=original[:first] + factors))
 
     errors = _error_function(error, basket)
     floor = _floor_function(model, basket.horizon)
@@ -98,12 +97,12 @@ def calibrate(
             parameters.at_bounds(factors),
             columns,
         )
-        model.factors = original[:first] + factors
+        model.assign(original[:first] + factors)
     except BaseException:
-        if model.factors != original:
-            model.factors = original
+        if model.rate.dynamics().factors != original:
+            model.assign(original)
         raise
-    model._last_fit = basket, shares
+    model.last_fit = LastFit(basket, shares)
     return found
 
 
@@ -133,9 +132,11 @@ def _error_function(error: str, basket: Basket) -> Callable[[Pricer], Floats]:
     return price_errors
 
 
-def _floor_function(model: "Model", horizon: float) -> Callable[[Factors], Floats]:
+def _floor_function(model: ModelParts, horizon: float) -> Callable[[Factors], Floats]:
     """The least value, on each day up to the horizon, of the floor under some trial factors."""
-    (first, given, curves), dynamics = model._calibrated_part(), model._dynamics()
+    first, given, dynamics = model.first_free(), model.given_floor, model.rate.dynamics()
+    # A spread floor is fitted to the forwarding curve less the discounting curve.
+    curves = [model.rate.curve, model.ibor.curve] if first else [model.rate.curve]
     start = curves[0].referenceDate()
     day = curves[0].timeFromReference(start + 1461) / 1461
     times = np.linspace(0.0, horizon, max(round(horizon / day), 2) + 1)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ..core.dynamics import Dynamics
 from .native.callbacks import revealing
 from .native.clock import zero_rate_callback
-from .short_rate import ShortRate
+from .rates import Rate
+from .short_rate import ShortRate, parts_of
 
 
 class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
@@ -24,20 +25,22 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         state: The value of each factor on that date.
     """
 
+    _rate: Rate
+
     def __init__(
         self,
-        model: "ShortRate | JumpOUTermStructure",
+        model: "ShortRate | Rate | JumpOUTermStructure",
         date: ql.Date | None = None,
         state: ArrayLike | None = None,
     ) -> None:
-        rate = model._rate if isinstance(model, JumpOUTermStructure) else model
-        if not isinstance(rate, ShortRate):
-            raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
-        self._rate: ShortRate = rate
-        base = rate._linked()
+        if isinstance(model, JumpOUTermStructure):
+            rate: Rate = model._rate
+        else:
+            rate = model if isinstance(model, Rate) else parts_of(model).rate
+        self._rate, base = rate, rate.linked()
         if date is None and state is None:
             # The floor is defined so that (3.6) gives this curve today, whatever the factors.
-            super().__init__(base, rate._clock.handle, lambda zero_rate, clock: zero_rate)
+            super().__init__(base, rate.clock.handle, lambda zero_rate, clock: zero_rate)
             return
         if not isinstance(date, ql.Date) or state is None:
             raise TypeError("a later curve needs both a ql.Date and the factors' state on it")
@@ -48,18 +51,16 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         if base.allowsExtrapolation():
             forward.enableExtrapolation()
         callback = zero_rate_callback(_log_ratio_to_forward(rate, date + 0, state))
-        super().__init__(ql.YieldTermStructureHandle(forward), rate._clock.handle, callback)
+        super().__init__(ql.YieldTermStructureHandle(forward), rate.clock.handle, callback)
 
     discount = revealing(ql.YieldTermStructure.discount)
     zeroRate = revealing(ql.YieldTermStructure.zeroRate)
     forwardRate = revealing(ql.YieldTermStructure.forwardRate)
 
 
-def _log_ratio_to_forward(
-    rate: ShortRate, date: ql.Date, state: ArrayLike
-) -> Callable[[float], float]:
+def _log_ratio_to_forward(rate: Rate, date: ql.Date, state: ArrayLike) -> Callable[[float], float]:
     """log of P(t, t + τ) over today's forward price of that bond, as a function of τ."""
-    values = rate._dynamics().state(state, 0.0).copy()
+    values = rate.dynamics().state(state, 0.0).copy()
     if values.ndim > 1:
         raise ValueError(f"a curve needs one value for each factor, not {state!r}")
 
@@ -68,4 +69,4 @@ def _log_ratio_to_forward(
         near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
         return float(dynamics.log_bond(t, t + tenor, dynamics.state(values, t)) - far + near)
 
-    return lambda tenor: log_ratio(rate._dynamics(), rate._curve.timeFromReference(date), tenor)
+    return lambda tenor: log_ratio(rate.dynamics(), rate.curve.timeFromReference(date), tenor)

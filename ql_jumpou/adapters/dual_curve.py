@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import QuantLib as ql
@@ -12,9 +13,12 @@ from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.floors import Floor, GivenFloor
 from .curve import JumpOUTermStructure
-from .model import Cell, JumpOU, Model, checked_factors
+from .model import Cell, JumpOU, Model, checked_factors, record_of
 from .native.casts import curve_handle
-from .short_rate import ShortRate, Time, shifted_curve
+from .parts import ModelParts
+from .rates import Rate, Time, shifted_curve
+from .short_rate import parts_of
+from .storage import ModelRecord, SpreadRecord
 
 
 class DualCurveJumpOU(Model):
@@ -43,18 +47,29 @@ class DualCurveJumpOU(Model):
             raise TypeError(f"model must be a JumpOU, not {model!r}")
         self._base, self._shared = model, _positions(model.factors, shared)
         self._cell = Cell(checked_factors("spread_factors", spread_factors, least=0))
-        self._given: GivenFloor | None = None
-        base, cell, positions = model._cell, self._cell, self._shared
+        base, spread, positions = parts_of(model), self._cell, self._shared
+        discounting_dynamics = base.rate.dynamics
 
         def dynamics() -> Dynamics:
-            if positions and positions[-1] >= len(base().factors):
+            if positions and positions[-1] >= len(discounting_dynamics().factors):
                 raise ValueError(f"shared factor {positions[-1]} has left the discounting model")
-            return base().with_spread(cell(), positions)
+            return discounting_dynamics().with_spread(spread(), positions)
 
-        super().__init__(model._curve, dynamics, model._clock, model._floor)
+        def size() -> int:
+            return len(discounting_dynamics().factors)
+
+        def assign(factors: tuple[Factor, ...]) -> None:
+            if len(factors) < size():
+                raise ValueError(f"factors must start with the {size()} discounting factors")
+            spread.value = factors[size() :]
+            base.assign(factors[: size()])
+
         curve = curve_handle("forwarding", forwarding)
-        _require_same_time(model._linked(), curve)
-        self._fictitious = ShortRate(curve, lambda: dynamics().fictitious, self._clock)
+        _require_same_time(base.rate.linked(), curve)
+        ibor = Rate(curve, lambda: dynamics().fictitious, base.rate.clock)
+        super().__init__(
+            ModelParts(replace(base.rate, dynamics=dynamics), ibor, assign, None, size)
+        )
 
     @classmethod
     def with_floor(
@@ -65,13 +80,14 @@ class DualCurveJumpOU(Model):
         shared: Iterable[Factor | int] = (),
     ) -> "DualCurveJumpOU":
         """A model whose spread floor μ* is given, and whose forwarding curve follows from it."""
-        dual = cls(model, getattr(model, "_curve", None), spread_factors, shared)
-        dual._given = given = GivenFloor(spread_floor)
-        fictitious, clock = dual._fictitious._dynamics, dual._clock
-        curve = shifted_curve(dual._curve, clock, fictitious, given.integral, dual._dynamics)
-        dual._fictitious = ShortRate(
-            curve, fictitious, clock, lambda t: model.floor(t) + given.value(t)
+        dual = cls(model, parts_of(model).rate.curve, spread_factors, shared)
+        parts, given = parts_of(dual), GivenFloor(spread_floor)
+        rate, ibor = parts.rate, parts.ibor
+        curve = shifted_curve(rate.curve, rate.clock, ibor.dynamics, given.integral, rate.dynamics)
+        parts.ibor = replace(
+            ibor, curve=curve, known_floor=lambda t: rate.floor(t) + given.value(t)
         )
+        parts.given_floor = given
         return dual
 
     @property
@@ -82,7 +98,7 @@ class DualCurveJumpOU(Model):
     @spread_factors.setter
     def spread_factors(self, factors: Iterable[Factor]) -> None:
         self._cell.value = checked_factors("spread_factors", factors, least=0)
-        self._clock.notify()
+        self._rate.clock.notify()
 
     @property
     def shared(self) -> tuple[int, ...]:
@@ -97,17 +113,16 @@ class DualCurveJumpOU(Model):
     @property
     def forwarding(self) -> JumpOUTermStructure:
         """The curve of the fictitious bond P̄(0, T)."""
-        return JumpOUTermStructure(self._fictitious)
+        return JumpOUTermStructure(self._parts.ibor)
 
     def fictitious_bond(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
         """P̄(t, maturity) of (6.3)."""
-        return self._fictitious.discountBond(*self._period(t, maturity, state))
+        return result(np.exp(self._parts.ibor.log_bond(*self._rate.period(t, maturity, state))))
 
     def spread_floor(self, t: Time) -> Result:
         """μ*(t). Where it is negative, the spread can be too, and Proposition 6.1 may fail."""
-        if self._given is not None:
-            return result(self._given.value(self._time("t", t)))
-        return self._fictitious.floor(self._time("t", t)) - self.floor(t)
+        t, given = self._rate.time("t", t), self._parts.given_floor
+        return result(given.value(t) if given else self._parts.ibor.floor(t) - self._rate.floor(t))
 
     def short_spread(self, t: Time = 0.0, state: ArrayLike | None = None) -> Result:
         """s(t) = r̄(t) − r(t)."""
@@ -115,8 +130,8 @@ class DualCurveJumpOU(Model):
 
     def forward_spread(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
         """g(t, maturity) = f̄ − f."""
-        period = self._period(t, maturity, state)
-        return self._fictitious.forward_rate(*period) - self.forward_rate(*period)
+        period = self._rate.period(t, maturity, state)
+        return result(self._parts.ibor.forward(*period) - self._rate.forward(*period))
 
     def ois_forward(
         self,
@@ -127,8 +142,7 @@ class DualCurveJumpOU(Model):
         accrual: ArrayLike | None = None,
     ) -> Result:
         """F(t, start, end), from the ratio of bonds. `accrual` is δ, by default end − start."""
-        growth, accrual = self._growth(self, t, start, end, state, accrual)
-        return result((growth - 1) / accrual)
+        return result(self._rate.simple_forward(t, start, end, state, accrual))
 
     def libor_forward(
         self,
@@ -139,8 +153,7 @@ class DualCurveJumpOU(Model):
         accrual: ArrayLike | None = None,
     ) -> Result:
         """The paper's L(t, start, end), from the ratio of fictitious bonds. See also `fra_rate`."""
-        growth, accrual = self._growth(self._fictitious, t, start, end, state, accrual)
-        return result((growth - 1) / accrual)
+        return result(self._parts.ibor.simple_forward(t, start, end, state, accrual))
 
     def fra_rate(
         self,
@@ -154,26 +167,22 @@ class DualCurveJumpOU(Model):
 
         It exceeds `libor_forward` by a convexity term once the spread is random.
         """
-        growth, accrual = self._growth(self._fictitious, t, start, end, state, accrual)
-        times = self._time("t", t), self._time("start", start), self._time("end", end)
-        return result((growth * np.exp(self._dynamics().log_convexity(*times)) - 1) / accrual)
+        growth, accrual = self._parts.ibor.growth(t, start, end, state, accrual)
+        times = (
+            self._rate.time("t", t),
+            self._rate.time("start", start),
+            self._rate.time("end", end),
+        )
+        return result((growth * np.exp(self._rate.dynamics().log_convexity(*times)) - 1) / accrual)
 
-    @property
-    def _ibor(self) -> ShortRate:
-        return self._fictitious
-
-    def _assign(self, factors: tuple[Factor, ...]) -> None:
-        size = len(self._base.factors)
-        if len(factors) < size:
-            raise ValueError(f"factors must start with the {size} discounting factors")
-        self._base._assign(factors[:size])
-        self._cell.value = factors[size:]
-
-    def _calibrated_part(self) -> tuple[int, GivenFloor | None, list[ql.YieldTermStructureHandle]]:
-        return len(self._base.factors), self._given, [self._curve, self._fictitious._curve]
+    def _record(self) -> ModelRecord:
+        given = self._parts.given_floor
+        spread = SpreadRecord(self.spread_factors, self._shared, given.given if given else None)
+        return record_of(self._base)._replace(spread=spread)
 
     def _floor_limit(self) -> float | None:
-        return self._base._floor_limit()
+        given = parts_of(self._base).given_floor
+        return given.limit if given else None
 
     def __repr__(self) -> str:
         return f"DualCurveJumpOU({self._base!r}, {self.spread_factors}, shared={self._shared})"

@@ -9,13 +9,13 @@ import QuantLib as ql
 
 from ..core.checks import Floats
 from ..core.pricing.payoffs import group_sums
-from ..core.pricing.pricer import Pricer, PricerSettings
+from ..core.pricing.pricer import PricerSettings
 from .binding import hooks
 from .binding.bound import bind
 from .binding.carriers import cap_carrier, failing_carrier, swaption_carrier
 from .binding.live import Live
 from .bond_option import BondOption
-from .model import Model, checked_model
+from .model import Model
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import live_quote, revealing
 from .native.casts import date_of
@@ -25,6 +25,7 @@ from .readers.cap_floor import CapFloorTrade
 from .readers.linear import FraTrade, LinearTrade
 from .readers.swaption import SwaptionTrade
 from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of
+from .short_rate import parts_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,10 +64,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         paths: int = PricerSettings.paths,
         seed: int = PricerSettings.seed,
     ) -> None:
-        self._model = checked_model(model)
-        self._settings = PricerSettings(method, grid_points, paths, seed)
+        self._model = model
+        self._valuer = parts_of(model).valuer(PricerSettings(method, grid_points, paths, seed))
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
-        self._version = -1
         super().__init__(model.termStructure())
 
     @property
@@ -76,7 +76,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     def attach(self, instrument: ql.Instrument | ql.SwaptionHelper) -> None:
         """What `instrument.setPricingEngine(engine)` does. A refusal changes nothing."""
         if isinstance(instrument, ql.BlackCalibrationHelper):
-            hooks.attach_helper(self, instrument)
+            hooks.attach_helper(self, self._valuer, instrument)
             return
         trade = read(instrument)
         if isinstance(trade, FraTrade):
@@ -84,7 +84,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         if isinstance(trade, LinearTrade):
             hooks.set_native_engine(instrument, self._bond_engine if trade.kind == "bond" else self)
             return
-        live = Live(self, trade)
+        live = Live(self, self._valuer, trade)
         if isinstance(instrument, BondOption):
             instrument._price.linkTo(live_quote(live.watches, live.npv).currentLink())
         bind(instrument, live)
@@ -92,7 +92,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 
     def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
         """The value of each instrument, priced in one batch. Their own engines are left alone."""
-        instruments, context = list(instruments), self._model._market.current()
+        instruments, context = list(instruments), self._valuer.context()
         values = np.empty(len(instruments))
         for first in range(0, len(instruments), _BATCH):
             batch = instruments[first : first + _BATCH]
@@ -108,7 +108,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         terms = read(trade)
         if isinstance(terms, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
-        live = Live(self, terms)
+        live = Live(self, self._valuer, terms)
         return _LiveInstrument(live_quote(live.watches, live.npv))
 
     def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
@@ -119,23 +119,18 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """
         import pandas as pd
 
-        trade, context = read(instrument), self._model._market.current()
+        trade, context = read(instrument), self._valuer.context()
         if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloorTrade):
             raise UnsupportedError(f"a {trade.kind} has no exercise dates")
-        chances = self._pricer().exercised(trade.payoff(context), probabilities=True).probabilities
+        chances = (
+            self._valuer.pricer().exercised(trade.payoff(context), probabilities=True).probabilities
+        )
         dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(context).expiries.tolist()])
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
-    def _pricer(self) -> Pricer:
-        version = self._model._watch.signal.version
-        if version != self._version:
-            self._current = Pricer(self._model._dynamics(), self._settings)
-            self._version = version
-        return self._current
-
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
-        values, pricer = np.empty(len(trades)), self._pricer()
+        values, pricer = np.empty(len(trades)), self._valuer.pricer()
         groups: dict[Any, tuple[list[int], list[Plan]]] = defaultdict(lambda: ([], []))
         for i, trade in enumerate(trades):
             if isinstance(trade, OptionTrade) and not trade.exclusive:

@@ -2,29 +2,29 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.checks import Floats, Result, finite, finite_array, in_order, non_negative_array, result
+from ..core.checks import Result, finite, finite_array, in_order, result
 from ..core.distribution import long_run_moments
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.floors import Floor, GivenFloor
-from ..core.piecewise import Piecewise
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
 from .native.casts import curve_handle
 from .native.clock import Clock
-from .native.feeds import PricingContext, curve_feed
-from .native.observers import Watch
+from .parts import ModelParts
 from .paths import Paths, Seed, simulate
-from .short_rate import ShortRate, Time, shifted_curve
-from .targets import Basket, Target
+from .rates import Rate, Time, shifted_curve
+from .short_rate import ShortRate, parts_of
+from .storage import FloorRecord, ModelRecord, write_record
+from .targets import Target
 
 _Value = TypeVar("_Value")
 
@@ -52,46 +52,22 @@ def checked_factors(name: str, factors: Iterable[Factor], least: int = 1) -> tup
 class Model(ShortRate, ABC):
     """What an engine, a calibration or a simulation needs of either kind of model."""
 
-    def __init__(
-        self,
-        curve: ql.YieldTermStructureHandle,
-        dynamics: Callable[[], Dynamics],
-        clock: Clock,
-        floor: Callable[[Floats], Floats] | None,
-    ) -> None:
-        super().__init__(curve, dynamics, clock, floor)
-        self._market = PricingContext(curve_feed(curve))
-        self._watch = Watch(self._market.curve.watch.signal.quote, clock.handle.asObservable())
-        self._last_fit: tuple[Basket | None, Floats | None] = (None, None)  # With its weights
-
     @property
     def factors(self) -> tuple[Factor, ...]:
         """All factors, in the order of a state. Assigning notifies all that depends on them."""
-        return self._dynamics().factors
+        return self._rate.dynamics().factors
 
     @factors.setter
     def factors(self, factors: Iterable[Factor]) -> None:
-        self._assign(checked_factors("factors", factors))
-        self._clock.notify()
+        self._parts.assign(checked_factors("factors", factors))
 
     @abstractmethod
-    def _assign(self, factors: tuple[Factor, ...]) -> None: ...
-
-    @abstractmethod
-    def _calibrated_part(self) -> tuple[int, GivenFloor | None, list[ql.YieldTermStructureHandle]]:
-        """The first factor that calibration moves, and the floor under those factors if given.
-
-        Then the curves, each less the one before it, to which that floor is fitted otherwise.
-        """
+    def _record(self) -> ModelRecord:
+        """What `save` writes."""
 
     @abstractmethod
     def _floor_limit(self) -> float | None:
         """The limit of μ(t), where it is known."""
-
-    @property
-    def _ibor(self) -> ShortRate:
-        """The short rate that sets IBOR fixings."""
-        return self
 
     def discountBondOption(
         self,
@@ -111,17 +87,17 @@ class Model(ShortRate, ABC):
             raise ValueError(f"type must be ql.Option.Call or ql.Option.Put, not {type!r}")
         if (strike <= 0).any():
             raise ValueError(f"strike must be positive, not {strike.min()}")
-        t, expiry = self._time("t", t), self._time("expiry", expiry)
-        maturity = self._time("maturity", maturity)
+        t, expiry = self._rate.time("t", t), self._rate.time("expiry", expiry)
+        maturity = self._rate.time("maturity", maturity)
         in_order("the time t", t, "the expiry", expiry)
         in_order("the expiry", expiry, "the maturity", maturity)
         if state is None and not t.any():
-            cash, bond = self._discount(expiry), self._discount(maturity)
+            cash, bond = self._rate.discount(expiry), self._rate.discount(maturity)
         else:
-            state = self._dynamics().state(state, t)
-            cash, bond = (np.exp(self._log_bond(t, end, state)) for end in (expiry, maturity))
+            state = self._rate.dynamics().state(state, t)
+            cash, bond = (np.exp(self._rate.log_bond(t, end, state)) for end in (expiry, maturity))
         terms = np.broadcast_arrays(-sign * strike * cash, sign * bond, expiry, maturity, t)
-        fourier, prices = Fourier(self._dynamics()), np.empty(terms[0].shape)
+        fourier, prices = Fourier(self._rate.dynamics()), np.empty(terms[0].shape)
         for start in np.unique(t).tolist():
             chosen = terms[4] == start
             pay, receive, first, last = (column[chosen] for column in terms[:4])
@@ -134,34 +110,16 @@ class Model(ShortRate, ABC):
             prices[chosen] = fourier.prices(options, start)
         return result(prices)
 
-    def _growth(
-        self,
-        rate: ShortRate,
-        t: Time,
-        start: Time,
-        end: Time,
-        state: ArrayLike | None,
-        accrual: ArrayLike | None,
-    ) -> tuple[Floats, Floats]:
-        """P(t, start)/P(t, end) under `rate`, and the accrual δ that turns it into a rate."""
-        t, start, state = self._period(t, start, state)
-        end = self._time("end", end)
-        in_order("the start", start, "the end", end)
-        accrual = non_negative_array("accrual", end - start if accrual is None else accrual)
-        if not accrual.all():
-            raise ValueError("a forward rate needs a period of positive length")
-        return np.exp(rate._log_bond(t, start, state) - rate._log_bond(t, end, state)), accrual
-
     def long_run_mean(self, floor: float | None = None) -> float:
         """The limit of E[r(t)]. `floor` is the limit of μ(t), needed unless that is known."""
         limit = self._floor_limit() if floor is None else finite("floor", floor)
         if limit is None:
             raise ValueError("this model's floor has no known limit: pass one as `floor`")
-        return limit + long_run_moments(self._dynamics())[0]
+        return limit + long_run_moments(self._rate.dynamics())[0]
 
     def long_run_variance(self) -> float:
         """The limit of Var[r(t)]."""
-        return long_run_moments(self._dynamics())[1]
+        return long_run_moments(self._rate.dynamics())[1]
 
     def simulate(self, times: ArrayLike, paths: int, rng: Seed) -> Paths:
         """Exact risk-neutral paths, jump by jump, with the short rate's integral (Remark 5.4).
@@ -199,19 +157,11 @@ class Model(ShortRate, ABC):
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
         """
-        return calibrate(self, targets, weights, fixed, bounds or {}, min_floor, error)
+        return calibrate(self._parts, targets, weights, fixed, bounds or {}, min_floor, error)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the parameters as JSON, atomically. `load_model` reads them back exactly."""
-        from .storage import save_model
-
-        save_model(self, path)
-
-
-def checked_model(model: object) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
-    return model
+        write_record(self._record(), path)
 
 
 class JumpOU(Model):
@@ -224,9 +174,7 @@ class JumpOU(Model):
     """
 
     def __init__(self, curve: ql.YieldTermStructureHandle, factors: Iterable[Factor]) -> None:
-        self._cell = Cell(Dynamics.single_curve(checked_factors("factors", factors)))
-        self._given: GivenFloor | None = None
-        super().__init__(curve_handle("curve", curve), self._cell, Clock(), None)
+        super().__init__(_single_curve_parts(curve_handle("curve", curve), factors, None))
 
     @classmethod
     def with_floor(
@@ -239,24 +187,46 @@ class JumpOU(Model):
         """A model whose floor is a number, a `Piecewise` or a function, and whose curve follows."""
         if not isinstance(reference_date, ql.Date) or not isinstance(day_counter, ql.DayCounter):
             raise TypeError("with_floor needs a ql.Date and a ql.DayCounter")
-        model = cls(ql.FlatForward(reference_date, 0.0, day_counter), factors)
-        model._given = given = GivenFloor(floor)
-        curve = shifted_curve(model._curve, model._clock, model._cell, given.integral)
-        Model.__init__(model, curve, model._cell, model._clock, given.value)
+        without_rates = ql.FlatForward(reference_date, 0.0, day_counter)
+        model = cls(without_rates, factors)
+        parts = _single_curve_parts(model.termStructure(), model.factors, GivenFloor(floor))
+        Model.__init__(model, parts)
         return model
 
-    def _assign(self, factors: tuple[Factor, ...]) -> None:
-        self._cell.value = Dynamics.single_curve(factors)
-
-    def _calibrated_part(self) -> tuple[int, GivenFloor | None, list[ql.YieldTermStructureHandle]]:
-        return 0, self._given, [self._curve]
+    def _record(self) -> ModelRecord:
+        return record_of(self)
 
     def _floor_limit(self) -> float | None:
-        given = self._given.given if self._given else None
-        if isinstance(given, Piecewise):
-            return given.values[-1]
-        return given if isinstance(given, float) else None
+        given = self._parts.given_floor
+        return given.limit if given else None
 
     def __repr__(self) -> str:
-        floor = "fitted" if self._given is None else repr(self._given.given)
-        return f"JumpOU(floor={floor}, factors={self.factors})"
+        given = self._parts.given_floor
+        return f"JumpOU(floor={repr(given.given) if given else 'fitted'}, factors={self.factors})"
+
+
+def _single_curve_parts(
+    curve: ql.YieldTermStructureHandle, factors: Iterable[Factor], given: GivenFloor | None
+) -> ModelParts:
+    """Under a given floor, `curve` supplies only the reference date and the day counter."""
+    dynamics, clock = Cell(Dynamics.single_curve(checked_factors("factors", factors))), Clock()
+
+    def assign(factors: tuple[Factor, ...]) -> None:
+        dynamics.value = Dynamics.single_curve(factors)
+        clock.notify()
+
+    if given is None:
+        rate = Rate(curve, dynamics, clock)
+    else:
+        own_curve = shifted_curve(curve, clock, dynamics, given.integral)
+        rate = Rate(own_curve, dynamics, clock, given.value)
+    return ModelParts(rate, rate, assign, given)
+
+
+def record_of(model: JumpOU) -> ModelRecord:
+    given = parts_of(model).given_floor
+    if given is None:
+        return ModelRecord(model.factors)
+    curve = model.termStructure()
+    floor = FloorRecord(given.given, curve.referenceDate(), curve.dayCounter())
+    return ModelRecord(model.factors, floor)

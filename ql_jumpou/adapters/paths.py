@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Floats, Result, count, non_negative_array
+from ..core.checks import Floats, count, non_negative_array
 from ..core.simulation import sample_factor, simulate_factor
-from .short_rate import Time
-
-if TYPE_CHECKING:
-    from .model import Model
+from .parts import ModelParts
+from .rates import Time
+from .short_rate import ShortRate, parts_of
 
 Seed = np.random.Generator | int
 
@@ -27,12 +25,15 @@ class Paths:
         factors: The factors' values, as [path, time, factor].
     """
 
-    def __init__(self, model: "Model", times: Floats, factors: Floats, area: Floats | None) -> None:
+    def __init__(
+        self, model: ShortRate, times: Floats, factors: Floats, area: Floats | None
+    ) -> None:
         self.times, self.factors = times, factors
-        self._model, self._version = model, model._watch.signal.version
-        self._weights = np.array(model._dynamics().weights)
-        self._floor = model.floor(times)
-        self._integral = None if area is None else area + model._floor_integral(times)
+        self._parts = parts = parts_of(model)
+        self._version = parts.watch.signal.version
+        self._weights = np.array(parts.rate.dynamics().weights)
+        self._floor = parts.rate.floor(times)
+        self._integral = None if area is None else area + parts.rate.floor_integral(times)
 
     @cached_property
     def short_rate(self) -> Floats:
@@ -54,46 +55,47 @@ class Paths:
     @property
     def spread(self) -> Floats:
         """s(t) of Section 6, which is zero in a single-curve model."""
-        return np.asarray(
-            self._unchanged()._ibor.short_rate(self.times, self.factors) - self.short_rate
-        )
+        ibor = self._unchanged().ibor.forward(self.times, self.times, self.factors)
+        return ibor - self.short_rate
 
     def discount_bond(self, maturity: Time) -> Floats:
         """P(t, maturity)."""
-        return self._until(maturity, lambda t, x: self._model.discountBond(t, maturity, x))
+        rate = self._parts.rate
+        return np.exp(
+            self._until(maturity, lambda t, x: rate.log_bond(*rate.period(t, maturity, x)))
+        )
 
     def forward_rate(self, maturity: Time) -> Floats:
         """f(t, maturity)."""
-        return self._until(maturity, lambda t, x: self._model.forward_rate(t, maturity, x))
+        rate = self._parts.rate
+        return self._until(maturity, lambda t, x: rate.forward(*rate.period(t, maturity, x)))
 
     def libor(self, start: Time, end: Time, accrual: float | None = None) -> Floats:
         """The paper's L(t, start, end). `accrual` is δ, by default end − start."""
+        ibor = self._parts.ibor
+        return self._until(start, lambda t, x: ibor.simple_forward(t, start, end, x, accrual))
 
-        def rate(t: Floats, x: Floats) -> Floats:
-            growth, delta = self._model._growth(self._model._ibor, t, start, end, x, accrual)
-            return (growth - 1) / delta
-
-        return self._until(start, rate)
-
-    def _unchanged(self) -> "Model":
-        if self._version != self._model._watch.signal.version:
+    def _unchanged(self) -> ModelParts:
+        if self._version != self._parts.watch.signal.version:
             raise ValueError("the model or its curve has changed since these paths were drawn")
-        return self._model
+        return self._parts
 
-    def _until(self, last: Time, function: Callable[[Floats, Floats], Result]) -> Floats:
-        alive = self.times <= float(self._unchanged()._time("maturity", last))
+    def _until(self, last: Time, function: Callable[[Floats, Floats], Floats]) -> Floats:
+        alive = self.times <= float(self._unchanged().rate.time("maturity", last))
         values = np.full(self.factors.shape[:2], np.nan)
         values[:, alive] = function(self.times[alive], self.factors[:, alive])
         return values
 
 
-def simulate(model: "Model", times: ArrayLike, paths: int, rng: Seed, with_integral: bool) -> Paths:
+def simulate(
+    model: ShortRate, times: ArrayLike, paths: int, rng: Seed, with_integral: bool
+) -> Paths:
     times = np.atleast_1d(non_negative_array("times", times)).copy()
     paths = count("paths", paths)
     if times.ndim > 1 or not len(times) or (np.diff(times) <= 0).any():
         raise ValueError("times must be a list of increasing year fractions")
     model.discount(times[-1])  # Fail now, not after the work, beyond the curve's range.
-    generator, dynamics = np.random.default_rng(rng), model._dynamics()
+    generator, dynamics = np.random.default_rng(rng), parts_of(model).rate.dynamics()
     factors = np.empty((len(dynamics.factors), len(times), paths))
     area = np.zeros((len(times), paths))
     for k, (factor, weight) in enumerate(zip(dynamics.factors, dynamics.weights, strict=True)):

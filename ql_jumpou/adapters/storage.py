@@ -2,19 +2,20 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
 from ..core import laws
+from ..core.checks import finite
 from ..core.factor import Factor
 from ..core.files import write_atomically
-from ..core.floors import GivenFloor
+from ..core.floors import Floor
 from ..core.piecewise import Piecewise
-from .dual_curve import DualCurveJumpOU
-from .model import JumpOU, Model
 
 _FORMAT, _VERSION = "ql-jumpou-model", 1
 _LARGEST = 10_000_000
@@ -47,30 +48,48 @@ def _day_counters() -> dict[str, ql.DayCounter]:
     return {counter.name(): counter for counter in counters}
 
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
-    base: Any = model._base if isinstance(model, DualCurveJumpOU) else model
-    document = {
+class FloorRecord(NamedTuple):
+    """A given floor, with what measures its time."""
+
+    level: Floor
+    reference_date: ql.Date
+    day_counter: ql.DayCounter
+
+
+class SpreadRecord(NamedTuple):
+    """The spread of a dual-curve model. A floor of None is fitted."""
+
+    factors: tuple[Factor, ...]
+    shared: tuple[int, ...]
+    floor: Floor | None
+
+
+class ModelRecord(NamedTuple):
+    """All that a file holds. A floor of None is fitted."""
+
+    factors: tuple[Factor, ...]
+    floor: FloorRecord | None = None
+    spread: SpreadRecord | None = None
+
+
+def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
+    document: dict[str, object] = {
         "format": _FORMAT,
         "version": _VERSION,
-        "factors": [*map(_written_factor, base.factors)],
+        "factors": [*map(_written_factor, record.factors)],
     }
-    if base._given is not None:
-        curve = base.termStructure()
-        if curve.dayCounter().name() not in _day_counters():
-            raise ValueError(f"the day counter {curve.dayCounter().name()} cannot be saved")
+    if floor := record.floor:
+        if floor.day_counter.name() not in _day_counters():
+            raise ValueError(f"the day counter {floor.day_counter.name()} cannot be saved")
         document["floor"] = {
-            "level": _written_floor(base._given),
-            "reference_date": curve.referenceDate().ISO(),
-            "day_counter": curve.dayCounter().name(),
+            "level": _written_floor(floor.level),
+            "reference_date": floor.reference_date.ISO(),
+            "day_counter": floor.day_counter.name(),
         }
-    if isinstance(model, DualCurveJumpOU):
-        spread: dict[str, Any] = {
-            "factors": [*map(_written_factor, model.spread_factors)],
-            "shared": model.shared,
-        }
-        document["spread"] = spread | (
-            {"floor": _written_floor(model._given)} if model._given else {}
-        )
+    if spread := record.spread:
+        entry = {"factors": [*map(_written_factor, spread.factors)], "shared": spread.shared}
+        given = {} if spread.floor is None else {"floor": _written_floor(spread.floor)}
+        document["spread"] = {**entry, **given}
     write_atomically(path, (json.dumps(document, indent=2) + "\n").encode())
 
 
@@ -81,57 +100,40 @@ def _written_factor(factor: Factor) -> dict[str, Any]:
     return asdict(factor) | {"jumps": {"law": name, **asdict(factor.jumps)}}
 
 
-def _written_floor(floor: GivenFloor) -> object:
-    if isinstance(floor.given, Piecewise):
-        return asdict(floor.given)
-    if callable(floor.given):
+def _written_floor(floor: Floor) -> object:
+    if isinstance(floor, Piecewise):
+        return asdict(floor)
+    if callable(floor):
         raise ValueError("a floor given as a function cannot be saved: use a number or a Piecewise")
-    return floor.given
+    return floor
 
 
-def load_model(
-    path: str | os.PathLike[str],
-    curve: ql.YieldTermStructureHandle | None = None,
-    forwarding: ql.YieldTermStructureHandle | None = None,
-) -> JumpOU | DualCurveJumpOU:
-    """Rebuild a saved model.
-
-    Args:
-        path: A file written by `model.save`.
-        curve: The discounting curve. A model whose floor was given makes its own instead.
-        forwarding: The forwarding curve of a dual-curve model whose spread floor was fitted.
-            Other models do not use it.
-    """
+def read_record(path: str | os.PathLike[str]) -> ModelRecord:
     document = _document(path)
-    try:
+    with blamed_on(path):
         _expect(document, "format version factors", "floor spread")
-        factors = _factors(document)
-        floor = document.get("floor")
-        spread = document.get("spread")
-        if floor is not None:
+        record = ModelRecord(_factors(document))
+        if (floor := document.get("floor")) is not None:
             _expect(floor, "level reference_date day_counter")
             date = ql.DateParser.parseISO(floor["reference_date"])
             counter = _day_counters()[floor["day_counter"]]
-            model = JumpOU.with_floor(_steps(floor["level"]), factors, date, counter)
-        else:  # The real curve is linked below, so that its faults are not blamed on the file.
-            model = JumpOU(ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed()), factors)
-        if spread is not None:
+            record = record._replace(floor=FloorRecord(_steps(floor["level"]), date, counter))
+        if (spread := document.get("spread")) is not None:
             _expect(spread, "factors shared", "floor")
-            level = _steps(spread.get("floor", 0.0))
-            dual = DualCurveJumpOU.with_floor(model, level, _factors(spread), spread["shared"])
+            level = _steps(spread["floor"]) if "floor" in spread else None
+            shared = tuple(spread["shared"])
+            record = record._replace(spread=SpreadRecord(_factors(spread), shared, level))
+    return record
+
+
+@contextmanager
+def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Report any error inside as damage to this file."""
+    try:
+        yield
     except (ValueError, TypeError, KeyError, RuntimeError, OverflowError) as error:
         cause = f"{error} is not known" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is a damaged model file: {cause}") from None
-    if floor is None and curve is None:
-        raise ValueError(f"the model in {path} has a fitted floor, so pass its curve")
-    model = JumpOU(curve, factors) if floor is None else model
-    if spread is None:
-        return model
-    if "floor" in spread:
-        return DualCurveJumpOU.with_floor(model, level, dual.spread_factors, dual.shared)
-    if forwarding is None:
-        raise ValueError(f"the model in {path} has a fitted spread, so pass its forwarding curve")
-    return DualCurveJumpOU(model, forwarding, dual.spread_factors, dual.shared)
 
 
 def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -173,14 +175,14 @@ def _expect(entry: object, required: str, optional: str = "") -> None:
         raise KeyError(key)
 
 
-def _steps(entry: Any) -> Any:
+def _steps(entry: object) -> float | Piecewise:
     if not isinstance(entry, dict):
-        return entry
+        return finite("a floor or an intensity", entry)
     _expect(entry, "times values")
     return Piecewise(**entry)
 
 
-def _factors(entry: dict[str, Any]) -> list[Factor]:
+def _factors(entry: dict[str, Any]) -> tuple[Factor, ...]:
     factors = []
     for item in entry["factors"]:
         _expect(item, "reversion intensity jumps sigma x0")
@@ -188,4 +190,4 @@ def _factors(entry: dict[str, Any]) -> list[Factor]:
         law = dict(item["jumps"])
         jumps = _LAWS[law.pop("law")](**law)
         factors.append(Factor(**item | {"jumps": jumps, "intensity": _steps(item["intensity"])}))
-    return factors
+    return tuple(factors)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -16,6 +16,9 @@ from .native.casts import require_swaption_helper
 from .native.feeds import PricingContext
 from .readers import read
 from .readers.trades import Quoted, Trade
+
+MarketQuote: TypeAlias = "float | ql.Quote | ql.QuoteHandle"
+Columns: TypeAlias = dict[str, Floats | list[str]]
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,9 @@ class Target:
 
     instrument: ql.Instrument
     _: KW_ONLY
-    normal_volatility: Any = None
-    lognormal_volatility: Any = None
-    price: Any = None
+    normal_volatility: "MarketQuote | None" = None
+    lognormal_volatility: "MarketQuote | None" = None
+    price: "MarketQuote | None" = None
     shift: float = 0.0
 
     def __post_init__(self) -> None:
@@ -43,6 +46,9 @@ class Target:
             raise ValueError("give one of normal_volatility, lognormal_volatility and price")
         if finite("shift", self.shift) and self.lognormal_volatility is None:
             raise ValueError("a shift applies only to a lognormal_volatility")
+
+
+CalibrationTarget: TypeAlias = "ql.BlackCalibrationHelper | Target"
 
 
 class Basket:
@@ -55,7 +61,7 @@ class Basket:
         volatilities: The market's normal volatilities.
     """
 
-    def __init__(self, targets: Iterable[Any], context: PricingContext) -> None:
+    def __init__(self, targets: Iterable[CalibrationTarget], context: PricingContext) -> None:
         entries = [_read(position, target, context) for position, target in enumerate(targets)]
         if not entries:
             raise ValueError("there are no targets to calibrate to")
@@ -84,7 +90,7 @@ class Basket:
     def model_volatilities(self, pricer: Pricer) -> Floats:
         return self.quoting.implied(self.time_values(pricer))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Columns:
         """Columns that identify each target. A cap's expiry is its last fixing."""
         sizes = self.quoting.sizes
         last, flows = np.cumsum(sizes) - 1, np.cumsum(self.options.sizes)
@@ -105,7 +111,9 @@ class Basket:
         }
 
 
-def _read(position: int, target: Any, context: PricingContext) -> tuple[Trade, Quoted, float]:
+def _read(
+    position: int, target: CalibrationTarget, context: PricingContext
+) -> tuple[Trade, Quoted, float]:
     try:
         if isinstance(target, ql.BlackCalibrationHelper):
             helper = require_swaption_helper(target)
@@ -145,7 +153,7 @@ def _helper_volatility(helper: ql.SwaptionHelper, quoting: Quoting) -> float:
     return float(own.implied(np.array([helper.marketValue() - max(forward, 0.0)]))[0])
 
 
-def _number(name: str, quote: Any) -> float:
+def _number(name: str, quote: MarketQuote) -> float:
     return positive(name, quote.value() if isinstance(quote, ql.Quote | ql.QuoteHandle) else quote)
 
 

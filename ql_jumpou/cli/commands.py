@@ -5,10 +5,11 @@ from dataclasses import fields
 from typing import Any
 
 import pandas as pd
+import QuantLib as ql
 
 from ..adapters.calibration import CalibrationResult
+from ..adapters.loading import load_model
 from ..adapters.model import JumpOU, Model
-from ..adapters.storage import load_model
 from ..adapters.targets import Target
 from ..core import laws
 from ..core.factor import Factor
@@ -151,7 +152,7 @@ def _model(
             raise ValueError(
                 f"--{option.replace('_', '-')} shapes a calibration, which --model replaces"
             )
-    ibor = [index.index for index in market._indexes.values() if not index.spec.overnight]
+    ibor = [index for index in market.indexes.values() if not isinstance(index, ql.OvernightIndex)]
     forwarding = ibor[0].forwardingTermStructure() if ibor else market.discounting
     model = load_model(arguments.model, market.discounting, forwarding)
     if model.termStructure() is not market.discounting:

@@ -29,6 +29,11 @@ class GivenFloor:
         self._yearly = [0.0]
         self._at(0.0)
 
+    @property
+    def limit(self) -> float | None:
+        """The limit of μ(t), which is not known for a function."""
+        return self._function.values[-1] if isinstance(self._function, Piecewise) else None
+
     def value(self, t: Floats) -> Floats:
         if isinstance(self._function, Piecewise):
             return self._function(t)

@@ -3,14 +3,13 @@
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
 from ..adapters.model import Model
-from ..adapters.targets import Basket
+from ..adapters.targets import Basket, CalibrationTarget
 from ..core.checks import Floats
 from ..core.pricing.gaussian import Gaussian
 from ..core.pricing.payoffs import Payoff
@@ -23,7 +22,7 @@ from .valuation import Book, Instruments
 def compare(
     instruments: Instruments,
     model: Model,
-    targets: Iterable[Any] | None = None,
+    targets: Iterable[CalibrationTarget] | None = None,
     *,
     hull_white: ql.HullWhite | None = None,
     g2: bool = False,
@@ -55,11 +54,11 @@ def compare(
     for label, quote in quotes.items():
         if not isinstance(quote, ql.SimpleQuote):
             raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
-    factors, remembered = model.factors, model._last_fit
+    factors, remembered = model.factors, book.parts.last_fit
     try:
         if targets is not None and calibrate:
             model.calibrate(targets)
-        context, (basket, shares) = model._market.current(), model._last_fit
+        context, (basket, shares) = book.parts.context(), book.parts.last_fit or (None, None)
         if targets is not None and not calibrate:
             basket, shares = Basket(targets, context), None
         elif basket is not None:
@@ -78,7 +77,7 @@ def compare(
             peers["g2"] = calibrate_gaussian(basket, 2, shares)
         return _table(book, peers, basket, quotes if risk else None, progress)
     finally:
-        model._last_fit = remembered
+        book.parts.last_fit = remembered
         if model.factors != factors:
             model.factors = factors
 
@@ -90,7 +89,9 @@ def _table(
     quotes: Mapping[str, ql.SimpleQuote] | None,
     progress: Progress | None,
 ) -> pd.DataFrame:
-    pricers = {"jump": Pricer(book.model._dynamics())} | {n: Pricer(m) for n, m in peers.items()}
+    pricers = {"jump": Pricer(book.parts.rate.dynamics())} | {
+        n: Pricer(m) for n, m in peers.items()
+    }
     main = {name: pricers[name] for name in ("jump", "hull_white")}
     payoffs = book.payoffs()
     jump, exact = book.values(list(main.values()), payoffs)
@@ -103,7 +104,7 @@ def _table(
     volatilities = {f"{name}_volatility": row for name, row in zip(pricers, implied, strict=True)}
     risks = {} if quotes is None else sensitivities(book, main, basket, quotes, progress)
     table = book.frame(values | volatilities | names | risks, [*values, *risks])
-    table.attrs["parameters"] = {"jump": book.model.factors} | {
+    table.attrs["parameters"] = {"jump": book.parts.rate.dynamics().factors} | {
         n: asdict(m) for n, m in peers.items()
     }
     if basket is not None:
@@ -121,7 +122,7 @@ def _table(
 def _hull_white(
     book: Book, model: Gaussian, payoffs: dict[int, Payoff], exact: Floats
 ) -> tuple[Floats, list[str]]:
-    engines = QuantLibEngines(model, book.model._market.current())
+    engines = QuantLibEngines(model, book.parts.context())
     values, names = exact.copy(), [""] * len(exact)
     for i, payoff in payoffs.items():
         if (quantity := book.quantities[i]) and np.isfinite(exact[i]):
@@ -133,7 +134,7 @@ def _hull_white(
 
 
 def _g2(book: Book, model: Gaussian, payoffs: dict[int, Payoff]) -> tuple[Floats, list[str]]:
-    engines = QuantLibEngines(model, book.model._market.current())
+    engines = QuantLibEngines(model, book.parts.context())
     names = [""] * len(book.ids)
     early = {i for i, payoff in payoffs.items() if payoff.exclusive and len(payoff.signs) > 1}
     (values,) = book.values([Pricer(model)], {i: p for i, p in payoffs.items() if i not in early})

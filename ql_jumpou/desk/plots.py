@@ -37,7 +37,7 @@ def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
     return fit
 
 
-def _quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
+def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
     return sorted(set(_fit(comparison)[["expiry", "tenor"]].itertuples(index=False, name=None)))
 
 
@@ -48,7 +48,7 @@ def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Ax
     """
     fit = _fit(comparison)
     expiry, tenor = min(
-        _quoted_smiles(comparison), key=lambda s: abs(s[0] - expiry) + abs(s[1] - tenor)
+        quoted_smiles(comparison), key=lambda s: abs(s[0] - expiry) + abs(s[1] - tenor)
     )
     rows = fit[(fit["expiry"] == expiry) & (fit["tenor"] == tenor)].sort_values("moneyness")
     ax.plot(

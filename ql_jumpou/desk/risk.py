@@ -29,7 +29,7 @@ def sensitivities(
     progress: Progress | None,
 ) -> dict[str, Floats]:
     """Columns of changes in value. The first pricer is the jump model's."""
-    both, dynamics = list(pricers.values()), book.model._dynamics()
+    both, dynamics = list(pricers.values()), book.parts.rate.dynamics()
     payoffs = book.payoffs(itemised=True)
     base = book.values(both, payoffs)
     columns: dict[str, Floats] = {}

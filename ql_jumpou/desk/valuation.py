@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
-from ..adapters.model import Model, checked_model
+from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS
 from ..adapters.readers import read
 from ..adapters.readers.linear import LinearTrade
 from ..adapters.readers.trades import Trade
+from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
 from ..core.pricing.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
 from ..core.pricing.pricer import Pricer, price_jobs
@@ -27,7 +28,7 @@ class Book:
     """Trades under one model's curves. Arrays have one entry for each, NaN where it failed."""
 
     def __init__(self, instruments: Instruments, model: Model, executor: Executor | None) -> None:
-        self.model = checked_model(model)
+        self.parts = parts_of(model)
         entries = dict(instruments if isinstance(instruments, Mapping) else enumerate(instruments))
         self._executor, self.ids = executor, list(entries)
         self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
@@ -49,7 +50,7 @@ class Book:
 
     def payoffs(self, itemised: bool = False) -> dict[int, Payoff]:
         """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
-        context, payoffs = self.model._market.current(), {}
+        context, payoffs = self.parts.context(), {}
         for i, trade in self.trades.items():
             try:
                 if isinstance(trade, LinearTrade) and not itemised:
@@ -76,7 +77,7 @@ class Book:
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""
-        context = self.model._market.current()
+        context = self.parts.context()
         values = np.full((len(pricers), len(self.ids)), np.nan)
         quotes = {
             i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(context))
@@ -115,7 +116,7 @@ def price_book(
         executor: Shares out the pricing. It is sent only plain picklable values.
     """
     book = Book(instruments, model, executor)
-    payoffs, pricers = book.payoffs(), [Pricer(model._dynamics())]
+    payoffs, pricers = book.payoffs(), [Pricer(book.parts.rate.dynamics())]
     (values,) = book.values(pricers, payoffs)
     (volatilities,) = book.volatilities(pricers, payoffs)
     return book.frame({"npv": values, "normal_volatility": volatilities}, ["npv"])

@@ -73,7 +73,7 @@ class BoundCapFloor(Bound):
         live = self._jumpou_live
         cap: Any = live.trade
         payoff, prices = live.payoff(), np.zeros(len(cap.floating.coupons))
-        options = payoff.signs * live.engine._pricer().european.prices(payoff.options)
+        options = payoff.signs * live.valuer.pricer().european.prices(payoff.options)
         prices[cap.chosen] = options.reshape(len(cap.strips), len(cap.chosen)).sum(axis=0)
         return tuple(prices.tolist())
 
@@ -133,7 +133,7 @@ class BoundCallableBond(Bound):
         spread, curve = with_spread - without, live.engine.model.termStructure()
         delay = curve.timeFromReference(settlement)
         payoff = live.payoff().rescaled(lambda flows: np.exp(-spread * (flows.times[0] - delay)))
-        dirty = live.engine._pricer().value(payoff).value / curve.discount(settlement)
+        dirty = live.valuer.pricer().value(payoff).value / curve.discount(settlement)
         return float(dirty * 100 / self.notional(settlement) - self.accruedAmount(settlement))
 
     def OAS(

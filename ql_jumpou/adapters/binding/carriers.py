@@ -38,7 +38,7 @@ def swaption_carrier(live: Live, swaption: SwaptionTrade) -> ql.PricingEngine:
         quoted, payoff = swaption.quoting(live.context), live.payoff()
         if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
             raise UnsupportedError(_ADVICE)
-        time_value = live.engine._pricer().time_values(payoff.options, quoted.quoting.sizes)
+        time_value = live.valuer.pricer().time_values(payoff.options, quoted.quoting.sizes)
         return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
 
     curve = live.engine.model.termStructure()

@@ -17,7 +17,7 @@ from ..native.pointers import address
 from ..readers.swaption import SwaptionTrade
 from .bound import unbind
 from .carriers import swaption_carrier
-from .live import Live
+from .live import Live, Valuer
 
 set_native_engine = ql.Instrument.setPricingEngine
 _set_helper_engine = ql.BlackCalibrationHelper.setPricingEngine
@@ -26,11 +26,11 @@ _swaption_of = ql.SwaptionHelper.swaption
 _helpers: WeakValueDictionary[int, Live] = WeakValueDictionary()
 
 
-def attach_helper(engine: Any, helper: ql.BlackCalibrationHelper) -> None:
+def attach_helper(engine: Any, valuer: Valuer, helper: ql.BlackCalibrationHelper) -> None:
     helper = require_swaption_helper(helper)
     swaption = _swaption_of(helper)
     trade = SwaptionTrade(swaption)
-    _helpers[address(helper)] = live = Live(engine, trade)
+    _helpers[address(helper)] = live = Live(engine, valuer, trade)
     carrier = swaption_carrier(live, trade)
     _set_helper_engine(helper, carrier)
     set_native_engine(swaption, carrier)
@@ -44,7 +44,7 @@ def _following_the_helper(method: Callable[..., Any]) -> Callable[..., Any]:
         swaption_helper: Any = as_swaption_helper(helper)
         live: Any = swaption_helper and _helpers.get(address(swaption_helper))
         if live and address(swaption_helper.underlying()) != address(live.trade.swap):
-            attach_helper(live.engine, swaption_helper)
+            attach_helper(live.engine, live.valuer, swaption_helper)
         return method(helper)
 
     return revealing(call)

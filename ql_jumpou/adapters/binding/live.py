@@ -1,29 +1,66 @@
 """One trade under one engine: its price, computed when asked and kept until something changes."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
+import QuantLib as ql
+
+from ...core.dynamics import Dynamics
 from ...core.pricing.exercise import Valuation
 from ...core.pricing.payoffs import Payoff
+from ...core.pricing.pricer import Pricer, PricerSettings
 from ..native.callbacks import revealing
 from ..native.feeds import PricingContext
+from ..native.observers import Watch
 from ..readers.trades import Trade
 
-if TYPE_CHECKING:
-    from ..engine import JumpOUEngine
+
+class Valuer:
+    """What a price needs of a model and an engine: the context, the watch and the pricer."""
+
+    def __init__(
+        self,
+        context: PricingContext,
+        watch: Watch,
+        dynamics: Callable[[], Dynamics],
+        settings: PricerSettings,
+    ) -> None:
+        self._context, self.watch = context, watch
+        self._dynamics, self._settings = dynamics, settings
+        self.curve = context.curve.handle
+        self._version = -1
+
+    def context(self) -> PricingContext:
+        return self._context.current()
+
+    def pricer(self) -> Pricer:
+        version = self.watch.signal.version
+        if version != self._version:
+            self._pricer, self._version = Pricer(self._dynamics(), self._settings), version
+        return self._pricer
 
 
 class Live:
     """It does not hold the instrument, so that a callback owned by the instrument may hold it."""
 
-    __slots__ = ("__weakref__", "_valuation", "_version", "engine", "frozen", "trade", "watches")
+    __slots__ = (
+        "__weakref__",
+        "_valuation",
+        "_version",
+        "engine",
+        "frozen",
+        "trade",
+        "valuer",
+        "watches",
+    )
 
-    def __init__(self, engine: "JumpOUEngine", trade: Trade) -> None:
+    def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
         self.engine, self.trade, self.frozen, self._version = engine, trade, False, -1
-        self.watches = (engine.model._watch, *(index.watch for index in trade.indexes))
+        self.valuer = valuer
+        self.watches = (valuer.watch, *(index.watch for index in trade.indexes))
 
     @property
     def context(self) -> PricingContext:
-        return self.engine.model._market.current()
+        return self.valuer.context()
 
     def payoff(self) -> Payoff:
         return self.trade.payoff(self.context)
@@ -39,7 +76,7 @@ class Live:
 
     @revealing
     def _computed(self) -> Valuation:
-        return self.engine._pricer().value(self.payoff())
+        return self.valuer.pricer().value(self.payoff())
 
     def npv(self) -> float:
         return self.valuation().value

@@ -11,7 +11,7 @@ from ...adapters.bond_option import BondOption
 from ...adapters.native import UnsupportedError
 from ..valuation import Entry
 from .cells import Reading, Row, read_rows
-from .conventions import YEAR, Index, find_index, notionals
+from .conventions import CURRENCIES, YEAR, Index, find_index, notionals
 from .market_file import COMMENT_COLUMNS, MarketData
 from .sheets import FileError, word
 
@@ -40,7 +40,7 @@ class _Terms:
     """One row, read in the market's conventions. Each public method builds one type of trade."""
 
     def __init__(self, row: Row, market: MarketData) -> None:
-        self._row, self._market, self._currency = row, market, market._currency
+        self._row, self._market, self._currency = row, market, CURRENCIES[market.currency]
         self._notional = row.number("notional")
         if self._notional <= 0:
             raise row.error(
@@ -154,7 +154,7 @@ class _Terms:
         spec = find_index(name)
         if spec is None or spec.name not in self._market.indexes:
             raise UnsupportedError(f"the market has no curve for {name}")
-        return self._market._indexes[spec.name]
+        return Index(spec, self._market.indexes[spec.name])
 
     def _period(self, first_expiry: ql.Date | None = None) -> tuple[ql.Date, ql.Date]:
         row = self._row

@@ -87,6 +87,7 @@ def _specs() -> dict[str, IndexSpec]:
 
 
 INDEXES = _specs()
+CURRENCIES = {spec.currency.code: spec.currency for spec in INDEXES.values()}
 _ALIASES = {"€str": "estr", "ester": "estr", "tonar": "tona", "effr": "fedfunds"}
 
 

@@ -67,7 +67,7 @@ def _gallery(title: str, drawings: Sequence[Callable[[Axes], Axes]]) -> str:
 def render_report(
     comparison: pd.DataFrame, model: Model, subtitle: str, notes: Sequence[str]
 ) -> str:
-    smiles = plots._quoted_smiles(comparison)
+    smiles = plots.quoted_smiles(comparison)
     shown = np.unique(np.linspace(0, len(smiles) - 1, _MOST_SMILES).round().astype(int))
     horizon = max(comparison.attrs["fit"]["maturity"])
     prices, *others = book_summaries(comparison, _MOST_ROWS)

@@ -1,0 +1,53 @@
+"""From a saved file back to a model."""
+
+import os
+
+import QuantLib as ql
+
+from .dual_curve import DualCurveJumpOU
+from .model import JumpOU
+from .storage import ModelRecord, blamed_on, read_record
+
+
+def load_model(
+    path: str | os.PathLike[str],
+    curve: ql.YieldTermStructureHandle | None = None,
+    forwarding: ql.YieldTermStructureHandle | None = None,
+) -> JumpOU | DualCurveJumpOU:
+    """Rebuild a saved model.
+
+    Args:
+        path: A file written by `model.save`.
+        curve: The discounting curve. A model whose floor was given makes its own instead.
+        forwarding: The forwarding curve of a dual-curve model whose spread floor was fitted.
+            Other models do not use it.
+    """
+    record = read_record(path)
+    # A trial on a stand-in curve keeps the faults of the file apart from those of the real curves.
+    stand_in = ql.FlatForward(0, ql.NullCalendar(), 0.0, ql.Actual365Fixed())
+    with blamed_on(path):
+        trial = _discounting_model(record, stand_in)
+        _with_spread(record, trial, trial.termStructure())
+    if record.floor is None and curve is None:
+        raise ValueError(f"the model in {path} has a fitted floor, so pass its curve")
+    if record.spread and record.spread.floor is None and forwarding is None:
+        raise ValueError(f"the model in {path} has a fitted spread, so pass its forwarding curve")
+    return _with_spread(record, _discounting_model(record, curve), forwarding)
+
+
+def _discounting_model(record: ModelRecord, curve: ql.YieldTermStructureHandle) -> JumpOU:
+    if record.floor is None:
+        return JumpOU(curve, record.factors)
+    level, reference_date, day_counter = record.floor
+    return JumpOU.with_floor(level, record.factors, reference_date, day_counter)
+
+
+def _with_spread(
+    record: ModelRecord, model: JumpOU, forwarding: ql.YieldTermStructureHandle
+) -> JumpOU | DualCurveJumpOU:
+    if record.spread is None:
+        return model
+    factors, shared, floor = record.spread
+    if floor is None:
+        return DualCurveJumpOU(model, forwarding, factors, shared)
+    return DualCurveJumpOU.with_floor(model, floor, factors, shared)

@@ -1,0 +1,54 @@
+"""What engines, calibration, paths and the desk need of a model, without the model itself."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.checks import Floats
+from ..core.factor import Factor
+from ..core.floors import GivenFloor
+from ..core.pricing.pricer import PricerSettings
+from .binding.live import Valuer
+from .native.feeds import PricingContext, curve_feed
+from .native.observers import Watch
+from .rates import Rate
+from .targets import Basket
+
+
+class LastFit(NamedTuple):
+    """The quotes of a model's last calibration, and each one's share of the squared error."""
+
+    basket: Basket
+    shares: Floats
+
+
+class ModelParts:
+    """The working parts behind a model's methods.
+
+    Attributes:
+        rate: The short rate that discounts.
+        ibor: The short rate that sets IBOR fixings. In a single-curve model it is `rate`.
+        assign: Replaces all the factors, and notifies whatever depends on them.
+        given_floor: The floor under the factors that calibration moves, if the user gave it.
+        first_free: Returns the position of the first factor that calibration moves.
+        watch: Fires when the curve, the factors or the evaluation date change.
+    """
+
+    def __init__(
+        self,
+        rate: Rate,
+        ibor: Rate,
+        assign: Callable[[tuple[Factor, ...]], None],
+        given_floor: GivenFloor | None,
+        first_free: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self.rate, self.ibor, self.assign = rate, ibor, assign
+        self.given_floor, self.first_free = given_floor, first_free
+        self._context = PricingContext(curve_feed(rate.curve))
+        self.watch = Watch(self._context.curve.watch.signal.quote, rate.clock.handle.asObservable())
+        self.last_fit: LastFit | None = None
+
+    def context(self) -> PricingContext:
+        return self._context.current()
+
+    def valuer(self, settings: PricerSettings) -> Valuer:
+        return Valuer(self._context, self.watch, self.rate.dynamics, settings)
