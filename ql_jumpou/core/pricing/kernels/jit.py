@@ -1,8 +1,10 @@
 """How kernels are compiled and cached, and the few instructions that numba does not offer."""
 
 import gc
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,8 +17,16 @@ _COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, **_COMMON}
 
 
+def _digest_of_all_kernels() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
 def entry(function: _Function) -> _Function:
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
+    # Numba watches only the entry's own file, but names the cache after the function. With the
+    # digest in that name, an edit to any kernel leads to a new compilation.
+    function.__qualname__ += f"_{_digest_of_all_kernels()}"
     try:
         compiled = numba.njit(cache=True, nogil=True, **_COMMON)(function)
     except RuntimeError:  # Neither the package nor the user's cache folder is writable.
