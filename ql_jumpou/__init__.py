@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .adapters.binding import hooks as _hooks
 from .adapters.bond_option import BondOption
 from .adapters.calibration import CalibrationResult
 from .adapters.curve import JumpOUTermStructure
@@ -67,6 +68,8 @@ __all__ = [
     "read_book",
     "read_market",
 ]
+
+_hooks.install()
 
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {

@@ -1,7 +1,7 @@
 import pytest
 import QuantLib as ql
 from hypothesis import HealthCheck, settings
-from support import TODAY, World
+from support import TARGET, TODAY, World
 
 settings.register_profile(
     "quick",
@@ -20,7 +20,9 @@ def _quantlib_settings():
     state.evaluationDate = TODAY
     yield
     state.includeReferenceDateEvents = False
+    state.includeTodaysCashFlows = None
     state.enforcesTodaysHistoricFixings = False
+    TARGET.resetAddedAndRemovedHolidays()
     ql.IborCoupon.createAtParCoupons()
     ql.IndexManager.instance().clearHistories()
 

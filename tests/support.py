@@ -68,7 +68,7 @@ def run_python(*arguments):
     """What a new Python process prints. It must succeed, and warn of nothing."""
     command = [sys.executable, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, encoding="utf-8")
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
     return done.stdout
 
 
@@ -183,3 +183,9 @@ def same_day_index(curve):
 
 def parameters(factor):
     return [factor.reversion, *factor.steps.values, factor.sigma * factor.jumps.moment(1)]
+
+
+def composite_of(instrument):
+    composite = ql.CompositeInstrument()
+    composite.add(instrument, 2.0)
+    return composite

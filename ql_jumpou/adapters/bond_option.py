@@ -3,6 +3,8 @@
 import QuantLib as ql
 
 from ..core.checks import positive
+from .binding import registry
+from .readers import keep_terms
 from .readers.bonds import BondOptionTrade
 
 
@@ -30,9 +32,7 @@ class BondOption(ql.Stock):  # type: ignore[misc]
             raise ValueError(
                 f"the maturity {underlying.ISO()} is before the expiry {expiry_date.ISO()}"
             )
-        self._jumpou_trade = BondOptionTrade(
-            type, positive("strike", strike), expiry_date, underlying
-        )
+        keep_terms(self, BondOptionTrade(type, positive("strike", strike), expiry_date, underlying))
         self._expiry, self._price = expiry_date + 0, ql.RelinkableQuoteHandle()
         super().__init__(self._price)
 
@@ -45,9 +45,16 @@ class BondOption(ql.Stock):  # type: ignore[misc]
         )
 
     def NPV(self) -> float:
-        raise RuntimeError("null pricing engine: give the BondOption a JumpOUEngine")
+        if not self._price:
+            raise RuntimeError("null pricing engine: give the BondOption a JumpOUEngine")
+        return float(super().NPV())
 
     def setPricingEngine(self, engine: ql.PricingEngine) -> None:
-        if not hasattr(engine, "attach"):
+        if registry.jump_engine(engine) is None:
             raise TypeError(f"only a JumpOUEngine prices a BondOption, not {engine!r}")
-        engine.attach(self)
+        super().setPricingEngine(engine)
+
+
+def price_link(option: BondOption) -> ql.RelinkableQuoteHandle:
+    """The handle from which C++ reads the option's price."""
+    return option._price  # noqa: SLF001 (the class is this module's own)

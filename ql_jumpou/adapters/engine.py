@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import QuantLib as ql
@@ -10,31 +10,26 @@ import QuantLib as ql
 from ..core.checks import Floats
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import PricerSettings
-from .binding import hooks
-from .binding.bound import bind
-from .binding.carriers import cap_carrier, failing_carrier, swaption_carrier
+from .binding import registry
+from .binding.attach import attach, terms_of
+from .binding.helpers import attach_helper
 from .binding.live import Live
-from .bond_option import BondOption
+from .bond_option import BondOption, price_link
 from .model import Model
 from .native import TRADE_ERRORS, UnsupportedError
-from .native.callbacks import live_quote, revealing
+from .native.callbacks import Callback, live_quote, revealing
 from .native.casts import date_of
-from .native.feeds import PricingContext
-from .readers import read
+from .native.feeds import IndexFeed, PricingContext
+from .native.observers import Watch
 from .readers.cap_floor import CapFloorTrade
 from .readers.linear import FraTrade, LinearTrade
-from .readers.swaption import SwaptionTrade
 from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of
 from .short_rate import parts_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BATCH = 2000
-
-
-class _LiveInstrument(ql.Stock):  # type: ignore[misc]
-    NPV = revealing(ql.Stock.NPV)
+_BATCH = 2000  # Trades priced together. More would add memory and gain no speed.
 
 
 class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
@@ -68,6 +63,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         self._valuer = parts_of(model).valuer(PricerSettings(method, grid_points, paths, seed))
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         super().__init__(model.termStructure())
+        registry.add_engine(self, self._bond_engine)
 
     @property
     def model(self) -> Model:
@@ -76,19 +72,14 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     def attach(self, instrument: ql.Instrument | ql.SwaptionHelper) -> None:
         """What `instrument.setPricingEngine(engine)` does. A refusal changes nothing."""
         if isinstance(instrument, ql.BlackCalibrationHelper):
-            hooks.attach_helper(self, self._valuer, instrument)
+            attach_helper(self, self._valuer, instrument)
             return
-        trade = read(instrument)
+        trade = terms_of(instrument)
         if isinstance(trade, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
-        if isinstance(trade, LinearTrade):
-            hooks.set_native_engine(instrument, self._bond_engine if trade.kind == "bond" else self)
-            return
-        live = Live(self, self._valuer, trade)
-        if isinstance(instrument, BondOption):
-            instrument._price.linkTo(live_quote(live.watches, live.npv).currentLink())
-        bind(instrument, live)
-        hooks.set_native_engine(instrument, _carrier(instrument, live))
+        discounting = self._bond_engine if isinstance(instrument, ql.Bond) else self
+        link = price_link(instrument) if isinstance(instrument, BondOption) else None
+        attach(instrument, self, self._valuer, trade, discounting, link)
 
     def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
         """The value of each instrument, priced in one batch. Their own engines are left alone."""
@@ -97,7 +88,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         for first in range(0, len(instruments), _BATCH):
             batch = instruments[first : first + _BATCH]
             try:
-                values[first : first + _BATCH] = self._values([read(i) for i in batch], context)
+                values[first : first + _BATCH] = self._values([terms_of(i) for i in batch], context)
             except TRADE_ERRORS:
                 self._name_the_culprit(batch, first, context)
                 raise
@@ -105,11 +96,13 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 
     def as_instrument(self, trade: ql.Instrument) -> ql.Instrument:
         """A live instrument worth the trade's model price, which any C++ caller can read."""
-        terms = read(trade)
+        terms = terms_of(trade)
         if isinstance(terms, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
         live = Live(self, self._valuer, terms)
-        return _LiveInstrument(live_quote(live.watches, live.npv))
+        if observables := terms.observables():
+            live.watches += (Watch(*observables),)
+        return ql.Stock(live_quote(live.watches, Callback(live.npv)))
 
     def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
         """The risk-neutral probability of exercise on each remaining date, indexed by date.
@@ -119,7 +112,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """
         import pandas as pd
 
-        trade, context = read(instrument), self._valuer.context()
+        trade, context = terms_of(instrument), self._valuer.context()
         if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloorTrade):
             raise UnsupportedError(f"a {trade.kind} has no exercise dates")
         chances = (
@@ -131,7 +124,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
         values, pricer = np.empty(len(trades)), self._valuer.pricer()
-        groups: dict[Any, tuple[list[int], list[Plan]]] = defaultdict(lambda: ([], []))
+        groups: dict[tuple[IndexFeed | None, bool], tuple[list[int], list[Plan]]] = defaultdict(
+            lambda: ([], [])
+        )
         for i, trade in enumerate(trades):
             if isinstance(trade, OptionTrade) and not trade.exclusive:
                 plan = trade.plan(context)
@@ -153,22 +148,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     ) -> None:
         for position, instrument in enumerate(batch, start=first):
             try:
-                self._values([read(instrument)], context)
+                self._values([terms_of(instrument)], context)
             except TRADE_ERRORS as error:
                 raise type(error)(f"instrument {position}: {error}") from None
 
 
 _FRA_ADVICE = "a ForwardRateAgreement takes no engine: build it on the model's curves"
-
-
-def _carrier(instrument: ql.Instrument, live: Live) -> ql.PricingEngine:
-    trade = live.trade
-    if isinstance(trade, CapFloorTrade):
-        return cap_carrier(live, trade)
-    standard = isinstance(instrument, ql.Swaption)
-    if isinstance(trade, SwaptionTrade) and standard and not trade.exclusive:
-        return swaption_carrier(live, trade)
-    return failing_carrier(live)
-
-
-hooks.install(JumpOUEngine)

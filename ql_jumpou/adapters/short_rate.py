@@ -75,4 +75,4 @@ def parts_of(model: object) -> ModelParts:
     """The library's own way into a model, which keeps these names off the user's object."""
     if not isinstance(model, ShortRate):
         raise TypeError(f"model must be a JumpOU or a DualCurveJumpOU, not {model!r}")
-    return model._parts
+    return model._parts  # noqa: SLF001 (the class is this module's own)

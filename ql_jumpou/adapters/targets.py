@@ -93,8 +93,8 @@ class Basket:
     def describe(self) -> Columns:
         """Columns that identify each target. A cap's expiry is its last fixing."""
         sizes = self.quoting.sizes
-        last, flows = np.cumsum(sizes) - 1, np.cumsum(self.options.sizes)
-        starts = np.append(0, flows[last][:-1])
+        firsts = np.cumsum(sizes) - sizes
+        starts = np.append(0, np.cumsum(self.options.sizes))[firsts]
         shares = self.quoting.annuities / np.repeat(
             group_sums(self.quoting.annuities, sizes), sizes
         )
@@ -104,7 +104,7 @@ class Basket:
         )
         return {
             "instrument": [trade.kind for trade in self.trades],
-            "expiry": self.options.expiries[last],
+            "expiry": np.maximum.reduceat(self.options.expiries, firsts),
             "maturity": np.maximum.reduceat(self.options.flows.times[0], starts),
             "strike": group_sums(shares * strikes, sizes),
             "forward": group_sums(shares * rates, sizes),

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
+from ..adapters.binding.attach import terms_of
 from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS
-from ..adapters.readers import read
 from ..adapters.readers.linear import LinearTrade
 from ..adapters.readers.trades import Trade
 from ..adapters.short_rate import parts_of
@@ -41,7 +41,7 @@ class Book:
             try:
                 instrument, quantity = entry if isinstance(entry, tuple) else (entry, 1.0)
                 self.quantities[i] = finite("a quantity", quantity)
-                self.trades[i], self.instruments[i] = read(instrument), instrument
+                self.trades[i], self.instruments[i] = terms_of(instrument), instrument
             except TRADE_ERRORS as error:
                 self._fail(i, error)
 

@@ -4,48 +4,51 @@ Each is a Bachelier engine whose inputs are quotes computed in Python, chosen so
 returns the model's price.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import QuantLib as ql
 
 from ..native import UnsupportedError
-from ..native.callbacks import live_quote
 from ..readers.cap_floor import CapFloorTrade
 from ..readers.swaption import SwaptionTrade
 from .live import Live
 
-_ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
+ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
+QuoteOf = Callable[[Callable[[], float]], ql.QuoteHandle]
+"""Makes a live quote of a function. The quote's life is the binding's."""
 _CALENDAR = ql.NullCalendar()
 _ONE_YEAR = ql.OneDayCounter()  # Every period counts as 1.
+_ROUNDING = 1e-11  # Of the notional: what thousands of daily coupons can add up to.
 
 
-def failing_carrier(live: Live) -> ql.PricingEngine:
+def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     """For a trade that no native engine can carry.
 
     Being made for caps, it rejects the trade, so a C++ caller gets an error. Unlike no engine at
     all, it still tells the trade's observers when the price changes.
     """
-    return ql.BachelierCapFloorEngine(
-        live.engine.model.termStructure(), live_quote(live.watches, live.npv)
-    )
+    return ql.BachelierCapFloorEngine(live.valuer.curve.handle, quote_of(live.npv))
 
 
-def swaption_carrier(live: Live, swaption: SwaptionTrade) -> ql.PricingEngine:
+def swaption_carrier(live: Live, swaption: SwaptionTrade, quote_of: QuoteOf) -> ql.PricingEngine:
     """The volatility is the model's implied volatility for this swaption."""
 
     def volatility() -> float:
-        quoted, payoff = swaption.quoting(live.context), live.payoff()
+        quoted, payoff = swaption.quoting(live.valuer.context()), live.payoff()
         if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
-            raise UnsupportedError(_ADVICE)
+            raise UnsupportedError(ADVICE)
+        # The engine has just valued the swap. A frozen one gives it a forward that is not ours.
+        if abs(swaption.swap.NPV() - quoted.quoting.forwards[0]) > _ROUNDING * quoted.notional:
+            raise UnsupportedError(f"the underlying swap's value is out of date. {ADVICE}")
         time_value = live.valuer.pricer().time_values(payoff.options, quoted.quoting.sizes)
         return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
 
-    curve = live.engine.model.termStructure()
-    return ql.BachelierSwaptionEngine(curve, live_quote(live.watches, volatility))
+    return ql.BachelierSwaptionEngine(live.valuer.curve.handle, quote_of(volatility))
 
 
-def cap_carrier(live: Live, cap: CapFloorTrade) -> ql.PricingEngine:
+def cap_carrier(live: Live, cap: CapFloorTrade, quote_of: QuoteOf) -> ql.PricingEngine:
     """A flat volatility cannot reach every collar's price, so a constant discount factor does.
 
     The volatility only has to give a value of the right sign, well away from zero. The engine asks
@@ -59,10 +62,10 @@ def cap_carrier(live: Live, cap: CapFloorTrade) -> ql.PricingEngine:
     def rate() -> float:
         nonlocal rising
         price, coupons = live.npv(), cap.floating.coupons
+        if (coupons["size"] * coupons["gearing"] <= 0).any():
+            raise UnsupportedError(ADVICE)
         if price == 0:
             return 1e200  # QuantLib insists on a positive discount factor.
-        if (coupons["size"] * coupons["gearing"] <= 0).any():
-            raise UnsupportedError(_ADVICE)
         if collar:  # Make the strikes of the side that is worth more the more volatile.
             caps, floors = (strikes.sum() for strikes, *_ in cap.strips)
             if rising != ((price > 0) == (caps >= floors)):
@@ -72,10 +75,10 @@ def cap_carrier(live: Live, cap: CapFloorTrade) -> ql.PricingEngine:
         twin.setPricingEngine(_scaled(ql.QuoteHandle(ql.SimpleQuote(0.0)), volatility))
         ratio = float(twin.NPV() / price)
         if ratio <= 1e-3:
-            raise UnsupportedError(_ADVICE)
+            raise UnsupportedError(ADVICE)
         return ratio - 1
 
-    return _scaled(live_quote(live.watches, rate), volatility)
+    return _scaled(quote_of(rate), volatility)
 
 
 def _scaled(

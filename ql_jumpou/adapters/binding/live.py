@@ -11,6 +11,7 @@ from ...core.pricing.pricer import Pricer, PricerSettings
 from ..native.callbacks import revealing
 from ..native.feeds import PricingContext
 from ..native.observers import Watch
+from ..native.unannounced import ANY_CHANGE
 from ..readers.trades import Trade
 
 
@@ -24,9 +25,9 @@ class Valuer:
         dynamics: Callable[[], Dynamics],
         settings: PricerSettings,
     ) -> None:
-        self._context, self.watch = context, watch
+        self._context, self.watch = context, Watch(watch.signal.quote, ANY_CHANGE.quote)
         self._dynamics, self._settings = dynamics, settings
-        self.curve = context.curve.handle
+        self.curve = context.curve
         self._version = -1
 
     def context(self) -> PricingContext:
@@ -40,37 +41,31 @@ class Valuer:
 
 
 class Live:
-    """It does not hold the instrument, so that a callback owned by the instrument may hold it."""
+    """It does not hold the instrument, so that a callback owned by the instrument may hold it.
 
-    __slots__ = (
-        "__weakref__",
-        "_valuation",
-        "_version",
-        "engine",
-        "frozen",
-        "trade",
-        "valuer",
-        "watches",
-    )
+    Attributes:
+        watches: One of them fires whenever the price may have changed.
+    """
+
+    __slots__ = ("_valuation", "_version", "engine", "trade", "valuer", "watches")
 
     def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
-        self.engine, self.trade, self.frozen, self._version = engine, trade, False, -1
-        self.valuer = valuer
+        self.engine, self.valuer, self.trade, self._version = engine, valuer, trade, -1
         self.watches = (valuer.watch, *(index.watch for index in trade.indexes))
 
-    @property
-    def context(self) -> PricingContext:
-        return self.valuer.context()
-
     def payoff(self) -> Payoff:
-        return self.trade.payoff(self.context)
+        return self.trade.payoff(self.valuer.context())
 
-    def valuation(self) -> Valuation:
+    def version(self) -> int:
+        """A number that grows whenever one of the watches fires."""
         version = 0
         for watch in self.watches:
             version += watch.signal.version
-        stale = version != self._version or not self.trade.cacheable
-        if stale and not (self.frozen and self._version >= 0):
+        return version
+
+    def valuation(self) -> Valuation:
+        version = self.version()
+        if version != self._version:
             self._valuation, self._version = self._computed(), version
         return self._valuation
 
@@ -80,6 +75,3 @@ class Live:
 
     def npv(self) -> float:
         return self.valuation().value
-
-    def forget(self) -> None:
-        self._version = -1

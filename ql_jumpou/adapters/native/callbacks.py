@@ -2,14 +2,15 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 import QuantLib as ql
 
 from .observers import Watch
+from .wrapping import kept
 
-_failures: list[BaseException] = []
+_failures: list[BaseException] = kept("failures", [])
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -18,16 +19,26 @@ def remember(error: BaseException) -> None:
     _failures[:] = [error]
 
 
-def live_quote(watches: Sequence[Watch], compute: Callable[[], float]) -> ql.QuoteHandle:
-    """A quote that calls `compute` when it is read after any of the watches has fired."""
+class Callback(partial[float]):
+    """A quote's Python function, which only C++ holds: a weak reference to it ends with the quote.
 
-    def callback(*_: float) -> float:
-        try:
-            return compute()
-        except BaseException as error:
-            remember(error)
-            raise
+    It is a `partial` because that runs without a Python frame, so no traceback can keep it alive.
+    """
 
+    def __new__(cls, compute: Callable[[], float]) -> "Callback":
+        return super().__new__(cls, _remembering, compute)
+
+
+def _remembering(compute: Callable[[], float], *_: float) -> float:
+    try:
+        return compute()
+    except BaseException as error:
+        remember(error)
+        raise
+
+
+def live_quote(watches: Sequence[Watch], callback: Callback) -> ql.QuoteHandle:
+    """A quote that calls back when it is read after any of the watches has fired."""
     first = watches[0].trigger
     for watch in watches[1:-1]:
         first = ql.QuoteHandle(ql.CompositeQuote(first, watch.trigger, operator.add))

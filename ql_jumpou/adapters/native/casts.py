@@ -8,10 +8,13 @@ from . import UnsupportedError
 from .pointers import address
 
 
-def as_swaption_helper(helper: ql.BlackCalibrationHelper) -> "ql.SwaptionHelper | None":
+def as_swaption_helper(helper: ql.CalibrationHelper) -> "ql.SwaptionHelper | None":
     """Older releases answer a failed cast with a null pointer, which crashes when it is used."""
-    cast_helper = ql.as_swaption_helper(helper)
-    return cast_helper if cast_helper is not None and address(cast_helper) else None
+    for cast in (ql.as_black_helper, ql.as_swaption_helper):
+        helper = cast(helper)
+        if helper is None or not address(helper):
+            return None
+    return helper
 
 
 def require_swaption_helper(helper: ql.BlackCalibrationHelper) -> ql.SwaptionHelper:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -13,9 +12,11 @@ from ...core.checks import Floats
 from .casts import curve_handle, date_of
 from .observers import Watch
 from .pointers import address
+from .unannounced import ANY_CHANGE, TERMS_CHANGE
 
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""
+_ANY_DAY_COUNTER = ql.Actual365Fixed()
 
 
 class DateTable:
@@ -56,9 +57,9 @@ class CurveFeed:
         self._version = -1
 
     def discounts(self, dates: Serials) -> Floats:
-        if self._version != self.watch.signal.version:
-            self._table = DateTable(self.handle.discount)
-            self._version = self.watch.signal.version
+        version = self.watch.signal.version + TERMS_CHANGE.version
+        if self._version != version:
+            self._table, self._version = DateTable(self.handle.discount), version
         return self._table(dates)
 
 
@@ -67,8 +68,6 @@ class IndexFeed:
 
     def __init__(self, index: ql.IborIndex, ibor: bool) -> None:
         self.index, self.name, self.ibor = index, index.name(), ibor
-        self.periods: dict[tuple[int, int, int], Any] = {}
-        """Forecast periods already worked out for this index's coupons."""
         self.curve = curve_feed(index.forwardingTermStructure())
         self.fixings = Watch(index.clone(ql.YieldTermStructureHandle()))
         self.watch = Watch(self.curve.watch.signal.quote, self.fixings.signal.quote)
@@ -85,7 +84,7 @@ class IndexFeed:
 
 
 _curves: WeakValueDictionary[int, CurveFeed] = WeakValueDictionary()
-_indexes: WeakValueDictionary[tuple[Any, ...], IndexFeed] = WeakValueDictionary()
+_indexes: WeakValueDictionary[tuple[object, ...], IndexFeed] = WeakValueDictionary()
 
 
 def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
@@ -101,18 +100,26 @@ def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
 
 
 class PricingContext:
-    """Today's date, and the discounting curve with its measure of time."""
+    """Today's date, and the discounting curve with its measure of time.
+
+    Attributes:
+        calendar_key: It changes whenever dates could count or convert to times differently.
+        times: Years on the curve until each date, and zero from today backwards.
+        signed_times: Years from the curve's reference date, negative before it.
+    """
 
     def __init__(self, curve: CurveFeed) -> None:
         self.curve = curve
-        self._version, self.calendar_key = -1, (0, 0, "")
+        self._version = -1
+        self.calendar_key: tuple[object, ...] = ()
 
     def current(self) -> "PricingContext":
-        version, handle = self.curve.watch.signal.version, self.curve.handle
+        version, handle = self.curve.watch.signal.version + ANY_CHANGE.version, self.curve.handle
         if self._version != version:
             curve_handle("the model's curve", handle)
             today = ql.Settings.instance().evaluationDate.serialNumber()
-            key = today, handle.referenceDate().serialNumber(), handle.dayCounter().name()
+            reference = handle.referenceDate().serialNumber()
+            key = today, reference, handle.dayCounter().name(), ANY_CHANGE.version
             if key != self.calendar_key:
 
                 def time(date: ql.Date) -> float:
@@ -120,8 +127,9 @@ class PricingContext:
                     return float(max(handle.timeFromReference(date), 0.0)) if future else 0.0
 
                 self.calendar_key, self.times = key, DateTable(time)
+                self.signed_times = DateTable(handle.timeFromReference)
                 self.today: int = today
-                self.reference: int = key[1]
+                self.reference: int = reference
             self._version = version
         return self
 
@@ -131,9 +139,20 @@ class PricingContext:
 
     def first_payment(self) -> int:
         """The earliest payment that counts, by the rule of QuantLib's discounting engines."""
-        date = date_of(self.reference)
-        included = ql.Settings.instance().includeReferenceDateEvents
-        counted = ql.CashFlows.npv(
-            [ql.SimpleCashFlow(1.0, date)], self.curve.handle, included, date, date
-        )
-        return self.reference + (0 if counted else 1)
+        return first_payment_from(self.reference, ql.Settings.instance().includeReferenceDateEvents)
+
+    def has_expired(self, last_payment: int) -> bool:
+        """Whether QuantLib values a trade that ends on this date at zero, whatever its engine."""
+        if last_payment != self.today:
+            return last_payment < self.today
+        return bool(ql.SimpleCashFlow(1.0, date_of(last_payment)).hasOccurred())
+
+
+def first_payment_from(date: int, included: bool) -> int:
+    """`date` if a payment due then is `included`, and otherwise the day after.
+
+    On the evaluation date `includeTodaysCashFlows` overrides the choice, so QuantLib is asked.
+    """
+    day, no_interest = date_of(date), ql.InterestRate(0.0, _ANY_DAY_COUNTER, ql.Simple, ql.Annual)
+    counted = ql.CashFlows.npv([ql.SimpleCashFlow(1.0, day)], no_interest, included, day, day)
+    return date + (0 if counted else 1)

@@ -1,13 +1,12 @@
 """Hearing of changes in QuantLib objects, and passing them on."""
 
 from functools import cache
-from typing import Any
 
 import QuantLib as ql
 
 
-class _Signal:
-    """The part of a `Watch` that its observer may own."""
+class Signal:
+    """Counts its calls and notifies the observers of `quote`. A C++ observer may own it."""
 
     def __init__(self) -> None:
         self.version = 0
@@ -25,8 +24,8 @@ class Watch:
     heard the news yet.
     """
 
-    def __init__(self, *observables: Any) -> None:
-        self.signal = _Signal()
+    def __init__(self, *observables: ql.Observable) -> None:
+        self.signal = Signal()
         self.trigger = ql.QuoteHandle(self.signal.quote)
         self._observer = ql.Observer(self.signal)
         for observable in (_moving_curve(), *observables):

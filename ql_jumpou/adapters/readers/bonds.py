@@ -5,14 +5,17 @@ from functools import cache
 import numpy as np
 import QuantLib as ql
 
-from ...core.checks import Floats
-from ...core.pricing.payoffs import Payoff
+from ...core.checks import Flags, Floats
+from ...core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff, fixed_flows
 from ..native import UnsupportedError
 from ..native.casts import date_of
-from ..native.feeds import PricingContext, Serials
+from ..native.feeds import PricingContext, Serials, first_payment_from
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
-from .trades import OptionTrade, Plan, Rows, discounted, fixed_rows, plan_of
+from .classes import PLAIN_BONDS, describe, real_class
+from .trades import OptionTrade, Plan, Rows, fixed_rows, plan_of
+
+_NEVER = ql.Date.maxDate().serialNumber() + 1
 
 
 class _FixedFlows:
@@ -26,16 +29,19 @@ class _FixedFlows:
         self.amounts = np.array([flow.amount() for flow in self._flows])
         self.is_coupon = np.array([kind is Kind.FIXED for kind in kinds])
         ex_dates = np.array([c.exCouponDate().serialNumber() if c else 0 for c in self._coupons])
-        self.ex_dates = np.where(ex_dates > 0, np.minimum(ex_dates, self.payments), self.payments)
+        self.ex_dates = np.where(ex_dates > 0, ex_dates, _NEVER)
 
     def accrued(self, date: int) -> float:
-        """Interest accrued on the next coupon, whether or not it trades ex-coupon."""
-        upcoming = np.flatnonzero(self.is_coupon & (self.payments > date))
-        if not len(upcoming):
-            return 0.0
-        j = upcoming[0]
-        ex_coupon = self.amounts[j] if self.ex_dates[j] <= date else 0.0
-        return float(self._coupons[j].accruedAmount(date_of(date)) + ex_coupon)
+        """Interest accrued on the next payment. It is negative while the bond trades ex-coupon."""
+        later = self.payments > date
+        due = self.is_coupon & later & (self.payments == self.payments[later].min(initial=_NEVER))
+        return float(
+            sum(self._coupons[j].accruedAmount(date_of(date)) for j in np.flatnonzero(due))
+        )
+
+    def held_after(self, date: int, first_payment: int) -> Flags:
+        """The flows that belong to whoever holds the bond on this date."""
+        return np.asarray((self.payments >= first_payment) & (self.ex_dates > date))
 
 
 def _exchange(date: int, price: float, payments: Serials, amounts: Floats, buy: float) -> Rows:
@@ -55,35 +61,28 @@ class BondOptionTrade(OptionTrade):
         if isinstance(bond, ql.Date):
             self._rows = _exchange(date, strike, np.array([bond.serialNumber()]), np.ones(1), call)
             return
-        if isinstance(bond, ql.CallableBond) or type(bond).__name__.startswith("Convertible"):
-            raise UnsupportedError(f"an option on a {type(bond).__name__} is not supported")
+        if real_class(bond) not in PLAIN_BONDS:
+            raise UnsupportedError(f"an option on {describe(bond)} is not supported")
         flows = _FixedFlows(bond)
         if flows.payments.max() <= date:
             raise ValueError(f"the bond's maturity is not after the expiry {expiry.ISO()}")
-        # A buyer of an ex-coupon bond gets no coupon, and pays that much less.
-        forgone = flows.amounts[(flows.ex_dates <= date) & (flows.payments > date)].sum()
-        price = strike / 100 * bond.notional(expiry) + flows.accrued(date) - forgone
-        owned = flows.ex_dates > date
+        price = strike / 100 * bond.notional(expiry) + flows.accrued(date)
+        owned = flows.held_after(date, date + 1)
         self._rows = _exchange(date, price, flows.payments[owned], flows.amounts[owned], call)
 
     def _build(self, context: PricingContext) -> Plan:
-        self.cacheable = self._expiry != context.today
         if self._expiry < context.first_exercise():
             return plan_of([], [], [])
         return plan_of([self._rows], [self._expiry], [1.0])
 
 
 class CallableBondTrade(OptionTrade):
-    """The flows after settlement, less the issuer's calls and plus the holder's puts."""
+    """The plain bond, less the issuer's calls and plus the holder's puts after settlement."""
 
     kind, exclusive = "callable bond", True
 
     def __init__(self, bond: ql.CallableBond) -> None:
-        flows = _FixedFlows(bond)
-        self._payments = flows.payments
-        self._amounts = flows.amounts
-        self._ex_dates = flows.ex_dates
-        self._is_coupon = flows.is_coupon
+        self._flows = flows = _FixedFlows(bond)
         self._settlement = bond.calendar(), bond.settlementDays(), bond.issueDate().serialNumber()
         face, rights = bond.notionals()[0], []
         for right in bond.callability():
@@ -96,28 +95,74 @@ class CallableBondTrade(OptionTrade):
         # On one date the holder's put comes first, and so overrides a call.
         self._rights = sorted(rights, key=lambda right: (right[0], -right[1]))
 
-    def _settles(self, context: PricingContext) -> int:
+    def settlement(self, context: PricingContext) -> int:
         calendar, days, issue = self._settlement
-        return int(
-            max(calendar.advance(date_of(context.today), days, ql.Days).serialNumber(), issue)
-        )
+        date = calendar.advance(date_of(context.today), days, ql.Days)
+        return int(max(date.serialNumber(), issue))
 
     def _build(self, context: PricingContext) -> Plan:
-        settlement = self._settles(context)
-        owned = self._ex_dates > settlement
-        self._certain = fixed_rows(self._payments[owned], self._amounts[owned])
-        rights = [right for right in self._rights if settlement < right[0] <= self._payments.max()]
-        exchanges = []
+        return self._rights_after(max(self.settlement(context), context.today))
+
+    def _rights_after(self, settlement: int) -> Plan:
+        flows, exchanges = self._flows, []
+        rights = [right for right in self._rights if settlement < right[0] <= flows.payments.max()]
         for date, held, price in rights:
-            # A coupon due on the day is paid on top of the price. The redemption is not.
-            ended = owned & (self._payments >= date + self._is_coupon)
+            # A coupon that is due that day, or already trades ex-coupon, stays with the holder.
+            # The redemption gives way to the price even on its own day.
+            ended = flows.held_after(date, date + 1) | (~flows.is_coupon & (flows.payments >= date))
             exchanges.append(
-                _exchange(date, price, self._payments[ended], self._amounts[ended], -held)
+                _exchange(date, price, flows.payments[ended], flows.amounts[ended], -held)
             )
         return plan_of(exchanges, [right[0] for right in rights], [right[1] for right in rights])
 
+    def _bought(self, settlement: int) -> Flags:
+        return self._flows.held_after(settlement, first_payment_from(settlement, False))
+
     def payoff(self, context: PricingContext) -> Payoff:
-        return super().payoff(context)._replace(certain=discounted(self._certain, context))
+        """As for a plain bond, today's holder also has the coupons that a buyer would not get."""
+        owned = self._flows.held_after(context.reference, context.first_payment())
+        if (settlement := self.settlement(context)) < context.reference:
+            owned |= self._bought(settlement)
+        owned &= not context.has_expired(int(self._flows.payments.max()))
+        return self._payoff(context, owned, self.plan(context), context.reference, 0.0)
+
+    def payoff_at(self, context: PricingContext, settlement: int, spread: float = 0.0) -> Payoff:
+        """What a buyer gets, in money of the settlement date, with a spread on the short rate."""
+        usual = settlement == self.settlement(context)
+        plan = self.plan(context) if usual else self._rights_after(max(settlement, context.today))
+        owned = self._bought(settlement) & (
+            not context.has_expired(int(self._flows.payments.max()))
+        )
+        return self._payoff(context, owned, plan, settlement, spread)
+
+    def _payoff(
+        self, context: PricingContext, owned: Flags, plan: Plan, value_date: int, spread: float
+    ) -> Payoff:
+        origin = np.array([value_date], dtype=np.int32)
+
+        def valued(rows: Rows) -> Flows:
+            payments = rows.dates[0]
+            if not len(payments):
+                return NO_FLOWS
+            values = rows.amounts * discounts_on(context, payments) / discounts_on(context, origin)
+            if spread:
+                years = context.signed_times(payments) - context.signed_times(origin)
+                values *= np.exp(-spread * years)
+            return fixed_flows(values, context.times(payments))
+
+        certain = fixed_rows(self._flows.payments[owned], self._flows.amounts[owned])
+        expiries, accruing = context.times(plan.expiries), np.zeros(len(plan.sizes), dtype=bool)
+        options = Options(valued(plan.rows), plan.sizes, expiries, accruing)
+        return Payoff(valued(certain), options, plan.signs, exclusive=True)
+
+
+def discounts_on(context: PricingContext, dates: Serials) -> Floats:
+    """A bond can settle before a spot-dated curve begins. The curve's first rate applies there."""
+    discounts = context.curve.discounts(np.maximum(dates, np.int32(context.reference)))
+    if (early := dates < context.reference).any():
+        rate = context.curve.handle.zeroRate(0.0, ql.Continuous).rate()
+        discounts[early] = np.exp(-rate * context.signed_times(dates[early]))
+    return discounts
 
 
 @cache

@@ -33,10 +33,10 @@ class CapFloorTrade(OptionTrade):
         return make(self.floating.flows, *(strikes.tolist() for strikes, *_ in self.strips))
 
     def _build(self, context: PricingContext) -> Plan:
+        self.floating.refresh()
         payments = self.floating.coupons["payment"]
-        self.cacheable = context.reference not in payments
-        first = context.reference + 1 if self.cacheable else context.first_payment()
-        unpaid = (payments >= first) & (payments.max() >= context.today)
+        first = context.first_payment() if context.reference in payments else context.reference
+        unpaid = (payments >= first) & (not context.has_expired(int(payments.max())))
         self.chosen = chosen = shared(np.flatnonzero(unpaid))
         if not len(chosen):
             return plan_of([], [], [])

@@ -9,8 +9,10 @@ import QuantLib as ql
 from ...core.checks import Floats, Integers, Numbers
 from ..native import UnsupportedError
 from ..native.casts import date_of
+from ..native.coupon_pricers import pricer_feeds
 from ..native.feeds import IndexFeed, Serials, index_feed
 from ..native.pointers import address
+from ..native.unannounced import TERMS_CHANGE
 from .cashflows import Kind, floating_coupon, kind_of
 from .periods import ibor_period, index_rate, overnight_period
 from .trades import Rows
@@ -23,7 +25,7 @@ _COUPON = np.dtype(
     + [("asked", "?")]
 )
 
-_MANY = 200
+_MANY = 200  # A leg with more coupons than this is worth trying to read as daily ones.
 
 
 class Forecast(NamedTuple):
@@ -51,12 +53,22 @@ class FloatingLeg:
     coupons: Numbers
 
     def __init__(self, flows: Sequence[ql.CashFlow], swap: ql.Swap | None = None) -> None:
-        self._source, self.daily, self.notional = swap or ql.Leg(flows), False, 0.0
+        self._source = swap or ql.Leg(flows)
+        self._read_all(flows)
+
+    def refresh(self) -> None:
+        """Read the coupons again if a calendar or a coupon's pricer has changed since."""
+        if self._version != TERMS_CHANGE.version:
+            self._read_all(self.flows)
+
+    def _read_all(self, flows: Sequence[ql.CashFlow]) -> None:
+        swap, self.daily, self.notional = self._source, False, 0.0
         if isinstance(swap, ql.FixedVsFloatingSwap) and len(flows) > _MANY:
             self._read_each(flows[:1])
             self.daily = self.overnight and self._read_daily(flows, swap.floatingSchedule())
         if not self.daily:
             self._read_each(flows)
+        self._version = TERMS_CHANGE.version
 
     @property
     def flows(self) -> Sequence[ql.CashFlow]:
@@ -104,6 +116,9 @@ class FloatingLeg:
             raise UnsupportedError("a leg on several indexes or forwarding curves is not supported")
         (self.index,) = feeds
         self.coupons = np.array([self._read(coupon) for coupon in coupons], dtype=_COUPON)
+        self._pricers = pricer_feeds(coupons, not self.overnight)
+        self._adjusted = any(pricer.adjusts for pricer in self._pricers)
+        self.coupons["asked"] |= self._adjusted
 
     def _read(self, coupon: ql.FloatingRateCoupon) -> tuple[float, ...]:
         begin = coupon.accrualStartDate().serialNumber()
@@ -126,13 +141,17 @@ class FloatingLeg:
         begun = coupons["start" if self.overnight else "fixing"] <= today
         special = np.flatnonzero(begun | coupons["asked"])
         flows = self.flows if len(special) else ()
+        for pricer in self._pricers:
+            pricer.listen()
         for j in special:
             coupon = ql.as_floating_rate_coupon(flows[int(chosen[j])])
             fixing = coupons["fixing"][j]
             published = fixing < today or (fixing == today and _is_published(self.index, today))
             if not (published or self.overnight or coupons["asked"][j]):
                 continue
-            scales[j] = 1 + coupons["span"][j] * index_rate(coupon, self.overnight)
+            scales[j] = 1 + coupons["span"][j] * index_rate(
+                coupon, self.overnight or self._adjusted
+            )
             live = live or not published
             if fixing <= today:
                 dates[1, j] = dates[2, j]

@@ -11,6 +11,8 @@ from ..native.pointers import address
 from .cashflows import Kind, floating_coupon, kind_of
 from .trades import Trade
 
+_FLOATING = (Kind.IBOR, Kind.OVERNIGHT)
+
 
 class LinearTrade(Trade):
     """Each coupon pays what QuantLib forecasts for it from its index's curve."""
@@ -20,15 +22,19 @@ class LinearTrade(Trade):
         self._legs = [(sign, ql.Leg(flows)) for sign, flows in legs]
         feeds: dict[int, IndexFeed] = {}
         for flow in (flow for _, flows in legs for flow in flows):
-            if (found := kind_of(flow)) in (Kind.IBOR, Kind.OVERNIGHT):
+            if (found := kind_of(flow)) in _FLOATING:
                 index = floating_coupon(flow).index()
                 if address(index) not in feeds:
                     feeds[address(index)] = index_feed(ql.as_iborindex(index), found is Kind.IBOR)
         self.indexes = tuple(feeds.values())
-        self._last = max((flows[-1].date().serialNumber() for _, flows in legs if flows), default=0)
+        self._last = max((f.date().serialNumber() for _, leg in legs for f in leg), default=0)
+
+    def observables(self) -> Sequence[ql.Observable]:
+        """The floating coupons, which pass on the changes of their pricers."""
+        return [flow for _, leg in self._legs for flow in leg if kind_of(flow) in _FLOATING]
 
     def npv(self, context: PricingContext) -> float:
-        if self._last < context.today:
+        if context.has_expired(self._last):
             return 0.0
         curve = context.curve.handle
         included = ql.Settings.instance().includeReferenceDateEvents
@@ -40,7 +46,7 @@ class LinearTrade(Trade):
     def payoff(self, context: PricingContext) -> Payoff:
         """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
         first, rows = context.first_payment(), []
-        for sign, leg in self._legs if self._last >= context.today else ():
+        for sign, leg in () if context.has_expired(self._last) else self._legs:
             for flow in leg:
                 payment = flow.date().serialNumber()
                 if payment >= first and not _trades_ex_coupon(flow, context.reference):

@@ -4,17 +4,21 @@
 the forwarding curve's growth over that period could not be shown to give it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import QuantLib as ql
 
 from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.feeds import IndexFeed
+from ..native.unannounced import TERMS_CHANGE
 
 
-def index_rate(coupon: ql.FloatingRateCoupon, overnight: bool) -> float:
-    return float(coupon.adjustedFixing() if overnight else coupon.indexFixing())
+def index_rate(coupon: ql.FloatingRateCoupon, from_pricer: bool) -> float:
+    """The coupon's rate before gearing and spread. Its pricer compounds, and may add convexity."""
+    return float(coupon.adjustedFixing() if from_pricer else coupon.indexFixing())
 
 
 class ForecastPeriod(NamedTuple):
@@ -23,10 +27,19 @@ class ForecastPeriod(NamedTuple):
     span: float
 
 
+_Candidates = dict[tuple[int, int, int], list[ForecastPeriod]]
+
+
 def _period(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> ForecastPeriod:
     return ForecastPeriod(
         start.serialNumber(), end.serialNumber(), index.dayCounter().yearFraction(start, end)
     )
+
+
+@lru_cache(maxsize=1)
+def _known_candidates(terms_version: int) -> WeakKeyDictionary[IndexFeed, _Candidates]:
+    """Periods already worked out, by index. A change to any calendar starts a new table."""
+    return WeakKeyDictionary()
 
 
 def _ibor_candidates(
@@ -44,12 +57,16 @@ def _ibor_candidates(
 def ibor_period(
     feed: IndexFeed, coupon: ql.FloatingRateCoupon, fixing: int, finish: int
 ) -> tuple[ForecastPeriod, bool]:
-    """Python cannot read whether a coupon is par or indexed, so its forecast decides."""
+    """Python cannot read the coupon's own period, so its forecast decides between the candidates.
+
+    It may match neither, since a coupon keeps the period that it had before a new holiday.
+    """
     key = fixing, finish, coupon.fixingDays()
-    candidates = feed.periods.get(key) or feed.periods.setdefault(
-        key, _ibor_candidates(feed.index, *key)
-    )
-    matches = candidates if len(candidates) == 1 else _matching(feed, coupon, candidates, False)
+    known = _known_candidates(TERMS_CHANGE.version).setdefault(feed, {})
+    candidates = known.get(key) or known.setdefault(key, _ibor_candidates(feed.index, *key))
+    matches = _matching(feed, coupon, candidates, False)
+    if matches is None:
+        return candidates[0], len(candidates) > 1
     return (matches or candidates)[0], len(matches) != 1
 
 
@@ -90,14 +107,14 @@ def _is_rounded(coupon: ql.FloatingRateCoupon) -> bool:
 
 def _matching(
     feed: IndexFeed, coupon: ql.FloatingRateCoupon, periods: list[ForecastPeriod], overnight: bool
-) -> list[ForecastPeriod]:
-    """The periods whose forward rate is the coupon's."""
+) -> list[ForecastPeriod] | None:
+    """The periods whose forward rate is the coupon's, or None if it has no forecast to compare."""
     discount = feed.curve.handle.discount
     try:
         rate = index_rate(coupon, overnight)
         growths = [
             discount(date_of(p.start), True) / discount(date_of(p.end), True) for p in periods
         ]
-    except RuntimeError:  # No curve yet, or a coupon in the past. It will be asked when needed.
-        return []
+    except RuntimeError:  # No curve yet, or a coupon in the past.
+        return None
     return [p for p, g in zip(periods, growths, strict=True) if abs(1 + rate * p.span - g) < 2e-15]

@@ -30,7 +30,8 @@ class SwaptionTrade(OptionTrade):
     """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date."""
 
     def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
-        if isinstance(option, ql.Swaption):
+        self.standard = isinstance(option, ql.Swaption)
+        if self.standard:
             _check_settlement(option.settlementType(), option.settlementMethod())
             self.swap = option.underlying()
         elif hasattr(option, "exercise"):
@@ -53,7 +54,7 @@ class SwaptionTrade(OptionTrade):
         self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
 
     def _build(self, context: PricingContext) -> Plan:
-        self.cacheable = context.today not in self.exercises
+        self.floating.refresh()
         starts = self.floating.coupons["accrual_start"]
         first = context.first_exercise()
         last = max(starts.max(), self._fixed["accrual_start"].max())

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
 from ...core.checks import Flags, Floats, Integers, Numbers
 from ...core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
@@ -108,15 +109,17 @@ class Trade:
     Attributes:
         kind: The trade's name in tables.
         indexes: The indexes on which its value depends.
-        cacheable: False while its value hangs on a QuantLib setting that sends no notification.
     """
 
     kind: str
     indexes: tuple[IndexFeed, ...] = ()
-    cacheable = True
 
     @abstractmethod
     def payoff(self, context: PricingContext) -> Payoff: ...
+
+    def observables(self) -> Sequence[ql.Observable]:
+        """What else its value depends on, beyond its indexes and the model."""
+        return ()
 
     def quoting(self, context: PricingContext) -> "Quoted | None":
         """How the trade is quoted as a volatility, if it is."""
@@ -154,13 +157,13 @@ class OptionTrade(Trade):
         """
 
     def plan(self, context: PricingContext) -> Plan:
-        """A quote that moves leaves the plan alone. A new date or fixing does not."""
+        """A quote that moves leaves the plan alone. A new date, fixing or setting does not."""
         key = context.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
             self._key = None  # A build that fails must not leave the old plan standing.
-            self.cacheable = self._reusable = True
+            self._reusable = True
             self._plan, self._times = self._build(context), None
-            self._key = key if self.cacheable and self._reusable else None
+            self._key = key if self._reusable else None
         return self._plan
 
     @property

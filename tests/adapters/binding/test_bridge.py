@@ -20,6 +20,7 @@ from support import (
     World,
     bond,
     callable_bond,
+    composite_of,
     price,
     years,
 )
@@ -59,12 +60,6 @@ def changes(world):
     yield
     world.forwarding.linkTo(ql.FlatForward(0, TARGET, 0.04, ACT365))
     yield
-
-
-def composite_of(instrument):
-    composite = ql.CompositeInstrument()
-    composite.add(instrument, 2.0)
-    return composite
 
 
 def test_prices_are_never_stale_in_python_or_in_a_composite(world):

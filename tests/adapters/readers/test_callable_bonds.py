@@ -1,11 +1,15 @@
 """Callable bonds: their prices, spreads and durations."""
 
+from itertools import product
+
+import numpy as np
 import pytest
 import QuantLib as ql
 from support import (
     ACT365,
     BOND_BASIS,
     CALL,
+    FACTOR,
     GAUSSIAN,
     HOLDER,
     ISSUER,
@@ -16,6 +20,7 @@ from support import (
     callable_bond,
     coupon_date,
     price,
+    schedule,
     years,
 )
 
@@ -101,3 +106,90 @@ def test_a_compounded_oas_matches_quantlibs_tree(world):
     trade.setPricingEngine(world.engine_with(GAUSSIAN))
     # QuantLib's tree compares a value today with a price at settlement, which is worth 0.4 bp here.
     assert trade.OAS(95.0, *conventions) == pytest.approx(expected, abs=1e-4)
+
+
+COUPON = ql.Date(17, 3, 2025)  # A Monday
+CONTINUOUS = ACT365, ql.Continuous, ql.NoFrequency
+
+
+def twins(settlement_days, ex_days, rights, end=2030):
+    """A callable bond, and the plain bond with the same terms."""
+    dates = schedule(ql.Date(17, 3, 2023), ql.Date(17, 3, end), "1Y", rule=ql.Unadjusted)
+    terms = settlement_days, 250.0, dates, [0.06], BOND_BASIS, ql.Following, 100.0, dates[0]
+    ex_coupon = (ql.Period(ex_days, ql.Days), ql.NullCalendar(), ql.Unadjusted, False) * bool(
+        ex_days
+    )
+    calls = callable_bond(rights).callability()
+    return (
+        ql.CallableFixedRateBond(*terms, calls, *ex_coupon),
+        ql.FixedRateBond(*terms, TARGET, *ex_coupon),
+    )
+
+
+@pytest.mark.parametrize("todays_flows", [None, False, True])
+@pytest.mark.parametrize("reference_events", [False, True])
+@pytest.mark.parametrize("curve_days", [0, 2])
+def test_a_bond_that_is_never_called_is_the_plain_bond(todays_flows, reference_events, curve_days):
+    settings = ql.Settings.instance()
+    settings.includeTodaysCashFlows = todays_flows
+    settings.includeReferenceDateEvents = reference_events
+    curve, from_today = (
+        ql.YieldTermStructureHandle(ql.FlatForward(days, TARGET, 0.03, ACT365))
+        for days in (curve_days, 0)
+    )
+    engine = jo.JumpOUEngine(jo.JumpOU(curve, [FACTOR]))
+    for days, ex_days, end in product((0, 2, 3), (0, 7), (2025, 2030)):
+        trade, plain = twins(days, ex_days, [(ql.Date(17, 3, end) - 1, 1e4, ISSUER)], end)
+        trade.setPricingEngine(engine)
+        for offset in (-13, -11, -10, -7, -5, -4, -3, 0, 1):
+            today = settings.evaluationDate = COUPON + offset
+            # QuantLib cannot settle before its curve begins, but a flat curve can begin earlier.
+            late = plain.settlementDate() < curve.referenceDate()
+            plain.setPricingEngine(ql.DiscountingBondEngine(from_today if late else curve))
+            results = ["cleanPrice", "dirtyPrice", "settlementValue", *["NPV"] * (not late)]
+            found, expected = ([getattr(b, name)() for name in results] for b in (trade, plain))
+            assert found == pytest.approx(expected, abs=1e-10)
+            for settlement in (today, today + 4, COUPON + 365, COUPON + 367):
+                if not plain.notional(settlement):
+                    with pytest.raises(ValueError, match="redeemed"):
+                        trade.cleanPriceOAS(0.0, curve, *CONTINUOUS, settlement)
+                    continue
+                shifted = ql.FlatForward(0, TARGET, 0.04, ACT365)
+                clean = ql.BondFunctions.cleanPrice(plain, shifted, settlement)
+                found = trade.cleanPriceOAS(0.01, curve, *CONTINUOUS, settlement)
+                assert found == pytest.approx(clean, abs=1e-9)
+
+
+@pytest.mark.parametrize("ex_days", [0, 7])
+@pytest.mark.parametrize("days_to_the_coupon", [12, 6])
+@pytest.mark.parametrize(("kind", "strike"), [(ISSUER, 100.0), (HOLDER, 130.0)])
+def test_the_clean_price_is_continuous_in_the_call_date(
+    world, ex_days, days_to_the_coupon, kind, strike
+):
+    today = ql.Settings.instance().evaluationDate = COUPON - days_to_the_coupon
+    prices = []
+    for day in range(1, 20):
+        trade, _ = twins(0, ex_days, [(today + day, strike, kind)])
+        trade.setPricingEngine(world.engine)
+        prices.append(trade.cleanPrice())
+    assert prices[0] == pytest.approx(strike, abs=0.01)
+    assert np.abs(np.diff(prices)).max() < 6 / 360  # A day's coupon
+
+
+@pytest.mark.parametrize(
+    "convention",
+    [(ql.Continuous, ql.NoFrequency), (ql.Compounded, ql.Annual), (ql.Simple, ql.Once)],
+)
+@pytest.mark.parametrize("end", [2026, 2030])
+def test_oas_has_an_answer_wherever_a_spread_reaches_the_price(world, convention, end):
+    trade, _ = twins(
+        2, 0, [(ql.Date(17, 9, year), 100.0, ISSUER) for year in range(2025, end)], end
+    )
+    trade.setPricingEngine(world.engine)
+    terms = world.curve, BOND_BASIS, *convention
+    for spread in (-0.15, -0.01, 0.0, 0.5, 1.5, 12.0, 30.0):
+        clean = trade.cleanPriceOAS(spread, *terms)
+        assert trade.OAS(clean, *terms) == pytest.approx(spread, rel=1e-6, abs=1e-9)
+    for unreachable in (-50.0, 1e300):
+        with pytest.raises(jo.ConvergenceError, match="no spread gives"):
+            trade.OAS(unreachable, *terms)

@@ -1,0 +1,212 @@
+"""A bond's prices, yield and spread in QuantLib's definitions, from the model's values."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.checks import ConvergenceError, finite
+from ..native.callbacks import revealing
+from ..native.wrapping import original
+from ..readers.bonds import CallableBondTrade, discounts_on
+from .bound import Binding
+
+_FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
+_MOST_STEPS = 50  # Enough to double up to any spread that a float can discount by, and step back.
+# A callable bond is the difference of the plain bond and its calls. Under a very negative spread
+# both are far larger than it is, and beyond this ratio their errors would show in its price.
+_LARGEST_CANCELLATION = 1e5
+_LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
+_SHORTEST_PERIOD = 2  # Days. One day can count as none in 30/360.
+_native = {
+    name: original(ql.Bond, name)
+    for name in ("settlementValue", "dirtyPrice", "cleanPrice", "bondYield")
+}
+
+
+class _SpreadConvention:
+    """QuantLib quotes a spread as a change in the zero rate to maturity, in the user's terms."""
+
+    def __init__(
+        self,
+        bond: ql.Bond,
+        curve: ql.YieldTermStructureHandle,
+        day_counter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+    ) -> None:
+        # A bond can mature before a spot-dated curve begins, but a rate needs a period.
+        end = max(bond.maturityDate(), curve.referenceDate() + _SHORTEST_PERIOD)
+        self._day_counter, self._period = day_counter, (curve.referenceDate(), end)
+        self._quoted, self._continuous = (compounding, frequency), (ql.Continuous, ql.NoFrequency)
+        self._zero_rate = curve.zeroRate(end, day_counter, *self._quoted).rate()
+        self._continuous_zero_rate = self._converted(
+            self._zero_rate, self._quoted, self._continuous
+        )
+
+    def _converted(self, rate: float, given: tuple[int, int], wanted: tuple[int, int]) -> float:
+        if given[0] == wanted[0] == ql.Continuous:
+            return rate
+        interest = ql.InterestRate(rate, self._day_counter, *given)
+        return float(interest.equivalentRate(self._day_counter, *wanted, *self._period).rate())
+
+    def continuous(self, quoted: float) -> float:
+        rate = self._converted(self._zero_rate + quoted, self._quoted, self._continuous)
+        return rate - self._continuous_zero_rate
+
+    def quoted(self, continuous: float) -> float:
+        rate = self._continuous_zero_rate + continuous
+        return float(self._converted(rate, self._continuous, self._quoted) - self._zero_rate)
+
+
+class BondBinding(Binding):
+    """With a yield or a price as its argument, each method needs no model, and is QuantLib's."""
+
+    __slots__ = ()
+    HELD = (*Binding.HELD, "settlementValue")
+    trade: CallableBondTrade
+
+    def settlementValue(self, bond: ql.Bond, *clean_price: float) -> float:
+        if clean_price:
+            return float(_native["settlementValue"](bond, *clean_price))
+        return self._result("settlementValue", self._settlement_value)
+
+    @revealing
+    def _settlement_value(self) -> float:
+        """It differs from the value today only in flows that are certain, and in their date."""
+        context = self.valuer.context()
+        settlement = self.trade.settlement(context)
+        bought = self.trade.payoff_at(context, settlement).certain.values.sum()
+        rights = self.npv() - self.payoff().certain.values.sum()
+        if rights:
+            rights /= discounts_on(context, np.array([settlement], dtype=np.int32))[0]
+        return float(bought + rights)
+
+    def dirtyPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
+        if yield_terms:
+            return float(_native["dirtyPrice"](bond, *yield_terms))
+        notional = bond.notional(bond.settlementDate())
+        return float(self.settlementValue(bond) * 100 / notional) if notional else 0.0
+
+    def cleanPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
+        if yield_terms:
+            return float(_native["cleanPrice"](bond, *yield_terms))
+        return float(self.dirtyPrice(bond) - bond.accruedAmount())
+
+    def bondYield(self, bond: ql.Bond, *terms: Any) -> float:
+        if terms and isinstance(terms[0], ql.DayCounter):
+            # After the conventions come the accuracy, the most evaluations and the guess. The
+            # price's type, which may follow, makes no difference to the model's own yield.
+            price = ql.BondPrice(self.cleanPrice(bond), ql.BondPrice.Clean)
+            terms = (price, *terms[:3], bond.settlementDate(), *terms[3:6])
+        return float(_native["bondYield"](bond, *terms))
+
+    @revealing
+    def _dirty_price(self, bond: ql.Bond, settlement: ql.Date, spread: float) -> float:
+        """Per 100, when the short rate is raised by a continuously compounded spread."""
+        notional, context = bond.notional(settlement), self.valuer.context()
+        if not notional:
+            raise ValueError(f"the bond has been redeemed by the settlement on {settlement.ISO()}")
+        years = context.curve.handle.dayCounter().yearFraction(settlement, bond.maturityDate())
+        if -spread * years < _LARGEST_EXPONENT:
+            payoff = self.trade.payoff_at(context, settlement.serialNumber(), spread)
+            value = self.valuer.pricer().value(payoff).value
+            if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
+                return float(value * 100 / notional)
+        raise ConvergenceError(f"a spread of {spread:.1%} is too negative for an accurate price")
+
+    def cleanPriceOAS(
+        self,
+        bond: ql.CallableBond,
+        oas: float,
+        engineTS: ql.YieldTermStructureHandle,
+        dayCounter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        settlementDate: ql.Date | None = None,
+    ) -> float:
+        """The clean price when the short rate is raised by a constant spread."""
+        settlement = settlementDate or bond.settlementDate()
+        convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
+        dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)))
+        return float(dirty - bond.accruedAmount(settlement))
+
+    def OAS(
+        self,
+        bond: ql.CallableBond,
+        cleanPrice: float,
+        engineTS: ql.YieldTermStructureHandle,
+        dc: ql.DayCounter,
+        compounding: int,
+        freq: int,
+        settlementDate: ql.Date | None = None,
+        accuracy: float = 1e-10,
+        maxIterations: int = 100,
+        guess: float = 0.0,
+    ) -> float:
+        """The spread at which `cleanPriceOAS` gives this price."""
+        from scipy.optimize import brentq
+
+        settlement = settlementDate or bond.settlementDate()
+        target = finite("cleanPrice", cleanPrice) + bond.accruedAmount(settlement)
+
+        @cache
+        def excess(spread: float) -> float:
+            return float(self._dirty_price(bond, settlement, spread) - target)
+
+        bracket = _bracket(excess, guess) if target > 0 else None
+        if bracket is None:
+            raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
+        spread = brentq(excess, *bracket, xtol=accuracy, maxiter=maxIterations)
+        return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
+
+    def _dirty_prices(
+        self, bond: ql.CallableBond, oas: float, bump: float, convention: _SpreadConvention
+    ) -> list[float]:
+        spreads = map(convention.continuous, (oas - bump, oas, oas + bump))
+        return [self._dirty_price(bond, bond.settlementDate(), spread) for spread in spreads]
+
+    def effectiveDuration(
+        self,
+        bond: ql.CallableBond,
+        oas: float,
+        engineTS: ql.YieldTermStructureHandle,
+        dayCounter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        bump: float = 2e-4,
+    ) -> float:
+        convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
+        down, price, up = self._dirty_prices(bond, oas, bump, convention)
+        return (down - up) / (2 * bump * price)
+
+    def effectiveConvexity(
+        self,
+        bond: ql.CallableBond,
+        oas: float,
+        engineTS: ql.YieldTermStructureHandle,
+        dayCounter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        bump: float = 2e-4,
+    ) -> float:
+        convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
+        down, price, up = self._dirty_prices(bond, oas, bump, convention)
+        return (down + up - 2 * price) / (bump**2 * price)
+
+
+def _bracket(falling: Callable[[float], float], near: float) -> tuple[float, float] | None:
+    """Two spreads around the zero of a falling function, by steps that double while they can."""
+    step = math.copysign(_FIRST_STEP, falling(near))
+    growth = 2.0
+    for _ in range(_MOST_STEPS):
+        try:
+            if falling(near + step) * step <= 0:
+                return near, near + step
+            near, step = near + step, step * growth
+        except ConvergenceError:  # The step left the range of prices. Close in on that edge.
+            step, growth = step / 2, 0.5
+    return None
