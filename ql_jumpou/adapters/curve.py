@@ -1,23 +1,32 @@
 """The model's bond prices as a QuantLib curve."""
 
-from collections.abc import Callable
-from functools import lru_cache
+import math
+from functools import lru_cache, partial, wraps
+from typing import Any
 
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from ..core.checks import Floats
 from ..core.dynamics import Dynamics
 from .native.callbacks import revealing
 from .native.clock import zero_rate_callback
+from .native.feeds import curve_feed
+from .native.wrapping import Function
 from .rates import Rate
 from .short_rate import ShortRate, parts_of
+
+_BOOTSTRAP_NOISE = (
+    1e-10  # Bootstrapping the same quotes again can move a discount factor this much.
+)
 
 
 class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
     """A `ql.YieldTermStructure` of the model's bond prices (3.6), with no interpolation.
 
     It follows the market curve's quotes, links, range and extrapolation setting, and the model's
-    factors.
+    factors. A later curve keeps its values when the evaluation date moves, or raises if the market
+    curve moves with that date.
 
     Args:
         model: A model, or the `discounting` or `forwarding` curve of a `DualCurveJumpOU`.
@@ -34,10 +43,11 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         state: ArrayLike | None = None,
     ) -> None:
         if isinstance(model, JumpOUTermStructure):
-            rate: Rate = model._rate
+            rate: Rate = model._rate  # noqa: SLF001 (another curve of this class)
         else:
             rate = model if isinstance(model, Rate) else parts_of(model).rate
         self._rate, base = rate, rate.linked()
+        self._later: _LaterBonds | None = None
         if date is None and state is None:
             # The floor is defined so that (3.6) gives this curve today, whatever the factors.
             super().__init__(base, rate.clock.handle, lambda zero_rate, clock: zero_rate)
@@ -50,23 +60,76 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         forward = ql.ImpliedTermStructure(base, date)
         if base.allowsExtrapolation():
             forward.enableExtrapolation()
-        callback = zero_rate_callback(_log_ratio_to_forward(rate, date + 0, state))
+        self._later = _LaterBonds(rate, date + 0, state)
+        callback = zero_rate_callback(self._later.log_ratio)
         super().__init__(ql.YieldTermStructureHandle(forward), rate.clock.handle, callback)
 
-    discount = revealing(ql.YieldTermStructure.discount)
-    zeroRate = revealing(ql.YieldTermStructure.zeroRate)
-    forwardRate = revealing(ql.YieldTermStructure.forwardRate)
+    @staticmethod
+    def _explained(method: Function) -> Function:
+        """Raise the real cause of a failure, in place of the error that QuantLib makes of it."""
+        method = revealing(method)
+
+        @wraps(method)
+        def call(self: "JumpOUTermStructure", *arguments: Any, **keywords: Any) -> Any:
+            if self._later is not None:
+                self._later.refresh()
+            return method(self, *arguments, **keywords)
+
+        return call
+
+    discount = _explained(ql.YieldTermStructure.discount)
+    zeroRate = _explained(ql.YieldTermStructure.zeroRate)
+    forwardRate = _explained(ql.YieldTermStructure.forwardRate)
 
 
-def _log_ratio_to_forward(rate: Rate, date: ql.Date, state: ArrayLike) -> Callable[[float], float]:
-    """log of P(t, t + τ) over today's forward price of that bond, as a function of τ."""
-    values = rate.dynamics().state(state, 0.0).copy()
-    if values.ndim > 1:
-        raise ValueError(f"a curve needs one value for each factor, not {state!r}")
+class _LaterBonds:
+    """The bonds seen on a later date, in one state of the factors.
 
-    @lru_cache(maxsize=1 << 14)
-    def log_ratio(dynamics: Dynamics, t: float, tenor: float) -> float:
-        near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
-        return float(dynamics.log_bond(t, t + tenor, dynamics.state(values, t)) - far + near)
+    The state is measured from a floor that is fitted to the market curve from its reference date
+    on. If that curve moves with the evaluation date, so does the floor, and the same state would
+    silently stand for quite another short rate.
+    """
 
-    return lambda tenor: log_ratio(rate.dynamics(), rate.curve.timeFromReference(date), tenor)
+    def __init__(self, rate: Rate, date: ql.Date, state: ArrayLike) -> None:
+        self._rate, self._date, self._feed = rate, date, curve_feed(rate.curve)
+        values = rate.dynamics().state(state, 0.0).copy()
+        if values.ndim > 1:
+            raise ValueError(f"a curve needs one value for each factor, not {state!r}")
+        self._version, self._today = -1, ql.Settings.instance().evaluationDate
+        self._sample: tuple[float, ...] = ()
+        self._strayed = False  # Whether the evaluation date has been elsewhere since the sample.
+        self._log_ratio = lru_cache(maxsize=1 << 14)(partial(_log_ratio, values))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Follow the market curve, unless it has changed together with the evaluation date."""
+        version = self._feed.watch.signal.version
+        if version == self._version:
+            return
+        curve, today = self._rate.linked(), ql.Settings.instance().evaluationDate
+        t = curve.timeFromReference(self._date)
+        sample = (t, *(curve.discount(time, True) for time in (t, max(t, 1.0)) if time >= 0))
+        self._strayed = self._strayed or today != self._today
+        if self._strayed and not _agree(sample, self._sample):
+            raise ValueError(
+                f"the curve seen on {self._date.ISO()} cannot keep its values: the market curve "
+                f"has changed since the evaluation date left {self._today.ISO()}. Give the model a "
+                "curve that does not move with the evaluation date, such as a ql.DiscountCurve"
+            )
+        self._version, self._today, self._sample = version, today, sample
+        self._strayed = False
+        self._time: float = t
+
+    def log_ratio(self, tenor: float) -> float:
+        """log of P(t, t + tenor) over today's forward price of that bond."""
+        self.refresh()
+        return self._log_ratio(self._rate.dynamics(), self._time, tenor)
+
+
+def _agree(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
+    return len(first) == len(second) and math.dist(first, second) < _BOOTSTRAP_NOISE
+
+
+def _log_ratio(state: Floats, dynamics: Dynamics, t: float, tenor: float) -> float:
+    near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
+    return float(dynamics.log_bond(t, t + tenor, dynamics.state(state, t)) - far + near)

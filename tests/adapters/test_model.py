@@ -214,3 +214,41 @@ MODEL = jo.JumpOU(flat(0.03), [FACTOR])
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_later_curve_keeps_its_values_when_the_evaluation_date_moves():
+    rate, settings = ql.SimpleQuote(0.03), ql.Settings.instance()
+    model = jo.JumpOU(flat(ql.QuoteHandle(rate)), [FACTOR])
+    later = jo.JumpOUTermStructure(model, years(2), 0.01)
+    before = later.discount(4.0)
+    for date in (years(2), years(3), TODAY):
+        settings.evaluationDate = date
+        assert later.discount(4.0) == before
+    settings.evaluationDate = years(2)
+    later.discount(4.0)
+    rate.setValue(0.04)
+    assert later.discount(4.0) == pytest.approx(before * math.exp(-0.04), rel=1e-13)
+
+
+@pytest.mark.parametrize("fixed_reference_date", [False, True])
+def test_a_later_curve_on_a_market_that_moves_with_the_date_raises(fixed_reference_date):
+    helpers = [
+        ql.OISRateHelper(2, ql.Period(n, ql.Years), ql.makeQuoteHandle(n / 200), ql.Estr())
+        for n in (1, 4, 10)
+    ]
+    start = (TODAY,) if fixed_reference_date else (0, TARGET)
+    model = jo.JumpOU(ql.PiecewiseLogLinearDiscount(*start, helpers, ACT365), [FACTOR])
+    later = jo.JumpOUTermStructure(model, years(2), 0.01)
+    zero = ql.ZeroCouponBond(0, TARGET, 1.0, years(6), ql.Following, 100.0, years(2))
+    zero.setPricingEngine(ql.DiscountingBondEngine(ql.YieldTermStructureHandle(later)))
+    before = zero.NPV()
+    ql.Settings.instance().evaluationDate = years(2)
+    for ask in (zero.NPV, lambda: later.zeroRate(4.0, ql.Continuous)):
+        with pytest.raises(ValueError, match="cannot keep its values"):
+            ask()
+    ql.Settings.instance().evaluationDate = TODAY
+    if fixed_reference_date:  # QuantLib's bootstrap does not find its way back from so far.
+        with pytest.raises(ValueError, match="cannot keep its values"):
+            zero.NPV()
+    else:
+        assert zero.NPV() == pytest.approx(before, abs=1e-10)
