@@ -11,7 +11,7 @@ model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
 
 strikes = np.linspace(0.84, 0.92, 5)
 calls = model.discountBondOption(ql.Option.Call, strikes, 1.0, 5.0)
-print(f"In a year the 5Y bond is worth at most {model.discountBond(1.0, 5.0, 0.0):.4f}.")
+print(f"In a year the 5Y bond is worth at most {model.discountBond(1.0, 5.0, state=0.0):.4f}.")
 for strike, call in zip(strikes, calls, strict=True):
     print(f"Call struck at {strike:.2f}: {call:.6f}")
 

@@ -19,6 +19,9 @@ from .targets import Basket, CalibrationTarget, Columns
 if TYPE_CHECKING:
     import pandas as pd
 
+# The search sees errors in these units, to which its tolerances are set.
+_ERROR_UNITS = {"volatility": 1e-4, "price": 1e-4, "relative_price": 1e-2}
+
 
 @dataclass(frozen=True)
 class CalibrationResult:
@@ -63,7 +66,8 @@ def calibrate(
         raise ValueError("min_floor applies to a fitted floor, but this model's floor is given")
     parameters = Parameters(original[first:], fixed, bounds)
     basket = Basket(targets, model.context())
-    shares = _shares(weights, len(basket.trades))
+    given_weights = _checked_weights(weights, len(basket.trades))
+    shares = given_weights / given_weights.sum()
 
     def pricer(factors: Factors) -> Pricer:
         if given is not None:  # The curve is then an output, and moves with the factors.
@@ -97,37 +101,41 @@ def calibrate(
             parameters.at_bounds(factors),
             columns,
         )
+        problem_values = np.sqrt(given_weights) * errors(pricer(factors)) * _ERROR_UNITS[error]
         model.assign(original[:first] + factors)
     except BaseException:
         if model.rate.dynamics().factors != original:
             model.assign(original)
         raise
-    model.last_fit = LastFit(basket, shares)
+    model.last_fit = LastFit(basket, shares, problem_values, converged)
     return found
 
 
-def _shares(weights: Sequence[float] | None, size: int) -> Floats:
-    array = np.ones(size) if weights is None else non_negative_array("weights", weights)
+def _checked_weights(weights: Sequence[float] | None, size: int) -> Floats:
+    """As in QuantLib, an empty list gives every target the weight 1."""
+    array = non_negative_array("weights", [] if weights is None else weights)
+    if array.shape == (0,):
+        return np.ones(size)
     if array.shape != (size,) or not array.any():
         raise ValueError(
             f"weights must hold one number for each of the {size} targets, not all zero"
         )
-    return np.asarray(array / array.sum())
+    return array
 
 
 def _error_function(error: str, basket: Basket) -> Callable[[Pricer], Floats]:
-    """Errors on a scale of basis points, to which the search's tolerances are set."""
-    if error == "volatility":
-        return lambda pricer: 1e4 * (basket.model_volatilities(pricer) - basket.volatilities)
-    if error not in ("price", "relative_price"):
+    if error not in _ERROR_UNITS:
         raise ValueError(f"error must be 'volatility', 'price' or 'relative_price', not {error!r}")
+    unit = _ERROR_UNITS[error]
+    if error == "volatility":
+        return lambda pricer: (basket.model_volatilities(pricer) - basket.volatilities) / unit
 
     def price_errors(pricer: Pricer) -> Floats:
         quoting = basket.quoting
         market = quoting.time_values(basket.volatilities)
         intrinsic = group_sums(np.maximum(quoting.forwards, 0), quoting.sizes)
-        unit = 1e-4 * basket.notionals if error == "price" else 1e-2 * (market + intrinsic)
-        return np.asarray((basket.time_values(pricer) - market) / unit)
+        size = basket.notionals if error == "price" else market + intrinsic
+        return np.asarray((basket.time_values(pricer) - market) / (unit * size))
 
     return price_errors
 

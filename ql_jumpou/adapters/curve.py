@@ -7,7 +7,7 @@ from typing import Any
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.checks import Floats
+from ..core.checks import Floats, finite
 from ..core.dynamics import Dynamics
 from .native.callbacks import revealing
 from .native.clock import zero_rate_callback
@@ -32,6 +32,8 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         model: A model, or the `discounting` or `forwarding` curve of a `DualCurveJumpOU`.
         date: With `state`, gives the curve P(date, ·) seen on this later date.
         state: The value of each factor on that date.
+        short_rate: In place of `state`, with one factor: the short rate on that date. It sets the
+            factor's value once, from the floor as it stands now.
     """
 
     _rate: Rate
@@ -41,6 +43,8 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         model: "ShortRate | Rate | JumpOUTermStructure",
         date: ql.Date | None = None,
         state: ArrayLike | None = None,
+        *,
+        short_rate: float | None = None,
     ) -> None:
         if isinstance(model, JumpOUTermStructure):
             rate: Rate = model._rate  # noqa: SLF001 (another curve of this class)
@@ -48,15 +52,20 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
             rate = model if isinstance(model, Rate) else parts_of(model).rate
         self._rate, base = rate, rate.linked()
         self._later: _LaterBonds | None = None
-        if date is None and state is None:
+        if date is None and state is None and short_rate is None:
             # The floor is defined so that (3.6) gives this curve today, whatever the factors.
             super().__init__(base, rate.clock.handle, lambda zero_rate, clock: zero_rate)
             return
-        if not isinstance(date, ql.Date) or state is None:
-            raise TypeError("a later curve needs both a ql.Date and the factors' state on it")
+        if not isinstance(date, ql.Date) or (state is None) == (short_rate is None):
+            raise TypeError(
+                "a later curve needs both a ql.Date and the factors' state on it, or else with one "
+                "factor a short_rate"
+            )
         if date < base.referenceDate():
             raise ValueError(f"{date} is before the curve's reference date {base.referenceDate()}")
         base.discount(date)  # Raises beyond the market curve's range.
+        if state is None:
+            state = rate.state_of(rate.time("date", date), finite("short_rate", short_rate))
         forward = ql.ImpliedTermStructure(base, date)
         if base.allowsExtrapolation():
             forward.enableExtrapolation()

@@ -3,20 +3,22 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NoReturn, TypeVar
 
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.checks import Result, finite, finite_array, in_order, result
+from ..core.checks import Result, finite, finite_array, in_order, positive, result
 from ..core.distribution import long_run_moments
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
+from ..core.fitting.parameters import named_values, with_values
 from ..core.floors import Floor, GivenFloor
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
+from .hull_white_calls import check_search_arguments, flagged, missing_attribute
 from .native.casts import curve_handle
 from .native.clock import Clock
 from .parts import ModelParts
@@ -121,23 +123,27 @@ class Model(ShortRate, ABC):
         """The limit of Var[r(t)]."""
         return long_run_moments(self._rate.dynamics())[1]
 
-    def simulate(self, times: ArrayLike, paths: int, rng: Seed) -> Paths:
+    def simulate(self, times: Time, paths: int, rng: Seed) -> Paths:
         """Exact risk-neutral paths, jump by jump, with the short rate's integral (Remark 5.4).
 
         Time grows with the number of jumps, and memory only with the output. `rng` is a NumPy
-        generator or a seed.
+        generator or a seed. `times` holds year fractions or dates.
         """
         return simulate(self, times, paths, rng, with_integral=True)
 
-    def sample(self, times: ArrayLike, paths: int, rng: Seed) -> Paths:
+    def sample(self, times: Time, paths: int, rng: Seed) -> Paths:
         """As `simulate`, less the integral. Exponential jumps cost the same at any intensity."""
         return simulate(self, times, paths, rng, with_integral=False)
 
     def calibrate(
         self,
         targets: Iterable[ql.SwaptionHelper | Target],
-        *,
+        optimiser: "ql.OptimizationMethod | None" = None,
+        end_criteria: "ql.EndCriteria | None" = None,
+        constraint: "ql.Constraint | None" = None,
         weights: Sequence[float] | None = None,
+        fixed_flags: Sequence[bool] = (),
+        *,
         fixed: Iterable[str] = (),
         bounds: Mapping[str, tuple[float, float]] | None = None,
         min_floor: float | None = None,
@@ -150,14 +156,64 @@ class Model(ShortRate, ABC):
 
         Args:
             targets: `ql.SwaptionHelper`s, and `Target`s that pair a swaption or cap with a quote.
+            optimiser: Accepted as on a QuantLib model. The library's own search replaces it.
+            end_criteria: Accepted too, and replaced by that search's tolerances.
+            constraint: Only `ql.NoConstraint()` is accepted. Use `bounds` and `min_floor`.
             weights: One for each target's squared error.
+            fixed_flags: True for each entry of `params()` to hold. Hull-White's two flags stand for
+                the reversion and for all the rest.
             fixed: Parameters to hold: "reversion", "intensity", "mean" or "shape" for all factors,
                 "mean[1]" for one factor, or "intensity[0][2]" for one step.
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
         """
-        return calibrate(self._parts, targets, weights, fixed, bounds or {}, min_floor, error)
+        check_search_arguments(optimiser, end_criteria, constraint)
+        held = [fixed] if isinstance(fixed, str) else list(fixed)
+        held += flagged(list(named_values(self._free_factors())), fixed_flags)
+        return calibrate(self._parts, targets, weights, held, bounds or {}, min_floor, error)
+
+    def _free_factors(self) -> tuple[Factor, ...]:
+        return self.factors[self._parts.first_free() :]
+
+    def params(self) -> ql.Array:
+        """The parameters that `calibrate` moves.
+
+        For each factor in turn: the reversion, the intensity or each of its steps, the mean jump,
+        and the law's shape if it has one.
+        """
+        return ql.Array(list(named_values(self._free_factors()).values()))
+
+    def setParams(self, params: Iterable[float]) -> None:
+        """Set the parameters, in the order of `params()`."""
+        free, values = self._free_factors(), list(params)
+        names = list(named_values(free))
+        if len(values) != len(names):
+            listed = ", ".join(parameter.name for parameter in names)
+            raise ValueError(f"setParams got {len(values)} values, but the model has {listed}")
+        checked = {p: positive(p.name, value) for p, value in zip(names, values, strict=True)}
+        self.factors = self.factors[: self._parts.first_free()] + with_values(free, checked)
+
+    def endCriteria(self) -> int:
+        """How the last calibration ended, as one of the types of `ql.EndCriteria`."""
+        fit = self._parts.last_fit
+        if fit is None:
+            return int(ql.EndCriteria.NoCriteria)
+        criteria = ql.EndCriteria
+        return int(criteria.StationaryFunctionValue if fit.converged else criteria.MaxIterations)
+
+    def problemValues(self) -> ql.Array:
+        """Each target's error after the last calibration, times the square root of its weight.
+
+        An error is the model's value less the market's, in the measure that `error` chose.
+        """
+        fit = self._parts.last_fit
+        return ql.Array([] if fit is None else fit.problem_values.tolist())
+
+    if not TYPE_CHECKING:  # A type checker would take any misspelt name for an attribute.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise missing_attribute(self, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the parameters as JSON, atomically. `load_model` reads them back exactly."""

@@ -15,10 +15,17 @@ from .targets import Basket
 
 
 class LastFit(NamedTuple):
-    """The quotes of a model's last calibration, and each one's share of the squared error."""
+    """A model's last calibration.
+
+    Attributes:
+        shares: Each quote's share of the squared error.
+        problem_values: Each quote's error, times the square root of its weight.
+    """
 
     basket: Basket
     shares: Floats
+    problem_values: Floats
+    converged: bool
 
 
 class ModelParts:

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..core.checks import Floats, count, non_negative_array
+from ..core.checks import Floats, count
 from ..core.simulation import sample_factor, simulate_factor
 from .parts import ModelParts
 from .rates import Time
@@ -87,13 +86,11 @@ class Paths:
         return values
 
 
-def simulate(
-    model: ShortRate, times: ArrayLike, paths: int, rng: Seed, with_integral: bool
-) -> Paths:
-    times = np.atleast_1d(non_negative_array("times", times)).copy()
+def simulate(model: ShortRate, times: Time, paths: int, rng: Seed, with_integral: bool) -> Paths:
+    times = np.atleast_1d(parts_of(model).rate.time("times", times)).copy()
     paths = count("paths", paths)
     if times.ndim > 1 or not len(times) or (np.diff(times) <= 0).any():
-        raise ValueError("times must be a list of increasing year fractions")
+        raise ValueError("times must be a list of increasing year fractions or dates")
     model.discount(times[-1])  # Fail now, not after the work, beyond the curve's range.
     generator, dynamics = np.random.default_rng(rng), parts_of(model).rate.dynamics()
     factors = np.empty((len(dynamics.factors), len(times), paths))

@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.checks import Floats, in_order, non_negative_array
+from ..core.checks import Floats, finite_array, in_order, non_negative_array
 from ..core.dynamics import Dynamics
 from ..core.floors import for_each_time
 from .native.callbacks import revealing
@@ -18,6 +18,8 @@ from .native.clock import Clock, zero_rate_callback
 
 Time: TypeAlias = "ArrayLike | ql.Date | Sequence[ql.Date]"
 """Year fractions from the curve's reference date, or dates."""
+_DATE_LISTS = (list, tuple, ql.DateVector, ql.Schedule)
+_FLOOR_ROUNDING = 1e-9  # QuantLib's forward rate, and so the floor, is a finite difference.
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,35 @@ class Rate:
     def time(self, name: str, t: Time) -> Floats:
         """A user's argument called `name`, checked and in years."""
         if isinstance(t, ql.Date):
-            t = self.linked().timeFromReference(t)
+            t = self._years_to(name, t)
+        elif isinstance(t, _DATE_LISTS) or (isinstance(t, np.ndarray) and t.dtype == object):
+            t = [self._years_to(name, x) if isinstance(x, ql.Date) else x for x in t]
         return non_negative_array(name, t)
+
+    def _years_to(self, name: str, date: ql.Date) -> float:
+        curve = self.linked()
+        if date < curve.referenceDate():
+            raise ValueError(
+                f"{name} ({date.ISO()}) must not be before the curve's reference date "
+                f"{curve.referenceDate().ISO()}"
+            )
+        return float(curve.timeFromReference(date))
+
+    def state_of(self, t: Floats, short_rate: ArrayLike) -> Floats:
+        """The value of the only factor at which the short rate is `short_rate` at time t."""
+        dynamics = self.dynamics()
+        if len(dynamics.factors) != 1:
+            raise ValueError(
+                f"a short rate does not determine {len(dynamics.factors)} factors: pass their "
+                "values as `state`"
+            )
+        rates, floors = np.broadcast_arrays(finite_array("short_rate", short_rate), self.floor(t))
+        if (below := rates < floors - _FLOOR_ROUNDING).any():
+            raise ValueError(
+                f"short_rate={rates[below][0]:.4%} is below the model's floor, which is "
+                f"{floors[below][0]:.4%} at that time"
+            )
+        return np.asarray(np.maximum(rates - floors, 0.0) / dynamics.weights[0])[..., None]
 
     def period(
         self, t: Time, maturity: Time, state: ArrayLike | None

@@ -1,5 +1,10 @@
 """Bonds, forward rates and distributions of a short rate that is a floor plus factors."""
 
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar, cast
+
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
@@ -9,16 +14,19 @@ from ..core.distribution import Distribution, short_rate_law
 from .parts import ModelParts
 from .rates import Time
 
+_Method = TypeVar("_Method", bound=Callable[..., object])
+
 
 class ShortRate:
     """r(t) = μ(t) + Σ X_k(t) of (2.1), whose bond prices today are those of a QuantLib curve.
 
-    Times are year fractions from that curve's reference date, or a `ql.Date`. A `state` holds the
+    Times are year fractions from that curve's reference date, or `ql.Date`s. A `state` holds the
     factors' values along its last axis, which one factor may omit. Arrays broadcast.
     """
 
     def __init__(self, parts: ModelParts) -> None:
         self._parts, self._rate = parts, parts.rate
+        self._warned = False
 
     def termStructure(self) -> ql.YieldTermStructureHandle:
         """Today's curve: the market's if the floor is fitted, the model's own otherwise."""
@@ -28,8 +36,40 @@ class ShortRate:
         """P(0, t)."""
         return result(self._rate.discount(self._rate.time("t", t)))
 
-    def discountBond(self, t: Time, maturity: Time, state: ArrayLike) -> Result:
-        """P(t, maturity) of (3.6). Unlike `ql.HullWhite`'s, it takes the factors, not the rate."""
+    @staticmethod
+    def _warning_of_a_positional_state(method: _Method) -> _Method:
+        """In the same place, `ql.HullWhite` takes the short rate. Each model says so once."""
+
+        @wraps(method)
+        def call(self: "ShortRate", *arguments: object, **keywords: object) -> object:
+            if len(arguments) > 2 and len(self._rate.dynamics().factors) == 1 and not self._warned:
+                self._warned = True
+                warnings.warn(
+                    "the third argument of discountBond is the factor's value, not the short rate "
+                    "as in Hull-White: write short_rate= for the rate, or state= for the factor",
+                    stacklevel=2,
+                )
+            return method(self, *arguments, **keywords)
+
+        return cast(_Method, call)
+
+    @_warning_of_a_positional_state
+    def discountBond(
+        self,
+        t: Time,
+        maturity: Time,
+        state: ArrayLike | None = None,
+        *,
+        short_rate: ArrayLike | None = None,
+    ) -> Result:
+        """P(t, maturity) of (3.6), given the factors' `state` at t.
+
+        With one factor, `short_rate` may be given instead, as to `ql.HullWhite`.
+        """
+        if short_rate is not None:
+            if state is not None:
+                raise TypeError("pass either `state` or `short_rate`, not both")
+            state = self._rate.state_of(self._rate.time("t", t), short_rate)
         return result(np.exp(self._rate.log_bond(*self._rate.period(t, maturity, state))))
 
     def bond_bound(self, t: Time, maturity: Time) -> Result:

@@ -115,7 +115,7 @@ def _read(
     position: int, target: CalibrationTarget, context: PricingContext
 ) -> tuple[Trade, Quoted, float]:
     try:
-        if isinstance(target, ql.BlackCalibrationHelper):
+        if isinstance(target, ql.CalibrationHelper):
             helper = require_swaption_helper(target)
             volatility = positive("its volatility", helper.volatility().value())
             trade = read(helper.swaption())

@@ -58,7 +58,8 @@ def compare(
     try:
         if targets is not None and calibrate:
             model.calibrate(targets)
-        context, (basket, shares) = book.parts.context(), book.parts.last_fit or (None, None)
+        context, fit = book.parts.context(), book.parts.last_fit
+        basket, shares = (fit.basket, fit.shares) if fit else (None, None)
         if targets is not None and not calibrate:
             basket, shares = Basket(targets, context), None
         elif basket is not None:

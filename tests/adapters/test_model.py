@@ -37,10 +37,10 @@ def test_bond_prices_follow_3_5_and_3_6():
 
     for t, x in ((0.0, 0.02), (1.0, 0.013)):
         a = integrate.quad(rate, t, 6, points=[0.7, 2.5], epsabs=1e-14)[0]
-        assert model.discountBond(t, 6, x) == pytest.approx(
+        assert model.discountBond(t, 6, state=x) == pytest.approx(
             math.exp(a - b(0.3, 6 - t) * x), abs=1e-13
         )
-    assert model.discount(6) == pytest.approx(model.discountBond(0, 6, 0.02), abs=1e-15)
+    assert model.discount(6) == pytest.approx(model.discountBond(0, 6, state=0.02), abs=1e-15)
     assert model.bond_bound(1, 6) == pytest.approx(
         math.exp(0.01 * (math.cos(6) - math.cos(1))), abs=1e-13
     )
@@ -50,9 +50,9 @@ def test_bond_prices_follow_3_5_and_3_6():
 def test_forward_and_spot_rates_are_derivatives_of_bonds(law, quotes):
     model = jo.JumpOU(bootstrapped(quotes), [jo.Factor(0.2, STEPPED.intensity, law, x0=0.01), FAST])
     state, maturities = [0.004, 0.02], np.array([1.5, 4.0, 12.0])
-    up, down = (np.log(model.discountBond(1, maturities + h, state)) for h in (1e-4, -1e-4))
+    up, down = (np.log(model.discountBond(1, maturities + h, state=state)) for h in (1e-4, -1e-4))
     assert_allclose(model.forward_rate(1, maturities, state), (down - up) / 2e-4, atol=1e-9)
-    bonds = model.discountBond(1, maturities, state)
+    bonds = model.discountBond(1, maturities, state=state)
     assert_allclose(np.exp(-model.spot_rate(1, maturities, state) * (maturities - 1)), bonds)
     assert model.spot_rate(1, 1, state) == pytest.approx(model.floor(1) + 0.024, abs=1e-15)
     assert np.all(bonds < model.bond_bound(1, maturities))
@@ -92,7 +92,7 @@ def test_the_fitted_curve_follows_the_market(quotes):
         assert curve.referenceDate() == handle.referenceDate()
         for t in (0.0, 1e-7, 0.31, 7.123456, 29.9):
             assert curve.discount(t) == pytest.approx(handle.discount(t), abs=1e-13)
-            assert model.discountBond(0, t, [0.0] * len(model.factors)) == pytest.approx(
+            assert model.discountBond(0, t, state=[0.0] * len(model.factors)) == pytest.approx(
                 handle.discount(t), abs=1e-13
             )
 
@@ -117,7 +117,7 @@ def test_the_curve_seen_later_follows_its_state_and_the_factors(quotes):
     for factors in ([FACTOR, FAST], [STEPPED, FAST]):
         model.factors = factors
         for end in (years(2) + 1, years(5), years(29)):
-            expected = model.discountBond(years(2), end, [0.01, 0.003])
+            expected = model.discountBond(years(2), end, state=[0.01, 0.003])
             assert curve.discount(end) == pytest.approx(expected, abs=1e-13)
 
 
@@ -141,7 +141,7 @@ def test_the_curve_serves_indexes_helpers_engines_and_hull_white():
     fra = ql.ForwardRateAgreement(ql.Euribor6M(handle), start, ql.Position.Long, 0.0, 1.0, handle)
     model.factors = [jo.Factor(0.05, 4.0, FACTOR.jumps)]
     assert swap.fairRate() > before + 0.01
-    assert hull_white.discount(7.0) == pytest.approx(model.discountBond(0, 7, 0.0), abs=1e-12)
+    assert hull_white.discount(7.0) == pytest.approx(model.discountBond(0, 7, state=0.0), abs=1e-12)
     assert fra.NPV() == pytest.approx(model.discount(start) - model.discount(end), abs=1e-13)
 
 
@@ -150,7 +150,7 @@ def test_a_curve_held_only_by_quantlib_works_and_then_is_freed():
         return 0.01
 
     model, alive = jo.JumpOU.with_floor(floor, [FACTOR], TODAY, ACT365), weakref.ref(floor)
-    expected = model.discountBond(0, 3.3, 0.0)
+    expected = model.discountBond(0, 3.3, state=0.0)
     handle = ql.YieldTermStructureHandle(jo.JumpOUTermStructure(model))
     del model, floor
     gc.collect()
@@ -195,8 +195,8 @@ MODEL = jo.JumpOU(flat(0.03), [FACTOR])
         (lambda: jo.JumpOU(flat(0.03), []), "at least one Factor"),
         (lambda: jo.JumpOU.with_floor(math.nan, [FACTOR], TODAY, ACT365), "floor must be finite"),
         (lambda: MODEL.discount(-1.0), "must not be negative"),
-        (lambda: MODEL.discountBond(2, 1, 0.0), r"maturity \(1.0\) is before"),
-        (lambda: MODEL.discountBond(1, 2, -0.01), "not the short rate"),
+        (lambda: MODEL.discountBond(2, 1, state=0.0), r"maturity \(1.0\) is before"),
+        (lambda: MODEL.discountBond(1, 2, state=-0.01), "not the short rate"),
         (lambda: MODEL.forward_rate(1, 2), "pass the factors' values"),
         (
             lambda: MODEL.discountBondOption(CALL, 0.9, 2, 1),
@@ -204,7 +204,10 @@ MODEL = jo.JumpOU(flat(0.03), [FACTOR])
         ),
         (lambda: MODEL.discountBondOption(CALL, 0.0, 1, 2), "strike must be positive"),
         (lambda: MODEL.discountBondOption(0, 0.9, 1, 2), "ql.Option.Call"),
-        (lambda: jo.JumpOU(flat(0.03), [FACTOR, FAST]).discountBond(1, 2, 0.01), "each of the 2"),
+        (
+            lambda: jo.JumpOU(flat(0.03), [FACTOR, FAST]).discountBond(1, 2, state=0.01),
+            "each of the 2",
+        ),
         (lambda: jo.JumpOUTermStructure(MODEL, years(1)), "both a ql.Date"),
         (lambda: jo.JumpOUTermStructure(MODEL, years(-1), 0.0), "before the curve's reference"),
         (lambda: jo.BondOption(CALL, 0.9, years(2), years(1)), "maturity .* is before the expiry"),

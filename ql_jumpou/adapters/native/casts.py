@@ -17,7 +17,7 @@ def as_swaption_helper(helper: ql.CalibrationHelper) -> "ql.SwaptionHelper | Non
     return helper
 
 
-def require_swaption_helper(helper: ql.BlackCalibrationHelper) -> ql.SwaptionHelper:
+def require_swaption_helper(helper: ql.CalibrationHelper) -> ql.SwaptionHelper:
     swaption_helper = as_swaption_helper(helper)
     if swaption_helper is None:
         raise UnsupportedError(

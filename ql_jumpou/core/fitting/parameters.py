@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats, positive
 from ..factor import Factor
+from ..laws import JumpLaw
 from ..piecewise import Piecewise
 
 DEFAULT_BOUNDS = {
@@ -27,17 +28,43 @@ class Parameter(NamedTuple):
     factor: int
 
 
-def _entries(factors: tuple[Factor, ...]) -> dict[Parameter, float]:
-    entries: dict[Parameter, float] = {}
+def mean_of(law: JumpLaw) -> float:
+    """The mean as the law was given it, which `moment(1)` may round."""
+    return float(getattr(law, "mean", None) or law.moment(1))
+
+
+def named_values(factors: tuple[Factor, ...]) -> dict[Parameter, float]:
+    """Each factor's reversion, intensity or its steps, mean jump, and shape if it has one."""
+    values: dict[Parameter, float] = {}
     for k, factor in enumerate(factors):
-        values = {"reversion": factor.reversion, "mean": factor.jumps.moment(1)}
-        if hasattr(factor.jumps, "shape"):
-            values["shape"] = factor.jumps.shape
-        entries |= {Parameter(f"{kind}[{k}]", kind, k): value for kind, value in values.items()}
+        values[Parameter(f"reversion[{k}]", "reversion", k)] = factor.reversion
         for j, value in enumerate(factor.steps.values):
             step = f"[{j}]" if isinstance(factor.intensity, Piecewise) else ""
-            entries[Parameter(f"intensity[{k}]{step}", "intensity", k)] = value
-    return entries
+            values[Parameter(f"intensity[{k}]{step}", "intensity", k)] = value
+        values[Parameter(f"mean[{k}]", "mean", k)] = mean_of(factor.jumps)
+        if hasattr(factor.jumps, "shape"):
+            values[Parameter(f"shape[{k}]", "shape", k)] = factor.jumps.shape
+    return values
+
+
+def with_values(
+    factors: tuple[Factor, ...], values: Mapping[Parameter, float]
+) -> tuple[Factor, ...]:
+    """The inverse of `named_values`."""
+    found: dict[tuple[str, int], list[float]] = {}
+    for parameter, value in values.items():
+        found.setdefault((parameter.kind, parameter.factor), []).append(value)
+    changed = []
+    for k, factor in enumerate(factors):
+        jumps, (mean,), steps = factor.jumps, found["mean", k], found["intensity", k]
+        if mean != mean_of(jumps):
+            jumps = jumps.with_mean(mean)
+        if ("shape", k) in found:
+            jumps = replace(jumps, shape=found["shape", k][0])  # type: ignore[call-arg]
+        stepwise = isinstance(factor.intensity, Piecewise)
+        intensity = Piecewise(factor.steps.times, steps) if stepwise else steps[0]
+        changed.append(Factor(found["reversion", k][0], intensity, jumps, factor.sigma, factor.x0))
+    return tuple(changed)
 
 
 class Parameters:
@@ -53,7 +80,7 @@ class Parameters:
         fixed: Iterable[str],
         bounds: Mapping[str, tuple[float, float]],
     ) -> None:
-        entries = _entries(factors)
+        entries = named_values(factors)
         self.template, self.items = factors, list(entries)
         self._given = np.array(list(entries.values()))
         self._offsets = np.array([_OFFSETS.get(item.kind, 0.0) for item in self.items])
@@ -91,23 +118,8 @@ class Parameters:
         return np.where(self.free, np.clip(x, self.low, self.high), x)
 
     def factors(self, x: Floats) -> tuple[Factor, ...]:
-        found: dict[tuple[str, int], list[float]] = {}
-        for item, value in zip(self.items, self.values(x).tolist(), strict=True):
-            found.setdefault(item[1:], []).append(value)
-        factors = []
-        for k, factor in enumerate(self.template):
-            jumps: Any = factor.jumps
-            if self.of("mean", k):
-                jumps = jumps.with_mean(*found["mean", k])
-            if ("shape", k) in found:
-                jumps = replace(jumps, shape=found["shape", k][0])
-            steps = found["intensity", k]
-            stepwise = isinstance(factor.intensity, Piecewise)
-            intensity = Piecewise(factor.steps.times, steps) if stepwise else steps[0]
-            factors.append(
-                Factor(found["reversion", k][0], intensity, jumps, factor.sigma, factor.x0)
-            )
-        return tuple(factors)
+        values = dict(zip(self.items, self.values(x).tolist(), strict=True))
+        return with_values(self.template, values)
 
     def scaled(self, x: Floats, ratio: float) -> Floats:
         """Multiply each factor's volatility by `ratio`, through its jumps or else its intensity."""
@@ -118,6 +130,6 @@ class Parameters:
         return self.clipped(x)
 
     def at_bounds(self, factors: tuple[Factor, ...]) -> tuple[str, ...]:
-        x = self.coordinates(np.array(list(_entries(factors).values())))
+        x = self.coordinates(np.array(list(named_values(factors).values())))
         touching = self.free & (np.minimum(x - self.low, self.high - x) < 1e-3)
         return tuple(item.name for item, hit in zip(self.items, touching, strict=True) if hit)

@@ -89,7 +89,7 @@ def test_the_corners_give_convex_prices_within_their_bounds(reversion, intensity
 
 def test_a_call_beyond_the_floor_is_exactly_zero():
     model = jo.JumpOU(flat(0.03), [FACTOR, FAST])
-    highest = model.discountBond(1.0, 5.0, [0.0, 0.0])
+    highest = model.discountBond(1.0, 5.0, state=[0.0, 0.0])
     assert model.discountBondOption(CALL, highest * (1 + 1e-12), 1.0, 5.0) == 0.0
     assert model.discountBondOption(CALL, highest * (1 - 1e-9), 1.0, 5.0) > 0.0
 
@@ -132,13 +132,13 @@ def test_equation_4_3_integrated_literally():
 
 def test_an_option_at_a_later_time_is_an_option_on_the_curve_seen_then():
     model = jo.JumpOU(flat(0.03), [FACTOR])
-    values = [-0.85 * model.discountBond(1, 3, 0.01), model.discountBond(1, 8, 0.01)]
+    values = [-0.85 * model.discountBond(1, 3, state=0.01), model.discountBond(1, 8, state=0.01)]
     expected = series_price(0.05, 2.0, 0.004, 2.0, values, [2.0, 7.0])
     assert model.discountBondOption(CALL, 0.85, 3, 8, t=1, state=0.01) == pytest.approx(
         expected, abs=1e-11
     )
     at_expiry = model.discountBondOption(PUT, 0.95, 3, 8, t=3, state=0.02)
-    assert at_expiry == pytest.approx(0.95 - model.discountBond(3, 8, 0.02), abs=1e-15)
+    assert at_expiry == pytest.approx(0.95 - model.discountBond(3, 8, state=0.02), abs=1e-15)
 
 
 def test_options_broadcast_over_every_argument():

@@ -1,0 +1,59 @@
+"""Calls that were written for `ql.HullWhite`, and what they mean to the jump model."""
+
+from collections.abc import Sequence
+
+import QuantLib as ql
+
+from ..core.fitting.parameters import Parameter
+from .native import UnsupportedError
+
+_REPLACEMENTS = {
+    "a": "read model.factors[0].reversion",
+    "sigma": "read the intensity and the jumps of model.factors",
+    "constraint": "pass bounds= or min_floor= to calibrate()",
+    "convexityBias": "take the expected rate from model.simulate(), less the forward rate",
+    "functionEvaluation": "read `converged` and `rmse_bp` on the result of calibrate()",
+    "value": "call setParams(), give each helper a JumpOUEngine, and use its calibrationError()",
+}
+
+
+def missing_attribute(model: object, name: str) -> AttributeError:
+    message = f"{type(model).__name__!r} object has no attribute {name!r}"
+    if name in _REPLACEMENTS:
+        message += f". In place of Hull-White's, {_REPLACEMENTS[name]}"
+    return AttributeError(message, name=name, obj=model)
+
+
+def check_search_arguments(optimiser: object, end_criteria: object, constraint: object) -> None:
+    """The library's own search replaces the first two. A constraint would change the answer."""
+    for name, given, kind in (
+        ("optimiser", optimiser, ql.OptimizationMethod),
+        ("end_criteria", end_criteria, ql.EndCriteria),
+        ("constraint", constraint, ql.Constraint),
+    ):
+        if given is not None and not isinstance(given, kind):
+            raise TypeError(f"{name} must be a ql.{kind.__name__}, not {given!r}")
+    if constraint is not None and not isinstance(constraint, ql.NoConstraint):
+        raise UnsupportedError(
+            f"the constraint {type(constraint).__name__} is not supported: pass ql.NoConstraint(), "
+            "and limit the parameters, which are always positive, with bounds= or min_floor="
+        )
+
+
+def flagged(parameters: Sequence[Parameter], flags: Sequence[bool]) -> list[str]:
+    """The names of the parameters that QuantLib's flags hold fixed.
+
+    A jump model has at least three parameters, so two flags can only be Hull-White's own: one for
+    the reversion, and one for the volatility, which all the other parameters make up.
+    """
+    flags = list(flags)
+    if any(flag not in (True, False) for flag in flags):
+        raise TypeError(f"fixed_flags must hold True or False, not {flags!r}; names go in fixed=")
+    if len(flags) == 2:
+        flags = [flags[parameter.kind != "reversion"] for parameter in parameters]
+    if flags and len(flags) != len(parameters):
+        raise ValueError(
+            f"fixed_flags has {len(flags)} flags, but needs Hull-White's two, or one for each of "
+            f"{', '.join(parameter.name for parameter in parameters)}"
+        )
+    return [parameter.name for parameter, flag in zip(parameters, flags, strict=False) if flag]
