@@ -9,6 +9,7 @@ from independent import series_price
 from support import CALL, FACTOR, FAST, TARGET, TODAY, World
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.induction import induce
@@ -69,7 +70,7 @@ def race(job, world, model, make, peer, target, exact=by_series, loop=False, rep
     rates = itertools.cycle([0.0301, 0.0302, 0.03])
     jobs = [
         (lambda: [x.NPV() for x in ours]) if loop else (lambda: engine.npv(ours)),
-        lambda: [x.NPV() for x in theirs],
+        lambda: [native_npv(x) for x in theirs],  # The peer does not pay for our wrapper.
     ]
     times = best_times(jobs, repeats, before=lambda: world.rate.setValue(next(rates)))
     gaps = errors(model, ours, theirs, exact)
