@@ -32,7 +32,7 @@ class Leases(Generic[_Live]):
     def quote(self, owner: Proxy, live: _Live, compute: Callable[[], float]) -> ql.QuoteHandle:
         """A live quote for the owner's native engine. The entry lasts as long as this quote."""
         callback = self.callbacks[address(owner)] = Callback(compute)
-        callback.__dict__["live"] = live
+        callback.subject = live
         return live_quote(live.watches, callback)
 
     def share(self, owner: Proxy, other: "Leases[_Live]", key: Proxy) -> None:
@@ -43,14 +43,14 @@ class Leases(Generic[_Live]):
         if not self.callbacks:  # Until an engine is set, QuantLib's users pay for no pointer read.
             return None
         callback = self.callbacks.get(address(owner))
-        return None if callback is None else callback.__dict__["live"]
+        return None if callback is None else callback.subject
 
     def end(self, owner: Proxy) -> None:
         if self.callbacks:
             self.callbacks.pop(address(owner), None)
 
     def __iter__(self) -> Iterator[_Live]:
-        return (callback.__dict__["live"] for callback in list(self.callbacks.values()))
+        return (callback.subject for callback in list(self.callbacks.values()))
 
 
 INSTRUMENTS: Leases[Binding] = Leases("instruments")

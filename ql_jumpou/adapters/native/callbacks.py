@@ -23,7 +23,13 @@ class Callback(partial[float]):
     """A quote's Python function, which only C++ holds: a weak reference to it ends with the quote.
 
     It is a `partial` because that runs without a Python frame, so no traceback can keep it alive.
+
+    Attributes:
+        subject: What the function computes a number of, for whoever finds the callback.
     """
+
+    __slots__ = ("subject",)
+    subject: Any
 
     def __new__(cls, compute: Callable[[], float]) -> "Callback":
         return super().__new__(cls, _remembering, compute)

@@ -50,6 +50,17 @@ class FloatingLeg:
         daily: Whether each coupon is a single overnight rate.
     """
 
+    __slots__ = (
+        "_adjusted",
+        "_pricers",
+        "_source",
+        "_version",
+        "coupons",
+        "daily",
+        "index",
+        "notional",
+        "overnight",
+    )
     coupons: Numbers
 
     def __init__(self, flows: Sequence[ql.CashFlow], swap: ql.Swap | None = None) -> None:
