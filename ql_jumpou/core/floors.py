@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from .checks import Floats, finite
+from .checks import ConvergenceError, Floats, finite
 from .piecewise import Piecewise
 
 Floor = float | Piecewise | Callable[[float], float]
@@ -18,6 +18,9 @@ _NODES = np.concatenate([[-1.0], _POLYNOMIAL.deriv().roots().real, [1.0]])
 _RULE = list(
     zip(((_NODES + 1) / 2).tolist(), (1 / (42 * _POLYNOMIAL(_NODES) ** 2)).tolist(), strict=True)
 )
+_TOLERANCE = 1e-15
+_MOST_PANELS = 50_000  # In one year. A step takes about 80, so a floor may step every day.
+_LONGEST = 1000  # Years. A function is integrated year by year, and no trade is that long.
 
 
 class GivenFloor:
@@ -52,6 +55,8 @@ class GivenFloor:
         return value
 
     def _integral_to(self, t: float) -> float:
+        if t > _LONGEST:
+            raise ValueError(f"a floor function is integrated up to {_LONGEST} years, not {t:.6g}")
         while (year := len(self._yearly)) <= t:
             self._yearly.append(self._yearly[-1] + self._refined(year - 1.0, float(year)))
         return self._yearly[int(t)] + self._refined(float(int(t)), t)
@@ -60,11 +65,21 @@ class GivenFloor:
         return (b - a) * math.fsum(weight * self._at(a + (b - a) * x) for x, weight in _RULE)
 
     def _refined(self, a: float, b: float) -> float:
-        middle = (a + b) / 2
-        halves = self._rule(a, middle) + self._rule(middle, b)
-        if abs(halves - self._rule(a, b)) <= 1e-15 * max(1.0, abs(halves)):
-            return halves
-        return self._refined(a, middle) + self._refined(middle, b)
+        """The integral, by halving each panel until its halves agree with it."""
+        panels, parts = [(a, b, self._rule(a, b))], []
+        for _ in range(_MOST_PANELS):
+            left, right, whole = panels.pop()
+            middle = (left + right) / 2
+            first, second = self._rule(left, middle), self._rule(middle, right)
+            if abs(first + second - whole) <= _TOLERANCE * max(1.0, abs(whole)):
+                parts += [first, second]
+            else:
+                panels += [(left, middle, first), (middle, right, second)]
+            if not panels:
+                return math.fsum(parts)
+        raise ConvergenceError(
+            f"the floor function is too rough to integrate between {a:.6g} and {b:.6g} years"
+        )
 
 
 def for_each_time(function: Callable[[float], float], times: Floats) -> Floats:

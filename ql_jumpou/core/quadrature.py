@@ -17,8 +17,9 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # Columns: the panel's mean, then the Legendre coefficients of degree 7, 8, 14 and 15.
 _DEGREES = np.array([0, 7, 8, 14, 15])
 _PROJECTION = legendre.legvander(_NODES, _ORDER)[:, _DEGREES] * _WEIGHTS[:, None] * (_DEGREES + 0.5)
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # Of the integrand's size: a coefficient below this is noise.
 _MOST_HALVINGS = 30
+_MOST_PANELS = 1 << 19  # At one time. Their nodes and temporaries then take under 1 GB.
 
 
 def integrate(
@@ -43,11 +44,14 @@ def integrate(
         coefficients = values @ _PROJECTION
         sizes = np.abs(coefficients)
         middle, last = sizes[:, 1] + sizes[:, 2], sizes[:, 3] + sizes[:, 4]
+        noise = _ROUNDING * np.maximum(sizes[:, 0], 1.0)
         # Gauss's rule errs by the coefficient of degree 32. Extrapolate the decay towards it.
-        rough = (last**3 > tolerances[rows] * middle**2) & (last > _ROUNDING)
+        rough = (last**3 > tolerances[rows] * middle**2) & (last > noise)
         np.add.at(total, rows[~rough], (coefficients[:, 0] * width)[~rough])
         if not rough.any():
             return total if np.iscomplexobj(values) else total.real
+        if 2 * np.count_nonzero(rough) > max(_MOST_PANELS, len(lengths) * panels):
+            break
         rows, left, width = rows[rough], left[rough], width[rough] / 2
         rows = np.tile(rows, 2)
         left = np.append(left, left + width)
