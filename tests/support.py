@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import QuantLib as ql
+from hypothesis import strategies as st
 
 import ql_jumpou as jo
+from ql_jumpou.core.pricing.payoffs import NO_FLOWS, Options, Payoff, fixed_flows
 
 ROOT = Path(__file__).parent.parent
 TODAY = ql.Date(10, 2, 2025)
@@ -19,6 +22,9 @@ PAYER, RECEIVER, CALL, PUT = ql.Swap.Payer, ql.Swap.Receiver, ql.Option.Call, ql
 FACTOR = jo.Factor(0.05, 2.0, jo.Exponential(0.004))
 FAST = jo.Factor(0.8, 1.0, jo.Exponential(0.008))
 STEPPED = jo.Factor(0.1, jo.Piecewise([0.7, 2.5], [3.0, 0.5, 2.0]), jo.Exponential(0.004))
+BOTH_WAYS = jo.Factor(
+    0.02, 2.5, jo.Exponential(0.003), down_intensity=2.0, down_jumps=jo.Exponential(0.0025)
+)
 LAWS = [
     jo.Exponential(0.004),
     jo.Gamma(mean=0.004, shape=2.5),
@@ -189,3 +195,21 @@ def composite_of(instrument):
     composite = ql.CompositeInstrument()
     composite.add(instrument, 2.0)
     return composite
+
+
+def log_uniform(low, high):
+    return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+def plain_swaption(expiry, length, fixed, side, bermudan=False):
+    """A payoff on annual coupons and a flat 3% curve. A receiver's `side` is 1, a payer's −1."""
+    expiries, values, times = expiry + np.arange(length if bermudan else 1), [], []
+    for j, start in enumerate(expiries):
+        amounts = np.array([-1, *[fixed] * (length - j - 1), 1 + fixed])
+        times.append(start + np.arange(len(amounts)))
+        values.append(side * amounts * np.exp(-0.03 * times[-1]))
+    flows = fixed_flows(np.concatenate(values), np.concatenate(times))
+    options = Options(
+        flows, np.array([len(x) for x in times]), expiries, np.zeros(len(times), bool)
+    )
+    return Payoff(NO_FLOWS, options, np.ones(len(times)), bermudan)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..core.checks import Floats, count
+from ..core.memory import require_memory
 from ..core.simulation import sample_factor, simulate_factor
 from .parts import ModelParts
 from .rates import Time
@@ -93,6 +94,8 @@ def simulate(model: ShortRate, times: Time, paths: int, rng: Seed, with_integral
         raise ValueError("times must be a list of increasing year fractions or dates")
     model.discount(times[-1])  # Fail now, not after the work, beyond the curve's range.
     generator, dynamics = np.random.default_rng(rng), parts_of(model).rate.dynamics()
+    # Beside the factors come the integral, the short rate and one factor's working copies.
+    require_memory("paths", paths, (len(times) + 1) * (len(dynamics.factors) + 4))
     factors = np.empty((len(dynamics.factors), len(times), paths))
     area = np.zeros((len(times), paths))
     for k, (factor, weight) in enumerate(zip(dynamics.factors, dynamics.weights, strict=True)):

@@ -74,13 +74,20 @@ class ShortRate:
 
     def bond_bound(self, t: Time, maturity: Time) -> Result:
         """exp(−∫μ) of (3.4), which P(t, maturity) never exceeds."""
+        if self._rate.dynamics().two_sided:
+            raise ValueError(
+                "a factor jumps down, so the short rate has no lower bound and a bond no upper one"
+            )
         t, maturity, _ = self._rate.period(
             t, maturity, np.zeros(len(self._rate.dynamics().factors))
         )
         return result(np.exp(self._rate.floor_integral(t) - self._rate.floor_integral(maturity)))
 
     def floor(self, t: Time) -> Result:
-        """μ(t). A fitted floor is (3.22), with QuantLib's instantaneous forward rate."""
+        """μ(t). A fitted floor is (3.22), with QuantLib's instantaneous forward rate.
+
+        If a factor jumps down, μ is only the level to which the factors are added, and no bound.
+        """
         return result(self._rate.floor(self._rate.time("t", t)))
 
     def short_rate(self, t: Time = 0.0, state: ArrayLike | None = None) -> Result:

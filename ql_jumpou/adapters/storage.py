@@ -17,8 +17,10 @@ from ..core.files import write_atomically
 from ..core.floors import Floor
 from ..core.piecewise import Piecewise
 
-_FORMAT, _VERSION = "ql-jumpou-model", 1
-_LARGEST = 10_000_000
+_FORMAT = "ql-jumpou-model"
+# Version 2 adds downward jumps. A model without them is written as 1, which every release reads.
+_VERSION = 2
+_LARGEST = 10_000_000  # Bytes. A model takes a few hundred, so a larger file is something else.
 _LAWS: dict[str, type[laws.JumpLaw]] = {
     law.__name__: law
     for law in (
@@ -73,9 +75,10 @@ class ModelRecord(NamedTuple):
 
 
 def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
+    factors = record.factors + (record.spread.factors if record.spread else ())
     document: dict[str, object] = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": 2 if any(factor.two_sided for factor in factors) else 1,
         "factors": [*map(_written_factor, record.factors)],
     }
     if floor := record.floor:
@@ -93,11 +96,16 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
     write_atomically(path, (json.dumps(document, indent=2) + "\n").encode())
 
 
-def _written_factor(factor: Factor) -> dict[str, Any]:
-    name = type(factor.jumps).__name__
-    if _LAWS.get(name) is not type(factor.jumps):
-        raise ValueError(f"the jump law {name} is not one of the library's, and cannot be saved")
-    return asdict(factor) | {"jumps": {"law": name, **asdict(factor.jumps)}}
+def _written_factor(factor: Factor) -> dict[str, object]:
+    entry = {name: value for name, value in asdict(factor).items() if value is not None}
+    for key, (_, _, law) in zip(("jumps", "down_jumps"), factor.sides, strict=False):
+        name = type(law).__name__
+        if _LAWS.get(name) is not type(law):
+            raise ValueError(
+                f"the jump law {name} is not one of the library's, and cannot be saved"
+            )
+        entry[key] = {"law": name, **asdict(law)}
+    return entry
 
 
 def _written_floor(floor: Floor) -> object:
@@ -112,7 +120,7 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
     document = _document(path)
     with blamed_on(path):
         _expect(document, "format version factors", "floor spread")
-        record = ModelRecord(_factors(document))
+        record = ModelRecord(_factors(document, document["version"]))
         if (floor := document.get("floor")) is not None:
             _expect(floor, "level reference_date day_counter")
             date = ql.DateParser.parseISO(floor["reference_date"])
@@ -122,7 +130,9 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
             _expect(spread, "factors shared", "floor")
             level = _steps(spread["floor"]) if "floor" in spread else None
             shared = tuple(spread["shared"])
-            record = record._replace(spread=SpreadRecord(_factors(spread), shared, level))
+            record = record._replace(
+                spread=SpreadRecord(_factors(spread, document["version"]), shared, level)
+            )
     return record
 
 
@@ -182,12 +192,18 @@ def _steps(entry: object) -> float | Piecewise:
     return Piecewise(**entry)
 
 
-def _factors(entry: dict[str, Any]) -> tuple[Factor, ...]:
+def _factors(entry: dict[str, Any], version: int) -> tuple[Factor, ...]:
     factors = []
     for item in entry["factors"]:
-        _expect(item, "reversion intensity jumps sigma x0")
-        _expect(item["jumps"], "law", "mean shape index low high")
-        law = dict(item["jumps"])
-        jumps = _LAWS[law.pop("law")](**law)
-        factors.append(Factor(**item | {"jumps": jumps, "intensity": _steps(item["intensity"])}))
+        _expect(
+            item, "reversion intensity jumps sigma x0", "down_intensity down_jumps" * (version > 1)
+        )
+        built = {key: _steps(item[key]) for key in ("intensity", "down_intensity") if key in item}
+        laws_of = {key: _law(item[key]) for key in ("jumps", "down_jumps") if key in item}
+        factors.append(Factor(**item | built | laws_of))
     return tuple(factors)
+
+
+def _law(entry: dict[str, Any]) -> laws.JumpLaw:
+    _expect(entry, "law", "mean shape index low high")
+    return _LAWS[entry["law"]](**{key: value for key, value in entry.items() if key != "law"})

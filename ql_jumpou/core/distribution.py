@@ -14,26 +14,32 @@ from .pricing.fourier import Fourier
 
 @dataclass(frozen=True)
 class Distribution:
-    """The law of `lowest` plus the jumps between two times: an atom at `lowest`, and a density.
+    """The law of a known value plus the jumps between two times: an atom there, and a density.
 
     Attributes:
-        lowest: The value taken when nothing jumps.
+        lowest: The least possible value. It is −inf if a factor jumps down.
     """
 
     lowest: float
     _factors: tuple[Factor, ...]
     _start: float
     _end: float
+    _without_jumps: float | None = None
+
+    @property
+    def without_jumps(self) -> float:
+        """The value taken when nothing jumps. With upward jumps alone it is `lowest`."""
+        return self.lowest if self._without_jumps is None else self._without_jumps
 
     @property
     def atom(self) -> float:
-        """The probability of `lowest`."""
+        """The probability that nothing jumps."""
         return math.exp(sum(f.log_no_jump(self._start, self._end) for f in self._factors))
 
     @property
     def mean(self) -> float:
         """Proposition 2.2."""
-        return self.lowest + sum(
+        return self.without_jumps + sum(
             float(f.cumulant(1, self._start, self._end)) for f in self._factors
         )
 
@@ -53,42 +59,54 @@ class Distribution:
         limit = min(factor.tail_rate for factor in self._factors)
         if self._end > self._start and (v >= limit).any():
             raise ValueError(f"the moment generating function needs v below {limit}, not {v.max()}")
+        limit = -min(factor.down_tail_rate for factor in self._factors)
+        if self._end > self._start and (v <= limit).any():
+            raise ValueError(f"the moment generating function needs v above {limit}, not {v.min()}")
         return result(self._transform(v))
 
     def cdf(self, x: ArrayLike) -> Result:
         """P(R ≤ x), the atom included."""
-        excess = finite_array("x", x) - self.lowest
-        continuous = np.clip(self._invert(excess, density=False), self.atom, 1.0)
-        return result(np.where(excess < 0, 0.0, continuous))
+        excess = finite_array("x", x) - self.without_jumps
+        least = np.where(excess >= 0, self.atom, 0.0)
+        return result(np.clip(self._invert(excess, density=False), least, least + 1 - self.atom))
 
     def pdf(self, x: ArrayLike) -> Result:
-        """The density above `lowest`. It integrates to 1 − `atom`."""
-        return result(np.maximum(self._invert(finite_array("x", x) - self.lowest, density=True), 0))
+        """The density beside the atom. It integrates to 1 − `atom`."""
+        excess = finite_array("x", x) - self.without_jumps
+        return result(np.maximum(self._invert(excess, density=True), 0))
 
     def quantile(self, p: ArrayLike) -> Result:
         """The least x with cdf(x) ≥ p, for 0 ≤ p < 1."""
         p = non_negative_array("p", p)
         if (p >= 1).any():
             raise ValueError(f"p must be below 1, not {p.max()}")
-        return result(self.lowest + np.vectorize(self._excess_at, otypes=[float])(p))
+        return result(self.without_jumps + np.vectorize(self._excess_at, otypes=[float])(p))
 
     def _excess_at(self, p: float) -> float:
         from scipy.optimize import brentq
 
-        if p <= self.atom:
+        if p == 0:
+            return self.lowest - self.without_jumps
+        jumps = _distribution(0.0, self._factors, self._start, self._end)
+        up_to_the_atom = float(jumps.cdf(0.0))
+        if up_to_the_atom - self.atom < p <= up_to_the_atom:
             return 0.0
-        above_floor = replace(self, lowest=0.0)
-        cantelli = above_floor.mean + 1.01 * math.sqrt(self.variance * p / (1 - p))
-        return float(brentq(lambda x: above_floor.cdf(x) - p, 0.0, cantelli, xtol=1e-15))
+        # Cantelli's inequality bounds the quantile on either side of the mean.
+        low, high = (
+            jumps.mean + 1.01 * math.sqrt(self.variance) * k
+            for k in (-math.sqrt((1 - p) / p), math.sqrt(p / (1 - p)))
+        )
+        bracket = (max(low, 0.0), high) if p > up_to_the_atom else (low, min(high, 0.0))
+        return float(brentq(lambda x: jumps.cdf(x) - p, *bracket, xtol=1e-15))
 
     def _transform(self, v: Numbers) -> Numbers:
-        exponent = v * self.lowest
+        exponent = v * self.without_jumps
         for factor in self._factors if self._end > self._start else ():
             exponent = exponent + factor.exponent(self._start, self._end, 0.0, -v)
         return np.asarray(np.exp(exponent))
 
     def _invert(self, excess: Floats, density: bool) -> Floats:
-        values, inside = np.zeros(excess.shape), excess > 0
+        values, inside = np.zeros(excess.shape), (excess > 0) | (self.lowest == -math.inf)
         if self._end > self._start:
             size = len(self._factors)
             fourier = Fourier(Dynamics(self._factors, (0.0,) * size, (1.0,) * size))
@@ -96,28 +114,37 @@ class Distribution:
         return values
 
 
+def _distribution(
+    without_jumps: float, factors: tuple[Factor, ...], start: float, end: float
+) -> Distribution:
+    if end > start and any(factor.two_sided for factor in factors):
+        return Distribution(-math.inf, factors, start, end, without_jumps)
+    return Distribution(without_jumps, factors, start, end)
+
+
 def short_rate_law(
     dynamics: Dynamics, floor: float, time: float, horizon: float, state: Floats
 ) -> Distribution:
     """The law of the short rate at `horizon`, given the factors at `time`."""
-    lowest, factors = floor, []
+    without_jumps, factors = floor, []
     for factor, weight, value in dynamics.weighted(state):
-        lowest += weight * float(value) * math.exp(-factor.reversion * (horizon - time))
+        without_jumps += weight * float(value) * math.exp(-factor.reversion * (horizon - time))
         factors.append(replace(factor, sigma=weight * factor.sigma))
-    return Distribution(lowest, tuple(factors), time, horizon)
+    return _distribution(without_jumps, tuple(factors), time, horizon)
 
 
 def driver_distribution(factor: Factor, t: float) -> Distribution:
     """The law of the driving process L(t) of (5.1): Propositions 5.1 and 5.2, corrected."""
-    without_decay = Factor(1e-30, factor.intensity, factor.jumps)
-    return Distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
+    without_decay = replace(factor, reversion=1e-30, sigma=1.0, x0=0.0)
+    return _distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
 
 
 def long_run_moments(dynamics: Dynamics) -> tuple[float, float]:
     """The limits of the mean and variance of the short rate less its floor."""
     mean = variance = 0.0
     for factor, weight, _ in dynamics.weighted(dynamics.initial_state):
-        scale, count = weight * factor.sigma, factor.steps.values[-1] / factor.reversion
-        mean += count * scale * factor.jumps.moment(1)
-        variance += count * scale**2 * factor.jumps.moment(2) / 2
+        for sign, steps, law in factor.sides:
+            scale, count = sign * weight * factor.sigma, steps.values[-1] / factor.reversion
+            mean += count * scale * law.moment(1)
+            variance += count * scale**2 * law.moment(2) / 2
     return mean, variance

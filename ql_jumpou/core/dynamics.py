@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Floats, non_negative_array
+from .checks import Floats, finite_array, non_negative_array
 from .factor import Factor
 from .laws import accumulation
 
@@ -46,6 +46,13 @@ class Dynamics:
         return replace(self, weights=excess)
 
     @property
+    def two_sided(self) -> bool:
+        """Whether a factor of the discounting rate jumps down, so that the rate has no bound."""
+        return any(
+            f.two_sided for f, weight in zip(self.factors, self.weights, strict=True) if weight
+        )
+
+    @property
     def initial_state(self) -> Floats:
         return np.array([factor.x0 for factor in self.factors])
 
@@ -56,11 +63,13 @@ class Dynamics:
             if np.any(time):
                 raise ValueError("at a later time, pass the factors' values then as `state`")
             return self.initial_state
-        state = non_negative_array("state (the factors' values, not the short rate)", values)
+        name = "state (the factors' values, not the short rate)"
+        state = finite_array(name, values)
         if size == 1 and state.shape[-1:] != (1,):
             state = state[..., None]
         if state.shape[-1:] != (size,):
             raise ValueError(f"state needs one value for each of the {size} factors: {values!r}")
+        non_negative_array(name, state[..., [not factor.two_sided for factor in self.factors]])
         return state
 
     def weighted(self, state: Floats) -> Iterator[tuple[Factor, float, Floats]]:
@@ -71,6 +80,7 @@ class Dynamics:
 
     def log_bond(self, time: ArrayLike, maturity: ArrayLike, state: Floats) -> Floats:
         """log P(time, maturity) of (3.8) under a zero floor."""
+        self.require_finite_bonds(np.subtract(maturity, time))
         total = np.zeros(np.broadcast(time, maturity, state[..., 0]).shape)
         for factor, weight, value in self.weighted(state):
             total += factor.exponent(time, maturity, weight, 0.0)
@@ -79,11 +89,17 @@ class Dynamics:
 
     def forward(self, time: ArrayLike, maturity: ArrayLike, state: Floats) -> Floats:
         """f(time, maturity) of (3.20) under a zero floor."""
+        self.require_finite_bonds(np.subtract(maturity, time))
         total = np.zeros(np.broadcast(time, maturity, state[..., 0]).shape)
         for factor, weight, value in self.weighted(state):
             total += factor.forward(time, maturity, weight)
             total += weight * value * np.exp(-factor.reversion * np.subtract(maturity, time))
         return total
+
+    def require_finite_bonds(self, maturities: ArrayLike) -> None:
+        for factor, weight in zip(self.factors, self.weights, strict=True):
+            if factor.two_sided:
+                factor.require_finite_bond(float(np.max(maturities, initial=0.0)), weight)
 
     def require_finite_fixings(self, longest_period: float) -> None:
         """Raise unless an IBOR fixing over this period has a finite expectation."""
@@ -96,6 +112,7 @@ class Dynamics:
 
     def log_convexity(self, time: Floats, start: Floats, end: Floats) -> Floats:
         """log of (1 + δ·fair FRA rate) / (1 + δL), for a fixing at `start` paid at `end`."""
+        self.fictitious.require_finite_bonds(end - time)
         self.require_finite_fixings(float(np.max(end - start, initial=0.0)))
         total = np.zeros(np.broadcast(time, start, end).shape)
         for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):

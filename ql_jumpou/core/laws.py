@@ -12,6 +12,7 @@ from .checks import Floats, Integers, Numbers, finite, positive
 from .quadrature import integrate
 
 _Law = TypeVar("_Law", bound="JumpLaw")
+_NEAR_THE_POLE = 1e-3  # Closer than this, the usual closed form would lose over three digits.
 
 
 def accumulation(rate: ArrayLike, time: ArrayLike) -> Floats:
@@ -64,6 +65,13 @@ class JumpLaw(ABC):
         changes: dict[str, Any] = {"mean": mean}
         return replace(self, **changes)
 
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        """Exact draws from the density times exp(tilt·Z), for 0 < tilt < `tail_rate`.
+
+        Discounting favours large downward jumps, so sampling them under a forward measure needs it.
+        """
+        raise ValueError(f"{type(self).__name__} needs a `sample_tilted` method to jump down here")
+
     def time_integral(
         self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
     ) -> Numbers:
@@ -103,13 +111,23 @@ class Exponential(JumpLaw):
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.exponential(self.mean, size)
 
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        return rng.exponential(1 / (self.tail_rate - tilt), size)
+
     def time_integral(
         self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
     ) -> Numbers:
         m = self.mean
         rise = (weight - reversion * loading) * accumulation(reversion, length)
-        logarithm = log1p(m * rise / (1 + m * loading))
-        return np.asarray((logarithm - m * weight * length) / (reversion + m * weight))
+        logarithm, speed = log1p(m * rise / (1 + m * loading)), reversion + m * weight
+        at_pole = np.abs(speed) < _NEAR_THE_POLE * reversion
+        if not at_pole.any():
+            return np.asarray((logarithm - m * weight * length) / speed)
+        # Downward jumps have a negative weight, and the form above can then be 0/0.
+        speed = np.where(speed == 0, 1e-100, speed)
+        growth = accumulation(-reversion, length) / (1 + m * loading)
+        beside_pole = log1p(np.where(at_pole, speed, 0.0) * growth) / speed - length
+        return np.where(at_pole, beside_pole, (logarithm - m * weight * length) / speed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +150,9 @@ class Gamma(JumpLaw):
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.gamma(self.shape, 1 / self.tail_rate, size)
 
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        return rng.gamma(self.shape, 1 / (self.tail_rate - tilt), size)
+
 
 @dataclass(frozen=True, kw_only=True)
 class InverseGaussian(JumpLaw):
@@ -153,6 +174,10 @@ class InverseGaussian(JumpLaw):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.wald(self.mean, self.mean * self.shape, size)
+
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        mean = self.mean / math.sqrt(1 - tilt / self.tail_rate)
+        return rng.wald(mean, self.mean * self.shape, size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,10 +221,14 @@ class GeneralizedInverseGaussian(JumpLaw):
         return self.shape / (2 * self._scale)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.sample_tilted(rng, size, 0.0)
+
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
         from scipy.stats import geninvgauss
 
-        draws = geninvgauss.rvs(self.index, self.shape, size=size, random_state=rng)
-        return np.asarray(self._scale * draws)
+        root = math.sqrt(1 - tilt / self.tail_rate)
+        draws = geninvgauss.rvs(self.index, self.shape * root, size=size, random_state=rng)
+        return np.asarray(self._scale / root * draws)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,6 +286,11 @@ class TemperedStable(JumpLaw):
                 waiting = waiting[~kept]
         return total / self.tail_rate
 
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        shape = self.shape * (1 - tilt / self.tail_rate) ** self.index
+        mean = shape * (1 - self.index) / (self.tail_rate - tilt)
+        return replace(self, mean=mean, shape=shape).sample(rng, size)
+
 
 @dataclass(frozen=True)
 class Uniform(JumpLaw):
@@ -296,3 +330,7 @@ class Uniform(JumpLaw):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.uniform(self.low, self.high, size)
+
+    def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
+        rise = math.expm1(tilt * (self.high - self.low))
+        return self.low + np.log1p(rise * rng.random(size)) / tilt

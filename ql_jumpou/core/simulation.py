@@ -7,23 +7,44 @@ from itertools import pairwise
 import numpy as np
 
 from .checks import Floats, Integers
-from .factor import Factor
+from .factor import Factor, Side
 from .laws import Exponential, accumulation
 
-_BATCH = 1 << 17
-_LONGEST_DECAY = 15.0
+_BATCH = 1 << 17  # Jumps drawn at once: enough to be fast, and few enough to stay in the cache.
+_LONGEST_DECAY = 15.0  # Reversion times length in one draw. It keeps the counts within an integer.
+_MOST_JUMPS = 1e11
 
 
 def jumps(
     factor: Factor, start: float, end: float, paths: int, rng: np.random.Generator
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Every jump of the factor on every path, in bounded batches of (path, time to end, size)."""
-    for intensity, length, lag in factor.steps.within(start, end):
-        remaining = int(rng.poisson(intensity * length * paths))
+    for side in factor.sides:
+        for path, age, size in _arrivals(side, start, end, paths, rng):
+            yield path, age, side.sign * factor.sigma * size
+
+
+def _arrivals(
+    side: Side, start: float, end: float, paths: int, rng: np.random.Generator, tilt: float = 0.0
+) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """As `jumps` for one side and before σ. A jump of size z is exp(tilt·z) times as frequent."""
+    boost = float(side.law.laplace(np.asarray(-tilt))) if tilt else 1.0
+    for intensity, length, lag in side.steps.within(start, end):
+        expected = boost * intensity * length * paths
+        if expected > _MOST_JUMPS:
+            raise ValueError(
+                f"drawing about {expected:.1e} jumps one by one would take hours, and the limit is "
+                f"{_MOST_JUMPS:.0e}. Use fewer paths, or sample() with exponential jumps"
+            )
+        remaining = int(rng.poisson(expected))
         while remaining > 0:
             n = min(remaining, max(_BATCH, paths))
-            ages = lag + length * rng.random(n)
-            yield rng.integers(paths, size=n), ages, factor.sigma * factor.jumps.sample(rng, n)
+            ages, owners = lag + length * rng.random(n), rng.integers(paths, size=n)
+            yield (
+                owners,
+                ages,
+                side.law.sample_tilted(rng, n, tilt) if tilt else side.law.sample(rng, n),
+            )
             remaining -= n
 
 
@@ -43,29 +64,64 @@ def simulate_factor(
     return values, integrals
 
 
-def _increment(
+def increment(
     factor: Factor, start: float, end: float, weight: float, paths: int, rng: np.random.Generator
 ) -> Floats:
     """X(end) from X(start) = 0, under the measure with density ∝ exp(−weight·∫X)."""
-    rate, total = factor.reversion, np.zeros(paths)
-    if type(factor.jumps) is not Exponential:
-        for path, age, size in jumps(factor, start, end, paths, rng):
-            kept = weight * size * accumulation(rate, age) <= rng.exponential(size=len(size))
-            total += np.bincount(path, kept * size * np.exp(-rate * age), paths)
-        return total
-    # A gamma variate whose shape is negative binomial, however many jumps it stands for.
-    m = factor.sigma * factor.jumps.mean
-    for intensity, length, lag in factor.steps.within(start, end):
-        parts = math.ceil(rate * length / _LONGEST_DECAY)  # Keeps the counts within an integer.
+    total = np.zeros(paths)
+    for side in factor.sides:
+        draw = _exponential_sum if type(side.law) is Exponential else _thinned_sum
+        scale = side.sign * factor.sigma
+        total += scale * draw(side, factor.reversion, (start, end), weight * scale, paths, rng)
+    return total
+
+
+def _thinned_sum(
+    side: Side,
+    rate: float,
+    period: tuple[float, float],
+    weight: float,
+    paths: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The decayed jumps of one side, each exp(−weight·size·b(age)) times as frequent as usual.
+
+    Jumps are drawn at the highest such frequency, and some of them are then dropped.
+    """
+    tilt, total = (
+        max(-weight * float(accumulation(rate, period[1] - period[0])), 0.0),
+        np.zeros(paths),
+    )
+    for path, age, size in _arrivals(side, *period, paths, rng, tilt):
+        kept = size * (tilt + weight * accumulation(rate, age)) <= rng.exponential(size=len(size))
+        total += np.bincount(path, kept * size * np.exp(-rate * age), paths)
+    return total
+
+
+def _exponential_sum(
+    side: Side,
+    rate: float,
+    period: tuple[float, float],
+    weight: float,
+    paths: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The same as one gamma variate of negative binomial shape, however many jumps there are."""
+    m, total = side.law.moment(1), np.zeros(paths)
+    speed = rate + weight * m or 1e-100  # The law has a limit at zero.
+    for intensity, length, lag in side.steps.within(*period):
+        parts = math.ceil(rate * length / _LONGEST_DECAY)
         for near, far in pairwise(np.linspace(lag, lag + length, parts + 1)):
-            speed = rate + weight * m
-            odds = (
-                speed
-                * accumulation(-rate, far - near)
-                / (1 + weight * m * accumulation(rate, near))
-            )
-            shape = rng.poisson(rng.gamma(intensity / speed, odds, paths))
-            scale = m * math.exp(-rate * far) / (1 + weight * m * accumulation(rate, far))
+            newest, oldest = (1 + weight * m * accumulation(rate, age) for age in (near, far))
+            # The scale is that of the smallest jumps after decay. They are the oldest, unless the
+            # measure enlarges old downward jumps faster than they decay.
+            if speed > 0:
+                odds = speed * accumulation(-rate, far - near) / newest
+                scale = m * math.exp(-rate * far) / oldest
+            else:
+                odds = -speed * accumulation(rate, far - near) / oldest
+                scale = m * math.exp(-rate * near) / newest
+            shape = rng.poisson(rng.gamma(intensity / abs(speed), odds, paths))
             total += scale * rng.standard_gamma(shape)
     return total
 
@@ -80,6 +136,6 @@ def sample_factor(
     values, x = np.empty((len(times), paths)), np.zeros(paths)
     for j, (start, end) in enumerate(pairwise([0.0, *times])):
         x *= math.exp(-factor.reversion * (end - start))
-        x += _increment(factor, start, end, weight, paths, rng)
+        x += increment(factor, start, end, weight, paths, rng)
         values[j] = x
     return values

@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 from support import (
     ACT365,
+    BOTH_WAYS,
     FACTOR,
     FAST,
     LAWS,
@@ -28,12 +29,16 @@ def test_every_kind_of_model_survives_saving(world, tmp_path):
     models = [
         jo.JumpOU(world.curve, factors),
         given,
+        jo.JumpOU(world.curve, [FAST, BOTH_WAYS]),
+        jo.DualCurveJumpOU(world.model, world.forwarding, [BOTH_WAYS]),
         jo.DualCurveJumpOU(world.model, world.forwarding, [FAST], [0]),
         jo.DualCurveJumpOU.with_floor(given, 0.001, [FAST]),
     ]
     for model in models:
         model.save(tmp_path / "model.json")
         loaded = jo.load_model(tmp_path / "model.json", world.curve, world.forwarding)
+        version = json.loads((tmp_path / "model.json").read_text())["version"]
+        assert version == (2 if BOTH_WAYS in model.factors else 1)
         assert repr(loaded) == repr(model)
         assert loaded.discount(years(3)) == model.discount(years(3))
         assert (
@@ -53,12 +58,22 @@ def test_a_version_1_file_opens(world):
     assert model.shared == (0,)
 
 
+def test_a_version_2_file_opens(world):
+    model = jo.load_model(ROOT / "tests" / "saved" / "version-2.json", world.curve)
+    down = {
+        "down_intensity": jo.Piecewise([2.0], [1.5, 0.5]),
+        "down_jumps": jo.Uniform(0.001, 0.004),
+    }
+    assert model.factors == (jo.Factor(0.02, 2.5, jo.Exponential(0.003), x0=-0.01, **down), FAST)
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda text: text[:50], "damaged.*not valid JSON"),
         (lambda text: "[]", "not a ql_jumpou model"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, newer"),
+        (lambda text: text.replace('"x0"', '"down_intensity": 1, "x0"'), "not known"),
         (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
         (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),
         (lambda text: text.replace('"x0"', '"y0"'), "damaged.*'x0' is missing"),

@@ -66,10 +66,14 @@ def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
 
 
+def bonds_to(dynamics: AnyDynamics, times: Floats, maturities: float | Floats) -> list[Affine]:
+    """On each date, the bond due at its maturity, relative to that bond's forward price."""
+    rates, spans = weighted_factors(dynamics), np.maximum(maturities - times, 0.0)
+    loadings = np.array([c * accumulation(f.reversion, spans) for f, c, _ in rates])
+    norms = _norms(dynamics, times, loadings)
+    return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(times))]
+
+
 def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> list[Affine]:
     """For each expiry, the bond from the date before it (or today), relative to its forward."""
-    starts = np.append(0.0, expiries[:-1])
-    rates = weighted_factors(dynamics)
-    loadings = np.array([c * accumulation(f.reversion, expiries - starts) for f, c, _ in rates])
-    norms = _norms(dynamics, starts, loadings)
-    return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(starts))]
+    return bonds_to(dynamics, np.append(0.0, expiries[:-1]), expiries)

@@ -14,7 +14,8 @@ from ..dynamics import Dynamics
 from ..laws import Exponential
 from .payoffs import Options
 
-_FLOWS_PER_THREAD = 5000
+_FLOWS_PER_THREAD = 5000  # Fewer take less time to price than a thread takes to start.
+_SET_FOR_EACH_OPTION = (0.0,) * 7
 
 
 @cache
@@ -29,33 +30,49 @@ def _view(address: int, size: int) -> Numbers:
 
 
 class Fourier:
-    """Prices of European options, and the law of the short rate, under one set of factors."""
+    """Prices of European options, and the law of the short rate, under one set of factors.
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    A `rough` one treats the payoff as a function of one combination of the factors. With several
+    factors that is many times faster, and good enough to steer a calibration.
+    """
+
+    def __init__(self, dynamics: Dynamics, rough: bool = False) -> None:
         from .kernels.transform import FACTOR, PIECE
 
         self._dynamics = dynamics
         self._has_spread = dynamics.weights != dynamics.ibor_weights
-        self._closed_form = all(type(f.jumps) is Exponential for f in dynamics.factors)
-        rows, steps = [], []
+        self._two_sided = any(factor.two_sided for factor in dynamics.factors)
+        self._rough = rough
+        factors, pieces = [], []
         for k, factor in enumerate(dynamics.factors):
-            law, mean = factor.jumps, factor.jumps.moment(1)
-            rates = (factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k])
-            jumps = (factor.sigma * mean, law.moment(2) / mean**2 - 1, factor.tail_rate)
-            rows.append((*rates, *jumps, *[0.0] * 6, type(law) is Exponential, law.bends))
-            steps += [(*piece, 0.0, 0.0, 0.0, k) for piece in factor.steps.pieces()]
-        self._tables = np.array(rows, dtype=FACTOR), np.array(steps, dtype=PIECE)
+            scales, dispersions = [], []
+            for sign, steps, law in factor.sides:
+                scales.append(factor.sigma * law.moment(1))
+                dispersions.append(law.moment(2) / law.moment(1) ** 2 - 1)
+                jumps = sign * scales[-1], dispersions[-1]
+                pieces += [(*piece, *jumps, 0.0, 0.0, 0.0, k) for piece in steps.pieces()]
+            rates = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+            sizes = max(scales), max(dispersions), factor.tail_rate, factor.down_tail_rate
+            closed_form = all(type(side.law) is Exponential for side in factor.sides)
+            bends = factor.jumps.bends, factor.down_jumps is None or factor.down_jumps.bends
+            factors.append((*rates, *sizes, *_SET_FOR_EACH_OPTION, closed_form, *bends))
+        self._tables = np.array(factors, dtype=FACTOR), np.array(pieces, dtype=PIECE)
+        self._closed_form = all(factor[-3] for factor in factors)
 
     def prices(self, options: Options, start: float = 0.0, intrinsic: bool = True) -> Floats:
         """Each option's value at `start`, or its time value alone if `intrinsic` is false."""
         flows = options.flows
+        if self._two_sided:
+            self._dynamics.require_finite_bonds(flows.times[0] - start)
         if self._has_spread:
             periods = (flows.times[2] - flows.times[1])[flows.ibor]
             self._dynamics.require_finite_fixings(periods.max(initial=0.0))
         if self._closed_form and len(flows.values) > 2 * _FLOWS_PER_THREAD:
             prices = self._in_threads(options, start, intrinsic)
         else:
-            prices = self._run(_kernels().price_options, start, *flows, *options[1:], intrinsic)
+            prices = self._run(
+                _kernels().price_options, start, *flows, *options[1:], intrinsic, self._rough
+            )
         if not math.isfinite(prices[0] if len(prices) == 1 else prices.sum()):
             raise ConvergenceError(
                 f"the Fourier integral did not converge for the option expiring in "
@@ -73,7 +90,7 @@ class Fourier:
         if not np.isfinite(values).all():
             raise ConvergenceError(
                 f"the Fourier integral did not converge {levels[~np.isfinite(values)][0]:.6g} "
-                "above the lowest value; the density may jump there"
+                "from the value without jumps; the density may jump there"
             )
         return values
 
@@ -82,7 +99,7 @@ class Fourier:
 
         def price(first: int, last: int) -> Floats:
             flows, *rest = options.part(first, last)
-            return self._run(_kernels().price_options, start, *flows, *rest, intrinsic)
+            return self._run(_kernels().price_options, start, *flows, *rest, intrinsic, self._rough)
 
         threads = min(config.NUMBA_NUM_THREADS, len(options.flows.values) // _FLOWS_PER_THREAD)
         edges = np.linspace(0, len(options.sizes), threads + 1).astype(int)
@@ -90,8 +107,10 @@ class Fourier:
             return np.concatenate(list(pool.map(price, edges[:-1], edges[1:])))
 
     def _run(self, function: Callable[..., Floats], *arguments: Any) -> Floats:
+        # None compiles the kernel without the code for downward jumps, and True with it.
+        two_sided = self._two_sided or None
         if self._closed_form:
-            return function(*self._tables, 0, *arguments)
+            return function(*self._tables, 0, two_sided, *arguments)
         from .kernels.transform import CALLBACK
 
         errors: list[BaseException] = []
@@ -108,7 +127,7 @@ class Fourier:
         callback = CALLBACK(add_exponent)
         with np.errstate(all="ignore"):  # The kernel rejects a contour on which values overflow.
             values = function(
-                *self._tables, ctypes.cast(callback, ctypes.c_void_p).value, *arguments
+                *self._tables, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments
             )
         if errors:
             raise errors[0]

@@ -1,6 +1,7 @@
 """Hull-White and G2++ on the same payoffs, for trades that no QuantLib engine prices validly."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
@@ -19,6 +20,7 @@ class GaussianFactor:
 
     reversion: float
     sigma: float
+    two_sided: ClassVar[bool] = False  # It moves both ways, but has no jumps that do.
 
     def exponent(
         self, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike

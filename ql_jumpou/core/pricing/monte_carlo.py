@@ -10,12 +10,13 @@ import numpy as np
 
 from ..checks import Flags, Floats
 from ..dynamics import Dynamics
+from ..memory import require_memory
 from ..simulation import sample_factor
 from .exercise import Affine, Valuation, exercise_values, step_discounts
 from .payoffs import Options
 
-_MOST_CONTROLS = 12
-_CHUNK = 4096
+_MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
+_CHUNK = 4096  # Paths whose terms are evaluated at once, which keeps them in the cache.
 
 
 def _evaluate(function: Affine, state: Floats) -> Floats:
@@ -78,6 +79,10 @@ def least_squares(
 
     `europeans` holds the price of each option alone, to the side that may exercise it.
     """
+    size = len(dynamics.factors)
+    require_memory(
+        "paths", paths, (len(signs) + 1) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
+    )
     rng, dates = np.random.default_rng(seed), range(len(signs))
     payoffs = exercise_values(dynamics, options)
     discounts = step_discounts(dynamics, options.expiries)

@@ -18,8 +18,9 @@ from .payoffs import Options, Payoff, group_sums, joined
 
 Outcome = float | Exception
 """A trade's value, or the reason why it has none."""
-_TASK_SIZE = 2000
-_BERMUDAN_SIZE = 200
+_TASK_SIZE = 2000  # European options in one task: enough to be worth sending to another process.
+_BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so many Europeans.
+_SLACK = 1e-3  # Of the largest flow: more than the coarsest grid allowed is off by.
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,15 @@ class PricerSettings:
 class Pricer:
     dynamics: AnyDynamics
     settings: PricerSettings = PricerSettings()
+    rough: bool = False
 
     @cached_property
     def european(self) -> Fourier | Gaussian:
-        return Fourier(self.dynamics) if isinstance(self.dynamics, Dynamics) else self.dynamics
+        return (
+            Fourier(self.dynamics, self.rough)
+            if isinstance(self.dynamics, Dynamics)
+            else self.dynamics
+        )
 
     def value(self, payoff: Payoff) -> Valuation:
         if payoff.exclusive:
@@ -118,8 +124,14 @@ class Pricer:
             )
         else:
             found = induce(dynamics, options, signs, settings.grid_points, probabilities)
-        if not np.isfinite(found.value):
-            raise ConvergenceError(f"backward induction overflowed under {dynamics.factors}")
+        # Each side's rights are worth no more than all its Europeans, which are exact.
+        slack = _SLACK * np.abs(flows.values).max() + 6 * (found.standard_error or 0.0)
+        least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
+        if not least <= found.value <= most:
+            raise ConvergenceError(
+                f"the value of early exercise broke its bounds under {dynamics.factors}, whose "
+                "volatility is extreme"
+            )
         if (signs != signs[0]).any():
             return found
         # The best European is a lower bound, and is more accurate where the two nearly meet.

@@ -10,7 +10,17 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from independent import assert_mean, b, series_price
 from scipy import integrate
-from support import CALL, FACTOR, FAST, PUT, STEPPED, flat, reference, reference_factors
+from support import (
+    CALL,
+    FACTOR,
+    FAST,
+    PUT,
+    STEPPED,
+    flat,
+    log_uniform,
+    reference,
+    reference_factors,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
@@ -18,10 +28,6 @@ from ql_jumpou.core.pricing.fourier import Fourier
 from ql_jumpou.core.pricing.payoffs import Options, fixed_flows
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.core.pricing.volatility import Quoting
-
-
-def log_uniform(low, high):
-    return st.floats(math.log(low), math.log(high)).map(math.exp)
 
 
 def option_price(factors, expiry, values, times):

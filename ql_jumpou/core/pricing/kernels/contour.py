@@ -21,7 +21,7 @@ from .transform import Transform, add_exponent, line_exponent, moments, reciproc
 MOST_NODES = 32768
 BLOCK = 32
 # The hyperbola: its lean from the vertical, its scale in saddle widths, and the first step tried.
-_ANGLE, _REACH, _STEP = 0.35, 2.5, 0.1
+ANGLE, REACH, STEP = 0.35, 2.5, 0.1
 
 # `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
 # `origin` is the exponent at zero, `mean` and `variance` are those of Y, and `density` asks for
@@ -134,7 +134,7 @@ def _saddle(
 
 
 @spliced
-def _on_hyperbola(
+def on_hyperbola(
     transform: Transform,
     terms: Terms,
     h: float,
@@ -182,6 +182,20 @@ def _on_hyperbola(
     return math.nan
 
 
+@spliced
+def _remove_atom(terms: Terms, h: float, atom: float, out: Numbers) -> None:
+    """Subtract the integrand that the event of no jump would give alone."""
+    problem = terms.problem[0]
+    for i in range(problem.count):
+        pole = terms.poles[i] if problem.line else 0.0
+        residue = atom * terms.amounts[i] * exp(-pole * h - terms.norms[i])
+        for j in range(len(out)):
+            z = terms.z[j]
+            out[j] -= (
+                residue * complex_exp(z * h) * (1.0 if problem.density else reciprocal(z - pole))
+            )
+
+
 @kernel
 def _filtered_sum(values: Numbers) -> float:
     total = -0.5 * values[0].real
@@ -205,8 +219,14 @@ def _last_echo(transform: Transform) -> float:
 
 
 @spliced
-def _on_line(transform: Transform, terms: Terms, h: float, crossing: float, step: float) -> float:
-    """The integral up a vertical line, or NaN if it does not settle."""
+def on_line(
+    transform: Transform, terms: Terms, h: float, crossing: float, step: float, atom: float
+) -> float:
+    """The integral up a vertical line, or NaN if it does not settle.
+
+    The filter cannot remove the atom's part where h is near zero, since that part then hardly
+    oscillates. If `atom` is its probability and not zero, that part is taken out in closed form.
+    """
     values, tolerance = terms.values, terms.problem[0].tolerance
     room = len(terms.z) // (1 if terms.problem[0].line else terms.problem[0].count)
     done, goal, echo = 0, 2 * BLOCK, _last_echo(transform)
@@ -216,6 +236,8 @@ def _on_line(transform: Transform, terms: Terms, h: float, crossing: float, step
             for j in range(n):
                 terms.z[j] = complex(crossing, (done + j) * step)
             _integrand(transform, terms, h, values[done : done + n])
+            if atom > 0.0:
+                _remove_atom(terms, h, atom, values[done : done + n])
             done += n
         total = _filtered_sum(values[:done])
         error = max(
@@ -224,7 +246,13 @@ def _on_line(transform: Transform, terms: Terms, h: float, crossing: float, step
         )
         if not error * step / math.pi > tolerance and done * step >= echo:
             cancelled = not 1e-13 * abs(values[0].real) * step < tolerance
-            return math.nan if cancelled else total * step / math.pi
+            without_jumps = 0.0  # The atom's part of the tail on the crossing's side
+            if not terms.problem[0].density and (h > 0.0) == (crossing > 0.0):
+                for i in range(terms.problem[0].count if atom > 0.0 else 0):
+                    without_jumps += (
+                        math.copysign(atom, h) * terms.amounts[i] * exp(-terms.norms[i])
+                    )
+            return math.nan if cancelled else total * step / math.pi + without_jumps
         goal += goal // 2
     return math.nan
 
@@ -250,10 +278,10 @@ def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
         if chernoff < (-500.0 if bent else -60.0):
             return lower, 0.0
         if not bent:
-            return True, _on_line(transform, terms, h, crossing, 0.6 * width)
-        angle, step = _ANGLE, _STEP
+            return True, on_line(transform, terms, h, crossing, 0.6 * width, 0.0)
+        angle, step = ANGLE, STEP
         for attempt in range(5):
-            value = _on_hyperbola(transform, terms, h, crossing, _REACH * width, angle, step)
+            value = on_hyperbola(transform, terms, h, crossing, REACH * width, angle, step)
             if math.isfinite(value):
                 return lower, value
             angle, step = angle * (0.7 if attempt else 1.0), step / 2

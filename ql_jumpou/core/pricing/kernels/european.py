@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from ...checks import Floats, Integers, Numbers
-from .boundary import FAILED, POINTS, Ridge, find_boundaries, measure_line
+from .boundary import FAILED, find_boundaries, measure_line
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms, tail
 from .elementary import expm1
 from .jit import allocating, entry, kernel, runtime_int, spliced
-from .transform import FRAME, Transform, set_expiry
+from .ridge import POINTS, Ridge
+from .transform import FRAME, Transform, TwoSided, set_expiry
+from .two_sided_contour import two_sided_tail
 
 _PRICE_TOLERANCE = 4e-9
 
@@ -48,18 +50,26 @@ def _load(
 
 
 @spliced
-def _time_value(transform: Transform, terms: Terms, ridge: Ridge, total: float) -> float:
+def _tail(transform: Transform, terms: Terms, h: float, two_sided: TwoSided) -> tuple[bool, float]:
+    if two_sided is not None:
+        return two_sided_tail(transform, terms, h)
+    return (True, 0.0) if h <= 0.0 else tail(transform, terms, h)
+
+
+@spliced
+def _time_value(
+    transform: Transform, terms: Terms, ridge: Ridge, total: float, two_sided: TwoSided
+) -> float:
     """The loaded option's price less its intrinsic value. `total` is the sum of its flows."""
-    found = find_boundaries(transform, terms, ridge)
+    found = find_boundaries(transform, terms, ridge, two_sided)
     if found <= 0:
         return math.nan if found == FAILED else 0.0
     # The price is wholes·total + tails. Keeping the two apart saves a tiny value's digits.
     wholes, tails = 1.0 if ridge.signs[found - 1] < 0.0 else 0.0, 0.0
     for j in range(found):
-        if not ridge.levels[j] <= 0.0:
-            lower, value = tail(transform, terms, ridge.levels[j])
-            wholes += 0.0 if lower else ridge.signs[j]
-            tails += ridge.signs[j] * value
+        lower, value = _tail(transform, terms, ridge.levels[j], two_sided)
+        wholes += 0.0 if lower else ridge.signs[j]
+        tails += ridge.signs[j] * value
     value = (wholes * total - max(total, 0.0)) + tails
     return 0.0 if value < 0.0 else value
 
@@ -70,31 +80,31 @@ def _workspace(
 ) -> tuple[Transform, Terms, Ridge]:
     frame = np.zeros(1, FRAME)
     frame[0].start, frame[0].callback = start, callback
-    k, width = len(factors), size + POINTS
-    real = np.empty((10 + 3 * k, width + k))
-    nodes = np.empty((4, BLOCK * width), np.complex128)
+    count, width = len(factors), size + POINTS + 2 * len(factors)
+    amounts, norms, poles = np.empty(width), np.empty(width), np.empty(width)
+    means, ratios, shifts = np.empty(width), np.empty(width), np.empty(width)
+    values, points, payoff = np.empty(width), np.empty(width), np.empty(POINTS)
+    levels, signs, balance = np.empty(width), np.empty(width), np.zeros(1)
+    loadings, ridge_loadings = np.empty((count, width)), np.empty((count, width))
+    positions = np.empty((count, width))
+    u, weights = np.empty(BLOCK * width, np.complex128), np.empty(BLOCK * width, np.complex128)
+    z, logs = np.empty(BLOCK * width, np.complex128), np.empty(BLOCK * width, np.complex128)
+    integrand = np.empty(MOST_NODES, np.complex128)
     return (
-        Transform(frame, factors.copy(), pieces.copy(), nodes[0], nodes[1]),
-        Terms(
-            np.zeros(1, PROBLEM),
-            real[0],
-            real[10 : 10 + k],
-            real[1],
-            real[2],
-            nodes[2],
-            nodes[3],
-            np.empty(MOST_NODES, np.complex128),
-        ),
+        Transform(frame, factors.copy(), pieces.copy(), u, weights),
+        Terms(np.zeros(1, PROBLEM), amounts, loadings, norms, poles, z, logs, integrand),
         Ridge(
-            real[10 + k : 10 + 2 * k],
-            real[3],
-            real[4],
-            real[5],
-            real[6],
-            real[10 + 2 * k :],
-            real[7, :POINTS],
-            real[8],
-            real[9],
+            ridge_loadings,
+            means,
+            ratios,
+            shifts,
+            balance,
+            values,
+            points,
+            positions,
+            payoff,
+            levels,
+            signs,
         ),
     )
 
@@ -104,6 +114,7 @@ def price_options(
     factors: Numbers,
     pieces: Numbers,
     callback: int,
+    two_sided: TwoSided,
     start: float,
     values: Floats,
     times: Floats,
@@ -112,12 +123,14 @@ def price_options(
     expiries: Floats,
     accruing: Numbers,
     intrinsic: bool,
+    rough: bool,
 ) -> Floats:
     """Each option's time value, plus its intrinsic value if asked. NaN marks a failure."""
     most = runtime_int(0)
     for size in sizes:
         most = max(most, size)
     transform, terms, ridge = _workspace(factors, pieces, callback, start, most)
+    transform.frame[0].rough = rough
     prices, first = np.empty(len(sizes)), runtime_int(0)
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
@@ -131,7 +144,7 @@ def price_options(
         if accrual_end > start:
             set_expiry(transform, expiries[j], accrual_end, payment)
             _load(transform, terms, values[first:last], times, ibor[first:last], first)
-            prices[j] += _time_value(transform, terms, ridge, total)
+            prices[j] += _time_value(transform, terms, ridge, total, two_sided)
         first = last
     return prices
 
@@ -141,13 +154,14 @@ def law_at(
     factors: Numbers,
     pieces: Numbers,
     callback: int,
+    two_sided: TwoSided,
     start: float,
     end: float,
     levels: Floats,
     density: bool,
     tolerance: float,
 ) -> Floats:
-    """The distribution function or density of Y = Σ ibor_weight·X(end), at positive levels."""
+    """The distribution function or density of Y = Σ ibor_weight·X(end), at each level."""
     transform, terms, _ = _workspace(factors, pieces, callback, start, len(factors))
     set_expiry(transform, end, end, end)
     for factor in transform.factors:
@@ -158,6 +172,6 @@ def law_at(
     problem.tolerance = tolerance * (100 / math.sqrt(problem.variance) if density else 1.0)
     values = np.empty(len(levels))
     for j in range(len(levels)):
-        lower, value = tail(transform, terms, levels[j])
+        lower, value = _tail(transform, terms, levels[j], two_sided)
         values[j] = value if lower or density else 1.0 + value
     return values

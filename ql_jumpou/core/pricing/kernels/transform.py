@@ -19,16 +19,24 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
     return np.dtype([(n, "f8") for n in floats.split()] + [(n, "i8") for n in integers.split()])
 
 
-# `scale` is σ times the mean jump. The fields from `tilt` on are set for each option.
+# `scale` is σ times the mean jump, and `dispersion` the jump's variance over its squared mean, each
+# the larger of the two directions'. `tail_rate` and `down_tail_rate` bound the transform's
+# argument. The fields from `tilt` on are set for each option. `widest` is the largest loading of a
+# term.
 FACTOR = _record(
-    "reversion weight ibor_weight scale dispersion tail_rate "
-    "tilt direction jumps variance_guess mean variance",
-    "exponential bends",
+    "reversion weight ibor_weight scale dispersion tail_rate down_tail_rate "
+    "tilt direction widest jumps variance_guess mean variance",
+    "exponential bends down_bends",
 )
-# One step of a factor's intensity. Its part of the transform is ((1 + far·u)/(1 + near·u))^power.
-PIECE = _record("begin end intensity power near gap", "factor")
-# `accrual_end` is the expiry, unless the option's rate goes on compounding after it.
-FRAME = _record("start expiry accrual_end payment", "callback")
+# One step of a factor's intensity, in one direction: `scale` is negative for downward jumps. Its
+# part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap.
+PIECE = _record("begin end intensity scale dispersion power near gap", "factor")
+# `accrual_end` is the expiry, unless the option's rate goes on compounding after it. `rough` asks
+# for a quick approximation where several factors meet.
+FRAME = _record("start expiry accrual_end payment", "callback rough")
+
+TwoSided = bool | None
+"""True if a factor jumps down. Otherwise None, for which numba leaves that code out."""
 
 CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.c_double, *[ctypes.c_int64] * 4
@@ -66,7 +74,7 @@ def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment:
     for piece in transform.pieces:
         factor = transform.factors[piece.factor]
         rate = factor.reversion
-        m = factor.scale
+        m = piece.scale
         begin = max(piece.begin, frame.start)
         stop = min(piece.end, expiry)
         length = max(stop - begin, 0.0)
@@ -74,12 +82,14 @@ def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment:
         decay = math.exp(-rate * (expiry - stop))
         near = 1.0 + m * factor.weight * lag
         far = near + m * factor.weight * decay * span
-        piece.power = piece.intensity / (rate + factor.weight * m)
+        # For downward jumps the speed can be zero. Only power × gap matters then, and it is finite.
+        speed = rate + factor.weight * m + 1e-100
+        piece.power = piece.intensity / speed
         piece.near = m * decay / near
-        piece.gap = m * decay * span * (rate + factor.weight * m) / (near * far)
+        piece.gap = m * decay * span * speed / (near * far) if length > 0.0 else 0.0
         exposure = decay**2 * span + max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
         factor.jumps += piece.intensity * max(min(piece.end, accrual_end) - begin, 0.0)
-        factor.variance_guess += piece.intensity * exposure * m * m * (1.0 + factor.dispersion)
+        factor.variance_guess += piece.intensity * exposure * m * m * (1.0 + piece.dispersion)
 
 
 @kernel
@@ -95,7 +105,7 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
         if piece.factor != k or piece.gap == 0.0:
             continue
         power, near, gap = piece.power, piece.near, piece.gap
-        far = max(near - gap, 0.0)
+        far = near - gap if (near - gap) * near > 0.0 else 0.0
         for i in range(len(out)):
             x, y = u[i].real, u[i].imag
             top, bottom = 1.0 + far * x, 1.0 + near * x
@@ -112,7 +122,7 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
 def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
     """Add the part of jumps that arrive while the rate compounds, with weight z on ∫X."""
     frame, factor = transform.frame[0], transform.factors[k]
-    rate, m, weight = factor.reversion, factor.scale, factor.weight
+    rate, weight = factor.reversion, factor.weight
     delay = weight * accumulation(rate, frame.payment - frame.accrual_end)
     if not factor.exponential:
         for i in range(len(out)):
@@ -124,7 +134,7 @@ def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers
         length = stop - max(piece.begin, frame.expiry)
         if piece.factor != k or length <= 0.0:
             continue
-        lag = frame.accrual_end - stop
+        m, lag = piece.scale, frame.accrual_end - stop
         level = 1.0 + m * delay * math.exp(-rate * lag)
         slope = m * weight * accumulation(rate, lag)
         growth = accumulation(-rate, length)

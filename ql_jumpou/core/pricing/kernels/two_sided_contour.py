@@ -1,0 +1,134 @@
+"""The Fourier integral of `contour.py` when a factor also jumps down.
+
+The transform then has a cut on each side of the imaginary axis, and Y takes both signs. Far out,
+only the atom at Y = 0 is left of the transform, so exp(zh) decides where the integrand decays: the
+contour bends left for h > 0 and right for h < 0.
+"""
+
+import math
+
+from .contour import ANGLE, REACH, STEP, Terms, on_hyperbola, on_line
+from .jit import kernel, spliced
+from .transform import Transform, accumulation, line_exponent, moments
+
+# Jumps of bounded size have no cut. The contour then stays within this many inverse mean jumps of
+# zero, where the transform cannot overflow.
+_FURTHEST_CROSSING = 20.0
+_AT_THE_ATOM = 1e-12  # In standard deviations. A level nearer to zero is moved out to this.
+_NEGLIGIBLE = -200.0  # The log of a tail's Chernoff bound, below which the tail is zero.
+_HYPERBOLAS = 10  # Five steps, each half the last, and each tried in both directions.
+
+
+@spliced
+def _strip(transform: Transform, terms: Terms) -> tuple[float, float]:
+    """The real z between which the transform of every term is finite."""
+    frame, left, right = transform.frame[0], -math.inf, math.inf
+    span = max(frame.expiry - frame.start, 0.0)
+    for factor in transform.factors:
+        if factor.direction <= 0.0:
+            continue
+        # The oldest downward jump has also been discounted the longest, and may bind first.
+        oldest = factor.down_tail_rate - factor.weight * accumulation(factor.reversion, span)
+        limit = min(factor.down_tail_rate, oldest * math.exp(min(factor.reversion * span, 100.0)))
+        used = factor.tilt + (0.0 if terms.problem[0].line else factor.widest)
+        left = max(left, -(factor.tail_rate + factor.tilt) / factor.direction)
+        right = min(right, (limit - used) / factor.direction)
+    for piece in transform.pieces:
+        factor = transform.factors[piece.factor]
+        furthest = _FURTHEST_CROSSING / (factor.direction * abs(piece.scale))
+        if piece.scale > 0.0 and factor.tail_rate == math.inf:
+            left = max(left, -furthest)
+        elif piece.scale < 0.0 and factor.down_tail_rate == math.inf:
+            right = min(right, terms.problem[0].top + furthest)
+    return left, right
+
+
+@spliced
+def _saddle(
+    transform: Transform, terms: Terms, h: float, low: float, high: float, barrier: float
+) -> tuple[float, float]:
+    """The crossing between two singular points that both repel it, and the integrand's width."""
+    problem, left, right = terms.problem[0], low, high
+    variance, lower = problem.variance, low >= 0.0
+    # Start from the saddle point of a Gaussian law, pushed away from the pole.
+    z = (problem.mean - h) / variance
+    distance = math.sqrt(max(z - low if lower else -z, 0.0) ** 2 + barrier / variance)
+    distance = min(distance, 0.5 * (high - low))
+    z, width = low + distance if lower else -distance, 0.0
+    for _ in range(80):
+        stiffness = barrier / (z - left) ** 2 + barrier / (z - right) ** 2
+        step = 0.05 / math.sqrt(stiffness + variance)
+        terms.z[0], terms.z[1] = z, complex(z, step)
+        line_exponent(transform, terms.z, terms.logs[:2])
+        mean, variance = moments(terms.logs[0], terms.logs[1], step)
+        excess = mean + barrier / (z - left) + barrier / (z - right) - h
+        width = 1.0 / math.sqrt(stiffness + variance)
+        if not abs(excess) * width > 0.5:
+            break
+        low, high = (z, high) if excess > 0.0 else (low, z)
+        z += excess * width**2
+        if not low < z < high:
+            z = 0.5 * (low + high)
+    return z, width
+
+
+@spliced
+def _log_atom(transform: Transform, terms: Terms) -> float:
+    """The log-probability of no jump: the limit of the exponent far from the real axis."""
+    frame, total = transform.frame[0], 0.0
+    for piece in transform.pieces:
+        factor = transform.factors[piece.factor]
+        if terms.problem[0].line and factor.direction == 0.0:
+            continue
+        rate, stop = factor.reversion, min(piece.end, frame.expiry)
+        length = max(stop - max(piece.begin, frame.start), 0.0)
+        accruing = max(min(piece.end, frame.accrual_end) - max(piece.begin, frame.expiry), 0.0)
+        total -= piece.intensity * accruing
+        if not factor.exponential:
+            total -= piece.intensity * length
+        elif length > 0.0:  # This is power × log(far/near), in a form that cannot underflow.
+            tilt = piece.scale * factor.weight
+            lag = accumulation(rate, frame.expiry - stop)
+            odds = (rate + tilt + 1e-100) * accumulation(-rate, length) / (1.0 + tilt * lag)
+            total -= piece.power * math.log1p(odds)
+    return float(total - terms.problem[0].origin)
+
+
+@kernel
+def two_sided_tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
+    """As `tail`, for a level of either sign."""
+    problem = terms.problem[0]
+    h = math.copysign(max(abs(h), _AT_THE_ATOM * math.sqrt(problem.variance)), h + 0.0)
+    left, right = _strip(transform, terms)
+    if right == math.inf and h < 0.0:  # No factor that jumps down enters Y.
+        return True, 0.0
+    # Bending left passes only the upward jumps' cut, and bending right only the downward ones'.
+    bends_left = bends_right = True
+    for factor in transform.factors:
+        if factor.direction > 0.0:
+            bends_left = bends_left and factor.bends == 1
+            bends_right = bends_right and factor.down_bends == 1
+    # Near an infinite bond price there is no room to cross between the poles and the cut.
+    cramped = right - problem.top < 0.1 * problem.top
+    lower = h < problem.mean and not cramped
+    low, high = (problem.top, right) if lower else (left, 0.0)
+    for contour in range(0 if (bends_left if h > 0.0 else bends_right) else 1, 2):
+        bent = contour == 0
+        crossing, width = _saddle(transform, terms, h, low, high, 2.0 if bent else 6.0)
+        if crossing * h + terms.logs[0].real - problem.origin < _NEGLIGIBLE:
+            return lower, 0.0
+        if not bent:
+            atom = math.exp(_log_atom(transform, terms))
+            return lower, on_line(transform, terms, h, crossing, 0.6 * width, atom)
+        # Many small jumps act as a drift, which can outweigh h while the integrand still matters.
+        # The other direction then decays, and may end once it has: there is no atom left to see.
+        angle, step = math.copysign(ANGLE, h), STEP
+        for attempt in range(_HYPERBOLAS):
+            if bends_left if angle > 0.0 else bends_right:
+                value = on_hyperbola(transform, terms, h, crossing, REACH * width, angle, step)
+                if math.isfinite(value):
+                    return lower, value
+            angle = -angle
+            if attempt % 2 == 1:
+                angle, step = angle * (0.7 if attempt > 1 else 1.0), step / 2
+    return True, math.nan
