@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.checks import Floats, finite, non_negative_array
-from ..core.fitting.parameters import Parameters
-from ..core.fitting.search import Factors, Problem, search
-from ..core.floors import lowest_daily_forwards
+from ..core.fitting.notes import Quotes, notes_on
+from ..core.fitting.parameters import Factors, Parameters
+from ..core.fitting.search import Fit, search
+from ..core.fitting.stage import Problem
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import Pricer
+from .fitted_floor import days_until, floor_function, lowest_floor
 from .parts import LastFit, ModelParts
 from .targets import Basket, CalibrationTarget, Columns
 
@@ -31,8 +33,10 @@ class CalibrationResult:
         factors: The fitted factors; for a dual-curve model, the spread factors.
         rmse_bp: The weighted root-mean-square error in normal volatility, in basis points.
         converged: Whether the final search met its tolerance.
-        lowest_floor: The lowest floor (or spread floor) up to the targets' last payment.
+        lowest_floor: The lowest floor (or spread floor) up to the targets' last payment. If a
+            factor jumps down, that is no bound on the rate.
         at_bounds: The names of the parameters that ended on a bound.
+        notes: Each reason not to trust the fit, with what to do about it.
     """
 
     factors: Factors
@@ -41,6 +45,7 @@ class CalibrationResult:
     lowest_floor: float
     at_bounds: tuple[str, ...]
     _columns: Columns = field(repr=False, compare=False)
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -58,57 +63,101 @@ def calibrate(
     bounds: Mapping[str, tuple[float, float]],
     min_floor: float | None,
     error: str,
+    warm_start: bool,
 ) -> CalibrationResult:
     original, first, given = model.rate.dynamics().factors, model.first_free(), model.given_floor
     if first == len(original):
         raise ValueError("this dual-curve model has no spread factors to calibrate")
     if min_floor is not None and given is not None:
         raise ValueError("min_floor applies to a fitted floor, but this model's floor is given")
+    if min_floor is not None and _jumps_down(model):
+        raise ValueError(
+            "min_floor has no meaning here: a factor jumps down, so the rate has no lower bound"
+        )
     parameters = Parameters(original[first:], fixed, bounds)
     basket = Basket(targets, model.context())
     given_weights = _checked_weights(weights, len(basket.trades))
     shares = given_weights / given_weights.sum()
 
-    def pricer(factors: Factors) -> Pricer:
+    def time_values(factors: Factors, rough: bool = False) -> Floats:
         if given is not None:  # The curve is then an output, and moves with the factors.
             model.assign(original[:first] + factors)
             basket.refresh(model.context())
-        return Pricer(replace(model.rate.dynamics(), factors=original[:first] + factors))
+        dynamics = replace(model.rate.dynamics(), factors=original[:first] + factors)
+        return basket.time_values(Pricer(dynamics, rough=rough))
 
-    errors = _error_function(error, basket)
-    floor = _floor_function(model, basket.horizon)
+    errors, roots = _error_function(error, basket), np.sqrt(shares)
+    days = days_until(model, basket.horizon)
+    daily_floor = cache(lambda: floor_function(model, days))
     problem = Problem(
-        residuals=lambda factors: np.sqrt(shares) * errors(pricer(factors)),
+        values=time_values,
+        errors=lambda values: roots * errors(values),
         typical_volatility=float(shares @ basket.volatilities),
-        level=lambda factors: float(shares @ basket.model_volatilities(pricer(factors))),
-        floor=floor,
+        level=lambda factors: float(shares @ basket.quoting.implied(time_values(factors, True))),
+        floor=lambda factors: daily_floor()(factors),
         min_floor=None if min_floor is None else finite("min_floor", min_floor),
+        safe_until=basket.horizon,
     )
-    try:
-        factors, converged = search(problem, parameters)
-        volatilities = basket.model_volatilities(pricer(factors))
-        misses = 1e4 * (volatilities - basket.volatilities)
-        columns = basket.describe() | {
-            "market_volatility": basket.volatilities,
-            "model_volatility": volatilities,
-            "error_bp": misses,
-        }
-        found = CalibrationResult(
-            factors,
-            float(np.sqrt(shares @ misses**2)),
-            converged,
-            float(floor(factors).min()),
-            parameters.at_bounds(factors),
-            columns,
+    if (
+        given is not None
+    ):  # A time value then means nothing without the curve that it was priced on.
+        problem = replace(
+            problem,
+            values=lambda factors, rough: errors(time_values(factors, rough)),
+            errors=lambda values: roots * values,
         )
-        problem_values = np.sqrt(given_weights) * errors(pricer(factors)) * _ERROR_UNITS[error]
-        model.assign(original[:first] + factors)
+    try:
+        fit = search(problem, parameters, warm_start)
+        values = time_values(fit.factors)
+        if min_floor is None:
+            lowest = lowest_floor(model, days, fit.factors)
+        else:
+            lowest = float(problem.floor(fit.factors).min())
+        found = _result(fit, parameters, basket, basket.quoting.implied(values), shares, lowest)
+        problem_values = np.sqrt(given_weights) * errors(values) * _ERROR_UNITS[error]
+        model.assign(original[:first] + fit.factors)
     except BaseException:
         if model.rate.dynamics().factors != original:
             model.assign(original)
         raise
-    model.last_fit = LastFit(basket, shares, problem_values, converged)
+    model.last_fit = LastFit(basket, shares, problem_values, fit.converged)
     return found
+
+
+def _jumps_down(model: ModelParts) -> bool:
+    """Whether the rate over the calibrated floor, which may be the spread, has no lower bound."""
+    dynamics = model.rate.dynamics()
+    return (dynamics.spread if model.first_free() else dynamics).two_sided
+
+
+def _result(
+    fit: Fit,
+    parameters: Parameters,
+    basket: Basket,
+    volatilities: Floats,
+    shares: Floats,
+    lowest: float,
+) -> CalibrationResult:
+    misses = volatilities - basket.volatilities
+    columns = basket.describe() | {
+        "market_volatility": basket.volatilities,
+        "model_volatility": volatilities,
+        "error_bp": 1e4 * misses,
+    }
+    rmse, weighted = float(np.sqrt(shares @ misses**2)), shares > 0
+    expiry, maturity, strike, forward = (
+        np.asarray(columns[name])[weighted] for name in ("expiry", "maturity", "strike", "forward")
+    )
+    quotes = Quotes(expiry, maturity, strike - forward, basket.volatilities[weighted])
+    return CalibrationResult(
+        fit.factors,
+        1e4 * rmse,
+        fit.converged,
+        lowest,
+        parameters.at_bounds(fit.factors),
+        columns,
+        notes_on(fit, parameters, quotes, rmse),
+    )
 
 
 def _checked_weights(weights: Sequence[float] | None, size: int) -> Floats:
@@ -123,42 +172,19 @@ def _checked_weights(weights: Sequence[float] | None, size: int) -> Floats:
     return array
 
 
-def _error_function(error: str, basket: Basket) -> Callable[[Pricer], Floats]:
+def _error_function(error: str, basket: Basket) -> Callable[[Floats], Floats]:
+    """From the model's time values to the errors that are minimised."""
     if error not in _ERROR_UNITS:
         raise ValueError(f"error must be 'volatility', 'price' or 'relative_price', not {error!r}")
     unit = _ERROR_UNITS[error]
     if error == "volatility":
-        return lambda pricer: (basket.model_volatilities(pricer) - basket.volatilities) / unit
+        return lambda values: (basket.quoting.implied(values) - basket.volatilities) / unit
 
-    def price_errors(pricer: Pricer) -> Floats:
+    def price_errors(values: Floats) -> Floats:
         quoting = basket.quoting
         market = quoting.time_values(basket.volatilities)
         intrinsic = group_sums(np.maximum(quoting.forwards, 0), quoting.sizes)
         size = basket.notionals if error == "price" else market + intrinsic
-        return np.asarray((basket.time_values(pricer) - market) / (unit * size))
+        return np.asarray((values - market) / (unit * size))
 
     return price_errors
-
-
-def _floor_function(model: ModelParts, horizon: float) -> Callable[[Factors], Floats]:
-    """The least value, on each day up to the horizon, of the floor under some trial factors."""
-    first, given, dynamics = model.first_free(), model.given_floor, model.rate.dynamics()
-    # A spread floor is fitted to the forwarding curve less the discounting curve.
-    curves = [model.rate.curve, model.ibor.curve] if first else [model.rate.curve]
-    start = curves[0].referenceDate()
-    day = curves[0].timeFromReference(start + 1461) / 1461
-    times = np.linspace(0.0, horizon, max(round(horizon / day), 2) + 1)
-    if given is not None:
-        return lambda factors: given.value(times)
-    logs = [np.log([curve.discount(t, True) for t in times.tolist()]) for curve in curves]
-    forwards = lowest_daily_forwards(times, logs[-1] - sum(logs[:-1]))
-
-    def floor(factors: Factors) -> Floats:
-        trial = replace(dynamics, factors=dynamics.factors[:first] + factors)
-        state = trial.initial_state
-        lift = trial.fictitious.forward(0.0, times, state)
-        if first:
-            lift -= trial.forward(0.0, times, state)
-        return np.asarray(forwards - np.maximum(lift[1:], lift[:-1]))
-
-    return floor

@@ -148,11 +148,12 @@ class Model(ShortRate, ABC):
         bounds: Mapping[str, tuple[float, float]] | None = None,
         min_floor: float | None = None,
         error: str = "volatility",
+        warm_start: bool = False,
     ) -> CalibrationResult:
         """Fit the factors, or a dual-curve model's spread factors, to option quotes.
 
         The search needs no starting point and is deterministic. If it fails or is interrupted, the
-        model stays as it was.
+        model stays as it was. Each factor keeps its place, and the fit never gets worse.
 
         Args:
             targets: `ql.SwaptionHelper`s, and `Target`s that pair a swaption or cap with a quote.
@@ -163,15 +164,19 @@ class Model(ShortRate, ABC):
             fixed_flags: True for each entry of `params()` to hold. Hull-White's two flags stand for
                 the reversion and for all the rest.
             fixed: Parameters to hold: "reversion", "intensity", "mean" or "shape" for all factors,
-                "mean[1]" for one factor, or "intensity[0][2]" for one step.
+                "mean[1]" for one factor, or "intensity[0][2]" for one step. The names of
+                downward jumps begin with "down_".
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
+            warm_start: Only refine the present parameters. It is for the daily refit of a model.
         """
         check_search_arguments(optimiser, end_criteria, constraint)
         held = [fixed] if isinstance(fixed, str) else list(fixed)
         held += flagged(list(named_values(self._free_factors())), fixed_flags)
-        return calibrate(self._parts, targets, weights, held, bounds or {}, min_floor, error)
+        return calibrate(
+            self._parts, targets, weights, held, bounds or {}, min_floor, error, warm_start
+        )
 
     def _free_factors(self) -> tuple[Factor, ...]:
         return self.factors[self._parts.first_free() :]
@@ -180,7 +185,7 @@ class Model(ShortRate, ABC):
         """The parameters that `calibrate` moves.
 
         For each factor in turn: the reversion, the intensity or each of its steps, the mean jump,
-        and the law's shape if it has one.
+        and the law's shape if it has one. Those of any downward jumps follow.
         """
         return ql.Array(list(named_values(self._free_factors()).values()))
 
@@ -191,7 +196,7 @@ class Model(ShortRate, ABC):
         if len(values) != len(names):
             listed = ", ".join(parameter.name for parameter in names)
             raise ValueError(f"setParams got {len(values)} values, but the model has {listed}")
-        checked = {p: positive(p.name, value) for p, value in zip(names, values, strict=True)}
+        checked = [positive(p.name, value) for p, value in zip(names, values, strict=True)]
         self.factors = self.factors[: self._parts.first_free()] + with_values(free, checked)
 
     def endCriteria(self) -> int:

@@ -1,0 +1,104 @@
+"""The typical models from which a calibration starts, each scaled to the quotes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..checks import ConvergenceError, Floats
+from .parameters import Parameters
+from .places import interchangeable
+from .stage import Problem, Stage
+
+Layout = list[tuple[float, ...]]
+"""For each factor: the reversion, the upward intensity, and a downward one if it differs."""
+
+# Between them these cover many small jumps and few large ones, each lasting or fading fast.
+_ONE_FACTOR: list[Layout] = [
+    [(0.03, 30.0)],
+    [(0.03, 1.0)],
+    [(0.3, 1000.0)],
+    [(0.4, 1.0)],
+    [(0.1, 0.1)],
+]
+_TWO_FACTORS: list[Layout] = [
+    [(0.02, 300.0), (0.1, 0.05)],
+    [(0.02, 3.0), (0.7, 1.0)],
+    [(0.02, 0.2), (0.3, 300.0)],
+    [(0.02, 300.0), (1.0, 0.2)],
+    [(0.01, 30.0), (0.5, 30.0)],
+]
+# With downward jumps the left wing needs no swarm of tiny jumps, and few large ones fit best.
+_ONE_TWO_SIDED: list[Layout] = [
+    [(0.03, 2.0, 2.0)],
+    [(0.04, 0.5, 5.0)],
+    [(0.04, 5.0, 0.5)],
+    [(0.3, 1.0, 1.0)],
+]
+_TWO_TWO_SIDED: list[Layout] = [
+    [(0.02, 10.0, 10.0), (0.03, 0.2, 0.2)],
+    [(0.02, 1.0, 3.0), (0.4, 1.0, 1.0)],
+    [(0.02, 0.2, 0.3), (0.15, 5.0, 20.0)],
+    [(0.04, 300.0, 300.0), (0.005, 0.05, 0.05)],
+]
+_FURTHER: Layout = [(1.5, 10.0), (0.2, 1.0), (0.06, 100.0)]  # For the third factor onwards
+# Under a high floor the error has a local minimum for each set of strikes that lies below it.
+_NEAR_THE_FLOOR: Layout = [
+    (reversion, n) for reversion in (0.03, 0.07, 0.12, 0.18, 0.3) for n in (0.25, 0.4, 0.6)
+]
+_IDLE = (3.0, 0.01)
+_SHAPE = 2.0
+
+
+def _layouts(problem: Problem, parameters: Parameters) -> list[Layout]:
+    size, two_sided = len(parameters.template), any(f.two_sided for f in parameters.template)
+    if size == 1:
+        layouts = _ONE_TWO_SIDED if two_sided else _ONE_FACTOR
+    else:
+        pairs = _TWO_TWO_SIDED if two_sided else _TWO_FACTORS
+        layouts = [[*pair, *_FURTHER * size][:size] for pair in pairs]
+    if problem.min_floor is not None:
+        layouts = layouts + [[first, *[_IDLE] * (size - 1)] for first in _NEAR_THE_FLOOR]
+    if size > 1 and not interchangeable(parameters):
+        layouts = layouts + [layout[::-1] for layout in layouts]
+    return layouts
+
+
+def starts(problem: Problem, parameters: Parameters, stage: Stage) -> Iterator[Floats]:
+    """Each typical model, with its variance shared equally and scaled to the quotes."""
+    sides = parameters.sides()
+    for layout in _layouts(problem, parameters):
+        values = parameters.values(parameters.start)
+        for k, side in sides:
+            reversion, *intensities = layout[k]
+            values[parameters.of("reversion", k)] = reversion
+            values[parameters.of("intensity", k, side)] = intensities[-side]
+            values[parameters.of("shape", k, side)] = _SHAPE
+            trial = parameters.factors(parameters.clipped(parameters.coordinates(values)))[k]
+            _, steps, law = trial.sides[side]
+            variance = np.mean(steps.values) * trial.sigma**2 * law.moment(2)
+            ratio = problem.typical_volatility / math.sqrt(len(sides) * variance)
+            if means := parameters.of("mean", k, side):
+                values[means] = law.moment(1) * ratio
+            else:
+                values[parameters.of("intensity", k, side)] *= ratio**2
+        x = made_safe(problem, parameters, parameters.clipped(parameters.coordinates(values)))
+        try:
+            level = problem.level(stage.factors(x))
+        except (ConvergenceError, ValueError):
+            continue
+        ratio = min(max(problem.typical_volatility / (level + 1e-12), 0.1), 10.0)
+        yield made_safe(problem, parameters, parameters.scaled(x, ratio))
+
+
+def made_safe(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
+    """Trade downward jumps that are too large for more and smaller ones of the same variance."""
+    for k in range(len(parameters.template)):
+        for _ in range(40):  # Each round takes off a third, so these span the bounds on a mean.
+            if problem.is_safe(parameters.factors(x)[k : k + 1]):
+                break
+            x = x.copy()
+            x[parameters.of("mean", k, 1)] -= 0.4
+            x[parameters.of("intensity", k, 1)] += 0.8
+            x = parameters.clipped(x)
+    return x
