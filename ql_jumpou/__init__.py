@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .adapters.binding import hooks as _hooks
 from .adapters.bond_option import BondOption
 from .adapters.calibration import CalibrationResult
+from .adapters.coterminal import coterminal_targets
 from .adapters.curve import JumpOUTermStructure
 from .adapters.dual_curve import DualCurveJumpOU
 from .adapters.engine import JumpOUEngine
@@ -60,6 +61,7 @@ __all__ = [
     "Uniform",
     "UnsupportedError",
     "compare",
+    "coterminal_targets",
     "driver_distribution",
     "estimate_from_history",
     "load_model",

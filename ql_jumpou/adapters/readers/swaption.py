@@ -50,27 +50,27 @@ class SwaptionTrade(OptionTrade):
         self.kind = "Bermudan swaption" if self.exclusive else "swaption"
         self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
         self.indexes = (self.floating.index,)
-        self._fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
+        self.fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
         self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
 
     def _build(self, context: PricingContext) -> Plan:
         self.floating.refresh()
         starts = self.floating.coupons["accrual_start"]
         first = context.first_exercise()
-        last = max(starts.max(), self._fixed["accrual_start"].max())
+        last = max(starts.max(), self.fixed["accrual_start"].max())
         expiries = [date for date in self.exercises if first <= date <= last]
         if not expiries:
             return plan_of([], [], [])
         chosen = np.flatnonzero(starts >= expiries[0])
         forecast = self.floating.forecast(chosen, context.today)
-        fixed = fixed_rows(self._fixed["payment"], -self._fixed["amount"])
+        fixed = fixed_rows(self.fixed["payment"], -self.fixed["amount"])
         rows = joined_rows([*self.floating.rows(chosen, forecast), fixed])
         rows.amounts[:] *= self._side
         self._forecasts = settle_fixed_periods(rows)
         self._reusable = not forecast.live
         # In this order, flows that move together are neighbours, and the pricer merges them.
         order = np.argsort(rows.dates[0] + rows.dates[1] - rows.dates[2], kind="stable")
-        starts = np.concatenate([starts[chosen], starts[chosen], self._fixed["accrual_start"]])
+        starts = np.concatenate([starts[chosen], starts[chosen], self.fixed["accrual_start"]])
         delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
         return plan_of(delivered, expiries, [1.0] * len(expiries))
 
@@ -83,7 +83,7 @@ class SwaptionTrade(OptionTrade):
         if len(plan.expiries) != 1:
             return None
         expiry, coupons = plan.expiries[0], self.floating.coupons
-        fixed = self._fixed[self._fixed["accrual_start"] >= expiry]
+        fixed = self.fixed[self.fixed["accrual_start"] >= expiry]
         floating = coupons[coupons["accrual_start"] >= expiry]
         discounts = context.curve.discounts(fixed["payment"])
         annuity = fixed["size"] @ discounts

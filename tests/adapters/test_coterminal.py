@@ -1,0 +1,56 @@
+"""The co-terminal strip of a Bermudan."""
+
+import pytest
+import QuantLib as ql
+from support import ACT365, FACTOR, RECEIVER, TARGET, bond, price, years
+
+import ql_jumpou as jo
+
+
+def surface(kind, scale, day_counter=ACT365, shift=0.0):
+    periods = [ql.Period("1Y"), ql.Period("10Y")]
+    quotes, shifts = ql.Matrix([[1.0, 0.8], [0.7, 0.6]]) * scale, ql.Matrix(2, 2, shift)
+    terms = TARGET, ql.Following, periods, periods, quotes, day_counter, True, kind, shifts
+    return ql.SwaptionVolatilityStructureHandle(ql.SwaptionVolatilityMatrix(*terms))
+
+
+@pytest.mark.parametrize(
+    ("volatility", "peer"),
+    [
+        (lambda: surface(ql.Normal, 0.01), ql.BachelierSwaptionEngine),
+        (lambda: surface(ql.Normal, 0.01, ql.Actual360()), ql.BachelierSwaptionEngine),
+        (lambda: surface(ql.ShiftedLognormal, 0.2, shift=0.02), ql.BlackSwaptionEngine),
+    ],
+)
+def test_a_model_fitted_to_the_strip_reprices_the_markets_europeans(world, volatility, peer):
+    bermudan = world.swaption(world.swap(RECEIVER, 0.04, spread=0.002), bermudan=True)
+    targets, dates = jo.coterminal_targets(bermudan, volatility()), bermudan.exercise().dates()
+    steps = jo.Piecewise([world.curve.timeFromReference(d) for d in dates[:-1]], [2.0] * len(dates))
+    world.model.factors = [jo.Factor(0.03, steps, jo.Exponential(0.002))]
+    world.model.calibrate(targets, fixed=["reversion", "mean"])
+    for n, (target, date) in enumerate(zip(targets, dates, strict=True)):
+        hedge = world.swaption(world.swap(RECEIVER, 0.04, start=2 + n, spread=0.002))
+        market = price(target.instrument, peer(world.curve, volatility()))
+        assert target.instrument.exercise().dates()[0] == date
+        assert market == pytest.approx(price(hedge, peer(world.curve, volatility())), rel=2e-3)
+        assert price(target.instrument, world.engine) == pytest.approx(market, abs=1e-8)
+
+
+def test_an_overnight_strip_leaves_out_past_dates(world):
+    bermudan = world.swaption(world.ois(lag=2), bermudan=True)
+    ql.Settings.instance().evaluationDate = years(3) + 20
+    targets = jo.coterminal_targets(bermudan, surface(ql.Normal, 0.01).currentLink())
+    europeans = world.engine_with(FACTOR).npv([target.instrument for target in targets])
+    assert len(targets) == 3
+    assert europeans.max() < price(bermudan, world.engine) < europeans.sum()
+
+
+def test_what_has_no_strip_is_named(world):
+    with pytest.raises(jo.UnsupportedError, match="not a bond"):
+        jo.coterminal_targets(bond(), surface(ql.Normal, 0.01))
+    with pytest.raises(TypeError, match="SwaptionVolatilityStructure"):
+        jo.coterminal_targets(world.swaption(), 0.01)
+    with pytest.raises(ValueError, match=r"no volatility for 2037"):
+        jo.coterminal_targets(
+            world.swaption(world.swap(start=12, end=14)), surface(ql.Normal, 0.01)
+        )
