@@ -68,6 +68,12 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("calibration").add_argument
     add("--factors", type=_count, metavar="N", help="the number of factors (default: 2)")
     add(
+        "--two-sided",
+        action="store_true",
+        default=None,
+        help="let the factors jump down too; one such factor usually beats two of the others",
+    )
+    add(
         "--law",
         choices=_LAWS.split(),
         metavar="LAW",

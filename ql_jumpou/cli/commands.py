@@ -1,7 +1,7 @@
 """What `ql-jumpou compare`, `calibrate` and `price` do. Each returns its exit code."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -99,7 +99,10 @@ def compare(arguments: argparse.Namespace) -> int:
         subtitle += f", in {market.currency} as of {market.date.ISO()}"
         with terminal.working("Drawing the report"):
             write_atomically(
-                arguments.report, render_report(table, model, subtitle, market.notes).encode()
+                arguments.report,
+                render_report(
+                    table, model, subtitle, [*market.notes, *(result.notes if result else ())]
+                ).encode(),
             )
     return _exit_code(table, result)
 
@@ -136,7 +139,14 @@ def _calibrated(
 ) -> tuple[Model, CalibrationResult]:
     steps = arguments.steps
     intensity = Piecewise(steps, [2.0] * (len(steps) + 1)) if steps else 2.0
-    factor = Factor(0.05, intensity, _STARTING_LAWS[arguments.law or "exponential"])
+    law = _STARTING_LAWS[arguments.law or "exponential"]
+    factor = Factor(0.05, intensity, law)
+    if arguments.two_sided:
+        if arguments.min_floor is not None:
+            raise ValueError(
+                "--min-floor has no meaning with --two-sided, which has no lower bound"
+            )
+        factor = replace(factor, down_intensity=intensity, down_jumps=law)
     model = JumpOU(market.discounting, [factor] * (arguments.factors or 2))
     with terminal.working("Calibrating (the first run also compiles)"):
         return model, model.calibrate(targets, min_floor=arguments.min_floor)
@@ -147,7 +157,7 @@ def _model(
 ) -> tuple[Model, CalibrationResult | None]:
     if arguments.model is None:
         return _calibrated(arguments, market, targets or market.targets(arguments.quotes))
-    for option in ("factors", "law", "steps", "min_floor"):
+    for option in ("factors", "law", "steps", "min_floor", "two_sided"):
         if getattr(arguments, option) is not None:
             raise ValueError(
                 f"--{option.replace('_', '-')} shapes a calibration, which --model replaces"

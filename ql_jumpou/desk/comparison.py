@@ -55,9 +55,10 @@ def compare(
         if not isinstance(quote, ql.SimpleQuote):
             raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
     factors, remembered = model.factors, book.parts.last_fit
+    notes: tuple[str, ...] = ()
     try:
         if targets is not None and calibrate:
-            model.calibrate(targets)
+            notes = model.calibrate(targets).notes
         context, fit = book.parts.context(), book.parts.last_fit
         basket, shares = (fit.basket, fit.shares) if fit else (None, None)
         if targets is not None and not calibrate:
@@ -76,7 +77,9 @@ def compare(
             peers["hull_white"] = calibrate_gaussian(basket, 1, shares)
         if g2 and basket:
             peers["g2"] = calibrate_gaussian(basket, 2, shares)
-        return _table(book, peers, basket, quotes if risk else None, progress)
+        table = _table(book, peers, basket, quotes if risk else None, progress)
+        table.attrs["notes"] = list(notes)
+        return table
     finally:
         book.parts.last_fit = remembered
         if model.factors != factors:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from scipy.stats import norm
 
 from ..adapters.model import Model
+from ..adapters.short_rate import parts_of
 
 __all__ = ["curve_and_floor", "differences", "distribution", "fit_errors", "sample_paths", "smile"]
 
@@ -90,12 +91,17 @@ def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
     return _finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
 
 
+def _floor_label(model: Model) -> str:
+    two_sided = parts_of(model).rate.dynamics().two_sided
+    return "Level μ (no lower bound)" if two_sided else "Floor"
+
+
 def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
     """Today's instantaneous forward rates, and the floor beneath them."""
     times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
     ax.plot(times, 100 * model.forward_rate(0.0, times), color=_INK, label="Forward rate")
     floor = 100 * np.asarray(model.floor(times))
-    ax.plot(times, floor, color=_JUMP, label="Floor")
+    ax.plot(times, floor, color=_JUMP, label=_floor_label(model))
     if floor.min() < -20:  # Many small jumps put the floor far enough down to flatten the curve.
         ax.set_yscale("symlog", linthresh=5)
         ticks = [5, 2, 0, -2, -5, -20, -100, -1000, -10_000]
@@ -110,16 +116,16 @@ def distribution(ax: Axes, model: Model, horizon: float = 5.0) -> Axes:
     law = model.distribution(horizon)
     deviation = law.variance**0.5
     edges = law.mean + deviation * np.linspace(-4, 5, 181)
-    above = np.maximum(edges, law.lowest)  # Averages over cells, which stay finite at the floor.
     rates = (edges[1:] + edges[:-1]) / 2
-    density = np.diff(law.cdf(above)) / np.diff(edges)
+    # Averages over cells stay finite next to the atom, which is drawn apart.
+    density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
     ax.plot(100 * rates, density / 100, color=_JUMP, label="Jump model")
     ax.plot(
         100 * rates, norm.pdf(rates, law.mean, deviation) / 100, "--", color=_PEER, label="Gaussian"
     )
-    if law.lowest > edges[0]:
-        label = f"Floor, with probability {law.atom:.1%}"
-        ax.axvline(100 * law.lowest, color=_INK, linestyle=":", label=label)
+    if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
+        label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
+        ax.axvline(100 * law.without_jumps, color=_INK, linestyle=":", label=label)
     return _finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
 
 
@@ -131,7 +137,7 @@ def sample_paths(
     rates = model.sample(times, paths, seed).short_rate
     floor = np.asarray(model.floor(times))
     ax.plot(times, 100 * rates.T, linewidth=0.9)
-    ax.plot(times, 100 * floor, color=_INK, linestyle=":", label="Floor")
+    ax.plot(times, 100 * floor, color=_INK, linestyle=":", label=_floor_label(model))
     if floor.min() < (bottom := rates.min() - 0.5 * np.ptp(rates)):
         ax.set_ylim(100 * bottom, 100 * (rates.max() + 0.05 * np.ptp(rates)))
     return _finished(ax, "Sample paths", "Years", "Short rate (%)")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def sensitivities(
     payoffs = book.payoffs(itemised=True)
     base = book.values(both, payoffs)
     columns: dict[str, Floats] = {}
-    total = 2 + len(dynamics.factors) + len(quotes)
+    total = 2 + sum(len(factor.sides) for factor in dynamics.factors) + len(quotes)
     steps = iter(range(1, total + 1))
 
     def record(names: Sequence[str], values: Floats) -> None:
@@ -52,8 +53,8 @@ def sensitivities(
     record([f"{name}_dv01" for name in pricers], book.values(both, parallel))
     livelier = [_one_point_more_volatile(pricer, basket) for pricer in both]
     record([f"{name}_vega" for name in pricers], book.values(livelier, payoffs))
-    for k in range(len(dynamics.factors)):
-        record([f"jump_effect_{k}"], book.values(both[:1], rescaled(_jump_now(dynamics, k))))
+    for name, scale in jumps_now(dynamics).items():
+        record([name], book.values(both[:1], rescaled(scale)))
     for label, quote in quotes.items():
         record(
             [f"{name}_dv01 {label}" for name in pricers], book.values(both, after_bumping([quote]))
@@ -78,12 +79,18 @@ def _zero_rate_shift(flows: Flows) -> Floats:
     return np.asarray(np.exp(-BASIS_POINT * (payment + start - end)))
 
 
-def _jump_now(dynamics: Dynamics, k: int) -> Callable[[Flows], Floats]:
-    """Factor k jumps by its mean size. The floor stays, so the curves move."""
-    factor = dynamics.factors[k]
-    terms = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
-    size = factor.sigma * factor.jumps.moment(1)
-    return lambda flows: np.exp(-size * flows.loadings(0.0, *terms))
+def jumps_now(dynamics: Dynamics) -> dict[str, Callable[[Flows], Floats]]:
+    """By column: each factor jumps by its mean size. The floor stays, so the curves move."""
+
+    def scale(k: int, size: float, flows: Flows) -> Floats:
+        terms = dynamics.factors[k].reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+        return np.exp(-size * flows.loadings(0.0, *terms))
+
+    return {
+        f"jump_effect_{'down_' * (sign < 0)}{k}": partial(scale, k, sign * f.sigma * law.moment(1))
+        for k, f in enumerate(dynamics.factors)
+        for sign, _, law in f.sides
+    }
 
 
 def _scaled(pricer: Pricer, ratio: float) -> Pricer:
@@ -99,7 +106,11 @@ def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
         slope = float(high - low) / 0.01
     elif isinstance(model, Dynamics):
         slope = math.sqrt(
-            sum(f.steps.values[0] * f.sigma**2 * f.jumps.moment(2) for f in model.factors)
+            sum(
+                steps.values[0] * f.sigma**2 * law.moment(2)
+                for f in model.factors
+                for _, steps, law in f.sides
+            )
         )
     else:
         slope = model.factors[0].sigma

@@ -186,3 +186,22 @@ def test_each_snapshot_runs(tmp_path, name, index):
     (row,) = pd.read_csv(tmp_path / "out.csv").itertuples()
     assert row.jump > 0
     assert abs(row.difference) < 1
+
+
+def test_a_two_sided_model_is_calibrated_saved_compared_and_reported(tmp_path, capsys):
+    saved, report, table = (tmp_path / name for name in ("model.json", "out.html", "out.json"))
+    assert run("calibrate", SAMPLE_MARKET, "--two-sided", "--factors", 1, "--save", saved) == 0
+    assert "none, as rates also jump down" in capsys.readouterr().out
+    assert run("compare", "--model", saved, "--report", report, "-o", table) == 0
+    assert "no lower bound" in report.read_text(encoding="utf-8")
+    swap = json.loads(table.read_text())["rows"][0]
+    assert swap["jump_effect_down_0"] < 0 < swap["jump_effect_0"]
+    assert run("calibrate", SAMPLE_MARKET, "--two-sided", "--min-floor=-2%") == 2
+    assert "no lower bound" in capsys.readouterr().err
+
+
+def test_a_fits_notes_reach_the_terminal_and_the_report(tmp_path, capsys):
+    report = tmp_path / "out.html"
+    assert run("compare", "--factors", 1, "--min-floor=0", "--no-risk", "--report", report) == 0
+    for text in (capsys.readouterr().out, report.read_text(encoding="utf-8")):
+        assert "is large against quotes" in text

@@ -36,10 +36,15 @@ def _csv(table: pd.DataFrame) -> bytes:
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
+def _fields(value: Any) -> dict[str, Any]:
+    """A dataclass such as a factor, without the fields that it does not use."""
+    return {name: field for name, field in asdict(value).items() if field is not None}
+
+
 def _json(table: pd.DataFrame) -> bytes:
     headings, *rows = _rows(table)
     document = {"rows": [dict(zip(headings, row, strict=True)) for row in rows], **table.attrs}
-    return json.dumps(document, indent=1, default=asdict, allow_nan=False).encode()
+    return json.dumps(document, indent=1, default=_fields, allow_nan=False).encode()
 
 
 def _xlsx(table: pd.DataFrame) -> bytes:

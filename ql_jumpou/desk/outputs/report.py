@@ -70,6 +70,7 @@ def render_report(
     smiles = plots.quoted_smiles(comparison)
     shown = np.unique(np.linspace(0, len(smiles) - 1, _MOST_SMILES).round().astype(int))
     horizon = max(comparison.attrs["fit"]["maturity"])
+    two_sided = any(factor.two_sided for factor in model.factors)
     prices, *others = book_summaries(comparison, _MOST_ROWS)
     sections = [
         f"<h1>The jump model against Hull-White</h1><p>{escape(subtitle)}</p>",
@@ -98,7 +99,7 @@ def render_report(
                 partial(plots.sample_paths, model=model, horizon=min(10.0, horizon)),
             ],
         ),
-        f"<p>{floor_remark(float(np.min(model.floor(horizon))))}</p>",
+        f"<p>{floor_remark(float(model.floor(horizon)), two_sided)}</p>",
         *map(_table, others + quote_risk_summary(comparison)),
     ]
     return (

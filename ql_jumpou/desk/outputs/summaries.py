@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...adapters.calibration import CalibrationResult
-from ...core.factor import Factor
+from ...core.factor import Factor, Side
 
+_MEANINGLESS_FLOOR = -0.1  # No market has come near a rate of −10%.
 _MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
 _HEADINGS = {
     "npv": "NPV",
@@ -66,7 +67,13 @@ def _per_trade(
     if len(table) > most:
         caption += f" The first {most} of {len(table):,} trades are shown; --output has all."
     headings = [
-        _HEADINGS.get(c, c.replace("jump_effect_", "Jump in factor ").capitalize()) for c in columns
+        _HEADINGS.get(
+            c,
+            c.replace("jump_effect_down_", "Fall in factor ")
+            .replace("jump_effect_", "Jump in factor ")
+            .capitalize(),
+        )
+        for c in columns
     ]
     numeric = [c in totals or c.endswith("volatility") for c in columns]
     return Summary(
@@ -114,9 +121,15 @@ def quote_risk_summary(table: pd.DataFrame) -> list[Summary]:
 
 
 def _describe(factors: Iterable[Factor]) -> str:
+    def jumps(factor: Factor, side: Side) -> str:
+        direction = ("down: " if side.sign < 0 else "up: ") * factor.two_sided
+        intensity = "/".join(f"{value:.5g}" for value in side.steps.values)
+        size = 1e4 * factor.sigma * side.law.moment(1)
+        law = type(side.law).__name__
+        return f"{direction}intensity {intensity}, {law} jumps of mean {size:.3g} bp"
+
     return "; ".join(
-        f"reversion {f.reversion:.4g}, intensity {'/'.join(f'{v:.5g}' for v in f.steps.values)}, "
-        f"{type(f.jumps).__name__} jumps of mean {1e4 * f.sigma * f.jumps.moment(1):.3g} bp"
+        ", ".join([f"reversion {f.reversion:.4g}", *(jumps(f, side) for side in f.sides)])
         for f in factors
     )
 
@@ -140,17 +153,28 @@ def models_summary(table: pd.DataFrame) -> Summary:
 
 
 def calibration_summary(result: CalibrationResult) -> Summary:
+    two_sided = any(factor.two_sided for factor in result.factors)
     rows = [[f"Factor {k}", _describe([factor])] for k, factor in enumerate(result.factors)]
     rows += [
         ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
-        ["Lowest floor", f"{result.lowest_floor:.2%}"],
+        [
+            "Lowest floor",
+            "none, as rates also jump down" if two_sided else f"{result.lowest_floor:.2%}",
+        ],
         ["On a bound", ", ".join(result.at_bounds) or "nothing"],
         ["Converged", "yes" if result.converged else "no"],
+        *(["Note", note] for note in result.notes),
     ]
-    caption = floor_remark(result.lowest_floor)
+    caption = "" if two_sided else floor_remark(result.lowest_floor, two_sided)
     return Summary("Calibration", ["Item", "Result"], [False, False], rows, caption)
 
 
-def floor_remark(lowest: float) -> str:
-    remark = "The best fit sinks the floor too far to mean anything. --min-floor trades fit for it."
-    return remark if lowest < -0.1 else ""
+def floor_remark(lowest: float, two_sided: bool) -> str:
+    if two_sided:
+        return "Rates also jump down in this model, so they have no lower bound."
+    if lowest >= _MEANINGLESS_FLOOR:
+        return ""
+    return (
+        "The best fit puts the floor too low to mean anything. --two-sided usually fits better "
+        "without a floor, and --min-floor keeps the floor up at the cost of a worse fit."
+    )
