@@ -2,7 +2,7 @@
 
 import numpy as np
 import QuantLib as ql
-from harness import gsr, helpers, jump_model, markets, native_errors, row, table
+from harness import gsr, helpers, jump_model, markets, native_errors, row, table, verdict
 from scipy.optimize import least_squares
 
 import ql_jumpou as jo
@@ -12,6 +12,14 @@ from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.peers import calibrate_gaussian
 
 STEPS = (1, 2, 5)
+LIMITS = {
+    ("EUR", "One two-sided factor"): 3.2,
+    ("USD", "One two-sided factor"): 6.8,
+    ("EUR", "One two-sided factor, stepwise"): 2.1,
+    ("USD", "One two-sided factor, stepwise"): 3.5,
+    ("EUR", "Two two-sided factors, stepwise"): 1.1,
+    ("USD", "Two two-sided factors, stepwise"): 2.7,
+}
 # The standard cube, then expiries and tenors between its own, then beyond them.
 CUBES = [(), ((3, 4, 7), (3, 7)), ((15, 20), (10, 20))]
 
@@ -35,6 +43,26 @@ def stepwise_gsr(market, cubes):
 
     errors(least_squares(errors, [2.0, 0.9, 0.9, 0.9, 0.9], diff_step=1e-4, ftol=1e-4).x)
     return [native_errors(cube) for cube in cubes]
+
+
+def sabr(basket):
+    """The parameter count and errors of Hagan's normal SABR, which has no dynamics: a limit."""
+    quotes, errors = basket.describe(), np.zeros(len(basket.volatilities))
+    smiles = np.unique(np.c_[quotes["expiry"], quotes["maturity"]], axis=0, return_inverse=True)[1]
+    for chosen in (smiles.ravel() == smile for smile in np.unique(smiles)):
+        distances = (quotes["forward"] - quotes["strike"])[chosen] + 1e-9
+
+        def misses(x, distances=distances, market=basket.volatilities[chosen]):
+            level, rho, nu = x  # The level absorbs the term in time, which is the same for a smile.
+            z = nu * distances / level
+            return 1e4 * (
+                level * z / np.log((np.sqrt(1 - 2 * rho * z + z * z) + z - rho) / (1 - rho))
+                - market
+            )
+
+        bounds = [1e-4, -0.999, 1e-2], [0.1, 0.999, 5.0]
+        errors[chosen] = least_squares(misses, [0.008, 0.1, 0.3], bounds=bounds, x_scale="jac").fun
+    return 3 * len(np.unique(smiles)), errors
 
 
 def compare_models(name, market):
@@ -68,21 +96,23 @@ def compare_models(name, market):
     report("Hull-White", 2, misses(calibrate_gaussian(baskets[0], 1)))
     report("G2++", 5, misses(calibrate_gaussian(baskets[0], 2)))
     report("Stepwise `Gsr`", 5, stepwise_gsr(market, cubes))
-    for label, factors, steps, floor in [
-        ("One factor", 1, (), None),
-        ("Two factors", 2, (), None),
-        ("Two factors, stepwise", 2, STEPS, None),
-        ("One factor, floor −2%", 1, (), -0.02),
-        ("Two factors, floor −2%", 2, (), -0.02),
+    for label, factors, steps, floor, two_sided in [
+        ("One factor", 1, (), None, False),
+        ("Two factors", 2, (), None, False),
+        ("Two factors, stepwise", 2, STEPS, None, False),
+        ("One factor, floor −2%", 1, (), -0.02, False),
+        ("Two factors, floor −2%", 2, (), -0.02, False),
+        ("One two-sided factor", 1, (), None, True),
+        ("One two-sided factor, stepwise", 1, STEPS, None, True),
+        ("Two two-sided factors, stepwise", 2, STEPS, None, True),
     ]:
-        model = jump_model(market, factors, steps)
+        model = jump_model(market, factors, steps, two_sided)
         result = model.calibrate(cubes[0], min_floor=floor)
-        report(
-            label,
-            factors * (3 + len(steps)),
-            misses(parts_of(model).rate.dynamics()),
-            f"{result.lowest_floor:.0%}",
-        )
+        lowest = "none" if two_sided else f"{result.lowest_floor:.0%}"
+        report(label, len(model.params()), misses(parts_of(model).rate.dynamics()), lowest)
+        verdict(f"{name}, {label}", result.rmse_bp, LIMITS.get((name, label), np.inf), "")
+    count, errors = sabr(baskets[0])
+    report("Normal SABR, each smile apart", count, [errors, [], []])
 
 
 def run():

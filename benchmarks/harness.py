@@ -122,11 +122,11 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     return cube
 
 
-def jump_model(market, factors, steps=()):
+def jump_model(market, factors, steps=(), two_sided=False, law=None):
     intensity = jo.Piecewise(steps, [2.0] * (len(steps) + 1)) if steps else 2.0
-    return jo.JumpOU(
-        market.discounting, [jo.Factor(0.05, intensity, jo.Exponential(0.004))] * factors
-    )
+    law = law or jo.Exponential(0.004)
+    down = {"down_intensity": intensity, "down_jumps": law} if two_sided else {}
+    return jo.JumpOU(market.discounting, [jo.Factor(0.05, intensity, law, **down)] * factors)
 
 
 def gsr(curve, reversion, sigmas, dates=()):

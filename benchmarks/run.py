@@ -9,7 +9,16 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-SECTIONS = ["pricing", "early_exercise", "calibration", "footprint", "accuracy", "fit"]
+SECTIONS = [
+    "pricing",
+    "early_exercise",
+    "calibration",
+    "two_sided",
+    "stability",
+    "footprint",
+    "accuracy",
+    "fit",
+]
 
 
 def main(sections):
