@@ -81,7 +81,10 @@ def _from_typical_models(problem: Problem, parameters: Parameters) -> Fit:
     if any(side.steps.times for factor in parameters.template for side in factor.sides):
         stage = Stage(problem, parameters, Detail.STEPS, _STRICT_PENALTY)
         points = [stage.minimise(point.x, *_ROUGH) for point in sorted(points, key=_cost)[:2]]
-    return _refined(problem, parameters, min(points, key=_cost).x, _FINAL)
+    # Lifting the floor the last bit can change which of two close minima is the better.
+    finalists = sorted(points, key=_cost)[: 5 if constrained else 1]
+    fits = [_refined(problem, parameters, point.x, _FINAL) for point in finalists]
+    return min(fits, key=lambda fit: fit.cost)
 
 
 def _refined(problem: Problem, parameters: Parameters, x: Floats, effort: tuple[int, float]) -> Fit:
