@@ -34,7 +34,7 @@ class Distribution:
     @property
     def atom(self) -> float:
         """The probability that nothing jumps."""
-        return math.exp(sum(f.log_no_jump(self._start, self._end) for f in self._factors))
+        return math.exp(sum(float(f.log_no_jump(self._start, self._end)) for f in self._factors))
 
     @property
     def mean(self) -> float:

@@ -121,3 +121,24 @@ class Dynamics:
             total -= factor.exponent(time, start, c, c * b)
             total += factor.exponent(time, start, d, d * b) - factor.exponent(time, start, d, 0.0)
         return total
+
+    def log_futures_bias(self, start: Floats, end: Floats, overnight: bool) -> Floats:
+        """log of (1 + δ·futures rate) / (1 + δ·forward rate), for a period that has not begun.
+
+        A futures rate is the risk-neutral mean of the fixing. A forward rate is its mean under the
+        measure of the payment date. An overnight rate goes on moving through its period.
+        """
+        self.require_finite_bonds(end)
+        total = np.zeros(np.broadcast(start, end).shape)
+        for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):
+            b, weight = accumulation(factor.reversion, end - start), c if overnight else d
+            if (weight * b >= factor.tail_rate).any():
+                raise ValueError(
+                    f"the jumps of {factor} are so large that a futures rate is infinite"
+                )
+            total += factor.exponent(0.0, start, 0.0, -weight * b)
+            total -= factor.exponent(0.0, start, c, (c - weight) * b)
+            total += factor.exponent(0.0, start, c, c * b)
+            if overnight:
+                total += factor.exponent(start, end, -c, 0.0) + factor.exponent(start, end, c, 0.0)
+        return total

@@ -167,9 +167,9 @@ class Factor:
             total = total + exposure * (sign * self.sigma) ** order * law.moment(order)
         return total
 
-    def log_no_jump(self, start: float, end: float) -> float:
+    def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The log-probability that nothing jumps between the two times."""
-        return -sum(float(side.steps.integral(start, end)) for side in self.sides)
+        return -np.asarray(sum(side.steps.integral(start, end) for side in self.sides))
 
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float

@@ -3,7 +3,9 @@
 Values are in today's money, and a factor's state is its jump part, X(t) − x·e^(−λt).
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
+from .grids import Axis, Grids
 from .payoffs import Options
 
 AnyDynamics = Dynamics | Gaussian
+_BLOCK, _FEW_POWERS = 32, 2500  # Fewer exponentials than the second are quicker taken one by one.
+_CHUNK = 4096  # Paths whose terms are evaluated at once, which keeps them in the cache.
 
 
 def weighted_factors(dynamics: AnyDynamics) -> list[tuple[Factor | GaussianFactor, float, float]]:
@@ -41,6 +46,62 @@ class Affine(NamedTuple):
         """Factor k's part of each term (rows) at each state (columns)."""
         return np.asarray(np.exp(-self.loadings[k, :, None] * x - self.norms[k, :, None]))
 
+    def on_grid(self, axes: list[Axis]) -> Floats:
+        if len(axes) == 2:
+            first, second = (self.powers(k, axis.states) for k, axis in enumerate(axes))
+            return np.asarray((first.T * self.amounts) @ second)
+        ((states, spacing),) = axes
+        if len(states) * len(self.amounts) < _FEW_POWERS:
+            return self.amounts @ self.powers(0, states)
+        # On an even grid, exp(−bx) is an outer product of far fewer exponentials.
+        coarse = self.powers(0, np.append(states[0], states[1::_BLOCK])).T * self.amounts
+        fine = np.exp(-self.loadings[0, :, None] * (spacing * np.arange(_BLOCK)))
+        return np.append(coarse[0].sum(), (coarse[1:] @ fine).ravel()[: len(states) - 1])
+
+    def on_paths(self, states: Floats) -> Floats:
+        """`states` is [path, factor]."""
+        norms, chunks = self.norms.sum(axis=0), np.array_split(states, len(states) // _CHUNK + 1)
+        return np.concatenate([np.exp(-x @ self.loadings - norms) @ self.amounts for x in chunks])
+
+    def slopes(self, axes: list[Axis]) -> Floats:
+        """How much the value changes from one grid point to the next, along each axis."""
+        return np.asarray(np.abs(self.loadings @ self.amounts) * [axis.spacing for axis in axes])
+
+
+def on_own_grids(functions: Sequence[Affine], grids: list[Grids]) -> Iterable[Floats]:
+    """`on_grid` of each function on its own row of the grids. One factor takes all at once."""
+    if len(grids) == 2:
+        return (f.on_grid([rows.axis(j) for rows in grids]) for j, f in enumerate(functions))
+    sizes = np.array([len(function.amounts) for function in functions])
+    amounts, loadings, norms = table = np.zeros((3, len(sizes), 1, sizes.max()))
+    table[:, np.arange(sizes.max()) < sizes[:, None, None]] = [
+        np.concatenate(column, axis=None) for column in zip(*functions, strict=True)
+    ]
+    states, spacings, _ = grids[0]
+    block = math.isqrt(states.shape[1])
+    coarse = np.hstack([states[:, :1], states[:, 1::block]])[..., None]
+    coarse = amounts * np.exp(-loadings * coarse - norms)
+    fine = np.exp(-loadings.swapaxes(1, 2) * spacings[:, None, None] * np.arange(block))
+    rest = (coarse[:, 1:] @ fine).reshape(len(sizes), -1)[:, : states.shape[1] - 1]
+    return np.column_stack([coarse[:, 0].sum(axis=1), rest])
+
+
+class StateFunction(Protocol):
+    """What exercise is worth on one date, as a function of the factors."""
+
+    def on_grid(self, axes: list[Axis]) -> Floats: ...
+    def on_paths(self, states: Floats) -> Floats: ...
+    def slopes(self, axes: list[Axis]) -> Floats: ...
+
+
+def require_finite(dynamics: AnyDynamics, options: Options) -> None:
+    if isinstance(dynamics, Dynamics):
+        flows = options.flows
+        dynamics.require_finite_bonds(flows.times[0])
+        dynamics.require_finite_fixings(
+            (flows.times[2] - flows.times[1])[flows.ibor].max(initial=0)
+        )
+
 
 def _norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
@@ -56,6 +117,8 @@ def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     times = options.expiries[owners]
     rates = weighted_factors(dynamics)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
+    if isinstance(dynamics, Gaussian):
+        loadings = dynamics.on_independent_factors(loadings, times)
     distinct = np.ones(len(times), dtype=bool)
     distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
     amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
@@ -66,14 +129,15 @@ def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
 
 
-def bonds_to(dynamics: AnyDynamics, times: Floats, maturities: float | Floats) -> list[Affine]:
-    """On each date, the bond due at its maturity, relative to that bond's forward price."""
+def bonds_to(
+    dynamics: AnyDynamics, times: Floats, maturities: float | Floats
+) -> tuple[Floats, Floats]:
+    """The loadings and norms, as [factor, date], of each date's bond relative to its forward."""
     rates, spans = weighted_factors(dynamics), np.maximum(maturities - times, 0.0)
     loadings = np.array([c * accumulation(f.reversion, spans) for f, c, _ in rates])
-    norms = _norms(dynamics, times, loadings)
-    return [Affine(np.ones(1), loadings[:, [j]], norms[:, [j]]) for j in range(len(times))]
+    return loadings, _norms(dynamics, times, loadings)
 
 
-def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> list[Affine]:
-    """For each expiry, the bond from the date before it (or today), relative to its forward."""
+def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> tuple[Floats, Floats]:
+    """The same for the bond to each expiry, on the date before it or today."""
     return bonds_to(dynamics, np.append(0.0, expiries[:-1]), expiries)

@@ -116,10 +116,17 @@ class Fourier:
         errors: list[BaseException] = []
 
         def add_exponent(k: int, start: float, end: float, size: int, *addresses: int) -> None:
-            weights, loadings, out = (_view(address, size) for address in addresses)
+            weights, loadings, out = (_view(address, abs(size)) for address in addresses)
             try:
                 factor = self._dynamics.factors[k]
-                out += np.nan if errors else factor.exponent(start, end, weights, loadings)
+                if errors:
+                    out += np.nan
+                elif size > 0:
+                    out += factor.exponent(start, end, weights, loadings)
+                else:
+                    for sign, steps, law in factor.sides:
+                        jumps = steps.integral(start, end)
+                        out += jumps * (law.laplace(sign * factor.sigma * loadings) - 1)
             except BaseException as error:  # It cannot cross compiled code, so it waits.
                 errors.append(error)
                 out += np.nan

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial import hermite_e, legendre
+from numpy.polynomial import hermite_e
 from numpy.typing import ArrayLike
 
 from ..checks import Floats, Numbers
 from ..laws import accumulation
-from .payoffs import Options
+from .payoffs import Options, blocks_of
 
-_EDGE = 14.0
+_EDGE = 14.0  # Standard deviations. No probability is left beyond.
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class GaussianFactor:
         variance = accumulation(2 * self.reversion, span)
         return np.asarray(self.sigma**2 / 2 * loading * (drift + loading * variance))
 
-    def log_no_jump(self, start: float, end: float) -> float:
-        return -np.inf
+    def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        return np.full(np.broadcast(start, end).shape, -np.inf)
 
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float
@@ -56,6 +56,17 @@ class Gaussian:
 
     ibor_weights = weights
 
+    def on_independent_factors(self, loadings: Floats, times: Floats) -> Floats:
+        """Loadings that give the same law at each time if the factors are taken as unrelated."""
+        if not self.correlation:
+            return loadings
+        first, second = self.factors
+        own = accumulation(2 * first.reversion, times), accumulation(2 * second.reversion, times)
+        shared = self.correlation * accumulation(first.reversion + second.reversion, times)
+        slope = second.sigma / first.sigma * shared / (own[0] + 1e-300)
+        rest = np.sqrt(np.maximum(1 - shared**2 / (own[0] * own[1] + 1e-300), 0.0))
+        return np.array([loadings[0] + slope * loadings[1], rest * loadings[1]])
+
     def prices(self, options: Options, intrinsic: bool = True) -> Floats:
         """Exact along the payoff's steepest direction, by Gauss-Hermite across it."""
         from scipy.special import ndtr
@@ -65,6 +76,13 @@ class Gaussian:
         values[present] = options.flows.values
         shocks[present] = self._shocks(options)
         total = values.sum(axis=1)
+        if len(options.profiles):  # An average is the limit of compounding at a vanishing rate.
+            powers = np.ones(len(total))
+            powers[options.accruing] = options.profiles[:, -1]
+            growing = np.where(shocks[:, :, 0] != 0, values, 0.0)[:, 0] * (1 / powers - 1)
+            values[:, 0] += growing
+            values[:, 1] -= growing
+            shocks *= powers[:, None, None]
         steepest = np.einsum("ij,ijk->ik", values, shocks) + np.array([1e-100, 0.0])
         steepest /= np.linalg.norm(steepest, axis=1, keepdims=True)
         along = np.einsum("ijk,ik->ij", shocks, steepest)
@@ -94,10 +112,11 @@ class Gaussian:
         second = np.sqrt(np.maximum(variance - first**2, 0.0)) * np.sign(loadings[:, -1])
         compounding = np.repeat(options.accruing, options.sizes) & (flows.times[2] > flows.times[1])
         if compounding.any():
-            periods = (flows.times[2] - expiries)[compounding]
-            nodes, masses = legendre.leggauss(12)
-            b = accumulation(rates, periods[:, None, None] * (nodes[:, None] + 1) / 2)
-            within = np.einsum("iqj,jk,iqk,q->i", b, rate, b, masses) * periods / 2
+            owners = np.repeat(np.cumsum(options.accruing) - 1, options.sizes)[compounding]
+            periods = (flows.times[2] - flows.times[1])[compounding, None]
+            ends, remaining, waits = periods * blocks_of(options.profiles[owners])
+            b = accumulation(rates, remaining[..., None]) * np.exp(-rates * waits[..., None])
+            within = np.einsum("iqj,jk,iqk,iq->i", b, rate, b, np.diff(ends, prepend=0.0))
             first[compounding] = np.sqrt(variance[compounding] + within)
             second[compounding] = 0.0
         return np.stack([first, second if len(rates) > 1 else 0 * second], axis=1)

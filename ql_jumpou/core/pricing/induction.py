@@ -1,14 +1,15 @@
 """Backward induction from exercise date to exercise date, on one or two factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from .exercise import Affine, AnyDynamics, Valuation, exercise_values
-from .lattice import LOG_ODDS, Lattice, on_grid, positive_part
+from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
+from .grids import positive_part
+from .lattice import LOG_ODDS, Lattice
 from .payoffs import Options
 
 # Per unit of notional, with one factor and with two. The checks overstate an error several times.
@@ -61,40 +62,52 @@ def _exercised_share(gain: Floats) -> Floats:
 
 
 def induce(
-    dynamics: AnyDynamics, options: Options, signs: Floats, points: int | None, probabilities: bool
+    dynamics: AnyDynamics,
+    options: Options,
+    signs: Floats,
+    points: int | None,
+    probabilities: bool,
+    payoffs: Sequence[StateFunction] = (),
 ) -> Valuation:
     """The value of exclusive options that all expire after today.
 
     The flows are signed for the trade's holder. `signs` says who decides: +1 the holder, who
-    maximises their value, and −1 the other side.
+    maximises their value, and −1 the other side. Exercise is worth the flows, unless `payoffs`
+    says otherwise.
     """
-    work = partial(_induce, exercise_values(dynamics, options), signs, probabilities)
+    payoffs, notional = (
+        payoffs or exercise_values(dynamics, options),
+        np.abs(options.flows.values).max(),
+    )
+    work = partial(_induce, payoffs, signs, notional, probabilities)
     return on_checked_lattice(
         dynamics, options.expiries, options.flows.times[0].max(), points, work
     )
 
 
 def _induce(
-    payoffs: list[Affine], signs: Floats, probabilities: bool, lattice: Lattice
+    payoffs: Sequence[StateFunction],
+    signs: Floats,
+    notional: float,
+    probabilities: bool,
+    lattice: Lattice,
 ) -> tuple[Valuation, float]:
     values, shares = lattice.zeros(), []
     for j in reversed(range(len(signs))):
-        payoff, axes = payoffs[j], lattice.axes[j + 1]
-        gain = signs[j] * (on_grid(payoff, axes) - values)
-        slopes = np.abs(payoff.loadings @ payoff.amounts) * [axis.spacing for axis in axes]
+        axes = lattice.axes(j)
+        gain, slopes = signs[j] * (payoffs[j].on_grid(axes) - values), payoffs[j].slopes(axes)
         values += signs[j] * positive_part(gain, slopes[-1] >= slopes[0])
         if probabilities:
             shares.append(_exercised_share(gain).astype(np.float32))
         first_values, values = values, lattice.backward(j, values)
     value, error = float(values.item()), 0.0
     if lattice.two_sided:
-        notional = max(np.abs(payoff.amounts).max() for payoff in payoffs)
         error = abs(lattice.blurred_value(first_values) - value) / notional
     if not probabilities:
         return Valuation(value), error
     masses, exercised = np.ones(values.shape), []
     for j, share in enumerate(reversed(shares)):
-        masses = lattice.risk_neutral_forward(j, masses)
+        masses = lattice.forward(j, masses, discounted=False)
         exercised.append(np.sum(masses * share))
         masses = masses * (1 - share)
     return Valuation(value, probabilities=np.clip(exercised, 0.0, 1.0)), error

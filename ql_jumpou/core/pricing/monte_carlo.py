@@ -4,6 +4,7 @@ The exercise rule is fitted on one set of paths and applied to another. The Euro
 prices are known, serve as control variates.
 """
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,19 +13,10 @@ from ..checks import Flags, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
-from .exercise import Affine, Valuation, exercise_values, step_discounts
+from .exercise import StateFunction, Valuation, step_discounts
 from .payoffs import Options
 
 _MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
-_CHUNK = 4096  # Paths whose terms are evaluated at once, which keeps them in the cache.
-
-
-def _evaluate(function: Affine, state: Floats) -> Floats:
-    norms = function.norms.sum(axis=0)
-    chunks = np.array_split(state, len(state) // _CHUNK + 1)
-    return np.concatenate(
-        [np.exp(-x @ function.loadings - norms) @ function.amounts for x in chunks]
-    )
 
 
 class _Rule:
@@ -69,6 +61,7 @@ def _regress(basis: Floats, target: Floats) -> Floats:
 def least_squares(
     dynamics: Dynamics,
     options: Options,
+    payoffs: Sequence[StateFunction],
     signs: Floats,
     europeans: Floats,
     paths: int,
@@ -84,8 +77,7 @@ def least_squares(
         "paths", paths, (len(signs) + 1) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
     )
     rng, dates = np.random.default_rng(seed), range(len(signs))
-    payoffs = exercise_values(dynamics, options)
-    discounts = step_discounts(dynamics, options.expiries)
+    loadings, norms = step_discounts(dynamics, options.expiries)
     rules: dict[int, _Rule] = {}
     controlled = np.unique(np.linspace(0, dates[-1], _MOST_CONTROLS).round().astype(int))
 
@@ -97,14 +89,14 @@ def least_squares(
         values, stop = np.zeros(paths), np.full(paths, float(len(dates)))
         controls = np.zeros((len(controlled), paths))
         for j in reversed(dates):
-            payoff = _evaluate(payoffs[j], states[j])
+            payoff = payoffs[j].on_paths(states[j])
             if j not in rules:
                 rules[j] = _Rule(states[j], payoff, values, signs[j], game=len(set(signs[j:])) > 1)
             chosen = rules[j].exercises(states[j], payoff)
             values[chosen], stop[chosen] = payoff[chosen], j
             controls[controlled == j] = np.maximum(signs[j] * payoff, 0.0)
             if j > 0:
-                discount = _evaluate(discounts[j], states[j - 1])
+                discount = np.exp(-states[j - 1] @ loadings[:, j] - norms[:, j].sum())
                 values, controls = values * discount, controls * discount
         return values, controls, stop
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
-from .exercise import AnyDynamics, Valuation
+from .claims import claim_values, rate_functions
+from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
 from .fourier import Fourier
 from .gaussian import Gaussian
 from .induction import induce
 from .monte_carlo import least_squares
-from .payoffs import Options, Payoff, group_sums, joined
+from .payoffs import Claims, Options, Payoff, group_sums, joined
 
 Outcome = float | Exception
 """A trade's value, or the reason why it has none."""
@@ -61,7 +62,16 @@ class Pricer:
         value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
         if len(payoff.signs):
             value += payoff.signs.dot(self.european.prices(payoff.options))
-        return Valuation(float(value))
+        if payoff.claims is None:
+            return Valuation(float(value))
+        values, errors = self.claim_values(payoff.claims)
+        # The claims are sampled on the same random numbers, so their errors may add up in full.
+        return Valuation(
+            float(value + values.sum()), None if errors is None else float(errors.sum())
+        )
+
+    def claim_values(self, claims: Claims) -> tuple[Floats, Floats | None]:
+        return claim_values(self.dynamics, claims, self.settings.paths, self.settings.seed)
 
     def values(self, payoffs: Sequence[Payoff]) -> Floats:
         """The value of each payoff, with all European options in one batch."""
@@ -76,6 +86,8 @@ class Pricer:
         for i, payoff in enumerate(payoffs):
             if payoff.exclusive:
                 values[i] = self.exercised(payoff).value
+            elif payoff.claims is not None:
+                values[i] += self.claim_values(payoff.claims)[0].sum()
         return values
 
     def time_values(self, options: Options, sizes: Integers) -> Floats:
@@ -94,36 +106,59 @@ class Pricer:
 
     def exercised(self, payoff: Payoff, probabilities: bool = False) -> Valuation:
         """A payoff whose options exclude each other."""
-        options, signs = payoff.options, payoff.signs
+        options, signs, claims = payoff.options, payoff.signs, payoff.claims
         now = int(np.searchsorted(options.expiries, 0.0, side="right"))
-        value, error, chances = self._waiting(options.part(now), signs[now:], probabilities)
+        later = (
+            (options.part(now), signs[now:], claims and claims.part(now))
+            if now
+            else (options, signs, claims)
+        )
+        value, error, chances = self._waiting(*later, probabilities)
         chances = np.zeros(len(signs)) if chances is None else np.append(np.zeros(now), chances)
         for j in reversed(range(now)):
-            immediate = float(signs[j] * options.forwards()[j])
+            paid = options.forwards() if claims is None else self.claim_values(claims)[0]
+            immediate = float(signs[j] * paid[j])
             if signs[j] * (immediate - value) > 0:
                 value, chances = immediate, np.eye(1, len(signs), j)[0]
         total = float(payoff.certain.values.sum()) + value
         return Valuation(total, error, chances if probabilities else None)
 
-    def _waiting(self, options: Options, signs: Floats, probabilities: bool) -> Valuation:
+    def _waiting(
+        self, options: Options, signs: Floats, claims: Claims | None, probabilities: bool
+    ) -> Valuation:
         if not len(options.flows.values):
             return Valuation(0.0)
         dynamics, settings, flows = self.dynamics, self.settings, options.flows
-        europeans = self.european.prices(options)
+        if claims is None:
+            europeans, errors = self.european.prices(options), None
+        else:
+            europeans, errors = self.claim_values(claims)
         if len(signs) == 1 and not probabilities:
-            return Valuation(float(signs[0] * europeans[0]))
+            return Valuation(float(signs[0] * europeans[0]), None if errors is None else errors[0])
         if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
             raise ValueError("no G2++ method here prices this trade's early exercise")
         signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
         options = options._replace(flows=signed)
+        payoffs: Sequence[StateFunction] = (
+            exercise_values(dynamics, options)
+            if claims is None
+            else rate_functions(dynamics, claims)
+        )
         if isinstance(dynamics, Dynamics) and (
             settings.method != "auto" or len(dynamics.factors) > 2
         ):
             found = least_squares(
-                dynamics, options, signs, europeans, settings.paths, settings.seed, probabilities
+                dynamics,
+                options,
+                payoffs,
+                signs,
+                europeans,
+                settings.paths,
+                settings.seed,
+                probabilities,
             )
         else:
-            found = induce(dynamics, options, signs, settings.grid_points, probabilities)
+            found = induce(dynamics, options, signs, settings.grid_points, probabilities, payoffs)
         # Each side's rights are worth no more than all its Europeans, which are exact.
         slack = _SLACK * np.abs(flows.values).max() + 6 * (found.standard_error or 0.0)
         least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
@@ -159,5 +194,5 @@ def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
             tasks.append([])
             room = _TASK_SIZE
         tasks[-1].append(payoff)
-        room -= _BERMUDAN_SIZE if payoff.exclusive else 1
+        room -= _BERMUDAN_SIZE if payoff.exclusive or payoff.claims else 1
     return tasks

@@ -13,7 +13,7 @@ from .ridge import POINTS, Ridge
 from .transform import FRAME, Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
 
-_PRICE_TOLERANCE = 4e-9
+_PRICE_TOLERANCE = 4e-9  # Of the largest flow, on the vertical line. It leaves room within 1e-8.
 
 
 @kernel
@@ -22,6 +22,7 @@ def _load(
 ) -> int:
     """Turn flows into terms, merging neighbours that move together. Returns the terms' number."""
     loadings, amounts, expiry = terms.loadings, terms.amounts, transform.frame[0].expiry
+    power = transform.frame[0].power
     pay, start, end = times[0, first:], times[1, first:], times[2, first:]
     for k in range(len(transform.factors)):
         factor, row = transform.factors[k], loadings[k]
@@ -29,7 +30,7 @@ def _load(
         for i in range(len(values)):
             growth = expm1(-rate * max(end[i] - expiry, 0.0))
             growth -= expm1(-rate * max(start[i] - expiry, 0.0))
-            growth *= ibor_weight if ibor[i] else weight
+            growth *= power * (ibor_weight if ibor[i] else weight)
             row[i] = (growth - weight * expm1(-rate * max(pay[i] - expiry, 0.0))) / rate
     n, largest = 0, 0.0
     for i in range(len(values)):
@@ -45,6 +46,9 @@ def _load(
                 loadings[k, n] = loadings[k, i]
             amounts[n] = values[i]
             n += 1
+    if power != 1.0 and n == 2:  # The growing flow keeps its slope, and the two flows their sum.
+        amounts[1] -= amounts[0] * (1.0 / power - 1.0)
+        amounts[0] /= power
     terms.problem[0].count, terms.problem[0].tolerance = n, _PRICE_TOLERANCE * largest
     return n
 
@@ -76,7 +80,7 @@ def _time_value(
 
 @allocating
 def _workspace(
-    factors: Numbers, pieces: Numbers, callback: int, start: float, size: int
+    factors: Numbers, pieces: Numbers, callback: int, start: float, size: int, profile_size: int
 ) -> tuple[Transform, Terms, Ridge]:
     frame = np.zeros(1, FRAME)
     frame[0].start, frame[0].callback = start, callback
@@ -91,7 +95,7 @@ def _workspace(
     z, logs = np.empty(BLOCK * width, np.complex128), np.empty(BLOCK * width, np.complex128)
     integrand = np.empty(MOST_NODES, np.complex128)
     return (
-        Transform(frame, factors.copy(), pieces.copy(), u, weights),
+        Transform(frame, factors.copy(), pieces.copy(), u, weights, np.empty(profile_size)),
         Terms(np.zeros(1, PROBLEM), amounts, loadings, norms, poles, z, logs, integrand),
         Ridge(
             ridge_loadings,
@@ -122,6 +126,7 @@ def price_options(
     sizes: Integers,
     expiries: Floats,
     accruing: Numbers,
+    profiles: Floats,
     intrinsic: bool,
     rough: bool,
 ) -> Floats:
@@ -129,18 +134,24 @@ def price_options(
     most = runtime_int(0)
     for size in sizes:
         most = max(most, size)
-    transform, terms, ridge = _workspace(factors, pieces, callback, start, most)
-    transform.frame[0].rough = rough
-    prices, first = np.empty(len(sizes)), runtime_int(0)
+    transform, terms, ridge = _workspace(factors, pieces, callback, start, most, profiles.shape[1])
+    frame = transform.frame[0]
+    frame.rough = rough
+    prices, first, profiled = np.empty(len(sizes)), runtime_int(0), runtime_int(0)
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
         for i in range(first, last):
             total += values[i]
         prices[j] = max(total, 0.0) if intrinsic else 0.0
         accrual_end = payment = expiries[j]
-        for i in range(first, last if accruing[j] else first):
-            if times[2, i] > times[1, i]:
-                accrual_end, payment = times[2, i], max(times[0, i], times[2, i])
+        frame.power = 1.0
+        if accruing[j]:
+            for i in range(profiles.shape[1]):
+                transform.profile[i] = profiles[profiled, i]
+            profiled += 1
+            frame.period, frame.power = times[2, first] - times[1, first], transform.profile[-1]
+            accrual_end += frame.period * transform.profile[profiles.shape[1] // 3 - 1]
+            payment = max(times[0, first], times[2, first])
         if accrual_end > start:
             set_expiry(transform, expiries[j], accrual_end, payment)
             _load(transform, terms, values[first:last], times, ibor[first:last], first)
@@ -162,7 +173,7 @@ def law_at(
     tolerance: float,
 ) -> Floats:
     """The distribution function or density of Y = Σ ibor_weight·X(end), at each level."""
-    transform, terms, _ = _workspace(factors, pieces, callback, start, len(factors))
+    transform, terms, _ = _workspace(factors, pieces, callback, start, len(factors), len(factors))
     set_expiry(transform, end, end, end)
     for factor in transform.factors:
         factor.direction = factor.ibor_weight

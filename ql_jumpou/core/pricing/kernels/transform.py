@@ -31,9 +31,10 @@ FACTOR = _record(
 # One step of a factor's intensity, in one direction: `scale` is negative for downward jumps. Its
 # part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap.
 PIECE = _record("begin end intensity scale dispersion power near gap", "factor")
-# `accrual_end` is the expiry, unless the option's rate goes on compounding after it. `rough` asks
+# `accrual_end` is the expiry, unless the option's rate goes on compounding after it. It is then the
+# last fixing, `period` is the rate's length, and `power` the exponent on its growth. `rough` asks
 # for a quick approximation where several factors meet.
-FRAME = _record("start expiry accrual_end payment", "callback rough")
+FRAME = _record("start expiry accrual_end payment period power", "callback rough")
 
 TwoSided = bool | None
 """True if a factor jumps down. Otherwise None, for which numba leaves that code out."""
@@ -41,23 +42,32 @@ TwoSided = bool | None
 CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.c_double, *[ctypes.c_int64] * 4
 )
-"""(factor, start, end, size, then the addresses of weights, loadings and the sum to add to)."""
+"""(factor, start, end, size, then the addresses of weights, loadings and the sum to add to).
+
+A negative size asks for jumps whose loading is the same all through the period, with no decay.
+"""
 
 
 class Transform(NamedTuple):
-    """The model, and scratch rows `u` and `weights` for the arguments of its transform."""
+    """The model, and scratch rows `u` and `weights` for the arguments of its transform.
+
+    `profile` is that of the option at hand, if it is on an overnight rate.
+    """
 
     frame: Numbers
     factors: Numbers
     pieces: Numbers
     u: Numbers
     weights: Numbers
+    profile: Numbers
 
 
 @inlined
-def _ask_python(transform: Transform, k: int, start: float, end: float, out: Numbers) -> None:
+def _ask_python(
+    transform: Transform, k: int, start: float, end: float, size: int, out: Numbers
+) -> None:
     addresses = (transform.weights.ctypes.data, transform.u.ctypes.data, out.ctypes.data)
-    call(transform.frame[0].callback, (k, start, end, len(out), *addresses))
+    call(transform.frame[0].callback, (k, start, end, size, *addresses))
 
 
 @inlined
@@ -99,7 +109,9 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
     if not factor.exponential:
         for i in range(len(out)):
             transform.weights[i] = factor.weight
-        _ask_python(transform, k, transform.frame[0].start, transform.frame[0].expiry, out)
+        _ask_python(
+            transform, k, transform.frame[0].start, transform.frame[0].expiry, len(out), out
+        )
         return
     for piece in transform.pieces:
         if piece.factor != k or piece.gap == 0.0:
@@ -120,32 +132,38 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
 
 @spliced
 def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
-    """Add the part of jumps that arrive while the rate compounds, with weight z on ∫X."""
-    frame, factor = transform.frame[0], transform.factors[k]
-    rate, weight = factor.reversion, factor.weight
-    delay = weight * accumulation(rate, frame.payment - frame.accrual_end)
-    if not factor.exponential:
-        for i in range(len(out)):
-            transform.weights[i], transform.u[i] = weight * z[i], delay
-        _ask_python(transform, k, frame.expiry, frame.accrual_end, out)
-        return
-    for piece in transform.pieces:
-        stop = min(piece.end, frame.accrual_end)
-        length = stop - max(piece.begin, frame.expiry)
-        if piece.factor != k or length <= 0.0:
-            continue
-        m, lag = piece.scale, frame.accrual_end - stop
-        level = 1.0 + m * delay * math.exp(-rate * lag)
-        slope = m * weight * accumulation(rate, lag)
-        growth = accumulation(-rate, length)
-        for i in range(len(out)):
-            # log(1 + q)/speed − length is the closed form, written so that speed may pass zero.
-            speed = rate + m * weight * z[i] + 1e-100
-            q = speed * growth * reciprocal(level + slope * z[i])
-            top = (1.0 + q.real) ** 2 + q.imag**2
-            modulus = log_ratio(top, 1.0, q.real * (2.0 + q.real) + q.imag**2)
-            logarithm = complex(0.5 * modulus, atan2(q.imag, 1.0 + q.real))
-            out[i] += piece.intensity * (logarithm * reciprocal(speed) - length)
+    """Add the part of jumps that arrive while the rate compounds, block by block.
+
+    A jump moves Y by what it adds to the fixings still to come. It also discounts the payment, of
+    which the growing flow, whose measure this is, earns that much back.
+    """
+    frame, factor, profile = transform.frame[0], transform.factors[k], transform.profile
+    rate, blocks, begin = factor.reversion, len(profile) // 3, frame.expiry
+    for j in range(blocks):
+        end = frame.expiry + frame.period * profile[j]
+        if end <= begin:
+            break
+        remaining, wait = frame.period * profile[blocks + j], frame.period * profile[2 * blocks + j]
+        effect = (
+            factor.weight * frame.power * accumulation(rate, remaining) * math.exp(-rate * wait)
+        )
+        delay = factor.weight * accumulation(rate, frame.payment - 0.5 * (begin + end)) - effect
+        if not factor.exponential:
+            for i in range(len(out)):
+                transform.u[i] = delay + effect * z[i]
+            _ask_python(transform, k, begin, end, -len(out), out)
+        for piece in transform.pieces:
+            length = min(piece.end, end) - max(piece.begin, begin)
+            if factor.exponential and piece.factor == k and length > 0.0:
+                jumps, level, slope = (
+                    piece.intensity * length,
+                    piece.scale * delay,
+                    piece.scale * effect,
+                )
+                for i in range(len(out)):
+                    u = complex(level + slope * z[i].real, slope * z[i].imag)
+                    out[i] -= jumps * u * reciprocal(1.0 + u)
+        begin = end
 
 
 @inlined

@@ -1,0 +1,127 @@
+"""One factor's evenly spaced grids on several dates, and its exact law on them.
+
+Entry 0 of an axis is the state in which the factor has not yet jumped. That state has a probability
+of its own, so it needs the exact value, while grid values are adjusted to integrate well across
+a payoff's kink.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Floats, Numbers
+from ..factor import Factor
+from ..laws import accumulation
+from .gaussian import GaussianFactor
+
+AnyFactor = Factor | GaussianFactor
+MARGIN = 24  # Points beyond an end at which the law is steep. The FFT rings over about so many.
+_MODEST_GROWTH = 2.5  # A grid on which no bond exceeds e^2.5 times its forward needs no damping.
+_WINDOW_DEPTH = 20.0  # The highest frequency keeps e^(−20) of its size.
+
+
+class Axis(NamedTuple):
+    states: Floats
+    spacing: float
+
+
+class Grids(NamedTuple):
+    """A row for each date.
+
+    Attributes:
+        dampings: The γ for which values times exp(γx) are of one size at both ends of the grid. The
+            FFT joins the two ends. Without damping, the rare path that leaves the top of a wide
+            grid would pick up the huge value that a long bond has at the bottom.
+    """
+
+    states: Floats
+    spacings: Floats
+    dampings: Floats
+
+    @property
+    def points(self) -> int:
+        return int(self.states.shape[1] - 1)
+
+    def axis(self, j: int) -> Axis:
+        return Axis(self.states[j], float(self.spacings[j]))
+
+
+def make_grids(
+    factor: AnyFactor,
+    weight: float,
+    times: Floats,
+    horizons: float | Floats,
+    points: int,
+    log_odds: float,
+) -> Grids:
+    """Grids that a path leaves with probability below e^(−log_odds).
+
+    A horizon is the last payment, whose discounting draws the factor furthest down.
+    """
+    tilts = weight * accumulation(factor.reversion, np.maximum(horizons - times, 0.0))
+    lows, highs = factor.support(times, weight, tilts, log_odds)
+    # At the bottom the longest bond is worth exp(growth) times its forward price.
+    logs = factor.exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
+    growths = -tilts * lows - (logs[0] - logs[1])
+    if factor.two_sided:
+        likely = factor.log_no_jump(0.0, times) > -2 * log_odds
+        lows = np.where(likely, np.minimum(lows, 0.0), lows)
+        highs = np.where(likely, np.maximum(highs, 0.0), highs)
+    spacings = (highs - lows) / (points - MARGIN * (2 if factor.two_sided else 1))
+    states = lows[:, None] + spacings[:, None] * np.arange(-MARGIN - 1, points - MARGIN)
+    states[:, 0] = np.clip(0.0, lows, highs)  # Away from zero, this state has no weight.
+    return Grids(
+        states, spacings, np.where(growths > _MODEST_GROWTH, growths / (highs - lows), 0.0)
+    )
+
+
+def window(points: int, blur: float = 1.0) -> Floats:
+    """It fades the highest frequencies, which keeps the density's jump at zero from ringing."""
+    squares = np.square(np.linspace(0.0, blur, points // 2 + 1))
+    return np.asarray(np.exp(-_WINDOW_DEPTH * (squares * squares) ** 2))
+
+
+def transition_laws(
+    factor: AnyFactor, weight: float, starts: Floats, ends: Floats, grids: Grids
+) -> tuple[Floats, Numbers]:
+    """For each period, the probability of no jump and the spectrum of the rest of the law.
+
+    Both are under the forward measure of the period's end. The spectrum is that of the damped
+    density, at the frequencies of that date's grid.
+    """
+    angles = np.linspace(0.0, np.pi, grids.points // 2 + 1)
+    loadings = grids.dampings[:, None] - 1j * angles / grids.spacings[:, None]
+    norms = factor.exponent(starts, ends, weight, 0.0)
+    atoms = np.exp(factor.log_no_jump(starts, ends) - norms)
+    exponents = factor.exponent(starts[:, None], ends[:, None], weight, loadings) - norms[:, None]
+    return atoms, (np.exp(exponents) - atoms[:, None]) * window(grids.points)
+
+
+def masses_from_today(atoms: Floats, spectra: Numbers, grids: Grids) -> Floats:
+    """The weight of each state in an expectation from today, for laws that start then."""
+    angles = np.linspace(0.0, np.pi, grids.points // 2 + 1)
+    origins = (grids.states[:, 1] / grids.spacings)[:, None]
+    damped = np.fft.irfft(spectra.conj() * np.exp(1j * angles * origins), grids.points)
+    return np.column_stack([atoms, damped * np.exp(grids.dampings[:, None] * grids.states[:, 1:])])
+
+
+def _add_kink_correction(out: Floats, gain: Floats) -> None:
+    """Add what a sum of max(gain, 0) on the last axis misses of its integral (Euler-Maclaurin)."""
+    positive = gain > 0
+    left = np.nonzero(positive[..., :-1] != positive[..., 1:])
+    right = (*left[:-1], left[-1] + 1)
+    rise = gain[right] - gain[left]
+    share = -gain[left] / rise
+    mass = np.abs(rise) * (share * (share - 1) + 1 / 6) / 2
+    out[left] += mass * (1 - share)
+    out[right] += mass * share
+
+
+def positive_part(gain: Floats, last_is_steeper: bool) -> Floats:
+    """max(gain, 0) on a grid of one or two factors, adjusted to integrate well across its kink."""
+    out = np.maximum(gain, 0.0)
+    lines, gains = (out, gain) if last_is_steeper else (out.T, gain.T)
+    _add_kink_correction(lines[..., 1:], gains[..., 1:])
+    if gain.ndim == 2:  # Where the steeper factor has not jumped, only the other one varies.
+        _add_kink_correction(lines[1:, 0], gains[1:, 0])
+    return out
