@@ -97,6 +97,35 @@ def idealised_swaption(curve, side, rate, start, end, bermudan=False):
     return ql.Swaption(swap, exercise(list(dates)[:-1] if bermudan else [start]))
 
 
+STRIKE, EXACT_YEARS = 0.035, ql.SimpleDayCounter()
+PAR_YIELD = ql.Settlement.Cash, ql.Settlement.ParYieldCurve
+
+
+def rate_payoffs(curve, fixing, length, forwarding=None):
+    """The trades of rate_payoffs.csv, by column."""
+    calendar, year, forwarding = ql.NullCalendar(), ql.Period("1Y"), forwarding or curve
+    terms = ql.EURCurrency(), calendar, ql.Unadjusted, False, EXACT_YEARS, forwarding
+    ibor = ql.IborIndex("Ideal", year, 0, *terms)
+    terms = ql.EURCurrency(), calendar, year, ql.Unadjusted, EXACT_YEARS, ibor, curve
+    index = ql.SwapIndex("IdealSwap", ql.Period(length, ql.Years), 0, *terms)
+    before, after = (
+        schedule(years(n), years(n + 1), "1Y", calendar, ql.Unadjusted)
+        for n in (fixing - 1, fixing)
+    )
+    cms, arrears = ql.CmsLeg([1.0], after, index), ql.IborLeg([1.0], before, ibor, isInArrears=True)
+    trades = {
+        "cms": ql.Swap([cms], [False]),
+        "cms_caplet": ql.Cap(cms, [STRIKE]),
+        "arrears": ql.Swap([arrears], [False]),
+        "arrears_caplet": ql.Cap(arrears, [STRIKE]),
+        "capped_cms": ql.Swap([ql.CmsLeg([1.0], after, index, caps=[STRIKE])], [False]),
+    }
+    for name, side in (("cash_payer", PAYER), ("cash_receiver", RECEIVER)):
+        option = idealised_swaption(forwarding, side, STRIKE, years(fixing), years(fixing + length))
+        trades[name] = ql.Swaption(option.underlying(), option.exercise(), *PAR_YIELD)
+    return trades
+
+
 def price(instrument, engine):
     instrument.setPricingEngine(engine)
     return instrument.NPV()

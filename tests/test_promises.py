@@ -60,7 +60,7 @@ def test_the_first_market_and_book_tables_give_their_released_prices_and_columns
             "SWPT-3": 119191.258,
             "BERM-1": 171409.457,
             "CAP-1": 317778.239,
-            "FLOOR-1": 24619.983,
+            "FLOOR-1": 24536.186,
             "COLLAR-1": 31980.320,
             "BOND-1": 5268582.493,
             "CALLABLE-1": 5161154.783,

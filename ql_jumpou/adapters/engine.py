@@ -20,10 +20,9 @@ from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import Callback, live_quote, revealing
 from .native.casts import date_of
 from .native.feeds import IndexFeed, PricingContext
-from .native.observers import Watch
 from .readers.cap_floor import CapFloorTrade
 from .readers.linear import FraTrade, LinearTrade
-from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of
+from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of, present_values
 from .short_rate import parts_of
 
 if TYPE_CHECKING:
@@ -100,8 +99,6 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         if isinstance(terms, FraTrade):
             raise UnsupportedError(_FRA_ADVICE)
         live = Live(self, self._valuer, terms)
-        if observables := terms.observables():
-            live.watches += (Watch(*observables),)
         return ql.Stock(live_quote(live.watches, Callback(live.npv)))
 
     def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
@@ -123,24 +120,27 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
-        values, pricer = np.empty(len(trades)), self._valuer.pricer()
-        groups: dict[tuple[IndexFeed | None, bool], tuple[list[int], list[Plan]]] = defaultdict(
-            lambda: ([], [])
-        )
+        """Plans on the same index are joined, and then discounted and priced in one go."""
+        values, pricer = np.zeros(len(trades)), self._valuer.pricer()
+        groups: dict[IndexFeed | None, list[tuple[int, float, Plan]]] = defaultdict(list)
         for i, trade in enumerate(trades):
-            if isinstance(trade, OptionTrade) and not trade.exclusive:
-                plan = trade.plan(context)
-                positions, plans = groups[trade.source]
-                positions.append(i)
-                plans.append(plan)
-            elif isinstance(trade, LinearTrade):
-                values[i] = trade.npv(context)
-            else:
-                values[i] = pricer.value(trade.payoff(context)).value
-        for source, (positions, plans) in groups.items():
+            for sign, part in trade.parts(context):
+                if isinstance(part, OptionTrade) and not part.exclusive:
+                    plan = part.plan(context)
+                    groups[part.source].append((i, sign, plan))
+                elif isinstance(part, LinearTrade):
+                    values[i] += sign * part.npv(context)
+                else:
+                    values[i] += sign * pricer.value(part.payoff(context)).value
+        for source, entries in groups.items():
+            positions, signs, plans = zip(*entries, strict=True)
             plan = joined_plan(plans)
-            prices = pricer.european.prices(options_of(plan, context, *source))
-            values[positions] = group_sums(plan.signs * prices, [len(p.signs) for p in plans])
+            prices = pricer.european.prices(options_of(plan, context, source))
+            sums = group_sums(plan.signs * prices, [len(p.signs) for p in plans])
+            if len(plan.certain.amounts):
+                certain = present_values(plan.certain, context, source)
+                sums += group_sums(certain, [len(p.certain.amounts) for p in plans])
+            values += np.bincount(positions, np.multiply(signs, sums), len(trades))
         return values
 
     def _name_the_culprit(

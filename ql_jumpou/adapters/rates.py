@@ -43,17 +43,17 @@ class Rate:
         """The curve, or an error if its handle has been emptied."""
         return curve_handle("the model's curve", self.curve)
 
-    def time(self, name: str, t: Time) -> Floats:
-        """A user's argument called `name`, checked and in years."""
+    def time(self, name: str, t: Time, past: bool = False) -> Floats:
+        """A user's argument called `name`, in years. Unless `past`, it must not be negative."""
         if isinstance(t, ql.Date):
-            t = self._years_to(name, t)
+            t = self._years_to(name, t, past)
         elif isinstance(t, _DATE_LISTS) or (isinstance(t, np.ndarray) and t.dtype == object):
-            t = [self._years_to(name, x) if isinstance(x, ql.Date) else x for x in t]
-        return non_negative_array(name, t)
+            t = [self._years_to(name, x, past) if isinstance(x, ql.Date) else x for x in t]
+        return finite_array(name, t) if past else non_negative_array(name, t)
 
-    def _years_to(self, name: str, date: ql.Date) -> float:
+    def _years_to(self, name: str, date: ql.Date, past: bool) -> float:
         curve = self.linked()
-        if date < curve.referenceDate():
+        if date < curve.referenceDate() and not past:
             raise ValueError(
                 f"{name} ({date.ISO()}) must not be before the curve's reference date "
                 f"{curve.referenceDate().ISO()}"

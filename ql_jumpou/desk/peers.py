@@ -1,8 +1,8 @@
 """Hull-White and G2++: their calibration, and a valid engine for each trade."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeAlias
+from functools import cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -65,9 +65,11 @@ def gaussian_of(hull_white: ql.HullWhite, context: PricingContext) -> Gaussian:
 
 def own_method(payoff: Payoff) -> str:
     """The name of what prices a payoff in `core.gaussian`."""
-    if not len(payoff.signs):
-        return "discounting"
-    return "backward induction" if payoff.exclusive and len(payoff.signs) > 1 else "closed form"
+    if payoff.exclusive and len(payoff.signs) > 1:
+        return "backward induction"
+    if payoff.claims is not None:
+        return "integration"
+    return "closed form" if len(payoff.signs) else "discounting"
 
 
 class QuantLibEngines:
@@ -90,17 +92,21 @@ class QuantLibEngines:
         if (
             isinstance(trade, SwaptionTrade | CapFloorTrade)
             and len(payoff.signs)
-            and not trade.floating.overnight
+            and (
+                trade.vanilla if isinstance(trade, SwaptionTrade) else not trade.floating.overnight
+            )
         ):
-            choose = self._for_swaption if isinstance(trade, SwaptionTrade) else self._for_cap
-            value, name = _attempt(lambda: choose(instrument, trade, payoff))
+            if isinstance(trade, SwaptionTrade):
+                value, name = _attempt(partial(self._for_swaption, instrument, trade))
+            else:
+                value, name = _attempt(partial(self._for_cap, trade, payoff))
             allowed = _ANALYTIC_CAP_AGREEMENT if name == "AnalyticCapFloorEngine" else _AGREEMENT
             if abs(value - exact) <= allowed * trade.floating.notional:
                 return value, name
         return exact, own_method(payoff)
 
     def g2_bermudan(self, instrument: ql.Instrument, trade: Trade) -> tuple[float, str]:
-        if not isinstance(instrument, ql.Swaption) or not trade.indexes[0].ibor:
+        if not (isinstance(trade, SwaptionTrade) and trade.standard and trade.vanilla):
             return np.nan, "none is valid"
         first, second = self._model.factors
         terms = (
@@ -134,7 +140,7 @@ class QuantLibEngines:
             np.allclose(forwarding, self._context.curve.discounts(dates), rtol=1e-13, atol=0)
         )
 
-    def _for_swaption(self, instrument: ql.Instrument, trade: Any, payoff: Payoff) -> _Priced:
+    def _for_swaption(self, instrument: ql.Instrument, trade: SwaptionTrade) -> _Priced:
         if isinstance(instrument, ql.NonstandardSwaption):
             twin = ql.NonstandardSwaption(trade.swap, instrument.exercise())
             return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr, 128)
@@ -145,7 +151,7 @@ class QuantLibEngines:
             return twin, ql.JamshidianSwaptionEngine(self._short_rate)
         return twin, ql.Gaussian1dSwaptionEngine(self._gsr, 128)
 
-    def _for_cap(self, instrument: ql.Instrument, trade: Any, payoff: Payoff) -> _Priced | None:
+    def _for_cap(self, trade: CapFloorTrade, payoff: Payoff) -> _Priced | None:
         if (trade.floating.coupons["gearing"] <= 0).any():
             return None
         if self._on_one_curve(trade):

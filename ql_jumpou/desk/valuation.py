@@ -12,11 +12,10 @@ import QuantLib as ql
 from ..adapters.binding.attach import terms_of
 from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS
-from ..adapters.readers.linear import LinearTrade
 from ..adapters.readers.trades import Trade
 from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
-from ..core.pricing.payoffs import NO_OPTIONS, Payoff, fixed_flows, joined
+from ..core.pricing.payoffs import Payoff, joined
 from ..core.pricing.pricer import Pricer, price_jobs
 from ..core.pricing.volatility import joined_quoting
 
@@ -53,11 +52,7 @@ class Book:
         context, payoffs = self.parts.context(), {}
         for i, trade in self.trades.items():
             try:
-                if isinstance(trade, LinearTrade) and not itemised:
-                    flows = fixed_flows(np.array([trade.npv(context)]), np.zeros(1))
-                    payoffs[i] = Payoff(flows, NO_OPTIONS, np.zeros(0))
-                else:
-                    payoffs[i] = trade.payoff(context)
+                payoffs[i] = trade.payoff(context) if itemised else trade.summed_payoff(context)
             except TRADE_ERRORS as error:
                 self._fail(i, error)
         return payoffs

@@ -10,6 +10,7 @@ import QuantLib as ql
 from support import (
     ACT365,
     FACTOR,
+    GAUSSIAN,
     PAYER,
     PUT,
     TODAY,
@@ -50,15 +51,15 @@ def hull_white(world):
 
 def test_price_book_prices_what_it_can_and_says_what_it_cannot(world):
     fra = ql.ForwardRateAgreement(world.ibor, years(1), ql.Position.Long, 0.03, 1.0, world.curve)
-    american = ql.Swaption(world.swap(), ql.AmericanExercise(years(1), years(2)))
+    refused = ql.Cap(world.leg(floors=[0.0]), [0.03])
     unfixed = ql.Cap(ql.IborLeg([1.0], schedule(TODAY - 30, years(2), "6M"), world.ibor), [0.03])
     table = jo.price_book(
-        [world.swaption(), american, unfixed, "swap", (world.swap(), -2), fra], world.model
+        [world.swaption(), refused, unfixed, "swap", (world.swap(), -2), fra], world.model
     )
     expected = world.engine.npv([world.swaption(), world.swap(), fra]) * [1, -2, 1]
     assert table["npv"].dropna().tolist() == pytest.approx(expected, abs=1e-15)
     for reason, word in zip(
-        table["error"][1:4], ("American", "Missing Euribor6M", "ql.Instrument"), strict=True
+        table["error"][1:4], ("floored coupon", "Missing Euribor6M", "ql.Instrument"), strict=True
     ):
         assert word in reason
     assert table.attrs == {
@@ -206,3 +207,25 @@ def test_a_trade_that_fails_in_the_pricer_spoils_only_its_own_row(world, hull_wh
     assert table.index[failed].tolist() == ["swaption", "bermudan", "cap"]
     assert np.isfinite(table["jump"][~failed]).all()
     assert table.attrs["incomplete"]["difference"] == 3
+
+
+def test_every_structured_trade_has_both_prices_and_its_risk(world, hull_white):
+    index = ql.EuriborSwapIsdaFixA(ql.Period("5Y"), world.forwarding, world.curve)
+    cms = ql.CmsLeg([1.0], schedule(years(1), years(4), "1Y"), index, floors=[0.03])
+    par_yield = ql.Settlement.Cash, ql.Settlement.ParYieldCurve
+    book = [
+        ql.Swap(world.leg(), world.leg(floors=[0.03])),
+        ql.Swap(world.leg(), world.leg(isInArrears=True)),
+        ql.Swap([cms], [False]),
+        world.swaption(settlement=par_yield),
+        world.swaption(bermudan=True, settlement=par_yield),
+        ql.Swaption(world.swap(), ql.AmericanExercise(years(1), years(4))),
+        ql.Cap(world.overnight_leg(lookbackDays=5), [0.03]),
+        ql.Cap(world.overnight_leg(averagingMethod=ql.RateAveraging.Simple), [0.03]),
+    ]
+    model = jo.JumpOU(world.curve, [GAUSSIAN])
+    table = jo.compare(book, model, hull_white=hull_white)
+    assert table["jump"].tolist() == pytest.approx(jo.JumpOUEngine(model).npv(book), abs=1e-14)
+    for column in ("", "_dv01", "_vega"):
+        ours, theirs = (table[name + column].tolist() for name in ("jump", "hull_white"))
+        assert ours == pytest.approx(theirs, rel=1e-3, abs=1e-9)

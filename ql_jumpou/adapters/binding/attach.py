@@ -11,13 +11,16 @@ from ..readers import read
 from ..readers.bonds import BondOptionTrade, CallableBondTrade
 from ..readers.cap_floor import CapFloorTrade
 from ..readers.linear import LinearTrade
+from ..readers.rate_coupons import RateCoupons
+from ..readers.structured import StructuredTrade
 from ..readers.swaption import SwaptionTrade
 from ..readers.trades import Trade
-from .bond_results import BondBinding
+from .bond_results import CallableBondBinding
 from .bound import Binding, CapFloorBinding, SwaptionBinding, native_npv
 from .carriers import ADVICE, cap_carrier, rejecting_carrier, swaption_carrier
 from .live import Valuer
 from .registry import INSTRUMENTS, jump_engine_of
+from .structured_results import StructuredBondBinding, StructuredSwapBinding
 
 set_native_engine = original(ql.Instrument, "setPricingEngine")
 _freeze, _unfreeze = original(ql.LazyObject, "freeze"), original(ql.LazyObject, "unfreeze")
@@ -25,7 +28,9 @@ _freeze, _unfreeze = original(ql.LazyObject, "freeze"), original(ql.LazyObject, 
 
 def terms_of(instrument: ql.Instrument) -> Trade:
     """As `read`, but it also serves a proxy that hides the terms of an instrument that is bound."""
-    if type(instrument) in (ql.Instrument, ql.Bond) and (binding := INSTRUMENTS.get(instrument)):
+    if type(instrument) in (ql.Instrument, ql.Bond, ql.Swap) and (
+        binding := INSTRUMENTS.get(instrument)
+    ):
         return binding.trade
     return read(instrument)
 
@@ -78,13 +83,20 @@ def _bind(
     if isinstance(trade, CapFloorTrade):
         binding = CapFloorBinding(engine, valuer, trade)
         return cap_carrier(binding, trade, quote_of)
-    if isinstance(trade, SwaptionTrade) and trade.standard and not trade.exclusive:
+    if isinstance(trade, SwaptionTrade) and trade.european:
         binding = Binding(engine, valuer, trade)
         return swaption_carrier(binding, trade, quote_of)
-    kind = BondBinding if isinstance(trade, CallableBondTrade) else SwaptionBinding
-    binding = kind(engine, valuer, trade)
+    binding = _uncarried_kind(trade)(engine, valuer, trade)
     binding.carried = False
     return rejecting_carrier(binding, quote_of)
+
+
+def _uncarried_kind(trade: Trade) -> type[Binding]:
+    if isinstance(trade, StructuredTrade):
+        return StructuredBondBinding if trade.kind == "bond" else StructuredSwapBinding
+    if isinstance(trade, RateCoupons):
+        return CapFloorBinding
+    return CallableBondBinding if isinstance(trade, CallableBondTrade) else SwaptionBinding
 
 
 def _unless_frozen(binding: Binding, compute: Callable[[], float]) -> Callable[[], float]:

@@ -1,4 +1,4 @@
-"""A bond's prices, yield and spread in QuantLib's definitions, from the model's values."""
+"""A callable bond's prices, yield and spread in QuantLib's definitions, from the model's values."""
 
 import math
 from collections.abc import Callable
@@ -62,7 +62,7 @@ class _SpreadConvention:
         return float(self._converted(rate, self._continuous, self._quoted) - self._zero_rate)
 
 
-class BondBinding(Binding):
+class CallableBondBinding(Binding):
     """With a yield or a price as its argument, each method needs no model, and is QuantLib's."""
 
     __slots__ = ()

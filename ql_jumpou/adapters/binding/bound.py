@@ -9,12 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, NoReturn, TypeVar
 
-import numpy as np
 import QuantLib as ql
 
 from ..native import TRADE_ERRORS
+from ..native.callbacks import revealing
 from ..native.wrapping import original
-from ..readers.cap_floor import CapFloorTrade
+from ..readers.coupon_strips import CouponStrips
+from ..readers.rate_coupons import RateCoupons
 from ..readers.trades import Trade
 from .live import Live, Valuer
 
@@ -105,18 +106,15 @@ class SwaptionBinding(Binding):
 class CapFloorBinding(Binding):
     __slots__ = ()
     HELD = (*Binding.HELD, "optionletsPrice")
-    trade: CapFloorTrade
+    trade: CouponStrips | RateCoupons
 
     def optionletsPrice(self, instrument: ql.CapFloor) -> tuple[float, ...]:
         """One price for each coupon. Those already paid are 0."""
         return self._result("optionletsPrice", self._optionlets)
 
+    @revealing
     def _optionlets(self) -> tuple[float, ...]:
-        cap, payoff = self.trade, self.payoff()
-        prices = np.zeros(len(cap.floating.coupons))
-        options = payoff.signs * self.valuer.pricer().european.prices(payoff.options)
-        prices[cap.chosen] = options.reshape(len(cap.strips), len(cap.chosen)).sum(axis=0)
-        return tuple(prices.tolist())
+        return tuple(self.trade.coupon_values(self.valuer.context(), self.valuer.pricer()).tolist())
 
     def _not_provided(self, instrument: ql.CapFloor) -> NoReturn:
         raise RuntimeError("not provided: of a cap's results, the jump model gives its prices")

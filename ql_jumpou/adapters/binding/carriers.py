@@ -12,6 +12,7 @@ import QuantLib as ql
 
 from ..native import UnsupportedError
 from ..readers.cap_floor import CapFloorTrade
+from ..readers.rate_coupons import RateCoupons
 from ..readers.swaption import SwaptionTrade
 from .live import Live
 
@@ -26,10 +27,15 @@ _ROUNDING = 1e-11  # Of the notional: what thousands of daily coupons can add up
 def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     """For a trade that no native engine can carry.
 
-    Being made for caps, it rejects the trade, so a C++ caller gets an error. Unlike no engine at
-    all, it still tells the trade's observers when the price changes.
+    It is made for another kind of instrument and rejects this one, so a C++ caller gets an error.
+    Unlike no engine at all, it still tells the trade's observers when the price changes.
     """
-    return ql.BachelierCapFloorEngine(live.valuer.curve.handle, quote_of(live.npv))
+    kind = (
+        ql.BachelierSwaptionEngine
+        if isinstance(live.trade, RateCoupons)
+        else ql.BachelierCapFloorEngine
+    )
+    return kind(live.valuer.curve.handle, quote_of(live.npv))
 
 
 def swaption_carrier(live: Live, swaption: SwaptionTrade, quote_of: QuoteOf) -> ql.PricingEngine:

@@ -1,19 +1,22 @@
-"""A `JumpOUEngine` behind a `ql.SwaptionHelper`.
+"""A `JumpOUEngine` behind a `ql.SwaptionHelper` or a `ql.CapHelper`.
 
-A helper builds a new swaption whenever its market moves, and hands it the native engine that it
-has. That engine carries the price of one swaption only, so it is replaced before each use.
+A helper builds a new swaption or cap whenever its market moves, and hands it the native engine that
+it has. That engine carries the price of one trade only, so it is replaced before each use.
 """
 
 from collections.abc import Callable
 
 import QuantLib as ql
 
-from ..native.casts import as_swaption_helper, require_swaption_helper
+from ..native.casts import as_black_helper, as_swaption_helper
 from ..native.pointers import address
 from ..native.wrapping import original
+from ..readers import read
+from ..readers.cap_floor import CapFloorTrade
+from ..readers.cap_helper import cap_of
 from ..readers.swaption import SwaptionTrade
 from .attach import set_native_engine
-from .carriers import swaption_carrier
+from .carriers import cap_carrier, swaption_carrier
 from .live import Live, Valuer
 from .registry import HELPER_CARRIERS, HELPERS
 
@@ -25,45 +28,55 @@ _swaption_of = original(ql.SwaptionHelper, "swaption")
 def attach_helper(
     engine: ql.PricingEngine, valuer: Valuer, helper: ql.BlackCalibrationHelper
 ) -> None:
-    helper = require_swaption_helper(helper)
-    swaption = _swaption_of(helper)
-    trade = SwaptionTrade(swaption)
-    live = Live(engine, valuer, trade)
+    helper = as_black_helper(helper)
 
     def quote_of(compute: Callable[[], float]) -> ql.QuoteHandle:
         return HELPERS.quote(helper, live, compute)
 
-    carrier = swaption_carrier(live, trade, quote_of)
+    if (swaption_helper := as_swaption_helper(helper)) is not None:
+        swaption = _swaption_of(swaption_helper)
+        live = Live(engine, valuer, trade := SwaptionTrade(swaption))
+        carrier = swaption_carrier(live, trade, quote_of)
+        set_native_engine(swaption, carrier)
+    else:
+        live = Live(engine, valuer, cap := read(cap_of(helper)))
+        assert isinstance(cap, CapFloorTrade)
+        carrier = cap_carrier(live, cap, quote_of)
     HELPERS.share(helper, HELPER_CARRIERS, carrier)
     _set_engine(helper, carrier)
-    set_native_engine(swaption, carrier)
 
 
 def set_other_helper_engine(
     helper: ql.BlackCalibrationHelper, engine: "ql.PricingEngine | None"
 ) -> None:
     _set_engine(helper, engine)
-    if HELPERS.callbacks and (known := as_swaption_helper(helper)) is not None:
-        HELPERS.end(known)
+    HELPERS.end(helper)
 
 
 def follow(candidate: object) -> None:
-    """If this is a helper with a `JumpOUEngine`, bind the swaption that it holds now."""
+    """If this is a helper with a `JumpOUEngine`, bind the swaption or cap that it holds now."""
     if not HELPERS.callbacks or not isinstance(candidate, ql.CalibrationHelper):
         return
-    helper = as_swaption_helper(candidate)
-    live = None if helper is None else HELPERS.get(helper)
-    if helper is None or live is None or not isinstance(live.trade, SwaptionTrade):
+    helper = as_black_helper(candidate)
+    if (live := HELPERS.get(helper)) is None:
         return
-    if address(helper.underlying()) == address(live.trade.swap):
+    swaption_helper, trade = as_swaption_helper(helper), live.trade
+    held = None if swaption_helper is None else swaption_helper.underlying()
+    if (
+        held is not None
+        and isinstance(trade, SwaptionTrade)
+        and address(held) == address(trade.swap)
+    ):
         return
-    if _has_an_engine(helper):
+    # A cap cannot be seen, so it is always built again. Nothing else can hold a cap helper's
+    # engine.
+    if isinstance(trade, CapFloorTrade) or _has_an_engine(helper):
         attach_helper(live.engine, live.valuer, helper)
     else:
         HELPERS.end(helper)
 
 
-def _has_an_engine(helper: ql.SwaptionHelper) -> bool:
+def _has_an_engine(helper: ql.BlackCalibrationHelper) -> bool:
     """A swaption can keep an entry alive after its helper is freed, and the address be reused.
 
     Setting any engine replaces the entry, so a new helper that finds one has no engine at all.

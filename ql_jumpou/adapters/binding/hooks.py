@@ -10,7 +10,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..native import UnsupportedError, coupon_pricers, unannounced
+from ..native import UnsupportedError, constructors, coupon_pricers, unannounced
 from ..native.callbacks import revealing
 from ..native.wrapping import Function, original, wrap
 from . import attach, helpers
@@ -25,7 +25,9 @@ _RESULTS = {
         "vega optionletsPrice optionletsVega optionletsDelta optionletsStdDev "
         "optionletsDiscountFactor optionletsAtmForward"
     ),
-    ql.Bond: "settlementValue dirtyPrice cleanPrice bondYield",
+    ql.Bond: "settlementValue dirtyPrice cleanPrice bondYield accruedAmount nextCouponRate",
+    ql.Swap: "legNPV legBPS startDiscounts endDiscounts npvDateDiscount",
+    ql.FloatFloatSwap: "fairSpread1 fairSpread2",
     ql.CallableBond: "OAS cleanPriceOAS effectiveDuration effectiveConvexity",
 }
 # The methods in which C++ asks other instruments for their prices.
@@ -157,6 +159,7 @@ def _only_when_bound(name: str) -> property:
 def install() -> None:
     unannounced.install()
     coupon_pricers.install()
+    constructors.install()
     for owner, names in _HOLDERS.items():
         for name in names.split():
             wrap(owner, name, _explaining_rejections)

@@ -52,9 +52,11 @@ class Live:
     def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
         self.engine, self.valuer, self.trade, self._version = engine, valuer, trade, -1
         self.watches = (valuer.watch, *(index.watch for index in trade.indexes))
+        if observables := trade.observables():
+            self.watches += (Watch(*observables),)
 
     def payoff(self) -> Payoff:
-        return self.trade.payoff(self.valuer.context())
+        return self.trade.summed_payoff(self.valuer.context())
 
     def version(self) -> int:
         """A number that grows whenever one of the watches fires."""

@@ -17,14 +17,13 @@ def as_swaption_helper(helper: ql.CalibrationHelper) -> "ql.SwaptionHelper | Non
     return helper
 
 
-def require_swaption_helper(helper: ql.CalibrationHelper) -> ql.SwaptionHelper:
-    swaption_helper = as_swaption_helper(helper)
-    if swaption_helper is None:
+def as_black_helper(helper: ql.CalibrationHelper) -> ql.BlackCalibrationHelper:
+    black = ql.as_black_helper(helper)
+    if black is None or not address(black):
         raise UnsupportedError(
-            "ql.CapHelper hides its cap and strike from Python: build the ql.Cap yourself and pass "
-            "Target(cap, normal_volatility=...)"
+            "of QuantLib's helpers, only SwaptionHelper and CapHelper are priced"
         )
-    return swaption_helper
+    return black
 
 
 @lru_cache(maxsize=1 << 16)

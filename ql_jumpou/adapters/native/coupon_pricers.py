@@ -113,6 +113,28 @@ def _is_adjusted_now(coupon: ql.FloatingRateCoupon) -> bool:
         return not fixed and "pricer not set" not in str(error)
 
 
+def with_a_pricer(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
+    """An IBOR coupon that can forecast: itself, or else a twin with QuantLib's default pricer."""
+    try:
+        coupon.indexFixing()
+    except RuntimeError as error:
+        if "pricer not set" in str(error):
+            convention = [coupon.fixingConvention()] if hasattr(coupon, "fixingConvention") else []
+            coupon = ql.IborCoupon(
+                *(
+                    coupon.date(),
+                    coupon.nominal(),
+                    coupon.accrualStartDate(),
+                    coupon.accrualEndDate(),
+                ),
+                *(coupon.fixingDays(), ql.as_iborindex(coupon.index()), coupon.gearing()),
+                *(coupon.spread(), coupon.referencePeriodStart(), coupon.referencePeriodEnd()),
+                *(coupon.dayCounter(), False, coupon.exCouponDate(), *convention),
+            )
+            _set_pricer(coupon, ql.BlackIborCouponPricer())
+    return coupon
+
+
 def _may_have_been_read(flows: Sequence[ql.CashFlow]) -> bool:
     if not _SHOWS_ITS_PRICER:
         return True
@@ -135,6 +157,7 @@ def _announcing(set_pricer: Function) -> Function:
 
 def install() -> None:
     wrap(ql.FloatingRateCoupon, "setPricer", _announcing)
+    wrap(ql.CappedFlooredCoupon, "setPricer", _announcing)
     # A script may have imported the function `setCouponPricer` by name already, so the wrapper
     # goes around the compiled function that it calls.
     wrap(import_module("QuantLib._QuantLib"), "setCouponPricer", _announcing)

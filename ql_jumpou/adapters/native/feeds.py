@@ -1,7 +1,8 @@
 """Market data, asked of QuantLib once per date and change, and shared by all trades."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,6 +17,8 @@ from .unannounced import ANY_CHANGE, TERMS_CHANGE
 
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""
+_Result = TypeVar("_Result")
+_MOST_RESULTS = 50_000  # More than a book has periods. It bounds a loop over evaluation dates.
 _ANY_DAY_COUNTER = ql.Actual365Fixed()
 
 
@@ -64,13 +67,42 @@ class CurveFeed:
 
 
 class IndexFeed:
-    """One index on one forwarding handle. `ibor` is false for compounded overnight coupons."""
+    """One index on its curves.
 
-    def __init__(self, index: ql.IborIndex, ibor: bool) -> None:
+    Attributes:
+        ibor: False for overnight coupons, which a dual-curve model's spread does not move.
+        curve: The forwarding curve or, of a swap index, the curve that discounts its swap.
+        fixings: Fires when the index's fixings change.
+    """
+
+    def __init__(
+        self,
+        index: ql.InterestRateIndex,
+        ibor: bool,
+        curve: ql.YieldTermStructureHandle,
+        without_curves: ql.InterestRateIndex,
+        forecast_index: "IndexFeed | None" = None,
+    ) -> None:
         self.index, self.name, self.ibor = index, index.name(), ibor
-        self.curve = curve_feed(index.forwardingTermStructure())
-        self.fixings = Watch(index.clone(ql.YieldTermStructureHandle()))
+        self.curve, self.fixings = curve_feed(curve), Watch(without_curves)
         self.watch = Watch(self.curve.watch.signal.quote, self.fixings.signal.quote)
+        self._forecast_index, self._version = forecast_index, -1
+
+    @property
+    def forecast_index(self) -> "IndexFeed":
+        """The index itself or, of a swap index, that of its floating leg."""
+        return self._forecast_index or self
+
+    def remembered(self, work: Callable[..., _Result], *arguments: Hashable) -> _Result:
+        """`work(index, *arguments)`, which all trades share until a calendar changes."""
+        if self._version != TERMS_CHANGE.version or len(self._results) > _MOST_RESULTS:
+            self._results: dict[Hashable, Any] = {}
+            self._version = TERMS_CHANGE.version
+        key = work, arguments
+        if key not in self._results:
+            self._results[key] = work(self.index, *arguments)
+        result: _Result = self._results[key]
+        return result
 
     def growth(self, periods: Serials) -> Floats:
         """P(start)/P(end) on the forwarding curve, for the two rows of `periods`."""
@@ -96,7 +128,24 @@ def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
     conventions = index.fixingDays(), index.businessDayConvention(), index.endOfMonth()
     curve = address(index.forwardingTermStructure().asObservable())
     key = index.name(), index.fixingCalendar().name(), conventions, curve, ibor
-    return _indexes.get(key) or _indexes.setdefault(key, IndexFeed(index, ibor))
+    if (feed := _indexes.get(key)) is None:
+        without_curves = index.clone(ql.YieldTermStructureHandle())
+        feed = _indexes[key] = IndexFeed(
+            index, ibor, index.forwardingTermStructure(), without_curves
+        )
+    return feed
+
+
+def swap_index_feed(index: ql.SwapIndex) -> IndexFeed:
+    """The feed holds the index, so the index's address is a safe key."""
+    if (feed := _indexes.get((address(index),))) is None:
+        overnight = ql.as_overnight_swap_index(index)
+        floating = index_feed(index.iborIndex(), overnight is None or not address(overnight))
+        curve = index.discountingTermStructure() or index.forwardingTermStructure()
+        without_curves = index.clone(*[ql.YieldTermStructureHandle()] * 2)
+        feed = IndexFeed(index, floating.ibor, curve, without_curves, floating)
+        _indexes[address(index),] = feed
+    return feed
 
 
 class PricingContext:

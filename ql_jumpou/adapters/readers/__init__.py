@@ -6,16 +6,19 @@ import QuantLib as ql
 
 from ..native import UnsupportedError
 from .bonds import CallableBondTrade
-from .cap_floor import CapFloorTrade
+from .cap_floor import read_cap_floor
+from .cash_swaption import read_swaption
 from .classes import PLAIN_BONDS, PLAIN_SWAPS, describe, real_class
-from .linear import FraTrade, read_bond, read_swap
+from .linear import FraTrade
+from .structured import read_bond, read_swap
 from .swaption import SwaptionTrade
 from .trades import Trade
 
 # A class must match exactly. QuantLib's other swaps and bonds have terms of their own.
 _READERS: dict[type, Callable[[ql.Instrument], Trade]] = {
-    **dict.fromkeys([ql.Swaption, ql.NonstandardSwaption], SwaptionTrade),
-    **dict.fromkeys([ql.CapFloor, ql.Cap, ql.Floor, ql.Collar], CapFloorTrade),
+    ql.Swaption: read_swaption,
+    ql.NonstandardSwaption: SwaptionTrade,
+    **dict.fromkeys([ql.CapFloor, ql.Cap, ql.Floor, ql.Collar], read_cap_floor),
     **dict.fromkeys([ql.CallableFixedRateBond, ql.CallableZeroCouponBond], CallableBondTrade),
     **dict.fromkeys(PLAIN_SWAPS, read_swap),
     **dict.fromkeys(PLAIN_BONDS, read_bond),

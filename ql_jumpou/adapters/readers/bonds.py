@@ -11,30 +11,27 @@ from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.feeds import PricingContext, Serials, first_payment_from
 from ..native.pointers import cpp_class
-from .cashflows import Kind, kind_of
+from .cashflows import CERTAIN, NEVER, Kind, ex_date, kind_of
 from .classes import PLAIN_BONDS, describe, real_class
 from .trades import OptionTrade, Plan, Rows, fixed_rows, plan_of
-
-_NEVER = ql.Date.maxDate().serialNumber() + 1
 
 
 class _FixedFlows:
     def __init__(self, bond: ql.Bond) -> None:
         self._flows = bond.cashflows()
         kinds = [kind_of(flow) for flow in self._flows]
-        if {Kind.IBOR, Kind.OVERNIGHT} & set(kinds):
+        if set(kinds).difference(CERTAIN):
             raise UnsupportedError("an option on a floating-rate bond is not supported")
         self._coupons = [ql.as_coupon(flow) for flow in self._flows]
         self.payments = np.array([flow.date().serialNumber() for flow in self._flows])
         self.amounts = np.array([flow.amount() for flow in self._flows])
         self.is_coupon = np.array([kind is Kind.FIXED for kind in kinds])
-        ex_dates = np.array([c.exCouponDate().serialNumber() if c else 0 for c in self._coupons])
-        self.ex_dates = np.where(ex_dates > 0, ex_dates, _NEVER)
+        self.ex_dates = np.array([ex_date(flow) for flow in self._flows])
 
     def accrued(self, date: int) -> float:
         """Interest accrued on the next payment. It is negative while the bond trades ex-coupon."""
         later = self.payments > date
-        due = self.is_coupon & later & (self.payments == self.payments[later].min(initial=_NEVER))
+        due = self.is_coupon & later & (self.payments == self.payments[later].min(initial=NEVER))
         return float(
             sum(self._coupons[j].accruedAmount(date_of(date)) for j in np.flatnonzero(due))
         )

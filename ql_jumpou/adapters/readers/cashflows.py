@@ -1,11 +1,14 @@
-"""Which kind of cash flow is this? Anything but a plain one is refused by name."""
+"""Which kind of cash flow is this? Anything that is not priced is refused by name."""
 
+import math
 from enum import Enum
 from functools import cache
+from typing import NamedTuple
 
 import QuantLib as ql
 
 from ..native import UnsupportedError
+from ..native.capped_coupons import inside
 from ..native.pointers import cpp_class
 
 
@@ -14,19 +17,36 @@ class Kind(Enum):
     FIXED = "a fixed coupon"
     IBOR = "an IBOR coupon"
     OVERNIGHT = "an overnight coupon"
+    IN_ARREARS = "an in-arrears coupon"
+    CMS = "a CMS coupon"
+    CAPPED = "a capped or floored coupon"
+    CAPPED_OVERNIGHT = "a capped or floored coupon on an overnight rate"
+
+
+NEVER: int = ql.Date.maxDate().serialNumber() + 1
+CERTAIN, FLOATING = (Kind.PAYMENT, Kind.FIXED), (Kind.IBOR, Kind.OVERNIGHT)
 
 
 @cache
-def _plain_classes() -> dict[int, Kind]:
+def _known_classes() -> dict[int, Kind]:
     start, end = ql.Date(2, 1, 2020), ql.Date(2, 7, 2020)
+    ibor = end, 1.0, start, end, 2, ql.Euribor6M()
+    cms = *ibor[:-1], ql.EuriborSwapIsdaFixA(ql.Period("2Y"))
+    overnight = ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Estr())
     samples = [
         (ql.SimpleCashFlow(1.0, end), Kind.PAYMENT),
         (ql.Redemption(1.0, end), Kind.PAYMENT),
         (ql.AmortizingPayment(1.0, end), Kind.PAYMENT),
         (ql.FixedRateCoupon(end, 1.0, 0.0, ql.Actual360(), start, end), Kind.FIXED),
-        (ql.IborCoupon(end, 1.0, start, end, 2, ql.Euribor6M()), Kind.IBOR),
-        (ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Estr()), Kind.OVERNIGHT),
+        (ql.IborCoupon(*ibor), Kind.IBOR),
+        (overnight, Kind.OVERNIGHT),
+        (ql.CmsCoupon(*cms), Kind.CMS),
+        (ql.CappedFlooredCoupon(ql.IborCoupon(*ibor)), Kind.CAPPED),
+        (ql.CappedFlooredIborCoupon(*ibor), Kind.CAPPED),
+        (ql.CappedFlooredCmsCoupon(*cms), Kind.CAPPED),
     ]
+    if hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
+        samples.append((ql.CappedFlooredOvernightIndexedCoupon(overnight), Kind.CAPPED_OVERNIGHT))
     return {cpp_class(ql.Leg([flow])[0]): kind for flow, kind in samples}
 
 
@@ -36,23 +56,69 @@ def kind_of(flow: ql.CashFlow) -> Kind:
     A capped coupon looks like a plain one to Python, and pays like one while its cap is far away,
     so only its C++ class gives it away for certain.
     """
-    kind = _plain_classes().get(cpp_class(flow))
+    kind = _known_classes().get(cpp_class(flow))
     if kind is None:
-        raise UnsupportedError(f"{_describe(flow)}, paid on {flow.date().ISO()}, is not supported")
+        raise refusal(_describe(flow), flow)
+    if kind is Kind.IBOR and ql.as_floating_rate_coupon(flow).isInArrears():
+        return Kind.IN_ARREARS
     return kind
+
+
+def ex_date(flow: ql.CashFlow) -> int:
+    """The date from which the flow belongs to an earlier holder."""
+    coupon = ql.as_coupon(flow)
+    return (0 if coupon is None else coupon.exCouponDate().serialNumber()) or NEVER
+
+
+def refusal(what: str, flow: ql.CashFlow) -> UnsupportedError:
+    return UnsupportedError(f"{what}, paid on {flow.date().ISO()}, is not supported")
 
 
 def _describe(flow: ql.CashFlow) -> str:
     coupon = ql.as_floating_rate_coupon(flow)
     if coupon is None:
         return "an inflation-linked, equity-linked or other indexed cash flow"
+    for cast, name in (
+        ("as_multiple_resets_coupon", "a coupon with multiple resets"),
+        ("as_sub_periods_coupon", "a coupon with multiple resets"),
+        ("as_stub_ibor_coupon", "a coupon on a stub index"),
+    ):
+        if hasattr(ql, cast) and getattr(ql, cast)(flow) is not None:
+            return name
     if ql.as_iborindex(coupon.index()) is None:
-        return f"a CMS or other coupon on {coupon.index().name()}"
-    return "a capped or floored coupon (or one with multiple resets, a range or a stub index)"
+        return f"a CMS spread, digital or other coupon on {coupon.index().name()}"
+    return "a digital, range accrual or stripped option coupon"
 
 
-def floating_coupon(flow: ql.CashFlow) -> ql.FloatingRateCoupon:
-    coupon = ql.as_floating_rate_coupon(flow)
-    if coupon.isInArrears():
-        raise UnsupportedError(f"in-arrears fixing (paid on {flow.date().ISO()}) is not supported")
-    return coupon
+class Limited(NamedTuple):
+    """A coupon's plain part, and the limits on its rate.
+
+    Attributes:
+        naked: Whether it pays only what the limits add. A lone cap then counts as bought.
+    """
+
+    coupon: ql.FloatingRateCoupon
+    kind: Kind
+    floor: float = -math.inf
+    cap: float = math.inf
+    naked: bool = False
+
+
+def limited(flow: ql.CashFlow, kind: Kind) -> Limited:
+    """For a floating coupon of any kind."""
+    naked = False
+    if kind is Kind.CAPPED:
+        coupon, floor, cap = inside(flow)
+    elif kind is Kind.CAPPED_OVERNIGHT:
+        capped = ql.as_capped_floored_overnight_indexed_coupon(flow)
+        if capped.dailyCapFloor():
+            raise refusal("a cap or floor on each daily overnight rate", flow)
+        coupon, floor, cap = capped.underlying(), capped.floor(), capped.cap()
+        naked = capped.nakedOption()
+    else:
+        return Limited(ql.as_floating_rate_coupon(flow), kind)
+    if (kind := kind_of(coupon)) in (Kind.CAPPED, Kind.CAPPED_OVERNIGHT):
+        raise refusal("a cap or floor around another one", flow)
+    absent = (None, ql.nullDouble())
+    floor, cap = -math.inf if floor in absent else floor, math.inf if cap in absent else cap
+    return Limited(coupon, kind, floor, cap, naked)

@@ -25,6 +25,8 @@ PLAIN_BONDS = (
     ql.FloatingRateBond,
     ql.AmortizingFixedRateBond,
     ql.AmortizingFloatingRateBond,
+    ql.CmsRateBond,
+    ql.AmortizingCmsRateBond,
 )
 _BASES = (ql.Instrument, ql.Bond, ql.Swap, ql.FixedVsFloatingSwap)
 
@@ -46,6 +48,7 @@ def _plain_cpp_classes() -> frozenset[int]:
     leg = ql.FixedRateLeg(dates, counter, [1.0], [0.0])
     vanilla = ql.VanillaSwap(ql.Swap.Payer, 1.0, dates, 0.0, counter, dates, index, 0.0, counter)
     fixed, floating = (dates, [0.0], counter), (dates, index, counter)
+    cms = dates, ql.EuriborSwapIsdaFixA(ql.Period("2Y")), counter
     samples = [
         ql.Swap(leg, leg),
         vanilla,
@@ -58,6 +61,8 @@ def _plain_cpp_classes() -> frozenset[int]:
         ql.FloatingRateBond(0, 1.0, *floating),
         ql.AmortizingFixedRateBond(0, [1.0], *fixed),
         ql.AmortizingFloatingRateBond(0, [1.0], *floating),
+        ql.CmsRateBond(0, 1.0, *cms, ql.Following, 2, [1.0], [0.0], [], []),
+        ql.AmortizingCmsRateBond(0, [1.0], *cms),
     ]
     return frozenset(map(cpp_class, samples))
 

@@ -5,33 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff
+from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff, fixed_flows
 from ..native.feeds import IndexFeed, PricingContext, index_feed
 from ..native.pointers import address
-from .cashflows import Kind, floating_coupon, kind_of
+from .cashflows import FLOATING, Kind, ex_date, kind_of
 from .trades import Trade
 
-_FLOATING = (Kind.IBOR, Kind.OVERNIGHT)
+Legs = Sequence[tuple[float, Sequence[ql.CashFlow]]]
+"""Each leg, with −1 if it is paid and +1 if it is received."""
 
 
 class LinearTrade(Trade):
     """Each coupon pays what QuantLib forecasts for it from its index's curve."""
 
-    def __init__(self, kind: str, legs: Sequence[tuple[float, Sequence[ql.CashFlow]]]) -> None:
+    def __init__(self, kind: str, legs: Legs, last: int = 0) -> None:
+        """`last` is the last payment of the instrument, where these legs are only part of it."""
         self.kind = kind
         self._legs = [(sign, ql.Leg(flows)) for sign, flows in legs]
         feeds: dict[int, IndexFeed] = {}
         for flow in (flow for _, flows in legs for flow in flows):
-            if (found := kind_of(flow)) in _FLOATING:
-                index = floating_coupon(flow).index()
+            if (found := kind_of(flow)) in FLOATING:
+                index = ql.as_floating_rate_coupon(flow).index()
                 if address(index) not in feeds:
                     feeds[address(index)] = index_feed(ql.as_iborindex(index), found is Kind.IBOR)
         self.indexes = tuple(feeds.values())
-        self._last = max((f.date().serialNumber() for _, leg in legs for f in leg), default=0)
+        self._last = last or max(
+            (f.date().serialNumber() for _, leg in legs for f in leg), default=0
+        )
 
     def observables(self) -> Sequence[ql.Observable]:
         """The floating coupons, which pass on the changes of their pricers."""
-        return [flow for _, leg in self._legs for flow in leg if kind_of(flow) in _FLOATING]
+        return [flow for _, leg in self._legs for flow in leg if kind_of(flow) in FLOATING]
 
     def npv(self, context: PricingContext) -> float:
         if context.has_expired(self._last):
@@ -43,13 +47,18 @@ class LinearTrade(Trade):
             s * float(ql.CashFlows.npv(leg, curve, included, date, date)) for s, leg in self._legs
         )
 
+    def summed_payoff(self, context: PricingContext) -> Payoff:
+        return Payoff(
+            fixed_flows(np.array([self.npv(context)]), np.zeros(1)), NO_OPTIONS, np.zeros(0)
+        )
+
     def payoff(self, context: PricingContext) -> Payoff:
         """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
         first, rows = context.first_payment(), []
         for sign, leg in () if context.has_expired(self._last) else self._legs:
             for flow in leg:
                 payment = flow.date().serialNumber()
-                if payment >= first and not _trades_ex_coupon(flow, context.reference):
+                if payment >= first and ex_date(flow) > context.reference:
                     amount = flow.amount()
                     growing, start, end = _growing_part(flow, context.today)
                     rows.append((sign * (amount - growing), payment, payment, payment, False))
@@ -65,11 +74,6 @@ class LinearTrade(Trade):
         return Payoff(flows, NO_OPTIONS, np.zeros(0))
 
 
-def _trades_ex_coupon(flow: ql.CashFlow, date: int) -> bool:
-    coupon = ql.as_coupon(flow)
-    return coupon is not None and 0 < coupon.exCouponDate().serialNumber() <= date
-
-
 def _growing_part(flow: ql.CashFlow, today: int) -> tuple[float, int, int]:
     """The part of a coupon that is proportional to the growth of money, and that period."""
     coupon = ql.as_floating_rate_coupon(flow)
@@ -83,15 +87,6 @@ def _growing_part(flow: ql.CashFlow, today: int) -> tuple[float, int, int]:
         start.serialNumber(),
         end.serialNumber(),
     )
-
-
-def read_swap(swap: ql.Swap) -> LinearTrade:
-    legs = range(swap.numberOfLegs())
-    return LinearTrade("swap", [(-1.0 if swap.payer(j) else 1.0, swap.leg(j)) for j in legs])
-
-
-def read_bond(bond: ql.Bond) -> LinearTrade:
-    return LinearTrade("bond", [(1.0, bond.cashflows())])
 
 
 class FraTrade(Trade):

@@ -4,16 +4,17 @@
 the forwarding curve's growth over that period could not be shown to give it.
 """
 
-from functools import lru_cache
+from contextlib import suppress
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
+import numpy as np
 import QuantLib as ql
 
-from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.feeds import IndexFeed
-from ..native.unannounced import TERMS_CHANGE
+from .overnight import OvernightTerms, observation
+
+_ROUNDING = 2e-15  # In the growth of one unit of money over a period
 
 
 def index_rate(coupon: ql.FloatingRateCoupon, from_pricer: bool) -> float:
@@ -27,19 +28,9 @@ class ForecastPeriod(NamedTuple):
     span: float
 
 
-_Candidates = dict[tuple[int, int, int], list[ForecastPeriod]]
-
-
-def _period(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> ForecastPeriod:
-    return ForecastPeriod(
-        start.serialNumber(), end.serialNumber(), index.dayCounter().yearFraction(start, end)
-    )
-
-
-@lru_cache(maxsize=1)
-def _known_candidates(terms_version: int) -> WeakKeyDictionary[IndexFeed, _Candidates]:
-    """Periods already worked out, by index. A change to any calendar starts a new table."""
-    return WeakKeyDictionary()
+def period_between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> ForecastPeriod:
+    span = index.dayCounter().yearFraction(start, end)
+    return ForecastPeriod(start.serialNumber(), end.serialNumber(), span)
 
 
 def _ibor_candidates(
@@ -49,8 +40,8 @@ def _ibor_candidates(
     calendar, days = index.fixingCalendar(), index.fixingDays()
     start = calendar.advance(date_of(fixing), days, ql.Days)
     end = calendar.advance(calendar.advance(date_of(finish), -lag, ql.Days), days, ql.Days)
-    par = _period(index, start, max(end, start + 1))
-    indexed = _period(index, start, index.maturityDate(start))
+    par = period_between(index, start, max(end, start + 1))
+    indexed = period_between(index, start, index.maturityDate(start))
     return [par] if par == indexed else [par, indexed]
 
 
@@ -61,9 +52,7 @@ def ibor_period(
 
     It may match neither, since a coupon keeps the period that it had before a new holiday.
     """
-    key = fixing, finish, coupon.fixingDays()
-    known = _known_candidates(TERMS_CHANGE.version).setdefault(feed, {})
-    candidates = known.get(key) or known.setdefault(key, _ibor_candidates(feed.index, *key))
+    candidates = feed.remembered(_ibor_candidates, fixing, finish, coupon.fixingDays())
     matches = _matching(feed, coupon, candidates, False)
     if matches is None:
         return candidates[0], len(candidates) > 1
@@ -71,38 +60,33 @@ def ibor_period(
 
 
 def overnight_period(
-    feed: IndexFeed, coupon: ql.FloatingRateCoupon, begin: int, finish: int
+    feed: IndexFeed, coupon: ql.FloatingRateCoupon, terms: OvernightTerms
 ) -> tuple[ForecastPeriod, bool]:
-    overnight, index = ql.as_overnight_indexed_coupon(coupon), feed.index
-    refused = {
-        "arithmetic averaging": overnight.averagingMethod() != ql.RateAveraging.Compound,
-        "a lookback": overnight.fixingDays() > 0,
-        "a lockout": overnight.lockoutDays() > 0,
-        "a daily compounded spread": getattr(overnight, "compoundSpreadDaily", bool)()
-        and coupon.spread(),
-        "a rate period apart from the accrual period": _is_shifted(overnight, begin, finish),
-        "rate rounding": _is_rounded(coupon),
-    }
-    for term in filter(refused.get, refused):
-        raise UnsupportedError(f"an option on overnight coupons with {term} is not supported")
-    period = _period(index, date_of(begin), date_of(finish))
-    regular = all(index.isValidFixingDate(date_of(date)) for date in (begin, finish))
-    return period, not (regular and _matching(feed, coupon, [period], True))
+    index, begin, finish = feed.index, date_of(terms.begin), date_of(terms.finish)
+    if terms.plain and index.isValidFixingDate(begin) and index.isValidFixingDate(finish):
+        period = period_between(index, begin, finish)
+        if _matching(feed, coupon, [period], True):
+            return period, False
+    start, end, _ = observation(feed, terms)
+    period = period_between(index, date_of(start), date_of(end))
+    return period._replace(span=_divisor(coupon, terms, period.span)), True
 
 
-def _is_shifted(coupon: ql.OvernightIndexedCoupon, begin: int, finish: int) -> bool:
-    if not hasattr(coupon, "rateComputationStartDate"):
-        return False
-    start, end = coupon.rateComputationStartDate(), coupon.rateComputationEndDate()
-    return start.serialNumber() not in (0, begin) or end.serialNumber() not in (0, finish)
+def _divisor(coupon: ql.FloatingRateCoupon, terms: OvernightTerms, span: float) -> float:
+    """The time over which the interest is a rate: that of its fixings, or else the coupon's own.
 
-
-def _is_rounded(coupon: ql.FloatingRateCoupon) -> bool:
-    try:
-        exact = coupon.rate() * coupon.accrualPeriod() * coupon.nominal()
-    except RuntimeError:  # Pricing reports the missing curve or fixing, if it needs this coupon.
-        return False
-    return bool(abs(coupon.amount() - exact) > 1e-14 * abs(coupon.nominal()))
+    Releases of QuantLib differ in this where the two are not the same.
+    """
+    own = float(coupon.accrualPeriod())
+    if terms.averaged:
+        return own
+    if own != span:
+        with suppress(RuntimeError):  # Without a forecast, the current releases' rule is assumed.
+            overnight = ql.as_overnight_indexed_coupon(coupon)
+            interest = np.prod(1 + np.multiply(overnight.indexFixings(), overnight.dt())) - 1
+            if abs(interest - own * coupon.adjustedFixing()) < 1e-9 * abs(interest):
+                return own
+    return span
 
 
 def _matching(
@@ -117,4 +101,5 @@ def _matching(
         ]
     except RuntimeError:  # No curve yet, or a coupon in the past.
         return None
-    return [p for p, g in zip(periods, growths, strict=True) if abs(1 + rate * p.span - g) < 2e-15]
+    pairs = zip(periods, growths, strict=True)
+    return [period for period, growth in pairs if abs(1 + rate * period.span - growth) < _ROUNDING]

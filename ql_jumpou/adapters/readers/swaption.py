@@ -1,20 +1,174 @@
-"""European and Bermudan swaptions, on standard or amortising swaps."""
+"""European, Bermudan and American swaptions, on standard or amortising swaps."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 import QuantLib as ql
 
+from ...core.checks import Numbers
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
 from ..native import UnsupportedError
+from ..native.casts import date_of
+from ..native.constructors import RebateTerms, rebate_terms
 from ..native.feeds import PricingContext
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
-from .floating_leg import FloatingLeg, settle_fixed_periods
-from .trades import OptionTrade, Plan, Quoted, fixed_rows, joined_rows, plan_of, present_values
+from .floating_leg import FloatingLeg, in_merging_order, settle_fixed_periods
+from .trades import (
+    OptionTrade,
+    Plan,
+    Quoted,
+    Rows,
+    fixed_rows,
+    joined_rows,
+    plan_of,
+    present_values,
+)
 
 _FIXED = np.dtype([("accrual_start", "i4"), ("payment", "i4"), ("amount", "f8"), ("size", "f8")])
+_NO_EXCHANGES = np.zeros(0, _FIXED)
+
+
+class SwaptionTrade(OptionTrade):
+    """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date.
+
+    A capital exchange goes with the coupon that is paid on the same day.
+
+    Attributes:
+        standard: Whether the instrument is a `ql.Swaption`.
+        vanilla: Whether it has only terms that QuantLib's Hull-White engines price.
+        delivers: Whether exercise starts the swap, and does not pay its value in cash.
+        side: +1 for a payer, and −1 for a receiver.
+    """
+
+    american, delivers = False, True
+    _exchanges: Numbers = _NO_EXCHANGES
+    _rebates: tuple[list[int], RebateTerms] | None = None
+
+    def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
+        self.standard = isinstance(option, ql.Swaption)
+        if self.standard:
+            if _settles_in_cash(option.settlementType(), option.settlementMethod()):
+                self.delivers = False
+            self.swap = option.underlying()
+            self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
+            self.fixed = fixed_coupons(self.swap.fixedLeg())
+        elif hasattr(option, "exercise"):
+            self.swap = option.underlyingSwap()
+            self._read_nonstandard_legs()
+        else:
+            raise UnsupportedError(
+                "a NonstandardSwaption needs QuantLib 1.44, the first to show its exercise dates"
+            )
+        self.indexes = (self.floating.index,)
+        self.side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
+        self._read_exercise(option.exercise())
+
+    def _read_nonstandard_legs(self) -> None:
+        (fixed, paid), (floating, received) = map(
+            _split, (self.swap.fixedLeg(), self.swap.floatingLeg())
+        )
+        self.floating, self.fixed = FloatingLeg(floating), fixed_coupons(fixed)
+        exchanges = []
+        for flows, coupons, sign in ((paid, self.fixed, -1), (received, self.floating.coupons, 1)):
+            for flow in flows:
+                payment = flow.date().serialNumber()
+                start = coupons["accrual_start"][coupons["payment"] == payment][0]
+                exchanges.append((start, payment, sign * flow.amount(), 0.0))
+        self._exchanges = np.array(exchanges, dtype=_FIXED)
+
+    def _read_exercise(self, exercise: ql.Exercise) -> None:
+        dates = [date.serialNumber() for date in exercise.dates()]
+        if cpp_class(exercise) == _rebated_class():
+            # No engine of QuantLib's pays a plain swaption's rebate, so it has no agreed meaning.
+            if self.standard:
+                raise UnsupportedError("an exercise rebate needs a NonstandardSwaption")
+            if (terms := rebate_terms(exercise)) is None:
+                raise UnsupportedError(
+                    "an exercise rebate built before ql_jumpou's import is hidden"
+                )
+            self._rebates = dates, terms
+        if exercise.type() == ql.Exercise.American:
+            # Between two accrual starts the delivered swap is one asset, so waiting is never worse.
+            starts = np.append(self.fixed["accrual_start"], self.floating.coupons["accrual_start"])
+            dates = [*starts[(starts >= dates[0]) & (starts <= dates[-1])].tolist(), dates[-1]]
+            self.american = True
+        self.exercises: list[int] = sorted(set(dates))
+        self.exclusive = len(self.exercises) > 1
+        style = "American " if self.american else "Bermudan " if self.exclusive else ""
+        self.kind = f"{style}swaption"
+        self.european = self.standard and exercise.type() == ql.Exercise.European
+
+    @property
+    def vanilla(self) -> bool:
+        return not (
+            self.american or self.floating.overnight or self._rebates or len(self._exchanges)
+        )
+
+    def _expiries(self, context: PricingContext) -> list[int]:
+        """The exercise dates that are still to come, and that still deliver something."""
+        first = context.first_exercise()
+        if self.american and context.today < self.exercises[-1]:
+            first = context.today
+        last = max(self.floating.coupons["accrual_start"].max(), self.fixed["accrual_start"].max())
+        return [
+            date for date in self.exercises if first <= date and (date <= last or self._rebates)
+        ]
+
+    def _build(self, context: PricingContext) -> Plan:
+        self.floating.refresh()
+        if not (expiries := self._expiries(context)):
+            return plan_of([], [], [])
+        floating, starts, live = self.floating.delivered(expiries, context.today)
+        fixed, exchanges = self.fixed, self._exchanges
+        payments = np.concatenate([fixed["payment"], exchanges["payment"]])
+        amounts = np.concatenate([-fixed["amount"], exchanges["amount"]])
+        rows = joined_rows([floating, fixed_rows(payments, amounts)])
+        rows.amounts[:] *= self.side
+        starts = np.concatenate([starts, fixed["accrual_start"], exchanges["accrual_start"]])
+        rebates = [self._rebate_on(date) for date in expiries] if self._rebates else []
+        self._forecasts, self._reusable = settle_fixed_periods(rows, *rebates), not live
+        order = in_merging_order(rows)
+        delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
+        if rebates:
+            delivered = [joined_rows(pair) for pair in zip(rebates, delivered, strict=True)]
+        return plan_of(delivered, expiries, [1.0] * len(expiries))
+
+    def _rebate_on(self, expiry: int) -> Rows:
+        assert self._rebates is not None
+        dates, (amounts, days, calendar, convention) = self._rebates
+        payment = calendar.advance(date_of(expiry), days, ql.Days, convention).serialNumber()
+        return fixed_rows([max(payment, expiry)], [amounts[dates.index(expiry)]])
+
+    def payoff(self, context: PricingContext) -> Payoff:
+        payoff = super().payoff(context)
+        return payoff._replace(options=payoff.options.netted()) if self.floating.daily else payoff
+
+    def annuity_and_strike(self, expiry: int, context: PricingContext) -> tuple[float, float]:
+        """Of the swap delivered on a date. As in QuantLib, a spread counts against the strike."""
+        fixed, coupons = self.fixed[self.fixed["accrual_start"] >= expiry], self.floating.coupons
+        discounts = context.curve.discounts(fixed["payment"])
+        annuity, paid = float(fixed["size"] @ discounts), float(fixed["amount"] @ discounts)
+        if coupons["spread"].any():
+            floating = coupons[coupons["accrual_start"] >= expiry]
+            margins = floating["size"] * floating["spread"]
+            paid -= float(margins @ context.curve.discounts(floating["payment"]))
+        return annuity, paid / annuity if annuity else 0.0
+
+    def quoting(self, context: PricingContext) -> Quoted | None:
+        plan = self.plan(context)
+        if len(plan.expiries) != 1 or self._rebates or self._exchanges["amount"].any():
+            return None
+        annuity, strike = self.annuity_and_strike(plan.expiries[0], context)
+        if annuity == 0:
+            return None
+        forward = present_values(plan.rows, context, self.source).sum(keepdims=True)
+        time = (plan.expiries - context.today) / 365
+        quoting = Quoting(forward, np.array([abs(annuity)]), time, np.ones(1, dtype=np.int64))
+        rate = strike + self.side * forward / annuity
+        return Quoted(quoting, rate, np.array([strike]), self.floating.notional)
 
 
 @cache
@@ -26,90 +180,23 @@ def _rebated_class() -> int:
     return cpp_class(option.exercise())
 
 
-class SwaptionTrade(OptionTrade):
-    """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date."""
-
-    def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
-        self.standard = isinstance(option, ql.Swaption)
-        if self.standard:
-            _check_settlement(option.settlementType(), option.settlementMethod())
-            self.swap = option.underlying()
-        elif hasattr(option, "exercise"):
-            self.swap = option.underlyingSwap()
-        else:
-            raise UnsupportedError(
-                "a NonstandardSwaption needs QuantLib 1.44, the first to show its exercise dates"
-            )
-        exercise = option.exercise()
-        if exercise.type() == ql.Exercise.American:
-            raise UnsupportedError("American exercise is not supported: list Bermudan dates")
-        if cpp_class(exercise) == _rebated_class():
-            raise UnsupportedError("an exercise rebate is not supported")
-        self.exercises: list[int] = sorted({date.serialNumber() for date in exercise.dates()})
-        self.exclusive = len(self.exercises) > 1
-        self.kind = "Bermudan swaption" if self.exclusive else "swaption"
-        self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
-        self.indexes = (self.floating.index,)
-        self.fixed = np.array([_read_fixed(flow) for flow in self.swap.fixedLeg()], dtype=_FIXED)
-        self._side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
-
-    def _build(self, context: PricingContext) -> Plan:
-        self.floating.refresh()
-        starts = self.floating.coupons["accrual_start"]
-        first = context.first_exercise()
-        last = max(starts.max(), self.fixed["accrual_start"].max())
-        expiries = [date for date in self.exercises if first <= date <= last]
-        if not expiries:
-            return plan_of([], [], [])
-        chosen = np.flatnonzero(starts >= expiries[0])
-        forecast = self.floating.forecast(chosen, context.today)
-        fixed = fixed_rows(self.fixed["payment"], -self.fixed["amount"])
-        rows = joined_rows([*self.floating.rows(chosen, forecast), fixed])
-        rows.amounts[:] *= self._side
-        self._forecasts = settle_fixed_periods(rows)
-        self._reusable = not forecast.live
-        # In this order, flows that move together are neighbours, and the pricer merges them.
-        order = np.argsort(rows.dates[0] + rows.dates[1] - rows.dates[2], kind="stable")
-        starts = np.concatenate([starts[chosen], starts[chosen], self.fixed["accrual_start"]])
-        delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
-        return plan_of(delivered, expiries, [1.0] * len(expiries))
-
-    def payoff(self, context: PricingContext) -> Payoff:
-        payoff = super().payoff(context)
-        return payoff._replace(options=payoff.options.netted()) if self.floating.daily else payoff
-
-    def quoting(self, context: PricingContext) -> Quoted | None:
-        plan = self.plan(context)
-        if len(plan.expiries) != 1:
-            return None
-        expiry, coupons = plan.expiries[0], self.floating.coupons
-        fixed = self.fixed[self.fixed["accrual_start"] >= expiry]
-        floating = coupons[coupons["accrual_start"] >= expiry]
-        discounts = context.curve.discounts(fixed["payment"])
-        annuity = fixed["size"] @ discounts
-        if annuity == 0:
-            return None
-        margin = (floating["size"] * floating["spread"]) @ context.curve.discounts(
-            floating["payment"]
-        )
-        strike = np.array([(fixed["amount"] @ discounts - margin) / annuity])
-        forward = present_values(plan.rows, context, self.source[0]).sum(keepdims=True)
-        time = (plan.expiries - context.today) / 365
-        quoting = Quoting(forward, np.array([abs(annuity)]), time, np.ones(1, dtype=np.int64))
-        rate = strike + self._side * forward / annuity
-        return Quoted(quoting, rate, strike, self.floating.notional)
-
-
-def _check_settlement(kind: int, method: int) -> None:
-    if method == ql.Settlement.ParYieldCurve:
-        raise UnsupportedError("ParYieldCurve cash settlement is not supported")
-    if (kind == ql.Settlement.Cash) != (method == ql.Settlement.CollateralizedCashPrice):
+def _settles_in_cash(kind: int, method: int) -> bool:
+    in_cash = method in (ql.Settlement.CollateralizedCashPrice, ql.Settlement.ParYieldCurve)
+    if (kind == ql.Settlement.Cash) != in_cash:
         raise ValueError("the swaption's settlement method does not fit its settlement type")
+    return in_cash
 
 
-def _read_fixed(flow: ql.CashFlow) -> tuple[int, int, float, float]:
-    if kind_of(flow) is not Kind.FIXED:
-        raise UnsupportedError("a swaption on a swap with capital exchanges is not supported")
-    coupon = ql.as_coupon(flow)
-    dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
-    return *dates, coupon.amount(), coupon.nominal() * coupon.accrualPeriod()
+def _split(leg: Sequence[ql.CashFlow]) -> tuple[list[ql.CashFlow], list[ql.CashFlow]]:
+    """The coupons, and the capital exchanges."""
+    coupons = [flow for flow in leg if kind_of(flow) is not Kind.PAYMENT]
+    return coupons, [flow for flow in leg if kind_of(flow) is Kind.PAYMENT]
+
+
+def fixed_coupons(leg: Sequence[ql.CashFlow]) -> Numbers:
+    """A record for each coupon of a fixed leg. `size` is nominal times accrual."""
+    rows = []
+    for coupon in map(ql.as_coupon, leg):
+        dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
+        rows.append((*dates, coupon.amount(), coupon.nominal() * coupon.accrualPeriod()))
+    return np.array(rows, dtype=_FIXED)

@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Flags, Floats, Integers, Numbers
-from ...core.pricing.payoffs import NO_FLOWS, Flows, Options, Payoff
+from ...core.pricing.payoffs import NO_FLOWS, NO_PROFILES, Flows, Options, Payoff
 from ...core.pricing.volatility import Quoting
 from ..native.feeds import IndexFeed, PricingContext, Serials
 
@@ -28,6 +28,8 @@ class Rows(NamedTuple):
     def take(self, chosen: Integers) -> "Rows":
         """Some rows, with neighbours on the same dates added up."""
         dates = self.dates[:, chosen]
+        if not len(chosen):
+            return Rows(dates, self.amounts[chosen])
         first = np.flatnonzero(np.diff(dates, prepend=0).any(axis=0))
         return Rows(dates.take(first, axis=1), np.add.reduceat(self.amounts[chosen], first))
 
@@ -46,27 +48,34 @@ NO_ROWS = fixed_rows([], [])
 
 
 class Plan(NamedTuple):
-    """The options that a trade still holds today, in dates and amounts. See `Payoff`."""
+    """What a trade still holds today, in dates and amounts. See `Options` and `Payoff`."""
 
     rows: Rows
     sizes: Integers
     expiries: Serials
     signs: Floats
+    accruing: Flags
+    profiles: Floats = NO_PROFILES
+    certain: Rows = NO_ROWS
 
 
 def plan_of(underlyings: Sequence[Rows], expiries: Sequence[int], signs: Sequence[float]) -> Plan:
     sizes = np.array([len(rows.amounts) for rows in underlyings], dtype=np.int64)
-    return Plan(
-        joined_rows(underlyings), sizes, np.array(expiries, np.int32), np.array(signs, float)
-    )
+    terms = shared(sizes), np.array(expiries, np.int32), shared(np.array(signs, float))
+    return Plan(joined_rows(underlyings), *terms, filled(len(sizes), False))
 
 
 def joined_plan(plans: Sequence[Plan]) -> Plan:
+    rows, sizes, expiries, signs, accruing, profiles, certain = zip(*plans, strict=True)
+    profiles = tuple(rows for rows in profiles if rows is not NO_PROFILES)
     return Plan(
-        joined_rows([plan.rows for plan in plans]),
-        np.concatenate([plan.sizes for plan in plans]),
-        np.concatenate([plan.expiries for plan in plans]),
-        np.concatenate([plan.signs for plan in plans]),
+        joined_rows(rows),
+        np.concatenate(sizes),
+        np.concatenate(expiries),
+        np.concatenate(signs),
+        np.concatenate(accruing),
+        np.concatenate(profiles) if profiles else NO_PROFILES,
+        joined_rows([rows for rows in certain if rows is not NO_ROWS]),
     )
 
 
@@ -117,6 +126,14 @@ class Trade:
     @abstractmethod
     def payoff(self, context: PricingContext) -> Payoff: ...
 
+    def summed_payoff(self, context: PricingContext) -> Payoff:
+        """The same value, sooner: plain coupons may be one sum, which no scenario can move."""
+        return self.payoff(context)
+
+    def parts(self, context: PricingContext) -> "Sequence[tuple[float, Trade]]":
+        """Simpler trades, with their signs, that add up to this one."""
+        return ((1.0, self),)
+
     def observables(self) -> Sequence[ql.Observable]:
         """What else its value depends on, beyond its indexes and the model."""
         return ()
@@ -139,11 +156,10 @@ class OptionTrade(Trade):
     """A trade made of options on at most one index.
 
     Attributes:
-        accruing: Whether its options are on rates that compound after they begin.
         exclusive: Whether exercising one option ends the others.
     """
 
-    accruing = exclusive = False
+    exclusive = False
     _key: object = None
     _times: tuple[Floats, Flags, Floats] | None = None
     _forecasts = False
@@ -167,29 +183,26 @@ class OptionTrade(Trade):
         return self._plan
 
     @property
-    def source(self) -> tuple[IndexFeed | None, bool]:
-        """Plans with the same source can be joined before they are discounted."""
-        return self.indexes[0] if self._forecasts else None, self.accruing
+    def source(self) -> IndexFeed | None:
+        """The index whose curve the plan needs. Plans with the same one can be joined."""
+        return self.indexes[0] if self._forecasts else None
 
     def payoff(self, context: PricingContext) -> Payoff:
         plan = self.plan(context)
         if self._times is None:
-            options = options_of(plan, context, *self.source)
+            options = options_of(plan, context, self.source)
             if len(plan.sizes) == 1:  # Looking these up again would double a lone option's cost.
                 self._times = options.flows.times, options.flows.ibor, options.expiries
         else:
-            values = present_values(plan.rows, context, self.source[0])
             times, ibor, expiry = self._times
-            options = Options(
-                Flows(values, times, ibor), plan.sizes, expiry, filled(1, self.accruing)
-            )
-        return Payoff(NO_FLOWS, options, plan.signs, self.exclusive)
+            flows = Flows(present_values(plan.rows, context, self.source), times, ibor)
+            options = Options(flows, plan.sizes, expiry, plan.accruing, plan.profiles)
+        certain = (
+            NO_FLOWS if plan.certain is NO_ROWS else discounted(plan.certain, context, self.source)
+        )
+        return Payoff(certain, options, plan.signs, self.exclusive)
 
 
-def options_of(
-    plan: Plan, context: PricingContext, index: IndexFeed | None, accruing: bool
-) -> Options:
+def options_of(plan: Plan, context: PricingContext, index: IndexFeed | None) -> Options:
     flows = discounted(plan.rows, context, index)
-    return Options(
-        flows, plan.sizes, context.times(plan.expiries), filled(len(plan.sizes), accruing)
-    )
+    return Options(flows, plan.sizes, context.times(plan.expiries), plan.accruing, plan.profiles)

@@ -142,16 +142,6 @@ def test_a_swaption_helper_sees_the_model_as_its_strike_moves(world, overnight):
     assert holder[0].calibrationError() == pytest.approx(0.0, abs=1e-12)
 
 
-def test_a_cap_helper_is_refused_and_keeps_working(world):
-    quote = ql.QuoteHandle(ql.SimpleQuote(0.2))
-    terms = world.ibor, ql.Annual, BOND_BASIS, False, world.curve
-    helper = ql.CapHelper(ql.Period("5Y"), quote, *terms)
-    helper.setPricingEngine(ql.BlackCapFloorEngine(world.curve, quote))
-    with pytest.raises(jo.UnsupportedError, match="CapHelper"):
-        helper.setPricingEngine(world.engine)
-    assert helper.modelValue() == pytest.approx(helper.marketValue())
-
-
 def test_another_engine_restores_quantlibs_behaviour(world):
     volatility = ql.QuoteHandle(ql.SimpleQuote(0.01))
     for make, native in (
@@ -167,7 +157,7 @@ def test_another_engine_restores_quantlibs_behaviour(world):
 
 
 def test_a_refused_instrument_keeps_its_engine(world):
-    option = world.swaption(settlement=(ql.Settlement.Cash, ql.Settlement.ParYieldCurve))
+    option = ql.Swaption(world.swap(), ql.RebatedExercise(ql.BermudanExercise([years(2)]), [0.01]))
     before = price(
         option, ql.BachelierSwaptionEngine(world.curve, ql.QuoteHandle(ql.SimpleQuote(0.01)))
     )

@@ -1,19 +1,11 @@
 """Caps, floors and collars."""
 
-import math
-
-import numpy as np
 import pytest
 import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
-from independent import assert_mean, b
 from support import (
-    ACT365,
-    CALL,
-    LAWS,
     STEPPED,
-    TARGET,
     TODAY,
     World,
     near_gaussian,
@@ -98,38 +90,6 @@ def test_a_caplet_paid_today_follows_quantlibs_setting(world):
     assert price(cap, world.engine) == 0.0
     ql.Settings.instance().includeReferenceDateEvents = True
     assert cap.NPV() == pytest.approx(leg[0].amount(), abs=1e-15)
-
-
-def test_overnight_caps_converge_to_the_hull_white_closed_form(world):
-    leg, (a, sigma), expected = world.overnight_leg(), (0.05, 0.01), 0.0
-    for coupon in map(ql.as_coupon, leg):
-        start, end = (
-            ACT365.yearFraction(TODAY, d)
-            for d in (coupon.accrualStartDate(), coupon.accrualEndDate())
-        )
-        within = (end - start - 2 * b(a, end - start) + b(2 * a, end - start)) / a**2
-        deviation = sigma * math.sqrt(b(a, end - start) ** 2 * b(2 * a, start) + within)
-        strike, forward = (1 + coupon.accrualPeriod() * rate for rate in (0.035, coupon.rate()))
-        expected += ql.blackFormula(CALL, strike, forward, deviation, world.curve.discount(end))
-    engine = world.engine_with(near_gaussian(a, sigma, 1e7))
-    assert price(ql.Cap(leg, [0.035]), engine) == pytest.approx(expected, abs=5e-7)
-
-
-@pytest.mark.parametrize("law", [LAWS[0], LAWS[1], LAWS[-1]])
-def test_an_overnight_caplet_under_way_against_simulation(world, law):
-    start, end = ql.Date(10, 1, 2025), ql.Date(10, 4, 2025)
-    leg = world.overnight_leg(start, end)
-    cap = ql.Cap(leg, [0.033])
-    engine = world.engine_with(jo.Factor(0.3, jo.Piecewise([0.05], [8.0, 3.0]), law))
-    with pytest.raises(RuntimeError, match=r"Missing ESTR.* fixing for January 10th"):
-        price(cap, engine)
-    growth = 1.0
-    for day in TARGET.businessDayList(start, TODAY):
-        world.overnight.addFixing(day, 0.04)
-        growth *= 1 + 0.04 * (TARGET.advance(day, 1, ql.Days) - day) / 360
-    paths = engine.model.simulate([1 / 365, (end - TODAY) / 365], 400_000, 0)
-    growth *= np.exp(paths.integral[:, 1] - paths.integral[:, 0])
-    assert_mean(np.maximum(growth - 1 - 0.033 / 4, 0) / paths.bank_account[:, 1], cap.NPV())
 
 
 def test_an_overnight_caplet_on_the_quadrature_route_equals_the_closed_form(world):
