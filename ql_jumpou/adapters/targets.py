@@ -12,9 +12,10 @@ from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
 from .native import TRADE_ERRORS, UnsupportedError
-from .native.casts import require_swaption_helper
+from .native.casts import as_black_helper, as_swaption_helper
 from .native.feeds import PricingContext
 from .readers import read
+from .readers.cap_helper import cap_of, terms_of_cap_helper
 from .readers.trades import Quoted, Trade
 
 MarketQuote: TypeAlias = "float | ql.Quote | ql.QuoteHandle"
@@ -115,8 +116,10 @@ def _read(
     position: int, target: CalibrationTarget, context: PricingContext
 ) -> tuple[Trade, Quoted, float]:
     try:
+        if isinstance(target, ql.CalibrationHelper) and as_swaption_helper(target) is None:
+            target = _cap_target(as_black_helper(target))
         if isinstance(target, ql.CalibrationHelper):
-            helper = require_swaption_helper(target)
+            helper = as_swaption_helper(target) or target
             volatility = positive("its volatility", helper.volatility().value())
             trade = read(helper.swaption())
             quoted = _quoted(trade, context)
@@ -127,7 +130,7 @@ def _read(
             quoted = _quoted(trade, context)
             volatility = _target_volatility(target, quoted)
         else:
-            raise TypeError(f"pass a ql.SwaptionHelper or a Target, not {target!r}")
+            raise TypeError(f"pass a ql.SwaptionHelper, a ql.CapHelper or a Target, not {target!r}")
         if not volatility > 0:
             raise ValueError("its quote leaves no time value above the intrinsic value")
     except TRADE_ERRORS as error:
@@ -135,12 +138,20 @@ def _read(
     return trade, quoted, volatility
 
 
+def _cap_target(helper: ql.BlackCalibrationHelper) -> Target:
+    terms = terms_of_cap_helper(helper)
+    volatility = positive("its volatility", terms.volatility.value())
+    if terms.volatility_type == ql.Normal:
+        return Target(cap_of(helper), normal_volatility=volatility)
+    return Target(cap_of(helper), lognormal_volatility=volatility, shift=terms.shift)
+
+
 def _quoted(trade: Trade, context: PricingContext) -> Quoted:
     quoted = trade.quoting(context)
     if quoted is None or not quoted.quoting.times.any():
         raise UnsupportedError(
             f"this {trade.kind} has no volatility: a target is a European swaption, a cap or a "
-            "floor that has not yet expired"
+            "floor that has not yet expired, on plain coupons and not settled at the par yield"
         )
     return quoted
 

@@ -181,12 +181,8 @@ def test_an_interruption_leaves_the_model_as_it_was(world, monkeypatch):
 
 
 def test_bad_targets_and_options_are_named(world):
-    good, quote = helper(world, 1, 2, 0.01), ql.QuoteHandle(ql.SimpleQuote(0.2))
-    cap_helper = ql.CapHelper(
-        ql.Period("5Y"), quote, world.ibor, ql.Annual, BOND_BASIS, False, world.curve
-    )
+    good = helper(world, 1, 2, 0.01)
     cases = [
-        ([good, cap_helper], {}, r"target 1: .*CapHelper.*Target\(cap"),
         ([good, helper(world, 1, 2, -0.01)], {}, "target 1: its volatility must be positive"),
         (
             [jo.Target(world.swaption(world.swap(rate=0.0)), price=0.01)],
