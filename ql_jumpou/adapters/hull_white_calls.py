@@ -11,7 +11,6 @@ _REPLACEMENTS = {
     "a": "read model.factors[0].reversion",
     "sigma": "read the intensity and the jumps of model.factors",
     "constraint": "pass bounds= or min_floor= to calibrate()",
-    "convexityBias": "take the expected rate from model.simulate(), less the forward rate",
     "functionEvaluation": "read `converged` and `rmse_bp` on the result of calibrate()",
     "value": "call setParams(), give each helper a JumpOUEngine, and use its calibrationError()",
 }

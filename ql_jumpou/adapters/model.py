@@ -26,7 +26,7 @@ from .paths import Paths, Seed, simulate
 from .rates import Rate, Time, shifted_curve
 from .short_rate import ShortRate, parts_of
 from .storage import FloorRecord, ModelRecord, write_record
-from .targets import Target
+from .targets import CalibrationTarget
 
 _Value = TypeVar("_Value")
 
@@ -112,6 +112,25 @@ class Model(ShortRate, ABC):
             prices[chosen] = fourier.prices(options, start)
         return result(prices)
 
+    def convexityBias(
+        self, futuresPrice: ArrayLike, t: Time, T: Time, *, overnight: bool = False
+    ) -> Result:
+        """The futures rate less the forward rate, for a contract on the period from t to T.
+
+        Unlike `ql.HullWhite`'s, it takes no volatility or reversion: it uses this model's.
+
+        Args:
+            futuresPrice: The quoted price, 100 less the rate in percent.
+            overnight: Whether the contract settles on the compounded overnight rate, not on IBOR.
+                Its t may then be in the past.
+        """
+        price, end = finite_array("futuresPrice", futuresPrice), self._rate.time("T", T)
+        start = self._rate.time("t", t, past=overnight)
+        if (end <= start).any():
+            raise ValueError("a futures contract needs a period of positive length")
+        bias = self._rate.dynamics().log_futures_bias(np.maximum(start, 0.0), end, overnight)
+        return result(-np.expm1(-bias) * (1 - price / 100 + 1 / (end - start)))
+
     def long_run_mean(self, floor: float | None = None) -> float:
         """The limit of E[r(t)]. `floor` is the limit of μ(t), needed unless that is known."""
         limit = self._floor_limit() if floor is None else finite("floor", floor)
@@ -137,7 +156,7 @@ class Model(ShortRate, ABC):
 
     def calibrate(
         self,
-        targets: Iterable[ql.SwaptionHelper | Target],
+        targets: Iterable[CalibrationTarget],
         optimiser: "ql.OptimizationMethod | None" = None,
         end_criteria: "ql.EndCriteria | None" = None,
         constraint: "ql.Constraint | None" = None,
@@ -156,7 +175,8 @@ class Model(ShortRate, ABC):
         model stays as it was. Each factor keeps its place, and the fit never gets worse.
 
         Args:
-            targets: `ql.SwaptionHelper`s, and `Target`s that pair a swaption or cap with a quote.
+            targets: `ql.SwaptionHelper`s, `ql.CapHelper`s, and `Target`s that pair a swaption or
+                cap with a quote.
             optimiser: Accepted as on a QuantLib model. The library's own search replaces it.
             end_criteria: Accepted too, and replaced by that search's tolerances.
             constraint: Only `ql.NoConstraint()` is accepted. Use `bounds` and `min_floor`.
