@@ -19,6 +19,7 @@ from support import (
     idealised_swaption,
     near_gaussian,
     price,
+    rate_payoffs,
     reference,
     reference_factors,
     years,
@@ -77,30 +78,39 @@ def tangent_errors(world):
         )
 
 
-def compounding_error(start, paths=2_000_000):
-    """A three-month caplet at the money, compounded daily and continuously on the same jumps.
+def rate_payoff_errors():
+    gaps = []
+    for case in reference("rate_payoffs.csv"):
+        curve = flat(0.03, ql.SimpleDayCounter())
+        factor = jo.Factor(case["reversion"], case["intensity"], jo.Exponential(case["mean"]))
+        engine = jo.JumpOUEngine(jo.JumpOU(curve, [factor]))
+        trades = rate_payoffs(curve, int(case["fixing"]), int(case["years"]))
+        gaps += [price(trades[name], engine) - case[name] for name in trades if name in case]
+    row("CMS, in-arrears and par-yield payoffs, against the reference", f"{np.abs(gaps).max():.0e}")
 
-    Each weekday's rate is the bond yield to the next weekday, so it knows only earlier jumps.
+
+def compounding_error(world, start, paths=2_000_000):
+    """A three-month caplet at the money, against a simulation of its daily fixings.
+
+    Each day's rate is the bond yield to the next business day, so it knows only earlier jumps.
     """
-    rate, days = FACTOR.reversion, np.array([d for d in range(92) if d % 7 < 5])
-    dates, daily, continuous, discount = start + days / 365, *np.zeros((3, paths))
+    leg = world.overnight_leg(TODAY + start, TODAY + start + 200)[:1]
+    coupon, rate = ql.as_overnight_indexed_coupon(leg[0]), FACTOR.reversion
+    dates = np.array([(date - TODAY) / 365 for date in coupon.valueDates()])
+    interest, discount = np.zeros((2, paths))
     for path, age, size in jumps(FACTOR, 0.0, dates[-1], paths, np.random.default_rng(0)):
         time = dates[-1] - age
-        for total, first in (
-            (daily, dates[np.searchsorted(dates, time)]),
-            (continuous, np.maximum(time, start)),
-        ):
-            total += np.bincount(path, size * (b(rate, age) - b(rate, first - time)), paths)
+        first = dates[np.searchsorted(dates, time)]
+        interest += np.bincount(path, size * (b(rate, age) - b(rate, first - time)), paths)
         discount += np.bincount(path, size * b(rate, age), paths)
     weights = np.exp(-discount) / np.exp(-discount).mean()
-    prices = [
-        np.mean(weights * np.maximum(np.exp(x) / np.mean(weights * np.exp(x)) - 1, 0))
-        for x in (daily, continuous)
-    ]
-    gap = prices[1] - prices[0]
+    growth = np.exp(interest) / np.mean(weights * np.exp(interest))
+    size = (1 + coupon.amount()) * world.curve.discount(coupon.date())
+    simulated = size * np.mean(weights * np.maximum(growth - 1, 0))
+    gap = price(ql.Cap(leg, [coupon.rate()]), world.engine) - simulated
     row(
-        f"Continuous less daily compounding, caplet starting in {start * 365:.0f} days",
-        f"{gap:.0e} ({gap / prices[0]:.2%} of its price)",
+        f"Overnight caplet starting in {start} days, against daily simulation",
+        f"{abs(gap):.0e} ({abs(gap) / simulated:.2%} of its price)",
     )
 
 
@@ -108,6 +118,7 @@ def run():
     ql.Settings.instance().evaluationDate = TODAY
     table("Approximations, per unit of notional", "Case", "Largest error")
     reference_errors()
+    rate_payoff_errors()
     tangent_errors(World())
-    for start in (2 / 365, 1.0, 5.0):
-        compounding_error(start)
+    for start in (2, 365, 1827):
+        compounding_error(World(), start)

@@ -12,6 +12,7 @@ from pathlib import Path
 SECTIONS = [
     "pricing",
     "early_exercise",
+    "coupons",
     "calibration",
     "two_sided",
     "stability",
