@@ -157,9 +157,12 @@ def test_another_engine_restores_quantlibs_behaviour(world):
 
 
 def test_a_refused_instrument_keeps_its_engine(world):
-    option = ql.Swaption(world.swap(), ql.RebatedExercise(ql.BermudanExercise([years(2)]), [0.01]))
+    option = ql.Cap(
+        world.leg() + ql.IborLeg([1.0], world.swap().fixedSchedule(), ql.Euribor3M(world.curve)),
+        [0.03],
+    )
     before = price(
-        option, ql.BachelierSwaptionEngine(world.curve, ql.QuoteHandle(ql.SimpleQuote(0.01)))
+        option, ql.BachelierCapFloorEngine(world.curve, ql.QuoteHandle(ql.SimpleQuote(0.01)))
     )
     with pytest.raises(jo.UnsupportedError):
         option.setPricingEngine(world.engine)
