@@ -1,5 +1,6 @@
 """`model.calibrate`: from QuantLib's targets to the core's search, and back to the model."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -15,7 +16,8 @@ from ..core.fitting.stage import Problem
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import Pricer
 from .fitted_floor import days_until, floor_function, lowest_floor
-from .parts import LastFit, ModelParts
+from .native.casts import date_of
+from .parts import LastFit, ModelParts, Origin
 from .targets import Basket, CalibrationTarget, Columns
 
 if TYPE_CHECKING:
@@ -121,7 +123,14 @@ def calibrate(
             model.assign(original)
         raise
     model.last_fit = LastFit(basket, shares, problem_values, fit.converged)
+    model.origin = _origin(basket, model.context().today)
     return found
+
+
+def _origin(basket: Basket, today: int) -> Origin | None:
+    currency = basket.trades[0].indexes[0].index.currency()
+    known = not currency.empty() and re.fullmatch("[A-Z]{3}", currency.code())
+    return Origin(currency.code(), date_of(today).ISO()) if known else None
 
 
 def _jumps_down(model: ModelParts) -> bool:
@@ -143,6 +152,7 @@ def _result(
         "market_volatility": basket.volatilities,
         "model_volatility": volatilities,
         "error_bp": 1e4 * misses,
+        "label": basket.labels(),
     }
     rmse, weighted = float(np.sqrt(shares @ misses**2)), shares > 0
     expiry, maturity, strike, forward = (

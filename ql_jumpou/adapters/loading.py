@@ -6,6 +6,7 @@ import QuantLib as ql
 
 from .dual_curve import DualCurveJumpOU
 from .model import JumpOU
+from .short_rate import parts_of
 from .storage import ModelRecord, blamed_on, read_record
 
 
@@ -32,7 +33,9 @@ def load_model(
         raise ValueError(f"the model in {path} has a fitted floor, so pass its curve")
     if record.spread and record.spread.floor is None and forwarding is None:
         raise ValueError(f"the model in {path} has a fitted spread, so pass its forwarding curve")
-    return _with_spread(record, _discounting_model(record, curve), forwarding)
+    model = _with_spread(record, _discounting_model(record, curve), forwarding)
+    parts_of(model).origin = record.origin
+    return model
 
 
 def _discounting_model(record: ModelRecord, curve: ql.YieldTermStructureHandle) -> JumpOU:

@@ -242,7 +242,7 @@ class Model(ShortRate, ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the parameters as JSON, atomically. `load_model` reads them back exactly."""
-        write_record(self._record(), path)
+        write_record(self._record()._replace(origin=self._parts.origin), path)
 
 
 class JumpOU(Model):

@@ -28,6 +28,13 @@ class LastFit(NamedTuple):
     converged: bool
 
 
+class Origin(NamedTuple):
+    """The market to which a model was calibrated: its ISO currency code and its ISO date."""
+
+    currency: str
+    date: str
+
+
 class ModelParts:
     """The working parts behind a model's methods.
 
@@ -53,6 +60,7 @@ class ModelParts:
         self._context = PricingContext(curve_feed(rate.curve))
         self.watch = Watch(self._context.curve.watch.signal.quote, rate.clock.handle.asObservable())
         self.last_fit: LastFit | None = None
+        self.origin: Origin | None = None
 
     def context(self) -> PricingContext:
         return self._context.current()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -16,9 +17,10 @@ from ..core.factor import Factor
 from ..core.files import write_atomically
 from ..core.floors import Floor
 from ..core.piecewise import Piecewise
+from .parts import Origin
 
 _FORMAT = "ql-jumpou-model"
-# Version 2 adds downward jumps. A model without them is written as 1, which every release reads.
+# Version 2 adds downward jumps and the market. A model with neither is written as version 1.
 _VERSION = 2
 _LARGEST = 10_000_000  # Bytes. A model takes a few hundred, so a larger file is something else.
 _LAWS: dict[str, type[laws.JumpLaw]] = {
@@ -72,15 +74,18 @@ class ModelRecord(NamedTuple):
     factors: tuple[Factor, ...]
     floor: FloorRecord | None = None
     spread: SpreadRecord | None = None
+    origin: Origin | None = None
 
 
 def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
     factors = record.factors + (record.spread.factors if record.spread else ())
     document: dict[str, object] = {
         "format": _FORMAT,
-        "version": 2 if any(factor.two_sided for factor in factors) else 1,
+        "version": 2 if record.origin or any(factor.two_sided for factor in factors) else 1,
         "factors": [*map(_written_factor, record.factors)],
     }
+    if record.origin:
+        document["market"] = record.origin._asdict()
     if floor := record.floor:
         if floor.day_counter.name() not in _day_counters():
             raise ValueError(f"the day counter {floor.day_counter.name()} cannot be saved")
@@ -119,8 +124,18 @@ def _written_floor(floor: Floor) -> object:
 def read_record(path: str | os.PathLike[str]) -> ModelRecord:
     document = _document(path)
     with blamed_on(path):
-        _expect(document, "format version factors", "floor spread")
+        _expect(
+            document,
+            "format version factors",
+            "floor spread" + " market" * (document["version"] > 1),
+        )
         record = ModelRecord(_factors(document, document["version"]))
+        if (market := document.get("market")) is not None:
+            _expect(market, "currency date")
+            if not re.fullmatch("[A-Z]{3}", market["currency"]):
+                raise ValueError(f"{market['currency']!r} is not a currency")
+            date = ql.DateParser.parseISO(market["date"]).ISO()
+            record = record._replace(origin=Origin(market["currency"], date))
         if (floor := document.get("floor")) is not None:
             _expect(floor, "level reference_date day_counter")
             date = ql.DateParser.parseISO(floor["reference_date"])

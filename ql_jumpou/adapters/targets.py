@@ -32,6 +32,7 @@ class Target:
     Attributes:
         price: The instrument's NPV.
         shift: The displacement of a lognormal volatility.
+        label: Its name in tables. By default one such as "5Y×10Y ATM+50" is made from its terms.
     """
 
     instrument: ql.Instrument
@@ -40,6 +41,7 @@ class Target:
     lognormal_volatility: "MarketQuote | None" = None
     price: "MarketQuote | None" = None
     shift: float = 0.0
+    label: str | None = None
 
     def __post_init__(self) -> None:
         quotes = (self.normal_volatility, self.lognormal_volatility, self.price)
@@ -63,7 +65,9 @@ class Basket:
     """
 
     def __init__(self, targets: Iterable[CalibrationTarget], context: PricingContext) -> None:
+        targets = list(targets)
         entries = [_read(position, target, context) for position, target in enumerate(targets)]
+        self._labels = [target.label if isinstance(target, Target) else None for target in targets]
         if not entries:
             raise ValueError("there are no targets to calibrate to")
         self.trades: list[Trade] = [trade for trade, _, _ in entries]
@@ -111,30 +115,61 @@ class Basket:
             "forward": group_sums(shares * rates, sizes),
         }
 
+    def labels(self) -> list[str]:
+        rows = zip(self._labels, *self.describe().values(), strict=True)
+        return [label or _label(*terms) for label, *terms in rows]
+
+
+def strike_label(strike: float, relative: bool) -> str:
+    if not relative:
+        return f"{100 * strike:.6g}%"
+    return f"ATM{1e4 * strike:+.6g}" if strike else "ATM"
+
+
+def _tenor_label(years: float) -> str:
+    months = round(12 * years)
+    if not months:
+        return f"{round(365 * years)}D"
+    return f"{months}M" if months % 12 else f"{months // 12}Y"
+
+
+def _label(kind: str, expiry: float, maturity: float, strike: float, forward: float) -> str:
+    offset = round(strike - forward, 4)  # A whole number of basis points is taken as meant.
+    relative = abs(strike - forward - offset) < 1e-7
+    term = f"{_tenor_label(maturity)} {kind}"
+    if kind == "swaption":
+        term = f"{_tenor_label(expiry)}×{_tenor_label(maturity - expiry)}"
+    return f"{term} {strike_label(offset if relative else round(strike, 6), relative)}"
+
 
 def _read(
     position: int, target: CalibrationTarget, context: PricingContext
 ) -> tuple[Trade, Quoted, float]:
     try:
-        if isinstance(target, ql.CalibrationHelper) and as_swaption_helper(target) is None:
-            target = _cap_target(as_black_helper(target))
-        if isinstance(target, ql.CalibrationHelper):
-            helper = as_swaption_helper(target) or target
-            volatility = positive("its volatility", helper.volatility().value())
-            trade = read(helper.swaption())
-            quoted = _quoted(trade, context)
-            if helper.volatilityType() != ql.Normal:
-                volatility = _helper_volatility(helper, quoted.quoting)
-        elif isinstance(target, Target):
-            trade = read(target.instrument)
-            quoted = _quoted(trade, context)
-            volatility = _target_volatility(target, quoted)
-        else:
-            raise TypeError(f"pass a ql.SwaptionHelper, a ql.CapHelper or a Target, not {target!r}")
-        if not volatility > 0:
-            raise ValueError("its quote leaves no time value above the intrinsic value")
+        return read_target(target, context)
     except TRADE_ERRORS as error:
         raise type(error)(f"target {position}: {error}") from None
+
+
+def read_target(target: CalibrationTarget, context: PricingContext) -> tuple[Trade, Quoted, float]:
+    """Its terms, how it is quoted, and the market's normal volatility."""
+    if isinstance(target, ql.CalibrationHelper) and as_swaption_helper(target) is None:
+        target = _cap_target(as_black_helper(target))
+    if isinstance(target, ql.CalibrationHelper):
+        helper = as_swaption_helper(target) or target
+        volatility = positive("its volatility", helper.volatility().value())
+        trade = read(helper.swaption())
+        quoted = _quoted(trade, context)
+        if helper.volatilityType() != ql.Normal:
+            volatility = _helper_volatility(helper, quoted.quoting)
+    elif isinstance(target, Target):
+        trade = read(target.instrument)
+        quoted = _quoted(trade, context)
+        volatility = _target_volatility(target, quoted)
+    else:
+        raise TypeError(f"pass a ql.SwaptionHelper, a ql.CapHelper or a Target, not {target!r}")
+    if not volatility > 0:
+        raise ValueError("its quote leaves no time value above the intrinsic value")
     return trade, quoted, volatility
 
 

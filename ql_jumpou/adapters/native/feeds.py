@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -57,7 +57,7 @@ class CurveFeed:
 
     def __init__(self, handle: ql.YieldTermStructureHandle) -> None:
         self.handle, self.watch = handle, Watch(handle.asObservable())
-        self._version = -1
+        self.key, self._version = address(handle.asObservable()), -1
 
     def discounts(self, dates: Serials) -> Floats:
         version = self.watch.signal.version + TERMS_CHANGE.version
@@ -119,6 +119,19 @@ _curves: WeakValueDictionary[int, CurveFeed] = WeakValueDictionary()
 _indexes: WeakValueDictionary[tuple[object, ...], IndexFeed] = WeakValueDictionary()
 
 
+class Guard(Protocol):
+    def require_current(self) -> None:
+        """Raise an error if nothing may be priced on the curve now."""
+
+
+_guards: WeakValueDictionary[int, Guard] = WeakValueDictionary()
+
+
+def guard_curve(handle: ql.YieldTermStructureHandle, guard: Guard) -> None:
+    """While it lives, the guard is asked after each change. It must hold the handle's link."""
+    _guards[address(handle.asObservable())] = guard
+
+
 def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
     key = address(handle.asObservable())
     return _curves.get(key) or _curves.setdefault(key, CurveFeed(handle))
@@ -165,6 +178,8 @@ class PricingContext:
     def current(self) -> "PricingContext":
         version, handle = self.curve.watch.signal.version + ANY_CHANGE.version, self.curve.handle
         if self._version != version:
+            if (guard := _guards.get(self.curve.key)) is not None:
+                guard.require_current()
             curve_handle("the model's curve", handle)
             today = ql.Settings.instance().evaluationDate.serialNumber()
             reference = handle.referenceDate().serialNumber()
