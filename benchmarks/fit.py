@@ -93,8 +93,8 @@ def compare_models(name, market):
         "Left out, beyond",
         "Lowest floor",
     )
-    report("Hull-White", 2, misses(calibrate_gaussian(baskets[0], 1)))
-    report("G2++", 5, misses(calibrate_gaussian(baskets[0], 2)))
+    report("Hull-White", 2, misses(calibrate_gaussian(baskets[0], 1).model))
+    report("G2++", 5, misses(calibrate_gaussian(baskets[0], 2).model))
     report("Stepwise `Gsr`", 5, stepwise_gsr(market, cubes))
     for label, factors, steps, floor, two_sided in [
         ("One factor", 1, (), None, False),

@@ -102,8 +102,8 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     def helper(expiry, tenor, volatility, strike):
         terms = (
             index.index,
-            index.fixed_tenor,
-            index.fixed_day_counter,
+            index.spec.fixed_tenor,
+            index.spec.fixed_day_counter,
             ql.Actual360(),
             market.discounting,
         )

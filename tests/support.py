@@ -242,3 +242,13 @@ def plain_swaption(expiry, length, fixed, side, bermudan=False):
         flows, np.array([len(x) for x in times]), expiries, np.zeros(len(times), bool)
     )
     return Payoff(NO_FLOWS, options, np.ones(len(times)), bermudan)
+
+
+def book_table(path, market, **reading):
+    return jo.price_book(
+        jo.read_book(path, market, **reading), jo.JumpOU(market.discounting, [FACTOR])
+    )
+
+
+def book_values(path, market, **reading):
+    return book_table(path, market, **reading)["npv"].to_dict()

@@ -15,10 +15,9 @@ from ..core.checks import Floats
 from ..core.dynamics import Dynamics
 from ..core.pricing.payoffs import Flows
 from ..core.pricing.pricer import Pricer
+from .positions import Progress
 from .valuation import Book
 
-Progress = Callable[[int, int], None]
-"""Called with the scenarios done and their total."""
 BASIS_POINT = 1e-4
 
 

@@ -1,9 +1,9 @@
 """A whole book at once, in which a trade that fails gets its reason and the rest are priced."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,53 +18,76 @@ from ..core.checks import Floats, finite
 from ..core.pricing.payoffs import Payoff, joined
 from ..core.pricing.pricer import Pricer, price_jobs
 from ..core.pricing.volatility import joined_quoting
+from .messages import in_plain_words
+from .positions import Instruments, Position, Progress, Stages
 
-Entry: TypeAlias = ql.Instrument | tuple[ql.Instrument, float] | Exception
-Instruments: TypeAlias = Iterable[Entry] | Mapping[Any, Entry]
+_Item = TypeVar("_Item")
 
 
 class Book:
     """Trades under one model's curves. Arrays have one entry for each, NaN where it failed."""
 
-    def __init__(self, instruments: Instruments, model: Model, executor: Executor | None) -> None:
+    def __init__(
+        self,
+        instruments: Instruments,
+        model: Model,
+        executor: Executor | None,
+        stages: Stages | None = None,
+    ) -> None:
         self.parts = parts_of(model)
         entries = dict(instruments if isinstance(instruments, Mapping) else enumerate(instruments))
-        self._executor, self.ids = executor, list(entries)
+        self._executor, self._stages, self.ids = executor, stages, list(entries)
+        self._positions = {i: x for i, x in enumerate(entries.values()) if isinstance(x, Position)}
         self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
         self.instruments: dict[int, ql.Instrument] = {}
         self.trades: dict[int, Trade] = {}
-        for i, entry in enumerate(entries.values()):
+        self.parts.context()  # A market that cannot be used stops the call, not each trade.
+        for i, entry in enumerate(self.counted("Reading the trades' terms", entries.values())):
             if isinstance(entry, Exception):
-                self._fail(i, entry)
+                self.fail(i, entry)
                 continue
             try:
                 instrument, quantity = entry if isinstance(entry, tuple) else (entry, 1.0)
                 self.quantities[i] = finite("a quantity", quantity)
                 self.trades[i], self.instruments[i] = terms_of(instrument), instrument
             except TRADE_ERRORS as error:
-                self._fail(i, error)
+                self.fail(i, error)
 
-    def _fail(self, i: int, error: Exception) -> None:
-        self.errors[i] = self.errors[i] or str(error) or type(error).__name__
+    def stage(self, name: str | None) -> Progress | None:
+        return self._stages(name) if self._stages and name else None
 
-    def payoffs(self, itemised: bool = False) -> dict[int, Payoff]:
+    def counted(self, stage: str | None, items: Collection[_Item]) -> Iterator[_Item]:
+        """The items, with each one reported as a step of this stage, if it has a name."""
+        progress = self.stage(stage)
+        for done, item in enumerate(items, start=1):
+            yield item
+            if progress:
+                progress(done, len(items))
+
+    def fail(self, i: int, error: Exception) -> None:
+        self.errors[i] = self.errors[i] or in_plain_words(error)
+
+    def payoffs(self, itemised: bool = False, stage: str | None = None) -> dict[int, Payoff]:
         """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
         context, payoffs = self.parts.context(), {}
-        for i, trade in self.trades.items():
+        for i, trade in self.counted(stage, self.trades.items()):
             try:
                 payoffs[i] = trade.payoff(context) if itemised else trade.summed_payoff(context)
             except TRADE_ERRORS as error:
-                self._fail(i, error)
+                self.fail(i, error)
         return payoffs
 
-    def values(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
+    def values(
+        self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
+    ) -> Floats:
         """The positions' values, as [pricer, trade]."""
         values = np.full((len(pricers), len(self.ids)), np.nan)
         jobs = [(pricer, list(payoffs.values())) for pricer in pricers]
-        for row, outcomes in zip(values, price_jobs(jobs, self._executor), strict=True):
+        results = price_jobs(jobs, self._executor, self.stage(stage))
+        for row, outcomes in zip(values, results, strict=True):
             for i, outcome in zip(payoffs, outcomes, strict=True):
                 if isinstance(outcome, Exception):
-                    self._fail(i, outcome)
+                    self.fail(i, outcome)
                 else:
                     row[i] = outcome
         values *= self.quantities
@@ -89,6 +112,10 @@ class Book:
         table = pd.DataFrame(
             {"kind": kinds, **columns, "error": self.errors}, pd.Index(self.ids, name="id")
         )
+        if self._positions:
+            rows = [self._positions.get(i) for i in range(len(self.ids))]
+            table["notional"] = [row.notional if row else math.nan for row in rows]
+            table["note"] = ["; ".join(row.notes) if row else "" for row in rows]
         totals = {name: math.fsum(table[name].dropna()) for name in additive}
         table.attrs = {
             "totals": totals,
@@ -98,20 +125,28 @@ class Book:
 
 
 def price_book(
-    instruments: Instruments, model: Model, *, executor: Executor | None = None
+    instruments: Instruments,
+    model: Model,
+    *,
+    executor: Executor | None = None,
+    stages: Stages | None = None,
 ) -> pd.DataFrame:
     """A row for each trade: `kind`, `npv`, `normal_volatility` and `error`.
 
     A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
     `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
+    The trades of a book file also have a `notional`, and a `note` on anything to check in their
+    row.
 
     Args:
         instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
         model: A `JumpOU` or a `DualCurveJumpOU`.
         executor: Shares out the pricing. It is sent only plain picklable values.
+        stages: Called with the name of each stage of the work. It returns a function, which is
+            then called with the number of trades done and their total.
     """
-    book = Book(instruments, model, executor)
-    payoffs, pricers = book.payoffs(), [Pricer(book.parts.rate.dynamics())]
-    (values,) = book.values(pricers, payoffs)
+    book = Book(instruments, model, executor, stages)
+    payoffs, pricers = book.payoffs(stage="Discounting"), [Pricer(book.parts.rate.dynamics())]
+    (values,) = book.values(pricers, payoffs, "Pricing")
     (volatilities,) = book.volatilities(pricers, payoffs)
     return book.frame({"npv": values, "normal_volatility": volatilities}, ["npv"])

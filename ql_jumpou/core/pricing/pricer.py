@@ -1,14 +1,15 @@
 """From payoffs to numbers: the choice of method, and the spread of work over an executor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
+from ..tasks import in_order
 from .claims import claim_values, rate_functions
 from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
 from .fourier import Fourier
@@ -174,15 +175,22 @@ class Pricer:
 
 
 def price_jobs(
-    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]], executor: Executor | None
+    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]],
+    executor: Executor | None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> list[list[Outcome]]:
-    """The outcomes of each job. A price does not depend on its batch, so nor on the executor."""
-    if executor is None:
-        return [pricer.outcomes(payoffs) for pricer, payoffs in jobs]
-    futures = [
-        [executor.submit(p.outcomes, task) for task in _tasks(payoffs)] for p, payoffs in jobs
-    ]
-    return [[outcome for future in job for outcome in future.result()] for job in futures]
+    """The outcomes of each job. A price does not depend on its batch, so nor on the executor.
+
+    `progress` is told how many payoffs are done, as a share of one job's.
+    """
+    tasks = [(k, p, task) for k, (p, payoffs) in enumerate(jobs) for task in _tasks(payoffs)]
+    results: list[list[Outcome]] = [[] for _ in jobs]
+    done = in_order(executor, [partial(pricer.outcomes, task) for _, pricer, task in tasks])
+    for (k, _, _), outcomes in zip(tasks, done, strict=True):
+        results[k] += outcomes
+        if progress:
+            progress(sum(map(len, results)) // len(jobs), len(jobs[0][1]))
+    return results
 
 
 def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:

@@ -2,269 +2,113 @@
 
 import os
 import re
-from collections.abc import Callable
+import warnings
 from pathlib import Path
+from statistics import median
 
-import QuantLib as ql
-
-from ...adapters.bond_option import BondOption
 from ...adapters.native import UnsupportedError
-from ..valuation import Entry
+from ..positions import Entry, Position, Progress
+from .book_terms import Terms
+from .book_trades import TYPES
 from .cells import Reading, Row, read_rows
-from .conventions import CURRENCIES, YEAR, Index, find_index, notionals
-from .market_file import COMMENT_COLUMNS, MarketData
-from .sheets import FileError, word
+from .market_file import MarketData
+from .sheets import FileError, Header, word
+from .vocabulary import ADMINISTRATIVE_COLUMNS, BOOK_ALIASES, POSITIONS, TYPE_ALIASES, words
 
-_NUMERIC = {"notional", "rate", "floor_rate", "spread", "gearing", "strike", "put_strike"}
+_HEADER = Header({"id", "type"}, BOOK_ALIASES)
+_RATES = {"rate", "floor_rate", "cap_rate", "strike"}
+_NUMERIC = _RATES | {"notional", "spread", "other_spread", "gearing", "put_strike"}
 _DATED = {"start", "end", "expiry", "calls", "puts"}
-_IGNORED = COMMENT_COLUMNS | {"book", "desk", "counterparty", "portfolio"}
-_SIDES = {"payer": ql.Swap.Payer, "receiver": ql.Swap.Receiver}
-_FREQUENCIES = {
-    "annual": "1Y",
-    "semiannual": "6M",
-    "semi_annual": "6M",
-    "quarterly": "3M",
-    "monthly": "1M",
-    **{tenor.lower(): tenor for tenor in ("1Y", "12M", "6M", "3M", "1M")},
-}
-_DAY_COUNTERS = {
-    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-    "30e/360": ql.Thirty360(ql.Thirty360.European),
-    "act/360": ql.Actual360(),
-    "act/365": ql.Actual365Fixed(),
-    "act/act": ql.ActualActual(ql.ActualActual.ISMA),
-}
-
-
-class _Terms:
-    """One row, read in the market's conventions. Each public method builds one type of trade."""
-
-    def __init__(self, row: Row, market: MarketData) -> None:
-        self._row, self._market, self._currency = row, market, CURRENCIES[market.currency]
-        self._notional = row.number("notional")
-        if self._notional <= 0:
-            raise row.error(
-                "notional", "it must be positive; use `position` or `side` for direction"
-            )
-        if "currency" in row and row.text("currency").upper() != market.currency:
-            raise UnsupportedError(
-                f"the trade is in {row.text('currency')}, the market in {market.currency}"
-            )
-
-    def swap(self, first_expiry: ql.Date | None = None) -> ql.Swap:
-        row, index = self._row, self._index()
-        lag = row.number("payment_lag") if index.spec.overnight and "payment_lag" in row else None
-        if lag is not None and lag not in range(31):
-            raise row.error("payment_lag", "it must be a whole number of days, up to 30")
-        return index.swap(
-            row.choice("side", _SIDES),
-            self._notional,
-            *self._period(first_expiry),
-            row.rate("rate"),
-            row.rate("spread", 0.0, largest=0.05),
-            self._tenor(index.fixed_tenor),
-            self._day_counter(index.fixed_day_counter),
-            None if lag is None else int(lag),
-            self._amortising(),
-        )
-
-    def fra(self) -> ql.ForwardRateAgreement:
-        index = self._index()
-        start, end = map(self._currency.calendar.adjust, self._period())
-        if index.spec.overnight:
-            raise UnsupportedError("an FRA needs an IBOR index")
-        side = self._row.choice("side", {"payer": ql.Position.Long, "receiver": ql.Position.Short})
-        terms = side, self._row.rate("rate"), self._notional, self._market.discounting
-        return ql.ForwardRateAgreement(index.index, start, end, *terms)
-
-    def swaption(self, repeating: bool = False) -> ql.Instrument:
-        dates, onwards = self._dates("expiry")
-        swap = self.swap(dates[0])
-        if onwards or (repeating and len(dates) == 1):
-            dates += self._later_exercises(dates[-1], list(swap.fixedSchedule())[:-1])
-        exercise = ql.BermudanExercise(dates) if len(dates) > 1 else ql.EuropeanExercise(dates[0])
-        settlements = {
-            "physical": (ql.Settlement.Physical, ql.Settlement.PhysicalOTC),
-            "collateralized_cash": (ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice),
-            "par_yield_cash": (ql.Settlement.Cash, ql.Settlement.ParYieldCurve),
-        }
-        kind, method = self._row.choice("settlement", settlements, "physical")
-        if isinstance(swap, ql.NonstandardSwap):
-            if method == ql.Settlement.ParYieldCurve:  # The engine could not see it later.
-                raise UnsupportedError("ParYieldCurve cash settlement is not supported")
-            return ql.NonstandardSwaption(swap, exercise)
-        return ql.Swaption(swap, exercise, kind, method)
-
-    def bermudan(self) -> ql.Instrument:
-        return self.swaption(repeating=True)
-
-    def cap(self) -> ql.CapFloor:
-        return ql.Cap(self._floating_leg(), [self._row.rate("rate")])
-
-    def floor(self) -> ql.CapFloor:
-        return ql.Floor(self._floating_leg(), [self._row.rate("rate")])
-
-    def collar(self) -> ql.CapFloor:
-        return ql.Collar(
-            self._floating_leg(), [self._row.rate("rate")], [self._row.rate("floor_rate")]
-        )
-
-    def floating_bond(self) -> ql.Bond:
-        return ql.Bond(0, self._currency.calendar, ql.Date(), self._floating_leg())
-
-    def bond(self) -> ql.Bond:
-        rate = self._row.rate("rate")
-        if rate == 0 and "amortization" not in self._row:
-            return ql.ZeroCouponBond(0, self._currency.calendar, self._notional, self._period()[1])
-        schedule = self._bond_schedule()
-        nominals = notionals(self._notional, schedule, self._amortising())
-        return ql.AmortizingFixedRateBond(0, nominals, schedule, [rate], self._day_counter())
-
-    def callable_bond(self) -> ql.Bond:
-        row, schedule = self._row, self._bond_schedule()
-        if "calls" not in row and "puts" not in row:
-            raise row.error("calls", "a callable_bond needs dates in `calls` or `puts`")
-        quoted = row.choice(
-            "strike_type", {"clean": ql.BondPrice.Clean, "dirty": ql.BondPrice.Dirty}, "clean"
-        )
-        rights = ql.CallabilitySchedule()
-        for column, price, kind in (
-            ("calls", "strike", ql.Callability.Call),
-            ("puts", "put_strike", ql.Callability.Put),
-        ):
-            if column in row:
-                dates, onwards = self._dates(column, schedule[0])
-                dates += [date for date in list(schedule)[:-1] if onwards and date > dates[-1]]
-                for date in dates:
-                    rights.append(
-                        ql.Callability(ql.BondPrice(self._price(price, 100.0), quoted), kind, date)
-                    )
-        terms = [row.rate("rate")], self._day_counter(), ql.Following, 100.0, ql.Date(), rights
-        return ql.CallableFixedRateBond(0, self._notional, schedule, *terms)
-
-    def bond_option(self) -> ql.Instrument:
-        side = self._row.choice("side", {"call": ql.Option.Call, "put": ql.Option.Put})
-        dates, onwards = self._dates("expiry")
-        if onwards or len(dates) > 1:
-            raise UnsupportedError("a bond option has one expiry; use a callable_bond for more")
-        return BondOption(side, self._price("strike"), dates[0], self.bond())
-
-    def _index(self) -> Index:
-        name = self._row.text("index")
-        spec = find_index(name)
-        if spec is None or spec.name not in self._market.indexes:
-            raise UnsupportedError(f"the market has no curve for {name}")
-        return Index(spec, self._market.indexes[spec.name])
-
-    def _period(self, first_expiry: ql.Date | None = None) -> tuple[ql.Date, ql.Date]:
-        row = self._row
-        start = self._currency.spot(first_expiry or self._market.date)
-        if "start" in row:
-            given = row.moment("start")
-            start = (
-                given
-                if isinstance(given, ql.Date)
-                else self._currency.advance(self._currency.spot(self._market.date), given)
-            )
-        given = row.moment("end")
-        end = given if isinstance(given, ql.Date) else start + given
-        if end <= start:
-            raise row.error("end", f"{end.ISO()} is not after the start {start.ISO()}")
-        return start, end
-
-    def _dates(self, column: str, origin: ql.Date | None = None) -> tuple[list[ql.Date], bool]:
-        """Dates separated by |, and whether a final + asks for every later period too."""
-        text, dates = self._row.text(column), {}
-        for part in text.rstrip("+ ").split("|"):
-            date = self._row.moment(column, part.strip())
-            if isinstance(date, ql.Period):
-                date = origin + date if origin else self._currency.advance(self._market.date, date)
-            dates[date.serialNumber()] = date
-        return [dates[serial] for serial in sorted(dates)], text.endswith("+")
-
-    def _later_exercises(self, last: ql.Date, starts: list[ql.Date]) -> list[ql.Date]:
-        """One before each later fixed period, with as many days of notice as the last one given."""
-        following = [start for start in starts if start >= last]
-        notice = self._currency.calendar.businessDaysBetween(last, following[0]) if following else 0
-        return [self._currency.advance(start, -notice) for start in following[1:]]
-
-    def _price(self, column: str, default: float | None = None) -> float:
-        price = self._row.number(column, default)
-        if price < 2:
-            raise self._row.error(column, f"{price} must be a price per 100, such as 98.5")
-        return price
-
-    def _tenor(self, default: ql.Period) -> ql.Period:
-        return (
-            ql.Period(self._row.choice("frequency", _FREQUENCIES))
-            if "frequency" in self._row
-            else default
-        )
-
-    def _day_counter(self, default: ql.DayCounter = _DAY_COUNTERS["30/360"]) -> ql.DayCounter:
-        return self._row.choice("day_count", _DAY_COUNTERS) if "day_count" in self._row else default
-
-    def _amortising(self) -> bool:
-        return self._row.choice("amortization", {"none": False, "linear": True}, "none")
-
-    def _bond_schedule(self) -> ql.Schedule:
-        rule = ql.Unadjusted
-        terms = (
-            self._tenor(YEAR),
-            self._currency.calendar,
-            rule,
-            rule,
-            ql.DateGeneration.Backward,
-            False,
-        )
-        return ql.Schedule(*self._period(), *terms)
-
-    def _floating_leg(self) -> ql.Leg:
-        row, index = self._row, self._index()
-        schedule = self._currency.schedule(*self._period(), self._tenor(index.coupon_tenor))
-        nominals = notionals(self._notional, schedule, self._amortising())
-        gearing = row.number("gearing", 1.0)
-        return index.leg(schedule, nominals, gearing, row.rate("spread", 0.0, largest=0.05))
-
-
-_TYPES: dict[str, Callable[[_Terms], ql.Instrument]] = {
-    name: build for name, build in vars(_Terms).items() if not name.startswith("_")
-}
+_OTHERS = words(
+    """id type position currency index side frequency day_count amortization payment_lag settlement
+    strike_type calendar convention stub end_of_month float_frequency float_day_count fixing_days
+    other_index other_frequency in_arrears cms_tenor lookback lockout observation_shift averaging
+    capital_exchange"""
+)
+_COLUMNS = _NUMERIC | _DATED | _OTHERS
+_WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond"
+_ODD_NOTIONAL = 5000  # Times the book's typical one. A slip of a million is well beyond it.
 
 
 def read_book(
-    path: str | os.PathLike[str], market: MarketData, **reading: str | None
+    path: str | os.PathLike[str],
+    market: MarketData,
+    *,
+    progress: Progress | None = None,
+    **reading: str | None,
 ) -> dict[str, Entry]:
-    """Read a CSV or xlsx book, for `price_book` or `compare`.
+    """Read a CSV or xlsx book, for `price_book`, `compare` or `exposure`.
 
     Each id maps to (instrument, +1 or −1), or to the error that says why it cannot be priced. A
-    malformed or ambiguous cell stops the reading instead. `reading` is as in `read_market`.
+    malformed or ambiguous cell stops the reading instead. `reading` is as in `read_market`, and
+    `progress` is called with the number of rows done and their total.
     """
+    rows = read_rows(Path(path), "book", Reading(**reading), _HEADER, _NUMERIC, _DATED)
+    if not rows:
+        raise FileError(f"{path}: there are no trades under the header")
+    _warn_of_unknown_columns(path, rows)
+    rates = [quote.value() for quote in market.quotes.values()]
+    with_units = {c for c in _RATES if any(c in row and not row.is_bare(c) for row in rows)}
     book: dict[str, Entry] = {}
     first_rows: dict[str, int] = {}
-    for row in read_rows(Path(path), Reading(**reading), {"id", "type"}, _NUMERIC, _DATED):
+    for row in rows:
         name = row.text("id")
         if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
             raise row.error("id", f"{name!r} holds a line break or another control character")
         if first_rows.setdefault(name, row.position) != row.position:
             raise row.error("id", f"{name!r} is also the id in row {first_rows[name]}; rename one")
         try:
-            book[name] = _entry(row, market)
+            book[name] = _position(row, market, (min(rates), max(rates)), with_units)
         except FileError:
             raise
         except (ValueError, RuntimeError) as error:
             book[name] = error.with_traceback(None)
-    if not book:
-        raise FileError(f"{path}: there are no trades under the header")
+        if progress:
+            progress(len(book), len(rows))
+    _note_odd_notionals([entry for entry in book.values() if isinstance(entry, Position)])
     return book
 
 
-def _entry(row: Row, market: MarketData) -> tuple[ql.Instrument, float]:
-    kind = word(row.text("type"))
-    if kind not in _TYPES:
-        raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(_TYPES)}")
-    instrument = _TYPES[kind](_Terms(row, market))
-    quantity = row.choice("position", {"long": 1.0, "short": -1.0}, "long")
-    if unused := sorted(row.unread - _IGNORED):
+def _warn_of_unknown_columns(path: str | os.PathLike[str], rows: list[Row]) -> None:
+    unknown = sorted(
+        set[str]().union(*(row.unread for row in rows)) - _COLUMNS - ADMINISTRATIVE_COLUMNS
+    )
+    if unknown:
+        warnings.warn(
+            f"{path} has columns that are not known: {', '.join(unknown)}. A trade with a value in "
+            "one is not priced, since that may be one of its terms. If it is not, pass "
+            f"--ignore-columns {','.join(unknown)}",
+            stacklevel=3,
+        )
+
+
+def _position(
+    row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
+) -> Position:
+    kind = TYPE_ALIASES.get(kind := word(row.text("type")), kind)
+    if kind not in TYPES:
+        raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(TYPES)}")
+    terms = Terms(row, market, levels, with_units)
+    instrument = TYPES[kind](terms)
+    quantity = row.choice("position", POSITIONS, "long")
+    if kind in _WITHOUT_A_SIDE and "side" in row and "position" not in row:
+        if word(row.text("side")) not in POSITIONS:
+            raise UnsupportedError(
+                f"a {kind} is bought or sold, so it has no side {row.text('side')!r}"
+            )
+        quantity = row.choice("side", POSITIONS)
+    if unused := sorted(row.unread - ADMINISTRATIVE_COLUMNS):
         raise UnsupportedError(f"this {kind} has no term {', '.join(unused)} (row {row.position})")
-    return instrument, quantity
+    return Position(instrument, quantity).described(
+        terms.notionals[0], list(dict.fromkeys(terms.notes))
+    )
+
+
+def _note_odd_notionals(positions: list[Position]) -> None:
+    typical = median([position.notional for position in positions] or [1.0])
+    for position in positions:
+        if not typical / _ODD_NOTIONAL < position.notional < typical * _ODD_NOTIONAL:
+            position.notes.append(
+                f"its notional is {position.notional:,.10g}, while the book's typical one is "
+                f"{typical:,.0f}"
+            )

@@ -1,21 +1,30 @@
-"""The indexes and swap conventions that market and book files may name."""
+"""The indexes that files may name, and the one source of dates for their quotes and trades."""
 
 import re
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import QuantLib as ql
 
 from .sheets import plain
 
-IndexMaker = Callable[[ql.YieldTermStructureHandle], ql.IborIndex]
-_BOND_BASIS = ql.Thirty360(ql.Thirty360.BondBasis)
-YEAR = ql.Period(1, ql.Years)
+YEAR, HALF_YEAR, QUARTER = ql.Period("1Y"), ql.Period("6M"), ql.Period("3M")
+BOND_BASIS, ACT365 = ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual365Fixed()
+_ACT360, _ACT_ACT = ql.Actual360(), ql.ActualActual(ql.ActualActual.ISDA)
+_SOFR_CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
+_TENORS = "1M", "3M", "6M", "12M"
 
 
 class Currency(NamedTuple):
-    """`fixed_tenor` and `fixed_day_counter` are those of IBOR swaps. OIS pay annually."""
+    """What an index does not say itself.
+
+    Attributes:
+        calendar: That of bonds.
+        settlement_days: Those of OIS and bonds.
+        fixed_tenor: That of IBOR swaps, as is `fixed_day_counter`. OIS pay annually.
+        usual_index: The IBOR index of a swaption that names none.
+    """
 
     code: str
     calendar: ql.Calendar
@@ -23,161 +32,170 @@ class Currency(NamedTuple):
     ois_payment_lag: int
     fixed_tenor: ql.Period
     fixed_day_counter: ql.DayCounter
-
-    def advance(self, date: ql.Date, by: ql.Period | int) -> ql.Date:
-        """By a tenor, or by a number of business days."""
-        if isinstance(by, int):
-            return self.calendar.advance(date, by, ql.Days)
-        return self.calendar.advance(date, by, ql.ModifiedFollowing)
+    usual_index: str
 
     def spot(self, date: ql.Date) -> ql.Date:
-        return self.advance(self.calendar.adjust(date), self.settlement_days)
-
-    def schedule(self, start: ql.Date, end: ql.Date, tenor: ql.Period) -> ql.Schedule:
-        """Rolled back from the end, so that any stub comes first."""
-        rule = ql.ModifiedFollowing
-        return ql.Schedule(
-            start, end, tenor, self.calendar, rule, rule, ql.DateGeneration.Backward, False
-        )
+        return self.calendar.advance(self.calendar.adjust(date), self.settlement_days, ql.Days)
 
 
-_EUR = Currency("EUR", ql.TARGET(), 2, 1, YEAR, _BOND_BASIS)
-_USD = Currency("USD", ql.UnitedStates(ql.UnitedStates.SOFR), 2, 2, ql.Period("6M"), _BOND_BASIS)
-_GBP = Currency("GBP", ql.UnitedKingdom(), 0, 0, ql.Period("6M"), ql.Actual365Fixed())
-_CHF = Currency("CHF", ql.Switzerland(), 2, 2, YEAR, _BOND_BASIS)
-_JPY = Currency("JPY", ql.Japan(), 2, 2, ql.Period("6M"), ql.Actual365Fixed())
-
-
-class IndexSpec(NamedTuple):
-    name: str
-    currency: Currency
-    make: IndexMaker
-    overnight: bool
-
-
-def _specs() -> dict[str, IndexSpec]:
-    saron = partial(ql.OvernightIndex, "SARON", 0, ql.CHFCurrency(), _CHF.calendar, ql.Actual360())
-    tona = partial(
-        ql.OvernightIndex, "TONA", 0, ql.JPYCurrency(), _JPY.calendar, ql.Actual365Fixed()
+CURRENCIES = {
+    currency.code: currency
+    for currency in (
+        Currency("EUR", ql.TARGET(), 2, 1, YEAR, BOND_BASIS, "Euribor6M"),
+        Currency("USD", _SOFR_CALENDAR, 2, 2, HALF_YEAR, BOND_BASIS, "USDLibor3M"),
+        Currency("GBP", ql.UnitedKingdom(), 0, 0, HALF_YEAR, ACT365, "GBPLibor6M"),
+        Currency("CHF", ql.Switzerland(), 2, 2, YEAR, BOND_BASIS, "CHFLibor6M"),
+        Currency("JPY", ql.Japan(), 2, 2, HALF_YEAR, ACT365, "JPYLibor6M"),
+        Currency("AUD", ql.Australia(), 1, 2, HALF_YEAR, ACT365, "Bbsw6M"),
+        Currency("CAD", ql.Canada(), 1, 1, HALF_YEAR, ACT365, "Cdor3M"),
+        Currency("SEK", ql.Sweden(), 2, 1, YEAR, BOND_BASIS, "Stibor3M"),
+        Currency("NOK", ql.Norway(), 2, 2, YEAR, BOND_BASIS, "Nibor6M"),
+        Currency("DKK", ql.Denmark(), 2, 1, YEAR, BOND_BASIS, "Cibor6M"),
+        Currency("PLN", ql.Poland(), 2, 1, YEAR, _ACT_ACT, "Wibor6M"),
     )
-    overnight = [
-        ("Estr", _EUR, ql.Estr),
-        ("Eonia", _EUR, ql.Eonia),
-        ("Sofr", _USD, ql.Sofr),
-        ("FedFunds", _USD, ql.FedFunds),
-        ("Sonia", _GBP, ql.Sonia),
-        ("Saron", _CHF, saron),
-        ("Tona", _JPY, tona),
-    ]
-    families = [
-        ("Euribor", _EUR, ql.Euribor),
-        ("USDLibor", _USD, ql.USDLibor),
-        ("GBPLibor", _GBP, ql.GBPLibor),
-        ("CHFLibor", _CHF, ql.CHFLibor),
-        ("JPYLibor", _JPY, ql.JPYLibor),
-        ("Tibor", _JPY, ql.Tibor),
-    ]
-    specs = [IndexSpec(name, currency, make, True) for name, currency, make in overnight]
-    specs += [
-        IndexSpec(name + tenor, currency, partial(make, ql.Period(tenor)), False)
-        for name, currency, make in families
-        for tenor in ("1M", "3M", "6M", "12M")
-    ]
-    return {spec.name.lower(): spec for spec in specs}
+}
+# A Libor fixes in London, and its payments also wait for the currency's own centre.
+_LIBOR_CENTRES = {
+    "USDLibor": ql.UnitedStates(ql.UnitedStates.LiborImpact),
+    "CHFLibor": ql.Switzerland(),
+    "JPYLibor": ql.Japan(),
+}
 
 
-INDEXES = _specs()
-CURRENCIES = {spec.currency.code: spec.currency for spec in INDEXES.values()}
+class IndexSpec:
+    """An index without a curve. `tenor` is None for an overnight one."""
+
+    def __init__(
+        self, family: str, tenor: str | None, code: str, maker: Callable[..., ql.IborIndex]
+    ) -> None:
+        self.name, self.family, self.tenor = family + (tenor or ""), family, tenor
+        self.currency, self.overnight, self._maker = CURRENCIES[code], tenor is None, maker
+
+    def make(
+        self, curve: ql.YieldTermStructureHandle | None = None, tenor: ql.Period | None = None
+    ) -> ql.IborIndex:
+        """With a tenor, it is the IBOR index of that tenor in the same family."""
+        handle = ql.YieldTermStructureHandle() if curve is None else curve
+        if self.overnight:
+            return self._maker(handle)
+        return self._maker(ql.Period(self.tenor) if tenor is None else tenor, handle)
+
+    @cached_property
+    def bare(self) -> ql.IborIndex:
+        return self.make()
+
+    @cached_property
+    def calendar(self) -> ql.Calendar:
+        """That of accrual and payment dates."""
+        own, centre = self.bare.fixingCalendar(), _LIBOR_CENTRES.get(self.family)
+        return own if centre is None else ql.JointCalendar(own, centre)
+
+    @property
+    def settlement_days(self) -> int:
+        return self.currency.settlement_days if self.overnight else int(self.bare.fixingDays())
+
+    @property
+    def fixed_tenor(self) -> ql.Period:
+        if self.name == "Bbsw3M":  # Australian swaps pay both legs on the same days.
+            return QUARTER
+        return YEAR if self.overnight else self.currency.fixed_tenor
+
+    @property
+    def fixed_day_counter(self) -> ql.DayCounter:
+        return self.bare.dayCounter() if self.overnight else self.currency.fixed_day_counter
+
+    @property
+    def coupon_tenor(self) -> ql.Period:
+        """That of a cap, a floating-rate bond or a basis swap."""
+        return QUARTER if self.overnight else self.bare.tenor()
+
+    def spot(self, date: ql.Date) -> ql.Date:
+        """The start of a swap that is traded on a date, or on the next business day."""
+        traded = self.bare.fixingCalendar().adjust(date)
+        if self.overnight:
+            return self.calendar.advance(traded, self.settlement_days, ql.Days)
+        return self.bare.valueDate(traded)
+
+    def fra_start(self, today: ql.Date, wait: ql.Period) -> ql.Date:
+        """The value date of the fixing that lies so far after spot."""
+        index, calendar = self.bare, self.bare.fixingCalendar()
+        spot = calendar.advance(calendar.adjust(today), index.fixingDays(), ql.Days)
+        start = calendar.advance(spot, wait, index.businessDayConvention(), index.endOfMonth())
+        return index.valueDate(index.fixingDate(start))
+
+    def swap_index(
+        self,
+        tenor: ql.Period,
+        index: ql.IborIndex | None = None,
+        discounting: ql.YieldTermStructureHandle | None = None,
+    ) -> ql.SwapIndex:
+        """The rate of this index's standard swap, for CMS coupons and their fixings."""
+        index = self.bare if index is None else index
+        terms = f"{self.name}Swap", tenor.normalized(), self.settlement_days, index.currency()
+        if self.overnight:
+            return ql.OvernightIndexedSwapIndex(*terms, index)
+        fixed = self.fixed_tenor, ql.ModifiedFollowing, self.fixed_day_counter
+        curves = [] if discounting is None else [discounting]
+        return ql.SwapIndex(*terms, self.calendar, *fixed, index, *curves)
+
+
+def _overnight(name: str, code: str, day_counter: ql.DayCounter) -> Callable[..., ql.IborIndex]:
+    """An index that some releases of QuantLib lack."""
+    currency = getattr(ql, f"{code}Currency")()
+    return partial(ql.OvernightIndex, name, 0, currency, CURRENCIES[code].calendar, day_counter)
+
+
+def _nordic(name: str, code: str) -> Callable[..., ql.IborIndex]:
+    terms = getattr(ql, f"{code}Currency")(), CURRENCIES[code].calendar, ql.ModifiedFollowing
+    return lambda tenor, curve: ql.IborIndex(name, tenor, 2, *terms, False, _ACT360, curve)
+
+
+_OVERNIGHT = [
+    ("Estr", "EUR", ql.Estr),
+    ("Eonia", "EUR", ql.Eonia),
+    ("Sofr", "USD", ql.Sofr),
+    ("FedFunds", "USD", ql.FedFunds),
+    ("Sonia", "GBP", ql.Sonia),
+    ("Saron", "CHF", _overnight("SARON", "CHF", _ACT360)),
+    ("Tona", "JPY", _overnight("TONA", "JPY", ACT365)),
+    ("Aonia", "AUD", ql.Aonia),
+    ("Corra", "CAD", ql.Corra),
+    ("Swestr", "SEK", ql.Swestr),
+    ("Nowa", "NOK", _overnight("NOWA", "NOK", ACT365)),
+    ("Destr", "DKK", ql.Destr),
+    ("Polonia", "PLN", _overnight("POLONIA", "PLN", ACT365)),
+]
+_FAMILIES = [
+    ("Euribor", "EUR", ql.Euribor),
+    ("USDLibor", "USD", ql.USDLibor),
+    ("GBPLibor", "GBP", ql.GBPLibor),
+    ("CHFLibor", "CHF", ql.CHFLibor),
+    ("JPYLibor", "JPY", ql.JPYLibor),
+    ("Tibor", "JPY", ql.Tibor),
+    ("Bbsw", "AUD", ql.Bbsw),
+    ("Cdor", "CAD", ql.Cdor),
+    ("Stibor", "SEK", _nordic("STIBOR", "SEK")),
+    ("Nibor", "NOK", getattr(ql, "Nibor", None) or _nordic("NIBOR", "NOK")),
+    ("Cibor", "DKK", _nordic("CIBOR", "DKK")),
+    ("Wibor", "PLN", ql.Wibor),
+]
+INDEXES = {
+    spec.name.lower(): spec
+    for spec in (
+        *(IndexSpec(name, None, code, maker) for name, code, maker in _OVERNIGHT),
+        *(IndexSpec(name, t, code, maker) for name, code, maker in _FAMILIES for t in _TENORS),
+    )
+}
 _ALIASES = {"€str": "estr", "ester": "estr", "tonar": "tona", "effr": "fedfunds"}
 
 
 def find_index(name: str) -> IndexSpec | None:
-    key = re.sub(r"[\s_-]", "", plain(name))
-    return INDEXES.get(_ALIASES.get(key, re.sub("1y$", "12m", key)))
+    """The name may begin with the index's currency, as in EUR-EURIBOR-6M."""
+    key = re.sub("1y$", "12m", re.sub(r"[\s_./-]", "", plain(name)))
+    spec, prefixed = (INDEXES.get(_ALIASES.get(text, text)) for text in (key, key[3:]))
+    return spec or (prefixed if prefixed and prefixed.currency.code.lower() == key[:3] else None)
 
 
-class Index(NamedTuple):
-    """An index on its forwarding curve."""
-
-    spec: IndexSpec
-    index: ql.IborIndex
-
-    @property
-    def fixed_tenor(self) -> ql.Period:
-        return YEAR if self.spec.overnight else self.spec.currency.fixed_tenor
-
-    @property
-    def fixed_day_counter(self) -> ql.DayCounter:
-        return (
-            self.index.dayCounter() if self.spec.overnight else self.spec.currency.fixed_day_counter
-        )
-
-    @property
-    def coupon_tenor(self) -> ql.Period:
-        """Of a cap or a floating-rate bond."""
-        return ql.Period("3M") if self.spec.overnight else self.index.tenor()
-
-    def leg(
-        self,
-        schedule: ql.Schedule,
-        nominals: Sequence[float],
-        gearing: float = 1.0,
-        spread: float = 0.0,
-    ) -> Sequence[ql.CashFlow]:
-        make = ql.OvernightLeg if self.spec.overnight else ql.IborLeg
-        terms = nominals, schedule, self.index, self.index.dayCounter(), ql.ModifiedFollowing
-        leg: Sequence[ql.CashFlow] = make(*terms, gearings=[gearing], spreads=[spread])
-        return leg
-
-    def swap(
-        self,
-        side: int,
-        nominal: float,
-        start: ql.Date,
-        end: ql.Date,
-        rate: float,
-        spread: float = 0.0,
-        tenor: ql.Period | None = None,
-        day_counter: ql.DayCounter | None = None,
-        payment_lag: int | None = None,
-        amortising: bool = False,
-    ) -> ql.Swap:
-        """A market-standard swap, unless the last five arguments say otherwise."""
-        currency, index = self.spec.currency, self.index
-        fixed = currency.schedule(start, end, self.fixed_tenor if tenor is None else tenor)
-        day_counter = self.fixed_day_counter if day_counter is None else day_counter
-        nominals = notionals(nominal, fixed, amortising)
-        if self.spec.overnight:
-            lag = currency.ois_payment_lag if payment_lag is None else payment_lag
-            return ql.OvernightIndexedSwap(
-                side, nominals, fixed, rate, day_counter, index, spread, lag
-            )
-        floating = currency.schedule(start, end, index.tenor())
-        if not amortising:
-            return ql.VanillaSwap(
-                side, nominal, fixed, rate, day_counter, floating, index, spread, index.dayCounter()
-            )
-        steps = list(fixed)[1:]
-        outstanding = [
-            nominals[sum(step <= date for step in steps)] for date in list(floating)[:-1]
-        ]
-        n = len(outstanding)
-        return ql.NonstandardSwap(
-            side,
-            nominals,
-            outstanding,
-            fixed,
-            [rate] * len(nominals),
-            day_counter,
-            floating,
-            index,
-            [1.0] * n,
-            [spread] * n,
-            index.dayCounter(),
-        )
-
-
-def notionals(nominal: float, schedule: ql.Schedule, amortising: bool) -> list[float]:
-    """The notional of each period. An amortising one falls in equal steps."""
-    periods = len(schedule) - 1
-    return [nominal * (1 - amortising * j / periods) for j in range(periods)]
+def known_indexes() -> str:
+    overnight, families = (", ".join(name for name, *_ in x) for x in (_OVERNIGHT, _FAMILIES))
+    return f"{overnight}, or of {families} with a tenor of {', '.join(_TENORS)}"

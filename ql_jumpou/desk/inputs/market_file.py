@@ -3,44 +3,25 @@
 import datetime as dt
 import os
 import re
-from collections import Counter, defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ...adapters.targets import Target
-from .cells import Reading, Row, read_rows, unmistakable_date
-from .conventions import INDEXES, Index, IndexSpec, find_index
-from .option_quotes import OptionQuote, read_option_quote, select
+from ...adapters.native import TRADE_ERRORS
+from ...adapters.native.feeds import PricingContext, curve_feed
+from ...adapters.targets import Target, read_target
+from .cells import Reading
+from .curves import Curves
+from .market_table import Contents, read_table, table_rows
+from .notes import Notes
+from .option_quotes import OptionQuote, select
+from .ore_file import is_ore_market, read_fixings, read_lines
+from .ore_quotes import read_quotes
+from .plausibility import check_fixings, check_rates, plausible_volatilities
+from .rate_helpers import UnusableQuoteError
 from .sheets import FileError
-
-COMMENT_COLUMNS = {
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "remark",
-    "remarks",
-    "description",
-    "source",
-}
-_KINDS = {kind: kind for kind in ("deposit", "fra", "ois", "swap", "swaption", "cap", "fixing")}
-_DAY = ql.Period(1, ql.Days)
-
-
-class _RateQuote(NamedTuple):
-    kind: str
-    spec: IndexSpec
-    start: ql.Period | None
-    tenor: ql.Period
-    value: float
-    row: Row
-
-    @property
-    def label(self) -> str:
-        start = "" if self.start is None else f"{self.start}x"
-        return f"{self.spec.name} {self.kind} {start}{self.tenor}"
+from .spellings import unmistakable_date
+from .standing import Standing, taking_over
 
 
 class MarketData:
@@ -49,38 +30,34 @@ class MarketData:
     Attributes:
         date: The as-of date.
         currency: Its ISO code.
-        discounting: The overnight curve, or the only curve.
+        discounting: The overnight curve, or else the longest IBOR curve.
         indexes: Each index that has a curve, by name.
-        quotes: The curves' `ql.SimpleQuote`s by label. Setting one moves the curves.
-        notes: What was read but left unused, and why.
+        quotes: The curves' `ql.SimpleQuote`s by label. Setting one moves the curves. Each is a
+            rate: that of a future's price, or the continuous zero rate of a discount factor.
+        spreads: The same for basis spreads, which a parallel shift of the quotes leaves alone.
+        notes: What looks odd, what was assumed, and what was left unused.
+        skipped: The label, the row and the reason of each quote that was left unused.
     """
 
-    def __init__(self, date: ql.Date, rates: list[_RateQuote], options: list[OptionQuote]) -> None:
-        self.date, self._options, self._currency = date, options, rates[0].spec.currency
-        self.currency: str = self._currency.code
-        self.quotes = {rate.label: ql.SimpleQuote(rate.value) for rate in rates}
-        self._indexes: dict[str, Index] = {}
-        curves: dict[str, list[_RateQuote]] = defaultdict(list)
-        for rate in sorted(rates, key=lambda rate: not rate.spec.overnight):
-            curves["overnight" if rate.spec.overnight else rate.spec.name].append(rate)
-        if "overnight" not in curves and len(curves) > 1:
-            raise FileError(
-                f"{rates[0].row.path}: several IBOR curves need OIS quotes to discount on"
-            )
-        self.discounting = ql.YieldTermStructureHandle()
-        for quotes in curves.values():
-            curve = self._bootstrap(quotes)
-            self.discounting = self.discounting or curve
-            for spec in {quote.spec.name: quote.spec for quote in quotes}.values():
-                self._indexes[spec.name] = Index(spec, spec.make(curve))
+    def __init__(self, date: ql.Date, contents: Contents, notes: Notes) -> None:
+        self.date, self._notes = date, notes
+        self.currency: str = contents.rates[0].spec.currency.code
+        self.notes, self.skipped = notes.lines, notes.skipped
+        curves = Curves(contents.rates, date, notes)
+        self.discounting, self._indexes = curves.discounting, curves.indexes
+        self.quotes, self.spreads = curves.quotes, curves.spreads
         self.indexes: dict[str, ql.IborIndex] = {name: i.index for name, i in self._indexes.items()}
-        orphans = Counter(
-            (q.kind, q.index_name) for q in options if q.index_name not in self.indexes
-        )
-        self.notes = [
-            f"skipped {count} {kind} quotes on {index}, for which there is no curve"
-            for (kind, index), count in orphans.items()
-        ]
+        self._options = [quote for quote in contents.options if quote.index_name in self.indexes]
+        for quote in contents.options:
+            if quote.index_name not in self.indexes:
+                reason = f"there is no curve for {quote.index_name}"
+                notes.skip(quote.label, quote.row, reason, quote.kind)
+        notes.sum_up()
+        self._standing = Standing(date, curves, contents.fixings)
+
+    def activate(self) -> None:
+        """Give QuantLib this market's date and fixings again, after another market was read."""
+        self._standing.activate()
 
     def targets(self, selection: str = "standard") -> list[Target]:
         """Option quotes to calibrate to.
@@ -89,180 +66,80 @@ class MarketData:
             selection: "swaptions", "caps", "all", or "standard": the swaptions of the standard
                 cube, or every quote if the file holds fewer than six of those.
         """
-        quotes = select([q for q in self._options if q.index_name in self.indexes], selection)
-        built = [q.target(self._indexes[q.index_name], self.date, self.discounting) for q in quotes]
-        targets = [target for target in built if target is not None]
-        note = f"skipped {len(built) - len(targets)} option quotes that end too soon or too late"
-        if len(targets) < len(built) and note not in self.notes:
-            self.notes.append(note)
+        context, targets = PricingContext(curve_feed(self.discounting)).current(), []
+        for quote in select(self._options, selection):
+            try:
+                targets.append(self._target(quote, context))
+            except UnusableQuoteError as reason:
+                self._notes.skip(quote.label, quote.row, str(reason), "option")
+        self._notes.sum_up()
         if not targets:
-            raise ValueError(
-                f"the market has no usable option quotes ({selection}) to calibrate to"
-            )
+            skipped = [
+                note for note in self.notes if re.match(r"skipped \d+ (option|swaption|cap)", note)
+            ]
+            problem = f"the market has no usable option quotes ({selection}) to calibrate to"
+            raise ValueError("; ".join([problem, *skipped]))
         return targets
 
-    def _bootstrap(self, quotes: list[_RateQuote]) -> ql.YieldTermStructureHandle:
-        helpers: dict[int, tuple[_RateQuote, Any]] = {}
-        for quote in quotes:
-            try:
-                helper = self._helper(quote)
-            except RuntimeError as error:
-                raise quote.row.error("tenor", str(error)) from None
-            other, _ = helpers.setdefault(helper.pillarDate().serialNumber(), (quote, helper))
-            if other is not quote:
-                problem = f"{quote.label} ends on the same date as {other.label}"
-                raise quote.row.error("tenor", f"{problem} in row {other.row.position}; delete one")
-        curve = ql.PiecewiseLogLinearDiscount(
-            self.date, [h for _, h in helpers.values()], ql.Actual365Fixed()
-        )
+    def _target(self, quote: OptionQuote, context: PricingContext) -> Target:
+        target = quote.target(self._indexes[quote.index_name], self.date, self.discounting)
         try:
-            curve.nodes()
-        except RuntimeError as error:
-            problem = f"cannot bootstrap the {quotes[0].spec.name} curve: {error}"
-            raise FileError(f"{quotes[0].row.path}: {problem}") from None
-        return ql.YieldTermStructureHandle(curve)
-
-    def _helper(self, quote: _RateQuote) -> ql.RateHelper:
-        index = quote.spec.make(ql.YieldTermStructureHandle())
-        currency = self._currency
-        rate, rule = ql.QuoteHandle(self.quotes[quote.label]), ql.ModifiedFollowing
-        if quote.kind == "deposit":
-            days, rule = (
-                (0, ql.Following) if quote.tenor == _DAY else (currency.settlement_days, rule)
-            )
-            return ql.DepositRateHelper(
-                rate, quote.tenor, days, currency.calendar, rule, False, index.dayCounter()
-            )
-        if quote.kind == "fra":
-            return ql.FraRateHelper(rate, quote.start, index)
-        if quote.kind == "ois":
-            return ql.OISRateHelper(
-                currency.settlement_days,
-                quote.tenor,
-                rate,
-                index,
-                telescopicValueDates=True,
-                paymentLag=currency.ois_payment_lag,
-            )
-        fixed = (
-            currency.calendar,
-            currency.fixed_tenor.frequency(),
-            rule,
-            currency.fixed_day_counter,
-        )
-        return ql.SwapRateHelper(
-            rate, quote.tenor, *fixed, index, ql.QuoteHandle(), _DAY * 0, self.discounting
-        )
+            read_target(target, context)
+        except TRADE_ERRORS as error:
+            raise UnusableQuoteError(str(error)) from None
+        return target
 
 
 def read_market(
-    path: str | os.PathLike[str], date: ql.Date | dt.date | None = None, **reading: str | None
+    path: str | os.PathLike[str],
+    date: ql.Date | dt.date | None = None,
+    *,
+    currency: str | None = None,
+    fixings: str | os.PathLike[str] | None = None,
+    **reading: str | None,
 ) -> MarketData:
-    """Read a CSV or xlsx market. This sets QuantLib's evaluation date and stores the fixings.
+    """Read a market. This sets QuantLib's evaluation date and stores the fixings.
 
     Args:
-        path: The file. docs/files.md describes it.
-        date: The as-of date, unless the file's name holds it as year-month-day.
-        **reading: Ways to settle an ambiguous file: `date_order` ("dmy" or "mdy"), `decimal`
-            ("." or ","), `rate_unit` of bare numbers ("decimal", "percent" or "bp"), `encoding`,
-            and the `sheet` of a workbook.
+        path: A CSV or xlsx table, or a market data file of ORE. docs/files.md describes both.
+        date: The as-of date, unless ORE's rows or the file's name hold exactly one.
+        currency: The one to read, where the file holds several.
+        fixings: A fixings file in ORE's format.
+        **reading: Ways to settle an ambiguous table: `date_order` ("dmy" or "mdy"), `decimal`
+            ("." or ","), the `rate_unit` of bare numbers ("decimal", "percent" or "bp"), the
+            `volatility_unit` if that differs, `encoding`, the `sheet` of a workbook, and
+            `ignore_columns`, with commas between their names.
     """
-    path = Path(path)
-    rows = read_rows(
-        path, Reading(**reading), {"kind", "index", "quote"}, {"quote", "strike"}, {"expiry"}
-    )
-    today = _as_of(path, date)
-    rates, options, fixings = _entries(rows, today)
-    if not rates:
-        raise FileError(
-            f"{path}: there are no deposit, fra, ois or swap quotes to build a curve on"
-        )
-    settings = ql.Settings.instance()
-    previous, settings.evaluationDate = settings.evaluationDate, today
-    try:
-        market = MarketData(today, rates, options)
-    except BaseException:
-        settings.evaluationDate = previous
-        raise
-    for index, day, value in fixings:
-        index.addFixing(day, value, True)
-    return market
+    path, choices, notes = Path(path), Reading(**reading), Notes()
+    given, currency = _given_date(date), currency and currency.upper()
+    if is_ore_market(path):
+        today, currency, lines = read_lines(path, choices.encoding, given, currency, notes)
+        contents = read_quotes(lines, today, currency, notes)
+    else:
+        rows = table_rows(path, choices)
+        today = _date_in_name(path) if given is None else given
+        contents = read_table(path, rows, today, currency)
+    if fixings is not None:
+        code = contents.rates[0].spec.currency.code
+        contents.fixings[:0] = read_fixings(Path(fixings), choices.encoding, today, code, notes)
+    check_rates(contents.rates, today, notes)
+    check_fixings(contents.fixings, contents.rates, today, notes)
+    contents = contents._replace(options=plausible_volatilities(contents.options, notes))
+    with taking_over(today, contents.fixings):
+        return MarketData(today, contents, notes)
 
 
-def _as_of(path: Path, date: ql.Date | dt.date | None) -> ql.Date:
-    if date is None:
-        texts = re.findall(r"(?<!\d)(?:19|2[01])\d\d(?:[-_.]\d\d[-_.]|\d\d)\d\d(?!\d)", path.stem)
-        dates = {unmistakable_date(re.sub(r"\D", "", text)) for text in texts} - {None}
-        if len(dates) != 1:
-            raise FileError(f"{path}: its name does not hold one date like 2025-02-10; pass --date")
-        date = dates.pop()
+def _given_date(date: ql.Date | dt.date | None) -> ql.Date | None:
     if isinstance(date, dt.date):
         return ql.Date(date.day, date.month, date.year)
-    if not isinstance(date, ql.Date):
+    if date is not None and not isinstance(date, ql.Date):
         raise TypeError(f"date must be a ql.Date or a datetime.date, not {date!r}")
     return date
 
 
-def _entries(
-    rows: list[Row], today: ql.Date
-) -> tuple[list[_RateQuote], list[OptionQuote], list[Any]]:
-    """The rate quotes, option quotes and fixings. A repeated row counts once."""
-    seen: dict[object, tuple[object, Row]] = {}
-    found: dict[str, list[Any]] = {"rate": [], "option": [], "fixing": []}
-    currency = None
-    for row in rows:
-        kind, spec = row.choice("kind", _KINDS), find_index(row.text("index"))
-        if spec is None:
-            known = ", ".join(spec.name for spec in INDEXES.values())
-            raise row.error("index", f"{row.text('index')!r} is not one of {known}")
-        currency = currency or spec.currency.code
-        if spec.currency.code != currency:
-            raise row.error(
-                "index", f"{spec.name} is not a {currency} index; a file holds one currency"
-            )
-        key: object
-        value: object
-        entry: Any
-        if kind in ("swaption", "cap"):
-            entry = read_option_quote(row, kind, spec.name)
-            group, key, value = "option", entry.key, (entry.volatility, entry.shift)
-        elif kind == "fixing":
-            entry = _read_fixing(row, spec, today)
-            group = "fixing"
-            key = (spec.name, entry[1].serialNumber())
-            value = entry[2]
-        else:
-            entry = _read_rate(row, kind, spec)
-            group, key, value = "rate", entry.label, entry.value
-        for column in sorted(row.unread - COMMENT_COLUMNS):
-            raise row.error(column, f"a {kind} row has no use for it; empty it, or name it `note`")
-        earlier, first = seen.setdefault(key, (value, row))
-        if earlier != value:
-            raise row.error(
-                "quote", f"it conflicts with the same {kind} in row {first.position}; delete one"
-            )
-        if first is row:
-            found[group].append(entry)
-    return found["rate"], found["option"], found["fixing"]
-
-
-def _read_rate(row: Row, kind: str, spec: IndexSpec) -> _RateQuote:
-    row.choice("unit", {"rate": None}, "rate")
-    if kind != "deposit" and spec.overnight != (kind == "ois"):
-        raise row.error("kind", f"{spec.name} is not an index for {kind} quotes")
-    start = row.tenor("expiry").normalized() if kind == "fra" else None
-    tenor = row.tenor("tenor").normalized()
-    if kind == "fra" and tenor != (own := spec.make(ql.YieldTermStructureHandle()).tenor()):
-        raise row.error("tenor", f"an FRA on {spec.name} runs for {own}")
-    return _RateQuote(kind, spec, start, tenor, row.rate("quote"), row)
-
-
-def _read_fixing(row: Row, spec: IndexSpec, today: ql.Date) -> tuple[ql.IborIndex, ql.Date, float]:
-    row.choice("unit", {"rate": None}, "rate")
-    index, date = spec.make(ql.YieldTermStructureHandle()), row.date("expiry")
-    if date > today or not index.isValidFixingDate(date):
-        problem = (
-            f"is after the market's date {today.ISO()}" if date > today else "is not a fixing date"
-        )
-        raise row.error("expiry", f"{date.ISO()} {problem}")
-    return index, date, row.rate("quote")
+def _date_in_name(path: Path) -> ql.Date:
+    texts = re.findall(r"(?<!\d)(?:19|2[01])\d\d(?:[-_.]\d\d[-_.]|\d\d)\d\d(?!\d)", path.stem)
+    dates = {unmistakable_date(re.sub(r"\D", "", text)) for text in texts} - {None}
+    if len(dates) != 1:
+        raise FileError(f"{path}: its name does not hold one date like 2025-02-10; pass --date")
+    return _given_date(dates.pop())

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...adapters.targets import Target
-from .cells import Row
-from .conventions import Index
+from ...adapters.targets import Target, strike_label
+from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, Row
+from .legs import Index, Rolling
+from .rate_helpers import UnusableQuoteError
 from .sheets import plain
 
 _STANDARD_CUBE = set(
@@ -17,6 +18,8 @@ _STANDARD_CUBE = set(
     )
 )
 _FEWEST_STANDARD = 6
+_PAYMENT_SLACK = 10  # Days. Holidays and a payment lag put the last payment no later than this.
+_SMALLEST_OFFSET = 5  # In basis points. A bare offset below it was probably meant in percent.
 SELECTIONS = ("standard", "swaptions", "caps", "all")
 
 
@@ -32,58 +35,75 @@ class OptionQuote(NamedTuple):
     normal: bool
     volatility: float
     shift: float
+    row: Row
 
     @property
     def key(self) -> tuple[object, ...]:
-        return self[:-2]
+        return self[:7]
 
-    def target(
-        self, index: Index, today: ql.Date, curve: ql.YieldTermStructureHandle
-    ) -> Target | None:
-        """None where the curves end too soon, or a cap has no caplet left."""
-        currency = index.spec.currency
-        expiry = currency.advance(today, ql.Period(self.expiry)) if self.expiry else today
-        start = currency.spot(expiry)
-        end = start + ql.Period(self.tenor)
-        if end + 10 > min(curve.maxDate(), index.index.forwardingTermStructure().maxDate()):
-            return None
+    @property
+    def label(self) -> str:
+        term = f"{self.expiry}×{self.tenor}" if self.expiry else f"{self.tenor} cap"
+        return f"{term} {strike_label(self.strike, self.relative)}"
+
+    def target(self, index: Index, today: ql.Date, curve: ql.YieldTermStructureHandle) -> Target:
+        spec, expiry = index.spec, today
+        if self.expiry:
+            expiry = spec.calendar.advance(today, ql.Period(self.expiry), ql.ModifiedFollowing)
+        start = spec.spot(expiry)
+        last = min(curve.maxDate(), index.index.forwardingTermStructure().maxDate())
+        if start > last or (end := start + ql.Period(self.tenor)) + _PAYMENT_SLACK > last:
+            raise UnusableQuoteError("it outlasts the curves")
         if self.kind == "swaption":
-            strike = self.strike
-            if self.relative:
-                swap = index.swap(ql.Swap.Payer, 1.0, start, end, 0.0)
-                swap.setPricingEngine(ql.DiscountingSwapEngine(curve))
-                strike += swap.fairRate()
-            swap = index.swap(ql.Swap.Payer, 1.0, start, end, strike)
+            swap = index.standard_swap(start, end, 0.0)
+            swap.setPricingEngine(ql.DiscountingSwapEngine(curve))
+            forwards = [swap.fairRate()]
+            strike = self.strike + self.relative * forwards[0]
+            swap = index.standard_swap(start, end, strike)
             instrument = ql.Swaption(swap, ql.EuropeanExercise(expiry))
         else:  # A quoted IBOR cap leaves out the caplet that fixes today.
-            leg = index.leg(currency.schedule(start, end, index.coupon_tenor), [1.0])
-            leg = leg if index.spec.overnight else leg[1:]
-            if not leg:
-                return None
+            leg = index.leg(Rolling(spec.calendar).schedule(start, end, spec.coupon_tenor))
+            if not (leg := leg if spec.overnight else leg[1:]):
+                raise UnusableQuoteError("the cap has no caplet left to fix")
             forward = ql.Cap(leg, [0.0]).atmRate(curve.currentLink()) if self.relative else 0.0
-            instrument = ql.Cap(leg, [forward + self.strike])
+            forwards = [] if self.normal else [ql.as_coupon(flow).rate() for flow in leg]
+            instrument = ql.Cap(leg, [strike := forward + self.strike])
         if self.normal:
-            return Target(instrument, normal_volatility=self.volatility)
-        return Target(instrument, lognormal_volatility=self.volatility, shift=self.shift)
+            return Target(instrument, normal_volatility=self.volatility, label=self.label)
+        if min(strike, *forwards) + self.shift <= 0:
+            raise UnusableQuoteError(
+                "the volatility is lognormal, but the strike or a forward rate is not above zero"
+            )
+        quote = {"lognormal_volatility": self.volatility, "shift": self.shift}
+        return Target(instrument, **quote, label=self.label)
 
 
 def read_option_quote(row: Row, kind: str, index: str) -> OptionQuote:
     normal = row.choice("unit", {"normal": True, "lognormal": False})
-    volatility = row.rate("quote", largest=0.05 if normal else 3.0)
+    volatility = row.rate("quote", scale=NORMAL_VOLATILITY if normal else LOGNORMAL_VOLATILITY)
     if volatility <= 0:
         raise row.error("quote", "a volatility must be positive")
-    expiry = _length(row, "expiry") if kind == "swaption" else ""
-    text = plain(row.text("strike")).replace("−", "-")
-    match = re.fullmatch(r"atm\s*([+-].+)?", text)
-    if match is None:
-        strike = row.rate("strike")
-    else:
-        offset, power = row.parsed("strike", match[1] or 0)
-        strike = float(offset.scaleb(-4 if power is None else power))
+    expiry, tenor = _length(row, "expiry") if kind == "swaption" else "", _length(row, "tenor")
     shift = 0.0 if normal else row.rate("shift", 0.0)
-    return OptionQuote(
-        kind, index, expiry, _length(row, "tenor"), bool(match), strike, normal, volatility, shift
-    )
+    return OptionQuote(kind, index, expiry, tenor, *_strike(row), normal, volatility, shift, row)
+
+
+def _strike(row: Row) -> tuple[bool, float]:
+    """Whether it is a distance from the forward, and its value."""
+    text = plain(row.text("strike")).replace("−", "-")
+    if match := re.fullmatch(r"atmf?\s*([+-].+)?", text):
+        offset, power = row.parsed("strike", match[1] or 0)
+        if power is None and 0 < abs(offset) < _SMALLEST_OFFSET:
+            meant = f"ATM{offset:+}%" if abs(offset) >= 0.05 else f"ATM{float(offset) * 1e4:+g}bp"
+            problem = f"{row.text('strike')!r} would be only {abs(offset)} bp from the forward"
+            raise row.error("strike", f"{problem}; write {meant}, or ATM{offset:+}bp if it is")
+        return True, float(offset.scaleb(-4 if power is None else power))
+    if text.startswith("+") or re.fullmatch(r"-.*bps?", text):
+        problem = f"{row.text('strike')!r} could be a rate or a distance from the forward"
+        raise row.error(
+            "strike", f"{problem}; write ATM{text}, or the rate itself, such as -0.5% or 3%"
+        )
+    return False, row.rate("strike")
 
 
 def _length(row: Row, column: str) -> str:

@@ -7,15 +7,17 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice, zip_longest
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 MOST_BYTES = 100_000_000
 MOST_UNPACKED_BYTES = 500_000_000
 MOST_ROWS = 500_000
 MOST_COLUMNS = 200
+WORKBOOK_MARK = b"PK\x03\x04"
 _TITLE_ROWS = 50
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,32 +51,70 @@ def word(text: object) -> str:
     return re.sub(r"[\s_-]+", "_", plain(text))
 
 
-def read_sheet(path: Path, required: set[str], encoding: str | None, sheet: str | None) -> Sheet:
+class Header(NamedTuple):
+    """The columns that mark a row as the header, and other names by which columns go."""
+
+    required: set[str]
+    aliases: Mapping[str, str] = MappingProxyType({})
+
+    def names(self, cells: list[Any]) -> list[str | None]:
+        """An alias counts only where its column is not also there under its own name."""
+        names = [None if cell is None else word(cell) for cell in cells]
+        for position, name in enumerate(names):
+            if (known := self.aliases.get(name or "")) and known not in names:
+                names[position] = known
+        return names
+
+
+def content_of(path: Path) -> bytes:
     if not path.is_file():
         raise FileError(f"{path}: no such file")
     if path.stat().st_size > MOST_BYTES:
         raise FileError(f"{path}: the file is over the limit of {MOST_BYTES:,} bytes")
-    content = path.read_bytes()
+    return path.read_bytes()
+
+
+def read_sheet(path: Path, header: Header, encoding: str | None, sheet: str | None) -> Sheet:
+    content = content_of(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path}: an old or encrypted Excel file; save it as plain xlsx or CSV")
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(path, content, required, sheet)
+    if content.startswith(WORKBOOK_MARK):
+        return _workbook(path, content, header, sheet)
+    text, nearest = text_of(path, content, encoding), _NearestHeader(header)
+    for delimiter in ",;\t|":
+        found = _under_header(path, _csv_lines(path, text, delimiter), nearest)
+        if found is not None:
+            return found
+    raise nearest.error(path)
+
+
+def text_of(path: Path, content: bytes, encoding: str | None) -> str:
     text = _decoded(path, content, encoding)
     if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
         raise _too_many_rows(path)
-    for delimiter in ",;\t|":
-        found = _under_header(path, _csv_lines(path, text, delimiter), required)
-        if found is not None:
-            return found
-    raise _no_header(path, required)
+    return text
 
 
 def _too_many_rows(path: Path) -> FileError:
     return FileError(f"{path}: the file is over the limit of {MOST_ROWS:,} rows")
 
 
-def _no_header(path: Path, required: set[str]) -> FileError:
-    return FileError(f"{path}: found no header row with the columns {', '.join(sorted(required))}")
+class _NearestHeader:
+    """It remembers the row that came closest to being the header, to say what that one lacks."""
+
+    def __init__(self, header: Header) -> None:
+        self.header, self._lacking, self._number = header, header.required, 0
+
+    def is_header(self, number: int, names: list[str | None]) -> bool:
+        lacking = self.header.required.difference(names)
+        if len(lacking) < len(self._lacking):
+            self._lacking, self._number = lacking, number
+        return not lacking
+
+    def error(self, path: Path) -> FileError:
+        required, lacking = (", ".join(sorted(x)) for x in (self.header.required, self._lacking))
+        nearest = f". In row {self._number} these are missing: {lacking}" if self._number else ""
+        return FileError(f"{path}: found no header row with the columns {required}{nearest}")
 
 
 def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
@@ -108,9 +148,10 @@ def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, lis
         raise FileError(f"{path}, row {number + 1}: {error}") from None
 
 
-def _workbook(path: Path, content: bytes, required: set[str], sheet: str | None) -> Sheet:
+def _workbook(path: Path, content: bytes, header: Header, sheet: str | None) -> Sheet:
     import openpyxl
 
+    nearest = _NearestHeader(header)
     try:
         if (
             sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
@@ -127,7 +168,7 @@ def _workbook(path: Path, content: bytes, required: set[str], sheet: str | None)
             )
             names = [tab.title for tab in values.worksheets]
             found = {
-                name: _under_header(path, _tab_lines(path, values[name], formulas[name]), required)
+                name: _under_header(path, _tab_lines(path, values[name], formulas[name]), nearest)
                 for name in ([sheet] if sheet in names else names)
             }
     except FileError:
@@ -138,7 +179,7 @@ def _workbook(path: Path, content: bytes, required: set[str], sheet: str | None)
     if len(tables) > 1:
         raise FileError(f"{path}: the sheets {', '.join(tables)} all fit; choose one with --sheet")
     if not tables:
-        raise _no_header(path, required)
+        raise nearest.error(path)
     return tables.popitem()[1]
 
 
@@ -174,12 +215,12 @@ def _cleaned(cell: Any) -> Any:
     return (cell.translate(_INVISIBLE).strip() or None) if isinstance(cell, str) else cell
 
 
-def _under_header(path: Path, lines: Lines, required: set[str]) -> Sheet | None:
+def _under_header(path: Path, lines: Lines, nearest: _NearestHeader) -> Sheet | None:
     cleaned = ((number, [_cleaned(cell) for cell in cells]) for number, cells in lines)
     filled = ((number, cells) for number, cells in cleaned if any(c is not None for c in cells))
     for number, header in islice(filled, _TITLE_ROWS):
-        names = [None if cell is None else word(cell) for cell in header]
-        if required <= set(names):
+        names = nearest.header.names(header)
+        if nearest.is_header(number, names):
             columns = [name for name in names if name]
             if len(columns) > MOST_COLUMNS:
                 raise FileError(f"{path}: the file is over the limit of {MOST_COLUMNS} columns")

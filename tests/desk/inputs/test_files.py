@@ -9,40 +9,16 @@ import pytest
 import QuantLib as ql
 from hypothesis import given
 from hypothesis import strategies as st
-from support import AMORTISING_SWAPTIONS, FACTOR, shared_market
+from support import AMORTISING_SWAPTIONS, FACTOR, book_table, book_values, shared_market
 
 import ql_jumpou as jo
-from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
+from ql_jumpou import SAMPLE_BOOK
 from ql_jumpou.desk.inputs import sheets
 from ql_jumpou.desk.inputs.cells import Reading, Row
 
 HEADER = "id,type,index,side,notional,start,end,rate\n"
 SWAP = "Zürich,swap,Euribor6M,payer,2500000,2026-04-03,2031-04-23,0.025\n"
 RATES = "kind,index,expiry,tenor,strike,quote,unit\nois,Estr,,1Y,,0.02,rate\n"
-
-
-@pytest.fixture
-def market():
-    return jo.read_market(SAMPLE_MARKET)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def written(content, name="book.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return written
-
-
-def table(path, market, **reading):
-    return jo.price_book(
-        jo.read_book(path, market, **reading), jo.JumpOU(market.discounting, [FACTOR])
-    )
-
-
-def values(path, market, **reading):
-    return table(path, market, **reading)["npv"].to_dict()
 
 
 def workbook(*tabs):
@@ -81,16 +57,16 @@ def workbook(*tabs):
     ids=range(10),
 )
 def test_other_ways_to_save_a_book_give_the_same_value(market, write, content):
-    expected = values(write(HEADER + SWAP, "clean.csv"), market)
+    expected = book_values(write(HEADER + SWAP, "clean.csv"), market)
     assert expected["Zürich"] > 0
-    assert values(write(content), market) == expected
+    assert book_values(write(content), market) == expected
 
 
 def test_a_code_page_is_guessed_aloud_or_named(market, write):
     with pytest.warns(UserWarning, match="Windows-1252"):
-        assert list(values(write((HEADER + SWAP).encode("cp1252")), market)) == ["Zürich"]
+        assert list(book_values(write((HEADER + SWAP).encode("cp1252")), market)) == ["Zürich"]
     polish = (HEADER + SWAP.replace("Zürich", "Łódź")).encode("cp1250")
-    assert list(values(write(polish), market, encoding="cp1250")) == ["Łódź"]
+    assert list(book_values(write(polish), market, encoding="cp1250")) == ["Łódź"]
 
 
 @pytest.mark.parametrize(
@@ -113,10 +89,10 @@ def test_what_is_ambiguous_is_located_and_can_be_settled(market, write, row, mes
     path = write(HEADER + row)
     with pytest.raises(ValueError, match=f"book.csv, row 2, column {message}"):
         jo.read_book(path, market)
-    expected = values(write(HEADER + SWAP, "clean.csv"), market)["Zürich"] / (
+    expected = book_values(write(HEADER + SWAP, "clean.csv"), market)["Zürich"] / (
         1000 if "decimal" in reading else 1
     )
-    assert values(path, market, **reading)["Zürich"] == pytest.approx(expected)
+    assert book_values(path, market, **reading)["Zürich"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -158,7 +134,11 @@ def test_a_term_that_is_not_used_is_never_ignored(market, write):
         "c,swap,Sonia,payer,1,,5Y,1%,,",
         "d,bond,,,1,,5Y,1%,,hedge",
     ]
-    errors = table(write(HEADER.strip() + ",barrier,note\n" + "\n".join(rows)), market)["error"]
+    path = write(HEADER.strip() + ",barrier,note\n" + "\n".join(rows))
+    with pytest.warns(UserWarning, match="--ignore-columns barrier") as caught:
+        errors = book_table(path, market)["error"]
+    assert len(caught) == 1
+    assert book_table(path, market, ignore_columns="Barrier")["error"].iloc[0] == ""
     assert [
         word in text for word, text in zip(("barrier", "cms_swap", "Sonia"), errors, strict=False)
     ] == [True] * 3
@@ -229,7 +209,7 @@ def test_every_type_of_trade_obeys_its_identities(market, write):
     )
     writer.writeheader()
     writer.writerows({"id": name, "notional": 100, **row} for name, row in trades.items())
-    npv, discount = values(write(text.getvalue()), market), market.discounting.discount
+    npv, discount = book_values(write(text.getvalue()), market), market.discounting.discount
     assert npv["payer"] + npv["receiver"] == pytest.approx(npv["swap"], abs=1e-10)
     assert npv["bermudan"] == npv["listed"] > 0
     assert [npv["cap"] - npv["floor"], npv["collar"]] == pytest.approx(
@@ -266,7 +246,7 @@ def test_each_currencys_curves_reprice_their_quotes(write, overnight, ibor):
         for i, (_, index, tenor, rate) in enumerate(quotes)
     )
     assert market.date == ql.Settings.instance().evaluationDate == ql.Date(16, 9, 2025)
-    assert list(values(write(HEADER + book), market).values()) == pytest.approx(
+    assert list(book_values(write(HEADER + book), market).values()) == pytest.approx(
         [0] * len(quotes), abs=1e-10
     )
 
@@ -311,7 +291,7 @@ def test_option_quotes_become_targets_at_their_strikes(market, write):
 
 
 def test_the_sample_book_is_priced_whole(market):
-    assert table(SAMPLE_BOOK, market).attrs["incomplete"] == {}
+    assert book_table(SAMPLE_BOOK, market).attrs["incomplete"] == {}
 
 
 @pytest.mark.parametrize("name", ["eur-2025-02-10.csv", "eur-2016-02-05.csv", "usd-2024-03-19.csv"])

@@ -1,0 +1,29 @@
+"""Work that is done here or on an executor, with the same results."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+_MOST_WAITING = 256  # Tasks sent ahead. It keeps any cluster busy, and bounds the results held.
+
+
+def in_order(
+    executor: Executor | None, tasks: Iterable[Callable[[], _Result]]
+) -> Iterator[_Result]:
+    """The result of each task. If one fails, those that have not begun are cancelled."""
+    if executor is None:
+        yield from (task() for task in tasks)
+        return
+    waiting: deque[Future[_Result]] = deque()
+    try:
+        for task in tasks:
+            waiting.append(executor.submit(task))
+            if len(waiting) == _MOST_WAITING:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()

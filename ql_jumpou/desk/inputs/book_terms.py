@@ -1,0 +1,197 @@
+"""The terms that several types of trade share, read from one row of a book."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import QuantLib as ql
+
+from ...adapters.native import UnsupportedError
+from .cells import SPREAD, Row
+from .conventions import CURRENCIES, IndexSpec, find_index
+from .legs import Index, Rolling
+from .market_file import MarketData
+from .sheets import plain, word
+from .vocabulary import CALENDARS, CONVENTIONS, DAY_COUNTERS, FLAGS, FREQUENCIES, STUBS
+
+_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "bn": 1e9}
+_FAR = 0.05  # A rate so far outside the market's quotes is more often a slip than a trade.
+_SHRUNK = 20  # A rate that a unit has made so many times smaller than the curve's is suspect.
+_WIDEST_SPREAD = 0.1
+
+
+class Terms:
+    """`notes` collects what the user should check in this row."""
+
+    def __init__(
+        self, row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
+    ) -> None:
+        """`levels` are the lowest and highest quote. Some cell of `with_units` shows a unit."""
+        self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
+        self._levels, self._with_units = levels, with_units
+        self.notes: list[str] = []
+        self.notionals = [self._amount(text) for text in self._parts("notional")]
+        if min(self.notionals) < 0 or not self.notionals[0]:
+            raise row.error(
+                "notional", "it must be positive; use `position` or `side` for direction"
+            )
+        if "currency" in row and row.text("currency").upper() != market.currency:
+            raise UnsupportedError(
+                f"the trade is in {row.text('currency')}, the market in {market.currency}"
+            )
+
+    def _parts(self, column: str) -> list[Any]:
+        cell = self.row.cell(column)
+        return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
+
+    def _amount(self, cell: Any) -> float:
+        row, multiple = self.row, 1.0
+        if isinstance(cell, str) and (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell))):
+            cell, multiple = (
+                (match[1], _MULTIPLES[match[2]]) if match[2] in _MULTIPLES else (cell, 1.0)
+            )
+        value, power = row.parsed("notional", cell)
+        if power is not None:
+            raise row.error("notional", f"{cell!r} must be a plain number, with no unit")
+        grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
+        if grouped and value < 1000 and multiple == 1:
+            digits = re.sub(r"\D", "", cell)
+            problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
+            if row.table.given.decimal is None:
+                raise row.error("notional", f"{problem}; write {digits} or {float(value):g}")
+            self.notes.append(f"the notional {problem}")
+        return float(value) * multiple
+
+    def rate(self, column: str) -> float:
+        """A fixed rate or a strike, checked against the curve."""
+        row, (low, high) = self.row, self._levels
+        text, value = row.text(column), row.rate(column)
+        if re.fullmatch(r"\+.*bps?", plain(text)):
+            raise ValueError(
+                f"the {column} {text!r} looks like a distance from the forward. A book needs the "
+                "rate itself"
+            )
+        reading = f"the {column} {text} is read as {100 * value:.4g}%"
+        curve = f"the market's rates lie between {low:.2%} and {high:.2%}"
+        bare = row.is_bare(column) and value != 0
+        guessed = bare and row.reading.rate_unit is None
+        if not low - _FAR < value < high + _FAR:
+            if guessed and column in self._with_units:
+                raise ValueError(
+                    f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
+                    f"{100 * value:g}%"
+                )
+            self.notes.append(f"{reading}, while {curve}")
+        elif bare and row.reading.rate_unit in ("percent", "bp") and _SHRUNK * abs(value) < low:
+            self.notes.append(f"{reading}, while {curve}: check --book-rate-unit")
+        return value
+
+    def spread(self, column: str = "spread") -> float:
+        value = self.row.rate(column, 0.0, SPREAD)
+        if abs(value) > _WIDEST_SPREAD:
+            self.notes.append(f"the {column} is read as {100 * value:.4g}%, which is very wide")
+        return value
+
+    def flag(self, column: str) -> bool:
+        return self.row.choice(column, FLAGS, "no")
+
+    def index(self, column: str = "index") -> Index:
+        name = self.row.text(column)
+        spec = find_index(name)
+        if spec is None or spec.name not in self.market.indexes:
+            raise UnsupportedError(f"the market has no curve for {name}")
+        return Index(spec, self.market.indexes[spec.name])
+
+    def rolling(self, spec: IndexSpec | None) -> Rolling:
+        """Without an index it is a bond's, whose accrual dates are not adjusted."""
+        row, calendar = self.row, (spec or self.currency).calendar
+        if "calendar" in row:
+            names = [word(name) for name in re.split(r"[+,|&]", row.text("calendar"))]
+            for name in (name for name in names if name not in CALENDARS):
+                raise UnsupportedError(
+                    f"the calendar {name!r} is not known; docs/files.md lists them"
+                )
+            calendar, *others = (CALENDARS[name] for name in names)
+            for other in others:
+                calendar = ql.JointCalendar(calendar, other)
+        convention = row.choice("convention", CONVENTIONS, "mf" if spec else "unadjusted")
+        return Rolling(
+            calendar, convention, row.choice("stub", STUBS, "front"), self.flag("end_of_month")
+        )
+
+    def period(
+        self, spec: IndexSpec | None, first_expiry: ql.Date | None = None
+    ) -> tuple[ql.Date, ql.Date]:
+        row, conventions, today = self.row, spec or self.currency, self.market.date
+        start = conventions.spot(first_expiry or today)
+        if "start" in row and not isinstance(start := row.moment("start"), ql.Date):
+            start = conventions.calendar.advance(
+                conventions.spot(today), start, ql.ModifiedFollowing
+            )
+        if not isinstance(end := row.moment("end"), ql.Date):
+            end = start + end
+            if (
+                "end_of_month" in row
+                and self.flag("end_of_month")
+                and conventions.calendar.isEndOfMonth(start)
+            ):
+                end = ql.Date.endOfMonth(end)
+        if end <= start:
+            raise row.error("end", f"{end.ISO()} is not after the start {start.ISO()}")
+        if end < today:
+            self.notes.append(f"it matured on {end.ISO()}")
+        return start, end
+
+    def dates(
+        self, column: str, calendar: ql.Calendar, origin: ql.Date | None = None
+    ) -> tuple[list[ql.Date], bool]:
+        """Dates separated by |, and whether a final + asks for every later period too."""
+        text, dates = self.row.text(column), {}
+        for part in text.rstrip("+ ").split("|"):
+            date = self.row.moment(column, part.strip())
+            if isinstance(date, ql.Period):
+                from_today = calendar.advance(self.market.date, date, ql.ModifiedFollowing)
+                date = origin + date if origin else from_today
+            dates[date.serialNumber()] = date
+        return [dates[serial] for serial in sorted(dates)], text.endswith("+")
+
+    def tenor(self, column: str, default: ql.Period) -> ql.Period:
+        return ql.Period(self.row.choice(column, FREQUENCIES)) if column in self.row else default
+
+    def day_counter(self, column: str, default: ql.DayCounter) -> ql.DayCounter:
+        return self.row.choice(column, DAY_COUNTERS) if column in self.row else default
+
+    def nominals(self, schedule: ql.Schedule) -> list[float]:
+        """The notional of each period. A linear amortization falls in equal steps."""
+        periods, given = len(schedule) - 1, self.notionals
+        linear = self.row.choice("amortization", {"none": False, "linear": True}, "none")
+        if len(given) == 1:
+            return [given[0] * (1 - linear * j / periods) for j in range(periods)]
+        if linear:
+            raise ValueError("a list of notionals and a linear amortization contradict each other")
+        if len(given) != periods:
+            raise ValueError(
+                f"the row has {len(given)} notionals, but the trade has {periods} periods"
+            )
+        return given
+
+    def floating_tenor(self, index: Index, default: ql.Period, *columns: str) -> ql.Period:
+        column = next((column for column in columns if column in self.row), columns[0])
+        tenor = self.tenor(column, default)
+        if (
+            not index.spec.overnight
+            and "cms_tenor" not in self.row
+            and tenor != index.index.tenor()
+        ):
+            self.notes.append(
+                f"its floating coupons run for {tenor}, but their index is {index.spec.name}"
+            )
+        return tenor
+
+
+def spread_over(nominals: Sequence[float], own: ql.Schedule, other: ql.Schedule) -> list[float]:
+    """The nominals of one leg's periods, as they stand at the start of each period of another."""
+    if len(set(nominals)) == 1:
+        return [nominals[0]] * (len(other) - 1)
+    steps = list(own)[1:-1]
+    return [nominals[sum(step <= date for step in steps)] for date in list(other)[:-1]]

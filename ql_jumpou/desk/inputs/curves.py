@@ -1,0 +1,155 @@
+"""A market's curves, each built on those before it. A quote that cannot serve is skipped."""
+
+import re
+from collections import defaultdict
+
+import QuantLib as ql
+
+from .conventions import ACT365, IndexSpec
+from .curve_quotes import OVERNIGHT_CURVE, CurveQuote
+from .legs import Index
+from .notes import Notes
+from .rate_helpers import UnusableQuoteError, basis_helper, helper_for
+from .sheets import FileError
+
+_Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
+
+
+class Curves:
+    """The first curve discounts: the overnight one, or else the longest.
+
+    Attributes:
+        quotes: The outright rates in use, by label.
+        spreads: The basis spreads in use, by label.
+        links: Each curve, and the handle through which everything else sees it.
+    """
+
+    def __init__(self, quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> None:
+        self._today, self._notes = today, notes
+        self.discounting = ql.YieldTermStructureHandle()
+        self.indexes: dict[str, Index] = {}
+        self.links: list[tuple[ql.RelinkableYieldTermStructureHandle, ql.YieldTermStructure]] = []
+        self._values = {quote.label: ql.SimpleQuote(quote.value) for quote in quotes}
+        self._used: set[str] = set()
+        self._build_all(quotes)
+        used = [quote for quote in quotes if quote.label in self._used]
+        self.quotes = {q.label: self._values[q.label] for q in used if q.other is None}
+        self.spreads = {q.label: self._values[q.label] for q in used if q.other is not None}
+        if not self.links:
+            label, _, reason = notes.skipped[-1]
+            row = next((q.row for q in quotes if q.label == label), quotes[0].row)
+            raise row.error("quote", f"no quote can build a curve. For {label}, {reason}")
+
+    def _build_all(self, quotes: list[CurveQuote]) -> None:
+        outright: dict[str, list[CurveQuote]] = defaultdict(list)
+        for quote in quotes:
+            if quote.other is None:
+                outright[quote.curve].append(quote)
+        basis = [quote for quote in quotes if quote.other is not None]
+
+        def rank(name: str) -> tuple[bool, bool, int]:
+            ends = [quote.rough_end(self._today) - self._today for quote in outright[name]]
+            has_swaps = any(quote.kind == "swap" for quote in outright[name])
+            return name != OVERNIGHT_CURVE, not has_swaps, -max(ends)
+
+        waiting = sorted(outright, key=rank)
+        while name := waiting.pop(0) if waiting else self._reached_by(basis):
+            own = [quote for quote in basis if self._wanted(quote) == name]
+            basis = [quote for quote in basis if self._wanted(quote) != name]
+            self._build(outright[name] + own)
+        for quote in basis:
+            both = self._known(quote) is not None
+            reason = "both of its curves are built on other quotes"
+            self._skip(quote, reason if both else "neither of its indexes has a curve")
+
+    def _known(self, quote: CurveQuote) -> Index | None:
+        assert quote.other is not None
+        return self.indexes.get(quote.spec.name) or self.indexes.get(quote.other.name)
+
+    def _wanted_index(self, quote: CurveQuote) -> IndexSpec | None:
+        """The index whose curve a quote builds. A basis swap needs its other curve first."""
+        if quote.other is None:
+            return quote.spec
+        lacking = [spec for spec in (quote.spec, quote.other) if spec.name not in self.indexes]
+        return lacking[0] if len(lacking) == 1 else None
+
+    def _wanted(self, quote: CurveQuote) -> str | None:
+        spec = self._wanted_index(quote)
+        return spec.name if spec else None
+
+    def _reached_by(self, basis: list[CurveQuote]) -> str | None:
+        return next(filter(None, map(self._wanted, basis)), None)
+
+    def _skip(self, quote: CurveQuote, reason: str) -> None:
+        self._notes.skip(quote.label, quote.row, reason)
+
+    def _build(self, quotes: list[CurveQuote]) -> None:
+        pillars: _Pillars = {}
+        for quote in quotes:
+            try:
+                self._add(quote, pillars)
+            except UnusableQuoteError as reason:
+                self._skip(quote, str(reason))
+            except RuntimeError:
+                self._skip(quote, "its dates or its tenor make no such instrument")
+        if (curve := self._bootstrap(pillars)) is None:
+            return
+        link = ql.RelinkableYieldTermStructureHandle(curve)
+        self.links.append((link, curve))
+        for quote, _ in pillars.values():
+            self._used.add(quote.label)
+        specs = [self._wanted_index(quote) for quote, _ in pillars.values()]
+        for spec in filter(None, dict.fromkeys(specs)):
+            self.indexes[spec.name] = index = Index(spec, spec.make(link))
+        # The index hands out a plain handle on the same link, which a user cannot relink.
+        self.discounting = self.discounting or index.index.forwardingTermStructure()
+
+    def _add(self, quote: CurveQuote, pillars: _Pillars) -> None:
+        # Not the public handle, which holds the curves. C++ would then keep them alive for good.
+        discounting = self.links[0][0] if self.links else ql.YieldTermStructureHandle()
+        value = self._values[quote.label]
+        if quote.other is None:
+            helper = helper_for(quote, ql.QuoteHandle(value), self._today, discounting)
+        else:
+            swaps = [q.rough_end(self._today) for q, _ in pillars.values() if q.kind == "swap"]
+            if swaps and min(swaps) <= quote.rough_end(self._today) <= max(swaps):
+                raise UnusableQuoteError("both of its curves are built on other quotes")
+            known = self._known(quote)
+            assert known is not None
+            helper = basis_helper(quote, value, known, self._today, discounting)
+        if self.discounting and quote.kind in ("swap", "ois", "basis"):
+            last = max(leg[-1].date() for leg in map(helper.swap().leg, (0, 1)))
+            if last > (end := self.discounting.maxDate()):
+                raise UnusableQuoteError(
+                    f"it outlasts the discounting curve, which ends on {end.ISO()}"
+                )
+        other, _ = pillars.setdefault(helper.pillarDate().serialNumber(), (quote, helper))
+        if other is quote:
+            return
+        problem = f"ends on the same date as {other.label} in row {other.row.position}"
+        if other.spec is not quote.spec and (other.kind, str(other.end)) == (
+            quote.kind,
+            str(quote.end),
+        ):
+            raise _conflict(quote, problem)
+        raise UnusableQuoteError(f"it {problem}")
+
+    def _bootstrap(self, pillars: _Pillars) -> "ql.YieldTermStructure | None":
+        """QuantLib says at which pillar it fails, and the curve is tried again without it."""
+        while pillars:
+            helpers = [helper for _, helper in pillars.values()]
+            curve = ql.PiecewiseLogLinearDiscount(self._today, helpers, ACT365)
+            try:
+                curve.nodes()
+            except RuntimeError as error:
+                failed = re.search(r"failed at (\d+)", str(error))
+                quote, _ = pillars.pop(sorted(pillars)[int(failed[1]) - 1 if failed else -1])
+                self._skip(quote, "no curve through the shorter quotes reprices it")
+            else:
+                return curve
+        return None
+
+
+def _conflict(quote: CurveQuote, problem: str) -> FileError:
+    """Two overnight indexes share a curve, so they cannot both quote one tenor."""
+    return quote.row.error("tenor", f"{quote.label} {problem}; delete one")

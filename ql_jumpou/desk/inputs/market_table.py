@@ -1,0 +1,146 @@
+"""A market in our own table: one row for each quote or fixing."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from .cells import SPREAD, Reading, Row, read_rows
+from .conventions import QUARTER, IndexSpec, find_index, known_indexes
+from .curve_quotes import DAY, ONE_DAY_DEPOSITS, CurveQuote, Fixing, discount_quote, third_wednesday
+from .option_quotes import OptionQuote, read_option_quote
+from .sheets import FileError, Header, plain
+from .vocabulary import COMMENT_COLUMNS, COMPOUNDINGS, DAY_COUNTERS, MARKET_ALIASES
+
+_HEADER = Header({"kind", "index", "quote"}, MARKET_ALIASES)
+_NAMES = "deposit fra ois swap future basis zero discount swaption cap fixing"
+_KINDS = {kind: kind for kind in _NAMES.split()} | {"futures": "future", "basis_swap": "basis"}
+_FUTURES_PRICES = 80.0, 105.0  # Rates from −5% to 20%.
+
+
+class Contents(NamedTuple):
+    """What a market file holds, in one currency."""
+
+    rates: list[CurveQuote]
+    options: list[OptionQuote]
+    fixings: list[Fixing]
+
+
+def table_rows(path: Path, reading: Reading) -> list[Row]:
+    return read_rows(path, "market", reading, _HEADER, {"quote", "strike"}, {"expiry", "tenor"})
+
+
+def read_table(path: Path, rows: list[Row], today: ql.Date, currency: str | None) -> Contents:
+    """A repeated row counts once."""
+    found, chosen = Contents([], [], []), currency
+    seen: dict[object, tuple[object, Row]] = {}
+    for row in rows:
+        kind, spec = row.choice("kind", _KINDS), _index(row, "index")
+        currency = currency or spec.currency.code
+        if spec.currency.code != currency and chosen:
+            continue
+        if spec.currency.code != currency:
+            problem = f"{spec.name} is not a {currency} index, and a market has one currency"
+            raise row.error("index", f"{problem}; choose it with --currency")
+        entry, key, value = _entry(row, kind, spec, today)
+        for column in sorted(row.unread - COMMENT_COLUMNS):
+            advice = f"empty it, or pass --ignore-columns {column}"
+            raise row.error(column, f"a {kind} row has no use for it; {advice}")
+        earlier, first = seen.setdefault(key, (value, row))
+        if earlier != value:
+            problem = f"it conflicts with the same {kind} in row {first.position}"
+            raise row.error("quote", f"{problem}; delete one")
+        if first is row and isinstance(entry, CurveQuote):
+            found.rates.append(entry)
+        elif first is row and isinstance(entry, OptionQuote):
+            found.options.append(entry)
+        elif first is row and isinstance(entry, Fixing):
+            found.fixings.append(entry)
+    outright = {quote.curve for quote in found.rates if quote.other is None}
+    if not outright:
+        raise FileError(f"{path}: there are no {chosen or 'rate'} quotes to build a curve on")
+    if len(outright) > 1 and not any(q.spec.overnight and not q.other for q in found.rates):
+        raise FileError(f"{path}: several IBOR curves need OIS quotes to discount on")
+    return found
+
+
+def _entry(
+    row: Row, kind: str, spec: IndexSpec, today: ql.Date
+) -> tuple[CurveQuote | OptionQuote | Fixing | None, object, object]:
+    """The row's content, what makes two rows the same quote, and what they must then agree on."""
+    if kind in ("swaption", "cap"):
+        option = read_option_quote(row, kind, spec.name)
+        return option, option.key, (option.volatility, option.shift)
+    if kind == "fixing":
+        fixing = _read_fixing(row, spec, today)
+        return fixing, (fixing.index.name(), fixing.date.serialNumber()), fixing.value
+    quote = _read_rate(row, kind, spec, today)
+    return quote, quote and quote.label, quote and (quote.value, quote.convexity)
+
+
+def _index(row: Row, column: str) -> IndexSpec:
+    if (spec := find_index(row.text(column))) is None:
+        raise row.error(column, f"{row.text(column)!r} is not one of {known_indexes()}")
+    return spec
+
+
+def _read_rate(row: Row, kind: str, spec: IndexSpec, today: ql.Date) -> CurveQuote | None:
+    unit = {"future": "price", "discount": "factor"}.get(kind, "rate")
+    row.choice("unit", dict.fromkeys([unit, "spread" if kind == "basis" else unit]), unit)
+    if kind == "future":
+        return _read_future(row, spec)
+    if kind in ("zero", "discount"):
+        end = row.moment("tenor")
+        end = end.normalized() if isinstance(end, ql.Period) else end
+        if kind == "discount":
+            return discount_quote(spec, today, end, row.number("quote"), row)
+        counter = row.choice("day_count", DAY_COUNTERS, "act/365")
+        compounding = counter, *row.choice("compounding", COMPOUNDINGS, "continuous")
+        return CurveQuote(kind, spec, end, row.rate("quote"), row, compounding=compounding)
+    if (
+        kind == "deposit"
+        and (name := row.text("tenor").upper().replace("/", "")) in ONE_DAY_DEPOSITS
+    ):
+        return CurveQuote(kind, spec, DAY, row.rate("quote"), row, None if name == "ON" else name)
+    tenor = row.tenor("tenor").normalized()
+    if kind == "basis":
+        other = _index(row, "other_index")
+        if other is spec or other.currency is not spec.currency:
+            raise row.error("other_index", f"it must be another {spec.currency.code} index")
+        return CurveQuote(kind, spec, tenor, row.rate("quote", scale=SPREAD), row, other=other)
+    if kind != "deposit" and spec.overnight != (kind == "ois"):
+        raise row.error("kind", f"{spec.name} is not an index for {kind} quotes")
+    if kind == "fra" and tenor != (own := spec.bare.tenor()):
+        raise row.error("tenor", f"an FRA on {spec.name} runs for {own}")
+    start = row.tenor("expiry").normalized() if kind == "fra" else None
+    return CurveQuote(kind, spec, tenor, row.rate("quote"), row, start)
+
+
+def _read_future(row: Row, spec: IndexSpec) -> CurveQuote:
+    tenor = row.tenor("tenor").normalized() if "tenor" in row else spec.coupon_tenor
+    allowed = [ql.Period("1M"), QUARTER] if spec.overnight else [spec.coupon_tenor]
+    if tenor not in allowed:
+        raise row.error(
+            "tenor", f"a future on {spec.name} runs for {' or '.join(map(str, allowed))}"
+        )
+    if month := re.fullmatch(r"(20\d\d)-(0[1-9]|1[0-2])", plain(row.cell("expiry"))):
+        start = ql.Date(1, int(month[2]), int(month[1]))
+        start = start if spec.overnight and tenor != QUARTER else third_wednesday(start)
+    else:
+        start = row.date("expiry")
+    if not _FUTURES_PRICES[0] < (price := row.number("quote")) < _FUTURES_PRICES[1]:
+        raise row.error("quote", f"{price:g} is not a future's price, such as 97.25")
+    convexity = row.rate("convexity", 0.0, SPREAD._replace(largest=0.01))
+    return CurveQuote("future", spec, tenor, 1 - price / 100, row, start, convexity=convexity)
+
+
+def _read_fixing(row: Row, spec: IndexSpec, today: ql.Date) -> Fixing:
+    """With a tenor, it is the fixing of that swap rate."""
+    row.choice("unit", {"rate": None}, "rate")
+    index = spec.swap_index(row.tenor("tenor")) if "tenor" in row else spec.bare
+    if (date := row.date("expiry")) > today:
+        raise row.error("expiry", f"{date.ISO()} is after the market's date {today.ISO()}")
+    if not index.isValidFixingDate(date):
+        raise row.error("expiry", f"{date.ISO()} is not a fixing date")
+    return Fixing(index, date, row.rate("quote"), row)

@@ -1,0 +1,35 @@
+"""What a reader has to tell the user about a file, short of stopping."""
+
+from collections import defaultdict
+
+from .cells import Row
+
+_MOST_NAMED = 3  # In one note. The report lists every skipped quote.
+
+
+class Notes:
+    """`skipped` holds the label, the row and the reason of each quote that was left out."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.skipped: list[tuple[str, int, str]] = []
+        self._waiting: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._seen: set[tuple[str, int]] = set()
+
+    def add(self, note: str) -> None:
+        if note not in self.lines:
+            self.lines.append(note)
+
+    def skip(self, label: str, row: Row, reason: str, what: str = "curve") -> None:
+        if (label, row.position) not in self._seen:
+            self._seen.add((label, row.position))
+            self.skipped.append((label, row.position, reason))
+            self._waiting[what, reason].append(f"{label} (row {row.position})")
+
+    def sum_up(self) -> None:
+        """Add one note for each reason for which quotes were skipped since the last call."""
+        for (what, reason), names in self._waiting.items():
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            named = ", ".join(names[:_MOST_NAMED]) + more
+            self.add(f"skipped {len(names)} {what} quotes: {named}. For each, {reason}")
+        self._waiting.clear()

@@ -1,0 +1,132 @@
+"""The market data and fixings files of the Open Source Risk Engine: date, key and value."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from .cells import Reading, Row
+from .conventions import CURRENCIES, INDEXES, find_index
+from .curve_quotes import Fixing
+from .notes import Notes
+from .sheets import WORKBOOK_MARK, FileError, content_of, text_of
+
+_SEPARATORS = re.compile(r"""[,;\s"']+""")
+_COMMENT = re.compile(r"""(^["']?|\s)#.*""")  # A key may hold that sign too.
+_FIRST_LINE = re.compile(r"""["']?\d[\d./-]{4,9}["']?[,;\s]+["']?[A-Z_]+/""")
+_MOST_HEADINGS = 5  # Lines above the first quote that are no comments.
+# ORE's own rule is that a date which does not begin with its year begins with its day.
+_READING = Reading(date_order="dmy", decimal=".", rate_unit="decimal")
+_RATE_KEYS = "MM FRA IMM_FRA IR_SWAP MM_FUTURE OI_FUTURE ZERO DISCOUNT SWAPTION CAPFLOOR"
+_CURRENCY_PLACES = {"BASIS_SWAP": 4} | dict.fromkeys(_RATE_KEYS.split(), 2)
+
+
+class Line(NamedTuple):
+    """One quote. `parts` are those of its key."""
+
+    row: Row
+    parts: list[str]
+
+    @property
+    def key(self) -> str:
+        return "/".join(self.parts)
+
+    @property
+    def value(self) -> float:
+        return self.row.number("value")
+
+
+def is_ore_market(path: Path) -> bool:
+    content = content_of(path)
+    if content.startswith(WORKBOOK_MARK):
+        return False
+    text = content.replace(b"\0", b"").decode("ascii", "ignore")
+    lines = (line.strip() for line in text.splitlines())
+    quotes = [line for line in lines if line.strip(",;") and not line.startswith("#")]
+    return any(map(_FIRST_LINE.match, quotes[:_MOST_HEADINGS]))
+
+
+def _rows(path: Path, encoding: str | None) -> Iterator[Row]:
+    started = False
+    for number, line in enumerate(text_of(path, content_of(path), encoding).splitlines(), start=1):
+        cells = [cell for cell in _SEPARATORS.split(_COMMENT.sub("", line)) if cell]
+        started = started or bool(cells and cells[0][0].isdigit())
+        if cells and started:
+            row = Row(
+                path, number, dict(zip(("date", "key", "value"), cells, strict=False)), _READING
+            )
+            if len(cells) != 3:
+                raise row.error(
+                    "", f"it should hold a date, a key and a value, but is {line.strip()!r}"
+                )
+            yield row
+
+
+def read_lines(
+    path: Path, encoding: str | None, date: ql.Date | None, currency: str | None, notes: Notes
+) -> tuple[ql.Date, str, list[Line]]:
+    """The date, the currency, and their interest rate quotes. Each key counts once."""
+    dated: dict[int, list[Line]] = {}
+    serials: dict[str, int] = {}
+    for row in _rows(path, encoding):
+        if (text := row.text("date")) not in serials:
+            serials[text] = row.date("date").serialNumber()
+        dated.setdefault(serials[text], []).append(Line(row, row.text("key").split("/")))
+    days = {ql.Date(serial).ISO(): lines for serial, lines in dated.items()}
+    day = _chosen(path, days, date and date.ISO(), "date")
+    currencies: dict[str, list[Line]] = {}
+    for line in days[day]:
+        place = _CURRENCY_PLACES.get(line.parts[0], len(line.parts))
+        if place < len(line.parts) and line.parts[place] in CURRENCIES:
+            currencies.setdefault(line.parts[place], []).append(line)
+    if not currencies:
+        problem = f"neither {days[day][0].key} nor any later key is an interest rate quote"
+        raise days[day][0].row.error("", f"{problem} in {', '.join(CURRENCIES)}")
+    currency = _chosen(path, currencies, currency, "currency")
+    firsts: dict[str, Line] = {}
+    for line in currencies[currency]:
+        if firsts.setdefault(line.key, line).value != line.value:
+            notes.skip(
+                line.key, line.row, "an earlier row has the same key with another value", "repeated"
+            )
+    return ql.DateParser.parseISO(day), currency, list(firsts.values())
+
+
+def _chosen(path: Path, groups: dict[str, list[Line]], wanted: str | None, what: str) -> str:
+    if wanted in groups or (wanted is None and len(groups) == 1):
+        return wanted or next(iter(groups))
+    found = ", ".join(
+        f"{name} (from row {lines[0].row.position})" for name, lines in groups.items()
+    )
+    problem = f"it has no rate quotes for {wanted}, but" if wanted else "it has rate quotes"
+    raise FileError(f"{path}: {problem} for {found}; choose one with --{what}")
+
+
+def read_fixings(
+    path: Path, encoding: str | None, today: ql.Date, currency: str, notes: Notes
+) -> list[Fixing]:
+    """Those up to today on the currency's indexes. Of two for one day, the first counts."""
+    fixings: dict[tuple[str, int], Fixing] = {}
+    indexes: dict[str, ql.InterestRateIndex | None] = {}
+    for row in _rows(path, encoding):
+        if (name := row.text("key")) not in indexes:
+            indexes[name] = _fixing_index(name, currency)
+        if (index := indexes[name]) is None or (date := row.date("date")) > today:
+            continue
+        fixing, label = Fixing(index, date, row.number("value"), row), f"{name} {date.ISO()}"
+        if not index.isValidFixingDate(date):
+            notes.skip(label, row, "the index does not fix on that day", "fixing")
+        elif fixings.setdefault((index.name(), date.serialNumber()), fixing).value != fixing.value:
+            notes.skip(label, row, "an earlier row has another value for that day", "fixing")
+    if not fixings:
+        notes.add(f"{path.name} holds no fixing of a {currency} index up to {today.ISO()}")
+    return list(fixings.values())
+
+
+def _fixing_index(name: str, currency: str) -> "ql.InterestRateIndex | None":
+    if swap := re.fullmatch(rf"{currency}-CMS-(\d+Y)", name):
+        return INDEXES[CURRENCIES[currency].usual_index.lower()].swap_index(ql.Period(swap[1]))
+    spec = find_index(name)
+    return spec.bare if spec and spec.currency.code == currency else None

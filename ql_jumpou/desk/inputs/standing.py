@@ -1,0 +1,153 @@
+"""Several markets in one process, although QuantLib has one date and one store of fixings.
+
+The market that was read or activated last has both. The others keep their curves as they were,
+and refuse to price until they are activated.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from weakref import WeakSet, ref
+
+import QuantLib as ql
+
+from ...adapters.native.casts import date_of
+from ...adapters.native.feeds import guard_curve
+from .conventions import ACT365
+from .curve_quotes import Fixing
+from .curves import Curves
+
+_Stored = dict[tuple[str, int], tuple[ql.InterestRateIndex, float | None]]
+"""Fixings by the index's name and the date. None stands for no fixing."""
+_standings: "WeakSet[Standing]" = WeakSet()
+_last_date = [0]  # The one that a market set last, even if that market has since been freed.
+
+
+class Standing:
+    """Whether one market can be used now. It lives as long as that market's discounting handle."""
+
+    def __init__(self, date: ql.Date, curves: Curves, fixings: Sequence[Fixing]) -> None:
+        self.date, self._links = date, curves.links
+        self._quotes = [*curves.quotes.values(), *curves.spreads.values()]
+        self._names = {index.index.name() for index in curves.indexes.values()}
+        self._names |= {fixing.index.name() for fixing in fixings}
+        self._displaced: _Stored = {}
+        self._linked = "live"
+        self.keep_curves()
+        self._observer = ql.Observer(partial(_relink, ref(self)))
+        # A moving curve passes on every change of the evaluation date.
+        self._clock = ql.FlatForward(0, ql.NullCalendar(), 0.0, ACT365)
+        for observable in (self._clock, *self._quotes):
+            self._observer.registerWith(observable)
+        guard_curve(curves.discounting, self)
+        curves.discounting.jumpou_standing = self
+        _standings.add(self)
+
+    def keep_curves(self) -> None:
+        """Copy the curves, whose helpers would move with the date while their nodes stay."""
+        if _today() == self.date.serialNumber():
+            with suppress(RuntimeError):  # A quote has been set to a value that no curve fits.
+                nodes = [zip(*curve.nodes(), strict=True) for _, curve in self._links]
+                self._copies = [ql.DiscountCurve(*pairs, ACT365) for pairs in nodes]
+                self._copied = [quote.value() for quote in self._quotes]
+
+    def _is_away(self) -> bool:
+        """A date that the user chose themselves is left to them."""
+        today = _today()
+        dates = {*_last_date, *(standing.date.serialNumber() for standing in _standings)}
+        return today != self.date.serialNumber() and today in dates
+
+    def relink(self, always: bool = False) -> None:
+        state = "live"
+        if self._is_away():
+            unchanged = self._copied == [quote.value() for quote in self._quotes]
+            state = "copied" if unchanged else "empty"
+        if always or state != self._linked:
+            self._linked = state
+            for (link, curve), copy in zip(self._links, self._copies, strict=True):
+                link.linkTo(None)  # The same curve again would notify nobody.
+                link.linkTo({"live": curve, "copied": copy, "empty": None}[state])
+
+    def displace(self, previous: _Stored) -> None:
+        """Remember the fixings of this market that another has changed."""
+        own = self.date.serialNumber()
+        for (name, day), (index, value) in previous.items():
+            if name in self._names and (day == own or (day < own and value is not None)):
+                self._displaced.setdefault((name, day), (index, value))
+        self.relink(always=bool(self._displaced))
+
+    def require_current(self) -> None:
+        if self._is_away():
+            change = f"moved QuantLib's evaluation date to {date_of(_today()).ISO()}"
+        elif self._displaced and _changes(self._displaced):
+            change = "changed the fixings that QuantLib stores for all markets"
+        else:
+            return
+        raise ValueError(
+            f"the market of {self.date.ISO()} cannot price now, because another market has "
+            f"{change}. "
+            "Call activate() on the market that you want to use"
+        )
+
+    def activate(self) -> None:
+        displaced, self._displaced = self._displaced, {}
+        with _taking_over(self.date, displaced, self):
+            self.relink()
+
+
+def _relink(weak: "ref[Standing]") -> None:
+    if (standing := weak()) is not None:
+        standing.relink()
+
+
+def _today() -> int:
+    return int(ql.Settings.instance().evaluationDate.serialNumber())
+
+
+def _stored(index: ql.InterestRateIndex, day: int) -> float | None:
+    date = date_of(day)
+    return float(index.pastFixing(date)) if index.hasHistoricalFixing(date) else None
+
+
+def _changes(fixings: _Stored) -> _Stored:
+    """What is stored now, wherever it differs from these."""
+    now = {key: (index, _stored(index, key[1])) for key, (index, _) in fixings.items()}
+    return {key: entry for key, entry in now.items() if entry[1] != fixings[key][1]}
+
+
+def _store(fixings: _Stored) -> None:
+    for name, index in {name: index for (name, _), (index, _) in fixings.items()}.items():
+        values = {day: value for (own, day), (_, value) in fixings.items() if own == name}
+        if None in values.values():  # QuantLib can only forget a whole series.
+            series = index.timeSeries()
+            days = (date.serialNumber() for date in series.dates())
+            values = dict(zip(days, series.values(), strict=True)) | values
+            index.clearFixings()
+        kept = {day: value for day, value in values.items() if value is not None}
+        index.addFixings([*map(date_of, kept)], [*kept.values()], True)
+
+
+@contextmanager
+def _taking_over(date: ql.Date, fixings: _Stored, taker: Standing | None) -> Iterator[None]:
+    settings, others = ql.Settings.instance(), [s for s in _standings if s is not taker]
+    for standing in others:
+        standing.keep_curves()
+    before, last, previous = settings.evaluationDate, _last_date[0], _changes(fixings)
+    try:
+        _last_date[0], settings.evaluationDate = date.serialNumber(), date
+        _store({key: fixings[key] for key in previous})
+        yield
+    except BaseException:
+        _store(previous)
+        _last_date[0], settings.evaluationDate = last, before
+        raise
+    for standing in others:
+        standing.displace(previous)
+
+
+@contextmanager
+def taking_over(date: ql.Date, fixings: Sequence[Fixing]) -> Iterator[None]:
+    """Set QuantLib's date and store the fixings. An error inside undoes both."""
+    stored = {(f.index.name(), f.date.serialNumber()): (f.index, f.value) for f in fixings}
+    with _taking_over(date, dict(stored), None):
+        yield
