@@ -1,9 +1,28 @@
 """Local processes or a Dask cluster, as a `concurrent.futures.Executor`."""
 
 import multiprocessing
+import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+
+
+def _ignore_interrupts() -> None:
+    """A terminal sends Ctrl-C to the workers too. Only the parent acts on it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A Ctrl-C inside takes effect afterwards. Windows cannot hold one."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
@@ -22,7 +41,14 @@ def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]
             yield client.get_executor(pure=False)
     elif jobs > 1:
         # Forking would copy the progress display's thread and its locks.
-        with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
+        try:
+            with _interrupts_held():
+                for _ in range(jobs):  # Each task starts a worker, which inherits the held signal.
+                    pool.submit(int)
             yield pool
+        finally:
+            with _interrupts_held():
+                pool.shutdown(cancel_futures=True)
     else:
         yield None
