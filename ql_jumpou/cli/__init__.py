@@ -5,14 +5,15 @@ import datetime as dt
 import io
 import math
 import os
+import shlex
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from ..core.checks import ConvergenceError
 from ..desk.inputs.option_quotes import SELECTIONS
+from ..desk.messages import in_plain_words
 
 _BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
 _EXIT_CODES = """exit codes:
@@ -20,6 +21,7 @@ _EXIT_CODES = """exit codes:
   1  done, but some trades could not be priced
   2  a mistake in the arguments or in a file
   3  a calibration or an integral did not converge"""
+_FILES = {"market": "a CSV or xlsx market, or one in ORE's format", "book": "a CSV or xlsx book"}
 _LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
 
 
@@ -55,7 +57,9 @@ def _years(text: str) -> list[float]:
 
 def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--date", type=_date, help="the market's date, if its file name lacks one (2025-02-10)")
+    add("--date", type=_date, help="the market's date, if its file does not tell it (2025-02-10)")
+    add("--currency", metavar="CODE", help="the currency to read, where the market has several")
+    add("--fixings", type=Path, metavar="FILE", help="past fixings, in ORE's format")
     add(
         "-o",
         "--output",
@@ -100,9 +104,14 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settling an ambiguous file").add_argument
     add("--date-order", choices=["dmy", "mdy"], help="how to read 03/04/2026")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add(
-        "--rate-unit", choices=["decimal", "percent", "bp"], help="the unit of rates that show none"
-    )
+    for option, subject in (
+        ("--rate-unit", "all numbers that show none, in every file"),
+        ("--market-rate-unit", "the market's rates alone"),
+        ("--book-rate-unit", "the book's rates alone"),
+        ("--volatility-unit", "the market's volatilities alone"),
+    ):
+        add(option, choices=["decimal", "percent", "bp"], help=f"the unit of {subject}")
+    add("--ignore-columns", metavar="NAMES", help="columns that are no terms of a trade (a,b)")
     add("--encoding", metavar="NAME", help="the code page of a CSV file, such as cp1250")
     add("--sheet", metavar="NAME", help="the worksheet to read where several fit")
 
@@ -139,9 +148,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         for file in files:
             default = " (default: a bundled illustrative one)" if nargs else ""
-            sub.add_argument(
-                file, type=Path, nargs=nargs, help=f"a CSV or xlsx {file} file{default}"
-            )
+            sub.add_argument(file, type=Path, nargs=nargs, help=f"{_FILES[file]}{default}")
         _add_shared_options(sub)
         if "book" in files:
             _add_book_options(sub)
@@ -168,12 +175,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from . import commands  # Late, so that --help does not wait for pandas.
 
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"note: {message}", file=sys.stderr
-            )
-            code: int = getattr(commands, arguments.command)(arguments)
-        return code
+        command = shlex.join(["ql-jumpou", *(sys.argv[1:] if argv is None else argv)])
+        return commands.run(arguments, command)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return _INTERRUPTED
@@ -181,5 +184,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
     except (ValueError, OSError, RuntimeError) as error:
-        print(f"ql-jumpou: error: {error}", file=sys.stderr)
+        print(f"ql-jumpou: error: {in_plain_words(error)}", file=sys.stderr)
         return _NOT_CONVERGED if isinstance(error, ConvergenceError) else _BAD_INPUT

@@ -15,8 +15,9 @@ from ..core.pricing.gaussian import Gaussian
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .peers import QuantLibEngines, calibrate_gaussian, gaussian_of, own_method
-from .risk import Progress, sensitivities
-from .valuation import Book, Instruments
+from .positions import Instruments, Progress, Stages
+from .risk import sensitivities
+from .valuation import Book
 
 
 def compare(
@@ -31,6 +32,7 @@ def compare(
     quotes: Mapping[str, ql.SimpleQuote] | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
+    stages: Stages | None = None,
 ) -> pd.DataFrame:
     """A row for each trade with its value, volatility and risk under both models.
 
@@ -49,12 +51,13 @@ def compare(
         quotes: The curves' quotes by label, for a DV01 to each.
         executor: Shares out the pricing. It is sent only plain picklable values.
         progress: Called with the number of risk scenarios done, and their total.
+        stages: As for `price_book`.
     """
-    book, quotes = Book(instruments, model, executor), dict(quotes or {})
+    book, quotes = Book(instruments, model, executor, stages), dict(quotes or {})
     for label, quote in quotes.items():
         if not isinstance(quote, ql.SimpleQuote):
             raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
-    factors, remembered = model.factors, book.parts.last_fit
+    factors, remembered = model.factors, (book.parts.last_fit, book.parts.origin)
     notes: tuple[str, ...] = ()
     try:
         if targets is not None and calibrate:
@@ -70,18 +73,22 @@ def compare(
                 "there are no quotes to calibrate to: pass `targets`, calibrate the model first, "
                 "or pass a `hull_white` model without `g2`"
             )
-        peers = {}
-        if hull_white is not None:
-            peers["hull_white"] = gaussian_of(hull_white, context)
-        elif basket:
-            peers["hull_white"] = calibrate_gaussian(basket, 1, shares)
-        if g2 and basket:
-            peers["g2"] = calibrate_gaussian(basket, 2, shares)
+        peers = {} if hull_white is None else {"hull_white": gaussian_of(hull_white, context)}
+        fits = {}
+        if basket and hull_white is None:
+            fits["hull_white"] = calibrate_gaussian(basket, 1, shares)
+        if basket and g2:
+            fits["g2"] = calibrate_gaussian(basket, 2, shares)
+        peers |= {name: found.model for name, found in fits.items()}
         table = _table(book, peers, basket, quotes if risk else None, progress)
         table.attrs["notes"] = list(notes)
+        table.attrs["peer_fits"] = {
+            name: {"converged": found.converged, "at_bounds": found.at_bounds}
+            for name, found in fits.items()
+        }
         return table
     finally:
-        book.parts.last_fit = remembered
+        book.parts.last_fit, book.parts.origin = remembered
         if model.factors != factors:
             model.factors = factors
 
@@ -97,8 +104,8 @@ def _table(
         n: Pricer(m) for n, m in peers.items()
     }
     main = {name: pricers[name] for name in ("jump", "hull_white")}
-    payoffs = book.payoffs()
-    jump, exact = book.values(list(main.values()), payoffs)
+    payoffs = book.payoffs(stage="Discounting")
+    jump, exact = book.values(list(main.values()), payoffs, "Pricing")
     hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
     values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
     names = {"hull_white_engine": engines}
@@ -106,7 +113,11 @@ def _table(
         values["g2"], names["g2_engine"] = _g2(book, peers["g2"], payoffs)
     implied = book.volatilities(list(pricers.values()), payoffs)
     volatilities = {f"{name}_volatility": row for name, row in zip(pricers, implied, strict=True)}
-    risks = {} if quotes is None else sensitivities(book, main, basket, quotes, progress)
+    risks = (
+        {}
+        if quotes is None
+        else sensitivities(book, main, basket, quotes, progress or book.stage("Risk scenarios"))
+    )
     table = book.frame(values | volatilities | names | risks, [*values, *risks])
     table.attrs["parameters"] = {"jump": book.parts.rate.dynamics().factors} | {
         n: asdict(m) for n, m in peers.items()
@@ -115,6 +126,7 @@ def _table(
         fits = {name: basket.model_volatilities(pricer) for name, pricer in pricers.items()}
         fit = basket.describe() | {"market_volatility": basket.volatilities}
         fit |= {f"{name}_volatility": row for name, row in fits.items()}
+        fit["label"] = basket.labels()
         table.attrs["fit"] = {name: np.asarray(column).tolist() for name, column in fit.items()}
         table.attrs["rmse_bp"] = {
             name: float(1e4 * np.sqrt(np.mean((row - basket.volatilities) ** 2)))
@@ -128,7 +140,7 @@ def _hull_white(
 ) -> tuple[Floats, list[str]]:
     engines = QuantLibEngines(model, book.parts.context())
     values, names = exact.copy(), [""] * len(exact)
-    for i, payoff in payoffs.items():
+    for i, payoff in book.counted("Pricing by QuantLib's engines", payoffs.items()):
         if (quantity := book.quantities[i]) and np.isfinite(exact[i]):
             value, names[i] = engines.hull_white(
                 book.instruments[i], book.trades[i], payoff, exact[i] / quantity

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -18,13 +18,21 @@ from ..core.fitting.parameters import DEFAULT_BOUNDS
 from ..core.pricing.gaussian import Gaussian, GaussianFactor
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
+from .messages import in_plain_words
 
 # Per unit of notional. AnalyticCapFloorEngine runs variance on from a fixing to the caplet's start.
 _AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4
+_NEAR_A_BOUND = 1e-2  # The search keeps strictly inside its bounds.
 _Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
 
 
-def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> Gaussian:
+class GaussianFit(NamedTuple):
+    model: Gaussian
+    converged: bool
+    at_bounds: list[str]
+
+
+def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> GaussianFit:
     """Minimise the error in normal volatility, as the jump model's calibration does."""
     level = float(basket.volatilities.mean())
     slowest, fastest = DEFAULT_BOUNDS["reversion"]
@@ -49,7 +57,12 @@ def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = Non
         [fastest, 30.0] * factors + [0.999] * (factors - 1),
     )
     fits = [least_squares(errors, start, bounds=bounds, ftol=1e-6, max_nfev=60) for start in starts]
-    return model(min(fits, key=lambda fit: float(fit.cost)).x)
+    best = min(fits, key=lambda fit: float(fit.cost))
+    names = ["a", "sigma", "b", "eta", "correlation"]
+    on_a_bound = np.isclose(best.x, bounds, rtol=_NEAR_A_BOUND, atol=0).any(axis=0)
+    return GaussianFit(
+        model(best.x), bool(best.success), [names[i] for i in np.flatnonzero(on_a_bound)]
+    )
 
 
 def gaussian_of(hull_white: ql.HullWhite, context: PricingContext) -> Gaussian:
@@ -169,4 +182,4 @@ def _attempt(choose: Callable[[], _Priced | None]) -> tuple[float, str]:
         twin.setPricingEngine(engine)
         return twin.NPV(), type(engine).__name__
     except RuntimeError as error:
-        return np.nan, f"failed: {error}"
+        return np.nan, f"failed: {in_plain_words(error)}"

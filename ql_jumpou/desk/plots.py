@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 from ..adapters.model import Model
 from ..adapters.short_rate import parts_of
+from ..core.laws import accumulation
 
 __all__ = ["curve_and_floor", "differences", "distribution", "fit_errors", "sample_paths", "smile"]
 
@@ -16,6 +17,7 @@ _STYLES = {
     "g2": ("G2++", "#2e8b57", ":", "^"),
 }
 _JUMP, _PEER, _INK = _STYLES["jump"][1], _STYLES["hull_white"][1], "#222222"
+_GREY = "#777777"
 
 
 def _finished(ax: Axes, title: str, x_label: str, y_label: str, legend: bool = True) -> Axes:
@@ -28,13 +30,22 @@ def _finished(ax: Axes, title: str, x_label: str, y_label: str, legend: bool = T
     return ax
 
 
+def _short_amount(amount: float, _: object = None) -> str:
+    """Labels such as 2.5m stay apart where 2,500,000 would overlap."""
+    units = (1e9, "bn"), (1e6, "m"), (1e3, "k")
+    size, suffix = next((unit for unit in units if abs(amount) >= unit[0]), (1.0, ""))
+    return f"{amount / size:.6g}{suffix}".replace("-", "−")
+
+
 def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
     if "fit" not in comparison.attrs:
         raise ValueError("this plot needs a result of compare() that had calibration targets")
     fit = pd.DataFrame(comparison.attrs["fit"])
     fit["moneyness"] = 1e4 * (fit["strike"] - fit["forward"])
-    tenors = (fit["maturity"] - fit["expiry"]).where(fit["instrument"] == "swaption", 0.0)
-    fit["expiry"], fit["tenor"] = (np.round(12 * years) / 12 for years in (fit["expiry"], tenors))
+    swaptions = fit["instrument"] == "swaption"
+    tenors = (fit["maturity"] - fit["expiry"]).where(swaptions, 0.0)
+    expiries = fit["expiry"].where(swaptions, fit["maturity"])  # A cap goes by its maturity.
+    fit["expiry"], fit["tenor"] = (np.round(12 * years) / 12 for years in (expiries, tenors))
     return fit
 
 
@@ -45,7 +56,7 @@ def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
 def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Axes:
     """Market and model volatilities at the quoted expiry and tenor nearest to these, in years.
 
-    A tenor of 0 selects caps.
+    A tenor of 0 selects caps, and the expiry is then their maturity.
     """
     fit = _fit(comparison)
     expiry, tenor = min(
@@ -111,8 +122,13 @@ def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
     return _finished(ax, "The curve and its floor", "Years", "Rate (%)")
 
 
-def distribution(ax: Axes, model: Model, horizon: float = 5.0) -> Axes:
-    """The short rate's density, against the Gaussian with the same mean and variance."""
+def distribution(
+    ax: Axes, model: Model, horizon: float = 5.0, comparison: pd.DataFrame | None = None
+) -> Axes:
+    """The short rate's density, against that of the Hull-White model in a result of `compare`.
+
+    Without a comparison, it is drawn against the Gaussian with its own mean and variance.
+    """
     law = model.distribution(horizon)
     deviation = law.variance**0.5
     edges = law.mean + deviation * np.linspace(-4, 5, 181)
@@ -120,9 +136,15 @@ def distribution(ax: Axes, model: Model, horizon: float = 5.0) -> Axes:
     # Averages over cells stay finite next to the atom, which is drawn apart.
     density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
     ax.plot(100 * rates, density / 100, color=_JUMP, label="Jump model")
-    ax.plot(
-        100 * rates, norm.pdf(rates, law.mean, deviation) / 100, "--", color=_PEER, label="Gaussian"
-    )
+    mean, style = law.mean, ("Gaussian with the same moments", _GREY, "-.")
+    if comparison is not None:
+        (peer,) = comparison.attrs["parameters"]["hull_white"]["factors"]
+        reversion, sigma, style = peer["reversion"], peer["sigma"], _STYLES["hull_white"][:3]
+        convexity = (sigma * accumulation(reversion, horizon)) ** 2 / 2
+        mean = float(model.forward_rate(0.0, horizon) + convexity)
+        deviation = sigma * float(accumulation(2 * reversion, horizon)) ** 0.5
+    label, color, line = style
+    ax.plot(100 * rates, norm.pdf(rates, mean, deviation) / 100, line, color=color, label=label)
     if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
         label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
         ax.axvline(100 * law.without_jumps, color=_INK, linestyle=":", label=label)
@@ -152,7 +174,7 @@ def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
     labels = [text if len(text := str(name)) <= 28 else text[:27] + "…" for name in gaps.index]
     ax.set_yticks(range(len(gaps)), labels, parse_math=False)
     ax.axvline(0, color=_INK, linewidth=0.8)
-    ax.xaxis.set_major_formatter("{x:,.10g}")
+    ax.xaxis.set_major_formatter(_short_amount)
     ax.locator_params(axis="x", nbins=5)
     return _finished(
         ax, "Largest price differences", "Jump model less Hull-White", "", legend=False

@@ -1,16 +1,25 @@
 """The command line, its files and its report."""
 
+import hashlib
 import json
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
 from html.parser import HTMLParser
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+import QuantLib as ql
 from support import shared_market
 
 from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
 from ql_jumpou.cli import main
+from ql_jumpou.desk.outputs import terminal
 
 IDS = ["=1+1", "<script>alert(1)</script>", "007", "[bold]$x_$", "日本"]
 
@@ -205,3 +214,77 @@ def test_a_fits_notes_reach_the_terminal_and_the_report(tmp_path, capsys):
     assert run("compare", "--factors", 1, "--min-floor=0", "--no-risk", "--report", report) == 0
     for text in (capsys.readouterr().out, report.read_text(encoding="utf-8")):
         assert "is large against quotes" in text
+
+
+def test_each_file_can_have_its_own_unit(tmp_path, model, capsys):
+    book, out = tmp_path / "book.csv", tmp_path / "out.csv"
+    book.write_text("id,type,index,side,notional,end,rate\nA,swap,Euribor6M,payer,10000000,5Y,2.5")
+    price = "price", SAMPLE_MARKET, book, "--model", model, "-o", out
+    for options in ((), ("--rate-unit", "percent")):
+        assert run(*price, *options) == 2
+        assert "--book-rate-unit" in capsys.readouterr().err
+    assert run(*price, "--book-rate-unit", "percent") == 0
+    assert pd.read_csv(out)["npv"][0] == pytest.approx(4678, abs=1)
+
+
+def test_a_model_from_another_market_gets_a_note(tmp_path, model, capsys):
+    assert json.loads(model.read_text())["market"] == {"currency": "EUR", "date": "2025-06-16"}
+    market, book = tmp_path / "2025-06-16.csv", tmp_path / "book.csv"
+    market.write_text("kind,index,tenor,quote\nois,Sonia,5Y,4%")
+    book.write_text("id,type,index,notional,end,rate\nA,cap,Sonia,100,3Y,4%")
+    assert run("price", market, book, "--model", model) == 0
+    assert "EUR market of 2025-06-16, but this is the GBP market" in capsys.readouterr().err
+
+
+def test_the_report_of_a_large_book_has_findings_subtotals_and_an_audit_trail(tmp_path, capsys):
+    market, book, report = (tmp_path / name for name in ("2025-06-16.csv", "book.csv", "out.html"))
+    extra = "cap,Euribor6M,,1Y,3%,80bp,normal\nswap,Euribor6M,,40Y,,0.027,rate"
+    market.write_text(SAMPLE_MARKET.read_text(encoding="utf-8") + extra)
+    rows = [f"S{i},swap,Estr,1m,3Y,2%,pay" for i in range(70)] + ["LAST,cap,Estr,900m,5Y,4%,"]
+    book.write_text("\n".join(["id,type,index,notional,end,rate,side", *rows]))
+    options = "--factors", 1, "--no-risk", "--quotes", "all", "--report", report
+    assert run("compare", market, book, *options, "-o", tmp_path / "out.xlsx") == 0
+    text = " ".join(Page(report.read_text(encoding="utf-8")).texts)
+    for expected in (
+        "100% comes from LAST",
+        "Prices by kind of trade",
+        "900,000,000",
+        hashlib.sha256(book.read_bytes()).hexdigest(),
+        f"QuantLib {ql.__version__}",
+        "--factors 1 --no-risk",
+        "Euribor6M swap 40Y",
+        "5Y×10Y ATM+50",
+        "1Y cap 3%",
+    ):
+        assert expected in text
+    assert 'alt="Caps to 1Y"' in report.read_text(encoding="utf-8")
+    assert "LAST" in capsys.readouterr().out
+    assert "5Y×10Y ATM+50" in pd.read_excel(tmp_path / "out.xlsx", "Fit")["label"].tolist()
+
+
+def test_a_long_stage_shows_its_count_and_the_time_left(model, monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_LOG_PAUSE", 0.0)
+    assert run("price", SAMPLE_MARKET, SAMPLE_BOOK, "--model", model) == 0
+    shown = capsys.readouterr().err
+    for stage in ("Reading the book: 5", "Pricing: 12"):
+        assert re.search(rf"{stage} of 12, about \d+ s left", shown)
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="it finds the workers in /proc")
+@pytest.mark.parametrize("pause", [0.1, 2.0])
+def test_an_interrupt_under_jobs_prints_no_traceback(tmp_path, model, pause):
+    book = tmp_path / "book.csv"
+    rows = (f"B{i},bermudan,Euribor6M,payer,100,1Y,20Y,2%" for i in range(150))
+    book.write_text("\n".join(["id,type,index,side,notional,expiry,end,rate", *rows]))
+    arguments = "compare", SAMPLE_MARKET, book, "--model", model, "--jobs", 2
+    command = [sys.executable, "-m", "ql_jumpou", *map(str, arguments)]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as job:
+        children = Path(f"/proc/{job.pid}/task/{job.pid}/children")
+        while len(children.read_text().split()) < 2:
+            time.sleep(0.02)
+        time.sleep(pause)
+        os.killpg(job.pid, signal.SIGINT)
+        shown = job.communicate(timeout=60)[1]
+    assert (job.returncode, "Traceback" in shown) == (130, False), shown

@@ -80,6 +80,10 @@ def _xlsx(table: pd.DataFrame) -> bytes:
             for name, total in table.attrs["totals"].items()
         ]
         write("Totals", [["column", "total", "status"], *totals])
+    if "fit" in table.attrs:
+        write("Fit", _rows(pd.DataFrame(table.attrs["fit"]).set_index("label")))
+    if notes := table.attrs.get("notes"):
+        write("Notes", ([note] for note in ["note", *notes]))
     workbook.save(buffer)
     return buffer.getvalue()
 

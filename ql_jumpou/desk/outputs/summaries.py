@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...adapters.calibration import CalibrationResult
 from ...core.factor import Factor, Side
 
 _MEANINGLESS_FLOOR = -0.1  # No market has come near a rate of −10%.
-_MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
+_NOISE = 1e-10  # Of a book's value: what bootstrapping the same curve again can change.
+MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
 _HEADINGS = {
+    "notional": "Notional",
     "npv": "NPV",
     "normal_volatility": "Vol (bp)",
     "jump": "Jump",
@@ -43,75 +46,135 @@ def _cell(column: str, value: Any, decimals: int) -> str:
         return value.removesuffix("Engine")
     if pd.isna(value):
         return ""
+    if column in ("notional", "trades"):
+        return f"{value:,.0f}" if value == round(value) else f"{value:,.2f}"
     if column.endswith("volatility"):
         return f"{1e4 * value:.1f}"
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def _per_trade(
-    title: str, table: pd.DataFrame, columns: list[str], most: int, caption: str
+def _decimals(table: pd.DataFrame, columns: list[str]) -> int:
+    largest = table[[c for c in columns if c in table.attrs["totals"]]].abs().max().max()
+    return 0 if largest >= 1e4 else 2 if largest >= 10 else 6
+
+
+def _heading(column: str) -> str:
+    named = column.replace("jump_effect_down_", "Fall in factor ")
+    return _HEADINGS.get(column, named.replace("jump_effect_", "Jump in factor ").capitalize())
+
+
+def _with_totals(
+    summary: Summary, table: pd.DataFrame, columns: list[str], rows: pd.DataFrame
 ) -> Summary:
+    """Fill a summary with rows of trades or of subtotals, and with the whole book's totals."""
     totals, incomplete = table.attrs["totals"], table.attrs["incomplete"]
-    largest = table[[c for c in columns if c in totals]].abs().max().max()
-    decimals = 0 if largest >= 1e4 else 2 if largest >= 10 else 6
-    rows = [
+    decimals, caption = _decimals(table, columns), summary.caption
+    lines = [
         [str(name), *(_cell(c, value, decimals) for c, value in zip(columns, values, strict=True))]
-        for name, *values in table[columns].head(most).itertuples(name=None)
+        for name, *values in rows[columns].itertuples(name=None)
     ]
     sums = [
         _cell(c, totals[c], decimals) + "*" * (c in incomplete) if c in totals else ""
         for c in columns
     ]
     if lacking := [incomplete[c] for c in columns if c in incomplete]:
-        caption += f" *Incomplete: this total lacks up to {max(lacking)} of {len(table)} trades."
-    if len(table) > most:
-        caption += f" The first {most} of {len(table):,} trades are shown; --output has all."
-    headings = [
-        _HEADINGS.get(
-            c,
-            c.replace("jump_effect_down_", "Fall in factor ")
-            .replace("jump_effect_", "Jump in factor ")
-            .capitalize(),
-        )
-        for c in columns
-    ]
-    numeric = [c in totals or c.endswith("volatility") for c in columns]
-    return Summary(
-        title, ["Trade", *headings], [False, *numeric], rows, caption.strip(), ["Total", *sums]
+        caption += f" *Incomplete: this total lacks up to {max(lacking)} of {len(table):,} trades."
+    return summary._replace(
+        headings=[*summary.headings, *map(_heading, columns)],
+        numeric=[False, *(c != "kind" and not c.endswith("engine") for c in columns)],
+        rows=lines,
+        caption=caption.strip(),
+        total=["Total", *sums],
     )
 
 
-def book_summaries(table: pd.DataFrame, most: int) -> list[Summary]:
+def _per_trade(
+    title: str, table: pd.DataFrame, columns: list[str], most: int, caption: str
+) -> list[Summary]:
+    """A large book has its subtotals by kind, and then the trades that matter most."""
+    if len(table) <= most:
+        return [_with_totals(Summary(title, ["Trade"], [], [], caption), table, columns, table)]
+    sums = [column for column in columns if column in table.attrs["totals"]]
+    groups = table[sums].groupby(table["kind"].replace("", "not read"))
+    subtotals = groups.sum(min_count=1).assign(trades=groups.size())
+    by_kind = Summary(f"{title} by kind of trade", ["Kind of trade"], [], [])
+    key, what = ("difference", "differences") if "difference" in table else ("npv", "values")
+    largest = table.iloc[np.argsort(-table[key].abs().to_numpy(), kind="stable")[: most // 3]]
+    caption += f" The total is that of all {len(table):,} trades, and --output lists them all."
+    chosen = Summary(f"{title} of the trades with the largest {what}", ["Trade"], [], [], caption)
+    return [
+        _with_totals(by_kind, table, ["trades", *sums], subtotals),
+        _with_totals(chosen, table, columns, largest),
+    ]
+
+
+def price_summaries(table: pd.DataFrame, most: int, notionals: bool = False) -> list[Summary]:
     """Of a result of `price_book` or `compare`."""
+    left_out = ["notional", *_risk_columns(table)]
+    prices = [c for c in map(str, table.columns) if c in _HEADINGS and c not in left_out]
+    columns = ["kind", *["notional"] * (notionals and "notional" in table), *prices]
+    return _per_trade("Prices", table, columns, most, "Volatilities are normal, in bp.")
+
+
+def _risk_columns(table: pd.DataFrame) -> list[str]:
     risks = [c for c in table.attrs["totals"] if c.endswith(("dv01", "vega")) and " " not in c]
-    risks += [c for c in table.attrs["totals"] if c.startswith("jump_effect")]
-    prices = ["kind", *(c for c in map(str, table.columns) if c in _HEADINGS and c not in risks)]
-    summaries = [_per_trade("Prices", table, prices, most, "Volatilities are normal, in bp.")]
-    if risks:
-        caption = (
-            "Changes in value for +1 bp of rates, +1 bp of volatility, and a jump of mean size."
-        )
-        summaries.append(_per_trade("Risk", table, risks, most, caption))
-    failed = table["error"][table["error"] != ""]
-    if len(failed):
-        rows = [[str(name), reason] for name, reason in failed.head(most).items()]
-        caption = f"The first {most} of {len(failed):,} are shown." if len(failed) > most else ""
-        summaries.append(Summary("Not priced", ["Trade", "Reason"], [False, False], rows, caption))
+    return risks + [c for c in table.attrs["totals"] if c.startswith("jump_effect")]
+
+
+def risk_summaries(table: pd.DataFrame, most: int) -> list[Summary]:
+    caption = "Changes in value for +1 bp of rates, +1 bp of volatility, and a jump of mean size."
+    risks = _risk_columns(table)
+    return _per_trade("Risk", table, risks, most, caption) if risks else []
+
+
+def trouble_summaries(table: pd.DataFrame, most: int | None = None) -> list[Summary]:
+    """The trades that have no price, and those with a note."""
+    summaries = []
+    for column, title, heading in (("error", "Not priced", "Reason"), ("note", "To check", "Note")):
+        rows = [[str(name), text] for name, text in table.get(column, {}).items() if text]
+        cut = most is not None and len(rows) > most
+        caption = f"The first {most} of {len(rows):,} are shown; --output has all." if cut else ""
+        if rows:
+            summaries.append(
+                Summary(title, ["Trade", heading], [False, False], rows[:most], caption)
+            )
     return summaries
+
+
+def book_summaries(table: pd.DataFrame, most: int) -> list[Summary]:
+    return (
+        price_summaries(table, most) + risk_summaries(table, most) + trouble_summaries(table, most)
+    )
+
+
+def fit_summary(table: pd.DataFrame) -> Summary:
+    """A row for each calibration quote."""
+    fit, models = table.attrs["fit"], list(table.attrs["rmse_bp"])
+    rows = []
+    for i, label in enumerate(fit["label"]):
+        market, values = fit["market_volatility"][i], [fit[f"{m}_volatility"][i] for m in models]
+        cells = [f"{1e4 * x:.1f}" for x in (market, *values)]
+        errors = [f"{1e4 * (x - market):+.1f}" for x in values]
+        rows.append([label, f"{fit['strike'][i]:.3%}", *cells, *errors])
+    names = [MODELS[model] for model in models]
+    headings = ["Quote", "Strike", "Market", *names, *(f"{name} error" for name in names)]
+    numeric = [False] + [True] * (len(headings) - 1)
+    return Summary(
+        "The fit, quote by quote", headings, numeric, rows, "Normal volatilities, in bp."
+    )
 
 
 def quote_risk_summary(table: pd.DataFrame) -> list[Summary]:
     totals = table.attrs["totals"]
     labels = [name.split(" ", 1)[1] for name in totals if name.startswith("jump_dv01 ")]
+    labels = [q for q in labels if abs(totals[f"jump_dv01 {q}"]) > _NOISE * abs(totals["jump"])]
     rows = [
         [q, *(_cell("", totals[f"{m}_dv01 {q}"], 2) for m in ("jump", "hull_white"))]
         for q in labels
     ]
-    caption = (
-        "Incomplete: unpriced trades are left out."
-        if "jump_dv01" in table.attrs["incomplete"]
-        else ""
-    )
+    caption = "Quotes that do not move the book are not shown."
+    if "jump_dv01" in table.attrs["incomplete"]:
+        caption += " Incomplete: unpriced trades are left out."
     headings = ["Quote", "Jump DV01", "HW DV01"]
     return (
         [Summary("The book's DV01 by quote", headings, [False, True, True], rows, caption)]
@@ -145,7 +208,7 @@ def models_summary(table: pd.DataFrame) -> Summary:
                 for f in parameters["factors"]
             )
             text += f"; correlation {parameters['correlation']:.2f}" * (name == "g2")
-        rows.append([_MODELS[name], f"{table.attrs['rmse_bp'][name]:.2f}", text])
+        rows.append([MODELS[name], f"{table.attrs['rmse_bp'][name]:.2f}", text])
     caption = f"Root-mean-square error in normal volatility on {quotes} quotes."
     return Summary(
         "Models", ["Model", "Error (bp)", "Parameters"], [False, True, False], rows, caption

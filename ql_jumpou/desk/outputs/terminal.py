@@ -1,7 +1,8 @@
 """Tables on standard output, and progress and messages on standard error."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from rich import box
 from rich.console import Console
@@ -9,10 +10,11 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 from rich.text import Text
 
-from .. import risk
+from ..positions import Stages
 from .summaries import Summary
 
 _NARROW, _WIDEST = 100, 160
+_REDRAW_PAUSE, _LOG_PAUSE = 0.1, 3.0  # Seconds between two counts, on a terminal and in a log.
 
 
 def show(summaries: Iterable[Summary]) -> None:
@@ -54,11 +56,28 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def working(description: str) -> Iterator[risk.Progress]:
+def working(description: str) -> Iterator[Stages]:
+    """One line that shows the stage, its count and the time left. A log gets an occasional line."""
     console = Console(stderr=True)
-    columns = SpinnerColumn(), TextColumn(description), BarColumn(), TimeElapsedColumn()
+    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
         task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def stage(name: str) -> Callable[[int, int], None]:
+            begun = shown = monotonic()
+            pause = _REDRAW_PAUSE if console.is_terminal else _LOG_PAUSE
+
+            def advance(done: int, total: int) -> None:
+                nonlocal shown
+                if done and (now := monotonic()) - shown >= pause:
+                    shown, left = now, (now - begun) * (total - done) / done
+                    text = f"{name}: {done:,} of {total:,}, about {left:,.0f} s left"
+                    bar.update(task, description=text, completed=done, total=total)
+                    if not console.is_terminal:
+                        say(text)
+
+            return advance
+
+        yield stage

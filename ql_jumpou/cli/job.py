@@ -1,0 +1,180 @@
+"""What every command does: read its files, get a model, and publish a table."""
+
+import argparse
+from dataclasses import fields, replace
+from typing import Any
+
+import pandas as pd
+import QuantLib as ql
+
+from ..adapters.calibration import CalibrationResult
+from ..adapters.loading import load_model
+from ..adapters.model import JumpOU, Model
+from ..adapters.short_rate import parts_of
+from ..adapters.targets import Target
+from ..core import laws
+from ..core.factor import Factor
+from ..core.files import check_writable, write_atomically
+from ..core.piecewise import Piecewise
+from ..desk import SAMPLE_BOOK, SAMPLE_MARKET
+from ..desk.inputs.book_file import read_book
+from ..desk.inputs.cells import Reading
+from ..desk.inputs.market_file import MarketData, read_market
+from ..desk.outputs import summaries, terminal
+from ..desk.outputs.audit import Audit, fingerprint
+from ..desk.outputs.exports import FORMATS
+from ..desk.positions import Entry
+
+UNPRICED, NOT_CONVERGED = 1, 3
+_INPUTS = "market", "fixings", "book", "model"
+_STARTING_LAWS: dict[str, laws.JumpLaw] = {
+    "exponential": laws.Exponential(0.004),
+    "gamma": laws.Gamma(mean=0.004, shape=2),
+    "inverse-gaussian": laws.InverseGaussian(mean=0.004, shape=2),
+    "generalized-inverse-gaussian": laws.GeneralizedInverseGaussian(mean=0.004, shape=2, index=1),
+    "tempered-stable": laws.TemperedStable(mean=0.004, shape=2, index=0.25),
+    "uniform": laws.Uniform(0.002, 0.006),
+}
+
+
+class Job:
+    """One command. Each note is shown as soon as it is known, and kept for the outputs."""
+
+    def __init__(self, arguments: argparse.Namespace, command: str) -> None:
+        self.arguments, self._command = arguments, command
+        self.calibration: CalibrationResult | None = None
+        self._notes: list[str] = []
+        self._inputs: dict[str, tuple[str, str]] = {}
+
+    def note(self, note: str) -> None:
+        if note not in self._notes:
+            self._notes.append(note)
+            terminal.say(f"note: {note}")
+
+    def _reading(self, role: str) -> dict[str, Any]:
+        """The options for one kind of number override --rate-unit, and nothing else."""
+        arguments = self.arguments
+        reading = {field.name: getattr(arguments, field.name) for field in fields(Reading)}
+        reading["rate_unit"] = getattr(arguments, f"{role}_rate_unit") or arguments.rate_unit
+        if arguments.market_rate_unit and not arguments.volatility_unit:
+            reading["volatility_unit"] = arguments.rate_unit or "decimal"
+        return reading
+
+    def read_market(self) -> MarketData:
+        arguments = self.arguments
+        if arguments.market is None:
+            terminal.say("Using the bundled illustrative market and book.")
+            arguments.market, arguments.book = SAMPLE_MARKET, SAMPLE_BOOK
+        elif "book" in arguments and arguments.book is None:
+            raise ValueError("give a book file after the market file")
+        _check_outputs(vars(arguments))
+        others = {"currency": arguments.currency, "fixings": arguments.fixings}
+        self.market = read_market(
+            arguments.market, arguments.date, **others, **self._reading("market")
+        )
+        self._record("market", "fixings")
+        return self.market
+
+    def _record(self, *roles: str) -> None:
+        """Take the hash of each file that was just read, and pass on the market's new notes."""
+        for role in roles:
+            if path := getattr(self.arguments, role):
+                self._inputs[role] = fingerprint(path)
+        for note in self.market.notes:
+            self.note(note)
+
+    def read_book(self) -> dict[str, Entry]:
+        with terminal.working("Reading the book") as stage:
+            progress, reading = stage("Reading the book"), self._reading("book")
+            book = read_book(self.arguments.book, self.market, progress=progress, **reading)
+        self._record("book")
+        return book
+
+    def targets(self) -> list[Target]:
+        targets = self.market.targets(self.arguments.quotes)
+        self._record()
+        return targets
+
+    def model(self, targets: list[Target] | None = None) -> Model:
+        """The saved one if there is one, and otherwise a calibrated one."""
+        if getattr(self.arguments, "model", None) is None:
+            return self._calibrated(targets or self.targets())
+        return self._loaded()
+
+    def _calibrated(self, targets: list[Target]) -> Model:
+        arguments, steps = self.arguments, self.arguments.steps
+        intensity = Piecewise(steps, [2.0] * (len(steps) + 1)) if steps else 2.0
+        law = _STARTING_LAWS[arguments.law or "exponential"]
+        factor = Factor(0.05, intensity, law)
+        if arguments.two_sided:
+            if arguments.min_floor is not None:
+                raise ValueError(
+                    "--min-floor has no meaning with --two-sided, which has no lower bound"
+                )
+            factor = replace(factor, down_intensity=intensity, down_jumps=law)
+        model = JumpOU(self.market.discounting, [factor] * (arguments.factors or 2))
+        with terminal.working("Calibrating (the first run also compiles)"):
+            self.calibration = model.calibrate(targets, min_floor=arguments.min_floor)
+        return model
+
+    def _loaded(self) -> Model:
+        path, market = self.arguments.model, self.market
+        for option in ("factors", "law", "steps", "min_floor", "two_sided"):
+            if getattr(self.arguments, option) is not None:
+                raise ValueError(
+                    f"--{option.replace('_', '-')} shapes a calibration, which --model replaces"
+                )
+        ibor = [
+            index for index in market.indexes.values() if not isinstance(index, ql.OvernightIndex)
+        ]
+        forwarding = ibor[0].forwardingTermStructure() if ibor else market.discounting
+        model = load_model(path, market.discounting, forwarding)
+        if model.termStructure() is not market.discounting:
+            raise ValueError(f"{path} has a given floor, so it cannot follow a market file")
+        self._record("model")
+        origin, here = parts_of(model).origin, (market.currency, market.date.ISO())
+        if origin and origin != here:
+            self.note(
+                f"the model in {path.name} was calibrated to the {origin.currency} market of "
+                f"{origin.date}, but this is the {here[0]} market of {here[1]}"
+            )
+        return model
+
+    def audit(self) -> Audit:
+        return Audit(
+            self._command, self._inputs, self._notes, self.market.skipped, self.calibration
+        )
+
+    def subtitle(self) -> str:
+        files = f"{self.arguments.book.name} on {self.arguments.market.name}"
+        return f"{files}, in {self.market.currency} as of {self.market.date.ISO()}"
+
+    def publish(self, table: pd.DataFrame, shown: list[summaries.Summary]) -> None:
+        found = self.calibration
+        table.attrs["notes"] = [*self._notes, *(found.notes if found else ())]
+        for path in self.arguments.output:
+            write_atomically(path, FORMATS[path.suffix.lower()](table))
+        terminal.show([*([summaries.calibration_summary(found)] if found else []), *shown])
+
+    def exit_code(self, complete: bool = True) -> int:
+        if not complete:
+            return UNPRICED
+        return NOT_CONVERGED if self.calibration and not self.calibration.converged else 0
+
+
+def _check_outputs(arguments: dict[str, Any]) -> None:
+    """Before any work: nothing is written over an input or over another output."""
+    for path in arguments["output"]:
+        if path.suffix.lower() not in FORMATS:
+            raise ValueError(f"--output {path} must end in one of {', '.join(FORMATS)}")
+    taken = [path for name in _INPUTS if (path := arguments.get(name))]
+    for path in filter(
+        None, [*arguments["output"], arguments.get("report"), arguments.get("save")]
+    ):
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise ValueError(f"refusing to write {path} over {other}, which this run also uses")
+        check_writable(path)
+        taken.append(path)
