@@ -114,7 +114,9 @@ class Terms:
             calendar, *others = (CALENDARS[name] for name in names)
             for other in others:
                 calendar = ql.JointCalendar(calendar, other)
-        convention = row.choice("convention", CONVENTIONS, "mf" if spec else "unadjusted")
+        convention = spec.convention if spec else ql.Unadjusted
+        if "convention" in row:
+            convention = row.choice("convention", CONVENTIONS)
         return Rolling(
             calendar, convention, row.choice("stub", STUBS, "front"), self.flag("end_of_month")
         )

@@ -91,6 +91,11 @@ class IndexSpec:
         return own if centre is None else ql.JointCalendar(own, centre)
 
     @property
+    def convention(self) -> int:
+        """How a swap's dates roll."""
+        return int(ql.ModifiedFollowing if self.overnight else self.bare.businessDayConvention())
+
+    @property
     def settlement_days(self) -> int:
         return self.currency.settlement_days if self.overnight else int(self.bare.fixingDays())
 
@@ -134,7 +139,7 @@ class IndexSpec:
         terms = f"{self.name}Swap", tenor.normalized(), self.settlement_days, index.currency()
         if self.overnight:
             return ql.OvernightIndexedSwapIndex(*terms, index)
-        fixed = self.fixed_tenor, ql.ModifiedFollowing, self.fixed_day_counter
+        fixed = self.fixed_tenor, self.convention, self.fixed_day_counter
         curves = [] if discounting is None else [discounting]
         return ql.SwapIndex(*terms, self.calendar, *fixed, index, *curves)
 

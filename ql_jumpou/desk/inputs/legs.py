@@ -12,7 +12,7 @@ class Rolling(NamedTuple):
     """How a schedule's dates are made. By default they roll back, so any stub comes first."""
 
     calendar: ql.Calendar
-    convention: int = ql.ModifiedFollowing
+    convention: int
     rule: int = ql.DateGeneration.Backward
     end_of_month: bool = False
 
@@ -41,7 +41,7 @@ class Index(NamedTuple):
 
     def standard_swap(self, start: ql.Date, end: ql.Date, rate: float) -> ql.Swap:
         """The payer swap on a unit of notional that the market quotes."""
-        spec, rolling = self.spec, Rolling(self.spec.calendar)
+        spec, rolling = self.spec, Rolling(self.spec.calendar, self.spec.convention)
         fixed = rolling.schedule(start, end, spec.fixed_tenor), rate, spec.fixed_day_counter
         if spec.overnight:
             lag = spec.currency.ois_payment_lag

@@ -62,7 +62,9 @@ class OptionQuote(NamedTuple):
             swap = index.standard_swap(start, end, strike)
             instrument = ql.Swaption(swap, ql.EuropeanExercise(expiry))
         else:  # A quoted IBOR cap leaves out the caplet that fixes today.
-            leg = index.leg(Rolling(spec.calendar).schedule(start, end, spec.coupon_tenor))
+            leg = index.leg(
+                Rolling(spec.calendar, spec.convention).schedule(start, end, spec.coupon_tenor)
+            )
             if not (leg := leg if spec.overnight else leg[1:]):
                 raise UnusableQuoteError("the cap has no caplet left to fix")
             forward = ql.Cap(leg, [0.0]).atmRate(curve.currentLink()) if self.relative else 0.0

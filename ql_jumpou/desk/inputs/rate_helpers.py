@@ -114,7 +114,7 @@ def _swap(
             terms = {"telescopicValueDates": True, "paymentLag": lag, "endOfMonth": False}
             helper = ql.OISRateHelper(days, tenor, rate, spec.bare, discounting, **terms)
         else:
-            fixed = spec.fixed_tenor.frequency(), ql.ModifiedFollowing, spec.fixed_day_counter
+            fixed = spec.fixed_tenor.frequency(), spec.convention, spec.fixed_day_counter
             floating = spec.bare, ql.QuoteHandle(), DAY * 0, discounting, days
             helper = ql.SwapRateHelper(rate, tenor, spec.calendar, *fixed, *floating)
         if helper.swap().startDate() == start:
@@ -141,7 +141,7 @@ def basis_helper(
         wanted.spot(today),
     ):
         raise UnusableQuoteError(f"a basis swap cannot build the curve of {wanted.name}")
-    start, rolling = leader.spot(today), Rolling(leader.calendar)
+    start, rolling = leader.spot(today), Rolling(leader.calendar, leader.convention)
 
     def schedule(tenor: ql.Period) -> ql.Schedule:
         return rolling.schedule(start, start + quote.end, tenor)

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from decimal import Decimal
+from functools import lru_cache
 
 from .sheets import plain
 
@@ -19,6 +20,7 @@ _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _MONTHS = "january february march april may june july august september october november december"
 
 
+@lru_cache(maxsize=4096)  # A cell is read several times, and a book repeats its numbers.
 def number_readings(text: str) -> tuple[dict[str, Decimal], str | None]:
     """The value of a number under each decimal mark that fits it, and its unit."""
     text = re.sub(r"^\((.*)\)$", r"-\1", plain(text).replace("−", "-").replace("–", "-"))

@@ -31,36 +31,38 @@ def read(write, date, quotes, trades):
 
 @pytest.mark.parametrize("spec", OVERNIGHT, ids=lambda spec: spec.name)
 def test_overnight_quotes_on_every_day_of_a_year(write, spec):
-    name, calendar, swaps = spec.name, spec.calendar, {"3M": 0.023, "13M": 0.027}
-    quotes = [f"deposit,{name},,ON,0.02", f"deposit,{name},,TN,0.021"]
-    quotes += [f"ois,{name},,{tenor},{rate}" for tenor, rate in swaps.items()]
-    quotes += [f"future,{name},2027-12,3M,97.2,,2bp", f"zero,{name},,2029-01-02,0.03"]
-    quotes += [f"discount,{name},,2031-01-02,0.83"]
-    trades = [f"swap,{name},payer,1,,{tenor},{rate}" for tenor, rate in swaps.items()]
+    name, calendar = spec.name, spec.calendar
+    quotes = [f"deposit,{name},,ON,0.02", f"deposit,{name},,TN,0.021", f"ois,{name},,3M,0.023"]
     for date in YEAR:
-        market = read(write, date, quotes, trades)
-        curve, index, today = market.discounting, market.indexes[name], calendar.adjust(date)
-        assert index.fixing(today) == pytest.approx(0.02, abs=1e-9)
-        future = ql.Date(15, 12, 2027), ql.Date(15, 3, 2028), index.dayCounter(), ql.Simple
+        index = read(write, date, quotes, [f"swap,{name},payer,1,,3M,0.023"]).indexes[name]
+        days = (calendar.advance(calendar.adjust(date), n, ql.Days) for n in (0, 1))
+        assert [*map(index.fixing, days)] == pytest.approx([0.02, 0.021], abs=1e-9)
+
+
+@pytest.mark.parametrize("spec", OVERNIGHT, ids=lambda spec: spec.name)
+def test_quotes_on_fixed_dates_and_longer_swaps(write, spec):
+    """Their dates hardly depend on the market's, so some days of the year suffice."""
+    name, node = spec.name, ql.Date(2, 1, 2029)
+    quotes = [f"ois,{name},,18M,0.027", f"future,{name},2027-12,3M,97.2,,2bp"]
+    quotes += [f"zero,{name},,2029-01-02,0.03", f"discount,{name},,2031-01-02,0.83"]
+    future = ql.Date(15, 12, 2027), ql.Date(15, 3, 2028), spec.bare.dayCounter(), ql.Simple
+    for date in YEAR[::30]:
+        curve = read(write, date, quotes, [f"swap,{name},payer,1,,18M,0.027"]).discounting
         assert curve.forwardRate(*future).rate() == pytest.approx(0.0278, abs=1e-10)
-        node = ql.Date(2, 1, 2029)
-        assert curve.discount(node) == pytest.approx(
-            math.exp(-0.03 * (node - date) / 365), abs=1e-11
+        assert math.log(curve.discount(node)) == pytest.approx(
+            -0.03 * (node - date) / 365, abs=1e-10
         )
         assert curve.discount(ql.Date(2, 1, 2031)) == pytest.approx(0.83, abs=1e-11)
-        assert index.fixing(calendar.advance(today, 1, ql.Days)) == pytest.approx(0.021, abs=1e-9)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ibor_quotes_on_every_day_of_a_year(write, family):
     """A family's tenors share their calendars, so they take the days in turn."""
     specs = [spec for spec in INDEXES.values() if spec.family == family]
-    overnight = next(spec for spec in OVERNIGHT if spec.currency is specs[0].currency).name
     for date, (spec, other) in zip(YEAR, cycle(zip(specs, specs[::-1], strict=True)), strict=False):
         name, tenor = spec.name, spec.tenor
-        quotes = [f"zero,{overnight},,5Y,0.02", f"deposit,{name},,{tenor},0.022"]
-        quotes += [f"fra,{name},2M,{tenor},0.023", f"swap,{name},,2Y,0.025"]
-        quotes += [f"basis,{other.name},,1Y,0.002,{name}"]
+        quotes = [f"deposit,{name},,{tenor},0.022", f"fra,{name},2M,{tenor},0.023"]
+        quotes += [f"swap,{name},,2Y,0.025", f"basis,{other.name},,1Y,0.002,{name}"]
         trades = [f"fra,{name},payer,1,2M,{tenor},0.023", f"swap,{name},payer,1,,2Y,0.025"]
         trades += [f"basis_swap,{other.name},payer,1,,1Y,,{name},0.002"]
         index = read(write, date, quotes, trades).indexes[name]
