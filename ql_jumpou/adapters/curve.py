@@ -1,14 +1,14 @@
 """The model's bond prices as a QuantLib curve."""
 
 import math
-from functools import lru_cache, partial, wraps
+from functools import lru_cache, wraps
 from typing import Any
 
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.checks import Floats, finite
-from ..core.dynamics import Dynamics
+from ..core.checks import finite
+from ..core.later_bonds import log_bond_ratio
 from .native.callbacks import revealing
 from .native.clock import zero_rate_callback
 from .native.feeds import curve_feed
@@ -16,9 +16,9 @@ from .native.wrapping import Function
 from .rates import Rate
 from .short_rate import ShortRate, parts_of
 
-_BOOTSTRAP_NOISE = (
-    1e-10  # Bootstrapping the same quotes again can move a discount factor this much.
-)
+# Bootstrapping the same quotes again can move a discount factor this much.
+_BOOTSTRAP_NOISE = 1e-10
+_MOST_TENORS = 1 << 14  # A later curve remembers so many bonds: more than forty years of days.
 
 
 class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
@@ -107,7 +107,8 @@ class _LaterBonds:
         self._version, self._today = -1, ql.Settings.instance().evaluationDate
         self._sample: tuple[float, ...] = ()
         self._strayed = False  # Whether the evaluation date has been elsewhere since the sample.
-        self._log_ratio = lru_cache(maxsize=1 << 14)(partial(_log_ratio, values))
+        self._state, self._signal = values, self._feed.watch.signal
+        self._ticks = -1  # The model's clock when `_log_ratio` was made.
         self.refresh()
 
     def refresh(self) -> None:
@@ -128,17 +129,17 @@ class _LaterBonds:
         self._version, self._today, self._sample = version, today, sample
         self._strayed = False
         self._time: float = t
+        self._ticks = -1
 
     def log_ratio(self, tenor: float) -> float:
         """log of P(t, t + tenor) over today's forward price of that bond."""
-        self.refresh()
-        return self._log_ratio(self._rate.dynamics(), self._time, tenor)
+        if self._version != self._signal.version or self._ticks != self._rate.clock.ticks:
+            self.refresh()
+            function = log_bond_ratio(self._rate.dynamics(), self._time, self._state)
+            self._log_ratio = lru_cache(maxsize=_MOST_TENORS)(function)
+            self._ticks = self._rate.clock.ticks
+        return self._log_ratio(tenor)
 
 
 def _agree(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
     return len(first) == len(second) and math.dist(first, second) < _BOOTSTRAP_NOISE
-
-
-def _log_ratio(state: Floats, dynamics: Dynamics, t: float, tenor: float) -> float:
-    near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
-    return float(dynamics.log_bond(t, t + tenor, dynamics.state(state, t)) - far + near)

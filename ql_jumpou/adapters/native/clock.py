@@ -29,12 +29,12 @@ class Clock:
     """
 
     def __init__(self) -> None:
-        self._side = 0
+        self.ticks = 0
         self.handle = ql.RelinkableYieldTermStructureHandle(_clock_curves()[0])
 
     def notify(self) -> None:
-        self._side = 1 - self._side
-        self.handle.linkTo(_clock_curves()[self._side])
+        self.ticks += 1
+        self.handle.linkTo(_clock_curves()[self.ticks % 2])
 
 
 def zero_rate_callback(log_ratio: Callable[[float], float]) -> Callable[[float, float], float]:
@@ -45,7 +45,7 @@ def zero_rate_callback(log_ratio: Callable[[float], float]) -> Callable[[float, 
 
     def zero_rate(base_rate: float, clock_rate: float) -> float:
         try:
-            t = max(clock_rate / _CLOCK_SPEED, 1e-9)
+            t = clock_rate / _CLOCK_SPEED if clock_rate > 1e-12 else 1e-9
             return base_rate - log_ratio(t) / t
         except Exception as error:
             # Any QuantLib object may be the caller, so no wrapper can be relied on to reveal the

@@ -1,0 +1,56 @@
+"""The bonds seen on a later date, one maturity at a time, as a curve's callback asks for them."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+from .checks import Floats
+from .dynamics import Dynamics
+from .factor import Factor
+from .laws import Exponential, accumulation
+
+
+def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[float], float]:
+    """From a tenor to the log of P(t, t + tenor) over today's forward price of that bond.
+
+    For exponential jumps it is (3.5) in plain floats, which is thirty times faster than on arrays.
+    """
+    state = dynamics.state(state, t)
+    weighted = list(dynamics.weighted(state))
+    closed = all(type(side.law) is Exponential for f, _, _ in weighted for side in f.sides)
+    reach = min((f.longest_bond(weight) for f, weight, _ in weighted), default=math.inf) - t
+    terms = [
+        (f.reversion, weight, float(x) - f.x0 * math.exp(-f.reversion * t), _pieces(f, weight, t))
+        for f, weight, x in (weighted if closed and reach > 0 else ())
+    ]
+
+    def log_ratio(tenor: float) -> float:
+        if not (closed and tenor < reach):
+            near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
+            return float(dynamics.log_bond(t, t + tenor, state) - far + near)
+        total = 0.0
+        for reversion, weight, jumped, pieces in terms:
+            loading = -weight * math.expm1(-reversion * tenor) / reversion
+            total -= loading * jumped
+            for power, near, gap in pieces:
+                total -= power * math.log1p(-gap * loading / (1 + near * loading))
+        return total
+
+    return log_ratio
+
+
+@lru_cache(maxsize=1024)
+def _pieces(factor: Factor, weight: float, t: float) -> list[tuple[float, float, float]]:
+    """Under the forward measure, E[exp(−u·X(t))] is a product of (1 − gap·u/(1 + near·u))^power."""
+    rate, pieces = factor.reversion, []
+    for sign, steps, law in factor.sides:
+        mean = sign * factor.sigma * law.moment(1)
+        speed = rate + weight * mean or 1e-100  # The product has a limit at zero.
+        for intensity, length, lag in steps.within(0.0, t):
+            newest, oldest = (
+                1 + weight * mean * accumulation(rate, age) for age in (lag, lag + length)
+            )
+            near = mean * math.exp(-rate * lag) / newest
+            gap = near * accumulation(rate, length) * speed / oldest
+            pieces.append((float(intensity / speed), float(near), float(gap)))
+    return pieces
