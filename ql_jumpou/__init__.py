@@ -33,6 +33,7 @@ from .desk import SAMPLE_BOOK, SAMPLE_MARKET
 if TYPE_CHECKING:
     from .desk import plots
     from .desk.comparison import compare
+    from .desk.exposure import exposure
     from .desk.inputs.book_file import read_book
     from .desk.inputs.market_file import read_market
     from .desk.valuation import price_book
@@ -64,6 +65,7 @@ __all__ = [
     "coterminal_targets",
     "driver_distribution",
     "estimate_from_history",
+    "exposure",
     "load_model",
     "plots",
     "price_book",
@@ -76,6 +78,7 @@ _hooks.install()
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {
     "compare": "comparison",
+    "exposure": "exposure",
     "plots": "plots",
     "price_book": "valuation",
     "read_book": "inputs.book_file",

@@ -49,7 +49,7 @@ def _exchange(date: int, price: float, payments: Serials, amounts: Floats, buy: 
 class BondOptionTrade(OptionTrade):
     """The strike changes hands on the expiry date. A coupon due that day stays with the seller."""
 
-    kind = "bond option"
+    kind, delivers = "bond option", False  # The bond is no claim on the option's seller.
 
     def __init__(
         self, call: float, strike: float, expiry: ql.Date, bond: ql.Date | ql.Bond

@@ -68,6 +68,9 @@ class CouponStrips(OptionTrade):
         self.floating, self.strips, self._holding = floating, strips, holding
         self.indexes = (floating.index,)
 
+    def fixing_dates(self) -> Serials:
+        return np.array([self.floating.coupons["start"], self.floating.coupons["fixing"]])
+
     def _unpaid(self, context: PricingContext) -> Integers:
         self.floating.refresh()
         payments = self.floating.coupons["payment"]

@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.pricing.payoffs import NO_OPTIONS, Flows, Payoff, fixed_flows
-from ..native.feeds import IndexFeed, PricingContext, index_feed
+from ..native.feeds import IndexFeed, PricingContext, Serials, index_feed
 from ..native.pointers import address
 from .cashflows import FLOATING, Kind, ex_date, kind_of
 from .trades import Trade
@@ -36,6 +36,14 @@ class LinearTrade(Trade):
     def observables(self) -> Sequence[ql.Observable]:
         """The floating coupons, which pass on the changes of their pricers."""
         return [flow for _, leg in self._legs for flow in leg if kind_of(flow) in FLOATING]
+
+    def fixing_dates(self) -> Serials:
+        flows = (flow for _, leg in self._legs for flow in leg if kind_of(flow) is Kind.IBOR)
+        dates = [
+            (coupon.accrualStartDate().serialNumber(), coupon.fixingDate().serialNumber())
+            for coupon in map(ql.as_floating_rate_coupon, flows)
+        ]
+        return np.array(dates, dtype=np.int32).reshape(-1, 2).T
 
     def npv(self, context: PricingContext) -> float:
         if context.has_expired(self._last):

@@ -12,7 +12,7 @@ from ...core.pricing.volatility import Quoting
 from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.constructors import RebateTerms, rebate_terms
-from ..native.feeds import PricingContext
+from ..native.feeds import PricingContext, Serials
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .floating_leg import FloatingLeg, in_merging_order, settle_fixed_periods
@@ -39,11 +39,10 @@ class SwaptionTrade(OptionTrade):
     Attributes:
         standard: Whether the instrument is a `ql.Swaption`.
         vanilla: Whether it has only terms that QuantLib's Hull-White engines price.
-        delivers: Whether exercise starts the swap, and does not pay its value in cash.
         side: +1 for a payer, and −1 for a receiver.
     """
 
-    american, delivers = False, True
+    american = False
     _exchanges: Numbers = _NO_EXCHANGES
     _rebates: tuple[list[int], RebateTerms] | None = None
 
@@ -106,6 +105,9 @@ class SwaptionTrade(OptionTrade):
         return not (
             self.american or self.floating.overnight or self._rebates or len(self._exchanges)
         )
+
+    def fixing_dates(self) -> Serials:
+        return np.array([self.floating.coupons["start"], self.floating.coupons["fixing"]])
 
     def _expiries(self, context: PricingContext) -> list[int]:
         """The exercise dates that are still to come, and that still deliver something."""

@@ -118,9 +118,11 @@ class Trade:
     Attributes:
         kind: The trade's name in tables.
         indexes: The indexes on which its value depends.
+        delivers: Whether exercise starts an option's flows, and does not pay their value in cash.
     """
 
     kind: str
+    delivers = True
     indexes: tuple[IndexFeed, ...] = ()
 
     @abstractmethod
@@ -133,6 +135,10 @@ class Trade:
     def parts(self, context: PricingContext) -> "Sequence[tuple[float, Trade]]":
         """Simpler trades, with their signs, that add up to this one."""
         return ((1.0, self),)
+
+    def fixing_dates(self) -> Serials:
+        """Two rows: the start of each IBOR coupon's growth, and its fixing date."""
+        return NO_ROWS.dates[1:]
 
     def observables(self) -> Sequence[ql.Observable]:
         """What else its value depends on, beyond its indexes and the model."""

@@ -103,7 +103,7 @@ def require_finite(dynamics: AnyDynamics, options: Options) -> None:
         )
 
 
-def _norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
+def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
     both = np.stack([loadings, np.zeros_like(loadings)], axis=1)
     pairs = zip(weighted_factors(dynamics), both, strict=True)
@@ -123,7 +123,7 @@ def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
     amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
     loadings = loadings[:, distinct]
-    norms = _norms(dynamics, times[distinct], loadings)
+    norms = log_norms(dynamics, times[distinct], loadings)
     edges = np.searchsorted(owners[distinct], np.arange(len(options.sizes) + 1))
     runs = map(slice, edges[:-1], edges[1:])
     return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
@@ -135,7 +135,7 @@ def bonds_to(
     """The loadings and norms, as [factor, date], of each date's bond relative to its forward."""
     rates, spans = weighted_factors(dynamics), np.maximum(maturities - times, 0.0)
     loadings = np.array([c * accumulation(f.reversion, spans) for f, c, _ in rates])
-    return loadings, _norms(dynamics, times, loadings)
+    return loadings, log_norms(dynamics, times, loadings)
 
 
 def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> tuple[Floats, Floats]:

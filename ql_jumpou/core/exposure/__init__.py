@@ -1,0 +1,1 @@
+"""The value of a netting set on simulated paths. All values are in today's money."""

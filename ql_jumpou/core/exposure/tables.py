@@ -1,0 +1,95 @@
+"""The value of options that are still alive, tabulated on each date as a function of the state."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import map_coordinates, spline_filter
+
+from ..checks import Floats
+from ..pricing.exercise import AnyDynamics, StateFunction
+from ..pricing.grids import Axis, positive_part
+from ..pricing.induction import on_checked_lattice
+from ..pricing.lattice import Lattice
+
+_STRIDES = {1: 4, 2: 3}  # A table keeps every so many of the lattice's points, for each factor.
+_LOOSER = 10  # Monte Carlo error dwarfs that of a price, so a table may be off by so much more.
+
+
+class Table(NamedTuple):
+    """A cubic spline on an even grid of the factors. `limits` keep it from overshooting zero."""
+
+    origins: Floats
+    spacings: Floats
+    coefficients: Floats
+    limits: tuple[float, float]
+
+    @classmethod
+    def of(
+        cls, values: Floats, axes: list[Axis], limits: tuple[float, float] = (-np.inf, np.inf)
+    ) -> "Table":
+        stride = _STRIDES[len(axes)]
+        kept = values[(slice(1, None, stride),) * len(axes)]
+        origins, spacings = np.array([(axis.states[1], stride * axis.spacing) for axis in axes]).T
+        return cls(
+            origins, spacings, spline_filter(kept, output=np.float32, mode="nearest"), limits
+        )
+
+    def on_paths(self, states: Floats) -> Floats:
+        """`states` is [path, factor]."""
+        places = ((states - self.origins) / self.spacings).T
+        values = map_coordinates(self.coefficients, places, float, mode="nearest", prefilter=False)
+        return np.asarray(np.clip(values, *self.limits))
+
+
+class Tables(NamedTuple):
+    """`waiting` is the options' value by date. `gains` is what exercising each one gains."""
+
+    waiting: dict[float, Table]
+    gains: list[Table]
+
+
+class Tabulation(NamedTuple):
+    """Options to tabulate, whose expiries are after today and in order.
+
+    Attributes:
+        payoffs: What exercise is worth to whoever decides.
+        signs: If the options are exclusive, +1 where we decide and −1 where the other side does.
+            Otherwise the quantity of each.
+        price: Their exact value, against which the tables are checked in units of `notional`.
+    """
+
+    expiries: Floats
+    payoffs: Sequence[StateFunction]
+    signs: Floats
+    exclusive: bool
+    horizon: float
+    price: float
+    notional: float
+
+    def tables(self, dynamics: AnyDynamics, times: Floats) -> Tables:
+        # On one date, exercise comes before the exposure.
+        dates = np.append(self.expiries, times[times < self.expiries[-1]])
+        order = np.argsort(dates, kind="stable")
+        work = partial(self._sweep, dates[order].tolist(), order.tolist())
+        return on_checked_lattice(dynamics, dates[order], self.horizon, None, work)
+
+    def _sweep(
+        self, dates: list[float], order: list[int], lattice: Lattice
+    ) -> tuple[Tables, float]:
+        values, found = lattice.zeros(), Tables({}, [])
+        limits = -np.inf if self.signs.min() < 0 else 0.0, np.inf if self.signs.max() > 0 else 0.0
+        for j, option in reversed(list(enumerate(order))):
+            axes = lattice.axes(j)
+            if option >= len(self.payoffs):
+                found.waiting[dates[j]] = Table.of(values, axes, limits)
+            else:
+                payoff, sign = self.payoffs[option], self.signs[option]
+                gain, slopes = payoff.on_grid(axes), payoff.slopes(axes)
+                if self.exclusive:
+                    gain = gain - sign * values
+                    found.gains.insert(0, Table.of(gain, axes))
+                values = values + sign * positive_part(gain, slopes[-1] >= slopes[0])
+            values = lattice.backward(j, values)
+        return found, abs(values.item() - self.price) / self.notional / _LOOSER

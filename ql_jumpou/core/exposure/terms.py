@@ -1,0 +1,143 @@
+"""Cash flows on a later date, as exponentials of what a path has seen by then."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from ..checks import Floats, Integers
+from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
+from ..pricing.payoffs import Flows
+
+COMPOUNDS = math.inf
+"""The fixing time of a flow that grows at the overnight rate, day after day."""
+Records = dict[float, Floats]
+"""By time, a row for each factor's state on each path, and last the log of the path's deflator.
+
+The deflator is the path's discount factor over today's.
+"""
+_LOG_ODDS = 22.0  # No path of any run is expected to leave the range on which a sum is shortened.
+_SPARE_NODES = 14  # Beyond twice an exponent's range, these bring the error below 1e-11.
+
+
+class FixingFlows(NamedTuple):
+    """Flows, with the time at which the growth of each is set."""
+
+    flows: Flows
+    fixings: Floats
+
+    def take(self, chosen: Integers) -> "FixingFlows":
+        values, times, ibor = self.flows
+        return FixingFlows(
+            Flows(values[chosen], times[:, chosen], ibor[chosen]), self.fixings[chosen]
+        )
+
+    def distinct(self) -> tuple["FixingFlows", Integers]:
+        """One flow of each kind that moves differently, and which of them each flow is."""
+        keys = np.vstack([self.flows.times, self.flows.ibor, self.fixings])
+        _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+        return self.take(firsts), places.ravel()
+
+
+class Terms(NamedTuple):
+    """What some flows are worth on one date, per unit of their present value.
+
+    Attributes:
+        rows: The flows that are still to be paid.
+        memories: For flows whose growth has begun: the term, a time, and the slopes of the term's
+            log in the record of that time.
+    """
+
+    rows: Integers
+    loadings: Floats
+    norms: Floats
+    memories: Sequence[tuple[int, float, Floats]]
+
+    def on_paths(self, time: float, records: Records) -> Floats:
+        """As [term, path]."""
+        logs = -self.loadings.T @ records[time][:-1]
+        logs -= self.norms[:, None]
+        for term, past, slopes in self.memories:
+            logs[term] += slopes @ records[past]
+        return np.asarray(np.exp(logs, out=logs))
+
+
+def terms_by_date(
+    dynamics: AnyDynamics, given: FixingFlows, times: Floats, since: float | Floats = 0.0
+) -> dict[float, Terms]:
+    """On each date from `since` on. A flow that is due on a date has been paid by then."""
+    (payments, starts, ends), factors = given.flows.times, weighted_factors(dynamics)
+    dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < payments))
+    flows, fixings = given.take(rows)
+    now, starts, ends = times[dates], starts[rows], ends[rows]
+    fixed = (starts < ends) & (fixings <= now)
+    compounding = (starts < ends) & (fixings == COMPOUNDS) & (starts < now)
+
+    def loadings_of(some: Flows, at: Floats) -> Floats:
+        return np.array([some.loadings(at, f.reversion, c, d) for f, c, d in factors])
+
+    # Once a flow has fixed, it moves like a bond.
+    bonds = flows._replace(times=flows.times[[0, 0, 0]])
+    loadings = loadings_of(flows._replace(times=np.where(fixed, bonds.times, flows.times)), now)
+    norms = log_norms(dynamics, now, loadings)
+    # Its amount is its value on the fixing date, over that of the bond to its payment.
+    at, known = fixings[fixed], np.flatnonzero(fixed)
+    whole, bond = (
+        loadings_of(FixingFlows(x, fixings).take(known).flows, at) for x in (flows, bonds)
+    )
+    norms[:, fixed] += log_norms(dynamics, at, whole) - log_norms(dynamics, at, bond)
+    slopes = np.vstack([bond - whole, np.zeros(len(at))]).T
+    memories = list(zip(known.tolist(), at.tolist(), slopes, strict=True))
+    # Overnight interest so far is what the path's own bank account has earned.
+    on_deflator = np.eye(len(factors) + 1)[-1]
+    for i in np.flatnonzero(compounding).tolist():
+        memories += [(i, starts[i], on_deflator), (i, min(now[i], ends[i]), -on_deflator)]
+    edges = np.searchsorted(dates, np.arange(len(times) + 1))
+    grouped: list[list[tuple[int, float, Floats]]] = [[] for _ in times]
+    for i, past, slope in memories:
+        grouped[dates[i]].append((i - edges[dates[i]], float(past), slope))
+    runs = zip(times.tolist(), map(slice, edges[:-1], edges[1:]), grouped, strict=True)
+    return {
+        time: Terms(rows[run], loadings[:, run], norms[:, run].sum(axis=0), remembered)
+        for time, run, remembered in runs
+        if run.stop > run.start
+    }
+
+
+def shortened(
+    dynamics: AnyDynamics, time: float, terms: Terms, amounts: Floats
+) -> tuple[Terms, Floats]:
+    """The same sum in fewer terms, with their amounts.
+
+    exp(−b·x) is smooth in the loading b. So the flows that have not fixed are replaced by flows at
+    a few Chebyshev nodes in b, however many there are.
+    """
+    remembering = np.unique(np.array([term for term, _, _ in terms.memories], dtype=np.int64))
+    free = np.setdiff1d(np.arange(len(amounts)), remembering)
+    if len(free) <= _SPARE_NODES:
+        return terms, amounts
+    nodes, shares, centres = [], [], []
+    for (factor, weight, _), row in zip(
+        weighted_factors(dynamics), terms.loadings[:, free], strict=True
+    ):
+        (low,), (high,) = factor.support(np.array([time]), weight, np.zeros(1), _LOG_ODDS)
+        middle, half = (row.max() + row.min()) / 2, np.ptp(row) / 2 + 1e-12
+        points = chebpts1(size := math.ceil(half * (high - low)) + _SPARE_NODES)
+        polynomials = chebvander((row - middle) / half, size - 1)
+        shares.append(polynomials @ np.linalg.inv(chebvander(points, size - 1)))
+        nodes.append(middle + half * points)
+        centres.append((low + high) / 2)
+    if len(nodes) > 2 or math.prod(map(len, nodes)) >= len(free):
+        return terms, amounts
+    at_centre = amounts[free] * np.exp(-(centres @ terms.loadings[:, free]) - terms.norms[free])
+    weights = at_centre @ shares[0] if len(nodes) == 1 else (shares[0].T * at_centre) @ shares[1]
+    loadings = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(len(nodes), -1)
+    memories = [(int(np.searchsorted(remembering, i)), t, row) for i, t, row in terms.memories]
+    return Terms(
+        terms.rows[:0],
+        np.hstack([terms.loadings[:, remembering], loadings]),
+        np.append(terms.norms[remembering], -(centres @ loadings)),
+        memories,
+    ), np.append(amounts[remembering], weights)

@@ -1,0 +1,257 @@
+"""The exposure profile of a netting set, under the jump model and under Hull-White."""
+
+import datetime as dt
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import QuantLib as ql
+
+from ..adapters.model import Model
+from ..adapters.native import TRADE_ERRORS, UnsupportedError
+from ..adapters.native.casts import date_of
+from ..adapters.native.feeds import PricingContext, Serials
+from ..adapters.readers.linear import FraTrade
+from ..adapters.readers.trades import Trade
+from ..adapters.targets import Basket, CalibrationTarget
+from ..core.checks import Floats, count, finite
+from ..core.exposure.netting_set import Holding, Netter, Part
+from ..core.exposure.paths import Profile, Simulation
+from ..core.pricing.exercise import AnyDynamics
+from ..core.pricing.pricer import Pricer
+from .peers import calibrate_gaussian, gaussian_of
+from .positions import Instruments, Stages
+from .valuation import Book
+
+Dates: TypeAlias = str | ql.Period | Iterable[ql.Date | dt.date]
+DefaultCurve: TypeAlias = (
+    ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
+)
+Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
+_MEANS = "epe", "ene", "discounted_epe", "discounted_ene"
+
+
+def exposure(
+    instruments: Instruments,
+    model: Model,
+    dates: Dates = "3M",
+    *,
+    paths: int = 10_000,
+    seed: int = 0,
+    quantile: float = 0.95,
+    hull_white: Peer = None,
+    contributions: bool = False,
+    default_curve: DefaultCurve | None = None,
+    own_default_curve: DefaultCurve | None = None,
+    recovery: float = 0.4,
+    executor: Executor | None = None,
+    stages: Stages | None = None,
+) -> pd.DataFrame:
+    """A row for each date, with the exposure of the trades as one netting set without collateral.
+
+    docs/exposure.md describes the columns, their measures and `attrs`. A trade that is not covered
+    is left out with a warning, and `attrs["not_covered"]` gives its reason.
+
+    Args:
+        instruments: As for `price_book`.
+        model: A `JumpOU` or a `DualCurveJumpOU`.
+        dates: The dates, or a step such as "3M" from today to the last payment.
+        paths: The number of paths.
+        seed: The same seed gives the same result, on any executor.
+        quantile: That of the potential future exposure.
+        hull_white: A model on the same curve, whose columns are added. A list of targets fits
+            one to them, and True to those of the jump model's last calibration.
+        contributions: Add each trade's share of the expected positive exposure.
+        default_curve: The counterparty's, for CVA.
+        own_default_curve: Our own, for DVA.
+        recovery: The share of a claim that is recovered in either default.
+        executor: Shares out the blocks of paths.
+        stages: As for `price_book`.
+    """
+    paths, seed = count("paths", paths, 2), count("seed", seed, 0)
+    if not 0 < finite("quantile", quantile) < 1 or not 0 <= finite("recovery", recovery) <= 1:
+        raise ValueError("the quantile and the recovery must each lie between 0 and 1")
+    book = Book(instruments, model, executor, stages)
+    models = _models(book, hull_white)
+    holdings = _holdings(book)
+    serials = _serials(dates, book.parts.context(), [h for own in holdings.values() for h in own])
+    losses = {
+        name: (1 - recovery) * _default_probabilities(curve, serials)
+        for name, curve in (("cva", default_curve), ("dva", own_default_curve))
+        if curve is not None
+    }
+    times, later = book.parts.context().times(serials), serials > book.parts.context().today
+    groups = _netted(book, models, holdings, times[later], contributions)
+    columns: dict[str, Floats] = {}
+    attrs: dict[str, Any] = {"paths": paths, "seed": seed, "quantile": quantile}
+    for prefix, dynamics in models.items():
+        simulation = Simulation(dynamics, times[later], groups[prefix])
+        progress = book.stage(f"Paths under {'Hull-White' if prefix else 'the jump model'}")
+        profile = simulation.profile(paths, seed, quantile, executor, progress)
+        found = _columns(book, holdings, dynamics, profile, serials, contributions)
+        columns |= {prefix + name: column for name, column in found.items()}
+        for name, loss in losses.items():
+            exposures = found["discounted_epe" if name == "cva" else "discounted_ene"]
+            attrs[prefix + name] = float(
+                loss @ (exposures + np.append(exposures[0], exposures[:-1])) / 2
+            )
+    table = pd.DataFrame(
+        columns, pd.DatetimeIndex([date_of(d).ISO() for d in serials.tolist()], name="date")
+    )
+    not_covered = {book.ids[i]: error for i, error in enumerate(book.errors) if error}
+    table.attrs = attrs | {"complete": not not_covered, "not_covered": not_covered}
+    table.attrs["parameters"] = {"jump": models[""].factors}
+    if "hull_white_" in models:
+        table.attrs["parameters"]["hull_white"] = asdict(models["hull_white_"])
+    if not_covered:
+        first, reason = next(iter(not_covered.items()))
+        warnings.warn(
+            f"the exposure is incomplete: it lacks {len(not_covered)} of {len(book.ids)} trades, "
+            f"such as {first}: {reason}",
+            stacklevel=2,
+        )
+    return table
+
+
+def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
+    """By the prefix of their columns."""
+    models: dict[str, AnyDynamics] = {"": book.parts.rate.dynamics()}
+    context, fit = book.parts.context(), book.parts.last_fit
+    if hull_white is True:
+        if fit is None:
+            raise ValueError(
+                "hull_white=True needs a calibrated model; or else pass a ql.HullWhite"
+            )
+        fit.basket.refresh(context)
+        models["hull_white_"] = calibrate_gaussian(fit.basket, 1, fit.shares).model
+    elif isinstance(hull_white, list | tuple):
+        models["hull_white_"] = calibrate_gaussian(Basket(hull_white, context), 1).model
+    elif hull_white is not None and hull_white is not False:
+        models["hull_white_"] = gaussian_of(hull_white, context)
+    return models
+
+
+def _holdings(book: Book) -> dict[int, list[Holding]]:
+    context, holdings = book.parts.context(), {}
+    factors = len(book.parts.rate.dynamics().factors)
+    for i, trade in book.counted("Listing the cash flows", book.trades.items()):
+        try:
+            parts = trade.parts(context)
+            holdings[i] = [
+                _holding(part, sign * book.quantities[i], context, factors) for sign, part in parts
+            ]
+        except TRADE_ERRORS as error:
+            book.fail(i, error)
+    return holdings
+
+
+def _holding(trade: Trade, quantity: float, context: PricingContext, factors: int) -> Holding:
+    if isinstance(trade, FraTrade):
+        raise UnsupportedError("an FRA hides its terms, so write it as a swap of one period")
+    payoff = trade.payoff(context)
+    if payoff.claims is not None and not payoff.exclusive:
+        raise UnsupportedError("the exposure of CMS and in-arrears coupons is not covered")
+    if len(payoff.signs) and factors > 2:
+        raise UnsupportedError("the exposure of an option needs a model of one or two factors")
+    starts, fixings = context.times(trade.fixing_dates()).tolist()
+    return Holding(payoff, float(quantity), trade.delivers, dict(zip(starts, fixings, strict=True)))
+
+
+def _serials(dates: Dates, context: PricingContext, holdings: list[Holding]) -> Serials:
+    today, end = date_of(context.today), context.curve.handle.maxDate()
+    if isinstance(dates, str | ql.Period):
+        if not re.fullmatch(r"(0*[1-9]\d*[DWMY])+", text := str(dates).strip().upper()):
+            raise ValueError(f"dates must be a list of dates or a step such as '3M', not {dates!r}")
+        flows = [f for h in holdings for f in (h.payoff.certain, h.payoff.options.flows)]
+        last, days = max((f.times[0].max(initial=0.0) for f in flows), default=0.0), [today]
+        while len(days) < 2 or (
+            context.curve.handle.timeFromReference(days[-1]) < last and days[-1] < end
+        ):
+            days.append(min(today + len(days) * ql.Period(text), end))
+    else:
+        days = [ql.Date(d.day, d.month, d.year) if isinstance(d, dt.date) else d for d in dates]
+    if not all(isinstance(day, ql.Date) for day in days):
+        raise TypeError("each exposure date must be a ql.Date or a datetime.date")
+    if not days or min(days) < today or max(days) <= max(today, date_of(context.reference)):
+        raise ValueError(
+            f"the exposure dates must not be before {today.ISO()}, and one must be later"
+        )
+    if max(days) > end and not context.curve.handle.allowsExtrapolation():
+        raise ValueError(
+            f"the date {max(days).ISO()} is beyond the curve, which ends on {end.ISO()}"
+        )
+    return np.unique(np.array([day.serialNumber() for day in days], dtype=np.int32))
+
+
+def _default_probabilities(curve: DefaultCurve, serials: Serials) -> Floats:
+    """Of default between the date before and each date."""
+    if not isinstance(curve, DefaultCurve):
+        raise TypeError(f"a default curve must be one of QuantLib's, not {curve!r}")
+    dates = (max(date_of(serial), curve.referenceDate()) for serial in serials.tolist())
+    return np.diff([curve.defaultProbability(date) for date in dates], prepend=0.0)
+
+
+def _netted(
+    book: Book,
+    models: dict[str, AnyDynamics],
+    holdings: dict[int, list[Holding]],
+    times: Floats,
+    apart: bool,
+) -> dict[str, list[list[Part]]]:
+    """The parts under each model. A trade that fails under one is taken out of `holdings`."""
+    while True:
+        groups, size = {}, len(holdings)
+        for prefix, dynamics in models.items():
+            netters = [Netter(dynamics, times) for _ in range(size if apart else 1)]
+            for place, (i, own) in enumerate(
+                book.counted("Preparing the trades", [*holdings.items()])
+            ):
+                try:
+                    for holding in own:
+                        netters[place * apart].add(holding)
+                except TRADE_ERRORS as error:
+                    book.fail(i, error)
+                    del holdings[i]
+            groups[prefix] = netters
+        if len(holdings) == size:
+            return {prefix: [netter.parts() for netter in own] for prefix, own in groups.items()}
+
+
+def _columns(
+    book: Book,
+    holdings: dict[int, list[Holding]],
+    dynamics: AnyDynamics,
+    profile: Profile,
+    serials: Serials,
+    contributions: bool,
+) -> dict[str, Floats]:
+    context, (means, errors, quantiles, shares) = book.parts.context(), profile
+    if serials[0] == context.today:  # Today's exposure is the price.
+        pricer = Pricer(dynamics)
+        prices = np.array(
+            [
+                sum(h.quantity * pricer.value(h.payoff).value for h in own)
+                for own in holdings.values()
+            ]
+        )
+        positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
+        means = np.column_stack([[positive, negative] * 2, means])
+        errors, quantiles = np.column_stack([np.zeros(4), errors]), np.append(positive, quantiles)
+        shares = np.column_stack([prices * (positive > 0), shares]) if contributions else shares
+    discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
+    scales = np.array([1 / discounts, 1 / discounts, *np.ones((2, len(serials)))])
+    values = dict(zip(_MEANS, scales * means, strict=True))
+    columns = (
+        {name: values.pop(name) for name in _MEANS[:2]} | {"pfe": quantiles / discounts} | values
+    )
+    columns |= {f"{name}_error": row for name, row in zip(_MEANS, scales * errors, strict=True)}
+    if contributions:
+        columns |= {
+            f"epe {book.ids[i]}": row / discounts for i, row in zip(holdings, shares, strict=True)
+        }
+    return columns
