@@ -13,6 +13,7 @@ SECTIONS = [
     "pricing",
     "early_exercise",
     "coupons",
+    "exposure",
     "calibration",
     "two_sided",
     "stability",

@@ -165,6 +165,16 @@ def _parser() -> argparse.ArgumentParser:
     ).add_argument
     add("--save", type=Path, metavar="FILE", help="write the model as JSON, for --model")
     command("price", "price a book under the jump model", ["market", "book"])
+    purpose = "simulate the exposure of a book, as one netting set, under both models"
+    add = command("exposure", purpose, ["market", "book"], "?").add_argument
+    add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
+    add("--step", default="3M", metavar="TENOR", help="the time between dates (default: 3M)")
+    add("--paths", type=_count, default=10_000, metavar="N", help="default: 10000")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--quantile", type=float, default=0.95, metavar="Q", help="of the PFE (default: 0.95)")
+    add(
+        "--contributions", action="store_true", help="add each trade's share of the EPE to --output"
+    )
     return parser
 
 

@@ -288,3 +288,23 @@ def test_an_interrupt_under_jobs_prints_no_traceback(tmp_path, model, pause):
         os.killpg(job.pid, signal.SIGINT)
         shown = job.communicate(timeout=60)[1]
     assert (job.returncode, "Traceback" in shown) == (130, False), shown
+
+
+def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, model, capsys):
+    outputs = [
+        part for kind in ("csv", "json", "xlsx") for part in ("-o", tmp_path / f"out.{kind}")
+    ]
+    options = "--model", model, "--paths", 500, "--step", "1Y", "--contributions"
+    assert run("exposure", *options, *outputs, "--report", tmp_path / "out.html") == 0
+    assert "under Hull-White, on 20" in capsys.readouterr().out
+    table, rows = (
+        pd.read_csv(tmp_path / "out.csv"),
+        json.loads((tmp_path / "out.json").read_text())["rows"],
+    )
+    assert table["date"][0] == rows[0]["date"] == "2025-06-16"
+    assert pd.read_excel(tmp_path / "out.xlsx")["pfe"].tolist() == pytest.approx(
+        table["pfe"].tolist()
+    )
+    assert table.filter(regex="^epe ").sum(axis=1).tolist() == pytest.approx(table["epe"].tolist())
+    page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
+    assert [a["alt"] for tag, a in page.tags if tag == "img"] == ["Exposure", "Discounted exposure"]

@@ -10,16 +10,13 @@ from .. import plots
 from . import summaries
 from .audit import Audit
 from .page import Gallery, gallery, render_page
+from .summaries import amount
 
 _MOST_ROWS, _MOST_SMILES, _MOST_NAMED = 60, 6, 5
 _MOST_OF_IT = 0.7  # The share of all the differences, whatever their signs, that is named.
 
 
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}"
-
-
-def fit_finding(rmse_bp: dict[str, float], quotes: int) -> str:
+def _fit_finding(rmse_bp: dict[str, float], quotes: int) -> str:
     errors = [f"{error:.1f} bp for {summaries.MODELS[name]}" for name, error in rmse_bp.items()]
     errors[0] = f"{rmse_bp['jump']:.1f} bp for the jump model"
     return (
@@ -28,7 +25,7 @@ def fit_finding(rmse_bp: dict[str, float], quotes: int) -> str:
     )
 
 
-def caveats(trades: pd.DataFrame, audit: Audit) -> list[str]:
+def _caveats(trades: pd.DataFrame, audit: Audit) -> list[str]:
     found, calibration = [], audit.calibration
     if failed := int((trades["error"] != "").sum()):
         found.append(
@@ -45,7 +42,7 @@ def caveats(trades: pd.DataFrame, audit: Audit) -> list[str]:
 def _findings(comparison: pd.DataFrame, currency: str) -> list[str]:
     totals, gaps = comparison.attrs["totals"], comparison["difference"].dropna()
     findings = [
-        fit_finding(comparison.attrs["rmse_bp"], len(comparison.attrs["fit"]["label"])),
+        _fit_finding(comparison.attrs["rmse_bp"], len(comparison.attrs["fit"]["label"])),
         f"The book is worth {amount(totals['jump'])} {currency} under the jump model and "
         f"{amount(totals['hull_white'])} under Hull-White, a difference of "
         f"{amount(totals['difference'])}.",
@@ -102,5 +99,5 @@ def render_report(
         "The models": [summaries.models_summary(comparison), *others],
         "Audit trail": [*trail, summaries.fit_summary(comparison)],
     }
-    findings = _findings(comparison, currency) + caveats(comparison, audit)
+    findings = _findings(comparison, currency) + _caveats(comparison, audit)
     return render_page("The jump model against Hull-White", subtitle, findings, parts)

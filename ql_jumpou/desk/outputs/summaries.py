@@ -41,6 +41,10 @@ class Summary(NamedTuple):
     total: list[str] | None = None
 
 
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.4g}"
+
+
 def _cell(column: str, value: Any, decimals: int) -> str:
     if isinstance(value, str):
         return value.removesuffix("Engine")
@@ -183,7 +187,7 @@ def quote_risk_summary(table: pd.DataFrame) -> list[Summary]:
     )
 
 
-def _describe(factors: Iterable[Factor]) -> str:
+def describe(factors: Iterable[Factor]) -> str:
     def jumps(factor: Factor, side: Side) -> str:
         direction = ("down: " if side.sign < 0 else "up: ") * factor.two_sided
         intensity = "/".join(f"{value:.5g}" for value in side.steps.values)
@@ -201,7 +205,7 @@ def models_summary(table: pd.DataFrame) -> Summary:
     rows, quotes = [], len(table.attrs["fit"]["strike"])
     for name, parameters in table.attrs["parameters"].items():
         if name == "jump":
-            text = _describe(parameters)
+            text = describe(parameters)
         else:
             text = "; ".join(
                 f"a {f['reversion']:.4g}, sigma {1e4 * f['sigma']:.1f} bp"
@@ -217,7 +221,7 @@ def models_summary(table: pd.DataFrame) -> Summary:
 
 def calibration_summary(result: CalibrationResult) -> Summary:
     two_sided = any(factor.two_sided for factor in result.factors)
-    rows = [[f"Factor {k}", _describe([factor])] for k, factor in enumerate(result.factors)]
+    rows = [[f"Factor {k}", describe([factor])] for k, factor in enumerate(result.factors)]
     rows += [
         ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
         [
