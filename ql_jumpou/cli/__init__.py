@@ -159,6 +159,12 @@ def _parser() -> argparse.ArgumentParser:
     ).add_argument
     add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
     add("--g2", action="store_true", help="add G2++")
+    add(
+        "--risk",
+        choices=["bumped", "analytic"],
+        default="bumped",
+        help="reprice in each scenario (the default), or take derivatives, which is much faster",
+    )
     add("--no-risk", action="store_true", help="leave out DV01, vega and jump effects")
     add = command(
         "calibrate", "fit the jump model to a market's option quotes", ["market"]

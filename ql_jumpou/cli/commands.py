@@ -60,7 +60,7 @@ def _compare(job: Job) -> int:
             targets,
             calibrate=False,
             g2=arguments.g2,
-            risk=not arguments.no_risk,
+            risk=not arguments.no_risk and arguments.risk,
             quotes=job.market.quotes,
             executor=executor,
             stages=stages,

@@ -16,7 +16,7 @@ from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .peers import QuantLibEngines, calibrate_gaussian, gaussian_of, own_method
 from .positions import Instruments, Progress, Stages
-from .risk import sensitivities
+from .risk import Base, sensitivities
 from .valuation import Book
 
 
@@ -28,7 +28,7 @@ def compare(
     hull_white: ql.HullWhite | None = None,
     g2: bool = False,
     calibrate: bool = True,
-    risk: bool = True,
+    risk: bool | str = True,
     quotes: Mapping[str, ql.SimpleQuote] | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -47,12 +47,15 @@ def compare(
         hull_white: A model on the same curve, to use in place of a calibrated one.
         g2: Add G2++, calibrated to the same targets.
         calibrate: False keeps the jump model as it stands, although `targets` are given.
-        risk: Add DV01, vega and the effect of a jump.
+        risk: Add DV01, vega and the effect of a jump. True or "bumped" reprices the book in each
+            scenario, and "analytic" gives the first-order derivatives, which is much faster.
         quotes: The curves' quotes by label, for a DV01 to each.
         executor: Shares out the pricing. It is sent only plain picklable values.
         progress: Called with the number of risk scenarios done, and their total.
         stages: As for `price_book`.
     """
+    if isinstance(risk, str) and risk not in ("bumped", "analytic"):
+        raise ValueError(f"risk must be True, False, 'bumped' or 'analytic', not {risk!r}")
     book, quotes = Book(instruments, model, executor, stages), dict(quotes or {})
     for label, quote in quotes.items():
         if not isinstance(quote, ql.SimpleQuote):
@@ -80,7 +83,7 @@ def compare(
         if basket and g2:
             fits["g2"] = calibrate_gaussian(basket, 2, shares)
         peers |= {name: found.model for name, found in fits.items()}
-        table = _table(book, peers, basket, quotes if risk else None, progress)
+        table = _table(book, peers, basket, quotes if risk else None, risk == "analytic", progress)
         table.attrs["notes"] = list(notes)
         table.attrs["peer_fits"] = {
             name: {"converged": found.converged, "at_bounds": found.at_bounds}
@@ -98,6 +101,7 @@ def _table(
     peers: dict[str, Gaussian],
     basket: Basket | None,
     quotes: Mapping[str, ql.SimpleQuote] | None,
+    analytic: bool,
     progress: Progress | None,
 ) -> pd.DataFrame:
     pricers = {"jump": Pricer(book.parts.rate.dynamics())} | {
@@ -105,7 +109,9 @@ def _table(
     }
     main = {name: pricers[name] for name in ("jump", "hull_white")}
     payoffs = book.payoffs(stage="Discounting")
-    jump, exact = book.values(list(main.values()), payoffs, "Pricing")
+    prices, gradients = book.valuations(list(main.values()), payoffs, "Pricing", analytic)
+    jump, exact = prices
+    base = Base(book, main, payoffs, prices, gradients if analytic else None)
     hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
     values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
     names = {"hull_white_engine": engines}
@@ -116,7 +122,7 @@ def _table(
     risks = (
         {}
         if quotes is None
-        else sensitivities(book, main, basket, quotes, progress or book.stage("Risk scenarios"))
+        else sensitivities(base, basket, quotes, progress or book.stage("Risk scenarios"))
     )
     table = book.frame(values | volatilities | names | risks, [*values, *risks])
     table.attrs["parameters"] = {"jump": book.parts.rate.dynamics().factors} | {

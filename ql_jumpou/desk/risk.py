@@ -1,72 +1,147 @@
-"""Sensitivities under both models, each by repricing the book in a scenario."""
+"""Sensitivities under both models, by repricing in a scenario or as first-order derivatives."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
+from ..adapters.native.pointers import address
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
-from ..core.pricing.payoffs import Flows
+from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
 from .positions import Progress
 from .valuation import Book
 
 BASIS_POINT = 1e-4
+# A derivative moves the market by this share of its scenario. That is far above the bootstrap's
+# noise, and leaves a second-order error near 1e-5 of the result.
+_SMALL_SHARE, _SMALL_VEGA, _SMALL_JUMP = 1e-2, 1e-3, 1e-5
+_UNMOVED = 1e-12  # Of a flow: what bootstrapping the same quotes again can change.
+Scale = Callable[[Flows], Floats]
+
+
+@dataclass(frozen=True)
+class Base:
+    """The book before any scenario. The first pricer is the jump model's.
+
+    Attributes:
+        gradients: As from `Book.valuations`. With them, risk is taken to first order.
+    """
+
+    book: Book
+    pricers: Mapping[str, Pricer]
+    payoffs: dict[int, Payoff]
+    values: Floats
+    gradients: list[dict[int, Floats]] | None
+
+    def changes(self, before: dict[int, Payoff], after: dict[int, Payoff], models: int) -> Floats:
+        """In value, as [pricer, trade]. Only a trade that moved, and has no gradient, is priced."""
+        changes, waiting = np.full((models, len(self.book.ids)), np.nan), {}
+        for i in before.keys() & after.keys():
+            old, new = before[i], after[i]
+            moved = new.certain.values.sum() - old.certain.values.sum()
+            same_flows = new.options.flows.values.shape == old.options.flows.values.shape
+            slopes = [own[i] for own in (self.gradients or ())[:models] if i in own]
+            if same_flows and len(slopes) == models:
+                shift = new.options.flows.values - old.options.flows.values
+                changes[:, i] = [moved + slope @ shift for slope in slopes]
+            elif same_flows and _options_unmoved(old, new):
+                changes[:, i] = moved
+            else:
+                waiting[i] = new
+        changes *= self.book.quantities
+        repriced = (
+            self.book.values([*self.pricers.values()][:models], waiting) - self.values[:models]
+        )
+        changes[:, [*waiting]] = repriced[:, [*waiting]]
+        return np.where(np.isnan(self.values[:models]), np.nan, changes)
+
+
+def _options_unmoved(old: Payoff, new: Payoff) -> bool:
+    pairs = [(old.options.flows.values, new.options.flows.values)]
+    if old.claims is not None and new.claims is not None:
+        pairs += [(old.claims.legs.flows.values, new.claims.legs.flows.values)]
+    return all(
+        a.shape == b.shape and (np.abs(a - b) <= _UNMOVED * np.abs(a)).all() for a, b in pairs
+    )
 
 
 def sensitivities(
-    book: Book,
-    pricers: Mapping[str, Pricer],
+    base: Base,
     basket: Basket | None,
     quotes: Mapping[str, ql.SimpleQuote],
     progress: Progress | None,
 ) -> dict[str, Floats]:
-    """Columns of changes in value. The first pricer is the jump model's."""
-    both, dynamics = list(pricers.values()), book.parts.rate.dynamics()
-    payoffs = book.payoffs(itemised=True)
-    base = book.values(both, payoffs)
-    columns: dict[str, Floats] = {}
-    total = 2 + sum(len(factor.sides) for factor in dynamics.factors) + len(quotes)
+    """Columns of changes in value."""
+    book, names, jumps = base.book, list(base.pricers), jumps_now(base.book.parts.rate.dynamics())
+    share, jump_share = (1.0, 1.0) if base.gradients is None else (_SMALL_SHARE, _SMALL_JUMP)
+    itemised, columns = book.payoffs(itemised=True), dict[str, Floats]()
+    total, bumped = 2 + len(jumps) + len(quotes), dict[frozenset[int], Floats]()
     steps = iter(range(1, total + 1))
 
-    def record(names: Sequence[str], values: Floats) -> None:
-        columns.update(zip(names, values - base[: len(names)], strict=True))
+    def record(headings: Sequence[str], changes: Floats) -> None:
+        columns.update(zip(headings, changes, strict=True))
         if progress:
             progress(next(steps), total)
 
-    def rescaled(scale: Callable[[Flows], Floats]) -> dict[int, Any]:
-        return {i: payoff.rescaled(scale) for i, payoff in payoffs.items()}
+    def after_scaling(scale: Scale, part: float, models: int) -> Floats:
+        after = {
+            i: payoff.rescaled(lambda flows: scale(flows) ** part) for i, payoff in itemised.items()
+        }
+        return base.changes(itemised, after, models) / part
 
-    def after_bumping(bumped: Sequence[ql.SimpleQuote]) -> dict[int, Any]:
-        with _raised(bumped):
-            return book.payoffs()
+    def after_bumping(raised: Sequence[ql.SimpleQuote]) -> Floats:
+        if (key := frozenset(map(address, raised))) not in bumped:
+            with _raised(raised, share * BASIS_POINT):
+                after = book.payoffs()
+            bumped[key] = base.changes(base.payoffs, after, len(names)) / share
+        return bumped[key]
 
-    parallel = after_bumping(list(quotes.values())) if quotes else rescaled(_zero_rate_shift)
-    record([f"{name}_dv01" for name in pricers], book.values(both, parallel))
-    livelier = [_one_point_more_volatile(pricer, basket) for pricer in both]
-    record([f"{name}_vega" for name in pricers], book.values(livelier, payoffs))
-    for name, scale in jumps_now(dynamics).items():
-        record([name], book.values(both[:1], rescaled(scale)))
+    parallel = (
+        after_bumping([*quotes.values()])
+        if quotes
+        else after_scaling(_zero_rate_shift, share, len(names))
+    )
+    record([f"{name}_dv01" for name in names], parallel)
+    record(
+        [f"{name}_vega" for name in names],
+        _vegas(base, basket, share if base.gradients is None else _SMALL_VEGA),
+    )
+    for name, scale in jumps.items():
+        record([name], after_scaling(scale, jump_share, 1))
     for label, quote in quotes.items():
-        record(
-            [f"{name}_dv01 {label}" for name in pricers], book.values(both, after_bumping([quote]))
-        )
+        record([f"{name}_dv01 {label}" for name in names], after_bumping([quote]))
     return columns
 
 
+def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
+    """A derivative is taken over a small step, unless Monte Carlo noise would swamp that."""
+    shares = np.array(
+        [1.0 if len(p.dynamics.factors) > 2 else share for p in base.pricers.values()]
+    )
+    pricers = [
+        _more_volatile(p, basket, x) for p, x in zip(base.pricers.values(), shares, strict=True)
+    ]
+    optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims is not None}
+    changes = 0.0 * base.values
+    repriced = base.book.values(pricers, optional, "Vega") - base.values
+    changes[:, [*optional]] = repriced[:, [*optional]] / shares[:, None]
+    return changes
+
+
 @contextmanager
-def _raised(quotes: Sequence[ql.SimpleQuote]) -> Iterator[None]:
+def _raised(quotes: Sequence[ql.SimpleQuote], by: float) -> Iterator[None]:
     values = [quote.value() for quote in quotes]
     try:
         for quote, value in zip(quotes, values, strict=True):
-            quote.setValue(value + BASIS_POINT)
+            quote.setValue(value + by)
         yield
     finally:
         for quote, value in zip(quotes, values, strict=True):
@@ -78,7 +153,7 @@ def _zero_rate_shift(flows: Flows) -> Floats:
     return np.asarray(np.exp(-BASIS_POINT * (payment + start - end)))
 
 
-def jumps_now(dynamics: Dynamics) -> dict[str, Callable[[Flows], Floats]]:
+def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:
     """By column: each factor jumps by its mean size. The floor stays, so the curves move."""
 
     def scale(k: int, size: float, flows: Flows) -> Floats:
@@ -97,8 +172,8 @@ def _scaled(pricer: Pricer, ratio: float) -> Pricer:
     return replace(pricer, dynamics=replace(pricer.dynamics, factors=factors))
 
 
-def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
-    """Scale every σ until the quotes' mean volatility, or else the short rate's, is 1 bp higher."""
+def _more_volatile(pricer: Pricer, basket: Basket | None, points: float) -> Pricer:
+    """Scale every σ to add so many bp to the quotes' mean volatility, or else the short rate's."""
     model = pricer.dynamics
     if basket is not None:
         low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
@@ -113,4 +188,4 @@ def _one_point_more_volatile(pricer: Pricer, basket: Basket | None) -> Pricer:
         )
     else:
         slope = model.factors[0].sigma
-    return _scaled(pricer, 1 + BASIS_POINT / slope)
+    return _scaled(pricer, 1 + points * BASIS_POINT / slope)

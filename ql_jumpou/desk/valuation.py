@@ -81,17 +81,29 @@ class Book:
         self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
     ) -> Floats:
         """The positions' values, as [pricer, trade]."""
+        return self.valuations(pricers, payoffs, stage, False)[0]
+
+    def valuations(
+        self,
+        pricers: Sequence[Pricer],
+        payoffs: dict[int, Payoff],
+        stage: str | None,
+        gradients: bool,
+    ) -> tuple[Floats, list[dict[int, Floats]]]:
+        """The values and, for each pricer, the gradients of those trades that have one."""
         values = np.full((len(pricers), len(self.ids)), np.nan)
-        jobs = [(pricer, list(payoffs.values())) for pricer in pricers]
-        results = price_jobs(jobs, self._executor, self.stage(stage))
+        jobs, slopes = [(pricer, list(payoffs.values())) for pricer in pricers], []
+        results = price_jobs(jobs, self._executor, self.stage(stage), gradients)
         for row, outcomes in zip(values, results, strict=True):
+            slopes.append(dict[int, Floats]())
             for i, outcome in zip(payoffs, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     self.fail(i, outcome)
-                else:
-                    row[i] = outcome
-        values *= self.quantities
-        return values
+                    continue
+                row[i] = outcome.value
+                if outcome.gradient is not None:
+                    slopes[-1][i] = outcome.gradient
+        return values * self.quantities, slopes
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""

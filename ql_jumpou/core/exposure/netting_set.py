@@ -91,13 +91,15 @@ class Rights(NamedTuple):
 
     def value(self, time: float, records: Records, exercised: Integers | None) -> Floats | float:
         """`exercised` is the option that each path has exercised, or −1."""
-        value = self.waiting.value(time, records)
-        if exercised is not None:
-            delivered: Floats | float = 0.0
-            if (terms := self.dates.get(time)) is not None:
-                options = self.amounts[:, terms.rows] @ terms.on_paths(time, records)
-                delivered = options[exercised, np.arange(len(exercised))]
-            value = np.where(exercised < 0, value, delivered)
+        if exercised is None:
+            return self.quantity * self.waiting.value(time, records)
+        value, done = np.zeros(len(exercised)), exercised >= 0
+        if (table := self.waiting.tables.get(time)) is not None:
+            value[~done] = table.on_paths(records[time][:-1, ~done].T)
+        if (terms := self.dates.get(time)) is not None:
+            paths = np.flatnonzero(done)
+            options = self.amounts[:, terms.rows] @ terms.on_paths(time, records, paths)
+            value[paths] = options[exercised[paths], np.arange(len(paths))]
         return self.quantity * value
 
 

@@ -13,7 +13,8 @@ from ..pricing.grids import Axis, positive_part
 from ..pricing.induction import on_checked_lattice
 from ..pricing.lattice import Lattice
 
-_STRIDES = {1: 4, 2: 3}  # A table keeps every so many of the lattice's points, for each factor.
+_POINTS = {1: 1024, 2: 216}  # For each factor, unless the lattice finds that it needs more.
+_STRIDE = 2  # A table keeps every other one of them.
 _LOOSER = 10  # Monte Carlo error dwarfs that of a price, so a table may be off by so much more.
 
 
@@ -29,9 +30,8 @@ class Table(NamedTuple):
     def of(
         cls, values: Floats, axes: list[Axis], limits: tuple[float, float] = (-np.inf, np.inf)
     ) -> "Table":
-        stride = _STRIDES[len(axes)]
-        kept = values[(slice(1, None, stride),) * len(axes)]
-        origins, spacings = np.array([(axis.states[1], stride * axis.spacing) for axis in axes]).T
+        kept = values[(slice(1, None, _STRIDE),) * len(axes)]
+        origins, spacings = np.array([(axis.states[1], _STRIDE * axis.spacing) for axis in axes]).T
         return cls(
             origins, spacings, spline_filter(kept, output=np.float32, mode="nearest"), limits
         )
@@ -73,7 +73,8 @@ class Tabulation(NamedTuple):
         dates = np.append(self.expiries, times[times < self.expiries[-1]])
         order = np.argsort(dates, kind="stable")
         work = partial(self._sweep, dates[order].tolist(), order.tolist())
-        return on_checked_lattice(dynamics, dates[order], self.horizon, None, work)
+        first = _POINTS[len(dynamics.factors)]
+        return on_checked_lattice(dynamics, dates[order], self.horizon, None, work, first)
 
     def _sweep(
         self, dates: list[float], order: list[int], lattice: Lattice

@@ -36,7 +36,9 @@ class FixingFlows(NamedTuple):
 
     def distinct(self) -> tuple["FixingFlows", Integers]:
         """One flow of each kind that moves differently, and which of them each flow is."""
-        keys = np.vstack([self.flows.times, self.flows.ibor, self.fixings])
+        payments, starts, ends = self.flows.times
+        keys = np.vstack([payments, (starts < ends) * [starts, ends, self.flows.ibor]])
+        keys = np.vstack([keys, np.where(starts < ends, self.fixings, 0.0)])
         _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
         return self.take(firsts), places.ravel()
 
@@ -55,12 +57,16 @@ class Terms(NamedTuple):
     norms: Floats
     memories: Sequence[tuple[int, float, Floats]]
 
-    def on_paths(self, time: float, records: Records) -> Floats:
+    def on_paths(
+        self, time: float, records: Records, paths: Integers | slice = slice(None)
+    ) -> Floats:
         """As [term, path]."""
-        logs = -self.loadings.T @ records[time][:-1]
+        logs = np.multiply.outer(-self.loadings[0], records[time][0, paths])
+        for k in range(1, len(self.loadings)):
+            logs -= np.multiply.outer(self.loadings[k], records[time][k, paths])
         logs -= self.norms[:, None]
         for term, past, slopes in self.memories:
-            logs[term] += slopes @ records[past]
+            logs[term] += (slopes @ records[past])[paths]
         return np.asarray(np.exp(logs, out=logs))
 
 
@@ -115,8 +121,8 @@ def shortened(
     a few Chebyshev nodes in b, however many there are.
     """
     remembering = np.unique(np.array([term for term, _, _ in terms.memories], dtype=np.int64))
-    free = np.setdiff1d(np.arange(len(amounts)), remembering)
-    if len(free) <= _SPARE_NODES:
+    free = np.setdiff1d(np.arange(len(terms.norms)), remembering)
+    if len(free) <= 2 * _SPARE_NODES:
         return terms, amounts
     nodes, shares, centres = [], [], []
     for (factor, weight, _), row in zip(

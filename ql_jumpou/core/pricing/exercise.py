@@ -33,6 +33,8 @@ class Valuation(NamedTuple):
     standard_error: float | None = None
     probabilities: Floats | None = None
     """The risk-neutral probability that each option is the one exercised."""
+    gradient: Floats | None = None
+    """The value's derivative in the present value of each of the options' flows."""
 
 
 class Affine(NamedTuple):
@@ -57,6 +59,12 @@ class Affine(NamedTuple):
         coarse = self.powers(0, np.append(states[0], states[1::_BLOCK])).T * self.amounts
         fine = np.exp(-self.loadings[0, :, None] * (spacing * np.arange(_BLOCK)))
         return np.append(coarse[0].sum(), (coarse[1:] @ fine).ravel()[: len(states) - 1])
+
+    def weighted_terms(self, axes: list[Axis], weights: Floats) -> Floats:
+        """Each term without its amount, summed over a grid with these weights."""
+        first, *others = (self.powers(k, axis.states) for k, axis in enumerate(axes))
+        sums = first @ weights
+        return np.asarray(np.einsum("ij,ij->i", sums, others[0]) if others else sums)
 
     def on_paths(self, states: Floats) -> Floats:
         """`states` is [path, factor]."""
@@ -110,8 +118,13 @@ def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     return np.array([np.subtract(*f.exponent(0.0, times, c, u)) for (f, c, _), u in pairs])
 
 
-def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
-    """The value of each option's flows at its expiry."""
+def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
+    """As `exercise_values`, with a term of its own for each flow."""
+    return exercise_values(dynamics, options, merged=False)
+
+
+def exercise_values(dynamics: AnyDynamics, options: Options, merged: bool = True) -> list[Affine]:
+    """The value of each option's flows at its expiry. Neighbours that move together are merged."""
     flows = options.flows
     owners = np.repeat(np.arange(len(options.sizes)), options.sizes)
     times = options.expiries[owners]
@@ -120,7 +133,8 @@ def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
     if isinstance(dynamics, Gaussian):
         loadings = dynamics.on_independent_factors(loadings, times)
     distinct = np.ones(len(times), dtype=bool)
-    distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
+    if merged:
+        distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
     amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
     loadings = loadings[:, distinct]
     norms = log_norms(dynamics, times[distinct], loadings)

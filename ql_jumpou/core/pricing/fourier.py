@@ -15,7 +15,10 @@ from ..laws import Exponential
 from .payoffs import Options
 
 _FLOWS_PER_THREAD = 5000  # Fewer take less time to price than a thread takes to start.
-_SET_FOR_EACH_OPTION = (0.0,) * 7
+_SET_FOR_EACH_OPTION = (0.0,) * 7  # The fields of a factor's record from `tilt` to `variance`.
+_NOT_WANTED = np.zeros(0)
+# On the vertical line: the error allowed in a probability, and what is accepted on a second try.
+_LAW_TOLERANCE, _CORNER_TOLERANCE = 1e-6, 3e-5
 
 
 @cache
@@ -70,9 +73,7 @@ class Fourier:
         if self._closed_form and len(flows.values) > 2 * _FLOWS_PER_THREAD:
             prices = self._in_threads(options, start, intrinsic)
         else:
-            prices = self._run(
-                _kernels().price_options, start, *flows, *options[1:], intrinsic, self._rough
-            )
+            prices = self._priced(options, start, intrinsic)
         if not math.isfinite(prices[0] if len(prices) == 1 else prices.sum()):
             raise ConvergenceError(
                 f"the Fourier integral did not converge for the option expiring in "
@@ -81,12 +82,33 @@ class Fourier:
             )
         return prices
 
+    def _priced(
+        self, options: Options, start: float, intrinsic: bool, deliveries: Floats = _NOT_WANTED
+    ) -> Floats:
+        terms = *options.flows, *options[1:], intrinsic, self._rough, deliveries
+        return self._run(_kernels().price_options, start, *terms)
+
+    def deliveries(self, options: Options) -> Floats:
+        """Each flow's probability of delivery, under its own forward measure.
+
+        That is the price's derivative in the flow's present value, since the exercise boundary
+        does not move the price to first order. It has no meaning for an accruing option.
+        """
+        found = np.zeros(len(options.flows.values))
+        if not np.isfinite(self._priced(options, 0.0, True, found).sum() + found.sum()):
+            raise ConvergenceError(
+                f"the Fourier integral for a risk did not converge under {self._dynamics.factors}"
+            )
+        return found
+
     def law(self, start: float, end: float, levels: Floats, density: bool) -> Floats:
         """The distribution function or density of Σ ibor_weights·X(end) from X(start) = 0."""
-        values = self._run(_kernels().law_at, start, end, levels, density, 1e-6)
+        values = self._run(_kernels().law_at, start, end, levels, density, _LAW_TOLERANCE)
         slow = np.isnan(values)
         if slow.any():  # On a corner of a uniform law, the error falls only as 1/nodes.
-            values[slow] = self._run(_kernels().law_at, start, end, levels[slow], density, 3e-5)
+            values[slow] = self._run(
+                _kernels().law_at, start, end, levels[slow], density, _CORNER_TOLERANCE
+            )
         if not np.isfinite(values).all():
             raise ConvergenceError(
                 f"the Fourier integral did not converge {levels[~np.isfinite(values)][0]:.6g} "
@@ -98,8 +120,7 @@ class Fourier:
         from numba import config
 
         def price(first: int, last: int) -> Floats:
-            flows, *rest = options.part(first, last)
-            return self._run(_kernels().price_options, start, *flows, *rest, intrinsic, self._rough)
+            return self._priced(options.part(first, last), start, intrinsic)
 
         threads = min(config.NUMBA_NUM_THREADS, len(options.flows.values) // _FLOWS_PER_THREAD)
         edges = np.linspace(0, len(options.sizes), threads + 1).astype(int)

@@ -31,6 +31,10 @@ class GaussianFactor:
         variance = accumulation(2 * self.reversion, span)
         return np.asarray(self.sigma**2 / 2 * loading * (drift + loading * variance))
 
+    def cumulant(self, order: int, start: ArrayLike, end: ArrayLike) -> Floats:
+        variance = self.sigma**2 * accumulation(2 * self.reversion, np.subtract(end, start))
+        return np.asarray(variance * (order == 2))
+
     def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
         return np.full(np.broadcast(start, end).shape, -np.inf)
 
@@ -68,7 +72,24 @@ class Gaussian:
         return np.array([loadings[0] + slope * loadings[1], rest * loadings[1]])
 
     def prices(self, options: Options, intrinsic: bool = True) -> Floats:
-        """Exact along the payoff's steepest direction, by Gauss-Hermite across it."""
+        values, chances, total = self._out_of_the_money(options)
+        time_values = np.maximum(
+            np.where(total > 0, -1.0, 1.0) * (values * chances).sum(axis=1), 0.0
+        )
+        return np.asarray(time_values + np.maximum(total, 0.0) if intrinsic else time_values)
+
+    def deliveries(self, options: Options) -> Floats:
+        """As on `Fourier`."""
+        _, chances, total = self._out_of_the_money(options)
+        present = np.arange(chances.shape[1]) < options.sizes[:, None]
+        return np.asarray(np.where(total[:, None] > 0, 1 - chances, chances)[present])
+
+    def _out_of_the_money(self, options: Options) -> tuple[Floats, Floats, Floats]:
+        """As [option, flow], the values and each flow's probability of the less likely decision.
+
+        Last is each option's forward value. The integral is exact along the payoff's steepest
+        direction, and by Gauss-Hermite across it.
+        """
         from scipy.special import ndtr
 
         present = np.arange(options.sizes.max(initial=0)) < options.sizes[:, None]
@@ -88,14 +109,13 @@ class Gaussian:
         along = np.einsum("ijk,ik->ij", shocks, steepest)
         across = np.einsum("ijk,ik->ij", shocks, steepest[:, ::-1] * [1, -1])
         nodes, masses = hermite_e.hermegauss(1 if len(self.factors) == 1 else 12)
-        amounts = values * np.exp(nodes[:, None, None] * across - across**2 / 2)
-        root = _rising_root(amounts, along)[..., None]
-        # Price the side that is out of the money, which keeps a small time value's digits.
+        tilts = np.exp(nodes[:, None, None] * across - across**2 / 2)
+        root = _rising_root(values * tilts, along)[..., None]
+        # Taking the side that is out of the money keeps a small time value's digits.
         side = np.where(total > 0, -1.0, 1.0)[:, None]
-        conditional = (side * amounts * ndtr(side * (along - root))).sum(axis=2)
-        time_values = np.maximum(masses @ conditional / masses.sum(), 0.0)
-        time_values[~along.any(axis=1)] = 0.0
-        return np.asarray(time_values + np.maximum(total, 0.0) if intrinsic else time_values)
+        chances = np.tensordot(masses / masses.sum(), tilts * ndtr(side * (along - root)), 1)
+        chances[~along.any(axis=1)] = 0.0
+        return values, chances, total
 
     def _shocks(self, options: Options) -> Floats:
         """Each flow's log-return against its option's last flow, per independent normal."""

@@ -5,11 +5,12 @@ of its own, so it needs the exact value, while grid values are adjusted to integ
 a payoff's kink.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Numbers
+from ..checks import Floats, Integers, Numbers
 from ..factor import Factor
 from ..laws import accumulation
 from .gaussian import GaussianFactor
@@ -105,23 +106,53 @@ def masses_from_today(atoms: Floats, spectra: Numbers, grids: Grids) -> Floats:
     return np.column_stack([atoms, damped * np.exp(grids.dampings[:, None] * grids.states[:, 1:])])
 
 
-def _add_kink_correction(out: Floats, gain: Floats) -> None:
-    """Add what a sum of max(gain, 0) on the last axis misses of its integral (Euler-Maclaurin)."""
+_Cells = tuple[Integers, ...]
+
+
+def _kinks(gain: Floats) -> tuple[_Cells, _Cells, Floats, Floats, Floats]:
+    """Where the gain changes sign along the last axis.
+
+    Returns the points to the left and to the right, the gain's rise between them, the share of the
+    way at which it is zero, and half the second Bernoulli polynomial of that share.
+    """
     positive = gain > 0
     left = np.nonzero(positive[..., :-1] != positive[..., 1:])
     right = (*left[:-1], left[-1] + 1)
     rise = gain[right] - gain[left]
     share = -gain[left] / rise
-    mass = np.abs(rise) * (share * (share - 1) + 1 / 6) / 2
-    out[left] += mass * (1 - share)
-    out[right] += mass * share
+    return left, right, rise, share, (share * (share - 1) + 1 / 6) / 2
+
+
+def _lines(last_is_steeper: bool, *grids: Floats) -> Iterator[list[Floats]]:
+    """Views of the grids' lines along which a kink is corrected for."""
+    turned = [grid if last_is_steeper else grid.T for grid in grids]
+    yield [grid[..., 1:] for grid in turned]
+    if grids[0].ndim == 2:  # Where the steeper factor has not jumped, only the other one varies.
+        yield [grid[1:, 0] for grid in turned]
 
 
 def positive_part(gain: Floats, last_is_steeper: bool) -> Floats:
-    """max(gain, 0) on a grid of one or two factors, adjusted to integrate well across its kink."""
-    out = np.maximum(gain, 0.0)
-    lines, gains = (out, gain) if last_is_steeper else (out.T, gain.T)
-    _add_kink_correction(lines[..., 1:], gains[..., 1:])
-    if gain.ndim == 2:  # Where the steeper factor has not jumped, only the other one varies.
-        _add_kink_correction(lines[1:, 0], gains[1:, 0])
-    return out
+    """max(gain, 0) on a grid of one or two factors, adjusted to integrate well across its kink.
+
+    The adjustment is what the Euler-Maclaurin formula says that a plain sum misses.
+    """
+    result = np.maximum(gain, 0.0)
+    for out, line in _lines(last_is_steeper, result, gain):
+        left, right, rise, share, bernoulli = _kinks(line)
+        missed = np.abs(rise) * bernoulli
+        out[left] += missed * (1 - share)
+        out[right] += missed * share
+    return result
+
+
+def positive_part_gradient(gain: Floats, masses: Floats, last_is_steeper: bool) -> Floats:
+    """The derivative of Σ masses·positive_part(gain) in the gain at each point."""
+    result = masses * (gain > 0)
+    for out, line, weights in _lines(last_is_steeper, result, gain, masses):
+        left, right, rise, share, bernoulli = _kinks(line)
+        slope = weights[right] - weights[left]
+        mass = weights[left] + share * slope
+        moving = (share - 0.5) * mass + bernoulli * slope
+        out[left] += np.sign(rise) * ((share - 1) * moving - bernoulli * mass)
+        out[right] += np.sign(rise) * (bernoulli * mass - share * moving)
+    return result

@@ -7,14 +7,15 @@ from typing import TypeVar
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
-from .grids import positive_part
-from .lattice import LOG_ODDS, Lattice
+from .exercise import Affine, AnyDynamics, StateFunction, Valuation, exercise_values, flow_values
+from .grids import positive_part, positive_part_gradient
+from .lattice import LOG_ODDS, Lattice, lattice_for
 from .payoffs import Options
 
 # Per unit of notional, with one factor and with two. The checks overstate an error several times.
 _ALLOWED_ERRORS = {1: 1e-6, 2: 1e-5}
 _MOST_DOUBLINGS = {1: 6, 2: 3}  # Of the default grid. More would take many seconds and gigabytes.
+_AT_LEAST = {1: 4096, 2: 640}  # Points on the second try, however few the first had.
 _WIDER = 1.5  # The factor on the log-odds of leaving the grid, once the default one has failed.
 _HOPELESS = 1e-2  # An error that is left on the wider grid, and that no finer one will cure.
 _Result = TypeVar("_Result")
@@ -26,16 +27,19 @@ def on_checked_lattice(
     horizon: float,
     points: int | None,
     work: Callable[[Lattice], tuple[_Result, float]],
+    first_points: int | None = None,
 ) -> _Result:
     """The result of `work` on a lattice that is good enough. The default one is refined as needed.
 
     `work` also returns its own estimate of its error, per unit of notional.
     """
-    allowed, log_odds, size = _ALLOWED_ERRORS[len(dynamics.factors)], LOG_ODDS, points
+    allowed, log_odds, size = (
+        _ALLOWED_ERRORS[len(dynamics.factors)],
+        LOG_ODDS,
+        points or first_points,
+    )
     for _ in range(1 + (1 if points else _MOST_DOUBLINGS[len(dynamics.factors)])):
-        with np.errstate(over="ignore", invalid="ignore"):
-            lattice = Lattice(dynamics, times, horizon, size, log_odds)
-            error = lattice.bond_error()
+        lattice, error = lattice_for(dynamics, times, horizon, size, log_odds)
         if error <= allowed:
             result, error = work(lattice)
             if points or error <= allowed:
@@ -44,7 +48,7 @@ def on_checked_lattice(
             break
         else:
             log_odds = _WIDER * LOG_ODDS
-        size = points or 2 * lattice.points
+        size = points or max(2 * lattice.points, _AT_LEAST[len(dynamics.factors)])
     raise ConvergenceError(
         f"backward induction on {lattice.points} grid_points could be wrong by {error:.0e} of the "
         f"notional, so it gives no price. The jumps or the volatility of {dynamics.factors} are "
@@ -68,18 +72,20 @@ def induce(
     points: int | None,
     probabilities: bool,
     payoffs: Sequence[StateFunction] = (),
+    gradient: bool = False,
 ) -> Valuation:
     """The value of exclusive options that all expire after today.
 
     The flows are signed for the trade's holder. `signs` says who decides: +1 the holder, who
     maximises their value, and −1 the other side. Exercise is worth the flows, unless `payoffs`
-    says otherwise.
+    says otherwise. The gradient is that in each flow's present value.
     """
     payoffs, notional = (
         payoffs or exercise_values(dynamics, options),
         np.abs(options.flows.values).max(),
     )
-    work = partial(_induce, payoffs, signs, notional, probabilities)
+    flows = flow_values(dynamics, options) if gradient else None
+    work = partial(_induce, payoffs, signs, notional, probabilities, flows)
     return on_checked_lattice(
         dynamics, options.expiries, options.flows.times[0].max(), points, work
     )
@@ -90,19 +96,24 @@ def _induce(
     signs: Floats,
     notional: float,
     probabilities: bool,
+    flows: list[Affine] | None,
     lattice: Lattice,
 ) -> tuple[Valuation, float]:
-    values, shares = lattice.zeros(), []
+    values, shares, gains = lattice.zeros(), [], []
     for j in reversed(range(len(signs))):
         axes = lattice.axes(j)
         gain, slopes = signs[j] * (payoffs[j].on_grid(axes) - values), payoffs[j].slopes(axes)
         values += signs[j] * positive_part(gain, slopes[-1] >= slopes[0])
+        if flows is not None:
+            gains.append((gain, slopes[-1] >= slopes[0]))
         if probabilities:
             shares.append(_exercised_share(gain).astype(np.float32))
         first_values, values = values, lattice.backward(j, values)
     value, error = float(values.item()), 0.0
     if lattice.two_sided:
         error = abs(lattice.blurred_value(first_values) - value) / notional
+    if flows is not None:
+        return Valuation(value, gradient=_gradient(lattice, gains[::-1], flows)), error
     if not probabilities:
         return Valuation(value), error
     masses, exercised = np.ones(values.shape), []
@@ -111,3 +122,14 @@ def _induce(
         exercised.append(np.sum(masses * share))
         masses = masses * (1 - share)
     return Valuation(value, probabilities=np.clip(exercised, 0.0, 1.0)), error
+
+
+def _gradient(lattice: Lattice, gains: list[tuple[Floats, bool]], flows: list[Affine]) -> Floats:
+    """Carry state prices forward, and value each flow on the part of them that exercises."""
+    masses, found = np.ones((1,) * gains[0][0].ndim), []
+    for j, (gain, last_is_steeper) in enumerate(gains):
+        masses = lattice.forward(j, masses, discounted=True)
+        exercising = positive_part_gradient(gain, masses, last_is_steeper)
+        found.append(flows[j].weighted_terms(lattice.axes(j), exercising))
+        masses = masses - exercising
+    return np.concatenate(found)

@@ -5,14 +5,29 @@ cubic interpolation for the decay. The factors are independent, so a step is one
 along each axis.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..checks import Floats
 from ..memory import require_memory
 from .exercise import AnyDynamics, bonds_to, step_discounts, weighted_factors
-from .grids import AnyFactor, Axis, Grids, make_grids, masses_from_today, transition_laws, window
+from .grids import (
+    MARGIN,
+    AnyFactor,
+    Axis,
+    Grids,
+    make_grids,
+    masses_from_today,
+    transition_laws,
+    window,
+)
 
-DEFAULT_POINTS = {1: 2048, 2: 320}
+# For one factor and for two: the sizes of grid to choose from, all of which suit the FFT, and the
+# points wanted for each standard deviation of the shortest step.
+_SIZES = {1: (640, 768, 1024, 1536, 2048), 2: (160, 192, 256, 320)}
+_POINTS_PER_DEVIATION = {1: 20.0, 2: 4.5}
+_MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
 LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
 _GRIDS_IN_USE = 24  # A step holds about so many arrays of the grid's size at once.
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
@@ -83,14 +98,14 @@ class Lattice:
         dynamics: AnyDynamics,
         times: Floats,
         horizon: float,
-        points: int | None = None,
-        log_odds: float = LOG_ODDS,
+        points: int,
+        log_odds: float,
     ) -> None:
         """`horizon` is the last payment."""
         self._dynamics, self._times, self._horizon = dynamics, times, horizon
         self._factors = [factor for factor, _, _ in weighted_factors(dynamics)]
         self.two_sided = any(factor.two_sided for factor in self._factors)
-        self.points = points or DEFAULT_POINTS[len(self._factors)]
+        self.points = points
         per_point = _GRIDS_IN_USE + len(times) * (_GRIDS_IN_USE if len(self._factors) == 1 else 1)
         require_memory("grid_points", self.points, per_point, len(self._factors))
         self._grids = [
@@ -165,3 +180,45 @@ class Lattice:
                 values = self._back_along(k, j, values) if self._moving[j] else values
             errors.append(values.item() / len(bonds) - 1)  # Each date has added one bond.
         return float(np.abs(errors).max())
+
+
+def default_points(dynamics: AnyDynamics, times: Floats) -> int:
+    """A grid must resolve each step's law across the whole range of the factor.
+
+    With downward jumps the law can have a narrow peak, so the finest grid is used.
+    """
+    factors, wanted = weighted_factors(dynamics), 0.0
+    sizes, dates = _SIZES[len(factors)], np.unique(times)
+    for factor, weight, _ in factors:
+        if factor.two_sided:
+            return sizes[-1]
+        low, high = factor.support(dates[-1:], weight, np.zeros(1), LOG_ODDS)
+        variance = factor.cumulant(2, np.append(0.0, dates[:-1]), dates).min()
+        wanted = max(wanted, (high - low).item() / np.sqrt(variance))
+    wanted = wanted * _POINTS_PER_DEVIATION[len(factors)] + MARGIN
+    return next((size for size in sizes if size >= wanted), sizes[-1])
+
+
+def lattice_for(
+    dynamics: AnyDynamics, times: Floats, horizon: float, points: int | None, log_odds: float
+) -> tuple[Lattice, float]:
+    """A lattice, and its `bond_error`. No curve enters it, so it serves after a quote moves."""
+    small = len(times) * (points or _SIZES[1][-1]) <= _MOST_KEPT
+    build = _built if small else _built.__wrapped__
+    return build(dynamics, tuple(times.tolist()), float(horizon), points, log_odds)
+
+
+@lru_cache(maxsize=4)
+def _built(
+    dynamics: AnyDynamics,
+    dates: tuple[float, ...],
+    horizon: float,
+    points: int | None,
+    log_odds: float,
+) -> tuple[Lattice, float]:
+    times = np.array(dates)
+    with np.errstate(over="ignore", invalid="ignore"):
+        lattice = Lattice(
+            dynamics, times, horizon, points or default_points(dynamics, times), log_odds
+        )
+        return lattice, lattice.bond_error()

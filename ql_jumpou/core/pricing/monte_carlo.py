@@ -13,7 +13,7 @@ from ..checks import Flags, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
-from .exercise import StateFunction, Valuation, step_discounts
+from .exercise import StateFunction, Valuation, flow_values, step_discounts
 from .payoffs import Options
 
 _MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
@@ -67,6 +67,7 @@ def least_squares(
     paths: int,
     seed: int,
     probabilities: bool,
+    gradient: bool = False,
 ) -> Valuation:
     """The value of exclusive options, given as to `induction.induce`.
 
@@ -81,8 +82,8 @@ def least_squares(
     rules: dict[int, _Rule] = {}
     controlled = np.unique(np.linspace(0, dates[-1], _MOST_CONTROLS).round().astype(int))
 
-    def walk(weights: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
-        """On new paths: the value, the controls, and the index of the option exercised."""
+    def walk(weights: tuple[float, ...]) -> tuple[Floats, Floats, Floats, Floats]:
+        """On new paths: the value, the controls, the option that is exercised, and the states."""
         states = np.empty((len(dates), paths, len(weights)))
         for k, factor in enumerate(dynamics.factors):
             states[..., k] = sample_factor(factor, options.expiries, paths, rng, weights[k])
@@ -98,10 +99,10 @@ def least_squares(
             if j > 0:
                 discount = np.exp(-states[j - 1] @ loadings[:, j] - norms[:, j].sum())
                 values, controls = values * discount, controls * discount
-        return values, controls, stop
+        return values, controls, stop, states
 
     walk(dynamics.weights)
-    values, controls, _ = walk(dynamics.weights)
+    values, controls, stop, states = walk(dynamics.weights)
     # A control that is almost always zero would add more noise than it removes.
     usable = np.count_nonzero(controls, axis=1) >= 100
     surprises = (controls - europeans[controlled, None])[usable].T
@@ -109,6 +110,13 @@ def least_squares(
     if usable.any():
         values = values - surprises @ _regress(centred, values)
     error = float(values.std(ddof=1) / np.sqrt(paths))
+    if gradient:  # At the best rule, a small change of the rule changes nothing.
+        logs, found = np.zeros(paths), []
+        for j, flows in enumerate(flow_values(dynamics, options)):
+            logs -= states[j - 1] @ loadings[:, j] + norms[:, j].sum() if j else 0.0
+            terms = logs[stop == j, None] - states[j, stop == j] @ flows.loadings
+            found.append(np.exp(terms - flows.norms.sum(axis=0)).sum(axis=0) / paths)
+        return Valuation(float(values.mean()), error, gradient=np.concatenate(found))
     if not probabilities:
         return Valuation(float(values.mean()), error)
     stop = walk((0.0,) * len(dynamics.factors))[2].astype(int)

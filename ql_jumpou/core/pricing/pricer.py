@@ -18,10 +18,11 @@ from .induction import induce
 from .monte_carlo import least_squares
 from .payoffs import Claims, Options, Payoff, group_sums, joined
 
-Outcome = float | Exception
+Outcome = Valuation | Exception
 """A trade's value, or the reason why it has none."""
 _TASK_SIZE = 2000  # European options in one task: enough to be worth sending to another process.
 _BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so many Europeans.
+_NUDGE = 1e-7  # Of a flow: far below a rate's deviation over a day, and far above rounding.
 _SLACK = 1e-3  # Of the largest flow: more than the coarsest grid allowed is off by.
 
 
@@ -95,18 +96,71 @@ class Pricer:
         """Price less intrinsic value, summed over each consecutive run of European options."""
         return group_sums(self.european.prices(options, intrinsic=False), sizes)
 
-    def outcomes(self, payoffs: Sequence[Payoff]) -> list[Outcome]:
-        """As `values`, but a payoff that fails does not stop the others."""
+    def gradients(self, payoffs: Sequence[Payoff]) -> list[Valuation]:
+        """Each value, and its derivative in the present value of each of its options' flows.
+
+        A payoff with claims has no gradient.
+        """
+        found = [
+            Valuation(float(payoff.certain.values.sum()), gradient=np.zeros(0))
+            for payoff in payoffs
+        ]
+        batch = []
+        for i, payoff in enumerate(payoffs):
+            if payoff.claims is not None:
+                found[i] = Valuation(self.value(payoff).value)
+            elif payoff.exclusive:
+                found[i] = self.exercised(payoff, gradient=True)
+            elif len(payoff.signs):
+                batch.append(i)
+        if batch:
+            europeans = [payoffs[i] for i in batch]
+            edges = np.cumsum([len(payoff.options.flows.values) for payoff in europeans])[:-1]
+            slopes = np.split(
+                self._deliveries(joined([payoff.options for payoff in europeans])), edges
+            )
+            for i, payoff, value, own in zip(
+                batch, europeans, self.values(europeans), slopes, strict=True
+            ):
+                found[i] = Valuation(
+                    float(value), gradient=np.repeat(payoff.signs, payoff.options.sizes) * own
+                )
+        return found
+
+    def _deliveries(self, options: Options) -> Floats:
+        """An accruing option has two flows, and its derivative in each is taken numerically."""
+        found, values = self.european.deliveries(options), options.flows.values
+        firsts = (np.cumsum(options.sizes) - options.sizes)[options.accruing]
+        for rows in (firsts, firsts + 1) if len(firsts) else ():
+            nudges = np.zeros(len(values))
+            nudges[rows] = _NUDGE * np.abs(values[firsts]) + 1e-300
+            up, down = (
+                self.european.prices(
+                    options._replace(flows=options.flows._replace(values=values + x))
+                )
+                for x in (nudges, -nudges)
+            )
+            found[rows] = (up - down)[options.accruing] / (2 * nudges[rows])
+        return found
+
+    def outcomes(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Outcome]:
+        """As `values` or `gradients`, but a payoff that fails does not stop the others."""
         try:
-            return list(self.values(payoffs).tolist())
+            if gradients:
+                return [*self.gradients(payoffs)]
+            return [*map(Valuation, self.values(payoffs).tolist())]
         except (ValueError, ConvergenceError) as error:
             if len(payoffs) == 1:
                 return [error]
             half = len(payoffs) // 2
-            return self.outcomes(payoffs[:half]) + self.outcomes(payoffs[half:])
+            return self.outcomes(payoffs[:half], gradients) + self.outcomes(
+                payoffs[half:], gradients
+            )
 
-    def exercised(self, payoff: Payoff, probabilities: bool = False) -> Valuation:
-        """A payoff whose options exclude each other."""
+    def exercised(
+        self, payoff: Payoff, probabilities: bool = False, gradient: bool = False
+    ) -> Valuation:
+        """A payoff whose options exclude each other. Only one without claims has a gradient."""
         options, signs, claims = payoff.options, payoff.signs, payoff.claims
         now = int(np.searchsorted(options.expiries, 0.0, side="right"))
         later = (
@@ -114,19 +168,37 @@ class Pricer:
             if now
             else (options, signs, claims)
         )
-        value, error, chances = self._waiting(*later, probabilities)
+        value, error, chances, slopes = self._waiting(*later, probabilities, gradient)
+        owners = np.repeat(np.arange(len(signs)), options.sizes) if gradient else np.zeros(0, int)
+        slopes = (
+            np.zeros(len(owners))
+            if slopes is None
+            else np.append(np.zeros(options.sizes[:now].sum()), slopes)
+        )
         chances = np.zeros(len(signs)) if chances is None else np.append(np.zeros(now), chances)
         for j in reversed(range(now)):
             paid = options.forwards() if claims is None else self.claim_values(claims)[0]
             immediate = float(signs[j] * paid[j])
             if signs[j] * (immediate - value) > 0:
                 value, chances = immediate, np.eye(1, len(signs), j)[0]
+                slopes = 1.0 * (owners == j)
         total = float(payoff.certain.values.sum()) + value
-        return Valuation(total, error, chances if probabilities else None)
+        return Valuation(
+            total,
+            error,
+            chances if probabilities else None,
+            signs[owners] * slopes if gradient else None,
+        )
 
     def _waiting(
-        self, options: Options, signs: Floats, claims: Claims | None, probabilities: bool
+        self,
+        options: Options,
+        signs: Floats,
+        claims: Claims | None,
+        probabilities: bool,
+        gradient: bool,
     ) -> Valuation:
+        """Its gradient is that in the flows as they are signed for the holder."""
         if not len(options.flows.values):
             return Valuation(0.0)
         dynamics, settings, flows = self.dynamics, self.settings, options.flows
@@ -134,7 +206,7 @@ class Pricer:
             europeans, errors = self.european.prices(options), None
         else:
             europeans, errors = self.claim_values(claims)
-        if len(signs) == 1 and not probabilities:
+        if len(signs) == 1 and not (probabilities or gradient):
             return Valuation(float(signs[0] * europeans[0]), None if errors is None else errors[0])
         if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
             raise ValueError("no G2++ method here prices this trade's early exercise")
@@ -157,9 +229,12 @@ class Pricer:
                 settings.paths,
                 settings.seed,
                 probabilities,
+                gradient,
             )
         else:
-            found = induce(dynamics, options, signs, settings.grid_points, probabilities, payoffs)
+            found = induce(
+                dynamics, options, signs, settings.grid_points, probabilities, payoffs, gradient
+            )
         # Each side's rights are worth no more than all its Europeans, which are exact.
         slack = _SLACK * np.abs(flows.values).max() + 6 * (found.standard_error or 0.0)
         least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
@@ -178,6 +253,7 @@ def price_jobs(
     jobs: Sequence[tuple[Pricer, Sequence[Payoff]]],
     executor: Executor | None,
     progress: Callable[[int, int], None] | None = None,
+    gradients: bool = False,
 ) -> list[list[Outcome]]:
     """The outcomes of each job. A price does not depend on its batch, so nor on the executor.
 
@@ -185,7 +261,9 @@ def price_jobs(
     """
     tasks = [(k, p, task) for k, (p, payoffs) in enumerate(jobs) for task in _tasks(payoffs)]
     results: list[list[Outcome]] = [[] for _ in jobs]
-    done = in_order(executor, [partial(pricer.outcomes, task) for _, pricer, task in tasks])
+    done = in_order(
+        executor, [partial(pricer.outcomes, task, gradients) for _, pricer, task in tasks]
+    )
     for (k, _, _), outcomes in zip(tasks, done, strict=True):
         results[k] += outcomes
         if progress:

@@ -29,6 +29,12 @@ from .transform import Transform, TwoSided, add_exponent, line_exponent, moments
 # Past this variance of a log bond price, the terms overflow. Real models stay below 25.
 _WIDEST = 100.0
 FAILED = -1
+# Moments are read from the transform at a small imaginary step: at most this share of the inverse
+# standard deviation, and this share of the inverse jump. Higher cumulants then add under 1%.
+_MOMENT_STEP, _JUMP_STEP = 0.01, 0.05
+_AGAINST = (
+    1e-8  # The share of the boundary's variance that may come from a factor of the wrong sign.
+)
 
 
 @spliced
@@ -37,9 +43,9 @@ def measure_line(transform: Transform, terms: Terms) -> None:
     problem, n, guess = terms.problem[0], terms.problem[0].count, 0.0
     for factor in transform.factors:
         guess += factor.direction**2 * factor.variance_guess
-    step = 0.01 / math.sqrt(guess)
+    step = _MOMENT_STEP / math.sqrt(guess)
     for factor in transform.factors:
-        step = min(step, 0.05 / (factor.direction * factor.scale * (1.0 + factor.dispersion)))
+        step = min(step, _JUMP_STEP / (factor.direction * factor.scale * (1.0 + factor.dispersion)))
     for i in range(n):
         terms.z[i] = terms.poles[i]
     terms.z[n], terms.z[n + 1] = 0.0, complex(0.0, step)
@@ -60,8 +66,8 @@ def _measure_factors(transform: Transform, terms: Terms) -> None:
     for k in range(len(transform.factors)):
         factor = transform.factors[k]
         step = min(
-            0.01 / math.sqrt(factor.variance_guess),
-            0.05 / (factor.scale * (1.0 + factor.dispersion)),
+            _MOMENT_STEP / math.sqrt(factor.variance_guess),
+            _JUMP_STEP / (factor.scale * (1.0 + factor.dispersion)),
         )
         for i in range(n):
             transform.u[i], logs[i] = factor.tilt + terms.loadings[k, i], 0.0
@@ -159,7 +165,7 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
         ridge.levels[0] += factor.direction * position(ridge, k, t)[0]
         along += factor.direction**2 * factor.variance
         against += min(slope, 0.0) ** 2 * factor.variance
-    if likely > 1 or (likely == 1 and against > 1e-8 * along):
+    if likely > 1 or (likely == 1 and against > _AGAINST * along):
         return FAILED  # No single half-space describes the exercise region.
     problem = terms.problem[0]
     problem.mean, problem.variance = 0.0, along

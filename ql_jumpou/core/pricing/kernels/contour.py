@@ -18,10 +18,53 @@ from .elementary import complex_exp, exp
 from .jit import kernel, spliced
 from .transform import Transform, add_exponent, line_exponent, moments, reciprocal
 
-MOST_NODES = 32768
-BLOCK = 32
-# The hyperbola: its lean from the vertical, its scale in saddle widths, and the first step tried.
-ANGLE, REACH, STEP = 0.35, 2.5, 0.1
+MOST_NODES = 32768  # On one contour. An integral that needs more fails.
+BLOCK = 32  # Nodes that are evaluated together, which lets the compiler use vector instructions.
+
+# The hyperbola. It leans so many radians from the vertical: exp(zh) then decays, while a nearly
+# Gaussian transform, which grows beyond π/4, does not grow in the strip around it.
+ANGLE = 0.35
+REACH = 2.5  # Its scale in widths of the saddle, at which the nearest pole is outside that strip.
+STEP = 0.1  # The trapezoid rule errs by about exp(−2π·ANGLE/STEP), which is 3e-10 of the integrand.
+FLATTER = 0.7  # After two failures, the lean shrinks by this factor with each halving of the step.
+_ATTEMPTS = 5
+_FIRST_NODES = 8  # They cover the saddle's peak, where a sound integrand has most of its size.
+_MOST_GROWTH = (
+    300.0  # A sum that exceeds those first nodes' so many times is growing, not decaying.
+)
+_FADED = 1e-12  # The sum ends where the last two nodes add less than this share of it.
+_UNDERFLOW = 1e-250
+# Halving the step squares the error. So sums at twice and four times the step that agree with the
+# full one to these shares show that its own error is near 1e-11.
+_AT_TWICE_THE_STEP, _AT_FOUR_TIMES = 2e-6, 2e-2
+_LARGEST_SCALE = 1e8  # In tolerances. A larger sum is judged as if it were of this size.
+# The share of the tolerance that an integral may use. The closed form is cheap enough to get even
+# a tiny price right to many digits, and a callback is not.
+_CALLBACK_SLACK, _CLOSED_FORM_SLACK = 1e-2, 1e-7
+_ROUNDING = 1e-13  # Of a sum's parts. If that exceeds the tolerance, the sum has cancelled away.
+
+# The saddle point. The poles repel it as a pole of this order would: more on the vertical line,
+# whose step is tied to the distance from them.
+BENT_BARRIER, STRAIGHT_BARRIER = 2.0, 6.0
+NEAR_ENOUGH = 0.5  # In widths of the saddle. The integral does not depend on the crossing.
+PROBE = 0.05  # In such widths: the imaginary step from which a mean and a variance are read.
+MOST_ITERATIONS = 80
+_FIRST_DEPTH = 0.6  # The first guess goes at most this share of the way to the transform's edge.
+_LONGEST_LOG_STEP = 2.0
+
+# The vertical line. At a step of this many widths, the aliased copies of the law are negligible.
+LINE_STEP = 0.6
+# The filter is erfc(steepness·(x − middle))/2 for x from 0 to 1. With these it is within 1e-13 of 1
+# at the start, and below 1e-9 at the end.
+_FILTER_STEEPNESS, _FILTER_MIDDLE = 9.5, 0.55
+# Nearly equal jumps make the transform almost periodic. Its echoes matter with more than a few
+# jumps whose sum is blurred by less than about one jump, until they have faded by e^(−20).
+_FEW_JUMPS, _MOST_BLUR, _ECHO_DEPTH = 3.0, 2.0, 40.0
+_DECAY_BLUR = 24.0  # Decay adds about drift²/24 to a jump's relative variance, or more.
+# So many standard deviations plus so many jumps above the mean, no probability is left.
+_FAR_DEVIATIONS, _FAR_JUMPS = 10.0, 30.0
+# The log of Chernoff's bound below which a tail is zero. The line has only absolute accuracy.
+_NEGLIGIBLE_IF_BENT, _NEGLIGIBLE_IF_STRAIGHT = -500.0, -60.0
 
 # `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
 # `origin` is the exponent at zero, `mean` and `variance` are those of Y, and `density` asks for
@@ -33,7 +76,14 @@ PROBLEM = np.dtype(
 
 
 class Terms(NamedTuple):
-    """f = Σ amounts·exp(−loadings·X − norms), and scratch rows for its integrand."""
+    """f = Σ amounts·exp(−loadings·X − norms), and scratch rows for its integrand.
+
+    Attributes:
+        poles: Each term's loading on Y, where all are functions of Y alone.
+        z: The nodes of the contour that are being evaluated.
+        logs: The transform's exponent at those nodes.
+        values: The integrand at them.
+    """
 
     problem: Numbers
     amounts: Floats
@@ -109,23 +159,23 @@ def _saddle(
         )
     else:
         low, high = edge, 0.0
-        z = max(-math.sqrt(z * z + push * push), 0.6 * edge)
+        z = max(-math.sqrt(z * z + push * push), _FIRST_DEPTH * edge)
     width = 0.0
-    for _ in range(60):
+    for _ in range(MOST_ITERATIONS):
         force, stiffness = barrier / (z - pole), barrier / (z - pole) ** 2
         if not lower:
             force, stiffness = force + 1.0 / (z - edge), stiffness + 1.0 / (z - edge) ** 2
-        step = 0.05 / math.sqrt(stiffness + variance)
+        step = PROBE / math.sqrt(stiffness + variance)
         terms.z[0], terms.z[1] = z, complex(z, step)
         line_exponent(transform, terms.z, terms.logs[:2])
         mean, variance = moments(terms.logs[0], terms.logs[1], step)
         width, excess = 1.0 / math.sqrt(stiffness + variance), mean + force - h
-        if not abs(excess) * width > 0.5:
+        if not abs(excess) * width > NEAR_ENOUGH:
             break
         low, high = (z, high) if excess > 0.0 else (low, z)
         if lower:  # Newton's step in logarithms, as the mean falls like a power of z.
             ratio = math.log1p(excess / h) * (h + excess) * width**2 / (z - pole)
-            z = pole + (z - pole) * math.exp(min(max(ratio, -2.0), 2.0))
+            z = pole + (z - pole) * math.exp(min(max(ratio, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
         else:
             z += excess * width**2
         if not low < z < high:
@@ -148,9 +198,8 @@ def on_hyperbola(
     across, up = reach * math.sin(angle), reach * math.cos(angle)
     total = coarse = coarser = size = 0.0
     done, first = 0, 0.0
-    # The closed form is cheap enough to get even a tiny price right to many digits.
     allowed = terms.problem[0].tolerance / step
-    slack = allowed * (1e-2 if transform.frame[0].callback else 1e-7)
+    slack = allowed * (_CALLBACK_SLACK if transform.frame[0].callback else _CLOSED_FORM_SLACK)
     while done < MOST_NODES // 8:
         n = BLOCK if done == 0 else BLOCK // (2 if transform.frame[0].callback else 4)
         for j in range(n):
@@ -169,15 +218,16 @@ def on_hyperbola(
             coarser += 4.0 * value.imag if j % 4 == 0 else 0.0
             size += abs(value.real) + abs(value.imag)
             last += abs(value.real) + abs(value.imag) if j >= n - 2 else 0.0
-            first = size if done + j < 8 else first
+            first = size if done + j < _FIRST_NODES else first
         done += n
-        if not size <= 300.0 * first + 1e-250:  # The transform grows along this contour.
+        if not size <= _MOST_GROWTH * first + _UNDERFLOW:
             return math.nan
-        if last <= 1e-12 * size + 1e-250 + (1e-2 * slack if transform.frame[0].callback else 0.0):
-            # Halving the step squares the error, so two coarser sums vouch for this one.
-            settled = abs(total - coarse) <= 2e-6 * min(size, 1e8 * allowed) + slack
-            if settled and abs(total - coarser) <= 2e-2 * size + slack:
-                return total * step / math.pi if 1e-13 * size < allowed else math.nan
+        small = _CALLBACK_SLACK * slack if transform.frame[0].callback else _UNDERFLOW
+        if last <= _FADED * size + small:
+            scale = min(size, _LARGEST_SCALE * allowed)
+            settled = abs(total - coarse) <= _AT_TWICE_THE_STEP * scale + slack
+            if settled and abs(total - coarser) <= _AT_FOUR_TIMES * size + slack:
+                return total * step / math.pi if _ROUNDING * size < allowed else math.nan
             break
     return math.nan
 
@@ -200,7 +250,9 @@ def _remove_atom(terms: Terms, h: float, atom: float, out: Numbers) -> None:
 def _filtered_sum(values: Numbers) -> float:
     total = -0.5 * values[0].real
     for j in range(len(values)):
-        total += 0.5 * math.erfc(9.5 * (j / len(values) - 0.55)) * values[j].real
+        total += (
+            0.5 * math.erfc(_FILTER_STEEPNESS * (j / len(values) - _FILTER_MIDDLE)) * values[j].real
+        )
     return float(total)
 
 
@@ -212,9 +264,9 @@ def _last_echo(transform: Transform) -> float:
         drift = min(
             factor.reversion * (transform.frame[0].accrual_end - transform.frame[0].start), 1.0
         )
-        blur = factor.jumps * (factor.dispersion + drift**2 / 24.0)
-        if factor.direction > 0.0 and factor.jumps > 3.0 and blur < 2.0:
-            height = max(height, math.sqrt(40.0 / blur) / (factor.direction * factor.scale))
+        blur = factor.jumps * (factor.dispersion + drift**2 / _DECAY_BLUR)
+        if factor.direction > 0.0 and factor.jumps > _FEW_JUMPS and blur < _MOST_BLUR:
+            height = max(height, math.sqrt(_ECHO_DEPTH / blur) / (factor.direction * factor.scale))
     return height
 
 
@@ -245,7 +297,7 @@ def on_line(
             abs(total - _filtered_sum(values[: done * 4 // 5])),
         )
         if not error * step / math.pi > tolerance and done * step >= echo:
-            cancelled = not 1e-13 * abs(values[0].real) * step < tolerance
+            cancelled = not _ROUNDING * abs(values[0].real) * step < tolerance
             without_jumps = 0.0  # The atom's part of the tail on the crossing's side
             if not terms.problem[0].density and (h > 0.0) == (crossing > 0.0):
                 for i in range(terms.problem[0].count if atom > 0.0 else 0):
@@ -267,22 +319,25 @@ def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
             edge = max(edge, -(factor.tail_rate + factor.tilt) / factor.direction)
             bends = bends and factor.bends == 1
     jump = 0.5 * problem.variance / problem.mean
-    far = problem.mean + 10.0 * math.sqrt(problem.variance) + 30.0 * max(jump, -1.0 / edge)
+    far = problem.mean + _FAR_DEVIATIONS * math.sqrt(problem.variance)
+    far += _FAR_JUMPS * max(jump, -1.0 / edge)
     for contour in range(0 if bends else 1, 2):
         bent = contour == 0
         if not bent and h > far:
             return False, 0.0
         lower = h < problem.mean + jump or not bent
-        crossing, width = _saddle(transform, terms, h, edge, lower, 2.0 if bent else 6.0)
+        crossing, width = _saddle(
+            transform, terms, h, edge, lower, BENT_BARRIER if bent else STRAIGHT_BARRIER
+        )
         chernoff = crossing * h + terms.logs[0].real - problem.origin
-        if chernoff < (-500.0 if bent else -60.0):
+        if chernoff < (_NEGLIGIBLE_IF_BENT if bent else _NEGLIGIBLE_IF_STRAIGHT):
             return lower, 0.0
         if not bent:
-            return True, on_line(transform, terms, h, crossing, 0.6 * width, 0.0)
+            return True, on_line(transform, terms, h, crossing, LINE_STEP * width, 0.0)
         angle, step = ANGLE, STEP
-        for attempt in range(5):
+        for attempt in range(_ATTEMPTS):
             value = on_hyperbola(transform, terms, h, crossing, REACH * width, angle, step)
             if math.isfinite(value):
                 return lower, value
-            angle, step = angle * (0.7 if attempt else 1.0), step / 2
+            angle, step = angle * (FLATTER if attempt else 1.0), step / 2
     return True, math.nan

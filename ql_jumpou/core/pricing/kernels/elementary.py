@@ -22,17 +22,21 @@ _LOG2_HIGH, _LOG2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _HALF_PI_HIGH, _HALF_PI_LOW = 1.57079632673412561417e00, 6.07710050650619224932e-11
 _LOG2 = math.log(2)
 _TAN_1, _TAN_2, _TAN_3 = (math.tan(n * math.pi / 16) for n in (1, 2, 3))
+_SATURATION = 600.0  # An exponent is clipped to this, well inside the range of a float.
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # The layout of an IEEE 754 double.
 
 
 @inlined
 def _split_exp(x: float) -> tuple[float, float]:
     """(p, q) with exp(x) = p(1 + q) and p a power of two. It saturates at ±600."""
-    x = -600.0 if x < -600.0 else x
-    x = 600.0 if x > 600.0 else x
+    x = -_SATURATION if x < -_SATURATION else x
+    x = _SATURATION if x > _SATURATION else x
     shifted = x * (1 / _LOG2) + _ROUNDER
     whole = shifted - _ROUNDER
     rest = x - whole * _LOG2_HIGH - whole * _LOG2_LOW
-    return double_of((bits_of(shifted) + 1023) << 52), rest * _expm1_series(rest)
+    return double_of((bits_of(shifted) + _EXPONENT_BIAS) << _MANTISSA_BITS), rest * _expm1_series(
+        rest
+    )
 
 
 @inlined
@@ -63,8 +67,8 @@ def complex_exp(z: complex) -> complex:
 def log_ratio(top: float, bottom: float, difference: float) -> float:
     """log(top / bottom), given top − bottom to full relative precision."""
     ratio = top / bottom
-    power = (bits_of(ratio * math.sqrt(2.0)) >> 52) - 1023
-    mantissa = double_of(bits_of(ratio) - (power << 52))
+    power = (bits_of(ratio * math.sqrt(2.0)) >> _MANTISSA_BITS) - _EXPONENT_BIAS
+    mantissa = double_of(bits_of(ratio) - (power << _MANTISSA_BITS))
     s = (difference if power == 0 else mantissa - 1.0) / (
         top + bottom if power == 0 else mantissa + 1.0
     )

@@ -14,6 +14,11 @@ from .transform import FRAME, Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
 
 _PRICE_TOLERANCE = 4e-9  # Of the largest flow, on the vertical line. It leaves room within 1e-8.
+_DELIVERY_TOLERANCE = 1e-8  # Of a probability, on the vertical line.
+_SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
+_CANCELLED = 1e-15  # A sum below this share of its parts is rounding.
+# On the vertical line, a density may be off by this many tolerances for each standard deviation.
+_DENSITY_SLACK = 100.0
 
 
 @kernel
@@ -36,11 +41,11 @@ def _load(
     for i in range(len(values)):
         same = n > 0
         for k in range(len(transform.factors)):
-            same = same and abs(loadings[k, i] - loadings[k, n - 1]) <= 1e-13
+            same = same and abs(loadings[k, i] - loadings[k, n - 1]) <= _SAME_LOADING
         largest = max(largest, abs(values[i]))
         if same:
             amounts[n - 1] += values[i]
-            n -= abs(amounts[n - 1]) <= 1e-15 * abs(values[i])  # They cancel.
+            n -= abs(amounts[n - 1]) <= _CANCELLED * abs(values[i])
         elif values[i] != 0.0:
             for k in range(len(transform.factors)):
                 loadings[k, n] = loadings[k, i]
@@ -62,10 +67,9 @@ def _tail(transform: Transform, terms: Terms, h: float, two_sided: TwoSided) -> 
 
 @spliced
 def _time_value(
-    transform: Transform, terms: Terms, ridge: Ridge, total: float, two_sided: TwoSided
+    transform: Transform, terms: Terms, ridge: Ridge, found: int, total: float, two_sided: TwoSided
 ) -> float:
     """The loaded option's price less its intrinsic value. `total` is the sum of its flows."""
-    found = find_boundaries(transform, terms, ridge, two_sided)
     if found <= 0:
         return math.nan if found == FAILED else 0.0
     # The price is wholes·total + tails. Keeping the two apart saves a tiny value's digits.
@@ -76,6 +80,24 @@ def _time_value(
         tails += ridge.signs[j] * value
     value = (wholes * total - max(total, 0.0)) + tails
     return 0.0 if value < 0.0 else value
+
+
+@spliced
+def _delivery(
+    transform: Transform, terms: Terms, ridge: Ridge, found: int, two_sided: TwoSided
+) -> float:
+    """The probability of exercise, under the forward measure of the one flow that is loaded."""
+    problem = terms.problem[0]
+    for k in range(len(transform.factors)):
+        transform.factors[k].tilt = terms.loadings[k, 0]
+    terms.amounts[0], terms.poles[0] = 1.0, 0.0
+    problem.count, problem.top, problem.tolerance = 1, 0.0, _DELIVERY_TOLERANCE
+    measure_line(transform, terms)
+    probability = 1.0 if ridge.signs[found - 1] < 0.0 else 0.0
+    for j in range(found):
+        lower, value = _tail(transform, terms, ridge.levels[j], two_sided)
+        probability += ridge.signs[j] * (value if lower else 1.0 + value)
+    return probability
 
 
 @allocating
@@ -129,8 +151,12 @@ def price_options(
     profiles: Floats,
     intrinsic: bool,
     rough: bool,
+    deliveries: Floats,
 ) -> Floats:
-    """Each option's time value, plus its intrinsic value if asked. NaN marks a failure."""
+    """Each option's time value, plus its intrinsic value if asked. NaN marks a failure.
+
+    Unless `deliveries` is empty, it is filled with each flow's probability of delivery.
+    """
     most = runtime_int(0)
     for size in sizes:
         most = max(most, size)
@@ -152,10 +178,17 @@ def price_options(
             frame.period, frame.power = times[2, first] - times[1, first], transform.profile[-1]
             accrual_end += frame.period * transform.profile[profiles.shape[1] // 3 - 1]
             payment = max(times[0, first], times[2, first])
+        found = runtime_int(0)
         if accrual_end > start:
             set_expiry(transform, expiries[j], accrual_end, payment)
             _load(transform, terms, values[first:last], times, ibor[first:last], first)
-            prices[j] += _time_value(transform, terms, ridge, total, two_sided)
+            found = find_boundaries(transform, terms, ridge, two_sided)
+            prices[j] += _time_value(transform, terms, ridge, found, total, two_sided)
+        for i in range(first, min(last, len(deliveries))):
+            deliveries[i] = 1.0 if total > 0.0 else 0.0
+            if found > 0 and not accruing[j]:
+                _load(transform, terms, values[i : i + 1], times, ibor[i : i + 1], i)
+                deliveries[i] = _delivery(transform, terms, ridge, found, two_sided)
         first = last
     return prices
 
@@ -180,7 +213,9 @@ def law_at(
     problem = terms.problem[0]
     problem.count, problem.density, terms.amounts[0], terms.poles[0] = 1, density, 1.0, 0.0
     measure_line(transform, terms)
-    problem.tolerance = tolerance * (100 / math.sqrt(problem.variance) if density else 1.0)
+    problem.tolerance = tolerance * (
+        _DENSITY_SLACK / math.sqrt(problem.variance) if density else 1.0
+    )
     values = np.empty(len(levels))
     for j in range(len(levels)):
         lower, value = _tail(transform, terms, levels[j], two_sided)

@@ -23,6 +23,10 @@ POINTS = len(_SCAN)
 CENTRE = 6  # The mean lies between this point and the next.
 LIKELY = 4  # So many points to either side of it cover six standard deviations.
 _LARGEST_EXPONENT = 400.0  # `exp` saturates not far beyond, and could then show a false sign.
+_LAST_STEP = 1e-7  # A price errs by the square of its boundary's error, and Newton squares that.
+_RESOLUTION = 1e-15  # Two floats that are closer than this have no point between them.
+_MOST_STEPS = 200  # More than halving needs to reach that resolution.
+_LEAST_RATIO = 1e-12  # It keeps a factor that does not move the payoff from dividing by zero.
 
 
 class Ridge(NamedTuple):
@@ -117,9 +121,9 @@ def scan(terms: Terms, ridge: Ridge) -> None:
 def root(terms: Terms, ridge: Ridge, j: int) -> float:
     """The zero of the payoff between scan points j and j + 1, by safeguarded Newton steps."""
     low, high, rising = ridge.points[j], ridge.points[j + 1], ridge.payoff[j + 1] > 0.0
-    t, tolerance = 0.5 * (low + high), 1e-7 * (high - low)
+    t, tolerance = 0.5 * (low + high), _LAST_STEP * (high - low)
     values = ridge.values[: terms.problem[0].count]
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         terms_at(terms, ridge, t)
         value = slope = 0.0
         for term in values:
@@ -128,7 +132,7 @@ def root(terms: Terms, ridge: Ridge, j: int) -> float:
             slope += slope_along(ridge, k, values) * position(ridge, k, t)[1]
         low, high = (low, t) if (value > 0.0) == rising else (t, high)
         step = -value / slope
-        if abs(step) <= min(tolerance, 1e-7 * t) or high - low <= 1e-15 * high:
+        if abs(step) <= min(tolerance, _LAST_STEP * t) or high - low <= _RESOLUTION * high:
             return float(min(max(t + step, low), high))
         t = t + step if low < t + step < high else 0.5 * (low + high)
     return float(t)
@@ -146,7 +150,9 @@ def aim(transform: Transform, terms: Terms, ridge: Ridge) -> float:
     for k in range(len(transform.factors)):
         factor = transform.factors[k]
         ridge.means[k] = factor.mean
-        ridge.ratios[k] = max(factor.direction * factor.variance / factor.mean / widest, 1e-12)
+        ridge.ratios[k] = max(
+            factor.direction * factor.variance / factor.mean / widest, _LEAST_RATIO
+        )
         speed += 2.0 * factor.direction * factor.mean * ridge.ratios[k]
     return float(math.sqrt(problem.variance) / speed)
 
@@ -197,7 +203,7 @@ def place_both_ways(terms: Terms, ridge: Ridge, spread: float) -> None:
         inner = 1.0 if j in (CENTRE, CENTRE + 1) else ridge.points[j + 1 if j < CENTRE else j - 1]
         t = 1.0 + abs(_TWO_SIDED_SCAN[j]) * spread
         t = t if j > CENTRE else 1.0 / t
-        for _ in range(60):
+        for _ in range(_MOST_STEPS):
             exponent = 0.0
             for k in range(size):
                 exponent += ridge.values[k] * abs(

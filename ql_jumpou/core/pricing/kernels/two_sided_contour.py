@@ -7,7 +7,21 @@ contour bends left for h > 0 and right for h < 0.
 
 import math
 
-from .contour import ANGLE, REACH, STEP, Terms, on_hyperbola, on_line
+from .contour import (
+    ANGLE,
+    BENT_BARRIER,
+    FLATTER,
+    LINE_STEP,
+    MOST_ITERATIONS,
+    NEAR_ENOUGH,
+    PROBE,
+    REACH,
+    STEP,
+    STRAIGHT_BARRIER,
+    Terms,
+    on_hyperbola,
+    on_line,
+)
 from .jit import kernel, spliced
 from .transform import Transform, accumulation, line_exponent, moments
 
@@ -16,6 +30,8 @@ from .transform import Transform, accumulation, line_exponent, moments
 _FURTHEST_CROSSING = 20.0
 _AT_THE_ATOM = 1e-12  # In standard deviations. A level nearer to zero is moved out to this.
 _NEGLIGIBLE = -200.0  # The log of a tail's Chernoff bound, below which the tail is zero.
+_LEAST_ROOM = 0.1  # Between the last pole and the cut, as a share of the poles' own spread.
+_FULL_DECAY = 100.0  # Reversion times age. An older jump has no effect left, and would overflow.
 _HYPERBOLAS = 10  # Five steps, each half the last, and each tried in both directions.
 
 
@@ -29,7 +45,9 @@ def _strip(transform: Transform, terms: Terms) -> tuple[float, float]:
             continue
         # The oldest downward jump has also been discounted the longest, and may bind first.
         oldest = factor.down_tail_rate - factor.weight * accumulation(factor.reversion, span)
-        limit = min(factor.down_tail_rate, oldest * math.exp(min(factor.reversion * span, 100.0)))
+        limit = min(
+            factor.down_tail_rate, oldest * math.exp(min(factor.reversion * span, _FULL_DECAY))
+        )
         used = factor.tilt + (0.0 if terms.problem[0].line else factor.widest)
         left = max(left, -(factor.tail_rate + factor.tilt) / factor.direction)
         right = min(right, (limit - used) / factor.direction)
@@ -55,15 +73,15 @@ def _saddle(
     distance = math.sqrt(max(z - low if lower else -z, 0.0) ** 2 + barrier / variance)
     distance = min(distance, 0.5 * (high - low))
     z, width = low + distance if lower else -distance, 0.0
-    for _ in range(80):
+    for _ in range(MOST_ITERATIONS):
         stiffness = barrier / (z - left) ** 2 + barrier / (z - right) ** 2
-        step = 0.05 / math.sqrt(stiffness + variance)
+        step = PROBE / math.sqrt(stiffness + variance)
         terms.z[0], terms.z[1] = z, complex(z, step)
         line_exponent(transform, terms.z, terms.logs[:2])
         mean, variance = moments(terms.logs[0], terms.logs[1], step)
         excess = mean + barrier / (z - left) + barrier / (z - right) - h
         width = 1.0 / math.sqrt(stiffness + variance)
-        if not abs(excess) * width > 0.5:
+        if not abs(excess) * width > NEAR_ENOUGH:
             break
         low, high = (z, high) if excess > 0.0 else (low, z)
         z += excess * width**2
@@ -109,17 +127,19 @@ def two_sided_tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, 
             bends_left = bends_left and factor.bends == 1
             bends_right = bends_right and factor.down_bends == 1
     # Near an infinite bond price there is no room to cross between the poles and the cut.
-    cramped = right - problem.top < 0.1 * problem.top
+    cramped = right - problem.top < _LEAST_ROOM * problem.top
     lower = h < problem.mean and not cramped
     low, high = (problem.top, right) if lower else (left, 0.0)
     for contour in range(0 if (bends_left if h > 0.0 else bends_right) else 1, 2):
         bent = contour == 0
-        crossing, width = _saddle(transform, terms, h, low, high, 2.0 if bent else 6.0)
+        crossing, width = _saddle(
+            transform, terms, h, low, high, BENT_BARRIER if bent else STRAIGHT_BARRIER
+        )
         if crossing * h + terms.logs[0].real - problem.origin < _NEGLIGIBLE:
             return lower, 0.0
         if not bent:
             atom = math.exp(_log_atom(transform, terms))
-            return lower, on_line(transform, terms, h, crossing, 0.6 * width, atom)
+            return lower, on_line(transform, terms, h, crossing, LINE_STEP * width, atom)
         # Many small jumps act as a drift, which can outweigh h while the integrand still matters.
         # The other direction then decays, and may end once it has: there is no atom left to see.
         angle, step = math.copysign(ANGLE, h), STEP
@@ -130,5 +150,5 @@ def two_sided_tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, 
                     return lower, value
             angle = -angle
             if attempt % 2 == 1:
-                angle, step = angle * (0.7 if attempt > 1 else 1.0), step / 2
+                angle, step = angle * (FLATTER if attempt > 1 else 1.0), step / 2
     return True, math.nan
