@@ -20,6 +20,9 @@ _MOST_STEPS = 50  # Enough to double up to any spread that a float can discount 
 # both are far larger than it is, and beyond this ratio their errors would show in its price.
 _LARGEST_CANCELLATION = 1e5
 _LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
+_TYPICAL_DURATION = 5.0  # Years. It only sets the second spread that is tried.
+_MOST_INTERPOLATIONS = 7  # An ordinary bond needs four or five prices.
+_NEAR = 1e-4  # The last price must be within this share of the target for an estimate to count.
 _SHORTEST_PERIOD = 2  # Days. One day can count as none in 30/360.
 _native = {
     name: original(ql.Bond, name)
@@ -148,8 +151,6 @@ class CallableBondBinding(Binding):
         guess: float = 0.0,
     ) -> float:
         """The spread at which `cleanPriceOAS` gives this price."""
-        from scipy.optimize import brentq
-
         settlement = settlementDate or bond.settlementDate()
         target = finite("cleanPrice", cleanPrice) + bond.accruedAmount(settlement)
 
@@ -157,10 +158,14 @@ class CallableBondBinding(Binding):
         def excess(spread: float) -> float:
             return float(self._dirty_price(bond, settlement, spread) - target)
 
-        bracket = _bracket(excess, guess) if target > 0 else None
-        if bracket is None:
-            raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
-        spread = brentq(excess, *bracket, xtol=accuracy, maxiter=maxIterations)
+        spread = _by_interpolation(excess, target, guess, accuracy) if target > 0 else None
+        if spread is None:
+            from scipy.optimize import brentq
+
+            bracket = _bracket(excess, guess) if target > 0 else None
+            if bracket is None:
+                raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
+            spread = brentq(excess, *bracket, xtol=accuracy, maxiter=maxIterations)
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
 
     def _dirty_prices(
@@ -196,6 +201,30 @@ class CallableBondBinding(Binding):
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
         down, price, up = self._dirty_prices(bond, oas, bump, convention)
         return (down + up - 2 * price) / (bump**2 * price)
+
+
+def _by_interpolation(
+    excess: Callable[[float], float], target: float, spread: float, accuracy: float
+) -> float | None:
+    """The spread is nearly linear in the log of the price, so a polynomial soon pins it down.
+
+    It gives None where that does not settle.
+    """
+    logs: list[float] = []
+    estimates: list[float] = []  # Neville's: from the last point, the last two, and so on.
+    for _ in range(_MOST_INTERPOLATIONS):
+        try:
+            log, previous = math.log1p(excess(spread) / target), estimates
+            estimates = [spread]
+            for old, other in zip(previous, reversed(logs), strict=True):
+                estimates.append((other * estimates[-1] - log * old) / (other - log))
+        except (ConvergenceError, ValueError, ZeroDivisionError):
+            return None
+        logs.append(log)
+        if len(logs) > 2 and abs(log) < _NEAR and abs(estimates[-1] - estimates[-2]) < accuracy:
+            return estimates[-1]
+        spread = estimates[-1] if previous else spread + log / _TYPICAL_DURATION
+    return None
 
 
 def _bracket(falling: Callable[[float], float], near: float) -> tuple[float, float] | None:
