@@ -51,10 +51,10 @@ def race(name, market, factors, peer_name, make_peer, target, repeats):
 
 
 def run():
-    paths = markets()
+    readers = markets()
     table("Calibration to the standard cube", *SPEED_COLUMNS)
-    for name, path in paths.items():
-        market, overnight = jo.read_market(path), name == "USD"
+    for name, read in readers.items():
+        market, overnight = read(), name == "USD"
         race(
             name,
             market,
@@ -66,3 +66,20 @@ def run():
         )
         if not overnight:
             race(name, market, 2, "Gsr, Gaussian1d", constant_gsr, 1, 2)
+    market = next(iter(readers.values()))()
+    cube, found = helpers(market), {}
+
+    def fit(law):
+        found[law] = f"{jump_model(market, 2, law=law).calibrate(cube).rmse_bp:.2f} bp"
+
+    gamma, exponential = jo.Gamma(mean=0.004, shape=2), jo.Exponential(0.004)
+    ours, theirs = best_times([lambda: fit(gamma), lambda: fit(exponential)], 1)
+    speed_row(
+        "Two Gamma factors",
+        ours,
+        found[gamma],
+        "Two exponential ones",
+        theirs,
+        found[exponential],
+        10,
+    )

@@ -5,12 +5,23 @@ import tracemalloc
 
 import QuantLib as ql
 from harness import SPEED_COLUMNS, best_times, duration, row, speed_row, table, verdict
-from support import BOND_BASIS, FAST, TODAY, World, coupon_date, price, schedule
+from support import (
+    ACT365,
+    BOND_BASIS,
+    FAST,
+    TODAY,
+    World,
+    anniversaries,
+    callable_bond,
+    coupon_date,
+    price,
+    schedule,
+)
 
 import ql_jumpou as jo
 
 
-def race(job, world, factors, fine_points, peer, fine_peer):
+def race(job, world, factors, fine_points, peer, fine_peer, target):
     ours, theirs = (world.swaption(world.swap(start=1, end=10), bermudan=True) for _ in range(2))
     exact = (
         price(ours, world.engine_with(*factors, grid_points=fine_points)),
@@ -23,7 +34,18 @@ def race(job, world, factors, fine_points, peer, fine_peer):
     rates = itertools.cycle([0.0301, 0.0302, 0.03])
     times = best_times([ours.NPV, theirs.NPV], before=lambda: world.rate.setValue(next(rates)))
     world.rate.setValue(0.03)
-    speed_row(job, times[0], gaps[0], type(peer).__name__, times[1], gaps[1], 0.5)
+    speed_row(job, times[0], gaps[0], type(peer).__name__, times[1], gaps[1], target)
+
+
+def spread(world):
+    bond = callable_bond(anniversaries(2, 10), coupon=0.035)
+    bond.setPricingEngine(world.engine)
+    terms = bond.cleanPrice() - 2, world.curve, ACT365, ql.Continuous, ql.NoFrequency
+    rates = itertools.cycle([0.0301, 0.0302, 0.03])
+    ours, theirs = best_times(
+        [lambda: bond.OAS(*terms), bond.NPV], 15, lambda: world.rate.setValue(next(rates))
+    )
+    speed_row("`OAS` of a callable bond", ours, "", "Its own `NPV()`", theirs, "", 5)
 
 
 def long_callable(world):
@@ -59,7 +81,8 @@ def run():
         ql.FdHullWhiteSwaptionEngine(hull_white),
         ql.FdHullWhiteSwaptionEngine(hull_white, 2000, 2000),
     )
-    race("One factor", world, world.model.factors, 32768, *peers)
-    peers = ql.FdG2SwaptionEngine(g2), ql.FdG2SwaptionEngine(g2, 200, 200, 100)
-    race("Two factors", world, [*world.model.factors, FAST], 1280, *peers)
+    race("One factor", world, world.model.factors, 32768, *peers, 0.1)
+    peers = ql.FdG2SwaptionEngine(g2), ql.FdG2SwaptionEngine(g2, 200, 100, 100)
+    race("Two factors", world, [*world.model.factors, FAST], 960, *peers, 0.06)
+    spread(world)
     long_callable(world)

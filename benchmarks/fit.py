@@ -5,7 +5,6 @@ import QuantLib as ql
 from harness import gsr, helpers, jump_model, markets, native_errors, row, table, verdict
 from scipy.optimize import least_squares
 
-import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
 from ql_jumpou.core.pricing.pricer import Pricer
@@ -116,5 +115,5 @@ def compare_models(name, market):
 
 
 def run():
-    for name, path in markets().items():
-        compare_models(name, jo.read_market(path))
+    for name, read in markets().items():
+        compare_models(name, read())

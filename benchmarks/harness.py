@@ -1,6 +1,7 @@
 """Timing, tables, and the market on which the calibration sections run."""
 
 import time
+from functools import partial
 from itertools import product
 
 import QuantLib as ql
@@ -10,6 +11,12 @@ import ql_jumpou as jo
 from ql_jumpou import SAMPLE_MARKET
 
 MISSED = []
+OPTIONS = {"markets": ROOT.parent / "shared" / "market"}
+# Each market as one of our tables, which is preferred, and under its name in ORE's examples.
+MARKET_FILES = {
+    "EUR": ("eur-2025-02-10.csv", "marketdata.csv"),
+    "USD": ("usd-2024-03-19.csv", "market_sabr.csv"),
+}
 SPEED_COLUMNS = (
     "Job",
     "Ours",
@@ -75,13 +82,18 @@ def speed_row(job, ours, our_error, peer, theirs, their_error, target):
 
 
 def markets():
-    """ORE's example markets where they lie beside the checkout, or else the illustrative one."""
-    folder = ROOT.parent / "shared" / "market"
-    found = {"EUR": folder / "eur-2025-02-10.csv", "USD": folder / "usd-2024-03-19.csv"}
-    if all(path.exists() for path in found.values()):
-        return found
-    print("\nThe market snapshots are absent, so the illustrative market stands in.")
-    return {"illustrative": SAMPLE_MARKET}
+    """A function that reads each market, by name.
+
+    They are ORE's example markets if the folder holds them, and otherwise the illustrative one.
+    """
+    found = {}
+    for name, (table, original) in MARKET_FILES.items():
+        for path in (OPTIONS["markets"] / original, OPTIONS["markets"] / table):
+            if path.exists():
+                found[name] = partial(jo.read_market, path, currency=name)
+    if not found:
+        print(f"\nThere are no markets in {OPTIONS['markets']}, so the illustrative one stands in.")
+    return found or {"illustrative": partial(jo.read_market, SAMPLE_MARKET)}
 
 
 def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
@@ -92,7 +104,11 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     """
     name = "Sofr" if market.currency == "USD" else "Euribor6M"
     index = market._indexes[name]
-    quotes = {(q.expiry, q.tenor, q.strike): q.volatility for q in market._options if q.relative}
+    quotes = {
+        (q.expiry, q.tenor, q.strike): q.volatility
+        for q in market._options
+        if q.relative and q.index_name == name
+    }
 
     if annual and index.spec.overnight:
         calendar, rule = index.index.fixingCalendar(), ql.ModifiedFollowing

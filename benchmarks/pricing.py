@@ -6,9 +6,10 @@ import numpy as np
 import QuantLib as ql
 from harness import SPEED_COLUMNS, best_times, gsr, speed_row, table
 from independent import series_price
-from support import CALL, FACTOR, FAST, TARGET, TODAY, World
+from support import CALL, FACTOR, FAST, TARGET, TODAY, World, price
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.binding.attach import set_native_engine
 from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
@@ -19,11 +20,14 @@ from ql_jumpou.desk.valuation import Book
 HULL_WHITE = 0.05, 0.008
 
 
-def swaptions(index, count):
-    """Quarterly expiries to ten years, into swaps of one to ten years, each at its own strike."""
+def swaptions(index, count, longest=10):
+    """Quarterly expiries to ten years, into swaps of whole years, each at its own strike."""
     book = []
     for i in range(count):
-        start, tenor = ql.Period(3 * (1 + i % 40), ql.Months), ql.Period(1 + i // 40 % 10, ql.Years)
+        start, tenor = (
+            ql.Period(3 * (1 + i % 40), ql.Months),
+            ql.Period(1 + i // 40 % longest, ql.Years),
+        )
         swap = ql.MakeVanillaSwap(tenor, index, 0.02 + 0.02 * (i * 0.618 % 1), start)
         book.append(
             ql.Swaption(swap, ql.EuropeanExercise(TARGET.advance(swap.startDate(), -2, ql.Days)))
@@ -77,6 +81,26 @@ def race(job, world, model, make, peer, target, exact=by_series, loop=False, rep
     speed_row(job, times[0], gaps[0], type(peer).__name__, times[1], gaps[1], target)
 
 
+def first_prices(world):
+    """Each run builds a new book on a new index, so that nothing has been read before."""
+    hull_white = ql.JamshidianSwaptionEngine(ql.HullWhite(world.curve, *HULL_WHITE))
+
+    def book():
+        return swaptions(
+            ql.Euribor6M(ql.YieldTermStructureHandle(world.forwarding.currentLink())), 1000, 20
+        )
+
+    jobs = [
+        lambda: world.engine.npv(book()),
+        lambda: [price(option, world.engine) for option in book()],
+        lambda: [set_native_engine(x, hull_white) or native_npv(x) for x in book()],
+    ]
+    batch, loop, theirs = best_times(jobs, 5)
+    for job, ours, target in (("`engine.npv`", batch, 2), ("`NPV()`", loop, 3)):
+        job = f"Build 1,000 swaptions on two curves, and price once by {job}"
+        speed_row(job, ours, "", "Build, and loop over Jamshidian", theirs, "", target)
+
+
 def bond_options(world, hull_white):
     i = np.arange(100_000)
     expiries = (1 + i % 120) / 12
@@ -100,7 +124,7 @@ def bond_options(world, hull_white):
         "discountBondOption loop",
         theirs,
         "exact",
-        3,
+        1,
     )
 
 
@@ -123,12 +147,13 @@ def curve(world):
 def run():
     ql.Settings.instance().evaluationDate = TODAY
     table("European prices", *SPEED_COLUMNS)
+    first_prices(World())
     world = World()
     world.ibor = ql.Euribor6M(world.curve)
     hull_white = ql.HullWhite(world.curve, *HULL_WHITE)
     bond_options(world, hull_white)
     jamshidian = ql.JamshidianSwaptionEngine(hull_white)
-    race("1,000 swaptions, `engine.npv`", world, world.model, swaptions, jamshidian, 1)
+    race("1,000 swaptions, `engine.npv`", world, world.model, swaptions, jamshidian, 0.75)
     race("1,000 swaptions, `NPV()` loop", world, world.model, swaptions, jamshidian, 3, loop=True)
     race(
         "1,000 ten-year caps, `engine.npv`",

@@ -3,6 +3,7 @@
 It prints Markdown tables, and exits with 1 if a target is missed.
 """
 
+import argparse
 import platform
 import sys
 from importlib import import_module
@@ -13,6 +14,7 @@ SECTIONS = [
     "pricing",
     "early_exercise",
     "coupons",
+    "risk",
     "exposure",
     "calibration",
     "two_sided",
@@ -23,19 +25,24 @@ SECTIONS = [
 ]
 
 
-def main(sections):
-    if unknown := set(sections) - set(SECTIONS):
-        sys.exit(f"unknown section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
+    parser.add_argument("--markets", type=Path, metavar="FOLDER", help="see docs/figures.md")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {', '.join(unknown)}")
     sys.path.append(str(Path(__file__).parent.parent / "tests"))
-    from harness import MISSED
+    from harness import MISSED, OPTIONS
 
+    OPTIONS["markets"] = arguments.markets or OPTIONS["markets"]
     packages = ", ".join(f"{name} {version(name)}" for name in ("QuantLib", "numpy", "numba"))
     print(f"Python {platform.python_version()} on {platform.machine()}, {packages}")
-    for section in sections or SECTIONS:
+    for section in arguments.sections or SECTIONS:
         import_module(section).run()
     if MISSED:
         sys.exit(f"\nMissed: {'; '.join(MISSED)}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

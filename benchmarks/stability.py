@@ -40,8 +40,8 @@ def spread(prices):
 
 
 def run():
-    name, path = next(iter(markets().items()))
-    market, rng = jo.read_market(path), np.random.default_rng(0)
+    name, read = next(iter(markets().items()))
+    market, rng = read(), np.random.default_rng(0)
     targets, option = market.targets(), bermudan(market)
     draws = [
         [replace(t, normal_volatility=t.normal_volatility + NOISE * rng.normal()) for t in targets]

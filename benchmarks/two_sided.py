@@ -7,8 +7,6 @@ from harness import best_times, duration, helpers, jump_model, markets, row, tab
 from pricing import swaptions
 from support import BOTH_WAYS, FACTOR, TODAY, World
 
-import ql_jumpou as jo
-
 
 def ratio_row(job, ours, theirs, target):
     limit = verdict(job, ours / theirs, target, f"{target:g}×")
@@ -27,8 +25,8 @@ def run():
     ]:
         jobs = [lambda e=engine, b=book: e.npv(b) for engine in engines]
         ratio_row(job, *best_times(jobs, 15, lambda: world.rate.setValue(next(rates))), target)
-    for name, path in markets().items():
-        market = jo.read_market(path)
+    for name, read in markets().items():
+        market = read()
         cube = helpers(market, annual=True)
 
         def fit(*form, market=market, cube=cube):

@@ -101,15 +101,15 @@ class Model(ShortRate, ABC):
         terms = np.broadcast_arrays(-sign * strike * cash, sign * bond, expiry, maturity, t)
         fourier, prices = Fourier(self._rate.dynamics()), np.empty(terms[0].shape)
         for start in np.unique(t).tolist():
-            chosen = terms[4] == start
-            pay, receive, first, last = (column[chosen] for column in terms[:4])
+            chosen = terms[4] == start if t.ndim else ...
+            pay, receive, first, last = (column[chosen].ravel() for column in terms[:4])
             flows = fixed_flows(
                 np.column_stack([pay, receive]).ravel(), np.column_stack([first, last]).ravel()
             )
             options = Options(
                 flows, np.full(len(first), 2), first, np.zeros(len(first), dtype=bool)
             )
-            prices[chosen] = fourier.prices(options, start)
+            prices[chosen] = fourier.prices(options, start).reshape(prices[chosen].shape)
         return result(prices)
 
     def convexityBias(

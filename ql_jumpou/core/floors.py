@@ -86,9 +86,9 @@ def for_each_time(function: Callable[[float], float], times: Floats) -> Floats:
     """A scalar function on an array, called once for each distinct time."""
     if np.ndim(times) == 0:
         return np.asarray(function(float(times)))
-    distinct, positions = np.unique(times, return_inverse=True)
+    distinct = np.unique(times)
     values = np.array([function(t) for t in distinct.tolist()])
-    return np.asarray(values[positions].reshape(times.shape))
+    return np.asarray(values[np.searchsorted(distinct, times)])
 
 
 def lowest_daily_forwards(times: Floats, log_discounts: Floats) -> Floats:

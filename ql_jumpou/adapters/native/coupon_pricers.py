@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 import QuantLib as ql
 
+from .observers import Signal
 from .pointers import address
 from .unannounced import ANY_CHANGE, announce_new_terms
 from .wrapping import Function, kept, original, wrap
@@ -80,6 +81,7 @@ class PricerFeed:
 
 
 _feeds: WeakValueDictionary[int, PricerFeed] = kept("pricer_feeds", WeakValueDictionary())
+_PRICER_SET = kept("pricer_set", Signal())
 
 
 def _key(pricer: "ql.FloatingRateCouponPricer | None") -> int:
@@ -142,9 +144,15 @@ def _may_have_been_read(flows: Sequence[ql.CashFlow]) -> bool:
     return any(_key(coupon.pricer()) in _feeds for coupon in coupons)
 
 
+def pricers_are_quantlibs() -> bool:
+    """Whether no pricer has been set since the import, so that a leg's coupons share one."""
+    return not _PRICER_SET.version
+
+
 def _announcing(set_pricer: Function) -> Function:
     def call(target: Any, *pricers: Any, **keywords: Any) -> None:
         flows = [target] if isinstance(target, ql.CashFlow) else target
+        _PRICER_SET()
         read = _may_have_been_read(flows)
         try:
             set_pricer(target, *pricers, **keywords)

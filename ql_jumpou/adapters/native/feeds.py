@@ -138,6 +138,9 @@ def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
 
 
 def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
+    """A feed holds its first index, so that index's address is a safe and quick key."""
+    if (feed := _indexes.get((address(index), ibor))) is not None:
+        return feed
     conventions = index.fixingDays(), index.businessDayConvention(), index.endOfMonth()
     curve = address(index.forwardingTermStructure().asObservable())
     key = index.name(), index.fixingCalendar().name(), conventions, curve, ibor
@@ -146,6 +149,7 @@ def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
         feed = _indexes[key] = IndexFeed(
             index, ibor, index.forwardingTermStructure(), without_curves
         )
+        _indexes[address(index), ibor] = feed
     return feed
 
 

@@ -12,6 +12,8 @@ from typing import Protocol, SupportsInt
 
 import QuantLib as ql
 
+_WORD = ctypes.c_size_t.from_address
+
 
 class Proxy(Protocol):
     """Any QuantLib object that C++ keeps in a shared pointer."""
@@ -22,16 +24,16 @@ class Proxy(Protocol):
 def address(proxy: Proxy) -> int:
     """The identity of a C++ object. Each Python proxy wraps its own shared pointer to it."""
     _check_the_platform()
-    return _word_at(int(proxy.this))
+    return _WORD(int(proxy.this)).value
 
 
 def cpp_class(proxy: Proxy) -> int:
     """A token for the C++ object's real class: the address of its virtual table."""
-    return _word_at(address(proxy))
+    return _WORD(address(proxy)).value
 
 
 def _word_at(location: int) -> int:
-    return ctypes.c_size_t.from_address(location).value
+    return _WORD(location).value
 
 
 @cache

@@ -20,10 +20,13 @@ from .trades import Rows, joined_rows
 
 # The rate is (P(start)/P(end) − 1)/span on the forwarding curve, unless it must be `asked` of the
 # coupon. `fixing` is the last date on which it is uncertain. `size` is nominal times accrual.
-_COUPON = np.dtype(
+COUPON = np.dtype(
     [(name, "i4") for name in ("accrual_start", "fixing", "start", "end", "payment")]
     + [(name, "f8") for name in ("span", "size", "gearing", "spread")]
     + [("asked", "?")]
+)
+FIXED_COUPON = np.dtype(
+    [("accrual_start", "i4"), ("payment", "i4"), ("amount", "f8"), ("size", "f8")]
 )
 _MANY = 200  # A leg with more coupons than this is worth trying to read as daily ones.
 # An average of overnight rates is the sum of its parts. Over so many days, compounding a part in
@@ -68,14 +71,28 @@ class FloatingLeg:
         "overnight",
     )
     coupons: Numbers
+    index: IndexFeed
     _terms: tuple[OvernightTerms, ...]
 
     def __init__(
-        self, flows: Sequence[ql.CashFlow], swap: "ql.FixedVsFloatingSwap | None" = None
+        self,
+        flows: Sequence[ql.CashFlow],
+        swap: "ql.FixedVsFloatingSwap | None" = None,
+        records: Numbers | None = None,
     ) -> None:
-        """A swap whose floating leg this is saves holding a copy of the leg."""
+        """A swap whose floating leg this is saves holding a copy of the leg.
+
+        With `records`, only the first coupon is read, for its index, its nominal and its pricer.
+        """
         self._source = swap or ql.Leg(flows)
-        self._read_all(flows)
+        if records is not None:
+            first = ql.as_floating_rate_coupon(flows[0])
+            self.index = index_feed(ql.as_iborindex(first.index()), True)
+            self.coupons, self.notional, self._terms = records, abs(first.nominal()), ()
+            self.daily = self.overnight = self._adjusted = False
+            self._pricers, self._version = pricer_feeds([first], True), TERMS_CHANGE.version
+        if records is None or any(pricer.adjusts for pricer in self._pricers):
+            self._read_all(flows)
 
     def refresh(self) -> None:
         """Read the coupons again if a calendar or a coupon's pricer has changed since."""
@@ -140,7 +157,7 @@ class FloatingLeg:
             raise UnsupportedError("a leg on several indexes or forwarding curves is not supported")
         (self.index,) = feeds
         self._terms = ()
-        self.coupons = np.array([self._read(coupon) for coupon in coupons], dtype=_COUPON)
+        self.coupons = np.array([self._read(coupon) for coupon in coupons], dtype=COUPON)
         self._pricers = pricer_feeds(coupons, not self.overnight)
         self._adjusted = any(pricer.adjusts for pricer in self._pricers)
         self.coupons["asked"] |= self._adjusted
@@ -209,7 +226,7 @@ class FloatingLeg:
         starts, forecast = self.coupons["accrual_start"][chosen], self.forecast(chosen, today)
         growing, fixed = self.rows(chosen, forecast, spread)
         if all(terms.plain for terms in self._terms) and not (self._terms and forecast.live):
-            return joined_rows([growing, fixed]), np.tile(starts, 2), forecast.live
+            return joined_rows([growing, fixed]), np.concatenate([starts, starts]), forecast.live
         # A lookback reaches before the exercise. Those fixings are taken as made just after it.
         earliest = np.array(exercises)[np.searchsorted(exercises, starts, side="right") - 1]
         parts, counts = [], list[int]()

@@ -1,6 +1,6 @@
 """Swaps and bonds without options. Their value is that of QuantLib's discounting engines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import QuantLib as ql
@@ -22,23 +22,28 @@ class LinearTrade(Trade):
         """`last` is the last payment of the instrument, where these legs are only part of it."""
         self.kind = kind
         self._legs = [(sign, ql.Leg(flows)) for sign, flows in legs]
+        self._kinds = [[kind_of(flow) for flow in flows] for _, flows in legs]
         feeds: dict[int, IndexFeed] = {}
-        for flow in (flow for _, flows in legs for flow in flows):
-            if (found := kind_of(flow)) in FLOATING:
-                index = ql.as_floating_rate_coupon(flow).index()
-                if address(index) not in feeds:
-                    feeds[address(index)] = index_feed(ql.as_iborindex(index), found is Kind.IBOR)
+        for flow, found in self._floating():
+            index = ql.as_floating_rate_coupon(flow).index()
+            if (key := address(index)) not in feeds:
+                feeds[key] = index_feed(ql.as_iborindex(index), found is Kind.IBOR)
         self.indexes = tuple(feeds.values())
         self._last = last or max(
             (f.date().serialNumber() for _, leg in legs for f in leg), default=0
         )
 
+    def _floating(self) -> Iterator[tuple[ql.CashFlow, Kind]]:
+        for (_, leg), kinds in zip(self._legs, self._kinds, strict=True):
+            if any(kind in FLOATING for kind in kinds):
+                yield from (pair for pair in zip(leg, kinds, strict=True) if pair[1] in FLOATING)
+
     def observables(self) -> Sequence[ql.Observable]:
         """The floating coupons, which pass on the changes of their pricers."""
-        return [flow for _, leg in self._legs for flow in leg if kind_of(flow) in FLOATING]
+        return [flow for flow, _ in self._floating()]
 
     def fixing_dates(self) -> Serials:
-        flows = (flow for _, leg in self._legs for flow in leg if kind_of(flow) is Kind.IBOR)
+        flows = (flow for flow, kind in self._floating() if kind is Kind.IBOR)
         dates = [
             (coupon.accrualStartDate().serialNumber(), coupon.fixingDate().serialNumber())
             for coupon in map(ql.as_floating_rate_coupon, flows)
@@ -63,17 +68,18 @@ class LinearTrade(Trade):
     def payoff(self, context: PricingContext) -> Payoff:
         """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
         first, rows = context.first_payment(), []
-        for sign, leg in () if context.has_expired(self._last) else self._legs:
-            for flow in leg:
+        legs = () if context.has_expired(self._last) else self._legs
+        for (sign, leg), kinds in zip(legs, self._kinds, strict=False):
+            for flow, kind in zip(leg, kinds, strict=True):
                 payment = flow.date().serialNumber()
-                if payment >= first and ex_date(flow) > context.reference:
-                    amount = flow.amount()
+                if payment < first or ex_date(flow) <= context.reference:
+                    continue
+                amount, growing = flow.amount(), 0.0
+                if kind in FLOATING:
                     growing, start, end = _growing_part(flow, context.today)
-                    rows.append((sign * (amount - growing), payment, payment, payment, False))
-                    if growing:
-                        rows.append(
-                            (sign * growing, payment, start, end, kind_of(flow) is Kind.IBOR)
-                        )
+                rows.append((sign * (amount - growing), payment, payment, payment, False))
+                if growing:
+                    rows.append((sign * growing, payment, start, end, kind is Kind.IBOR))
         table = np.array(rows, dtype=float).reshape(-1, 5).T
         dates = table[1:4].astype(np.int32, order="C")
         flows = Flows(
@@ -85,7 +91,7 @@ class LinearTrade(Trade):
 def _growing_part(flow: ql.CashFlow, today: int) -> tuple[float, int, int]:
     """The part of a coupon that is proportional to the growth of money, and that period."""
     coupon = ql.as_floating_rate_coupon(flow)
-    if coupon is None or coupon.fixingDate().serialNumber() <= today:
+    if coupon.fixingDate().serialNumber() <= today:
         return 0.0, 0, 0
     start, end = coupon.accrualStartDate(), coupon.accrualEndDate()
     span = coupon.index().dayCounter().yearFraction(start, end)

@@ -33,7 +33,7 @@ def period_between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Forecas
     return ForecastPeriod(start.serialNumber(), end.serialNumber(), span)
 
 
-def _ibor_candidates(
+def ibor_candidates(
     index: ql.IborIndex, fixing: int, finish: int, lag: int
 ) -> list[ForecastPeriod]:
     """The period of a par coupon, then that of an indexed coupon if it differs."""
@@ -52,7 +52,7 @@ def ibor_period(
 
     It may match neither, since a coupon keeps the period that it had before a new holiday.
     """
-    candidates = feed.remembered(_ibor_candidates, fixing, finish, coupon.fixingDays())
+    candidates = feed.remembered(ibor_candidates, fixing, finish, coupon.fixingDays())
     matches = _matching(feed, coupon, candidates, False)
     if matches is None:
         return candidates[0], len(candidates) > 1

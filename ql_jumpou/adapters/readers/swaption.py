@@ -15,7 +15,7 @@ from ..native.constructors import RebateTerms, rebate_terms
 from ..native.feeds import PricingContext, Serials
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
-from .floating_leg import FloatingLeg, in_merging_order, settle_fixed_periods
+from .floating_leg import FIXED_COUPON, FloatingLeg, in_merging_order, settle_fixed_periods
 from .trades import (
     OptionTrade,
     Plan,
@@ -26,9 +26,9 @@ from .trades import (
     plan_of,
     present_values,
 )
+from .vanilla_swap import read_vanilla
 
-_FIXED = np.dtype([("accrual_start", "i4"), ("payment", "i4"), ("amount", "f8"), ("size", "f8")])
-_NO_EXCHANGES = np.zeros(0, _FIXED)
+_NO_EXCHANGES = np.zeros(0, FIXED_COUPON)
 
 
 class SwaptionTrade(OptionTrade):
@@ -52,8 +52,10 @@ class SwaptionTrade(OptionTrade):
             if _settles_in_cash(option.settlementType(), option.settlementMethod()):
                 self.delivers = False
             self.swap = option.underlying()
-            self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
-            self.fixed = fixed_coupons(self.swap.fixedLeg())
+            self.floating, self.fixed = read_vanilla(self.swap) or (
+                FloatingLeg(self.swap.floatingLeg(), self.swap),
+                fixed_coupons(self.swap.fixedLeg()),
+            )
         elif hasattr(option, "exercise"):
             self.swap = option.underlyingSwap()
             self._read_nonstandard_legs()
@@ -76,7 +78,7 @@ class SwaptionTrade(OptionTrade):
                 payment = flow.date().serialNumber()
                 start = coupons["accrual_start"][coupons["payment"] == payment][0]
                 exchanges.append((start, payment, sign * flow.amount(), 0.0))
-        self._exchanges = np.array(exchanges, dtype=_FIXED)
+        self._exchanges = np.array(exchanges, dtype=FIXED_COUPON)
 
     def _read_exercise(self, exercise: ql.Exercise) -> None:
         dates = [date.serialNumber() for date in exercise.dates()]
@@ -201,4 +203,4 @@ def fixed_coupons(leg: Sequence[ql.CashFlow]) -> Numbers:
     for coupon in map(ql.as_coupon, leg):
         dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
         rows.append((*dates, coupon.amount(), coupon.nominal() * coupon.accrualPeriod()))
-    return np.array(rows, dtype=_FIXED)
+    return np.array(rows, dtype=FIXED_COUPON)

@@ -30,12 +30,14 @@ class Rows(NamedTuple):
         dates = self.dates[:, chosen]
         if not len(chosen):
             return Rows(dates, self.amounts[chosen])
-        first = np.flatnonzero(np.diff(dates, prepend=0).any(axis=0))
+        distinct = np.ones(len(chosen), dtype=bool)
+        distinct[1:] = (dates[:, 1:] != dates[:, :-1]).any(axis=0)
+        first = distinct.nonzero()[0]
         return Rows(dates.take(first, axis=1), np.add.reduceat(self.amounts[chosen], first))
 
 
 def fixed_rows(payments: Sequence[int] | Serials, amounts: Sequence[float] | Floats) -> Rows:
-    return Rows(np.tile(np.array(payments, dtype=np.int32), (3, 1)), np.array(amounts, dtype=float))
+    return Rows(np.array([payments] * 3, dtype=np.int32), np.array(amounts, dtype=float))
 
 
 def joined_rows(batch: Sequence[Rows]) -> Rows:
