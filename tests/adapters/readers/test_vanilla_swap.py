@@ -1,0 +1,48 @@
+"""Reading a plain swap from its schedules gives what reading each coupon does."""
+
+import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
+from support import BOND_BASIS, PAYER, TARGET, TODAY, flat, schedule
+
+from ql_jumpou.adapters.native.observers import Signal
+from ql_jumpou.adapters.readers import vanilla_swap
+from ql_jumpou.adapters.readers.floating_leg import FloatingLeg
+from ql_jumpou.adapters.readers.swaption import fixed_coupons
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_new_process(monkeypatch):
+    monkeypatch.setattr(vanilla_swap, "TERMS_CHANGE", Signal())
+    monkeypatch.setattr(vanilla_swap, "pricers_are_quantlibs", lambda: True)
+
+
+def swap_of(index, start, days, rule=ql.ModifiedFollowing, counter=BOND_BASIS, **terms):
+    fixed, floating = (schedule(start, start + days, t, TARGET, rule) for t in ("1Y", "6M"))
+    legs = fixed, 0.03, counter, floating, index, 0.001, ql.Actual360()
+    return ql.VanillaSwap(PAYER, 7e6, *legs, **terms)
+
+
+@given(
+    wait=st.integers(10, 3000),
+    days=st.integers(200, 4000),
+    rule=st.sampled_from([ql.ModifiedFollowing, ql.Unadjusted]),
+    counter=st.sampled_from([BOND_BASIS, ql.ActualActual(ql.ActualActual.ISMA)]),
+    indexed=st.booleans(),
+)
+def test_a_quick_reading_is_the_full_one_or_is_declined(world, wait, days, rule, counter, indexed):
+    swap = swap_of(world.ibor, TODAY + wait, days, rule, counter, withIndexedCoupons=indexed)
+    found = vanilla_swap.read_vanilla(swap)
+    if (rule, counter, indexed) == (ql.ModifiedFollowing, BOND_BASIS, False):
+        assert found is not None
+    if found is not None:
+        full = FloatingLeg(swap.floatingLeg()).coupons, fixed_coupons(swap.fixedLeg())
+        for quick, slow in zip((found[0].coupons, found[1]), full, strict=True):
+            for name in set(slow.dtype.names) - {"asked"}:
+                assert quick[name] == pytest.approx(slow[name], rel=1e-13), name
+
+
+def test_it_is_declined_where_a_value_could_not_confirm_it():
+    for index in (ql.Euribor6M(flat(0.0)), ql.Euribor6M()):
+        assert vanilla_swap.read_vanilla(swap_of(index, TODAY + 100, 2000)) is None
