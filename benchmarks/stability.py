@@ -26,17 +26,17 @@ MODELS = {
 
 def bermudan(market):
     """5Y into 20Y, at the money."""
-    index = market._indexes[next(reversed(market.indexes))]
+    index = market._indexes[market._options[0].index_name]
     start = index.spec.currency.spot(market.date + ql.Period("5Y"))
-    terms = ql.Swap.Payer, 1e4, start, start + ql.Period("20Y")
-    swap = index.swap(*terms, 0.0)
+    period = start, start + ql.Period("20Y")
+    swap = index.standard_swap(*period, 0.0)
     swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
-    swap = index.swap(*terms, swap.fairRate())
+    swap = index.standard_swap(*period, swap.fairRate())
     return ql.Swaption(swap, ql.BermudanExercise([d - 4 for d in swap.fixedSchedule()][:-1]))
 
 
 def spread(prices):
-    return f"{np.mean(prices):.0f}", f"{np.ptp(prices):.2f}"
+    return f"{1e4 * np.mean(prices):.0f}", f"{1e4 * np.ptp(prices):.2f}"
 
 
 def run():
@@ -59,7 +59,7 @@ def run():
     table(f"A 5Y into 20Y Bermudan over {DRAWS} noisy refits on {name}", "Model", *columns)
     model = jump_model(market, 1)
     (payoff,) = Book([option], model, None).payoffs().values()
-    peers = (calibrate_gaussian(Basket(draw, parts_of(model).context()), 1) for draw in draws)
+    peers = (calibrate_gaussian(Basket(draw, parts_of(model).context()), 1).model for draw in draws)
     row("Hull-White", *spread([Pricer(peer).value(payoff).value for peer in peers]), *[""] * 5)
     for label, (form, options) in MODELS.items():
         model, prices, seconds = jump_model(market, *form), {}, {}

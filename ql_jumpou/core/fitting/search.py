@@ -6,12 +6,14 @@ the best only. The given factors always take part too, so a fit never gets worse
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
+from .corrected import minimise_corrected
 from .parameters import Factors, Parameters
 from .places import best_order, in_the_form_of, interchangeable
 from .stage import Detail, Point, Problem, Stage
@@ -88,7 +90,14 @@ def _from_typical_models(problem: Problem, parameters: Parameters) -> Fit:
 
 
 def _refined(problem: Problem, parameters: Parameters, x: Floats, effort: tuple[int, float]) -> Fit:
-    point = Stage(problem, parameters, Detail.EXACT, _STRICT_PENALTY).minimise(x, *effort)
+    point = Point(math.inf, x, False)
+    # With several factors and free shapes, the error has a long curved valley and prices are slow.
+    shaped = any(parameters.of("shape", *side) for side in parameters.sides())
+    if shaped and len(parameters.template) > 1 and problem.min_floor is None:
+        with suppress(ConvergenceError, ValueError):
+            point = minimise_corrected(problem, parameters, x)
+    if not point.converged:
+        point = Stage(problem, parameters, Detail.EXACT, _STRICT_PENALTY).minimise(point.x, *effort)
     factors = parameters.factors(_lifted(problem, parameters, point.x))
     cost = point.cost if problem.min_floor is None else problem.cost(factors)
     return Fit(cost, factors, point.converged)

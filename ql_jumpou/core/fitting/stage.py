@@ -73,7 +73,7 @@ class Detail(Enum):
     EXACT = auto()
 
 
-def _stand_in(factor: Factor) -> Factor:
+def stand_in(factor: Factor) -> Factor:
     """The factor with exponential jumps that has the same variance and skewness on each side."""
     changes: dict[str, Any] = {}
     for prefix, (_, steps, law) in zip(PREFIXES, factor.sides, strict=False):
@@ -108,13 +108,13 @@ class Stage:
 
     def factors(self, x: Floats) -> Factors:
         factors = self._parameters.factors(x)
-        return tuple(map(_stand_in, factors)) if self._rough else factors
+        return tuple(map(stand_in, factors)) if self._rough else factors
 
     def _values(self, x: Floats, rough: bool) -> Floats | None:
         """The quotes' values, then the floor's penalties. None where the model has no price."""
         problem, true = self._problem, self._parameters.factors(x)
         try:
-            values = problem.values(tuple(map(_stand_in, true)) if self._rough else true, rough)
+            values = problem.values(tuple(map(stand_in, true)) if self._rough else true, rough)
             if problem.min_floor is None:
                 return values
             floor = problem.floor(true)

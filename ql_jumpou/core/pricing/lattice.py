@@ -8,6 +8,7 @@ along each axis.
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..checks import Floats
 from ..memory import require_memory
@@ -27,6 +28,7 @@ from .grids import (
 # points wanted for each standard deviation of the shortest step.
 _SIZES = {1: (640, 768, 1024, 1536, 2048), 2: (160, 192, 256, 320)}
 _POINTS_PER_DEVIATION = {1: 20.0, 2: 4.5}
+_MOST_IN_A_MATRIX = 400  # With two factors and fewer points, a matrix product beats the FFT.
 _MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
 LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
 _GRIDS_IN_USE = 24  # A step holds about so many arrays of the grid's size at once.
@@ -60,9 +62,24 @@ class _Steps:
         first = Grids(*(rows[:1] for rows in self._grids))
         return np.asarray(masses_from_today(self._atoms[:1], spectrum, first)[0])
 
+    def _matrix(self, j: int) -> Floats:
+        """The whole step as [earlier state, later state]."""
+        size, cells, weights = self._grids.points, self._cells[j - 1], self._weights[j - 1]
+        law = np.fft.irfft(self._spectra[j], size)[::-1]
+        # Row p of the convolution holds the law at p − q in column q.
+        rows = sliding_window_view(np.concatenate([law, law]), size)[size - 1 :: -1]
+        matrix = np.zeros((size + 1, size + 1))
+        matrix[:, 1:] = np.einsum("cij,ci->ij", rows[cells], weights)
+        matrix[np.arange(1, size + 1), cells[:, 1:] + 1] += self._atoms[j] * weights[:, 1:]
+        matrix[:, 1:] *= self._damped[j]
+        matrix[0, 0] = self._atoms[j]
+        return matrix
+
     def backward(self, j: int, values: Floats) -> Floats:
         if j == 0:
             return np.asarray(values @ self.first)[..., None]
+        if values.ndim == 2 and len(values) < _MOST_IN_A_MATRIX:
+            return values @ self._matrix(j).T
         atom, cells, weights = self._atoms[j], self._cells[j - 1], self._weights[j - 1]
         grid = values[..., 1:] * self._damped[j]
         jumped = np.fft.irfft(np.fft.rfft(grid) * self._spectra[j], self._grids.points)
@@ -76,6 +93,8 @@ class _Steps:
         """The transpose of `backward`, which carries probabilities to the later date."""
         if j == 0:
             return masses * self.first
+        if masses.ndim == 2 and masses.shape[1] < _MOST_IN_A_MATRIX:
+            return masses @ self._matrix(j)
         atom, cells, size = self._atoms[j], self._cells[j - 1], self._grids.points
         shares = masses[..., None, :] * self._weights[j - 1]
         lines = size * np.arange(masses.size // (size + 1)).reshape(-1, 1, 1)

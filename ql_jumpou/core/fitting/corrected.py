@@ -1,0 +1,81 @@
+"""A search over slow jump laws that prices them only a few times.
+
+A law and its exponential stand-in share their variance and skewness, so their prices differ by a
+small defect that depends mainly on the law's shape. Each round measures that defect and its slope
+in each shape, and then minimises the error of the corrected stand-ins, which are quick to price.
+"""
+
+import math
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from ..checks import Floats
+from .parameters import Factors, Parameters
+from .stage import Detail, Point, Problem, Stage, stand_in
+
+_ROUNDS = 15
+_INNER = 30, 1e-6  # The steps and the tolerance of the search within a round.
+_FIRST_RADIUS, _LEAST_RADIUS = 1.2, 0.1  # How far a shape's log may move in one round.
+_SHAPE_STEP = 0.05  # In a shape's log. The defect is close to linear over it.
+_SETTLED = 2e-4  # A round that gains less than this share of the error is the last.
+
+
+def minimise_corrected(problem: Problem, parameters: Parameters, x: Floats) -> Point:
+    """It is for a problem without a minimum floor. A price that fails raises its error."""
+    shapes = [i for side in parameters.sides() for i in parameters.of("shape", *side)]
+    values, radius = problem.values(parameters.factors(x), False), _FIRST_RADIUS
+    cost = float(np.linalg.norm(problem.errors(values)))
+    corrected = _corrected(problem, parameters, x, values, shapes)
+    for _ in range(_ROUNDS):
+        near = copy(parameters)
+        near.low, near.high = parameters.low.copy(), parameters.high.copy()
+        near.low[shapes] = np.maximum(near.low[shapes], x[shapes] - radius)
+        near.high[shapes] = np.minimum(near.high[shapes], x[shapes] + radius)
+        trial = Stage(corrected, near, Detail.EXACT, 0.0).minimise(x, *_INNER)
+        if trial.cost > cost * (1 - _SETTLED):
+            return Point(cost, x, True)
+        values = problem.values(parameters.factors(trial.x), False)
+        if (found := float(np.linalg.norm(problem.errors(values)))) < cost:
+            x, cost = trial.x, found
+            corrected = _corrected(problem, parameters, x, values, shapes)
+        elif (radius := radius / 2) < _LEAST_RADIUS:
+            break
+    return Point(cost, x, False)
+
+
+def _corrected(
+    problem: Problem, parameters: Parameters, x: Floats, values: Floats, shapes: list[int]
+) -> Problem:
+    """A quick problem that has the true `values` at x."""
+
+    def quick(factors: Factors) -> Floats:
+        return problem.values(tuple(map(stand_in, factors)), True)
+
+    def defect(at: Floats) -> Floats:
+        factors = parameters.factors(at)
+        return problem.values(factors, True) - quick(factors)
+
+    here, slopes = defect(x), np.zeros((len(shapes), len(values)))
+    for row, i in zip(slopes, shapes, strict=True):
+        step = math.copysign(_SHAPE_STEP, parameters.high[i] - x[i] - _SHAPE_STEP)
+        row[:] = (defect(_reshaped(parameters, x, i, step)) - here) / step
+    offset = values - quick(parameters.factors(x))
+
+    def corrected(factors: Factors, rough: bool) -> Floats:
+        moved = (parameters.coordinates_of(factors) - x)[shapes]
+        return np.asarray(quick(factors) + offset + moved @ slopes)
+
+    return replace(problem, values=corrected)
+
+
+def _reshaped(parameters: Parameters, x: Floats, i: int, step: float) -> Floats:
+    """Move one shape, and with it the mean and the intensity, so as to keep the stand-in."""
+    moved, (_, _, factor, side) = x.copy(), parameters.items[i]
+    moved[i] += step
+    old, new = (stand_in(parameters.factors(at)[factor]).sides[side] for at in (x, moved))
+    moved[parameters.of("mean", factor, side)] += math.log(old.law.moment(1) / new.law.moment(1))
+    ratio = old.steps.values[0] / new.steps.values[0]
+    moved[parameters.of("intensity", factor, side)] += math.log(ratio)
+    return moved
