@@ -22,6 +22,7 @@ from support import (
     callable_bond,
     composite_of,
     price,
+    schedule,
     years,
 )
 
@@ -158,7 +159,8 @@ def test_another_engine_restores_quantlibs_behaviour(world):
 
 def test_a_refused_instrument_keeps_its_engine(world):
     option = ql.Cap(
-        world.leg() + ql.IborLeg([1.0], world.swap().fixedSchedule(), ql.Euribor3M(world.curve)),
+        world.leg()
+        + ql.IborLeg([1.0], schedule(years(1), years(2), "3M"), ql.Euribor3M(world.curve)),
         [0.03],
     )
     before = price(

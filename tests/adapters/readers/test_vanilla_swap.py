@@ -40,7 +40,8 @@ def test_a_quick_reading_is_the_full_one_or_is_declined(world, wait, days, rule,
         full = FloatingLeg(swap.floatingLeg()).coupons, fixed_coupons(swap.fixedLeg())
         for quick, slow in zip((found[0].coupons, found[1]), full, strict=True):
             for name in set(slow.dtype.names) - {"asked"}:
-                assert quick[name] == pytest.approx(slow[name], rel=1e-13), name
+                rounding = 1e-15 * (7e6 if name in ("amount", "size") else 1)
+                assert quick[name] == pytest.approx(slow[name], abs=rounding), name
 
 
 def test_it_is_declined_where_a_value_could_not_confirm_it():
