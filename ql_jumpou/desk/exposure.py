@@ -16,6 +16,7 @@ from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS, UnsupportedError
 from ..adapters.native.casts import date_of
 from ..adapters.native.feeds import PricingContext, Serials
+from ..adapters.readers.coupon_strips import CouponStrips
 from ..adapters.readers.linear import FraTrade
 from ..adapters.readers.trades import Trade
 from ..adapters.targets import Basket, CalibrationTarget
@@ -78,22 +79,27 @@ def exposure(
         raise ValueError("the quantile and the recovery must each lie between 0 and 1")
     book = Book(instruments, model, executor, stages)
     models = _models(book, hull_white)
-    holdings = _holdings(book)
-    serials = _serials(dates, book.parts.context(), [h for own in holdings.values() for h in own])
+    holdings, context = _holdings(book), book.parts.context()
+    serials = _serials(dates, context, [h for own in holdings.values() for h in own])
     losses = {
         name: (1 - recovery) * _default_probabilities(curve, serials)
         for name, curve in (("cva", default_curve), ("dva", own_default_curve))
         if curve is not None
     }
-    times, later = book.parts.context().times(serials), serials > book.parts.context().today
-    groups = _netted(book, models, holdings, times[later], contributions)
+    # A day count such as 30/360 gives some dates the same time.
+    times, places = np.unique(context.times(serials), return_inverse=True)
+    discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
+    groups = _netted(book, models, holdings, times[times > 0], contributions)
     columns: dict[str, Floats] = {}
     attrs: dict[str, Any] = {"paths": paths, "seed": seed, "quantile": quantile}
     for prefix, dynamics in models.items():
-        simulation = Simulation(dynamics, times[later], groups[prefix])
+        simulation = Simulation(dynamics, times[times > 0], groups[prefix])
         progress = book.stage(f"Paths under {'Hull-White' if prefix else 'the jump model'}")
         profile = simulation.profile(paths, seed, quantile, executor, progress)
-        found = _columns(book, holdings, dynamics, profile, serials, contributions)
+        if times[0] == 0:
+            profile = _from_today(profile, holdings, dynamics, contributions)
+        shares = [f"epe {book.ids[i]}" for i in holdings] if contributions else []
+        found = _columns(Profile(*(rows[..., places] for rows in profile)), discounts, shares)
         columns |= {prefix + name: column for name, column in found.items()}
         for name, loss in losses.items():
             exposures = found["discounted_epe" if name == "cva" else "discounted_ene"]
@@ -159,7 +165,8 @@ def _holding(trade: Trade, quantity: float, context: PricingContext, factors: in
     if len(payoff.signs) and factors > 2:
         raise UnsupportedError("the exposure of an option needs a model of one or two factors")
     starts, fixings = context.times(trade.fixing_dates()).tolist()
-    return Holding(payoff, float(quantity), trade.delivers, dict(zip(starts, fixings, strict=True)))
+    by_start, caplets = dict(zip(starts, fixings, strict=True)), isinstance(trade, CouponStrips)
+    return Holding(payoff, float(quantity), trade.delivers, by_start, caplets)
 
 
 def _serials(dates: Dates, context: PricingContext, holdings: list[Holding]) -> Serials:
@@ -222,36 +229,37 @@ def _netted(
             return {prefix: [netter.parts() for netter in own] for prefix, own in groups.items()}
 
 
-def _columns(
-    book: Book,
-    holdings: dict[int, list[Holding]],
-    dynamics: AnyDynamics,
-    profile: Profile,
-    serials: Serials,
-    contributions: bool,
-) -> dict[str, Floats]:
-    context, (means, errors, quantiles, shares) = book.parts.context(), profile
-    if serials[0] == context.today:  # Today's exposure is the price.
-        pricer = Pricer(dynamics)
-        prices = np.array(
-            [
-                sum(h.quantity * pricer.value(h.payoff).value for h in own)
-                for own in holdings.values()
-            ]
-        )
-        positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
-        means = np.column_stack([[positive, negative] * 2, means])
-        errors, quantiles = np.column_stack([np.zeros(4), errors]), np.append(positive, quantiles)
-        shares = np.column_stack([prices * (positive > 0), shares]) if contributions else shares
-    discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
-    scales = np.array([1 / discounts, 1 / discounts, *np.ones((2, len(serials)))])
-    values = dict(zip(_MEANS, scales * means, strict=True))
-    columns = (
-        {name: values.pop(name) for name in _MEANS[:2]} | {"pfe": quantiles / discounts} | values
+def _from_today(
+    profile: Profile, holdings: dict[int, list[Holding]], dynamics: AnyDynamics, apart: bool
+) -> Profile:
+    """Today's exposure is the price."""
+    value = Pricer(dynamics).value
+    prices = np.array(
+        [sum(h.quantity * value(h.payoff).value for h in own) for own in holdings.values()]
     )
-    columns |= {f"{name}_error": row for name, row in zip(_MEANS, scales * errors, strict=True)}
-    if contributions:
-        columns |= {
-            f"epe {book.ids[i]}": row / discounts for i, row in zip(holdings, shares, strict=True)
-        }
-    return columns
+    positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
+    shares = prices * (positive > 0) if apart else [positive]
+    today = np.array([positive, negative] * 2), np.zeros(4), np.array(positive), np.array(shares)
+    return Profile(
+        *(
+            np.concatenate([x[..., None], rows], axis=-1)
+            for x, rows in zip(today, profile, strict=True)
+        )
+    )
+
+
+def _columns(profile: Profile, discounts: Floats, shares: list[str]) -> dict[str, Floats]:
+    """A profile is in today's money. The columns that are not discounted are in each date's."""
+    scales = np.array([1 / discounts, 1 / discounts, *np.ones((2, len(discounts)))])
+    means = list(zip(_MEANS, scales * profile.means, strict=True))
+    errors = zip((f"{name}_error" for name in _MEANS), scales * profile.errors, strict=True)
+    quantile = "pfe", profile.quantiles / discounts
+    return dict(
+        [
+            *means[:2],
+            quantile,
+            *means[2:],
+            *errors,
+            *zip(shares, profile.shares / discounts, strict=False),
+        ]
+    )

@@ -65,6 +65,7 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
         world.swaption(bermudan=True),
         world.swaption(settlement=PAR_YIELD),
         callable_bond(rights, 0.03, 6),
+        callable_bond(rights[:1], 0.03, 6),
         ql.Swap(world.leg(), world.leg(floors=[0.03])),
     ]
     peer = ql.HullWhite(world.curve, 0.05, 0.008)

@@ -240,3 +240,29 @@ def test_a_trade_that_is_not_covered_is_named(world):
 def test_bad_arguments_are_named(world, dates, options, message):
     with pytest.raises(ValueError, match=message):
         jo.exposure([world.swap()], world.model, dates, **options)
+
+
+def test_a_cash_swaption_on_one_period_is_no_caplet(world):
+    dates = schedule(years(2), years(2) + 181, "6M")
+    swap = ql.VanillaSwap(PAYER, 1.0, dates, 0.01, ACT365, dates, world.ibor, 0.0, ACT365)
+    profile = jo.exposure(
+        [world.swaption(swap, settlement=CASH)], world.model, [years(1), years(2) + 30]
+    )
+    assert (profile["epe"] > 0).tolist() == [True, False]
+
+
+def test_dates_that_a_curve_counts_as_one_time_have_one_exposure():
+    curve = ql.YieldTermStructureHandle(
+        ql.FlatForward(TODAY + 20, 0.03, ql.Thirty360(ql.Thirty360.European))
+    )
+    loan, model = ql.ZeroCouponBond(0, ql.TARGET(), 100.0, years(6)), jo.JumpOU(curve, [FACTOR])
+    dates = [TODAY, TODAY + 5, ql.Date(30, 3, 2026), ql.Date(31, 3, 2026)]
+    values = jo.exposure([loan], model, dates)["discounted_epe"].tolist()
+    assert (values[0], values[2]) == (values[1], values[3])
+    assert values == pytest.approx([100 * curve.discount(years(6))] * 4, rel=2e-3)
+
+
+def test_a_set_with_no_covered_trade_has_no_exposure_and_says_so(world):
+    with pytest.warns(UserWarning, match="lacks 1 of 1"):
+        profile = jo.exposure(["no trade"], world.model, "1Y", paths=10, contributions=True)
+    assert not profile.to_numpy().any()

@@ -25,12 +25,14 @@ class Holding(NamedTuple):
     Attributes:
         delivers: Whether exercise starts the option's flows. Otherwise it pays their value at once.
         fixings: The time at which each IBOR rate fixes, by the start of its period.
+        caplets: Whether each option is on one coupon, whose rate fixes at its expiry.
     """
 
     payoff: Payoff
     quantity: float
     delivers: bool
     fixings: dict[float, float]
+    caplets: bool = False
 
     def fixing(self, flows: Flows) -> FixingFlows:
         times = [self.fixings.get(start, start) for start in flows.times[1].tolist()]
@@ -122,12 +124,7 @@ class Netter:
         if not len(payoff.signs):
             return
         require_finite(self._dynamics, payoff.options)
-        payments = payoff.options.flows.times[0]
-        if (
-            not payoff.exclusive
-            and (payoff.options.sizes == 2).all()
-            and (payments[::2] == payments[1::2]).all()
-        ):
+        if holding.caplets:
             self._add_caplets(payoff.options, holding.quantity * payoff.signs)
         elif (later := self._after_today(holding)) is not None:
             self._add_rights(holding._replace(payoff=later))
@@ -180,10 +177,8 @@ class Netter:
         else:
             self._europeans.append((options, holding.quantity * signs))
         flows, places = holding.fixing(options.flows).distinct()
-        owners, amounts = (
-            np.repeat(np.arange(len(signs)), options.sizes),
-            np.zeros((len(signs), len(flows.fixings))),
-        )
+        owners = np.repeat(np.arange(len(signs)), options.sizes)
+        amounts = np.zeros((len(signs), len(flows.fixings)))
         np.add.at(amounts, (owners, places), signs[owners] * options.flows.values)
         since = options.expiries[0] if holding.delivers else np.inf
         dates = terms_by_date(dynamics, flows, self._times, since)

@@ -206,8 +206,12 @@ class Pricer:
             europeans, errors = self.european.prices(options), None
         else:
             europeans, errors = self.claim_values(claims)
-        if len(signs) == 1 and not (probabilities or gradient):
-            return Valuation(float(signs[0] * europeans[0]), None if errors is None else errors[0])
+        if len(signs) == 1 and not probabilities:
+            error, slopes = (
+                None if errors is None else errors[0],
+                self._deliveries(options) if gradient else None,
+            )
+            return Valuation(float(signs[0] * europeans[0]), error, gradient=slopes)
         if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
             raise ValueError("no G2++ method here prices this trade's early exercise")
         signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
