@@ -54,7 +54,7 @@ def run():
             )
             for risk in ("analytic", "bumped")
         ]
-        ours, theirs = best_times(jobs, 1)
+        ours, theirs = best_times(jobs, 2)
         table("Risk", *SPEED_COLUMNS)
         job = f"Analytic: 60 mixed trades, two factors, {len(market.quotes)} quotes"
         speed_row(job, ours, "", "The bumped run", theirs, "", 0.25)

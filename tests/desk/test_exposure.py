@@ -266,3 +266,12 @@ def test_a_set_with_no_covered_trade_has_no_exposure_and_says_so(world):
     with pytest.warns(UserWarning, match="lacks 1 of 1"):
         profile = jo.exposure(["no trade"], world.model, "1Y", paths=10, contributions=True)
     assert not profile.to_numpy().any()
+
+
+@pytest.mark.parametrize("name", ["one", "both ways"])
+def test_a_long_option_that_is_surely_exercised_becomes_its_swap(world, name):
+    """The swap is netted and shortened in one way, and the option's flows in another."""
+    swap = world.swap(rate=-0.5, end=22)
+    book = [world.swaption(swap, bermudan=True), (swap, -1)]
+    profile = jo.exposure(book, models(world)[name], [years(2) + 40, years(9)], paths=300)
+    assert profile[["epe", "ene"]].max().max() < 1e-8

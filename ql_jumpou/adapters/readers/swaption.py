@@ -26,7 +26,7 @@ from .trades import (
     plan_of,
     present_values,
 )
-from .vanilla_swap import read_vanilla
+from .vanilla_swap import read_vanilla, whole_payer_swap
 
 _NO_EXCHANGES = np.zeros(0, FIXED_COUPON)
 
@@ -42,7 +42,7 @@ class SwaptionTrade(OptionTrade):
         side: +1 for a payer, and −1 for a receiver.
     """
 
-    american = False
+    american = _from_schedules = False
     _exchanges: Numbers = _NO_EXCHANGES
     _rebates: tuple[list[int], RebateTerms] | None = None
 
@@ -52,7 +52,9 @@ class SwaptionTrade(OptionTrade):
             if _settles_in_cash(option.settlementType(), option.settlementMethod()):
                 self.delivers = False
             self.swap = option.underlying()
-            self.floating, self.fixed = read_vanilla(self.swap) or (
+            quick = read_vanilla(self.swap)
+            self._from_schedules = quick is not None
+            self.floating, self.fixed = quick or (
                 FloatingLeg(self.swap.floatingLeg(), self.swap),
                 fixed_coupons(self.swap.fixedLeg()),
             )
@@ -125,6 +127,16 @@ class SwaptionTrade(OptionTrade):
         self.floating.refresh()
         if not (expiries := self._expiries(context)):
             return plan_of([], [], [])
+        if self._from_schedules and len(expiries) == 1:
+            first = self.floating.coupons[0]
+            start = min(first["accrual_start"], self.fixed["accrual_start"][0])
+            whole = expiries[0] <= start and context.today < first["fixing"]
+            if whole and (rows := whole_payer_swap(self.floating.coupons, self.fixed)):
+                self._forecasts = True
+                return plan_of([rows._replace(amounts=self.side * rows.amounts)], expiries, [1.0])
+        return self._plan_of_any_swap(expiries, context)
+
+    def _plan_of_any_swap(self, expiries: list[int], context: PricingContext) -> Plan:
         floating, starts, live = self.floating.delivered(expiries, context.today)
         fixed, exchanges = self.fixed, self._exchanges
         payments = np.concatenate([fixed["payment"], exchanges["payment"]])

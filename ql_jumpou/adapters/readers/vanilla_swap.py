@@ -19,6 +19,7 @@ from ..native.pointers import cpp_class
 from ..native.unannounced import TERMS_CHANGE
 from .floating_leg import COUPON, FIXED_COUPON, FloatingLeg
 from .periods import ibor_candidates
+from .trades import Rows
 
 _ROUNDING = 2e-14  # Of the notional, in the value of both legs.
 _VISIBLE_RATE = 1e-5  # Below this rate, a value cannot tell one date from the next.
@@ -97,3 +98,22 @@ def read_vanilla(swap: "ql.FixedVsFloatingSwap") -> tuple[FloatingLeg, Numbers] 
     ):
         return None
     return FloatingLeg(flows, swap, floating), fixed
+
+
+def whole_payer_swap(floating: Numbers, fixed: Numbers) -> Rows | None:
+    """The rows of a swap from `read_vanilla` that has not begun to fix, in merging order.
+
+    Each floating coupon is a growing flow and then a fixed one, to which any fixed coupon of that
+    day is added. It gives None if a fixed coupon has a day of its own.
+    """
+    payments = floating["payment"]
+    places = payments.searchsorted(fixed["payment"])
+    if floating["asked"].any() or (payments.take(places, mode="clip") != fixed["payment"]).any():
+        return None
+    dates, amounts = np.empty((3, len(payments), 2), np.int32), np.empty((len(payments), 2))
+    dates[0], dates[1:, :, 1] = payments[:, None], floating["end"][0]
+    dates[1, :, 0], dates[2, :, 0] = floating["start"], floating["end"]
+    amounts[:, 0] = floating["size"] / floating["span"]
+    amounts[:, 1] = floating["size"] * floating["spread"] - amounts[:, 0]
+    amounts[places, 1] -= fixed["amount"]
+    return Rows(dates.reshape(3, -1).copy(), amounts.flatten())

@@ -81,14 +81,13 @@ class Rights(NamedTuple):
     Attributes:
         gains: A path exercises the first option whose gain is positive.
         waiting: The value on a path that has not yet exercised.
-        amounts: What each option delivers of each term in `dates`.
+        dates: On each date, the terms and what each option delivers of them.
     """
 
     expiries: Floats
     gains: Sequence[Table | Affine]
     waiting: Waiting
-    dates: dict[float, Terms]
-    amounts: Floats
+    dates: dict[float, tuple[Terms, Floats]]
     quantity: float
 
     def value(self, time: float, records: Records, exercised: Integers | None) -> Floats | float:
@@ -98,9 +97,9 @@ class Rights(NamedTuple):
         value, done = np.zeros(len(exercised)), exercised >= 0
         if (table := self.waiting.tables.get(time)) is not None:
             value[~done] = table.on_paths(records[time][:-1, ~done].T)
-        if (terms := self.dates.get(time)) is not None:
-            paths = np.flatnonzero(done)
-            options = self.amounts[:, terms.rows] @ terms.on_paths(time, records, paths)
+        if time in self.dates:
+            (terms, amounts), paths = self.dates[time], np.flatnonzero(done)
+            options = amounts @ terms.on_paths(time, records, paths)
             value[paths] = options[exercised[paths], np.arange(len(paths))]
         return self.quantity * value
 
@@ -181,9 +180,9 @@ class Netter:
         amounts = np.zeros((len(signs), len(flows.fixings)))
         np.add.at(amounts, (owners, places), signs[owners] * options.flows.values)
         since = options.expiries[0] if holding.delivers else np.inf
-        dates = terms_by_date(dynamics, flows, self._times, since)
+        dates = self._shortened(flows, amounts, since)
         self._rights.append(
-            Rights(options.expiries, gains, Waiting(waiting), dates, amounts, holding.quantity)
+            Rights(options.expiries, gains, Waiting(waiting), dates, holding.quantity)
         )
 
     def parts(self) -> list[Part]:
@@ -193,13 +192,15 @@ class Netter:
         everything = _joined(self._certain)
         flows, places = everything.distinct()
         amounts = np.bincount(places, everything.flows.values, len(flows.fixings)).astype(float)
-        dates = terms_by_date(self._dynamics, flows, self._times)
-        return Sums(
-            {
-                t: shortened(self._dynamics, t, terms, amounts[terms.rows])
-                for t, terms in dates.items()
-            }
-        )
+        return Sums(self._shortened(flows, amounts, 0.0))
+
+    def _shortened(
+        self, flows: FixingFlows, amounts: Floats, since: float
+    ) -> dict[float, tuple[Terms, Floats]]:
+        dates = terms_by_date(self._dynamics, flows, self._times, since).items()
+        return {
+            t: shortened(self._dynamics, t, terms, amounts[..., terms.rows]) for t, terms in dates
+        }
 
     def _fixed_caplets(self) -> list[FixedCaplets]:
         if not self._caplets:

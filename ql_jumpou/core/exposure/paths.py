@@ -144,9 +144,9 @@ class Simulation(NamedTuple):
 
 
 def _terms_of(part: Part) -> Iterator[tuple[float, Terms]]:
-    if isinstance(part, Sums):
+    if isinstance(part, Sums | Rights):
         yield from ((time, terms) for time, (terms, _) in part.dates.items())
-    elif isinstance(part, FixedCaplets | Rights):
+    elif isinstance(part, FixedCaplets):
         yield from part.dates.items()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ Records = dict[float, Floats]
 The deflator is the path's discount factor over today's.
 """
 _LOG_ODDS = 22.0  # No path of any run is expected to leave the range on which a sum is shortened.
-_SPARE_NODES = 14  # Beyond twice an exponent's range, these bring the error below 1e-11.
+_SPARE_NODES = 10  # Beyond twice an exponent's largest size, these bring the error near 1e-10.
 
 
 class FixingFlows(NamedTuple):
@@ -112,33 +113,55 @@ def terms_by_date(
     }
 
 
+@lru_cache(maxsize=1024)
+def _ranges(dynamics: AnyDynamics, time: float) -> list[tuple[float, float]]:
+    """The lowest and the highest state of each factor."""
+    factors, times = weighted_factors(dynamics), np.array([time])
+    bounds = (
+        factor.support(times, weight, np.zeros(1), _LOG_ODDS) for factor, weight, _ in factors
+    )
+    return [(low.item(), high.item()) for low, high in bounds]
+
+
+@cache
+def _chebyshev(size: int) -> tuple[Floats, Floats]:
+    """The nodes, and the matrix from Chebyshev's polynomials to Lagrange's on those nodes."""
+    points = chebpts1(size)
+    return points, np.linalg.inv(chebvander(points, size - 1)).astype(float)
+
+
 def shortened(
     dynamics: AnyDynamics, time: float, terms: Terms, amounts: Floats
 ) -> tuple[Terms, Floats]:
-    """The same sum in fewer terms, with their amounts.
+    """The same sum in fewer terms, with their amounts. These may have a row for each option.
 
     exp(−b·x) is smooth in the loading b. So the flows that have not fixed are replaced by flows at
     a few Chebyshev nodes in b, however many there are.
     """
-    remembering = np.unique(np.array([term for term, _, _ in terms.memories], dtype=np.int64))
-    free = np.setdiff1d(np.arange(len(terms.norms)), remembering)
+    remembers = np.zeros(len(terms.norms), dtype=bool)
+    remembers[[term for term, _, _ in terms.memories]] = True
+    remembering, free = np.flatnonzero(remembers), np.flatnonzero(~remembers)
     if len(free) <= 2 * _SPARE_NODES:
         return terms, amounts
     nodes, shares, centres = [], [], []
-    for (factor, weight, _), row in zip(
-        weighted_factors(dynamics), terms.loadings[:, free], strict=True
-    ):
-        (low,), (high,) = factor.support(np.array([time]), weight, np.zeros(1), _LOG_ODDS)
+    for (low, high), row in zip(_ranges(dynamics, time), terms.loadings[:, free], strict=True):
         middle, half = (row.max() + row.min()) / 2, np.ptp(row) / 2 + 1e-12
-        points = chebpts1(size := math.ceil(half * (high - low)) + _SPARE_NODES)
-        polynomials = chebvander((row - middle) / half, size - 1)
-        shares.append(polynomials @ np.linalg.inv(chebvander(points, size - 1)))
+        points, inverse = _chebyshev(math.ceil(half * (high - low)) + _SPARE_NODES)
+        angles = np.arccos(np.clip((row - middle) / half, -1.0, 1.0))
+        shares.append(np.cos(np.outer(angles, np.arange(len(points)))) @ inverse)
         nodes.append(middle + half * points)
         centres.append((low + high) / 2)
     if len(nodes) > 2 or math.prod(map(len, nodes)) >= len(free):
         return terms, amounts
-    at_centre = amounts[free] * np.exp(-(centres @ terms.loadings[:, free]) - terms.norms[free])
-    weights = at_centre @ shares[0] if len(nodes) == 1 else (shares[0].T * at_centre) @ shares[1]
+    at_centre = amounts[..., free] * np.exp(
+        -(centres @ terms.loadings[:, free]) - terms.norms[free]
+    )
+    if len(nodes) == 1:
+        weights = at_centre @ shares[0]
+    else:
+        weights = ((shares[0].T * at_centre[..., None, :]) @ shares[1]).reshape(
+            *amounts.shape[:-1], -1
+        )
     loadings = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(len(nodes), -1)
     memories = [(int(np.searchsorted(remembering, i)), t, row) for i, t, row in terms.memories]
     return Terms(
@@ -146,4 +169,4 @@ def shortened(
         np.hstack([terms.loadings[:, remembering], loadings]),
         np.append(terms.norms[remembering], -(centres @ loadings)),
         memories,
-    ), np.append(amounts[remembering], weights)
+    ), np.concatenate([amounts[..., remembering], weights], axis=-1)

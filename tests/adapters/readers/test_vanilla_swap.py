@@ -47,3 +47,17 @@ def test_a_quick_reading_is_the_full_one_or_is_declined(world, wait, days, rule,
 def test_it_is_declined_where_a_value_could_not_confirm_it():
     for index in (ql.Euribor6M(flat(0.0)), ql.Euribor6M()):
         assert vanilla_swap.read_vanilla(swap_of(index, TODAY + 100, 2000)) is None
+
+
+@given(wait=st.integers(10, 3000), days=st.integers(200, 4000), notice=st.integers(-5, 5))
+def test_a_swaption_that_is_read_quickly_has_the_same_price(world, wait, days, notice):
+    swap, exercise = (
+        swap_of(world.ibor, TODAY + wait, days),
+        ql.EuropeanExercise(TODAY + wait - notice),
+    )
+    quick = world.engine.npv([ql.Swaption(swap, exercise)])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vanilla_swap, "pricers_are_quantlibs", lambda: False)
+        assert world.engine.npv([ql.Swaption(swap, exercise)]) == pytest.approx(
+            quick, abs=1e-14 * 7e6
+        )
