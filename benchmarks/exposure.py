@@ -88,11 +88,11 @@ def run():
         "A swap on a later curve", later, "exact", "DiscountCurve of Hull-White bonds", loop, "", 3
     )
     book, busy = swaps(world.ibor, 1000), jo.JumpOU(world.curve, [near_gaussian(0.05, 0.008, 1e6)])
-    # The targets are 20 s, where the loop takes about 0.25 ms for each swap, date and path.
+    # The targets are 20 s, where the loop takes about 0.3 ms for each swap, date and path.
     for job, trades, model, target in (
-        ("1,000 swaps", book, world.model, 1e-4),
-        ("1,000 swaps, a million jumps a year", book, busy, 1e-4),
-        ("100 Bermudans", [*map(bermudan, book[::10])], jo.JumpOU(world.curve, [FACTOR]), 1e-3),
+        ("1,000 swaps", book, world.model, 8e-5),
+        ("1,000 swaps, a million jumps a year", book, busy, 8e-5),
+        ("100 Bermudans", [*map(bermudan, book[::10])], jo.JumpOU(world.curve, [FACTOR]), 8e-4),
     ):
         (seconds,) = best_times(
             [lambda t=trades, m=model: jo.exposure(t, m, DATES, paths=PATHS)], 1
@@ -102,12 +102,12 @@ def run():
             job, seconds, "", "That loop over as many swaps, extrapolated", theirs, "", target
         )
     tracemalloc.start()
-    jo.exposure([*book[::2], *map(bermudan, book[::50])], world.model, DATES, paths=2500)
+    jo.exposure([*book[::5], *map(bermudan, book[::100])], world.model, DATES, paths=PATHS)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     table("Memory of an exposure", "Netting set", "Peak", "Target")
     row(
-        "500 swaps and 20 Bermudans",
+        "200 swaps and 10 Bermudans",
         f"{peak:.0f} MB",
         verdict("exposure memory", peak, 1000, "1 GB"),
     )

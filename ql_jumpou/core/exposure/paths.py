@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blas import on_one_thread
 from ..checks import Floats, Integers
 from ..laws import accumulation
 from ..memory import require_memory
@@ -63,7 +64,7 @@ class Simulation(NamedTuple):
         require_memory("paths", paths, len(self.times))
         firsts = range(0, paths, _BLOCK)
         blocks = zip(firsts, np.random.SeedSequence(seed).spawn(len(firsts)), strict=True)
-        tasks = (partial(self._block, min(_BLOCK, paths - first), own) for first, own in blocks)
+        tasks = (partial(self._task, min(_BLOCK, paths - first), own) for first, own in blocks)
         values = np.empty((len(self.times), paths), dtype=np.float32)
         moments, shares = (
             np.zeros((2, 4, len(self.times))),
@@ -82,6 +83,10 @@ class Simulation(NamedTuple):
         errors = np.sqrt(np.maximum(squares - means**2, 0.0) / (paths - 1))
         quantiles = np.array([np.quantile(row, quantile) for row in values], dtype=float)
         return Profile(means, errors, np.maximum(quantiles, 0.0), shares / paths)
+
+    def _task(self, paths: int, seed: np.random.SeedSequence) -> tuple[Floats, Floats, Floats]:
+        with on_one_thread():
+            return self._block(paths, seed)
 
     def _block(self, paths: int, seed: np.random.SeedSequence) -> tuple[Floats, Floats, Floats]:
         """The values and deflators as [date, path], and each group's sum over exposed paths."""

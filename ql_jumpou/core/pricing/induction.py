@@ -1,11 +1,13 @@
 """Backward induction from exercise date to exercise date, on one or two factors."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from ..blas import on_one_thread
 from ..checks import ConvergenceError, Floats
 from .exercise import Affine, AnyDynamics, StateFunction, Valuation, exercise_values, flow_values
 from .grids import positive_part, positive_part_gradient
@@ -41,7 +43,8 @@ def on_checked_lattice(
     for _ in range(1 + (1 if points else _MOST_DOUBLINGS[len(dynamics.factors)])):
         lattice, error = lattice_for(dynamics, times, horizon, size, log_odds)
         if error <= allowed:
-            result, error = work(lattice)
+            with on_one_thread() if len(dynamics.factors) > 1 else nullcontext():
+                result, error = work(lattice)
             if points or error <= allowed:
                 return result
         elif log_odds > LOG_ODDS and not error < _HOPELESS:

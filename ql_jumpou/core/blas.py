@@ -1,0 +1,24 @@
+"""Small matrix products on one thread."""
+
+import threading
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
+
+
+@cache
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def on_one_thread() -> AbstractContextManager[Any]:
+    """More threads gain nothing on such products, and cost several times as much on a busy machine.
+
+    The limit holds for the whole process, so only the main thread sets it and restores it.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    return limit
