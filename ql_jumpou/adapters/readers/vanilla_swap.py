@@ -4,7 +4,6 @@ QuantLib's value of the real coupons must confirm the result. Where it does not,
 the swap is unusual, the caller reads the coupons one by one.
 """
 
-from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
 
@@ -46,17 +45,19 @@ def _fixed_record(counter: ql.DayCounter, begin: int, end: int) -> bytes:
     return np.array((begin, end, size, size), FIXED_COUPON).tobytes()
 
 
-def _shared_table(index: ql.IborIndex, *key: str) -> dict[tuple[int, int], bytes]:
+def _shared_table(index: ql.IborIndex, *key: object) -> dict[tuple[int, int], bytes]:
     return {}
 
 
 def _records(
-    feed: IndexFeed, key: tuple[str, str], schedule: ql.Schedule, make: Callable[[int, int], bytes]
-) -> bytearray:
-    """For a unit of notional. Swaps on one index share the records of the periods they share."""
-    table = feed.remembered(_shared_table, *key)
+    feed: IndexFeed, schedule: ql.Schedule, counter: ql.DayCounter, floating: bool
+) -> Numbers:
+    """For a unit of notional. Swaps on one index share the work on the periods that they share."""
+    table = feed.remembered(_shared_table, floating, counter.name())
+    make = partial(_floating_record, feed.index) if floating else _fixed_record
     periods = pairwise(map(_serial, schedule.dates()))
-    return bytearray().join([table.get(p) or table.setdefault(p, make(*p)) for p in periods])
+    content = b"".join([table.get(p) or table.setdefault(p, make(counter, *p)) for p in periods])
+    return np.frombuffer(content, COUPON if floating else FIXED_COUPON).copy()
 
 
 def read_vanilla(swap: "ql.FixedVsFloatingSwap") -> tuple[FloatingLeg, Numbers] | None:
@@ -68,16 +69,9 @@ def read_vanilla(swap: "ql.FixedVsFloatingSwap") -> tuple[FloatingLeg, Numbers] 
     first = ql.as_floating_rate_coupon(flows[0])
     if first.fixingDate() <= ql.Settings.instance().evaluationDate or abs(rate) < _VISIBLE_RATE:
         return None
-    feed, counter = index_feed(ql.as_iborindex(first.index()), True), first.dayCounter()
-    make = partial(_floating_record, feed.index, counter)
-    floating = np.frombuffer(
-        _records(feed, ("floating", counter.name()), swap.floatingSchedule(), make), COUPON
-    )
-    counter = swap.fixedDayCount()
-    make = partial(_fixed_record, counter)
-    fixed = np.frombuffer(
-        _records(feed, ("fixed", counter.name()), swap.fixedSchedule(), make), FIXED_COUPON
-    )
+    feed = index_feed(ql.as_iborindex(first.index()), True)
+    floating = _records(feed, swap.floatingSchedule(), first.dayCounter(), floating=True)
+    fixed = _records(feed, swap.fixedSchedule(), swap.fixedDayCount(), floating=False)
     floating["size"] *= nominal
     floating["spread"] = spread = swap.spread()
     fixed["size"] *= nominal
@@ -116,4 +110,4 @@ def whole_payer_swap(floating: Numbers, fixed: Numbers) -> Rows | None:
     amounts[:, 0] = floating["size"] / floating["span"]
     amounts[:, 1] = floating["size"] * floating["spread"] - amounts[:, 0]
     amounts[places, 1] -= fixed["amount"]
-    return Rows(dates.reshape(3, -1).copy(), amounts.flatten())
+    return Rows(dates.reshape(3, -1), amounts.ravel())

@@ -37,7 +37,7 @@ _AGAINST = (
 )
 
 
-@spliced
+@kernel
 def measure_line(transform: Transform, terms: Terms) -> None:
     """Normalise the terms, whose loadings are the poles, and find the moments of Y."""
     problem, n, guess = terms.problem[0], terms.problem[0].count, 0.0
