@@ -19,6 +19,7 @@ _STANDARD_CUBE = set(
 )
 _FEWEST_STANDARD = 6
 _PAYMENT_SLACK = 10  # Days. Holidays and a payment lag put the last payment no later than this.
+_WIDEST_OFFSET = 0.02  # A strike with a plus sign may be a distance, unless it is larger than this.
 _SMALLEST_OFFSET = 5  # In basis points. A bare offset below it was probably meant in percent.
 SELECTIONS = ("standard", "swaptions", "caps", "all")
 
@@ -100,11 +101,9 @@ def _strike(row: Row) -> tuple[bool, float]:
             problem = f"{row.text('strike')!r} would be only {abs(offset)} bp from the forward"
             raise row.error("strike", f"{problem}; write {meant}, or ATM{offset:+}bp if it is")
         return True, float(offset.scaleb(-4 if power is None else power))
-    if text.startswith("+") or re.fullmatch(r"-.*bps?", text):
+    if text.startswith("+") and 0 < (strike := row.rate("strike")) <= _WIDEST_OFFSET:
         problem = f"{row.text('strike')!r} could be a rate or a distance from the forward"
-        raise row.error(
-            "strike", f"{problem}; write ATM{text}, or the rate itself, such as -0.5% or 3%"
-        )
+        raise row.error("strike", f"{problem}; write ATM{text} or {100 * strike:g}%")
     return False, row.rate("strike")
 
 

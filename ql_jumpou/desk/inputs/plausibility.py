@@ -1,5 +1,6 @@
 """Checks of a market's numbers against their neighbours. A wrong unit is the usual fault."""
 
+import re
 from collections import defaultdict
 from statistics import median
 
@@ -9,6 +10,7 @@ from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE
 from .curve_quotes import CurveQuote, Fixing
 from .notes import Notes
 from .option_quotes import OptionQuote
+from .sheets import plain
 
 # From both neighbours on a curve. No curve of these currencies has bent by the first, and few by
 # the second.
@@ -120,6 +122,13 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
             notes.skip(quote.label, quote.row, reason, "option")
         else:
             kept.append(quote)
+            if "strike" in quote.row and re.fullmatch(
+                r"[-−].*bps?", plain(quote.row.text("strike"))
+            ):
+                notes.add(
+                    "strikes such as -50bp are read as negative rates. For a distance from the "
+                    "forward, write ATM-50"
+                )
             if quote.normal and not typical / _ODD_MULTIPLE < value < typical * _ODD_MULTIPLE:
                 notes.add(
                     f"{quote.label} in row {quote.row.position} is {1e4 * value:.4g} bp, while "

@@ -83,6 +83,7 @@ def test_a_cell_that_is_probably_misread_stops(write, row, message):
         ("cap,Euribor6M,,3Y,-0.5%,30%,lognormal", "3Y cap -0.5%.*not above zero"),
         ("swap,Euribor6M,,40Y,,0.027,rate", "Euribor6M swap 40Y.*outlasts the discounting curve"),
         ("future,Estr,2025-03,3M,,97.9,", "fixings since then are missing"),
+        ("cap,Euribor6M,,3Y,-25bp,80bp,normal", "read as negative rates"),
         ("ois,Estr,,1W,,0.021%,rate", "is 0.021%, while its neighbour"),
         ("fixing,Euribor6M,2025-03-14,,,0.12,rate", "fixings lie far from the curve"),
     ],
