@@ -1,6 +1,5 @@
 """`model.calibrate`: from QuantLib's targets to the core's search, and back to the model."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -16,8 +15,7 @@ from ..core.fitting.stage import Problem
 from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import Pricer
 from .fitted_floor import days_until, floor_function, lowest_floor
-from .native.casts import date_of
-from .parts import LastFit, ModelParts, Origin
+from .parts import LastFit, ModelParts
 from .targets import Basket, CalibrationTarget, Columns
 
 if TYPE_CHECKING:
@@ -122,15 +120,8 @@ def calibrate(
         if model.rate.dynamics().factors != original:
             model.assign(original)
         raise
-    model.last_fit = LastFit(basket, shares, problem_values, fit.converged)
-    model.origin = _origin(basket, model.context().today)
+    model.last_fit, model.origin = LastFit(basket, shares, problem_values, fit.converged), None
     return found
-
-
-def _origin(basket: Basket, today: int) -> Origin | None:
-    currency = basket.trades[0].indexes[0].index.currency()
-    known = not currency.empty() and re.fullmatch("[A-Z]{3}", currency.code())
-    return Origin(currency.code(), date_of(today).ISO()) if known else None
 
 
 def _jumps_down(model: ModelParts) -> bool:

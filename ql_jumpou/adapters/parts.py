@@ -29,7 +29,7 @@ class LastFit(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """The market to which a model was calibrated: its ISO currency code and its ISO date."""
+    """The market file to which a command calibrated a model: its ISO currency and date."""
 
     currency: str
     date: str

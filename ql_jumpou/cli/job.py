@@ -10,6 +10,7 @@ import QuantLib as ql
 from ..adapters.calibration import CalibrationResult
 from ..adapters.loading import load_model
 from ..adapters.model import JumpOU, Model
+from ..adapters.parts import Origin
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core import laws
@@ -115,7 +116,11 @@ class Job:
         model = JumpOU(self.market.discounting, [factor] * (arguments.factors or 2))
         with terminal.working("Calibrating (the first run also compiles)"):
             self.calibration = model.calibrate(targets, min_floor=arguments.min_floor)
+        parts_of(model).origin = self._origin()
         return model
+
+    def _origin(self) -> Origin:
+        return Origin(self.market.currency, self.market.date.ISO())
 
     def _loaded(self) -> Model:
         path, market = self.arguments.model, self.market
@@ -132,11 +137,11 @@ class Job:
         if model.termStructure() is not market.discounting:
             raise ValueError(f"{path} has a given floor, so it cannot follow a market file")
         self._record("model")
-        origin, here = parts_of(model).origin, (market.currency, market.date.ISO())
+        origin, here = parts_of(model).origin, self._origin()
         if origin and origin != here:
             self.note(
                 f"the model in {path.name} was calibrated to the {origin.currency} market of "
-                f"{origin.date}, but this is the {here[0]} market of {here[1]}"
+                f"{origin.date}, but this is the {here.currency} market of {here.date}"
             )
         return model
 

@@ -101,3 +101,12 @@ def test_a_failed_save_keeps_the_old_file(world, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         world.model.save(path)
     assert [p.read_text() for p in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_market_in_a_file_survives_loading_and_saving(world, tmp_path):
+    path, market = tmp_path / "model.json", {"currency": "EUR", "date": "2025-06-16"}
+    world.model.save(path)
+    document = json.loads(path.read_text()) | {"version": 2, "market": market}
+    path.write_text(json.dumps(document))
+    jo.load_model(path, world.curve).save(path)
+    assert json.loads(path.read_text()) == document

@@ -103,23 +103,14 @@ def test_outputs_agree_keep_ids_as_text_and_flag_what_is_missing(tmp_path, model
     assert [a["src"][:5] for tag, a in page.tags if tag == "img"] == ["data:"] * 11
 
 
-def test_processes_and_a_dask_cluster_give_the_serial_result(tmp_path, model):
+@pytest.mark.parametrize(
+    "command", ["compare", "compare --risk analytic", "exposure --step 2Y --paths 2600"]
+)
+def test_processes_and_a_dask_cluster_give_the_serial_result(tmp_path, model, command):
     distributed = pytest.importorskip("distributed")
 
     def result(*options):
-        assert (
-            run(
-                "compare",
-                SAMPLE_MARKET,
-                SAMPLE_BOOK,
-                "--model",
-                model,
-                "-o",
-                tmp_path / "out.csv",
-                *options,
-            )
-            == 0
-        )
+        assert run(*command.split(), "--model", model, "-o", tmp_path / "out.csv", *options) == 0
         return (tmp_path / "out.csv").read_bytes()
 
     serial = result()
