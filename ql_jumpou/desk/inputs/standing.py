@@ -104,24 +104,27 @@ def _today() -> int:
     return int(ql.Settings.instance().evaluationDate.serialNumber())
 
 
-def _stored(index: ql.InterestRateIndex, day: int) -> float | None:
-    date = date_of(day)
-    return float(index.pastFixing(date)) if index.hasHistoricalFixing(date) else None
+def _indexes_of(fixings: _Stored) -> dict[str, ql.InterestRateIndex]:
+    return {name: index for (name, _), (index, _) in fixings.items()}
+
+
+def _history(index: ql.InterestRateIndex) -> dict[int, float | None]:
+    series = index.timeSeries()
+    return dict(zip((date.serialNumber() for date in series.dates()), series.values(), strict=True))
 
 
 def _changes(fixings: _Stored) -> _Stored:
     """What is stored now, wherever it differs from these."""
-    now = {key: (index, _stored(index, key[1])) for key, (index, _) in fixings.items()}
+    histories = {name: _history(index) for name, index in _indexes_of(fixings).items()}
+    now = {key: (index, histories[key[0]].get(key[1])) for key, (index, _) in fixings.items()}
     return {key: entry for key, entry in now.items() if entry[1] != fixings[key][1]}
 
 
 def _store(fixings: _Stored) -> None:
-    for name, index in {name: index for (name, _), (index, _) in fixings.items()}.items():
+    for name, index in _indexes_of(fixings).items():
         values = {day: value for (own, day), (_, value) in fixings.items() if own == name}
         if None in values.values():  # QuantLib can only forget a whole series.
-            series = index.timeSeries()
-            days = (date.serialNumber() for date in series.dates())
-            values = dict(zip(days, series.values(), strict=True)) | values
+            values = _history(index) | values
             index.clearFixings()
         kept = {day: value for day, value in values.items() if value is not None}
         index.addFixings([*map(date_of, kept)], [*kept.values()], True)

@@ -18,10 +18,10 @@ def _as_in_a_new_process(monkeypatch):
     monkeypatch.setattr(vanilla_swap, "pricers_are_quantlibs", lambda: True)
 
 
-def swap_of(index, start, days, rule=ql.ModifiedFollowing, counter=BOND_BASIS, **terms):
+def swap_of(index, start, days, rule=ql.ModifiedFollowing, counter=BOND_BASIS, indexed=False):
     fixed, floating = (schedule(start, start + days, t, TARGET, rule) for t in ("1Y", "6M"))
     legs = fixed, 0.03, counter, floating, index, 0.001, ql.Actual360()
-    return ql.VanillaSwap(PAYER, 7e6, *legs, **terms)
+    return ql.VanillaSwap(PAYER, 7e6, *legs, indexed)
 
 
 @given(
@@ -32,7 +32,7 @@ def swap_of(index, start, days, rule=ql.ModifiedFollowing, counter=BOND_BASIS, *
     indexed=st.booleans(),
 )
 def test_a_quick_reading_is_the_full_one_or_is_declined(world, wait, days, rule, counter, indexed):
-    swap = swap_of(world.ibor, TODAY + wait, days, rule, counter, withIndexedCoupons=indexed)
+    swap = swap_of(world.ibor, TODAY + wait, days, rule, counter, indexed)
     found = vanilla_swap.read_vanilla(swap)
     if (rule, counter, indexed) == (ql.ModifiedFollowing, BOND_BASIS, False):
         assert found is not None
