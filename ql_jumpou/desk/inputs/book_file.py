@@ -48,6 +48,7 @@ def read_book(
         raise FileError(f"{path}: there are no trades under the header")
     _warn_of_unknown_columns(path, rows)
     rates = [quote.value() for quote in market.quotes.values()]
+    levels = min(rates), max(rates)
     with_units = {c for c in _RATES if any(c in row and not row.is_bare(c) for row in rows)}
     book: dict[str, Entry] = {}
     first_rows: dict[str, int] = {}
@@ -58,7 +59,7 @@ def read_book(
         if first_rows.setdefault(name, row.position) != row.position:
             raise row.error("id", f"{name!r} is also the id in row {first_rows[name]}; rename one")
         try:
-            book[name] = _position(row, market, (min(rates), max(rates)), with_units)
+            book[name] = _position(row, market, levels, with_units)
         except FileError:
             raise
         except (ValueError, RuntimeError) as error:
