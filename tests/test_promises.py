@@ -51,20 +51,19 @@ def test_the_first_market_and_book_tables_give_their_released_prices_and_columns
     book, model = jo.read_book(SAVED / "book-1.csv", market), jo.JumpOU(market.discounting, FACTOR)
     table = jo.price_book(book, model)
     assert list(table.columns[:4]) == ["kind", "npv", "normal_volatility", "error"]
-    # These two are on a grid that is sized to the trade, and is good to 1e-8 of the notional.
-    on_a_grid = {"BERM-1": 171409.457, "CALLABLE-1": 5161154.783}
-    assert table["npv"][[*on_a_grid]].to_dict() == pytest.approx(on_a_grid, abs=0.1)
-    assert table["npv"].drop([*on_a_grid]).to_dict() == pytest.approx(
+    assert table["npv"].to_dict() == pytest.approx(
         {
             "SWAP-1": 285988.086,
             "OIS-1": 56946.583,
             "SWPT-1": 53572.442,
             "SWPT-2": -17123.438,
             "SWPT-3": 119191.258,
+            "BERM-1": 171409.457,
             "CAP-1": 317778.239,
             "FLOOR-1": 24536.186,
             "COLLAR-1": 31980.320,
             "BOND-1": 5268582.493,
+            "CALLABLE-1": 5161154.783,
             "BONDOPT-1": 55492.985,
         },
         abs=0.01,

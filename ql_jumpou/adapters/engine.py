@@ -43,8 +43,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         model: A `JumpOU` or a `DualCurveJumpOU`.
         method: "auto" uses backward induction for one or two factors and Monte Carlo for more.
             "monte_carlo" always uses Monte Carlo.
-        grid_points: Points for each factor in backward induction; by default as many as the
-            trade needs, which is usually at most 2048 with one factor and 320 with two.
+        grid_points: Points for each factor in backward induction; by default 2048 with one
+            factor, and with two from 160 to 320 as the trade needs.
         paths: Monte Carlo paths, used once to fit the exercise rule and again to price.
         seed: The Monte Carlo seed.
     """

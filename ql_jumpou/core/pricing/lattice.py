@@ -24,10 +24,10 @@ from .grids import (
     window,
 )
 
-# For one factor and for two: the sizes of grid to choose from, all of which suit the FFT, and the
-# points wanted for each standard deviation of the shortest step.
-_SIZES = {1: (640, 768, 1024, 1536, 2048), 2: (160, 192, 256, 320)}
-_POINTS_PER_DEVIATION = {1: 20.0, 2: 4.5}
+_ONE_FACTOR_POINTS = 2048  # Fewer can move a Bermudan's price by over 1e-9 of its notional.
+# For two factors: the sizes of grid to choose from, and the points wanted for each standard
+# deviation of the shortest step.
+_TWO_FACTOR_POINTS, _POINTS_PER_DEVIATION = (160, 192, 256, 320), 4.5
 _MOST_IN_A_MATRIX = 400  # With two factors and fewer points, a matrix product beats the FFT.
 _MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
 LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
@@ -207,14 +207,16 @@ def default_points(dynamics: AnyDynamics, times: Floats) -> int:
     With downward jumps the law can have a narrow peak, so the finest grid is used.
     """
     factors, wanted = weighted_factors(dynamics), 0.0
-    sizes, dates = _SIZES[len(factors)], np.unique(times)
+    if len(factors) == 1:
+        return _ONE_FACTOR_POINTS
+    sizes, dates = _TWO_FACTOR_POINTS, np.unique(times)
     for factor, weight, _ in factors:
         if factor.two_sided:
             return sizes[-1]
         low, high = factor.support(dates[-1:], weight, np.zeros(1), LOG_ODDS)
         variance = factor.cumulant(2, np.append(0.0, dates[:-1]), dates).min()
         wanted = max(wanted, (high - low).item() / np.sqrt(variance))
-    wanted = wanted * _POINTS_PER_DEVIATION[len(factors)] + MARGIN
+    wanted = wanted * _POINTS_PER_DEVIATION + MARGIN
     return next((size for size in sizes if size >= wanted), sizes[-1])
 
 
@@ -222,7 +224,7 @@ def lattice_for(
     dynamics: AnyDynamics, times: Floats, horizon: float, points: int | None, log_odds: float
 ) -> tuple[Lattice, float]:
     """A lattice, and its `bond_error`. No curve enters it, so it serves after a quote moves."""
-    small = len(times) * (points or _SIZES[1][-1]) <= _MOST_KEPT
+    small = len(times) * (points or _ONE_FACTOR_POINTS) <= _MOST_KEPT
     build = _built if small else _built.__wrapped__
     return build(dynamics, tuple(times.tolist()), float(horizon), points, log_odds)
 
