@@ -6,6 +6,7 @@ from contextlib import suppress
 import QuantLib as ql
 
 from ..native import UnsupportedError
+from ..native.observers import notifies
 from ..native.wrapping import original
 from ..readers import read
 from ..readers.bonds import BondOptionTrade, CallableBondTrade
@@ -158,12 +159,11 @@ def recalculate(instrument: ql.Instrument, binding: Binding) -> None:
 
 def _thaw(instrument: ql.Instrument) -> bool:
     """Unfreeze the instrument, and tell whether it was frozen: only then does QuantLib notify."""
-    binding, heard = INSTRUMENTS.get(instrument), []
+    binding = INSTRUMENTS.get(instrument)
     held = binding is not None and binding.frozen
-    observer = ql.Observer(lambda: heard.append(True))
-    observer.registerWith(instrument)
-    unfreeze(instrument)
-    return held or bool(heard)
+    if binding:
+        binding.release()
+    return notifies(instrument, _unfreeze) or held
 
 
 def _calculate(instrument: ql.Instrument) -> bool:

@@ -1,5 +1,6 @@
 """Hearing of changes in QuantLib objects, and passing them on."""
 
+from collections.abc import Callable
 from functools import cache
 
 import QuantLib as ql
@@ -30,6 +31,24 @@ class Watch:
         self._observer = ql.Observer(self.signal)
         for observable in (_moving_curve(), *observables):
             self._observer.registerWith(observable)
+
+
+def notifies(observable: ql.Observable, action: Callable[[ql.Observable], None]) -> bool:
+    """Whether doing this to the observable makes it notify its observers."""
+    signal, observer = _listener()
+    before = signal.version
+    observer.registerWith(observable)
+    try:
+        action(observable)
+    finally:
+        observer.unregisterWith(observable)
+    return signal.version != before
+
+
+@cache
+def _listener() -> tuple[Signal, ql.Observer]:
+    signal = Signal()
+    return signal, ql.Observer(signal)
 
 
 @cache
