@@ -81,6 +81,7 @@ class PricerFeed:
 
 
 _feeds: WeakValueDictionary[int, PricerFeed] = kept("pricer_feeds", WeakValueDictionary())
+_ANY_PRICER = -1  # The key of the feed that stands for pricers which were not looked up.
 _PRICER_SET = kept("pricer_set", Signal())
 
 
@@ -92,11 +93,26 @@ def pricer_feeds(coupons: Sequence[ql.FloatingRateCoupon], ibor: bool) -> tuple[
     """While these are held, giving one of the coupons another pricer is announced."""
     if not _SHOWS_ITS_PRICER:
         return tuple(PricerFeed(c, True) for c in coupons if ibor and _is_adjusted_now(c))
-    pricers = {_key(pricer): pricer for pricer in (coupon.pricer() for coupon in coupons)}
-    return tuple(
-        _feeds.get(key) or _feeds.setdefault(key, _new_feed(pricer, ibor))
-        for key, pricer in pricers.items()
-    )
+    feeds: dict[int, PricerFeed] = {}
+    for coupon in coupons:
+        if (key := _key(pricer := coupon.pricer())) not in feeds:
+            feeds[key] = _feeds.get(key) or _feeds.setdefault(key, _new_feed(pricer, ibor))
+    return tuple(feeds.values())
+
+
+def plain_pricers(
+    first: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow]
+) -> tuple[PricerFeed, ...] | None:
+    """The `pricer_feeds` of a leg of IBOR coupons that QuantLib built, or None if one adjusts.
+
+    Until a pricer is set, the first coupon speaks for its leg, and one feed serves all such legs.
+    """
+    if pricers_are_quantlibs():
+        if _can_adjust(first.pricer()) if _SHOWS_ITS_PRICER else _is_adjusted_now(first):
+            return None
+        return (_feeds.get(_ANY_PRICER) or _feeds.setdefault(_ANY_PRICER, PricerFeed(None)),)
+    feeds = pricer_feeds([*map(ql.as_floating_rate_coupon, leg)], True)
+    return None if any(feed.adjusts for feed in feeds) else feeds
 
 
 def _new_feed(pricer: "ql.FloatingRateCouponPricer | None", ibor: bool) -> PricerFeed:
@@ -138,7 +154,7 @@ def with_a_pricer(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
 
 
 def _may_have_been_read(flows: Sequence[ql.CashFlow]) -> bool:
-    if not _SHOWS_ITS_PRICER:
+    if not _SHOWS_ITS_PRICER or _feeds.pop(_ANY_PRICER, None) is not None:
         return True
     coupons = filter(None, map(ql.as_floating_rate_coupon, flows)) if _feeds else ()
     return any(_key(coupon.pricer()) in _feeds for coupon in coupons)

@@ -1,6 +1,7 @@
 """Market data, asked of QuantLib once per date and change, and shared by all trades."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol, TypeVar
 from weakref import WeakValueDictionary
@@ -19,6 +20,7 @@ Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""
 _Result = TypeVar("_Result")
 _MOST_RESULTS = 50_000  # More than a book has periods. It bounds a loop over evaluation dates.
+_RECENT_INDEXES = 8  # More than such a loop usually takes in turn.
 _ANY_DAY_COUNTER = ql.Actual365Fixed()
 
 
@@ -58,6 +60,9 @@ class CurveFeed:
     def __init__(self, handle: ql.YieldTermStructureHandle) -> None:
         self.handle, self.watch = handle, Watch(handle.asObservable())
         self.key, self._version = address(handle.asObservable()), -1
+
+    def discount(self, date: int) -> float:
+        return float(self.handle.discount(date_of(date)))
 
     def discounts(self, dates: Serials) -> Floats:
         version = self.watch.signal.version + TERMS_CHANGE.version
@@ -172,12 +177,15 @@ class PricingContext:
         calendar_key: It changes whenever dates could count or convert to times differently.
         times: Years on the curve until each date, and zero from today backwards.
         signed_times: Years from the curve's reference date, negative before it.
+        recent_indexes: It keeps the last feeds alive, so that a loop which builds, prices and drops
+            one trade at a time does not work out the same periods again.
     """
 
     def __init__(self, curve: CurveFeed) -> None:
         self.curve = curve
         self._version = -1
         self.calendar_key: tuple[object, ...] = ()
+        self.recent_indexes: deque[IndexFeed] = deque(maxlen=_RECENT_INDEXES)
 
     def current(self) -> "PricingContext":
         version, handle = self.curve.watch.signal.version + ANY_CHANGE.version, self.curve.handle

@@ -37,6 +37,8 @@ def _quantlibs_classes() -> frozenset[type]:
 
 
 def _proxy_class(instrument: ql.Instrument) -> type:
+    if type(instrument) in _quantlibs_classes():
+        return type(instrument)
     return next(base for base in type(instrument).__mro__ if base in _quantlibs_classes())
 
 

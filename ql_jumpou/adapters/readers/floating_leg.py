@@ -9,7 +9,7 @@ import QuantLib as ql
 from ...core.checks import Floats, Integers, Numbers
 from ..native import UnsupportedError
 from ..native.casts import date_of
-from ..native.coupon_pricers import pricer_feeds
+from ..native.coupon_pricers import PricerFeed, pricer_feeds
 from ..native.feeds import IndexFeed, Serials, index_feed
 from ..native.pointers import address
 from ..native.unannounced import TERMS_CHANGE
@@ -49,6 +49,15 @@ class Forecast(NamedTuple):
     live: bool
 
 
+class KnownLeg(NamedTuple):
+    """Plain IBOR coupons that need no reading. `feed` is their index, and the rest is as below."""
+
+    feed: IndexFeed
+    coupons: Numbers
+    notional: float
+    pricers: tuple[PricerFeed, ...]
+
+
 class FloatingLeg:
     """IBOR coupons or overnight coupons, all on one index.
 
@@ -78,21 +87,16 @@ class FloatingLeg:
         self,
         flows: Sequence[ql.CashFlow],
         swap: "ql.FixedVsFloatingSwap | None" = None,
-        records: Numbers | None = None,
+        known: KnownLeg | None = None,
     ) -> None:
-        """A swap whose floating leg this is saves holding a copy of the leg.
-
-        With `records`, only the first coupon is read, for its index, its nominal and its pricer.
-        """
+        """A swap whose floating leg this is saves holding a copy of the leg."""
         self._source = swap or ql.Leg(flows)
-        if records is not None:
-            first = ql.as_floating_rate_coupon(flows[0])
-            self.index = index_feed(ql.as_iborindex(first.index()), True)
-            self.coupons, self.notional, self._terms = records, abs(first.nominal()), ()
-            self.daily = self.overnight = self._adjusted = False
-            self._pricers, self._version = pricer_feeds([first], True), TERMS_CHANGE.version
-        if records is None or any(pricer.adjusts for pricer in self._pricers):
+        if known is None:
             self._read_all(flows)
+            return
+        self.index, self.coupons, self.notional, self._pricers = known
+        self.daily = self.overnight = self._adjusted = False
+        self._terms, self._version = (), TERMS_CHANGE.version
 
     def refresh(self) -> None:
         """Read the coupons again if a calendar or a coupon's pricer has changed since."""

@@ -1,7 +1,7 @@
 """European, Bermudan and American swaptions, on standard or amortising swaps."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 import QuantLib as ql
@@ -24,9 +24,10 @@ from .trades import (
     fixed_rows,
     joined_rows,
     plan_of,
+    plan_of_one,
     present_values,
 )
-from .vanilla_swap import read_vanilla, whole_payer_swap
+from .vanilla_swap import PlainSwap, read_vanilla
 
 _NO_EXCHANGES = np.zeros(0, FIXED_COUPON)
 
@@ -42,7 +43,8 @@ class SwaptionTrade(OptionTrade):
         side: +1 for a payer, and −1 for a receiver.
     """
 
-    american = _from_schedules = False
+    american = False
+    _plain: PlainSwap | None = None
     _exchanges: Numbers = _NO_EXCHANGES
     _rebates: tuple[list[int], RebateTerms] | None = None
 
@@ -52,12 +54,10 @@ class SwaptionTrade(OptionTrade):
             if _settles_in_cash(option.settlementType(), option.settlementMethod()):
                 self.delivers = False
             self.swap = option.underlying()
-            quick = read_vanilla(self.swap)
-            self._from_schedules = quick is not None
-            self.floating, self.fixed = quick or (
-                FloatingLeg(self.swap.floatingLeg(), self.swap),
-                fixed_coupons(self.swap.fixedLeg()),
-            )
+            self._plain = read_vanilla(self.swap)
+            if self._plain is None:
+                self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
+                self.fixed = fixed_coupons(self.swap.fixedLeg())
         elif hasattr(option, "exercise"):
             self.swap = option.underlyingSwap()
             self._read_nonstandard_legs()
@@ -65,9 +65,20 @@ class SwaptionTrade(OptionTrade):
             raise UnsupportedError(
                 "a NonstandardSwaption needs QuantLib 1.44, the first to show its exercise dates"
             )
-        self.indexes = (self.floating.index,)
+        self.indexes = (self._plain.feed if self._plain else self.floating.index,)
         self.side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
         self._read_exercise(option.exercise())
+
+    @cached_property
+    def floating(self) -> FloatingLeg:
+        """A plain swap's legs are made on demand, since a European price needs neither."""
+        assert self._plain is not None
+        return self._plain.floating_leg(self.swap)
+
+    @cached_property
+    def fixed(self) -> Numbers:
+        assert self._plain is not None
+        return self._plain.fixed_coupons()
 
     def _read_nonstandard_legs(self) -> None:
         (fixed, paid), (floating, received) = map(
@@ -124,19 +135,13 @@ class SwaptionTrade(OptionTrade):
         ]
 
     def _build(self, context: PricingContext) -> Plan:
+        plain, expiry = self._plain if self.european else None, self.exercises[0]
+        if plain and (rows := plain.whole_rows(self.side, expiry, context.today)):
+            self._forecasts = True
+            return plan_of_one(rows, expiry)
         self.floating.refresh()
         if not (expiries := self._expiries(context)):
             return plan_of([], [], [])
-        if self._from_schedules and len(expiries) == 1:
-            first = self.floating.coupons[0]
-            start = min(first["accrual_start"], self.fixed["accrual_start"][0])
-            whole = expiries[0] <= start and context.today < first["fixing"]
-            if whole and (rows := whole_payer_swap(self.floating.coupons, self.fixed)):
-                self._forecasts = True
-                return plan_of([rows._replace(amounts=self.side * rows.amounts)], expiries, [1.0])
-        return self._plan_of_any_swap(expiries, context)
-
-    def _plan_of_any_swap(self, expiries: list[int], context: PricingContext) -> Plan:
         floating, starts, live = self.floating.delivered(expiries, context.today)
         fixed, exchanges = self.fixed, self._exchanges
         payments = np.concatenate([fixed["payment"], exchanges["payment"]])
@@ -159,8 +164,8 @@ class SwaptionTrade(OptionTrade):
         return fixed_rows([max(payment, expiry)], [amounts[dates.index(expiry)]])
 
     def payoff(self, context: PricingContext) -> Payoff:
-        payoff = super().payoff(context)
-        return payoff._replace(options=payoff.options.netted()) if self.floating.daily else payoff
+        payoff, daily = super().payoff(context), not self._plain and self.floating.daily
+        return payoff._replace(options=payoff.options.netted()) if daily else payoff
 
     def annuity_and_strike(self, expiry: int, context: PricingContext) -> tuple[float, float]:
         """Of the swap delivered on a date. As in QuantLib, a spread counts against the strike."""

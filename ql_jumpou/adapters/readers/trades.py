@@ -67,6 +67,12 @@ def plan_of(underlyings: Sequence[Rows], expiries: Sequence[int], signs: Sequenc
     return Plan(joined_rows(underlyings), *terms, filled(len(sizes), False))
 
 
+def plan_of_one(rows: Rows, expiry: int) -> Plan:
+    """The same as `plan_of` for one option that is held, in a fraction of the time."""
+    sizes, expiries = filled(1, len(rows.amounts)), np.array([expiry], np.int32)
+    return Plan(rows, sizes, expiries, filled(1, 1.0), filled(1, False))
+
+
 def joined_plan(plans: Sequence[Plan]) -> Plan:
     rows, sizes, expiries, signs, accruing, profiles, certain = zip(*plans, strict=True)
     profiles = tuple(rows for rows in profiles if rows is not NO_PROFILES)
@@ -186,6 +192,7 @@ class OptionTrade(Trade):
         if key != self._key:
             self._key = None  # A build that fails must not leave the old plan standing.
             self._reusable = True
+            context.recent_indexes.extend(self.indexes)
             self._plan, self._times = self._build(context), None
             self._key = key if self._reusable else None
         return self._plan
