@@ -135,7 +135,7 @@ class SwaptionTrade(OptionTrade):
         ]
 
     def _build(self, context: PricingContext) -> Plan:
-        plain, expiry = self._plain if self.european else None, self.exercises[0]
+        plain, expiry = self._plain if len(self.exercises) == 1 else None, self.exercises[0]
         if plain and (rows := plain.whole_rows(self.side, expiry, context.today)):
             self._forecasts = True
             return plan_of_one(rows, expiry)
