@@ -41,8 +41,9 @@ class Fourier:
 
     def __init__(self, dynamics: Dynamics, rough: bool = False) -> None:
         from .kernels.transform import FACTOR, PIECE
+        from .kernels.workspace import allocated
 
-        self._dynamics = dynamics
+        self._dynamics, self._allocated = dynamics, allocated
         self._has_spread = dynamics.weights != dynamics.ibor_weights
         self._two_sided = any(factor.two_sided for factor in dynamics.factors)
         self._rough = rough
@@ -59,7 +60,7 @@ class Fourier:
             closed_form = all(type(side.law) is Exponential for side in factor.sides)
             bends = factor.jumps.bends, factor.down_jumps is None or factor.down_jumps.bends
             factors.append((*rates, *sizes, *_SET_FOR_EACH_OPTION, closed_form, *bends))
-        self._tables = np.array(factors, dtype=FACTOR), np.array(pieces, dtype=PIECE)
+        self._tables = np.array(factors, FACTOR).view(float), np.array(pieces, PIECE).view(float)
         self._closed_form = all(factor[-3] for factor in factors)
 
     def prices(self, options: Options, start: float = 0.0, intrinsic: bool = True) -> Floats:
@@ -85,8 +86,11 @@ class Fourier:
     def _priced(
         self, options: Options, start: float, intrinsic: bool, deliveries: Floats = _NOT_WANTED
     ) -> Floats:
-        terms = *options.flows, *options[1:], intrinsic, self._rough, deliveries
-        return self._run(_kernels().price_options, start, *terms)
+        sizes, prices = options.sizes, np.empty(len(options.sizes))
+        longest = len(options.flows.values) if len(sizes) < 2 else int(sizes.max())
+        terms = *options.flows, *options[1:], intrinsic, self._rough, deliveries, prices
+        self._run(_kernels().price_options, max(longest, options.profiles.shape[1]), start, *terms)
+        return prices
 
     def deliveries(self, options: Options) -> Floats:
         """Each flow's probability of delivery, under its own forward measure.
@@ -103,12 +107,16 @@ class Fourier:
 
     def law(self, start: float, end: float, levels: Floats, density: bool) -> Floats:
         """The distribution function or density of Σ ibor_weights·X(end) from X(start) = 0."""
-        values = self._run(_kernels().law_at, start, end, levels, density, _LAW_TOLERANCE)
+
+        def values_at(chosen: Floats, tolerance: float) -> Floats:
+            found = np.empty(len(chosen))
+            self._run(_kernels().law_at, 1, start, end, chosen, density, tolerance, found)
+            return found
+
+        values = values_at(levels, _LAW_TOLERANCE)
         slow = np.isnan(values)
         if slow.any():  # On a corner of a uniform law, the error falls only as 1/nodes.
-            values[slow] = self._run(
-                _kernels().law_at, start, end, levels[slow], density, _CORNER_TOLERANCE
-            )
+            values[slow] = values_at(levels[slow], _CORNER_TOLERANCE)
         if not np.isfinite(values).all():
             raise ConvergenceError(
                 f"the Fourier integral did not converge {levels[~np.isfinite(values)][0]:.6g} "
@@ -127,11 +135,14 @@ class Fourier:
         with ThreadPoolExecutor(threads) as pool:
             return np.concatenate(list(pool.map(price, edges[:-1], edges[1:])))
 
-    def _run(self, function: Callable[..., Floats], *arguments: Any) -> Floats:
+    def _run(self, function: Callable[..., None], size: int, *arguments: Any) -> None:
+        """Call a kernel, with memory for sums of `size` terms."""
+        memory = self._allocated(*self._tables, size)
         # None compiles the kernel without the code for downward jumps, and True with it.
         two_sided = self._two_sided or None
         if self._closed_form:
-            return function(*self._tables, 0, two_sided, *arguments)
+            function(*memory, 0, two_sided, *arguments)
+            return
         from .kernels.transform import CALLBACK
 
         errors: list[BaseException] = []
@@ -154,9 +165,6 @@ class Fourier:
 
         callback = CALLBACK(add_exponent)
         with np.errstate(all="ignore"):  # The kernel rejects a contour on which values overflow.
-            values = function(
-                *self._tables, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments
-            )
+            function(*memory, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments)
         if errors:
             raise errors[0]
-        return values

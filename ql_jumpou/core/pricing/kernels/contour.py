@@ -15,7 +15,7 @@ import numpy as np
 
 from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
-from .jit import kernel, spliced
+from .jit import inlined, kernel, spliced
 from .transform import Transform, add_exponent, line_exponent, moments, reciprocal
 
 MOST_NODES = 32768  # On one contour. An integral that needs more fails.
@@ -183,6 +183,11 @@ def _saddle(
     return z, width
 
 
+@inlined
+def _size(value: complex) -> float:
+    return abs(value.real) + abs(value.imag)
+
+
 @spliced
 def on_hyperbola(
     transform: Transform,
@@ -196,8 +201,9 @@ def on_hyperbola(
     """The integral, or NaN if this contour and step cannot be trusted."""
     z, values = terms.z, terms.values
     across, up = reach * math.sin(angle), reach * math.cos(angle)
-    total = coarse = coarser = size = 0.0
-    done, first = 0, 0.0
+    lean, steepness = across / up, up / across
+    total = coarse = coarser = size = first = 0.0
+    done = 0
     allowed = terms.problem[0].tolerance / step
     slack = allowed * (_CALLBACK_SLACK if transform.frame[0].callback else _CLOSED_FORM_SLACK)
     while done < MOST_NODES // 8:
@@ -209,15 +215,19 @@ def on_hyperbola(
                 up * 0.5 * (rise - 1.0 / rise),
             )
         _integrand(transform, terms, h, values[:n])
-        last = 0.0
         for j in range(n):
-            tangent = complex(-z[j].imag * across / up, up + (crossing - z[j].real) * up / across)
-            value = values[j] * tangent * (0.5 if done + j == 0 else 1.0)
-            total += value.imag
-            coarse += 2.0 * value.imag if j % 2 == 0 else 0.0
-            coarser += 4.0 * value.imag if j % 4 == 0 else 0.0
-            size += abs(value.real) + abs(value.imag)
-            last += abs(value.real) + abs(value.imag) if j >= n - 2 else 0.0
+            tangent = complex(-z[j].imag * lean, up + (crossing - z[j].real) * steepness)
+            values[j] *= tangent
+        if done == 0:
+            values[0] *= 0.5
+        last = 0.0
+        for j in range(0, n, 4):  # The sums at twice and four times the step skip nodes.
+            a, b, c, d = values[j], values[j + 1], values[j + 2], values[j + 3]
+            total += (a.imag + c.imag) + (b.imag + d.imag)
+            coarse += 2.0 * (a.imag + c.imag)
+            coarser += 4.0 * a.imag
+            last = _size(c) + _size(d)
+            size += _size(a) + _size(b) + last
             first = size if done + j < _FIRST_NODES else first
         done += n
         if not size <= _MOST_GROWTH * first + _UNDERFLOW:

@@ -2,16 +2,15 @@
 
 import math
 
-import numpy as np
-
 from ...checks import Floats, Integers, Numbers
 from .boundary import FAILED, find_boundaries, measure_line
-from .contour import BLOCK, MOST_NODES, PROBLEM, Terms, tail
+from .contour import Terms, tail
 from .elementary import expm1
-from .jit import allocating, entry, kernel, runtime_int, spliced
-from .ridge import POINTS, Ridge
-from .transform import FRAME, Transform, TwoSided, set_expiry
+from .jit import entry, kernel, runtime_int, spliced
+from .ridge import Ridge
+from .transform import Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
+from .workspace import laid_out
 
 _PRICE_TOLERANCE = 4e-9  # Of the largest flow, on the vertical line. It leaves room within 1e-8.
 _DELIVERY_TOLERANCE = 1e-8  # Of a probability, on the vertical line.
@@ -100,45 +99,12 @@ def _delivery(
     return probability
 
 
-@allocating
-def _workspace(
-    factors: Numbers, pieces: Numbers, callback: int, start: float, size: int, profile_size: int
-) -> tuple[Transform, Terms, Ridge]:
-    frame = np.zeros(1, FRAME)
-    frame[0].start, frame[0].callback = start, callback
-    count, width = len(factors), size + POINTS + 2 * len(factors)
-    amounts, norms, poles = np.empty(width), np.empty(width), np.empty(width)
-    means, ratios, shifts = np.empty(width), np.empty(width), np.empty(width)
-    values, points, payoff = np.empty(width), np.empty(width), np.empty(POINTS)
-    levels, signs, balance = np.empty(width), np.empty(width), np.zeros(1)
-    loadings, ridge_loadings = np.empty((count, width)), np.empty((count, width))
-    positions = np.empty((count, width))
-    u, weights = np.empty(BLOCK * width, np.complex128), np.empty(BLOCK * width, np.complex128)
-    z, logs = np.empty(BLOCK * width, np.complex128), np.empty(BLOCK * width, np.complex128)
-    integrand = np.empty(MOST_NODES, np.complex128)
-    return (
-        Transform(frame, factors.copy(), pieces.copy(), u, weights, np.empty(profile_size)),
-        Terms(np.zeros(1, PROBLEM), amounts, loadings, norms, poles, z, logs, integrand),
-        Ridge(
-            ridge_loadings,
-            means,
-            ratios,
-            shifts,
-            balance,
-            values,
-            points,
-            positions,
-            payoff,
-            levels,
-            signs,
-        ),
-    )
-
-
 @entry
 def price_options(
-    factors: Numbers,
-    pieces: Numbers,
+    factors: Floats,
+    pieces: Floats,
+    rows: Floats,
+    numbers: Numbers,
     callback: int,
     two_sided: TwoSided,
     start: float,
@@ -152,18 +118,16 @@ def price_options(
     intrinsic: bool,
     rough: bool,
     deliveries: Floats,
-) -> Floats:
-    """Each option's time value, plus its intrinsic value if asked. NaN marks a failure.
+    prices: Floats,
+) -> None:
+    """Set `prices` to each option's time value, plus its intrinsic value if asked, or to NaN.
 
     Unless `deliveries` is empty, it is filled with each flow's probability of delivery.
     """
-    most = runtime_int(0)
-    for size in sizes:
-        most = max(most, size)
-    transform, terms, ridge = _workspace(factors, pieces, callback, start, most, profiles.shape[1])
+    transform, terms, ridge = laid_out(factors, pieces, rows, numbers, profiles.shape[1])
     frame = transform.frame[0]
-    frame.rough = rough
-    prices, first, profiled = np.empty(len(sizes)), runtime_int(0), runtime_int(0)
+    frame.start, frame.callback, frame.rough = start, callback, rough
+    first, profiled = runtime_int(0), runtime_int(0)
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
         for i in range(first, last):
@@ -190,13 +154,14 @@ def price_options(
                 _load(transform, terms, values[i : i + 1], times, ibor[i : i + 1], i)
                 deliveries[i] = _delivery(transform, terms, ridge, found, two_sided)
         first = last
-    return prices
 
 
 @entry
 def law_at(
-    factors: Numbers,
-    pieces: Numbers,
+    factors: Floats,
+    pieces: Floats,
+    rows: Floats,
+    numbers: Numbers,
     callback: int,
     two_sided: TwoSided,
     start: float,
@@ -204,9 +169,11 @@ def law_at(
     levels: Floats,
     density: bool,
     tolerance: float,
-) -> Floats:
-    """The distribution function or density of Y = Σ ibor_weight·X(end), at each level."""
-    transform, terms, _ = _workspace(factors, pieces, callback, start, len(factors), len(factors))
+    values: Floats,
+) -> None:
+    """Set `values` to the distribution function or density of Y = Σ ibor_weight·X(end)."""
+    transform, terms, _ = laid_out(factors, pieces, rows, numbers, runtime_int(0))
+    transform.frame[0].start, transform.frame[0].callback = start, callback
     set_expiry(transform, end, end, end)
     for factor in transform.factors:
         factor.direction = factor.ibor_weight
@@ -216,8 +183,6 @@ def law_at(
     problem.tolerance = tolerance * (
         _DENSITY_SLACK / math.sqrt(problem.variance) if density else 1.0
     )
-    values = np.empty(len(levels))
     for j in range(len(levels)):
         lower, value = _tail(transform, terms, levels[j], two_sided)
         values[j] = value if lower or density else 1.0 + value
-    return values

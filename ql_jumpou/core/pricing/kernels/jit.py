@@ -13,8 +13,9 @@ from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # No fastmath: with it, freshly compiled and cached kernels differ in the last digit.
-_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL = {"_nrt": False, "no_cpython_wrapper": True, **_COMMON}
+# No runtime: a kernel cannot allocate, which frees it of reference counting.
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_INTERNAL = {"no_cpython_wrapper": True, **_COMMON}
 
 
 def _digest_of_all_kernels() -> str:
@@ -47,13 +48,8 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def allocating(function: _Function) -> _Function:
-    """A kernel that only kernels call, and that may create arrays."""
-    return cast(_Function, numba.njit(**_INTERNAL | {"_nrt": True})(function))
-
-
 def kernel(function: _Function) -> _Function:
-    """A kernel that only kernels call. It cannot allocate, which frees it of reference counting."""
+    """A kernel that only kernels call."""
     return cast(_Function, numba.njit(**_INTERNAL)(function))
 
 
