@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..factor import Factor
 from ..laws import accumulation
 from .parameters import Factors, Parameters
 from .search import Fit
+from .starts import IDLE_SHARE, smaller_share
 
 _LARGE_ERROR = 0.15  # Of the quotes' level. Hull-White misses a real smile by under a tenth.
-_IDLE_SHARE = 1e-3  # Of the variance. Less moves a volatility of 100 bp by under 0.05 bp.
 _MANY_JUMPS = 500.0  # The skewness of so many jumps is below 0.1.
 _LONGEST_TRADE = 60.0  # Years
 _SAME_EXPIRY = 1.25  # Expiries within this ratio count as one smile.
@@ -92,12 +91,12 @@ def _on_factors(factors: Factors, quotes: Quotes) -> Iterator[str]:
     shares = (variances / variances.sum(axis=0)).max(axis=1)
     for k, (factor, share) in enumerate(zip(factors, shares, strict=True)):
         jumps = min(float(side.steps.integral(0.0, expiries.min())) for side in factor.sides)
-        if share < _IDLE_SHARE:
+        if share < IDLE_SHARE:
             yield (
-                f"Factor {k} is idle: it makes under {_IDLE_SHARE:.1%} of any quote's variance, so "
+                f"Factor {k} is idle: it makes under {IDLE_SHARE:.1%} of any quote's variance, so "
                 "its parameters mean nothing. Calibrate with one factor fewer."
             )
-        elif (share := _smaller_share(factor)) < _IDLE_SHARE:
+        elif (share := smaller_share(factor)) < IDLE_SHARE:
             yield (
                 f"One direction of factor {k} is idle: it makes {share:.2%} of the factor's "
                 "variance, so its parameters mean nothing. Hold them fixed, or use a simpler model."
@@ -109,9 +108,3 @@ def _on_factors(factors: Factors, quotes: Quotes) -> Iterator[str]:
                 "expiry, so only its volatility means anything, and its floor does not. For "
                 f"parameters that describe jumps, {remedy}bound its intensity."
             )
-
-
-def _smaller_share(factor: Factor) -> float:
-    """The share of the factor's variance that its quieter direction makes at its busiest."""
-    variances = [max(steps.values) * law.moment(2) for _, steps, law in factor.sides]
-    return min(variances) / sum(variances)

@@ -17,7 +17,7 @@ from .corrected import minimise_corrected
 from .parameters import Factors, Parameters
 from .places import best_order, in_the_form_of, interchangeable
 from .stage import Detail, Point, Problem, Stage
-from .starts import made_safe, starts
+from .starts import made_safe, revived, starts
 
 # Basis points of error for each basis point by which the floor is too low
 _LIGHT_PENALTY, _STRICT_PENALTY = 0.1, 1.0
@@ -83,6 +83,8 @@ def _from_typical_models(problem: Problem, parameters: Parameters) -> Fit:
     if any(side.steps.times for factor in parameters.template for side in factor.sides):
         stage = Stage(problem, parameters, Detail.STEPS, _STRICT_PENALTY)
         points = [stage.minimise(point.x, *_ROUGH) for point in sorted(points, key=_cost)[:2]]
+    if (again := revived(parameters, min(points, key=_cost).x)) is not None:
+        points.append(stage.minimise(made_safe(problem, parameters, again), *_ROUGH))
     # Lifting the floor the last bit can change which of two close minima is the better.
     finalists = sorted(points, key=_cost)[: 5 if constrained else 1]
     fits = [_refined(problem, parameters, point.x, _FINAL) for point in finalists]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
+from ..factor import Factor
 from .parameters import Parameters
 from .places import interchangeable
 from .stage import Problem, Stage
@@ -47,7 +48,11 @@ _NEAR_THE_FLOOR: Layout = [
     (reversion, n) for reversion in (0.03, 0.07, 0.12, 0.18, 0.3) for n in (0.25, 0.4, 0.6)
 ]
 _IDLE = (3.0, 0.01)
-_SHAPE = 2.0
+_SHAPE = (
+    2.0  # The shape with which a law that has one starts: a little more regular than exponential.
+)
+IDLE_SHARE = 1e-3  # Of the variance. Less moves a volatility of 100 bp by under 0.05 bp.
+_REVIVED_INTENSITY = 3.0  # Jumps of this frequency are large enough to bend a smile.
 
 
 def _layouts(problem: Problem, parameters: Parameters) -> list[Layout]:
@@ -102,3 +107,26 @@ def made_safe(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
             x[parameters.of("intensity", k, 1)] += 0.8
             x = parameters.clipped(x)
     return x
+
+
+def smaller_share(factor: Factor) -> float:
+    """The share of the factor's variance that its quieter direction makes at its busiest."""
+    variances = [max(steps.values) * law.moment(2) for _, steps, law in factor.sides]
+    return min(variances) / sum(variances)
+
+
+def revived(parameters: Parameters, x: Floats) -> Floats | None:
+    """Where a factor has an idle direction, share its variance equally between the two again.
+
+    The error does not depend on an idle direction's parameters, so no local search wakes it.
+    """
+    factors, values = parameters.factors(x), parameters.values(x)
+    idle = [k for k, factor in enumerate(factors) if smaller_share(factor) < IDLE_SHARE]
+    for k in idle:
+        sides = factors[k].sides
+        variance = sum(np.mean(steps.values) * law.moment(2) for _, steps, law in sides)
+        for side, (_, _, law) in enumerate(sides):
+            ratio = math.sqrt(variance / (len(sides) * _REVIVED_INTENSITY * law.moment(2)))
+            values[parameters.of("intensity", k, side)] = _REVIVED_INTENSITY
+            values[parameters.of("mean", k, side)] = law.moment(1) * ratio
+    return parameters.clipped(parameters.coordinates(values)) if idle else None
