@@ -34,9 +34,13 @@ class Valuer:
         return self._context.current()
 
     def pricer(self) -> Pricer:
+        """It knows no curve, so it is kept for as long as the factors stay the same."""
         version = self.watch.signal.version
         if version != self._version:
-            self._pricer, self._version = Pricer(self._dynamics(), self._settings), version
+            dynamics = self._dynamics()
+            if self._version < 0 or dynamics is not self._pricer.dynamics:
+                self._pricer: Pricer = Pricer(dynamics, self._settings)
+            self._version = version
         return self._pricer
 
 

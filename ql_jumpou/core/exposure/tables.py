@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates, spline_filter
 
 from ..checks import Floats
-from ..pricing.exercise import AnyDynamics, StateFunction
+from ..pricing.exercise import AnyDynamics, StateFunction, last_is_steeper
 from ..pricing.grids import Axis, positive_part
 from ..pricing.induction import on_checked_lattice
 from ..pricing.lattice import Lattice
@@ -87,10 +87,10 @@ class Tabulation(NamedTuple):
                 found.waiting[dates[j]] = Table.of(values, axes, limits)
             else:
                 payoff, sign = self.payoffs[option], self.signs[option]
-                gain, slopes = payoff.on_grid(axes), payoff.slopes(axes)
+                gain = payoff.on_grid(axes)
                 if self.exclusive:
                     gain = gain - sign * values
                     found.gains.insert(0, Table.of(gain, axes))
-                values = values + sign * positive_part(gain, slopes[-1] >= slopes[0])
+                values = values + sign * positive_part(gain, last_is_steeper(payoff, axes))
             values = lattice.backward(j, values)
         return found, abs(values.item() - self.price) / self.notional / _LOOSER

@@ -6,7 +6,6 @@ measure. That serves jumps and the Gaussian models alike.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +13,13 @@ import numpy as np
 from ..checks import ConvergenceError, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
+from ..recent import keeping_recent
 from ..simulation import increment
 from .exercise import (
     Affine,
     AnyDynamics,
     exercise_values,
+    last_is_steeper,
     on_own_grids,
     require_finite,
     weighted_factors,
@@ -94,8 +95,7 @@ class RateFunction(NamedTuple):
                 if axes is None:
                     payoff = payoff + sign * np.maximum(gain, 0.0)
                 else:
-                    slopes = self.slopes(axes)
-                    payoff = payoff + sign * positive_part(gain, slopes[-1] >= slopes[0])
+                    payoff = payoff + sign * positive_part(gain, last_is_steeper(self, axes))
         return payoff
 
 
@@ -145,21 +145,18 @@ def claim_values(
     return values, None
 
 
-@lru_cache(maxsize=4)
+@keeping_recent
 def _laws(
     dynamics: AnyDynamics,
-    dates: tuple[float, ...],
-    horizons: tuple[float, ...],
+    times: Floats,
+    horizons: Floats,
     points: int,
     blurred_too: bool,
 ) -> tuple[list[Grids], list[Floats], list[Floats]]:
-    """Each factor's grids, its masses on them, and those at half the resolution.
-
-    No curve enters them, so they serve again after a quote moves.
-    """
-    times, grids, sharp, blurred = np.array(dates), [], [], []
+    """Each factor's grids, its masses on them, and those at half the resolution."""
+    grids, sharp, blurred = [], [], []
     for factor, weight, _ in weighted_factors(dynamics):
-        grids.append(make_grids(factor, weight, times, np.array(horizons), points, _LOG_ODDS))
+        grids.append(make_grids(factor, weight, times, horizons, points, _LOG_ODDS))
         atoms, spectra = transition_laws(factor, weight, 0 * times, times, grids[-1])
         sharp.append(masses_from_today(atoms, spectra, grids[-1]))
         if blurred_too:
@@ -182,7 +179,7 @@ def _on_grids(
     two_sided = any(factor.two_sided for factor, _, _ in weighted_factors(dynamics))
     values, errors = np.empty((2, len(functions)))
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        grids, sharp, blurred = _laws(dynamics, tuple(times), tuple(horizons), points, two_sided)
+        grids, sharp, blurred = _laws(dynamics, times, horizons, points, two_sided)
 
         def mean(on_grid: Floats, masses: list[Floats], j: int) -> float:
             for rows in reversed(masses):

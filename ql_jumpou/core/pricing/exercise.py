@@ -3,22 +3,24 @@
 Values are in today's money, and a factor's state is its jump part, X(t) − x·e^(−λt).
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..checks import Floats
+from ..checks import Flags, Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
+from ..recent import keeping_recent
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis, Grids
-from .payoffs import Options
+from .payoffs import NO_FLOWS, Flows, Options
 
 AnyDynamics = Dynamics | Gaussian
 _BLOCK, _FEW_POWERS = 32, 2500  # Fewer exponentials than the second are quicker taken one by one.
+_DATES_AT_ONCE = 12  # More would spend time and memory on padding the later dates' shorter sums.
+_SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
 _CHUNK = 4096  # Paths whose terms are evaluated at once, which keeps them in the cache.
 
 
@@ -80,18 +82,29 @@ def on_own_grids(functions: Sequence[Affine], grids: list[Grids]) -> Iterable[Fl
     """`on_grid` of each function on its own row of the grids. One factor takes all at once."""
     if len(grids) == 2:
         return (f.on_grid([rows.axis(j) for rows in grids]) for j, f in enumerate(functions))
-    sizes = np.array([len(function.amounts) for function in functions])
-    amounts, loadings, norms = table = np.zeros((3, len(sizes), 1, sizes.max()))
-    table[:, np.arange(sizes.max()) < sizes[:, None, None]] = [
-        np.concatenate(column, axis=None) for column in zip(*functions, strict=True)
-    ]
-    states, spacings, _ = grids[0]
-    block = math.isqrt(states.shape[1])
-    coarse = np.hstack([states[:, :1], states[:, 1::block]])[..., None]
-    coarse = amounts * np.exp(-loadings * coarse - norms)
-    fine = np.exp(-loadings.swapaxes(1, 2) * spacings[:, None, None] * np.arange(block))
-    rest = (coarse[:, 1:] @ fine).reshape(len(sizes), -1)[:, : states.shape[1] - 1]
-    return np.column_stack([coarse[:, 0].sum(axis=1), rest])
+    amounts, loadings, norms = (
+        np.concatenate(part, axis=-1) for part in zip(*functions, strict=True)
+    )
+    (states, spacings, _), sizes = grids[0], tuple(len(f.amounts) for f in functions)
+    starts = np.hstack([states[:, :1], states[:, 1::_BLOCK]])
+    present, coarse, fine = _powers(sizes, loadings[0], norms[0], starts, spacings)
+    padded = np.zeros(present.shape)
+    padded[present] = amounts
+    blocks: Floats = (coarse * padded[:, None]) @ fine
+    blocks[:, 0, -1] = blocks[:, 0, 0]  # The state without jumps now lies just before the others.
+    return blocks.reshape(len(sizes), -1)[:, _BLOCK - 1 : _BLOCK - 1 + states.shape[1]]
+
+
+@keeping_recent
+def _powers(
+    sizes: tuple[int, ...], loadings: Floats, norms: Floats, starts: Floats, spacings: Floats
+) -> tuple[Flags, Floats, Floats]:
+    """Which terms each date has, their values where each block starts, and their growth in it."""
+    present = np.arange(max(sizes)) < np.array(sizes)[:, None]
+    slopes, levels = np.zeros((2, *present.shape))
+    slopes[present], levels[present] = loadings, norms
+    coarse = np.exp(-slopes[:, None] * starts[..., None] - levels[:, None])
+    return present, coarse, np.exp(-(slopes * spacings[:, None])[..., None] * np.arange(_BLOCK))
 
 
 class StateFunction(Protocol):
@@ -100,6 +113,26 @@ class StateFunction(Protocol):
     def on_grid(self, axes: list[Axis]) -> Floats: ...
     def on_paths(self, states: Floats) -> Floats: ...
     def slopes(self, axes: list[Axis]) -> Floats: ...
+
+
+def last_is_steeper(payoff: StateFunction, axes: list[Axis]) -> bool:
+    """Whether the payoff changes at least as much along the last axis as along the first."""
+    if len(axes) == 1:
+        return True
+    first, last = payoff.slopes(axes)
+    return bool(last >= first)
+
+
+def last_to_first(payoffs: Sequence[StateFunction], grids: list[Grids]) -> Iterator[Floats]:
+    """`on_grid` of each payoff on its own row of the grids, in the order of backward induction."""
+    for end in range(len(payoffs), 0, -_DATES_AT_ONCE):
+        dates = range(max(end - _DATES_AT_ONCE, 0), end)
+        sums = [payoff for j in dates if isinstance(payoff := payoffs[j], Affine)]
+        if len(grids) == 1 and len(sums) == len(dates):
+            rows = Grids(*(column[dates.start : end] for column in grids[0]))
+            yield from list(on_own_grids(sums, [rows]))[::-1]
+        else:
+            yield from (payoffs[j].on_grid([g.axis(j) for g in grids]) for j in reversed(dates))
 
 
 def require_finite(dynamics: AnyDynamics, options: Options) -> None:
@@ -125,22 +158,36 @@ def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
 
 def exercise_values(dynamics: AnyDynamics, options: Options, merged: bool = True) -> list[Affine]:
     """The value of each option's flows at its expiry. Neighbours that move together are merged."""
-    flows = options.flows
-    owners = np.repeat(np.arange(len(options.sizes)), options.sizes)
-    times = options.expiries[owners]
-    rates = weighted_factors(dynamics)
+    values, times, ibor = options.flows
+    firsts, runs = _terms(dynamics, times, ibor, options.sizes, options.expiries, merged)
+    amounts = np.add.reduceat(values, firsts)
+    return [Affine(amounts[run], loadings, norms) for run, loadings, norms in runs]
+
+
+@keeping_recent
+def _terms(
+    dynamics: AnyDynamics,
+    dates: Floats,
+    ibor: Flags,
+    sizes: Integers,
+    expiries: Floats,
+    merged: bool,
+) -> tuple[Integers, list[tuple[slice, Floats, Floats]]]:
+    """Each term's first flow. Then for each option its run of terms, their loadings and norms."""
+    flows, owners = Flows(NO_FLOWS.values, dates, ibor), np.repeat(np.arange(len(sizes)), sizes)
+    times, rates = expiries[owners], weighted_factors(dynamics)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
     if isinstance(dynamics, Gaussian):
         loadings = dynamics.on_independent_factors(loadings, times)
     distinct = np.ones(len(times), dtype=bool)
     if merged:
-        distinct[1:] = (np.diff(owners) > 0) | (np.abs(np.diff(loadings)) > 1e-13).any(axis=0)
-    amounts = np.add.reduceat(flows.values, np.flatnonzero(distinct))
+        differs = (np.abs(np.diff(loadings)) > _SAME_LOADING).any(axis=0)
+        distinct[1:] = (np.diff(owners) > 0) | differs
     loadings = loadings[:, distinct]
     norms = log_norms(dynamics, times[distinct], loadings)
-    edges = np.searchsorted(owners[distinct], np.arange(len(options.sizes) + 1))
+    edges = np.searchsorted(owners[distinct], np.arange(len(sizes) + 1)).tolist()
     runs = map(slice, edges[:-1], edges[1:])
-    return [Affine(amounts[run], loadings[:, run], norms[:, run]) for run in runs]
+    return np.flatnonzero(distinct), [(run, loadings[:, run], norms[:, run]) for run in runs]
 
 
 def bonds_to(

@@ -6,7 +6,7 @@ a payoff's kink.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -107,6 +107,11 @@ def masses_from_today(atoms: Floats, spectra: Numbers, grids: Grids) -> Floats:
 
 
 _Cells = tuple[Integers, ...]
+_Share = TypeVar("_Share", float, Floats)
+
+
+def _half_bernoulli(share: _Share) -> _Share:
+    return (share * (share - 1) + 1 / 6) / 2
 
 
 def _kinks(gain: Floats) -> tuple[_Cells, _Cells, Floats, Floats, Floats]:
@@ -120,24 +125,33 @@ def _kinks(gain: Floats) -> tuple[_Cells, _Cells, Floats, Floats, Floats]:
     right = (*left[:-1], left[-1] + 1)
     rise = gain[right] - gain[left]
     share = -gain[left] / rise
-    return left, right, rise, share, (share * (share - 1) + 1 / 6) / 2
+    return left, right, rise, share, _half_bernoulli(share)
 
 
-def _lines(last_is_steeper: bool, *grids: Floats) -> Iterator[list[Floats]]:
+def _lines(along_last: bool, *grids: Floats) -> Iterator[list[Floats]]:
     """Views of the grids' lines along which a kink is corrected for."""
-    turned = [grid if last_is_steeper else grid.T for grid in grids]
+    turned = [grid if along_last else grid.T for grid in grids]
     yield [grid[..., 1:] for grid in turned]
     if grids[0].ndim == 2:  # Where the steeper factor has not jumped, only the other one varies.
         yield [grid[1:, 0] for grid in turned]
 
 
-def positive_part(gain: Floats, last_is_steeper: bool) -> Floats:
+def positive_part(gain: Floats, along_last: bool) -> Floats:
     """max(gain, 0) on a grid of one or two factors, adjusted to integrate well across its kink.
 
     The adjustment is what the Euler-Maclaurin formula says that a plain sum misses.
     """
     result = np.maximum(gain, 0.0)
-    for out, line in _lines(last_is_steeper, result, gain):
+    if gain.ndim == 1:  # A line has a kink or two, for which plain numbers are quicker than arrays.
+        positive = gain[1:] > 0
+        for left in (positive[:-1] != positive[1:]).nonzero()[0].tolist():
+            before, after = gain[left + 1 : left + 3].tolist()
+            share = before / (before - after)
+            missed = abs(after - before) * _half_bernoulli(share)
+            result[left + 1] += missed * (1 - share)
+            result[left + 2] += missed * share
+        return result
+    for out, line in _lines(along_last, result, gain):
         left, right, rise, share, bernoulli = _kinks(line)
         missed = np.abs(rise) * bernoulli
         out[left] += missed * (1 - share)
@@ -145,10 +159,10 @@ def positive_part(gain: Floats, last_is_steeper: bool) -> Floats:
     return result
 
 
-def positive_part_gradient(gain: Floats, masses: Floats, last_is_steeper: bool) -> Floats:
+def positive_part_gradient(gain: Floats, masses: Floats, along_last: bool) -> Floats:
     """The derivative of Σ masses·positive_part(gain) in the gain at each point."""
     result = masses * (gain > 0)
-    for out, line, weights in _lines(last_is_steeper, result, gain, masses):
+    for out, line, weights in _lines(along_last, result, gain, masses):
         left, right, rise, share, bernoulli = _kinks(line)
         slope = weights[right] - weights[left]
         mass = weights[left] + share * slope

@@ -9,7 +9,16 @@ import numpy as np
 
 from ..blas import on_one_thread
 from ..checks import ConvergenceError, Floats
-from .exercise import Affine, AnyDynamics, StateFunction, Valuation, exercise_values, flow_values
+from .exercise import (
+    Affine,
+    AnyDynamics,
+    StateFunction,
+    Valuation,
+    exercise_values,
+    flow_values,
+    last_is_steeper,
+    last_to_first,
+)
 from .grids import positive_part, positive_part_gradient
 from .lattice import LOG_ODDS, Lattice, lattice_for
 from .payoffs import Options
@@ -103,12 +112,12 @@ def _induce(
     lattice: Lattice,
 ) -> tuple[Valuation, float]:
     values, shares, gains = lattice.zeros(), [], []
-    for j in reversed(range(len(signs))):
-        axes = lattice.axes(j)
-        gain, slopes = signs[j] * (payoffs[j].on_grid(axes) - values), payoffs[j].slopes(axes)
-        values += signs[j] * positive_part(gain, slopes[-1] >= slopes[0])
+    exercises = last_to_first(payoffs, lattice.grids)
+    for (j, sign), exercise in zip(reversed([*enumerate(signs.tolist())]), exercises, strict=True):
+        gain, along_last = sign * (exercise - values), last_is_steeper(payoffs[j], lattice.axes(j))
+        values += sign * positive_part(gain, along_last)
         if flows is not None:
-            gains.append((gain, slopes[-1] >= slopes[0]))
+            gains.append((gain, along_last))
         if probabilities:
             shares.append(_exercised_share(gain).astype(np.float32))
         first_values, values = values, lattice.backward(j, values)
@@ -130,9 +139,9 @@ def _induce(
 def _gradient(lattice: Lattice, gains: list[tuple[Floats, bool]], flows: list[Affine]) -> Floats:
     """Carry state prices forward, and value each flow on the part of them that exercises."""
     masses, found = np.ones((1,) * gains[0][0].ndim), []
-    for j, (gain, last_is_steeper) in enumerate(gains):
+    for j, (gain, along_last) in enumerate(gains):
         masses = lattice.forward(j, masses, discounted=True)
-        exercising = positive_part_gradient(gain, masses, last_is_steeper)
+        exercising = positive_part_gradient(gain, masses, along_last)
         found.append(flows[j].weighted_terms(lattice.axes(j), exercising))
         masses = masses - exercising
     return np.concatenate(found)

@@ -5,13 +5,12 @@ cubic interpolation for the decay. The factors are independent, so a step is one
 along each axis.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..checks import Floats
 from ..memory import require_memory
+from ..recent import keeping_recent
 from .exercise import AnyDynamics, bonds_to, step_discounts, weighted_factors
 from .grids import (
     MARGIN,
@@ -51,8 +50,8 @@ class _Steps:
         t = position - cell
         self._cells = (cell.astype(np.intp)[:, None] + np.arange(-1, 3)[:, None]) % size
         self._weights = _CUBIC @ np.stack([np.ones_like(t), t, t * t, t * t * t], axis=1)
-        self._damped = np.ones((len(times), 1))
-        if grids.dampings.any():
+        self._damped, self._damps = np.ones((len(times), 1)), bool(grids.dampings.any())
+        if self._damps:
             dampings, middles = grids.dampings[:, None], grids.states[:, size // 2, None]
             self._damped = np.exp(dampings * (grids.states[:, 1:] - middles))
             self._weights *= np.exp(-dampings[1:] * (decayed - middles[1:]))[:, None]
@@ -81,8 +80,10 @@ class _Steps:
         if values.ndim == 2 and len(values) < _MOST_IN_A_MATRIX:
             return values @ self._matrix(j).T
         atom, cells, weights = self._atoms[j], self._cells[j - 1], self._weights[j - 1]
-        grid = values[..., 1:] * self._damped[j]
-        jumped = np.fft.irfft(np.fft.rfft(grid) * self._spectra[j], self._grids.points)
+        grid = values[..., 1:] * self._damped[j] if self._damps else values[..., 1:]
+        spectrum = np.fft.rfft(grid)
+        spectrum *= self._spectra[j]
+        jumped = np.fft.irfft(spectrum, self._grids.points)
         resting = jumped.take(cells[:, 0], axis=-1) @ weights[:, 0]
         jumped += atom * grid
         expected: Floats = np.einsum("...ij,ij->...j", jumped.take(cells, axis=-1), weights)
@@ -127,7 +128,7 @@ class Lattice:
         self.points = points
         per_point = _GRIDS_IN_USE + len(times) * (_GRIDS_IN_USE if len(self._factors) == 1 else 1)
         require_memory("grid_points", self.points, per_point, len(self._factors))
-        self._grids = [
+        self.grids = [
             make_grids(factor, weight, times, horizon, self.points, log_odds)
             for factor, weight in zip(self._factors, dynamics.weights, strict=True)
         ]
@@ -137,16 +138,16 @@ class Lattice:
         loadings, norms = step_discounts(dynamics, times)
         self._discounts = [
             np.exp(-loadings[k, 1:, None] * grids.states[:-1] - norms[k, 1:, None])
-            for k, grids in enumerate(self._grids)
+            for k, grids in enumerate(self.grids)
         ]
 
     def _steps_under(self, weights: tuple[float, ...]) -> list[_Steps]:
-        factors = zip(self._factors, weights, self._grids, strict=True)
+        factors = zip(self._factors, weights, self.grids, strict=True)
         return [_Steps(factor, weight, self._times, grids) for factor, weight, grids in factors]
 
     def axes(self, j: int) -> list[Axis]:
         """The axis of each factor on date j."""
-        return [grids.axis(j) for grids in self._grids]
+        return [grids.axis(j) for grids in self.grids]
 
     def zeros(self) -> Floats:
         return np.zeros((self.points + 1,) * len(self._factors))
@@ -187,12 +188,12 @@ class Lattice:
         No flow is steeper than that bond, so its error shows what rounding and the FFT's
         wrap-around do where values span many orders of magnitude.
         """
-        damped = [k for k, grids in enumerate(self._grids) if grids.dampings.any()]
+        damped = [k for k, grids in enumerate(self.grids) if grids.dampings.any()]
         if not damped:
             return 0.0
         (loadings, norms), errors = bonds_to(self._dynamics, self._times, self._horizon), []
         for k in damped:
-            bonds = np.exp(-loadings[k, :, None] * self._grids[k].states - norms[k, :, None])
+            bonds = np.exp(-loadings[k, :, None] * self.grids[k].states - norms[k, :, None])
             values = np.zeros(self.points + 1)
             for j in reversed(range(len(bonds))):
                 values = values + bonds[j]
@@ -225,21 +226,16 @@ def lattice_for(
 ) -> tuple[Lattice, float]:
     """A lattice, and its `bond_error`. No curve enters it, so it serves after a quote moves."""
     small = len(times) * (points or _ONE_FACTOR_POINTS) <= _MOST_KEPT
-    build = _built if small else _built.__wrapped__
-    return build(dynamics, tuple(times.tolist()), float(horizon), points, log_odds)
+    return (_kept if small else _built)(dynamics, times, float(horizon), points, log_odds)
 
 
-@lru_cache(maxsize=4)
 def _built(
-    dynamics: AnyDynamics,
-    dates: tuple[float, ...],
-    horizon: float,
-    points: int | None,
-    log_odds: float,
+    dynamics: AnyDynamics, times: Floats, horizon: float, points: int | None, log_odds: float
 ) -> tuple[Lattice, float]:
-    times = np.array(dates)
     with np.errstate(over="ignore", invalid="ignore"):
-        lattice = Lattice(
-            dynamics, times, horizon, points or default_points(dynamics, times), log_odds
-        )
+        size = points or default_points(dynamics, times)
+        lattice = Lattice(dynamics, times.copy(), horizon, size, log_odds)
         return lattice, lattice.bond_error()
+
+
+_kept = keeping_recent(_built)
