@@ -15,8 +15,9 @@ from ..adapters.native import TRADE_ERRORS
 from ..adapters.readers.trades import Trade
 from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
+from ..core.pricing.jobs import price_jobs
 from ..core.pricing.payoffs import Payoff, joined
-from ..core.pricing.pricer import Pricer, price_jobs
+from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import joined_quoting
 from .messages import in_plain_words
 from .positions import Instruments, Position, Progress, Stages

@@ -1,15 +1,13 @@
-"""From payoffs to numbers: the choice of method, and the spread of work over an executor."""
+"""From payoffs to numbers: the choice of method."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
-from ..tasks import in_order
 from .claims import claim_values, rate_functions
 from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
 from .fourier import Fourier
@@ -20,8 +18,6 @@ from .payoffs import Claims, Options, Payoff, group_sums, joined
 
 Outcome = Valuation | Exception
 """A trade's value, or the reason why it has none."""
-_TASK_SIZE = 2000  # European options in one task: enough to be worth sending to another process.
-_BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so many Europeans.
 _NUDGE = 1e-7  # Of a flow: far below a rate's deviation over a day, and far above rounding.
 _SLACK = 1e-3  # Of the largest flow: more than the coarsest grid allowed is off by.
 
@@ -251,38 +247,3 @@ class Pricer:
             return found
         # The best European is a lower bound, and is more accurate where the two nearly meet.
         return found._replace(value=float(signs[0] * max(signs[0] * found.value, europeans.max())))
-
-
-def price_jobs(
-    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]],
-    executor: Executor | None,
-    progress: Callable[[int, int], None] | None = None,
-    gradients: bool = False,
-) -> list[list[Outcome]]:
-    """The outcomes of each job. A price does not depend on its batch, so nor on the executor.
-
-    `progress` is told how many payoffs are done, as a share of one job's.
-    """
-    tasks = [(k, p, task) for k, (p, payoffs) in enumerate(jobs) for task in _tasks(payoffs)]
-    results: list[list[Outcome]] = [[] for _ in jobs]
-    done = in_order(
-        executor, [partial(pricer.outcomes, task, gradients) for _, pricer, task in tasks]
-    )
-    for (k, _, _), outcomes in zip(tasks, done, strict=True):
-        results[k] += outcomes
-        if progress:
-            progress(sum(map(len, results)) // len(jobs), len(jobs[0][1]))
-    return results
-
-
-def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
-    """Consecutive runs of about equal work."""
-    tasks: list[list[Payoff]] = []
-    room = 0
-    for payoff in payoffs:
-        if room <= 0:
-            tasks.append([])
-            room = _TASK_SIZE
-        tasks[-1].append(payoff)
-        room -= _BERMUDAN_SIZE if payoff.exclusive or payoff.claims else 1
-    return tasks

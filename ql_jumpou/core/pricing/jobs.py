@@ -1,0 +1,47 @@
+"""Many payoffs under several pricers, in tasks that an executor can share out."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+from ..tasks import in_order
+from .payoffs import Payoff
+from .pricer import Outcome, Pricer
+
+_TASK_SIZE = 2000  # European options in one task: enough to be worth sending to another process.
+_BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so many Europeans.
+
+
+def price_jobs(
+    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]],
+    executor: Executor | None,
+    progress: Callable[[int, int], None] | None = None,
+    gradients: bool = False,
+) -> list[list[Outcome]]:
+    """The outcomes of each job. A price does not depend on its batch, so nor on the executor.
+
+    `progress` is told how many payoffs are done, as a share of one job's.
+    """
+    tasks = [(k, p, task) for k, (p, payoffs) in enumerate(jobs) for task in _tasks(payoffs)]
+    results: list[list[Outcome]] = [[] for _ in jobs]
+    done = in_order(
+        executor, [partial(pricer.outcomes, task, gradients) for _, pricer, task in tasks]
+    )
+    for (k, _, _), outcomes in zip(tasks, done, strict=True):
+        results[k] += outcomes
+        if progress:
+            progress(sum(map(len, results)) // len(jobs), len(jobs[0][1]))
+    return results
+
+
+def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
+    """Consecutive runs of about equal work."""
+    tasks: list[list[Payoff]] = []
+    room = 0
+    for payoff in payoffs:
+        if room <= 0:
+            tasks.append([])
+            room = _TASK_SIZE
+        tasks[-1].append(payoff)
+        room -= _BERMUDAN_SIZE if payoff.exclusive or payoff.claims else 1
+    return tasks
