@@ -121,7 +121,8 @@ def _kinks(gain: Floats) -> tuple[_Cells, _Cells, Floats, Floats, Floats]:
     way at which it is zero, and half the second Bernoulli polynomial of that share.
     """
     positive = gain > 0
-    left = np.nonzero(positive[..., :-1] != positive[..., 1:])
+    changes = positive[..., :-1] != positive[..., 1:]
+    left = np.unravel_index(np.flatnonzero(changes), changes.shape)  # It is quicker than `nonzero`.
     right = (*left[:-1], left[-1] + 1)
     rise = gain[right] - gain[left]
     share = -gain[left] / rise

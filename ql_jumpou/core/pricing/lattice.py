@@ -29,6 +29,7 @@ _ONE_FACTOR_POINTS = 2048  # Fewer can move a Bermudan's price by over 1e-9 of i
 _TWO_FACTOR_POINTS, _POINTS_PER_DEVIATION = (160, 192, 256, 320), 4.5
 _MOST_IN_A_MATRIX = 400  # With two factors and fewer points, a matrix product beats the FFT.
 _MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
+_MOST_KEPT_IN_MATRICES = 1_000_000  # Numbers for each factor: 16 MB in a lattice.
 LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
 _GRIDS_IN_USE = 24  # A step holds about so many arrays of the grid's size at once.
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
@@ -61,24 +62,25 @@ class _Steps:
         first = Grids(*(rows[:1] for rows in self._grids))
         return np.asarray(masses_from_today(self._atoms[:1], spectrum, first)[0])
 
-    def _matrix(self, j: int) -> Floats:
-        """The whole step as [earlier state, later state]."""
+    def matrix(self, j: int) -> Floats:
+        """The whole step to a later date than the first, as [earlier state, later state]."""
         size, cells, weights = self._grids.points, self._cells[j - 1], self._weights[j - 1]
-        law = np.fft.irfft(self._spectra[j], size)[::-1]
-        # Row p of the convolution holds the law at p − q in column q.
-        rows = sliding_window_view(np.concatenate([law, law]), size)[size - 1 :: -1]
+        # Row p of the convolution holds the law at p − q in column q. So each row of the matrix is
+        # a window on a blend of four shifted copies of the reversed law.
+        law = np.tile(np.fft.irfft(self._spectra[j], size)[::-1], 3)
+        copies = np.array([law[size - shift :][: 2 * size] for shift in range(len(weights))])
+        windows = sliding_window_view(weights.T @ copies, size, axis=1)
         matrix = np.zeros((size + 1, size + 1))
-        matrix[:, 1:] = np.einsum("cij,ci->ij", rows[cells], weights)
+        matrix[:, 1:] = windows[np.arange(size + 1), size - 1 - cells[0]]
         matrix[np.arange(1, size + 1), cells[:, 1:] + 1] += self._atoms[j] * weights[:, 1:]
-        matrix[:, 1:] *= self._damped[j]
+        if self._damps:
+            matrix[:, 1:] *= self._damped[j]
         matrix[0, 0] = self._atoms[j]
         return matrix
 
     def backward(self, j: int, values: Floats) -> Floats:
         if j == 0:
             return np.asarray(values @ self.first)[..., None]
-        if values.ndim == 2 and len(values) < _MOST_IN_A_MATRIX:
-            return values @ self._matrix(j).T
         atom, cells, weights = self._atoms[j], self._cells[j - 1], self._weights[j - 1]
         grid = values[..., 1:] * self._damped[j] if self._damps else values[..., 1:]
         spectrum = np.fft.rfft(grid)
@@ -94,8 +96,6 @@ class _Steps:
         """The transpose of `backward`, which carries probabilities to the later date."""
         if j == 0:
             return masses * self.first
-        if masses.ndim == 2 and masses.shape[1] < _MOST_IN_A_MATRIX:
-            return masses @ self._matrix(j)
         atom, cells, size = self._atoms[j], self._cells[j - 1], self._grids.points
         shares = masses[..., None, :] * self._weights[j - 1]
         lines = size * np.arange(masses.size // (size + 1)).reshape(-1, 1, 1)
@@ -135,6 +135,8 @@ class Lattice:
         self._moving = np.diff(times, prepend=0.0) > 0
         self._steps = self._steps_under(dynamics.weights)
         self._risk_neutral: list[_Steps] = []
+        self._by_matrix = len(self._factors) == 2 and points < _MOST_IN_A_MATRIX
+        self._matrices: dict[int, list[Floats]] = {}
         loadings, norms = step_discounts(dynamics, times)
         self._discounts = [
             np.exp(-loadings[k, 1:, None] * grids.states[:-1] - norms[k, 1:, None])
@@ -156,17 +158,41 @@ class Lattice:
         expected = self._steps[k].backward(j, values)
         return expected * self._discounts[k][j - 1] if j else expected
 
+    def _discounting_matrices(self, j: int) -> list[Floats]:
+        """Each factor's step to date j, with its part of the bond."""
+        if (matrices := self._matrices.get(j)) is None:
+            matrices = [steps.matrix(j) for steps in self._steps]
+            for matrix, discounts in zip(matrices, self._discounts, strict=True):
+                matrix *= discounts[j - 1, :, None]
+            if len(self._matrices) * matrices[0].size < _MOST_KEPT_IN_MATRICES:
+                self._matrices[j] = matrices
+        return matrices
+
     def backward(self, j: int, values: Floats) -> Floats:
         """The value on the date before date j, or today, of these values on date j."""
-        for k in reversed(range(len(self._factors) if self._moving[j] else 0)):
+        if not self._moving[j]:
+            return values
+        if j and self._by_matrix:
+            first, second = self._discounting_matrices(j)
+            return first @ values @ second.T
+        for k in reversed(range(len(self._factors))):
             values = self._back_along(k, j, values).T
         return values
 
     def forward(self, j: int, masses: Floats, discounted: bool) -> Floats:
         """The risk-neutral probabilities on date j, or its state prices, from the date before."""
+        if not self._moving[j]:
+            return masses
         if not (discounted or self._risk_neutral):
             self._risk_neutral = self._steps_under((0.0,) * len(self._factors))
-        for k in reversed(range(len(self._factors) if self._moving[j] else 0)):
+        if j and self._by_matrix:
+            first, second = (
+                self._discounting_matrices(j)
+                if discounted
+                else [steps.matrix(j) for steps in self._risk_neutral]
+            )
+            return first.T @ masses @ second
+        for k in reversed(range(len(self._factors))):
             if discounted and j:
                 masses = masses * self._discounts[k][j - 1]
             masses = (self._steps if discounted else self._risk_neutral)[k].forward(j, masses).T
