@@ -30,6 +30,10 @@ _TWO_FACTOR_POINTS, _POINTS_PER_DEVIATION = (160, 192, 256, 320), 4.5
 _MOST_IN_A_MATRIX = 400  # With two factors and fewer points, a matrix product beats the FFT.
 _MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
 _MOST_KEPT_IN_MATRICES = 1_000_000  # Numbers for each factor: 16 MB in a lattice.
+_FADED = 1e-14  # A wave of the law, or its atom, that is smaller than this is rounding.
+_MOST_WAVES = (
+    0.6  # With a larger share of the waves, two thin matrices cost more than a square one.
+)
 LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
 _GRIDS_IN_USE = 24  # A step holds about so many arrays of the grid's size at once.
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
@@ -62,8 +66,26 @@ class _Steps:
         first = Grids(*(rows[:1] for rows in self._grids))
         return np.asarray(masses_from_today(self._atoms[:1], spectrum, first)[0])
 
-    def matrix(self, j: int) -> Floats:
-        """The whole step to a later date than the first, as [earlier state, later state]."""
+    def matrices(self, j: int) -> list[Floats]:
+        """Their product is the step to a date after the first, as [earlier state, later state]."""
+        sizes = np.abs(self._spectra[j])
+        waves = len(sizes) - int(np.argmax(sizes[::-1] > _FADED * sizes[0]))
+        if self._atoms[j] < _FADED and waves < _MOST_WAVES * len(sizes):
+            return self._thin_matrices(j, waves)
+        return [self._square_matrix(j)]
+
+    def _thin_matrices(self, j: int, waves: int) -> list[Floats]:
+        """A smooth law leaves only the longest waves. One matrix finds them, and one sums them."""
+        size, cells, weights = self._grids.points, self._cells[j - 1], self._weights[j - 1]
+        roots = np.exp(2j * np.pi / size * np.arange(size))
+        phases = roots[np.outer(np.arange(size), np.arange(waves)) % size]
+        finding = np.zeros((2 * waves, size + 1))
+        finding[:, 1:] = phases.view(float).T * self._damped[j]
+        # Each wave but the constant one stands for its mirror image too.
+        moved = phases * (self._spectra[j, :waves] * np.where(np.arange(waves), 2, 1) / size)
+        return [np.einsum("ci,cik->ik", weights, moved.view(float)[cells]), finding]
+
+    def _square_matrix(self, j: int) -> Floats:
         size, cells, weights = self._grids.points, self._cells[j - 1], self._weights[j - 1]
         # Row p of the convolution holds the law at p − q in column q. So each row of the matrix is
         # a window on a blend of four shifted copies of the reversed law.
@@ -136,7 +158,7 @@ class Lattice:
         self._steps = self._steps_under(dynamics.weights)
         self._risk_neutral: list[_Steps] = []
         self._by_matrix = len(self._factors) == 2 and points < _MOST_IN_A_MATRIX
-        self._matrices: dict[int, list[Floats]] = {}
+        self._matrices: dict[int, list[list[Floats]]] = {}
         loadings, norms = step_discounts(dynamics, times)
         self._discounts = [
             np.exp(-loadings[k, 1:, None] * grids.states[:-1] - norms[k, 1:, None])
@@ -158,15 +180,15 @@ class Lattice:
         expected = self._steps[k].backward(j, values)
         return expected * self._discounts[k][j - 1] if j else expected
 
-    def _discounting_matrices(self, j: int) -> list[Floats]:
+    def _discounting_matrices(self, j: int) -> list[list[Floats]]:
         """Each factor's step to date j, with its part of the bond."""
-        if (matrices := self._matrices.get(j)) is None:
-            matrices = [steps.matrix(j) for steps in self._steps]
-            for matrix, discounts in zip(matrices, self._discounts, strict=True):
-                matrix *= discounts[j - 1, :, None]
-            if len(self._matrices) * matrices[0].size < _MOST_KEPT_IN_MATRICES:
-                self._matrices[j] = matrices
-        return matrices
+        if (found := self._matrices.get(j)) is None:
+            found = [steps.matrices(j) for steps in self._steps]
+            for matrices, discounts in zip(found, self._discounts, strict=True):
+                matrices[0] *= discounts[j - 1, :, None]
+            if len(self._matrices) * self.points**2 < _MOST_KEPT_IN_MATRICES:
+                self._matrices[j] = found
+        return found
 
     def backward(self, j: int, values: Floats) -> Floats:
         """The value on the date before date j, or today, of these values on date j."""
@@ -174,7 +196,7 @@ class Lattice:
             return values
         if j and self._by_matrix:
             first, second = self._discounting_matrices(j)
-            return first @ values @ second.T
+            return np.asarray(np.linalg.multi_dot([*first, values, *_transposed(second)]))
         for k in reversed(range(len(self._factors))):
             values = self._back_along(k, j, values).T
         return values
@@ -189,9 +211,9 @@ class Lattice:
             first, second = (
                 self._discounting_matrices(j)
                 if discounted
-                else [steps.matrix(j) for steps in self._risk_neutral]
+                else [steps.matrices(j) for steps in self._risk_neutral]
             )
-            return first.T @ masses @ second
+            return np.asarray(np.linalg.multi_dot([*_transposed(first), masses, *second]))
         for k in reversed(range(len(self._factors))):
             if discounted and j:
                 masses = masses * self._discounts[k][j - 1]
@@ -226,6 +248,10 @@ class Lattice:
                 values = self._back_along(k, j, values) if self._moving[j] else values
             errors.append(values.item() / len(bonds) - 1)  # Each date has added one bond.
         return float(np.abs(errors).max())
+
+
+def _transposed(product: list[Floats]) -> list[Floats]:
+    return [matrix.T for matrix in reversed(product)]
 
 
 def default_points(dynamics: AnyDynamics, times: Floats) -> int:
