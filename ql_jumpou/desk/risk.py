@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ..adapters.native import TRADE_ERRORS
 from ..adapters.native.pointers import address
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
 from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
+from .curve_risk import CurveRisk
 from .positions import Progress
 from .valuation import Book
 
@@ -85,6 +87,7 @@ def sensitivities(
     itemised, columns = book.payoffs(itemised=True), dict[str, Floats]()
     total, bumped = 2 + len(jumps) + len(quotes), dict[frozenset[int], Floats]()
     steps = iter(range(1, total + 1))
+    curve_risk = CurveRisk(book, base.gradients) if base.gradients and quotes else None
 
     def record(headings: Sequence[str], changes: Floats) -> None:
         columns.update(zip(headings, changes, strict=True))
@@ -100,8 +103,7 @@ def sensitivities(
     def after_bumping(raised: Sequence[ql.SimpleQuote]) -> Floats:
         if (key := frozenset(map(address, raised))) not in bumped:
             with _raised(raised, share * BASIS_POINT):
-                after = book.payoffs()
-            bumped[key] = base.changes(base.payoffs, after, len(names)) / share
+                bumped[key] = _after_a_move(base, curve_risk) / share
         return bumped[key]
 
     parallel = (
@@ -119,6 +121,18 @@ def sensitivities(
     for label, quote in quotes.items():
         record([f"{name}_dv01 {label}" for name in names], after_bumping([quote]))
     return columns
+
+
+def _after_a_move(base: Base, curve_risk: CurveRisk | None) -> Floats:
+    """The changes in value on the curves as they now stand, as [pricer, trade]."""
+    covered, quick = list[int](), np.zeros(base.values.shape)
+    if curve_risk is not None:
+        with suppress(*TRADE_ERRORS):  # If a curve fails, each trade on it must give the reason.
+            quick, covered = curve_risk.changes(), curve_risk.covered
+    after = base.book.payoffs(without=set(covered))
+    changes = base.changes(base.payoffs, after, len(base.pricers))
+    changes[:, covered] = quick[:, covered]
+    return changes
 
 
 def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:

@@ -1,7 +1,7 @@
 """A whole book at once, in which a trade that fails gets its reason and the rest are priced."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
@@ -68,10 +68,13 @@ class Book:
     def fail(self, i: int, error: Exception) -> None:
         self.errors[i] = self.errors[i] or in_plain_words(error)
 
-    def payoffs(self, itemised: bool = False, stage: str | None = None) -> dict[int, Payoff]:
+    def payoffs(
+        self, itemised: bool = False, stage: str | None = None, without: Container[int] = ()
+    ) -> dict[int, Payoff]:
         """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
         context, payoffs = self.parts.context(), {}
-        for i, trade in self.counted(stage, self.trades.items()):
+        chosen = [(i, trade) for i, trade in self.trades.items() if i not in without]
+        for i, trade in self.counted(stage, chosen):
             try:
                 payoffs[i] = trade.payoff(context) if itemised else trade.summed_payoff(context)
             except TRADE_ERRORS as error:

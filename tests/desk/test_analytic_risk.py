@@ -13,8 +13,12 @@ from support import (
     HOLDER,
     LAWS,
     PAR_YIELD,
+    PUT,
+    TARGET,
+    TODAY,
     anniversaries,
     callable_bond,
+    years,
 )
 
 import ql_jumpou as jo
@@ -87,6 +91,37 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
 
     effects = (after(1e-6) - after(-1e-6)) / 2e-6 * 0.004
     assert table["jump_effect_0"].tolist() == pytest.approx(effects, rel=1e-4)
+
+
+def test_each_kind_of_trade_has_its_delta_to_each_curve(world):
+    """Some go into the one product of `CurveRisk`, and the rest have their payoffs made again."""
+    started = TARGET.advance(TODAY, -20, ql.Days)
+    for day in TARGET.businessDayList(started, TODAY - 1):
+        world.overnight.addFixing(day, 0.03)
+    terms = ql.Period("1Y"), ql.Period("2Y"), ql.QuoteHandle(ql.SimpleQuote(0.2)), world.overnight
+    daily = ql.SwaptionHelper(*terms, ql.Period("1Y"), ql.Actual360(), ql.Actual360(), world.curve)
+    book = [
+        (world.swaption(), -2),
+        world.swaption(world.swap(spread=0.002), bermudan=True),
+        world.swaption(world.ois(lag=2)),
+        world.swaption(settlement=PAR_YIELD),
+        daily.swaption(),
+        ql.Collar(world.leg(), [0.04], [0.03]),
+        ql.Cap(world.overnight_leg(), [0.03]),
+        ql.Cap(world.overnight_leg(started, years(1)), [0.03]),
+        ql.Swap(world.leg(), world.leg(floors=[0.03])),
+        callable_bond(anniversaries(2, 5), 0.03, 6, face=1.0),
+        jo.BondOption(PUT, 0.9, years(1), years(4)),
+        world.swap(),
+    ]
+    quotes, peer = {"a": world.rate, "b": world.forward_rate}, ql.HullWhite(world.curve)
+    table = jo.compare(book, world.model, hull_white=peer, risk="analytic", quotes=quotes)
+    expected = [
+        central(lambda: jo.price_book(book, world.model)["npv"].to_numpy(), [quote])
+        for quote in quotes.values()
+    ]
+    found = table[["jump_dv01 a", "jump_dv01 b"]].to_numpy().T
+    assert (np.abs(found - expected) <= 1e-4 * np.abs(expected).max(axis=0)).all()
 
 
 def test_three_factors_have_a_quiet_delta(world):

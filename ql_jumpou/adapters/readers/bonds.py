@@ -13,7 +13,7 @@ from ..native.feeds import PricingContext, Serials, first_payment_from
 from ..native.pointers import cpp_class
 from .cashflows import CERTAIN, NEVER, Kind, ex_date, kind_of
 from .classes import PLAIN_BONDS, describe, real_class
-from .trades import OptionTrade, Plan, Rows, fixed_rows, plan_of
+from .trades import OptionTrade, Plan, Rows, SteadyRows, fixed_rows, plan_of
 
 
 class _FixedFlows:
@@ -115,13 +115,23 @@ class CallableBondTrade(OptionTrade):
     def _bought(self, settlement: int) -> Flags:
         return self._flows.held_after(settlement, first_payment_from(settlement, False))
 
-    def payoff(self, context: PricingContext) -> Payoff:
+    def _owned(self, context: PricingContext) -> Flags:
         """As for a plain bond, today's holder also has the coupons that a buyer would not get."""
         owned = self._flows.held_after(context.reference, context.first_payment())
         if (settlement := self.settlement(context)) < context.reference:
             owned |= self._bought(settlement)
-        owned &= not context.has_expired(int(self._flows.payments.max()))
-        return self._payoff(context, owned, self.plan(context), context.reference, 0.0)
+        return owned & (not context.has_expired(int(self._flows.payments.max())))
+
+    def steady_rows(self, context: PricingContext) -> SteadyRows | None:
+        if self.settlement(context) < context.reference:  # Some flows may come before the curve.
+            return None
+        owned = self._owned(context)
+        certain = fixed_rows(self._flows.payments[owned], self._flows.amounts[owned])
+        return SteadyRows(certain, self.plan(context).rows, None)
+
+    def payoff(self, context: PricingContext) -> Payoff:
+        plan = self.plan(context)
+        return self._payoff(context, self._owned(context), plan, context.reference, 0.0)
 
     def payoff_at(self, context: PricingContext, settlement: int, spread: float = 0.0) -> Payoff:
         """What a buyer gets, in money of the settlement date, with a spread on the short rate."""

@@ -66,6 +66,9 @@ class ParYieldSwaptionTrade(SwaptionTrade):
         claims = self._claims.claims(context, self.floating.index, context.curve, terms, self._cash)
         return payoff._replace(claims=claims)
 
+    def steady_rows(self, context: PricingContext) -> None:
+        """Its claims have flows of their own."""
+
     def quoting(self, context: PricingContext) -> None:
         """Its annuity is no price of today's, so it has no volatility in the usual sense."""
 

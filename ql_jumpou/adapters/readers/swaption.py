@@ -21,6 +21,7 @@ from .trades import (
     Plan,
     Quoted,
     Rows,
+    SteadyRows,
     fixed_rows,
     joined_rows,
     plan_of,
@@ -163,9 +164,16 @@ class SwaptionTrade(OptionTrade):
         payment = calendar.advance(date_of(expiry), days, ql.Days, convention).serialNumber()
         return fixed_rows([max(payment, expiry)], [amounts[dates.index(expiry)]])
 
+    @property
+    def _daily(self) -> bool:
+        return not self._plain and self.floating.daily
+
+    def steady_rows(self, context: PricingContext) -> SteadyRows | None:
+        return None if self._daily else super().steady_rows(context)
+
     def payoff(self, context: PricingContext) -> Payoff:
-        payoff, daily = super().payoff(context), not self._plain and self.floating.daily
-        return payoff._replace(options=payoff.options.netted()) if daily else payoff
+        payoff = super().payoff(context)
+        return payoff._replace(options=payoff.options.netted()) if self._daily else payoff
 
     def annuity_and_strike(self, expiry: int, context: PricingContext) -> tuple[float, float]:
         """Of the swap delivered on a date. As in QuantLib, a spread counts against the strike."""

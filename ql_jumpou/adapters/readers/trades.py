@@ -140,6 +140,10 @@ class Trade:
         """The same value, sooner: plain coupons may be one sum, which no scenario can move."""
         return self.payoff(context)
 
+    def steady_rows(self, context: PricingContext) -> "SteadyRows | None":
+        """The flows of `payoff` before discounting, if no quote moves their amounts."""
+        return None
+
     def parts(self, context: PricingContext) -> "Sequence[tuple[float, Trade]]":
         """Simpler trades, with their signs, that add up to this one."""
         return ((1.0, self),)
@@ -155,6 +159,14 @@ class Trade:
     def quoting(self, context: PricingContext) -> "Quoted | None":
         """How the trade is quoted as a volatility, if it is."""
         return None
+
+
+class SteadyRows(NamedTuple):
+    """A payoff's certain flows, those of its options, and the index on which any of them grow."""
+
+    certain: Rows
+    optional: Rows
+    source: IndexFeed | None
 
 
 class Quoted(NamedTuple):
@@ -201,6 +213,10 @@ class OptionTrade(Trade):
     def source(self) -> IndexFeed | None:
         """The index whose curve the plan needs. Plans with the same one can be joined."""
         return self.indexes[0] if self._forecasts else None
+
+    def steady_rows(self, context: PricingContext) -> SteadyRows | None:
+        plan = self.plan(context)
+        return SteadyRows(plan.certain, plan.rows, self.source) if self._reusable else None
 
     def payoff(self, context: PricingContext) -> Payoff:
         plan = self.plan(context)
