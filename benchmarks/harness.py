@@ -68,7 +68,7 @@ def speed_row(job, ours, our_error, peer, theirs, their_error, target):
     errors = [
         error if isinstance(error, str) else f"{error:.0e}" for error in (our_error, their_error)
     ]
-    limit = verdict(job, ours / theirs, target, f"{target:g}×")
+    limit = verdict(job, ours / theirs, target, f"{target:g}×") if target else ""
     row(
         job,
         duration(ours),

@@ -1,13 +1,16 @@
 """Analytic risk against bumped risk, and the command line on a large book."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
-from harness import SPEED_COLUMNS, best_times, duration, row, speed_row, table, verdict
+from harness import SPEED_COLUMNS, best_times, duration, markets, row, speed_row, table, verdict
 from support import FACTOR, FAST
 
 import ql_jumpou as jo
@@ -26,46 +29,55 @@ def mixed_book(path, size):
 
 
 def sixty_quotes(folder):
-    """The sample market, with its swaps interpolated to more years."""
+    """ORE's EUR market, or else the sample market with its swaps interpolated to more dates."""
+    if read := markets().get("EUR"):
+        return read()
     lines = jo.SAMPLE_MARKET.read_text(encoding="utf-8").splitlines()
     for kind, index, last in (("ois", "Estr", 29), ("swap", "Euribor6M", 27)):
         rows = [line.split(",") for line in lines if line.startswith(f"{kind},")]
         known = {int(row[3][:-1]): float(row[5]) for row in rows if row[3].endswith("Y")}
         for year in sorted(set(range(2, last + 1)) - set(known)):
-            lines.append(
-                f"{kind},{index},,{year}Y,,{np.interp(year, [*known], [*known.values()]):.6f},rate"
-            )
+            rate = np.interp(year, [*known], [*known.values()])
+            lines.append(f"{kind},{index},,{year}Y,,{rate:.6f},rate")
     (folder / "2025-06-16.csv").write_text("\n".join(lines), encoding="utf-8")
     return jo.read_market(folder / "2025-06-16.csv")
 
 
+def race(market, path, size, target):
+    book = jo.read_book(mixed_book(path, size), market)
+    model, peer = jo.JumpOU(market.discounting, [FACTOR, FAST]), ql.HullWhite(market.discounting)
+    jobs = [
+        partial(jo.compare, book, model, hull_white=peer, risk=risk, quotes=market.quotes)
+        for risk in ("analytic", "bumped")
+    ]
+    ours, theirs = best_times(jobs, 2)
+    job = f"Analytic: {size} mixed trades, two factors, {len(market.quotes)} quotes"
+    speed_row(job, ours, "", "The bumped run", theirs, "", target)
+
+
+def command_line(path, size):
+    """The seconds that the command takes, and its peak memory in MB."""
+    files = jo.SAMPLE_MARKET, mixed_book(path, size)
+    command = [sys.executable, "-m", "ql_jumpou", "compare", *files, "--risk", "analytic"]
+    start = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
 def run():
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        market = sixty_quotes(folder)
-        book = jo.read_book(mixed_book(folder / "book.csv", 60), market)
-        model, peer = (
-            jo.JumpOU(market.discounting, [FACTOR, FAST]),
-            ql.HullWhite(market.discounting),
-        )
-        jobs = [
-            lambda risk=risk: jo.compare(
-                book, model, hull_white=peer, risk=risk, quotes=market.quotes
-            )
-            for risk in ("analytic", "bumped")
-        ]
-        ours, theirs = best_times(jobs, 2)
+        path = Path(name) / "book.csv"
+        market = sixty_quotes(Path(name))
         table("Risk", *SPEED_COLUMNS)
-        job = f"Analytic: 60 mixed trades, two factors, {len(market.quotes)} quotes"
-        speed_row(job, ours, "", "The bumped run", theirs, "", 0.25)
-        files = jo.SAMPLE_MARKET, mixed_book(folder / "book.csv", 2000)
-        command = [sys.executable, "-m", "ql_jumpou", "compare", *files, "--risk", "analytic"]
-        (seconds,) = best_times(
-            [lambda: subprocess.run(command, check=True, capture_output=True)], 1
-        )
-        table("`ql-jumpou compare --risk analytic`", "Book", "Time", "Target")
-        row(
-            "2,000 mixed trades, two factors",
-            duration(seconds),
-            verdict("large book", seconds, 40, "40 s"),
-        )
+        race(market, path, 60, None)
+        race(market, path, 360, 0.25)
+        columns = "Mixed trades", "Time", "Peak memory", "Target"
+        table("`ql-jumpou compare --risk analytic`", *columns)
+        seconds, memory = command_line(path, 2000)
+        row("2,000", duration(seconds), f"{memory:.0f} MB", verdict("2,000", seconds, 40, "40 s"))
+        longer, more = command_line(path, 20_000)
+        growth = max(longer / seconds, more / memory)
+        target = verdict("20,000", growth, 11, "At most 11 times each")
+        row("20,000", duration(longer), f"{more:.0f} MB", target)
