@@ -95,7 +95,7 @@ def first_prices(world):
         lambda: [price(option, world.engine) for option in book()],
         lambda: [set_native_engine(x, hull_white) or native_npv(x) for x in book()],
     ]
-    batch, loop, theirs = best_times(jobs, 5)
+    batch, loop, theirs = best_times(jobs, 11)
     for job, ours, target in (("`engine.npv`", batch, 2), ("`NPV()`", loop, 3)):
         job = f"Build 1,000 swaptions on two curves, and price once by {job}"
         speed_row(job, ours, "", "Build, and loop over Jamshidian", theirs, "", target)

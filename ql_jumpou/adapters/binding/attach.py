@@ -23,6 +23,7 @@ from .live import Valuer
 from .registry import INSTRUMENTS, jump_engine_of
 from .structured_results import StructuredBondBinding, StructuredSwapBinding
 
+_Compute = Callable[[], float]
 set_native_engine = original(ql.Instrument, "setPricingEngine")
 _freeze, _unfreeze = original(ql.LazyObject, "freeze"), original(ql.LazyObject, "unfreeze")
 
@@ -73,7 +74,7 @@ def _bind(
 ) -> "ql.PricingEngine | None":
     """Make the binding, and return the native engine that carries its price to C++."""
 
-    def quote_of(compute: Callable[[], float]) -> ql.QuoteHandle:
+    def quote_of(compute: _Compute) -> ql.QuoteHandle:
         return INSTRUMENTS.quote(instrument, binding, _unless_frozen(binding, compute))
 
     binding: Binding
@@ -100,7 +101,7 @@ def _uncarried_kind(trade: Trade) -> type[Binding]:
     return CallableBondBinding if isinstance(trade, CallableBondTrade) else SwaptionBinding
 
 
-def _unless_frozen(binding: Binding, compute: Callable[[], float]) -> Callable[[], float]:
+def _unless_frozen(binding: Binding, compute: _Compute) -> _Compute:
     def call() -> float:
         if binding.frozen:  # C++ asks only if it had no price of its own to freeze.
             raise UnsupportedError(f"the instrument was frozen without a price in C++. {ADVICE}")

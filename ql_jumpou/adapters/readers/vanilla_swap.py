@@ -152,14 +152,15 @@ class PlainSwap(NamedTuple):
         due = {period.payment: self.rate * period.size for period in self.fixed}
         if len(due) < len(self.fixed):
             return None
-        spread, amounts = self.spread, list[float]()
+        spread = self.spread
+        amounts: list[float] = []
         for _, payment, size, _, _, _, span, _ in self.floating:
             unit = size / span
             amounts += unit, size * spread - unit - due.pop(payment, 0.0)
         if due:
             return None
         dates = np.frombuffer(b"".join([period.dates for period in self.floating]), np.int32)
-        return Rows(dates.reshape(-1, 3).T.copy(), np.multiply(amounts, side * self.nominal))
+        return Rows(dates.reshape(-1, 3).T.copy(), np.array(amounts, float) * (side * self.nominal))
 
 
 @cache
