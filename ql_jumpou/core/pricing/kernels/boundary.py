@@ -28,13 +28,14 @@ from .transform import Transform, TwoSided, add_exponent, line_exponent, moments
 
 # Past this variance of a log bond price, the terms overflow. Real models stay below 25.
 _WIDEST = 100.0
-FAILED = -1
+FAILED = -1  # It stands in place of the number of boundaries where none can be trusted.
 # Moments are read from the transform at a small imaginary step: at most this share of the inverse
 # standard deviation, and this share of the inverse jump. Higher cumulants then add under 1%.
 _MOMENT_STEP, _JUMP_STEP = 0.01, 0.05
-_AGAINST = (
-    1e-8  # The share of the boundary's variance that may come from a factor of the wrong sign.
-)
+# At most this share of the boundary's variance may come from a factor that pulls the other way.
+_AGAINST = 1e-8
+# The ridge's value grows like t², so a change in t is this share of the relative change in Y.
+_T_FOR_Y = 0.5
 
 
 @kernel
@@ -103,7 +104,7 @@ def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided
         for i in range(problem.count):
             ridge.loadings[k, i] = terms.poles[i] if k == 0 else 0.0
     if two_sided is None:
-        place_upwards(ridge, 0.5 * math.sqrt(problem.variance) / problem.mean)
+        place_upwards(ridge, _T_FOR_Y * math.sqrt(problem.variance) / problem.mean)
     else:
         scale = math.sqrt(problem.variance)  # Where jumps are rare, one jump is larger than this.
         for factor in transform.factors:
@@ -115,7 +116,7 @@ def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided
         for i in range(problem.count):
             if not terms.norms[i] + terms.poles[i] * problem.mean < _WIDEST:
                 return FAILED
-        place_both_ways(terms, ridge, 0.5)
+        place_both_ways(terms, ridge, _T_FOR_Y)
     scan(terms, ridge)
     found = 0
     for j in range(POINTS - 1):

@@ -16,54 +16,66 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
 from .jit import inlined, kernel, spliced
-from .transform import Transform, add_exponent, line_exponent, moments, reciprocal
+from .transform import TINY, Transform, add_exponent, line_exponent, moments, reciprocal
 
-MOST_NODES = 32768  # On one contour. An integral that needs more fails.
-BLOCK = 32  # Nodes that are evaluated together, which lets the compiler use vector instructions.
+MOST_NODES = 32768  # An integral that needs more nodes than this on one contour fails.
+BLOCK = 32  # So many nodes are evaluated together, which lets the compiler use vector instructions.
 
 # The hyperbola. It leans so many radians from the vertical: exp(zh) then decays, while a nearly
 # Gaussian transform, which grows beyond π/4, does not grow in the strip around it.
 ANGLE = 0.35
-REACH = 2.5  # Its scale in widths of the saddle, at which the nearest pole is outside that strip.
+# The hyperbola's scale is so many widths of the saddle, which keeps the nearest pole outside that
+# strip.
+REACH = 2.5
 STEP = 0.1  # The trapezoid rule errs by about exp(−2π·ANGLE/STEP), which is 3e-10 of the integrand.
 FLATTER = 0.7  # After two failures, the lean shrinks by this factor with each halving of the step.
-_ATTEMPTS = 5
+_ATTEMPTS = 5  # The step is halved four times before the vertical line is tried instead.
+_MOST_BENT_NODES = 4096  # Even at the last of those steps, they reach 1e11 times the scale.
+# After the first block, nodes are added so many at a time. A call into Python is worth more of
+# them.
+_MORE, _MORE_BY_CALLBACK = 8, 16
 _FIRST_NODES = 8  # They cover the saddle's peak, where a sound integrand has most of its size.
-_MOST_GROWTH = (
-    300.0  # A sum that exceeds those first nodes' so many times is growing, not decaying.
-)
+# A sum that is so many times larger than that of those first nodes is growing, and not decaying.
+_MOST_GROWTH = 300.0
 _FADED = 1e-12  # The sum ends where the last two nodes add less than this share of it.
-_UNDERFLOW = 1e-250
+_UNDERFLOW = 1e-250  # A sum below this is zero, and is not held to a relative accuracy.
 # Halving the step squares the error. So sums at twice and four times the step that agree with the
 # full one to these shares show that its own error is near 1e-11.
 _AT_TWICE_THE_STEP, _AT_FOUR_TIMES = 2e-6, 2e-2
-_LARGEST_SCALE = 1e8  # In tolerances. A larger sum is judged as if it were of this size.
+_LARGEST_SCALE = 1e8  # A sum of more than so many tolerances is judged as if it were of this size.
 # The share of the tolerance that an integral may use. The closed form is cheap enough to get even
 # a tiny price right to many digits, and a callback is not.
 _CALLBACK_SLACK, _CLOSED_FORM_SLACK = 1e-2, 1e-7
-_ROUNDING = 1e-13  # Of a sum's parts. If that exceeds the tolerance, the sum has cancelled away.
+# Rounding leaves this share of a sum's parts. If that exceeds the tolerance, the parts have
+# cancelled and the sum means nothing.
+_ROUNDING = 1e-13
 
-# The saddle point. The poles repel it as a pole of this order would: more on the vertical line,
-# whose step is tied to the distance from them.
+# The crossing is pushed away from the poles, as the saddle would be by one pole of this order. The
+# push is harder on the vertical line, whose step is tied to the distance from them.
 BENT_BARRIER, STRAIGHT_BARRIER = 2.0, 6.0
-NEAR_ENOUGH = 0.5  # In widths of the saddle. The integral does not depend on the crossing.
-PROBE = 0.05  # In such widths: the imaginary step from which a mean and a variance are read.
-MOST_ITERATIONS = 80
+# The crossing may miss the saddle by so many of its widths, since the integral does not depend on
+# it.
+NEAR_ENOUGH = 0.5
+PROBE = 0.05  # A mean and a variance are read from an imaginary step of so many widths.
+MOST_ITERATIONS = 80  # Halving alone would reach the precision of a float within so many steps.
 _FIRST_DEPTH = 0.6  # The first guess goes at most this share of the way to the transform's edge.
-_LONGEST_LOG_STEP = 2.0
+_LONGEST_LOG_STEP = 2.0  # Newton's method overshoots beyond it, where the mean is no power of z.
 
 # The vertical line. At a step of this many widths, the aliased copies of the law are negligible.
 LINE_STEP = 0.6
 # The filter is erfc(steepness·(x − middle))/2 for x from 0 to 1. With these it is within 1e-13 of 1
 # at the start, and below 1e-9 at the end.
 _FILTER_STEEPNESS, _FILTER_MIDDLE = 9.5, 0.55
+# Sums over these shares of the nodes check the full one. Two will not both agree with it by chance.
+_SHORT, _SHORTER = 0.8, 0.6
 # Nearly equal jumps make the transform almost periodic. Its echoes matter with more than a few
 # jumps whose sum is blurred by less than about one jump, until they have faded by e^(−20).
 _FEW_JUMPS, _MOST_BLUR, _ECHO_DEPTH = 3.0, 2.0, 40.0
 _DECAY_BLUR = 24.0  # Decay adds about drift²/24 to a jump's relative variance, or more.
 # So many standard deviations plus so many jumps above the mean, no probability is left.
 _FAR_DEVIATIONS, _FAR_JUMPS = 10.0, 30.0
-# The log of Chernoff's bound below which a tail is zero. The line has only absolute accuracy.
+# A tail is zero if the log of its Chernoff bound is below these. The vertical line gives up sooner,
+# since it has only an absolute accuracy.
 _NEGLIGIBLE_IF_BENT, _NEGLIGIBLE_IF_STRAIGHT = -500.0, -60.0
 
 # `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
@@ -155,7 +167,7 @@ def _saddle(
         low, high = pole, math.inf
         z = max(z - pole, 0.0)
         z = pole + max(
-            math.sqrt(z * z + min(push, barrier / max(h - mean, 1e-300)) ** 2), barrier / h
+            math.sqrt(z * z + min(push, barrier / max(h - mean, TINY)) ** 2), barrier / h
         )
     else:
         low, high = edge, 0.0
@@ -206,8 +218,8 @@ def on_hyperbola(
     done = 0
     allowed = terms.problem[0].tolerance / step
     slack = allowed * (_CALLBACK_SLACK if transform.frame[0].callback else _CLOSED_FORM_SLACK)
-    while done < MOST_NODES // 8:
-        n = BLOCK if done == 0 else BLOCK // (2 if transform.frame[0].callback else 4)
+    while done < _MOST_BENT_NODES:
+        n = BLOCK if done == 0 else _MORE_BY_CALLBACK if transform.frame[0].callback else _MORE
         for j in range(n):
             rise = exp((done + j) * step)
             z[j] = complex(
@@ -303,12 +315,12 @@ def on_line(
             done += n
         total = _filtered_sum(values[:done])
         error = max(
-            abs(total - _filtered_sum(values[: done * 3 // 5])),
-            abs(total - _filtered_sum(values[: done * 4 // 5])),
+            abs(total - _filtered_sum(values[: int(done * _SHORTER)])),
+            abs(total - _filtered_sum(values[: int(done * _SHORT)])),
         )
         if not error * step / math.pi > tolerance and done * step >= echo:
             cancelled = not _ROUNDING * abs(values[0].real) * step < tolerance
-            without_jumps = 0.0  # The atom's part of the tail on the crossing's side
+            without_jumps = 0.0  # This is the atom's part of the tail on the crossing's side.
             if not terms.problem[0].density and (h > 0.0) == (crossing > 0.0):
                 for i in range(terms.problem[0].count if atom > 0.0 else 0):
                     without_jumps += (

@@ -12,8 +12,10 @@ from .transform import Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
 from .workspace import laid_out
 
-_PRICE_TOLERANCE = 4e-9  # Of the largest flow, on the vertical line. It leaves room within 1e-8.
-_DELIVERY_TOLERANCE = 1e-8  # Of a probability, on the vertical line.
+# The error allowed on the vertical line, as a share of the largest flow. It leaves room within the
+# 1e-8 that the manual promises.
+_PRICE_TOLERANCE = 4e-9
+_DELIVERY_TOLERANCE = 1e-8  # The error allowed in a probability on the vertical line.
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
 _CANCELLED = 1e-15  # A sum below this share of its parts is rounding.
 # On the vertical line, a density may be off by this many tolerances for each standard deviation.

@@ -9,7 +9,7 @@ from ...checks import Floats
 from .contour import Terms
 from .elementary import exp
 from .jit import inlined, kernel, spliced
-from .transform import Transform, accumulation
+from .transform import TINY, Transform, accumulation
 
 # Where the payoff's sign is sampled, in standard deviations. With upward jumps alone, the first
 # point is the floor. The points thin out, since a boundary far away needs only to be bracketed.
@@ -25,7 +25,7 @@ LIKELY = 4  # So many points to either side of it cover six standard deviations.
 _LARGEST_EXPONENT = 400.0  # `exp` saturates not far beyond, and could then show a false sign.
 _LAST_STEP = 1e-7  # A price errs by the square of its boundary's error, and Newton squares that.
 _RESOLUTION = 1e-15  # Two floats that are closer than this have no point between them.
-_MOST_STEPS = 200  # More than halving needs to reach that resolution.
+_MOST_STEPS = 200  # Halving alone reaches that resolution in fewer steps.
 _LEAST_RATIO = 1e-12  # It keeps a factor that does not move the payoff from dividing by zero.
 
 
@@ -159,7 +159,7 @@ def aim(transform: Transform, terms: Terms, ridge: Ridge) -> float:
 
 @kernel
 def aim_both_ways(transform: Transform, terms: Terms, ridge: Ridge) -> float:
-    """As `aim`, with a part for each direction of each factor.
+    """Do what `aim` does, with a part for each direction of each factor.
 
     The ridge only chooses where a tangent touches, so the parts' risk-neutral moments will do.
     """
@@ -174,7 +174,7 @@ def aim_both_ways(transform: Transform, terms: Terms, ridge: Ridge) -> float:
         ridge.means[k] += piece.intensity * jump * accumulation(rate, length)
         second_moment = jump * jump * (1.0 + piece.dispersion)
         ridge.ratios[k] += piece.intensity * second_moment * accumulation(2.0 * rate, length)
-    widest_up = widest_down = 1e-100
+    widest_up = widest_down = TINY
     for k in range(2 * size):
         if ridge.means[k] != 0.0:
             ridge.ratios[k] *= transform.factors[k % size].direction / (2.0 * ridge.means[k])

@@ -36,6 +36,8 @@ PIECE = _record("begin end intensity scale dispersion power near gap", "factor")
 # for a quick approximation where several factors meet.
 FRAME = _record("start expiry accrual_end payment period power", "callback rough")
 
+TINY = 1e-100  # It keeps a divisor away from zero, and is far below any number that matters.
+
 TwoSided = bool | None
 """True if a factor jumps down. Otherwise None, for which numba leaves that code out."""
 
@@ -93,7 +95,7 @@ def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment:
         near = 1.0 + m * factor.weight * lag
         far = near + m * factor.weight * decay * span
         # For downward jumps the speed can be zero. Only power × gap matters then, and it is finite.
-        speed = rate + factor.weight * m + 1e-100
+        speed = rate + factor.weight * m + TINY
         piece.power = piece.intensity / speed
         piece.near = m * decay / near
         piece.gap = m * decay * span * speed / (near * far) if length > 0.0 else 0.0

@@ -23,16 +23,21 @@ from .contour import (
     on_line,
 )
 from .jit import kernel, spliced
-from .transform import Transform, accumulation, line_exponent, moments
+from .transform import TINY, Transform, accumulation, line_exponent, moments
 
 # Jumps of bounded size have no cut. The contour then stays within this many inverse mean jumps of
 # zero, where the transform cannot overflow.
 _FURTHEST_CROSSING = 20.0
-_AT_THE_ATOM = 1e-12  # In standard deviations. A level nearer to zero is moved out to this.
-_NEGLIGIBLE = -200.0  # The log of a tail's Chernoff bound, below which the tail is zero.
-_LEAST_ROOM = 0.1  # Between the last pole and the cut, as a share of the poles' own spread.
-_FULL_DECAY = 100.0  # Reversion times age. An older jump has no effect left, and would overflow.
-_HYPERBOLAS = 10  # Five steps, each half the last, and each tried in both directions.
+# A level that is within so many standard deviations of zero is moved out to that distance.
+_AT_THE_ATOM = 1e-12
+_NEGLIGIBLE = -200.0  # A tail is zero if the log of its Chernoff bound is below this.
+# The contour needs this much room between the last pole and the cut, as a share of the poles' own
+# spread.
+_LEAST_ROOM = 0.1
+# Beyond this value of reversion times age, a jump has no effect left, and its growth would
+# overflow.
+_FULL_DECAY = 100.0
+_HYPERBOLAS = 10  # There are five steps, each half the last, and each is tried in both directions.
 
 
 @spliced
@@ -107,14 +112,14 @@ def _log_atom(transform: Transform, terms: Terms) -> float:
         elif length > 0.0:  # This is power × log(far/near), in a form that cannot underflow.
             tilt = piece.scale * factor.weight
             lag = accumulation(rate, frame.expiry - stop)
-            odds = (rate + tilt + 1e-100) * accumulation(-rate, length) / (1.0 + tilt * lag)
+            odds = (rate + tilt + TINY) * accumulation(-rate, length) / (1.0 + tilt * lag)
             total -= piece.power * math.log1p(odds)
     return float(total - terms.problem[0].origin)
 
 
 @kernel
 def two_sided_tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
-    """As `tail`, for a level of either sign."""
+    """Do what `tail` does, for a level of either sign."""
     problem = terms.problem[0]
     h = math.copysign(max(abs(h), _AT_THE_ATOM * math.sqrt(problem.variance)), h + 0.0)
     left, right = _strip(transform, terms)
