@@ -174,7 +174,7 @@ def _checked_weights(weights: Sequence[float] | None, size: int) -> Floats:
 
 
 def _error_function(error: str, basket: Basket) -> Callable[[Floats], Floats]:
-    """From the model's time values to the errors that are minimised."""
+    """The function that turns the model's time values into the errors that are minimised."""
     if error not in _ERROR_UNITS:
         raise ValueError(f"error must be 'volatility', 'price' or 'relative_price', not {error!r}")
     unit = _ERROR_UNITS[error]

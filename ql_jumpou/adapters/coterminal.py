@@ -11,7 +11,8 @@ from .native.casts import date_of
 from .readers.swaption import SwaptionTrade
 from .targets import Target
 
-_DAYS_A_YEAR, _DAYS_A_MONTH = 365, 365.25 / 12  # As in QuantLib's Bachelier and Black engines
+# Time is counted as in QuantLib's Bachelier and Black engines.
+_DAYS_A_YEAR, _DAYS_A_MONTH = 365, 365.25 / 12
 
 
 def coterminal_targets(

@@ -106,9 +106,10 @@ class _LaterBonds:
             raise ValueError(f"a curve needs one value for each factor, not {state!r}")
         self._version, self._today = -1, ql.Settings.instance().evaluationDate
         self._sample: tuple[float, ...] = ()
-        self._strayed = False  # Whether the evaluation date has been elsewhere since the sample.
+        # It is true if the evaluation date has been elsewhere since the sample was taken.
+        self._strayed = False
         self._state, self._signal = values, self._feed.watch.signal
-        self._ticks = -1  # The model's clock when `_log_ratio` was made.
+        self._ticks = -1  # This is the model's clock at the time when `_log_ratio` was made.
         self.refresh()
 
     def refresh(self) -> None:

@@ -92,7 +92,7 @@ class DualCurveJumpOU(Model):
 
     @property
     def spread_factors(self) -> tuple[Factor, ...]:
-        """Assigning notifies all that depends on them."""
+        """The factors of the spread alone. Assigning to them notifies all that depends on them."""
         return self._cell.value
 
     @spread_factors.setter

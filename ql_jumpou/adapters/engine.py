@@ -28,7 +28,7 @@ from .short_rate import parts_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_BATCH = 2000  # Trades priced together. More would add memory and gain no speed.
+_BATCH = 2000  # So many trades are priced together. More would add memory and gain no speed.
 
 
 class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
@@ -120,7 +120,10 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
 
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
-        """Plans on the same index are joined, and then discounted and priced in one go."""
+        """Price the trades.
+
+        Plans on the same index are joined, and then discounted and priced in one go.
+        """
         values, pricer = np.zeros(len(trades)), self._valuer.pricer()
         groups: dict[IndexFeed | None, list[tuple[int, float, Plan]]] = defaultdict(list)
         for i, trade in enumerate(trades):

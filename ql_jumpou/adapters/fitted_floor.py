@@ -10,7 +10,7 @@ from ..core.fitting.parameters import Factors
 from ..core.floors import lowest_daily_forwards
 from .parts import ModelParts
 
-_LEAP_CYCLE = 1461  # Days in four years, over which a day's length on any day count averages out.
+_LEAP_CYCLE = 1461  # Over four years of days, a day's length averages out on any day count.
 _WEEK = 7
 _WEEKS_SEARCHED = 4
 
@@ -43,7 +43,11 @@ def floor_function(model: ModelParts, times: Floats) -> Callable[[Factors], Floa
 
 
 def lowest_floor(model: ModelParts, days: Floats, factors: Factors) -> float:
-    """The lowest weeks are found first and then searched day by day, which spares the curve."""
+    """The floor's minimum.
+
+    The lowest weeks are found first and then searched day by day, which asks the curve for far
+    fewer dates.
+    """
     if model.given_floor is not None or len(days) < _WEEKS_SEARCHED * _WEEK:
         return float(floor_function(model, days)(factors).min())
     weekly = floor_function(model, days[::_WEEK])(factors)

@@ -24,7 +24,9 @@ def missing_attribute(model: object, name: str) -> AttributeError:
 
 
 def check_search_arguments(optimiser: object, end_criteria: object, constraint: object) -> None:
-    """The library's own search replaces the first two. A constraint would change the answer."""
+    """Accept an optimiser and end criteria, which our own search replaces, but refuse a constraint,
+    which would change the answer.
+    """
     for name, given, kind in (
         ("optimiser", optimiser, ql.OptimizationMethod),
         ("end_criteria", end_criteria, ql.EndCriteria),

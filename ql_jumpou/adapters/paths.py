@@ -92,7 +92,8 @@ def simulate(model: ShortRate, times: Time, paths: int, rng: Seed, with_integral
     paths = count("paths", paths)
     if times.ndim > 1 or not len(times) or (np.diff(times) <= 0).any():
         raise ValueError("times must be a list of increasing year fractions or dates")
-    model.discount(times[-1])  # Fail now, not after the work, beyond the curve's range.
+    # A time beyond the curve's range must fail now, and not after the work.
+    model.discount(times[-1])
     generator, dynamics = np.random.default_rng(rng), parts_of(model).rate.dynamics()
     # Beside the factors come the integral, the short rate and one factor's working copies.
     require_memory("paths", paths, (len(times) + 1) * (len(dynamics.factors) + 4))

@@ -38,7 +38,9 @@ class ShortRate:
 
     @staticmethod
     def _warning_of_a_positional_state(method: _Method) -> _Method:
-        """In the same place, `ql.HullWhite` takes the short rate. Each model says so once."""
+        """Warn once for each model of a state that is given by position, where `ql.HullWhite` takes
+        the short rate.
+        """
 
         @wraps(method)
         def call(self: "ShortRate", *arguments: object, **keywords: object) -> object:

@@ -22,7 +22,8 @@ from .parts import Origin
 _FORMAT = "ql-jumpou-model"
 # Version 2 adds downward jumps and the market. A model with neither is written as version 1.
 _VERSION = 2
-_LARGEST = 10_000_000  # Bytes. A model takes a few hundred, so a larger file is something else.
+# A model takes a few hundred bytes, so a file larger than this is something else.
+_LARGEST = 10_000_000
 _LAWS: dict[str, type[laws.JumpLaw]] = {
     law.__name__: law
     for law in (

@@ -152,7 +152,7 @@ def _read(
 
 
 def read_target(target: CalibrationTarget, context: PricingContext) -> tuple[Trade, Quoted, float]:
-    """Its terms, how it is quoted, and the market's normal volatility."""
+    """A target's terms, how it is quoted, and the market's normal volatility."""
     if isinstance(target, ql.CalibrationHelper) and as_swaption_helper(target) is None:
         target = _cap_target(as_black_helper(target))
     if isinstance(target, ql.CalibrationHelper):

@@ -189,7 +189,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # An id may be beyond the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from . import commands  # Late, so that --help does not wait for pandas.
+        from . import commands  # It is imported late, so that --help does not wait for pandas.
 
         command = shlex.join(["ql-jumpou", *(sys.argv[1:] if argv is None else argv)])
         return commands.run(arguments, command)

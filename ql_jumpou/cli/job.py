@@ -97,7 +97,7 @@ class Job:
         return targets
 
     def model(self, targets: list[Target] | None = None) -> Model:
-        """The saved one if there is one, and otherwise a calibrated one."""
+        """The saved model if there is one, and otherwise a calibrated one."""
         if getattr(self.arguments, "model", None) is None:
             return self._calibrated(targets or self.targets())
         return self._loaded()
@@ -168,7 +168,9 @@ class Job:
 
 
 def _check_outputs(arguments: dict[str, Any]) -> None:
-    """Before any work: nothing is written over an input or over another output."""
+    """Make sure, before any work, that nothing will be written over an input or over another
+    output.
+    """
     for path in arguments["output"]:
         if path.suffix.lower() not in FORMATS:
             raise ValueError(f"--output {path} must end in one of {', '.join(FORMATS)}")

@@ -14,7 +14,9 @@ def _controller() -> Any:
 
 
 def on_one_thread() -> AbstractContextManager[Any]:
-    """More threads gain nothing on such products, and cost several times as much on a busy machine.
+    """Limit BLAS to one thread.
+
+    More gain nothing on small products, and cost several times as much on a busy machine.
 
     The limit holds for the whole process, so only the main thread sets it and restores it.
     """

@@ -19,8 +19,10 @@ _RULE = list(
     zip(((_NODES + 1) / 2).tolist(), (1 / (42 * _POLYNOMIAL(_NODES) ** 2)).tolist(), strict=True)
 )
 _TOLERANCE = 1e-15
-_MOST_PANELS = 50_000  # In one year. A step takes about 80, so a floor may step every day.
-_LONGEST = 1000  # Years. A function is integrated year by year, and no trade is that long.
+# One year may have so many panels. A step takes about 80, so a floor may step every day.
+_MOST_PANELS = 50_000
+# A function is integrated year by year, and no trade runs for more years than this.
+_LONGEST = 1000
 
 
 class GivenFloor:

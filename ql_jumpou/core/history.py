@@ -14,13 +14,13 @@ from .laws import Exponential, accumulation
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEWEST = 30  # Rates. Fewer say nothing about a third moment.
+_FEWEST = 30  # Fewer rates than this say nothing about a third moment.
 _SLACK = 0.5e-4  # Published rates are rounded to a basis point.
 # Least squares overstates a reversion by about this number over the history's length in years
 # (Kendall, 1954). Where that is most of the estimate, a share of it is kept so that it stays
 # positive.
 _BIAS, _LEAST_SHARE = 4.0, 0.25
-_FASTEST = 1000.0  # A reversion that forgets within hours, which daily rates cannot resolve.
+_FASTEST = 1000.0  # A faster reversion forgets within hours, which daily rates cannot resolve.
 _TYPICAL_GAPS = 8  # So many gaps between dates stand in for all of them.
 
 
@@ -91,7 +91,8 @@ def estimate_from_history(rates: "pd.Series[float]", two_sided: bool = False) ->
     fitted = float(np.exp(minimize_scalar(misfit, bounds=limits, method="bounded").x))
     reversion = max(fitted - _BIAS / float(years[-1]), _LEAST_SHARE * fitted, slowest)
     shocks, mean = surprises(reversion)
-    if not levels.min() < mean < levels.max():  # A trend, on which the regression's mean is wild.
+    # The rates have a trend, on which the regression's mean is wild.
+    if not levels.min() < mean < levels.max():
         mean = float(gaps @ before / gaps.sum())
     if two_sided:
         factor = _both_ways(reversion, gaps, shocks)

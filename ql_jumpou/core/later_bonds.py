@@ -11,7 +11,8 @@ from .laws import Exponential, accumulation
 
 
 def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[float], float]:
-    """From a tenor to the log of P(t, t + tenor) over today's forward price of that bond.
+    """The function from a tenor to the log of P(t, t + tenor) over today's forward price of that
+    bond.
 
     For exponential jumps it is (3.5) in plain floats, which is thirty times faster than on arrays.
     """

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 _FLOAT_BYTES = 8
-_ASSUMED_BYTES = 16e9  # For a system that does not tell its size.
+_ASSUMED_BYTES = 16e9  # This size is assumed of a system that does not tell its own.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -17,9 +17,10 @@ _NODES, _WEIGHTS = legendre.leggauss(_ORDER)
 # Columns: the panel's mean, then the Legendre coefficients of degree 7, 8, 14 and 15.
 _DEGREES = np.array([0, 7, 8, 14, 15])
 _PROJECTION = legendre.legvander(_NODES, _ORDER)[:, _DEGREES] * _WEIGHTS[:, None] * (_DEGREES + 0.5)
-_ROUNDING = 1e-13  # Of the integrand's size: a coefficient below this is noise.
+_ROUNDING = 1e-13  # A coefficient below this share of the integrand's size is noise.
 _MOST_HALVINGS = 30
-_MOST_PANELS = 1 << 19  # At one time. Their nodes and temporaries then take under 1 GB.
+# With at most so many panels at one time, the nodes and temporaries take under 1 GB.
+_MOST_PANELS = 1 << 19
 
 
 def integrate(

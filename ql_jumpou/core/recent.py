@@ -8,7 +8,7 @@ import numpy as np
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-_KEPT = 4  # Enough for one trade under two models, each of which may have a scenario of its own.
+_KEPT = 4  # It is enough for one trade under two models, each with a scenario of its own.
 
 
 class _Call:
@@ -29,7 +29,8 @@ class _Call:
 
 
 def keeping_recent(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
-    """It is for work that no curve enters, and that therefore serves again after a quote moves.
+    """Keep the last few results of work that no curve enters, which serves again after a quote
+    moves.
 
     Arguments must be given by position, and a result must not be changed.
     """

@@ -10,8 +10,10 @@ from .checks import Floats, Integers
 from .factor import Factor, Side
 from .laws import Exponential, accumulation
 
-_BATCH = 1 << 17  # Jumps drawn at once: enough to be fast, and few enough to stay in the cache.
-_LONGEST_DECAY = 15.0  # Reversion times length in one draw. It keeps the counts within an integer.
+# So many jumps are drawn at once: enough to be fast, and few enough to stay in the cache.
+_BATCH = 1 << 17
+# One draw spans at most this much reversion times time, which keeps the counts within an integer.
+_LONGEST_DECAY = 15.0
 _MOST_JUMPS = 1e11
 
 
@@ -27,7 +29,10 @@ def jumps(
 def _arrivals(
     side: Side, start: float, end: float, paths: int, rng: np.random.Generator, tilt: float = 0.0
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
-    """As `jumps` for one side and before σ. A jump of size z is exp(tilt·z) times as frequent."""
+    """The jumps of one side, as from `jumps` but before σ.
+
+    A jump of size z is exp(tilt·z) times as frequent as usual.
+    """
     boost = float(side.law.laplace(np.asarray(-tilt))) if tilt else 1.0
     for intensity, length, lag in side.steps.within(start, end):
         expected = boost * intensity * length * paths
@@ -106,7 +111,9 @@ def _exponential_sum(
     paths: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """The same as one gamma variate of negative binomial shape, however many jumps there are."""
+    """Draw the same sum as one gamma variate of negative binomial shape, however many jumps there
+    are.
+    """
     m, total = side.law.moment(1), np.zeros(paths)
     speed = rate + weight * m or 1e-100  # The law has a limit at zero.
     for intensity, length, lag in side.steps.within(*period):

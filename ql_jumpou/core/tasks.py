@@ -6,7 +6,8 @@ from concurrent.futures import Executor, Future
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
-_MOST_WAITING = 256  # Tasks sent ahead. It keeps any cluster busy, and bounds the results held.
+# At most so many tasks are sent ahead. That keeps any cluster busy, and bounds the results held.
+_MOST_WAITING = 256
 
 
 def in_order(

@@ -26,7 +26,7 @@ class _Group(NamedTuple):
 
 
 class CurveRisk:
-    """It is made before any quote moves.
+    """The book's flows and their derivatives, which are taken before any quote moves.
 
     Attributes:
         covered: The trades that it serves: those with `steady_rows`, and a gradient under each
@@ -54,7 +54,9 @@ class CurveRisk:
             )
 
     def changes(self) -> Floats:
-        """Of the positions' values on the curves as they now stand, as [pricer, trade]."""
+        """The changes in the positions' values, on the curves as they now stand, as [pricer,
+        trade].
+        """
         context, size = self._book.parts.context(), len(self._book.ids)
         changes = np.zeros((self._pricers, size))
         for source, rows, owners, slopes, values in self._groups:

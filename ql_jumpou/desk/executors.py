@@ -27,7 +27,7 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
-    """None for a serial run."""
+    """The executor that the options ask for, or None for a serial run."""
     if scheduler is not None:
         try:
             from distributed import Client

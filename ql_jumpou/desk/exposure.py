@@ -125,7 +125,7 @@ def exposure(
 
 
 def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
-    """By the prefix of their columns."""
+    """The models to simulate, by the prefix of their columns."""
     models: dict[str, AnyDynamics] = {"": book.parts.rate.dynamics()}
     context, fit = book.parts.context(), book.parts.last_fit
     if hull_white is True:
@@ -196,7 +196,7 @@ def _serials(dates: Dates, context: PricingContext, holdings: list[Holding]) -> 
 
 
 def _default_probabilities(curve: DefaultCurve, serials: Serials) -> Floats:
-    """Of default between the date before and each date."""
+    """The probability of default between each date and the one before it."""
     if not isinstance(curve, DefaultCurve):
         raise TypeError(f"a default curve must be one of QuantLib's, not {curve!r}")
     dates = (max(date_of(serial), curve.referenceDate()) for serial in serials.tolist())

@@ -20,7 +20,8 @@ from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .messages import in_plain_words
 
-# Per unit of notional. AnalyticCapFloorEngine runs variance on from a fixing to the caplet's start.
+# An engine must agree with the exact price to these shares of the notional. AnalyticCapFloorEngine
+# gets more room, since it runs variance on from a fixing to the caplet's start.
 _AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4
 _NEAR_A_BOUND = 1e-2  # The search keeps strictly inside its bounds.
 _Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]

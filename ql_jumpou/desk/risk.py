@@ -25,7 +25,7 @@ BASIS_POINT = 1e-4
 # A derivative moves the market by this share of its scenario. That is far above the bootstrap's
 # noise, and leaves a second-order error near 1e-5 of the result.
 _SMALL_SHARE, _SMALL_VEGA, _SMALL_JUMP = 1e-2, 1e-3, 1e-5
-_UNMOVED = 1e-12  # Of a flow: what bootstrapping the same quotes again can change.
+_UNMOVED = 1e-12  # Bootstrapping the same quotes again can change a flow by this share.
 Scale = Callable[[Flows], Floats]
 
 
@@ -44,7 +44,10 @@ class Base:
     gradients: list[dict[int, Floats]] | None
 
     def changes(self, before: dict[int, Payoff], after: dict[int, Payoff], models: int) -> Floats:
-        """In value, as [pricer, trade]. Only a trade that moved, and has no gradient, is priced."""
+        """The changes in value, as [pricer, trade].
+
+        A trade is priced only if it moved and has no gradient.
+        """
         changes, waiting = np.full((models, len(self.book.ids)), np.nan), {}
         for i in before.keys() & after.keys():
             old, new = before[i], after[i]
@@ -136,7 +139,10 @@ def _after_a_move(base: Base, curve_risk: CurveRisk | None) -> Floats:
 
 
 def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
-    """A derivative is taken over a small step, unless Monte Carlo noise would swamp that."""
+    """The vegas.
+
+    A derivative is taken over a small step, unless Monte Carlo noise would swamp that.
+    """
     shares = np.array(
         [1.0 if len(p.dynamics.factors) > 2 else share for p in base.pricers.values()]
     )
@@ -168,7 +174,10 @@ def _zero_rate_shift(flows: Flows) -> Floats:
 
 
 def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:
-    """By column: each factor jumps by its mean size. The floor stays, so the curves move."""
+    """The scenario of each column, in which one factor jumps by its mean size.
+
+    The floor stays, so the curves move.
+    """
 
     def scale(k: int, size: float, flows: Flows) -> Floats:
         terms = dynamics.factors[k].reversion, dynamics.weights[k], dynamics.ibor_weights[k]

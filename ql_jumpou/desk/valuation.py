@@ -71,7 +71,10 @@ class Book:
     def payoffs(
         self, itemised: bool = False, stage: str | None = None, without: Container[int] = ()
     ) -> dict[int, Payoff]:
-        """On the curves as they stand. Swaps and bonds are one sum, unless `itemised`."""
+        """The trades' payoffs on the curves as they stand.
+
+        A swap or a bond is one sum, unless `itemised`.
+        """
         context, payoffs = self.parts.context(), {}
         chosen = [(i, trade) for i, trade in self.trades.items() if i not in without]
         for i, trade in self.counted(stage, chosen):

@@ -29,7 +29,10 @@ _freeze, _unfreeze = original(ql.LazyObject, "freeze"), original(ql.LazyObject, 
 
 
 def terms_of(instrument: ql.Instrument) -> Trade:
-    """As `read`, but it also serves a proxy that hides the terms of an instrument that is bound."""
+    """The instrument's terms, as from `read`.
+
+    It also serves a proxy that hides the terms of a bound instrument.
+    """
     if type(instrument) in (ql.Instrument, ql.Bond, ql.Swap) and (
         binding := INSTRUMENTS.get(instrument)
     ):

@@ -15,15 +15,16 @@ from ..readers.bonds import CallableBondTrade, discounts_on
 from .bound import Binding
 
 _FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
-_MOST_STEPS = 50  # Enough to double up to any spread that a float can discount by, and step back.
+# So many steps can double up to any spread that a float can discount by, and then step back.
+_MOST_STEPS = 50
 # A callable bond is the difference of the plain bond and its calls. Under a very negative spread
 # both are far larger than it is, and beyond this ratio their errors would show in its price.
 _LARGEST_CANCELLATION = 1e5
 _LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
-_TYPICAL_DURATION = 5.0  # Years. It only sets the second spread that is tried.
+_TYPICAL_DURATION = 5.0  # This duration, in years, only chooses the second spread that is tried.
 _MOST_INTERPOLATIONS = 7  # An ordinary bond needs four or five prices.
 _NEAR = 1e-4  # The last price must be within this share of the target for an estimate to count.
-_SHORTEST_PERIOD = 2  # Days. One day can count as none in 30/360.
+_SHORTEST_PERIOD = 2  # A period has at least two days, since one day can count as none in 30/360.
 _native = {
     name: original(ql.Bond, name)
     for name in ("settlementValue", "dirtyPrice", "cleanPrice", "bondYield")
@@ -66,7 +67,10 @@ class _SpreadConvention:
 
 
 class CallableBondBinding(Binding):
-    """With a yield or a price as its argument, each method needs no model, and is QuantLib's."""
+    """A callable bond's results.
+
+    A method that is given a yield or a price needs no model, and stays QuantLib's.
+    """
 
     __slots__ = ()
     HELD = (*Binding.HELD, "settlementValue")
@@ -109,7 +113,9 @@ class CallableBondBinding(Binding):
 
     @revealing
     def _dirty_price(self, bond: ql.Bond, settlement: ql.Date, spread: float) -> float:
-        """Per 100, when the short rate is raised by a continuously compounded spread."""
+        """The dirty price per 100, when the short rate is raised by a continuously compounded
+        spread.
+        """
         notional, context = bond.notional(settlement), self.valuer.context()
         if not notional:
             raise ValueError(f"the bond has been redeemed by the settlement on {settlement.ISO()}")
@@ -211,7 +217,8 @@ def _by_interpolation(
     It gives None where that does not settle.
     """
     logs: list[float] = []
-    estimates: list[float] = []  # Neville's: from the last point, the last two, and so on.
+    # These are Neville's estimates from the last point, the last two, and so on.
+    estimates: list[float] = []
     for _ in range(_MOST_INTERPOLATIONS):
         try:
             log, previous = math.log1p(excess(spread) / target), estimates

@@ -84,7 +84,7 @@ class Binding(Live):
 
 
 class SwaptionBinding(Binding):
-    """For a swaption that no native engine can carry.
+    """The results of a swaption that no native engine can carry.
 
     Any other gets results such as `vega()` from its Bachelier engine.
     """

@@ -21,11 +21,12 @@ QuoteOf = Callable[[Callable[[], float]], ql.QuoteHandle]
 """Makes a live quote of a function. The quote's life is the binding's."""
 _CALENDAR = ql.NullCalendar()
 _ONE_YEAR = ql.OneDayCounter()  # Every period counts as 1.
-_ROUNDING = 1e-11  # Of the notional: what thousands of daily coupons can add up to.
+# Rounding in thousands of daily coupons can add up to this share of the notional.
+_ROUNDING = 1e-11
 
 
 def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
-    """For a trade that no native engine can carry.
+    """The engine for a trade that no native engine can carry.
 
     It is made for another kind of instrument and rejects this one, so a C++ caller gets an error.
     Unlike no engine at all, it still tells the trade's observers when the price changes.
@@ -39,7 +40,7 @@ def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
 
 
 def swaption_carrier(live: Live, swaption: SwaptionTrade, quote_of: QuoteOf) -> ql.PricingEngine:
-    """The volatility is the model's implied volatility for this swaption."""
+    """A Bachelier engine at the model's implied volatility for this swaption."""
 
     def volatility() -> float:
         quoted, payoff = swaption.quoting(live.valuer.context()), live.payoff()

@@ -68,8 +68,8 @@ def follow(candidate: object) -> None:
         and address(held) == address(trade.swap)
     ):
         return
-    # A cap cannot be seen, so it is always built again. Nothing else can hold a cap helper's
-    # engine.
+    # Python cannot see a helper's cap, so it is always built again. Nothing else can hold a cap
+    # helper's engine.
     if isinstance(trade, CapFloorTrade) or _has_an_engine(helper):
         attach_helper(live.engine, live.valuer, helper)
     else:

@@ -111,7 +111,7 @@ def _recalculating(native: Function) -> Function:
 
 
 def _following_helpers(native: Function) -> Function:
-    """For a method of a helper, or a model's method that takes a list of them."""
+    """Wrap a helper's method, or a model's method that takes a list of helpers."""
     native = revealing(native)
 
     def call(*arguments: Any, **keywords: Any) -> Any:

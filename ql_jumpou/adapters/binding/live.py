@@ -34,7 +34,10 @@ class Valuer:
         return self._context.current()
 
     def pricer(self) -> Pricer:
-        """It knows no curve, so it is kept for as long as the factors stay the same."""
+        """The model's pricer.
+
+        It knows no curve, so it is kept for as long as the factors stay the same.
+        """
         version = self.watch.signal.version
         if version != self._version:
             dynamics = self._dynamics()
@@ -45,7 +48,9 @@ class Valuer:
 
 
 class Live:
-    """It does not hold the instrument, so that a callback owned by the instrument may hold it.
+    """A trade's live price.
+
+    It does not hold the instrument, so a callback that the instrument owns may hold it.
 
     Attributes:
         watches: One of them fires whenever the price may have changed.

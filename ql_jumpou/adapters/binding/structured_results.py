@@ -137,5 +137,7 @@ class StructuredBondBinding(_StructuredBinding):
 
 
 def _settlement(bond: ql.Bond, terms: tuple[Any, ...]) -> ql.Date:
-    """In QuantLib's methods it follows a yield or a price, and its three conventions."""
+    """Find the settlement date, which in QuantLib's methods follows a yield or a price and its
+    three conventions.
+    """
     return terms[4] if len(terms) > 4 and terms[4] else bond.settlementDate()

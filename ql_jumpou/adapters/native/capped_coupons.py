@@ -14,7 +14,8 @@ import QuantLib as ql
 from .pointers import Proxy, address
 
 _WORD = ctypes.sizeof(ctypes.c_size_t)
-_SHARED_POINTER = 2 * _WORD  # The object's address, then that of its reference count.
+# A shared pointer holds the object's address, and then that of its reference count.
+_SHARED_POINTER = 2 * _WORD
 _MOST_WORDS = 64  # A coupon is smaller than this. The search ends at the member, inside the coupon.
 
 

@@ -38,7 +38,7 @@ class Clock:
 
 
 def zero_rate_callback(log_ratio: Callable[[float], float]) -> Callable[[float, float], float]:
-    """For a `ql.CompositeZeroYieldStructure` of a base curve and a clock.
+    """Make the function for a `ql.CompositeZeroYieldStructure` of a base curve and a clock.
 
     The result discounts by the base curve times exp(log_ratio(t)).
     """

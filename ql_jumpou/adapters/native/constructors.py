@@ -38,12 +38,14 @@ _rebates: dict[int, RebateTerms] = kept("rebates", {})
 
 
 def cap_helper_terms(helper: Proxy) -> CapHelperTerms | None:
-    """For an object of that C++ class. It is None if it was built before this package's import."""
+    """The terms of an object whose C++ class is `CapHelper`, or None if it was built before this
+    package's import.
+    """
     return _cap_helpers.get(address(helper))
 
 
 def rebate_terms(exercise: Proxy) -> RebateTerms | None:
-    """The same for a rebated exercise."""
+    """The terms of a rebated exercise, or None if it was built before this package's import."""
     return _rebates.get(address(exercise))
 
 

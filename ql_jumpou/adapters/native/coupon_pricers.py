@@ -90,7 +90,10 @@ def _key(pricer: "ql.FloatingRateCouponPricer | None") -> int:
 
 
 def pricer_feeds(coupons: Sequence[ql.FloatingRateCoupon], ibor: bool) -> tuple[PricerFeed, ...]:
-    """While these are held, giving one of the coupons another pricer is announced."""
+    """The coupons' pricers.
+
+    While they are held, giving one of the coupons another pricer is announced.
+    """
     if not _SHOWS_ITS_PRICER:
         return tuple(PricerFeed(c, True) for c in coupons if ibor and _is_adjusted_now(c))
     feeds: dict[int, PricerFeed] = {}

@@ -19,8 +19,9 @@ from .unannounced import ANY_CHANGE, TERMS_CHANGE
 Serials = NDArray[np.int32]
 """Dates as QuantLib serial numbers."""
 _Result = TypeVar("_Result")
-_MOST_RESULTS = 50_000  # More than a book has periods. It bounds a loop over evaluation dates.
-_RECENT_INDEXES = 8  # More than such a loop usually takes in turn.
+# No book has so many periods. The limit bounds the memory of a loop over evaluation dates.
+_MOST_RESULTS = 50_000
+_RECENT_INDEXES = 8  # A loop over trades seldom takes more indexes than this in turn.
 _ANY_DAY_COUNTER = ql.Actual365Fixed()
 
 
@@ -143,7 +144,10 @@ def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
 
 
 def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
-    """A feed holds its first index, so that index's address is a safe and quick key."""
+    """The index's feed.
+
+    A feed holds its first index, so that index's address is a safe and quick key.
+    """
     if (feed := _indexes.get((address(index), ibor))) is not None:
         return feed
     conventions = index.fixingDays(), index.businessDayConvention(), index.endOfMonth()
@@ -159,7 +163,7 @@ def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
 
 
 def swap_index_feed(index: ql.SwapIndex) -> IndexFeed:
-    """The feed holds the index, so the index's address is a safe key."""
+    """The swap index's feed. It holds the index, so the index's address is a safe key."""
     if (feed := _indexes.get((address(index),))) is None:
         overnight = ql.as_overnight_swap_index(index)
         floating = index_feed(index.iborIndex(), overnight is None or not address(overnight))

@@ -37,7 +37,10 @@ def _copied(vector: int) -> list[int]:
 
 @cache
 def _offset_of_dates() -> int | None:
-    """An address is followed only if the vector there has the right length in both schedules."""
+    """Where a schedule keeps its dates, or None.
+
+    An address is followed only if the vector there has the right length in both known schedules.
+    """
     start = ql.Date(2, 1, 2020)
     known = [ql.MakeSchedule(start, start + days, ql.Period("1W")) for days in (70, 119)]
     for offset in range(0, (_WORDS_SEARCHED - 1) * _WORD, _WORD):

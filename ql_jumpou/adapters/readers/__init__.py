@@ -38,7 +38,8 @@ def read(instrument: ql.Instrument) -> Trade:
     if reader is None:
         raise UnsupportedError(f"the jump model does not price {describe(instrument)}")
     trade = reader(instrument)
-    if not isinstance(trade, FraTrade):  # It holds its instrument, which must not hold it back.
+    # An FRA's trade holds its instrument, which must not hold the trade in turn.
+    if not isinstance(trade, FraTrade):
         keep_terms(instrument, trade)
     return trade
 

@@ -31,7 +31,7 @@ def read_cap_floor(cap: ql.CapFloor) -> Trade:
 
 
 class CapFloorTrade(CouponStrips):
-    """On IBOR or overnight coupons: one option for each coupon that is still to be paid."""
+    """A cap, floor or collar on IBOR or overnight coupons, with an option on each unpaid one."""
 
     def __init__(self, floating: FloatingLeg, strips: list[Strip], kind: str) -> None:
         super().__init__(floating, strips)
@@ -43,7 +43,9 @@ class CapFloorTrade(CouponStrips):
         return make(self.floating.flows, *(strikes.tolist() for strikes, *_ in self.strips))
 
     def quoting(self, context: PricingContext) -> Quoted | None:
-        """As in `ql.BachelierCapFloorEngine`, whose variance runs to a coupon's last fixing."""
+        """It is quoted as in `ql.BachelierCapFloorEngine`, where variance runs to a coupon's last
+        fixing.
+        """
         payoff = self.payoff(context)
         if self.kind == "collar" or len(set(payoff.signs)) != 1:
             return None

@@ -105,7 +105,7 @@ class Limited(NamedTuple):
 
 
 def limited(flow: ql.CashFlow, kind: Kind) -> Limited:
-    """For a floating coupon of any kind."""
+    """Split a floating coupon of any kind into its plain part and its limits."""
     naked = False
     if kind is Kind.CAPPED:
         coupon, floor, cap = inside(flow)

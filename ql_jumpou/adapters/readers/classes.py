@@ -78,7 +78,7 @@ def real_class(instrument: ql.Instrument) -> type:
 
 
 def describe(instrument: ql.Instrument) -> str:
-    """For a message that refuses the instrument."""
+    """The instrument's name, for a message that refuses it."""
     name = _proxy_class(instrument).__name__
     if real_class(instrument) is ql.Instrument:
         return (

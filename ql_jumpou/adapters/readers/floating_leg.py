@@ -181,11 +181,14 @@ class FloatingLeg:
         return *dates, period.span, *sizes, asked
 
     def observation(self, j: int, today: int) -> Observation:
-        """For an overnight coupon with a fixing after today."""
+        """The uncertain fixings of an overnight coupon that has one after today."""
         return observation(self.index, self._terms[j], today)
 
     def forecast(self, chosen: Integers, today: int) -> Forecast:
-        """A missing past fixing raises QuantLib's error, which names the index and the date."""
+        """Forecast the chosen coupons.
+
+        A missing past fixing raises QuantLib's error, which names the index and the date.
+        """
         coupons = self.coupons[chosen]
         dates = np.array([coupons["payment"], coupons["start"], coupons["end"]])
         scales, offsets, live = np.ones(len(coupons)), np.zeros(len(coupons)), False

@@ -66,7 +66,7 @@ class LinearTrade(Trade):
         )
 
     def payoff(self, context: PricingContext) -> Payoff:
-        """Flow by flow, for scenarios. `npv` is the quick way to their sum."""
+        """The trade flow by flow, as scenarios need it. `npv` is the quick way to their sum."""
         first, rows = context.first_payment(), []
         legs = () if context.has_expired(self._last) else self._legs
         for (sign, leg), kinds in zip(legs, self._kinds, strict=False):

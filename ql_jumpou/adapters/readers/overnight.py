@@ -11,7 +11,7 @@ from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.feeds import IndexFeed, Serials
 
-_HOLIDAY_SLACK = 15  # Days. No calendar is closed for longer.
+_HOLIDAY_SLACK = 15  # No calendar is closed for more days than this.
 
 
 class OvernightTerms(NamedTuple):
@@ -63,7 +63,10 @@ def _is_rounded(coupon: ql.FloatingRateCoupon) -> bool:
 
 
 def business_days(calendar: ql.Calendar, first: int, last: int) -> Serials:
-    """Listing the holidays takes far fewer calls to QuantLib than asking about each day."""
+    """The business days between two dates.
+
+    Listing the holidays takes far fewer calls to QuantLib than asking about each day.
+    """
     days = np.arange(first, last + 1, dtype=np.int32)
     weekend = np.array([calendar.isWeekend(weekday or 7) for weekday in range(7)])
     is_open = ~weekend[days % 7]
@@ -88,7 +91,7 @@ class Observation(NamedTuple):
 
 
 def observation(feed: IndexFeed, terms: OvernightTerms, today: int = 0) -> Observation:
-    """Of the fixings after today, of which there must be one."""
+    """Describe the coupon's fixings after today, of which there must be at least one."""
     under_way = today > terms.begin - 2 * terms.lookback - _HOLIDAY_SLACK
     return feed.remembered(_observation, terms, today if under_way else 0)
 

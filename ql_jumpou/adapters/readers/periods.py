@@ -14,7 +14,7 @@ from ..native.casts import date_of
 from ..native.feeds import IndexFeed
 from .overnight import OvernightTerms, observation
 
-_ROUNDING = 2e-15  # In the growth of one unit of money over a period
+_ROUNDING = 2e-15  # Rounding moves the growth of one unit of money over a period by less than this.
 
 
 def index_rate(coupon: ql.FloatingRateCoupon, from_pricer: bool) -> float:

@@ -158,7 +158,8 @@ class RateCoupons(Trade):
             payoff.claims,
         )
         if claims is not None and not owned[self._open].all():
-            claims.terms[~owned[self._open]] = 1.0, 0.0, 0.0, 0.0, 0.0  # Both limits at zero
+            # With both limits at zero, the claim pays nothing.
+            claims.terms[~owned[self._open]] = 1.0, 0.0, 0.0, 0.0, 0.0
         return payoff._replace(certain=certain)
 
     def coupon_values(self, context: PricingContext, pricer: Pricer) -> Floats:

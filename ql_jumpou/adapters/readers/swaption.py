@@ -176,7 +176,10 @@ class SwaptionTrade(OptionTrade):
         return payoff._replace(options=payoff.options.netted()) if self._daily else payoff
 
     def annuity_and_strike(self, expiry: int, context: PricingContext) -> tuple[float, float]:
-        """Of the swap delivered on a date. As in QuantLib, a spread counts against the strike."""
+        """The annuity and the strike of the swap delivered on a date.
+
+        As in QuantLib, a spread counts against the strike.
+        """
         fixed, coupons = self.fixed[self.fixed["accrual_start"] >= expiry], self.floating.coupons
         discounts = context.curve.discounts(fixed["payment"])
         annuity, paid = float(fixed["size"] @ discounts), float(fixed["amount"] @ discounts)

@@ -68,7 +68,7 @@ def plan_of(underlyings: Sequence[Rows], expiries: Sequence[int], signs: Sequenc
 
 
 def plan_of_one(rows: Rows, expiry: int) -> Plan:
-    """The same as `plan_of` for one option that is held, in a fraction of the time."""
+    """What `plan_of` gives for one option that is held, in a fraction of the time."""
     sizes, expiries = filled(1, len(rows.amounts)), np.array([expiry], np.int32)
     return Plan(rows, sizes, expiries, filled(1, 1.0), filled(1, False))
 
@@ -137,7 +137,10 @@ class Trade:
     def payoff(self, context: PricingContext) -> Payoff: ...
 
     def summed_payoff(self, context: PricingContext) -> Payoff:
-        """The same value, sooner: plain coupons may be one sum, which no scenario can move."""
+        """A payoff of the same value that is quicker to make.
+
+        Its plain coupons may be one sum, which no scenario can move.
+        """
         return self.payoff(context)
 
     def steady_rows(self, context: PricingContext) -> "SteadyRows | None":
@@ -199,7 +202,10 @@ class OptionTrade(Trade):
         """
 
     def plan(self, context: PricingContext) -> Plan:
-        """A quote that moves leaves the plan alone. A new date, fixing or setting does not."""
+        """Today's plan.
+
+        It is kept when a quote moves, and made again after a new date, fixing or setting.
+        """
         key = context.calendar_key, self.indexes[0].fixings.signal.version if self.indexes else 0
         if key != self._key:
             self._key = None  # A build that fails must not leave the old plan standing.

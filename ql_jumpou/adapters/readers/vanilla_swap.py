@@ -26,7 +26,7 @@ from .floating_leg import COUPON, FIXED_COUPON, FloatingLeg, KnownLeg
 from .periods import ibor_candidates
 from .trades import Rows
 
-_ROUNDING = 2e-14  # Of the notional, in the value of both legs.
+_ROUNDING = 2e-14  # Rounding moves the value of both legs by less than this share of the notional.
 _VISIBLE_RATE = 1e-5  # Below this rate, a value cannot tell one date from the next.
 _ROW_DATES = struct.Struct("6i")
 _serial, _leg_value = ql.Date.serialNumber, original(ql.Swap, "legNPV")

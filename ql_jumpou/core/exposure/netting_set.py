@@ -13,8 +13,10 @@ from ..pricing.pricer import Pricer
 from .tables import Table, Tabulation
 from .terms import COMPOUNDS, FixingFlows, Records, Terms, shortened, terms_by_date
 
-_MOST_EXPIRIES = 150  # In one lattice, whose memory grows with its dates.
-_MOST_CAPLETS = 2000  # In one part, whose memory on a block of paths grows with them.
+# One lattice takes at most so many expiries, since its memory grows with its dates.
+_MOST_EXPIRIES = 150
+# One part takes at most so many caplets, since its memory on a block of paths grows with them.
+_MOST_CAPLETS = 2000
 # An overnight rate is about as uncertain as a term rate that fixes this far into its period.
 _EFFECTIVE_SHARE = 1 / 3
 
@@ -40,7 +42,7 @@ class Holding(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Flows that are paid on every path. On each date, their terms and those terms' amounts."""
+    """Flows that are paid on every path, as the terms on each date and those terms' amounts."""
 
     dates: dict[float, tuple[Terms, Floats]]
 

@@ -27,11 +27,11 @@ from .terms import Records, Terms
 
 LONGEST_STEP = 7 / 365
 """The bank account is rolled over at least this often. It also pays the overnight coupons."""
-_BLOCK = 2500  # Paths in one task. It is fixed, so that results do not depend on the executor.
+_BLOCK = 2500  # One task always has so many paths, so that results do not depend on the executor.
 
 
 class Profile(NamedTuple):
-    """In today's money, with a column for each date.
+    """An exposure profile in today's money, with a column for each date.
 
     Attributes:
         means: The positive exposure, the negative one, and both again after deflating.

@@ -13,7 +13,8 @@ from ..pricing.grids import Axis, positive_part
 from ..pricing.induction import on_checked_lattice
 from ..pricing.lattice import Lattice
 
-_POINTS = {1: 1024, 2: 216}  # For each factor, unless the lattice finds that it needs more.
+# A grid has so many points for each factor, unless the lattice finds that it needs more.
+_POINTS = {1: 1024, 2: 216}
 _STRIDE = 2  # A table keeps every other one of them.
 _LOOSER = 10  # Monte Carlo error dwarfs that of a price, so a table may be off by so much more.
 

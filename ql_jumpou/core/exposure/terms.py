@@ -20,7 +20,9 @@ Records = dict[float, Floats]
 The deflator is the path's discount factor over today's.
 """
 _LOG_ODDS = 22.0  # No path of any run is expected to leave the range on which a sum is shortened.
-_SPARE_NODES = 10  # Beyond twice an exponent's largest size, these bring the error near 1e-10.
+# A sum gets twice as many nodes as its largest exponent, plus these, which bring the error near
+# 1e-10.
+_SPARE_NODES = 10
 
 
 class FixingFlows(NamedTuple):
@@ -61,7 +63,7 @@ class Terms(NamedTuple):
     def on_paths(
         self, time: float, records: Records, paths: Integers | slice = slice(None)
     ) -> Floats:
-        """As [term, path]."""
+        """The terms' values, as [term, path]."""
         logs = np.multiply.outer(-self.loadings[0], records[time][0, paths])
         for k in range(1, len(self.loadings)):
             logs -= np.multiply.outer(self.loadings[k], records[time][k, paths])
@@ -74,7 +76,10 @@ class Terms(NamedTuple):
 def terms_by_date(
     dynamics: AnyDynamics, given: FixingFlows, times: Floats, since: float | Floats = 0.0
 ) -> dict[float, Terms]:
-    """On each date from `since` on. A flow that is due on a date has been paid by then."""
+    """The flows' terms on each date from `since` on.
+
+    A flow that is due on a date has been paid by then.
+    """
     (payments, starts, ends), factors = given.flows.times, weighted_factors(dynamics)
     dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < payments))
     flows, fixings = given.take(rows)

@@ -16,14 +16,15 @@ from .parameters import Factors, Parameters
 from .stage import Detail, Point, Problem, Stage, stand_in
 
 _ROUNDS = 15
-_INNER = 30, 1e-6  # The steps and the tolerance of the search within a round.
-_FIRST_RADIUS, _LEAST_RADIUS = 1.2, 0.1  # How far a shape's log may move in one round.
-_SHAPE_STEP = 0.05  # In a shape's log. The defect is close to linear over it.
+_INNER = 30, 1e-6  # These are the steps and the tolerance of the search within one round.
+# These bound how far the log of a shape may move in one round.
+_FIRST_RADIUS, _LEAST_RADIUS = 1.2, 0.1
+_SHAPE_STEP = 0.05  # The defect is close to linear over this step in the log of a shape.
 _SETTLED = 2e-4  # A round that gains less than this share of the error is the last.
 
 
 def minimise_corrected(problem: Problem, parameters: Parameters, x: Floats) -> Point:
-    """It is for a problem without a minimum floor. A price that fails raises its error."""
+    """Minimise a problem that has no minimum floor. A price that fails raises its error."""
     shapes = [i for side in parameters.sides() for i in parameters.of("shape", *side)]
     values, radius = problem.values(parameters.factors(x), False), _FIRST_RADIUS
     cost = float(np.linalg.norm(problem.errors(values)))

@@ -11,11 +11,14 @@ from .parameters import Factors, Parameters
 from .search import Fit
 from .starts import IDLE_SHARE, smaller_share
 
-_LARGE_ERROR = 0.15  # Of the quotes' level. Hull-White misses a real smile by under a tenth.
+# An error above this share of the quotes' level is large. Hull-White misses a real smile by under a
+# tenth.
+_LARGE_ERROR = 0.15
 _MANY_JUMPS = 500.0  # The skewness of so many jumps is below 0.1.
-_LONGEST_TRADE = 60.0  # Years
+_LONGEST_TRADE = 60.0  # No trade is expected to run for more years than this.
 _SAME_EXPIRY = 1.25  # Expiries within this ratio count as one smile.
-_DISTINCT_STRIKES = 0.5  # In standard deviations. Closer strikes say little about the skew.
+# Strikes that are fewer standard deviations apart say little about the skew.
+_DISTINCT_STRIKES = 0.5
 
 
 class Quotes(NamedTuple):

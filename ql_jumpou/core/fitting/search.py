@@ -19,15 +19,17 @@ from .places import best_order, in_the_form_of, interchangeable
 from .stage import Detail, Point, Problem, Stage
 from .starts import made_safe, revived, starts
 
-# Basis points of error for each basis point by which the floor is too low
+# These are the basis points of error for each basis point by which the floor is too low.
 _LIGHT_PENALTY, _STRICT_PENALTY = 0.1, 1.0
-# (steps, tolerance) of a first look at a start, of a rough search, of the last one, and of a refit
+# These are the steps and the tolerance of a first look at a start, of a rough search, of the last
+# search, and of a refit.
 _GLANCE, _ROUGH, _FINAL, _REFIT = (15, 1e-3), (100, 1e-4), (200, 1e-6), (200, 1e-4)
-_HOPS = (-0.3, -0.15, 0.15, 0.3)  # In log coordinates: about the distances between such minima.
+# Under a high floor, local minima lie about this far apart in log coordinates.
+_HOPS = (-0.3, -0.15, 0.15, 0.3)
 _WORTH_REFINING = 1.5  # Given factors whose error is within this multiple of the best may win.
 _WORTH_A_SWAP = 1.02  # Factors keep their places at the cost of up to this multiple of the error.
 _FLOOR_CLEARANCE = 1e-9  # It keeps rounding from putting a lifted floor below its minimum.
-_NO_ERROR = 0.01  # Basis points. Two fits that differ by less are equally good.
+_NO_ERROR = 0.01  # Two fits whose errors differ by fewer basis points than this are equally good.
 
 
 class Fit(NamedTuple):

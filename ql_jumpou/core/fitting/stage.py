@@ -15,7 +15,7 @@ from ..piecewise import Piecewise
 from .parameters import PREFIXES, Factors, Parameters
 
 _FLOOR_BUCKETS = 24  # The floor is held up in each of so many spans of time.
-_STEP = 1e-6  # For derivatives, in log coordinates. Prices are smooth to about its square.
+_STEP = 1e-6  # Derivatives use this step in log coordinates. Prices are smooth to about its square.
 _EXACT_FIT = 1e-3  # An error below this many basis points needs no further proof of convergence.
 # Downward jumps make a bond infinite where their size times b(τ) reaches 1. Below this share of
 # that size, no price is dominated by that tail.
@@ -141,7 +141,10 @@ class Stage:
         return None if values is None or residuals is None else (values, residuals)
 
     def _jacobian(self, x: Floats, values: Floats, residuals: Floats, shifts: Floats) -> Floats:
-        """From rough prices, which only steer. Each residual depends on its own value alone."""
+        """The residuals' derivatives, from rough prices, which only steer the search.
+
+        Each residual depends on its own value alone.
+        """
         zeros = np.zeros(len(values))
         nudges = _STEP * np.where(values == 0, 1e-100, np.abs(values))
         nudged = self._residuals(values + nudges)

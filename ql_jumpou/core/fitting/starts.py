@@ -42,7 +42,8 @@ _TWO_TWO_SIDED: list[Layout] = [
     [(0.02, 0.2, 0.3), (0.15, 5.0, 20.0)],
     [(0.04, 300.0, 300.0), (0.005, 0.05, 0.05)],
 ]
-_FURTHER: Layout = [(1.5, 10.0), (0.2, 1.0), (0.06, 100.0)]  # For the third factor onwards
+# These serve the third factor and any later ones.
+_FURTHER: Layout = [(1.5, 10.0), (0.2, 1.0), (0.06, 100.0)]
 # Under a high floor the error has a local minimum for each set of strikes that lies below it.
 _NEAR_THE_FLOOR: Layout = [
     (reversion, n) for reversion in (0.03, 0.07, 0.12, 0.18, 0.3) for n in (0.25, 0.4, 0.6)
@@ -51,7 +52,7 @@ _IDLE = (3.0, 0.01)
 _SHAPE = (
     2.0  # The shape with which a law that has one starts: a little more regular than exponential.
 )
-IDLE_SHARE = 1e-3  # Of the variance. Less moves a volatility of 100 bp by under 0.05 bp.
+IDLE_SHARE = 1e-3  # A smaller share of the variance moves a volatility of 100 bp by under 0.05 bp.
 _REVIVED_INTENSITY = 3.0  # Jumps of this frequency are large enough to bend a smile.
 
 

@@ -38,10 +38,11 @@ from .payoffs import Claims
 # For one factor and for two: the points for a smooth payoff, and for one with a kink.
 _SMOOTH_POINTS, _KINKED_POINTS = {1: 160, 2: 160}, {1: 2048, 2: 384}
 _LOG_ODDS = 24.0  # Beyond the grid lies less than 1e-10 of the probability.
-# Of a claim's size. A self-check overstates an error several times.
+# The errors allowed with one factor and with two, as shares of a claim's size. A self-check
+# overstates an error several times.
 _ALLOWED_ERRORS = {1: 2e-8, 2: 5e-6}
 _MOST_DOUBLINGS = {1: 6, 2: 3}
-_BATCH = 1 << 18  # States whose laws are held at once.
+_BATCH = 1 << 18  # The laws of at most so many states are held at once.
 # A par yield has no annuity from −100% down, which only a grid's margin reaches.
 _LOWEST_BASE = 1e-6
 
@@ -65,11 +66,11 @@ class RateFunction(NamedTuple):
         return (slope * rate + intercept) * bond, bond
 
     def on_grid(self, axes: list[Axis]) -> Floats:
-        """Without the limits, as an exercise value needs it."""
+        """The payoff on a grid without its limits, as an exercise value needs it."""
         return self._unclipped(*(part.on_grid(axes) for part in self[:3]))[0]
 
     def on_paths(self, states: Floats) -> Floats:
-        """Without the limits."""
+        """The payoff on each path, without its limits."""
         return self._unclipped(*(part.on_paths(states) for part in self[:3]))[0]
 
     def slopes(self, axes: list[Axis]) -> Floats:

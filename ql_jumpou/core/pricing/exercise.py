@@ -18,10 +18,13 @@ from .grids import Axis, Grids
 from .payoffs import NO_FLOWS, Flows, Options
 
 AnyDynamics = Dynamics | Gaussian
-_BLOCK, _FEW_POWERS = 32, 2500  # Fewer exponentials than the second are quicker taken one by one.
-_DATES_AT_ONCE = 12  # More would spend time and memory on padding the later dates' shorter sums.
+# A grid is taken in blocks of so many points, unless it needs fewer exponentials than the second
+# number.
+_BLOCK, _FEW_POWERS = 32, 2500
+# More dates at once would spend time and memory on padding the later dates' shorter sums.
+_DATES_AT_ONCE = 12
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
-_CHUNK = 4096  # Paths whose terms are evaluated at once, which keeps them in the cache.
+_CHUNK = 4096  # The terms of so many paths are evaluated at once, which keeps them in the cache.
 
 
 def weighted_factors(dynamics: AnyDynamics) -> list[tuple[Factor | GaussianFactor, float, float]]:
@@ -152,7 +155,7 @@ def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
 
 
 def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
-    """As `exercise_values`, with a term of its own for each flow."""
+    """What `exercise_values` gives, but with a term of its own for each flow."""
     return exercise_values(dynamics, options, merged=False)
 
 
@@ -200,5 +203,5 @@ def bonds_to(
 
 
 def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> tuple[Floats, Floats]:
-    """The same for the bond to each expiry, on the date before it or today."""
+    """What `bonds_to` gives for the bond to each expiry, on the date before it or today."""
     return bonds_to(dynamics, np.append(0.0, expiries[:-1]), expiries)

@@ -14,10 +14,12 @@ from ..dynamics import Dynamics
 from ..laws import Exponential
 from .payoffs import Options
 
-_FLOWS_PER_THREAD = 5000  # Fewer take less time to price than a thread takes to start.
-_SET_FOR_EACH_OPTION = (0.0,) * 7  # The fields of a factor's record from `tilt` to `variance`.
+_FLOWS_PER_THREAD = 5000  # Fewer flows take less time to price than a thread takes to start.
+# These are the fields of a factor's record from `tilt` to `variance`.
+_SET_FOR_EACH_OPTION = (0.0,) * 7
 _NOT_WANTED = np.zeros(0)
-# On the vertical line: the error allowed in a probability, and what is accepted on a second try.
+# These are the error allowed in a probability on the vertical line, and the one that is accepted on
+# a second try.
 _LAW_TOLERANCE, _CORNER_TOLERANCE = 1e-6, 3e-5
 
 

@@ -11,7 +11,7 @@ from ..checks import Floats, Numbers
 from ..laws import accumulation
 from .payoffs import Options, blocks_of
 
-_EDGE = 14.0  # Standard deviations. No probability is left beyond.
+_EDGE = 14.0  # No probability is left beyond so many standard deviations.
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class GaussianFactor:
     def exponent(
         self, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike
     ) -> Numbers:
-        """Up to a term that does not depend on the loading, and that no price depends on."""
+        """The exponent, up to a term that depends on no loading and that moves no price."""
         span, loading = np.subtract(end, start), np.asarray(loading)
         drift = np.multiply(weight, accumulation(self.reversion, span) ** 2)
         variance = accumulation(2 * self.reversion, span)
@@ -79,7 +79,7 @@ class Gaussian:
         return np.asarray(time_values + np.maximum(total, 0.0) if intrinsic else time_values)
 
     def deliveries(self, options: Options) -> Floats:
-        """As on `Fourier`."""
+        """Each flow's probability of delivery, as on `Fourier`."""
         _, chances, total = self._out_of_the_money(options)
         present = np.arange(chances.shape[1]) < options.sizes[:, None]
         return np.asarray(np.where(total[:, None] > 0, 1 - chances, chances)[present])

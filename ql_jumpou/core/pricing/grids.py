@@ -16,7 +16,8 @@ from ..laws import accumulation
 from .gaussian import GaussianFactor
 
 AnyFactor = Factor | GaussianFactor
-MARGIN = 24  # Points beyond an end at which the law is steep. The FFT rings over about so many.
+# A grid has so many points beyond an end at which the law is steep, since the FFT rings that far.
+MARGIN = 24
 _MODEST_GROWTH = 2.5  # A grid on which no bond exceeds e^2.5 times its forward needs no damping.
 _WINDOW_DEPTH = 20.0  # The highest frequency keeps e^(−20) of its size.
 
@@ -77,7 +78,9 @@ def make_grids(
 
 
 def window(points: int, blur: float = 1.0) -> Floats:
-    """It fades the highest frequencies, which keeps the density's jump at zero from ringing."""
+    """A window that fades the highest frequencies, which keeps the density's jump at zero from
+    ringing.
+    """
     squares = np.square(np.linspace(0.0, blur, points // 2 + 1))
     return np.asarray(np.exp(-_WINDOW_DEPTH * (squares * squares) ** 2))
 

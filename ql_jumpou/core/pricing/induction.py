@@ -23,12 +23,15 @@ from .grids import positive_part, positive_part_gradient
 from .lattice import LOG_ODDS, Lattice, lattice_for
 from .payoffs import Options
 
-# Per unit of notional, with one factor and with two. The checks overstate an error several times.
+# The errors allowed per unit of notional, with one factor and with two. The checks overstate an
+# error several times.
 _ALLOWED_ERRORS = {1: 1e-6, 2: 1e-5}
-_MOST_DOUBLINGS = {1: 6, 2: 3}  # Of the default grid. More would take many seconds and gigabytes.
-_AT_LEAST = {1: 4096, 2: 640}  # Points on the second try, however few the first had.
-_WIDER = 1.5  # The factor on the log-odds of leaving the grid, once the default one has failed.
-_HOPELESS = 1e-2  # An error that is left on the wider grid, and that no finer one will cure.
+# The default grid is doubled at most so often. More would take many seconds and gigabytes.
+_MOST_DOUBLINGS = {1: 6, 2: 3}
+# The second try has at least so many points, however few the first had.
+_AT_LEAST = {1: 4096, 2: 640}
+_WIDER = 1.5  # Once the default grid has failed, the log-odds of leaving it are multiplied by this.
+_HOPELESS = 1e-2  # If this much error is left on the wider grid, no finer one will cure it.
 _Result = TypeVar("_Result")
 
 

@@ -8,7 +8,8 @@ from ..tasks import in_order
 from .payoffs import Payoff
 from .pricer import Outcome, Pricer
 
-_TASK_SIZE = 2000  # European options in one task: enough to be worth sending to another process.
+# A task has so many European options, which is enough to be worth sending to another process.
+_TASK_SIZE = 2000
 _BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so many Europeans.
 
 
@@ -18,7 +19,7 @@ def price_jobs(
     progress: Callable[[int, int], None] | None = None,
     gradients: bool = False,
 ) -> list[list[Outcome]]:
-    """The outcomes of each job. A price does not depend on its batch, so nor on the executor.
+    """The outcomes of each job. A price depends neither on its batch nor on the executor.
 
     `progress` is told how many payoffs are done, as a share of one job's.
     """

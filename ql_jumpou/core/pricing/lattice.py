@@ -29,7 +29,8 @@ _ONE_FACTOR_POINTS = 2048  # Fewer can move a Bermudan's price by over 1e-9 of i
 _TWO_FACTOR_POINTS, _POINTS_PER_DEVIATION = (160, 192, 256, 320), 4.5
 _MOST_IN_A_MATRIX = 400  # With two factors and fewer points, a matrix product beats the FFT.
 _MOST_KEPT = 100_000  # A lattice with more dates times points than this is too large to keep.
-_MOST_KEPT_IN_MATRICES = 1_000_000  # Numbers for each factor: 16 MB in a lattice.
+# A lattice keeps at most so many numbers for each factor, which is 16 MB in all.
+_MOST_KEPT_IN_MATRICES = 1_000_000
 _FADED = 1e-14  # A wave of the law, or its atom, that is smaller than this is rounding.
 _MOST_WAVES = (
     0.6  # With a larger share of the waves, two thin matrices cost more than a square one.
@@ -133,7 +134,10 @@ class _Steps:
 
 
 class Lattice:
-    """Values are in today's money, and `times` are positive and in order. Some may be equal."""
+    """The grids and steps of one or two factors.
+
+    Values are in today's money, and `times` are positive and in order. Some may be equal.
+    """
 
     def __init__(
         self,
@@ -255,7 +259,7 @@ def _transposed(product: list[Floats]) -> list[Floats]:
 
 
 def default_points(dynamics: AnyDynamics, times: Floats) -> int:
-    """A grid must resolve each step's law across the whole range of the factor.
+    """The size of grid that resolves each step's law across the whole range of the factor.
 
     With downward jumps the law can have a narrow peak, so the finest grid is used.
     """

@@ -83,7 +83,9 @@ def least_squares(
     controlled = np.unique(np.linspace(0, dates[-1], _MOST_CONTROLS).round().astype(int))
 
     def walk(weights: tuple[float, ...]) -> tuple[Floats, Floats, Floats, Floats]:
-        """On new paths: the value, the controls, the option that is exercised, and the states."""
+        """Draw new paths, and return the value, the controls, the option that is exercised, and the
+        states.
+        """
         states = np.empty((len(dates), paths, len(weights)))
         for k, factor in enumerate(dynamics.factors):
             states[..., k] = sample_factor(factor, options.expiries, paths, rng, weights[k])

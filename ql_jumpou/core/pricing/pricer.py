@@ -18,8 +18,9 @@ from .payoffs import Claims, Options, Payoff, group_sums, joined
 
 Outcome = Valuation | Exception
 """A trade's value, or the reason why it has none."""
-_NUDGE = 1e-7  # Of a flow: far below a rate's deviation over a day, and far above rounding.
-_SLACK = 1e-3  # Of the largest flow: more than the coarsest grid allowed is off by.
+# A flow is nudged by this share: far below a rate's deviation over a day, and far above rounding.
+_NUDGE = 1e-7
+_SLACK = 1e-3  # The coarsest grid that is allowed errs by less than this share of the largest flow.
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,9 @@ class Pricer:
         return found
 
     def outcomes(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Outcome]:
-        """As `values` or `gradients`, but a payoff that fails does not stop the others."""
+        """What `values` or `gradients` gives, except that a payoff which fails does not stop the
+        others.
+        """
         try:
             if gradients:
                 return [*self.gradients(payoffs)]
@@ -194,7 +197,10 @@ class Pricer:
         probabilities: bool,
         gradient: bool,
     ) -> Valuation:
-        """Its gradient is that in the flows as they are signed for the holder."""
+        """The value of the rights after today.
+
+        Its gradient is that in the flows as they are signed for the holder.
+        """
         if not len(options.flows.values):
             return Valuation(0.0)
         dynamics, settings, flows = self.dynamics, self.settings, options.flows

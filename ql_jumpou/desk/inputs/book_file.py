@@ -27,7 +27,8 @@ _OTHERS = words(
 )
 _COLUMNS = _NUMERIC | _DATED | _OTHERS
 _WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond"
-_ODD_NOTIONAL = 5000  # Times the book's typical one. A slip of a million is well beyond it.
+# A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
+_ODD_NOTIONAL = 5000
 
 
 def read_book(

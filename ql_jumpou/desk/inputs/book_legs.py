@@ -95,7 +95,10 @@ def payment_convention(schedule: ql.Schedule) -> int:
 
 
 def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
-    """With an expiry it is a swaption's, and so one of the classes that a swaption can hold."""
+    """Build the row's swap.
+
+    With an expiry it is a swaption's, and so must be of a class that a swaption can hold.
+    """
     row, index = terms.row, terms.index()
     spec, side = index.spec, row.choice("side", SIDES)
     rolling, period = terms.rolling(spec), terms.period(spec, first_expiry)

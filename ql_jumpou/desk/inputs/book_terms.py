@@ -103,7 +103,10 @@ class Terms:
         return Index(spec, self.market.indexes[spec.name])
 
     def rolling(self, spec: IndexSpec | None) -> Rolling:
-        """Without an index it is a bond's, whose accrual dates are not adjusted."""
+        """How the row's dates roll.
+
+        Without an index the row is a bond, whose accrual dates are not adjusted.
+        """
         row, calendar = self.row, (spec or self.currency).calendar
         if "calendar" in row:
             names = [word(name) for name in re.split(r"[+,|&]", row.text("calendar"))]

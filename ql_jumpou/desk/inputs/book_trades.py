@@ -18,8 +18,9 @@ _SETTLEMENTS = {
     "collateralized_cash": (ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice),
     "par_yield_cash": (ql.Settlement.Cash, ql.Settlement.ParYieldCurve),
 }
-_BROKEN_PERIOD = 20  # Days by which an FRA's period may differ from its index's.
-_LONGEST_NOTICE = 45  # Days. An exercise that long before a period is not meant for it alone.
+_BROKEN_PERIOD = 20  # An FRA's period may differ from its index's by so many days.
+# An exercise more days than this before a period is not meant for that period alone.
+_LONGEST_NOTICE = 45
 _BOND_PRICES = 50.0, 200.0  # A strike outside these is more often a slip than a trade.
 
 
@@ -100,7 +101,9 @@ def _swaption(terms: Terms, style: str = "european") -> ql.Instrument:
 
 
 def _later_exercises(calendar: ql.Calendar, last: ql.Date, starts: list[ql.Date]) -> list[ql.Date]:
-    """One before each later fixed period, with as many days of notice as the last one given."""
+    """An exercise date before each later fixed period, with as many days of notice as the last one
+    given.
+    """
     following = [start for start in starts if start >= last]
     notice = calendar.businessDaysBetween(last, following[0]) if following else 0
     return [calendar.advance(start, -notice, ql.Days) for start in following[1:]]

@@ -59,7 +59,8 @@ class Scale(NamedTuple):
 
 RATE, SPREAD = Scale(0.2), Scale(0.05)
 NORMAL_VOLATILITY, LOGNORMAL_VOLATILITY = Scale(0.05, True), Scale(3.0, True)
-_SMALLEST_SHARE = 1 / 500  # Of the largest: advice never suggests a reading that is smaller.
+# Advice never suggests a reading that is smaller than this share of the largest.
+_SMALLEST_SHARE = 1 / 500
 
 
 class Table(NamedTuple):
@@ -140,7 +141,7 @@ class Row:
     def choice(
         self, column: str, choices: Mapping[str, _Choice], default: str | None = None
     ) -> _Choice:
-        """Spaces, hyphens and underscores do not count. A message lists each choice once."""
+        """The cell as one of some choices. Spaces, hyphens and underscores do not count."""
         text = default if default and column not in self else self.text(column)
         wanted = word(text).replace("_", "")
         for name, value in choices.items():
@@ -187,7 +188,7 @@ class Row:
         return "--volatility-unit" if scale.volatility else f"--{self.table.role}-rate-unit"
 
     def _unit_advice(self, value: Decimal, scale: Scale) -> str:
-        """It names only the units under which the number would be plausible."""
+        """Advice that names only the units under which the number would be plausible."""
         fitting = {
             unit: f"{value}{suffix}"
             for unit, suffix in (("percent", "%"), ("bp", "bp"))

@@ -17,7 +17,7 @@ _TENORS = "1M", "3M", "6M", "12M"
 
 
 class Currency(NamedTuple):
-    """What an index does not say itself.
+    """A currency's conventions, which an index does not give itself.
 
     Attributes:
         calendar: That of bonds.
@@ -74,7 +74,7 @@ class IndexSpec:
     def make(
         self, curve: ql.YieldTermStructureHandle | None = None, tenor: ql.Period | None = None
     ) -> ql.IborIndex:
-        """With a tenor, it is the IBOR index of that tenor in the same family."""
+        """Build the index or, given a tenor, the IBOR index of that tenor in the same family."""
         handle = ql.YieldTermStructureHandle() if curve is None else curve
         if self.overnight:
             return self._maker(handle)
@@ -86,7 +86,7 @@ class IndexSpec:
 
     @cached_property
     def calendar(self) -> ql.Calendar:
-        """That of accrual and payment dates."""
+        """The calendar of accrual and payment dates."""
         own, centre = self.bare.fixingCalendar(), _LIBOR_CENTRES.get(self.family)
         return own if centre is None else ql.JointCalendar(own, centre)
 
@@ -111,7 +111,7 @@ class IndexSpec:
 
     @property
     def coupon_tenor(self) -> ql.Period:
-        """That of a cap, a floating-rate bond or a basis swap."""
+        """The length of a coupon in a cap, a floating-rate bond or a basis swap."""
         return QUARTER if self.overnight else self.bare.tenor()
 
     def spot(self, date: ql.Date) -> ql.Date:
@@ -195,7 +195,7 @@ _ALIASES = {"€str": "estr", "ester": "estr", "tonar": "tona", "effr": "fedfund
 
 
 def find_index(name: str) -> IndexSpec | None:
-    """The name may begin with the index's currency, as in EUR-EURIBOR-6M."""
+    """Look up an index. Its name may begin with its currency, as in EUR-EURIBOR-6M."""
     key = re.sub("1y$", "12m", re.sub(r"[\s_./-]", "", plain(name)))
     spec, prefixed = (INDEXES.get(_ALIASES.get(text, text)) for text in (key, key[3:]))
     return spec or (prefixed if prefixed and prefixed.currency.code.lower() == key[:3] else None)

@@ -13,7 +13,9 @@ ONE_DAY_DEPOSITS = "ON", "TN", "SN"  # They start today, on the next business da
 
 
 class CurveQuote(NamedTuple):
-    """Its value is always a rate: that of a future's price, or a discount factor's zero rate.
+    """A quote for a curve.
+
+    Its value is always a rate, even for a future's price or a discount factor.
 
     Attributes:
         end: A tenor or a date.
@@ -48,7 +50,7 @@ class CurveQuote(NamedTuple):
         return OVERNIGHT_CURVE if self.spec.overnight and not self.own_curve else self.spec.name
 
     def rough_end(self, today: ql.Date) -> ql.Date:
-        """Good to a few days, which is enough to put quotes in order."""
+        """The quote's last date to within a few days, which is enough to put quotes in order."""
         if isinstance(self.end, ql.Date):
             return self.end
         if isinstance(self.start, str):
@@ -70,7 +72,7 @@ def node_date(spec: IndexSpec, today: ql.Date, end: ql.Period | ql.Date) -> ql.D
 def discount_quote(
     spec: IndexSpec, today: ql.Date, end: ql.Period | ql.Date, factor: float, row: Row
 ) -> CurveQuote | None:
-    """None for today's discount factor, which is 1 on any curve."""
+    """The quote for a discount factor, or None for today's, which is 1 on any curve."""
     if (date := node_date(spec, today, end)) == today and factor == 1:
         return None
     if date <= today or factor <= 0:
@@ -80,7 +82,7 @@ def discount_quote(
 
 
 def third_wednesday(day: ql.Date) -> ql.Date:
-    """That of the same month."""
+    """The third Wednesday of the date's month."""
     return ql.Date.nthWeekday(3, ql.Wednesday, day.month(), day.year())
 
 

@@ -16,7 +16,7 @@ _Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
 
 
 class Curves:
-    """The first curve discounts: the overnight one, or else the longest.
+    """A market's curves. The first one discounts, and is the overnight curve or else the longest.
 
     Attributes:
         quotes: The outright rates in use, by label.
@@ -105,7 +105,8 @@ class Curves:
         self.discounting = self.discounting or index.index.forwardingTermStructure()
 
     def _add(self, quote: CurveQuote, pillars: _Pillars) -> None:
-        # Not the public handle, which holds the curves. C++ would then keep them alive for good.
+        # The helpers must not get the public handle, which holds the curves. C++ would then keep
+        # them alive for good.
         discounting = self.links[0][0] if self.links else ql.YieldTermStructureHandle()
         value = self._values[quote.label]
         if quote.other is None:
@@ -135,7 +136,7 @@ class Curves:
         raise UnusableQuoteError(f"it {problem}")
 
     def _bootstrap(self, pillars: _Pillars) -> "ql.YieldTermStructure | None":
-        """QuantLib says at which pillar it fails, and the curve is tried again without it."""
+        """Build the curve. If QuantLib fails at a pillar, try again without that one."""
         while pillars:
             helpers = [helper for _, helper in pillars.values()]
             curve = ql.PiecewiseLogLinearDiscount(self._today, helpers, ACT365)

@@ -68,7 +68,9 @@ def read_table(path: Path, rows: list[Row], today: ql.Date, currency: str | None
 def _entry(
     row: Row, kind: str, spec: IndexSpec, today: ql.Date
 ) -> tuple[CurveQuote | OptionQuote | Fixing | None, object, object]:
-    """The row's content, what makes two rows the same quote, and what they must then agree on."""
+    """The row's content, the key under which two rows are one quote, and what such rows must agree
+    on.
+    """
     if kind in ("swaption", "cap"):
         option = read_option_quote(row, kind, spec.name)
         return option, option.key, (option.volatility, option.shift)
@@ -136,7 +138,7 @@ def _read_future(row: Row, spec: IndexSpec) -> CurveQuote:
 
 
 def _read_fixing(row: Row, spec: IndexSpec, today: ql.Date) -> Fixing:
-    """With a tenor, it is the fixing of that swap rate."""
+    """Read a fixing. With a tenor, it is the fixing of that swap rate."""
     row.choice("unit", {"rate": None}, "rate")
     index = spec.swap_index(row.tenor("tenor")) if "tenor" in row else spec.bare
     if (date := row.date("expiry")) > today:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from .cells import Row
 
-_MOST_NAMED = 3  # In one note. The report lists every skipped quote.
+_MOST_NAMED = 3  # A note names at most so many quotes. The report lists every skipped one.
 
 
 class Notes:

@@ -18,9 +18,9 @@ _STANDARD_CUBE = set(
     )
 )
 _FEWEST_STANDARD = 6
-_PAYMENT_SLACK = 10  # Days. Holidays and a payment lag put the last payment no later than this.
+_PAYMENT_SLACK = 10  # Holidays and a payment lag delay the last payment by no more days than this.
 _WIDEST_OFFSET = 0.02  # A strike with a plus sign may be a distance, unless it is larger than this.
-_SMALLEST_OFFSET = 5  # In basis points. A bare offset below it was probably meant in percent.
+_SMALLEST_OFFSET = 5  # A bare offset of fewer basis points than this was probably meant in percent.
 SELECTIONS = ("standard", "swaptions", "caps", "all")
 
 
@@ -92,7 +92,7 @@ def read_option_quote(row: Row, kind: str, index: str) -> OptionQuote:
 
 
 def _strike(row: Row) -> tuple[bool, float]:
-    """Whether it is a distance from the forward, and its value."""
+    """Whether the strike is a distance from the forward, and its value."""
     text = plain(row.text("strike")).replace("−", "-")
     if match := re.fullmatch(r"atmf?\s*([+-].+)?", text):
         offset, power = row.parsed("strike", match[1] or 0)

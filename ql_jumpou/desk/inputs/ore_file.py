@@ -14,9 +14,9 @@ from .notes import Notes
 from .sheets import WORKBOOK_MARK, FileError, content_of, text_of
 
 _SEPARATORS = re.compile(r"""[,;\s"']+""")
-_COMMENT = re.compile(r"""(^["']?|\s)#.*""")  # A key may hold that sign too.
+_COMMENT = re.compile(r"""(^["']?|\s)#.*""")  # A key may hold a # too, but never after a space.
 _FIRST_LINE = re.compile(r"""["']?\d[\d./-]{4,9}["']?[,;\s]+["']?[A-Z_]+/""")
-_MOST_HEADINGS = 5  # Lines above the first quote that are no comments.
+_MOST_HEADINGS = 5  # So many lines that are not comments may stand above the first quote.
 # ORE's own rule is that a date which does not begin with its year begins with its day.
 _READING = Reading(date_order="dmy", decimal=".", rate_unit="decimal")
 _RATE_KEYS = "MM FRA IMM_FRA IR_SWAP MM_FUTURE OI_FUTURE ZERO DISCOUNT SWAPTION CAPFLOOR"
@@ -107,7 +107,7 @@ def _chosen(path: Path, groups: dict[str, list[Line]], wanted: str | None, what:
 def read_fixings(
     path: Path, encoding: str | None, today: ql.Date, currency: str, notes: Notes
 ) -> list[Fixing]:
-    """Those up to today on the currency's indexes. Of two for one day, the first counts."""
+    """The fixings up to today on the currency's indexes. Of two for one day, the first counts."""
     fixings: dict[tuple[str, int], Fixing] = {}
     indexes: dict[str, ql.InterestRateIndex | None] = {}
     for row in _rows(path, encoding):

@@ -12,17 +12,18 @@ from .notes import Notes
 from .option_quotes import OptionQuote
 from .sheets import plain
 
-# From both neighbours on a curve. No curve of these currencies has bent by the first, and few by
-# the second.
+# These are a quote's distances from both of its neighbours on a curve. No curve of these currencies
+# has bent by the first, and few have bent by the second.
 _IMPOSSIBLE_GAP, _ODD_GAP = 0.08, 0.015
 _ODD_RATIO, _VISIBLE_GAP = 30, 0.002  # Near zero a slip of a hundredfold is a small gap.
 _NEAR_DAYS = 400  # Quotes that are further apart than this may differ by any ratio.
 _TINY = 0.002  # A whole curve within this of zero may be one in decimals, read as percent.
 _FLAT = 0.0005  # No such curve has also been this flat, even in yen.
 _WIDEST_BASIS = 0.02
-_FIXING_GAP = 0.04  # About the most that a central bank has moved in a year.
-_RANGES = {True: (1e-4, 0.05), False: (0.01, 10.0)}  # Of normal volatilities and lognormal ones.
-_ODD_MULTIPLE = 8  # Of the typical volatility: a slip of one digit exceeds it.
+_FIXING_GAP = 0.04  # This is about the most that a central bank has moved its rate in a year.
+# These are the plausible ranges of normal volatilities and of lognormal ones.
+_RANGES = {True: (1e-4, 0.05), False: (0.01, 10.0)}
+_ODD_MULTIPLE = 8  # A slip of one digit makes a volatility more than so many times the typical one.
 _FURTHEST_STRIKE = 0.25
 
 
@@ -49,7 +50,7 @@ def check_rates(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> None:
 def check_fixings(
     fixings: list[Fixing], quotes: list[CurveQuote], today: ql.Date, notes: Notes
 ) -> None:
-    """Those of the last year, which are all that a live coupon needs, against the curve."""
+    """Check the last year's fixings against the curve. A live coupon needs no earlier ones."""
     rates = [quote.value for quote in quotes if quote.other is None]
     low, high = min(rates) - _FIXING_GAP, max(rates) + _FIXING_GAP
     odd = [f for f in fixings if today - f.date < _NEAR_DAYS and not low < f.value < high]

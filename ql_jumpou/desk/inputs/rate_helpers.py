@@ -59,7 +59,7 @@ def _deposit_period(quote: CurveQuote, today: ql.Date) -> tuple[ql.Date, ql.Date
 
 
 def _zero_rate(quote: CurveQuote, rate: ql.QuoteHandle, today: ql.Date) -> ql.RateHelper:
-    """It is a deposit from today, at the simple rate that gives the same growth."""
+    """A zero rate is quoted as a deposit from today, at the simple rate with the same growth."""
     date, compounding = node_date(quote.spec, today, quote.end), quote.compounding
     if date <= today:
         raise UnusableQuoteError("its date is not after the market's")

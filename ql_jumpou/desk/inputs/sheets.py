@@ -42,7 +42,7 @@ class Sheet(NamedTuple):
 
 
 def plain(text: object) -> str:
-    """In lower case, with full-width and other compatibility characters made ordinary."""
+    """The text in lower case, with full-width and other compatibility characters made ordinary."""
     return unicodedata.normalize("NFKC", str(text)).strip().lower()
 
 
@@ -161,7 +161,8 @@ def _workbook(path: Path, content: bytes, header: Header, sheet: str | None) -> 
                 f"{path}: it unpacks to over the limit of {MOST_UNPACKED_BYTES:,} bytes"
             )
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and extensions, which go unread.
+            # The warnings concern styles and extensions, which are not read.
+            warnings.simplefilter("ignore")
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=cached)
                 for cached in (True, False)

@@ -20,7 +20,8 @@ from .curves import Curves
 _Stored = dict[tuple[str, int], tuple[ql.InterestRateIndex, float | None]]
 """Fixings by the index's name and the date. None stands for no fixing."""
 _standings: "WeakSet[Standing]" = WeakSet()
-_last_date = [0]  # The one that a market set last, even if that market has since been freed.
+# This is the date that a market set last, even if that market has since been freed.
+_last_date = [0]
 
 
 class Standing:

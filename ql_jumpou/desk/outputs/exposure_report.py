@@ -7,7 +7,8 @@ import pandas as pd
 from .audit import Audit
 from .summaries import Summary, amount, describe
 
-_MOST_DATES = 24  # In the terminal's table. A longer profile is thinned.
+# The terminal's table shows at most so many dates, so a longer profile is thinned.
+_MOST_DATES = 24
 _HEADINGS = {
     f"{prefix}{column}": f"{model} {column.upper()}"
     for column in ("epe", "ene", "pfe")

@@ -13,7 +13,8 @@ from .page import Gallery, gallery, render_page
 from .summaries import amount
 
 _MOST_ROWS, _MOST_SMILES, _MOST_NAMED = 60, 6, 5
-_MOST_OF_IT = 0.7  # The share of all the differences, whatever their signs, that is named.
+# The report names the trades that make this share of all the differences, whatever their signs.
+_MOST_OF_IT = 0.7
 
 
 def _fit_finding(rmse_bp: dict[str, float], quotes: int) -> str:

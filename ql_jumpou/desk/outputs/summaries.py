@@ -10,7 +10,7 @@ from ...adapters.calibration import CalibrationResult
 from ...core.factor import Factor, Side
 
 _MEANINGLESS_FLOOR = -0.1  # No market has come near a rate of −10%.
-_NOISE = 1e-10  # Of a book's value: what bootstrapping the same curve again can change.
+_NOISE = 1e-10  # Bootstrapping the same curve again can change a book's value by this share.
 MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
 _HEADINGS = {
     "notional": "Notional",
@@ -113,7 +113,7 @@ def _per_trade(
 
 
 def price_summaries(table: pd.DataFrame, most: int, notionals: bool = False) -> list[Summary]:
-    """Of a result of `price_book` or `compare`."""
+    """The tables for a result of `price_book` or `compare`."""
     left_out = ["notional", *_risk_columns(table)]
     prices = [c for c in map(str, table.columns) if c in _HEADINGS and c not in left_out]
     columns = ["kind", *["notional"] * (notionals and "notional" in table), *prices]

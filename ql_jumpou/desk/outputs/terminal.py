@@ -14,7 +14,8 @@ from ..positions import Stages
 from .summaries import Summary
 
 _NARROW, _WIDEST = 100, 160
-_REDRAW_PAUSE, _LOG_PAUSE = 0.1, 3.0  # Seconds between two counts, on a terminal and in a log.
+# So many seconds pass between two counts, on a terminal and in a log.
+_REDRAW_PAUSE, _LOG_PAUSE = 0.1, 3.0
 
 
 def show(summaries: Iterable[Summary]) -> None:
