@@ -12,24 +12,29 @@ import ql_jumpou as jo
 from ql_jumpou.cli import _parser
 
 SAVED = ROOT / "tests" / "saved"
-INTERFACE = json.loads((SAVED / "interface.json").read_text())
+# Each record holds what a release added or extended.
+INTERFACE = [
+    entry
+    for record in ("interface.json", "interface-2.json")
+    for entry in json.loads((SAVED / record).read_text()).items()
+]
 
 
-@pytest.mark.parametrize("name", INTERFACE)
-def test_a_released_name_takes_its_released_arguments(name):
+@pytest.mark.parametrize(("name", "released"), INTERFACE, ids=[name for name, _ in INTERFACE])
+def test_a_released_name_takes_its_released_arguments(name, released):
     assert name.split(".")[0] in jo.__all__
     found = reduce(getattr, name.split("."), jo)
-    if INTERFACE[name] is None:
+    if released is None:
         return
     parameters = inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters
-    for position, (argument, kind, *default) in enumerate(INTERFACE[name]):
+    for position, (argument, kind, *default) in enumerate(released):
         parameter = parameters[argument]
         assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD")
         if kind == "POSITIONAL_OR_KEYWORD":
             assert list(parameters).index(argument) == position
         if default:
             assert repr(parameter.default) == default[0]
-    added = set(parameters) - {argument for argument, *_ in INTERFACE[name]}
+    added = set(parameters) - {argument for argument, *_ in released}
     assert all(parameters[argument].default is not inspect.Parameter.empty for argument in added)
 
 
@@ -37,11 +42,15 @@ def test_the_command_line_keeps_its_flags_and_defaults():
     shared = dict.fromkeys(["date", "factors", "law", "steps", "min_floor", "date_order"])
     shared |= dict.fromkeys(["decimal", "rate_unit", "encoding", "sheet"])
     shared |= {"output": [], "quotes": "standard"}
-    pricing = {"model": None, "jobs": 1, "scheduler": None}
+    shared |= dict.fromkeys(["currency", "fixings", "two_sided", "ignore_columns"])
+    shared |= dict.fromkeys(["market_rate_unit", "volatility_unit"])
+    pricing = {"model": None, "jobs": 1, "scheduler": None, "book_rate_unit": None}
+    paths = {"step": "3M", "paths": 10_000, "seed": 0, "quantile": 0.95, "contributions": False}
     for command, own in {
         "calibrate market": {"save": None},
         "price market book": pricing,
-        "compare": pricing | {"report": None, "g2": False, "no_risk": False},
+        "compare": pricing | {"report": None, "g2": False, "no_risk": False, "risk": "bumped"},
+        "exposure": pricing | paths | {"report": None},
     }.items():
         assert (shared | own).items() <= vars(_parser().parse_args(command.split())).items()
 
@@ -75,6 +84,34 @@ def test_the_first_market_and_book_tables_give_their_released_prices_and_columns
     columns = ["kind", *prices, *volatilities, "hull_white_engine", "g2_engine", *risks, "error"]
     assert list(compared.columns[: len(columns)]) == columns
     assert {"totals", "incomplete", "parameters", "fit", "rmse_bp"} <= set(compared.attrs)
+
+
+def test_the_tables_later_kinds_and_terms_give_their_released_prices_and_columns():
+    market = jo.read_market(SAVED / "market-2-2025-06-16.csv")
+    book, model = jo.read_book(SAVED / "book-2.csv", market), jo.JumpOU(market.discounting, FACTOR)
+    table = jo.price_book(book, model)
+    assert list(table.columns[4:6]) == ["notional", "note"]
+    assert table["npv"].to_dict() == pytest.approx(
+        {
+            "AMORTISING": 89483.579,
+            "BASIS": -21815.826,
+            "AMERICAN": 83482.315,
+            "CASH": 151546.736,
+            "FRA": 5193.361,
+            "FLOORED": 10171823.847,
+            "CMS": 69493.774,
+            "ARREARS": 34047.754,
+            "AVERAGED": 78104.484,
+            "LOOKBACK": 78442.091,
+            "PUTABLE": 10238856.445,
+        },
+        abs=0.01,
+    )
+    profile = jo.exposure({"swap": book["AMORTISING"]}, model, "2Y", paths=1000)
+    means = ["epe", "ene", "discounted_epe", "discounted_ene"]
+    columns = [*means[:2], "pfe", *means[2:], *(f"{name}_error" for name in means)]
+    assert list(profile.columns[: len(columns)]) == columns
+    assert {"paths", "seed", "quantile", "complete", "not_covered"} <= set(profile.attrs)
 
 
 def test_values_pickled_by_the_first_release_open_and_work(world):
