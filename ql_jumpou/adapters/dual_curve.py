@@ -52,7 +52,10 @@ class DualCurveJumpOU(Model):
 
         def dynamics() -> Dynamics:
             if positions and positions[-1] >= len(discounting_dynamics().factors):
-                raise ValueError(f"shared factor {positions[-1]} has left the discounting model")
+                raise ValueError(
+                    f"shared factor {positions[-1]} is no longer among the discounting model's "
+                    "factors"
+                )
             return discounting_dynamics().with_spread(spread(), positions)
 
         def size() -> int:

@@ -44,7 +44,10 @@ class Paths:
     def integral(self) -> Floats:
         """∫r from 0, by (3.25)."""
         if self._integral is None:
-            raise ValueError("sample() draws no integral of the short rate: use simulate()")
+            raise ValueError(
+                "these paths come from sample(), which does not draw the short rate's integral: "
+                "use simulate() to get it"
+            )
         return self._integral
 
     @property

@@ -78,7 +78,8 @@ class ShortRate:
         """exp(−∫μ) of (3.4), which P(t, maturity) never exceeds."""
         if self._rate.dynamics().two_sided:
             raise ValueError(
-                "a factor jumps down, so the short rate has no lower bound and a bond no upper one"
+                "a factor jumps down, so the short rate has no lower bound and a bond's price has "
+                "no upper bound"
             )
         t, maturity, _ = self._rate.period(
             t, maturity, np.zeros(len(self._rate.dynamics().factors))

@@ -169,7 +169,10 @@ def read_target(target: CalibrationTarget, context: PricingContext) -> tuple[Tra
     else:
         raise TypeError(f"pass a ql.SwaptionHelper, a ql.CapHelper or a Target, not {target!r}")
     if not volatility > 0:
-        raise ValueError("its quote leaves no time value above the intrinsic value")
+        raise ValueError(
+            "its quote is no higher than the intrinsic value, so it has no time value and no "
+            "volatility"
+        )
     return trade, quoted, volatility
 
 

@@ -75,13 +75,14 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
         "--two-sided",
         action="store_true",
         default=None,
-        help="let the factors jump down too; one such factor usually beats two of the others",
+        help="let the factors jump down too; one such factor usually fits better than two that "
+        "only jump up",
     )
     add(
         "--law",
         choices=_LAWS.split(),
         metavar="LAW",
-        help=f"the jumps' law: {_LAWS.replace(' ', ', ')} (default: the first)",
+        help=f"the jumps' law: {_LAWS.replace(' ', ', ')} (default: exponential)",
     )
     add(
         "--steps",
@@ -105,15 +106,19 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=["dmy", "mdy"], help="how to read 03/04/2026")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     for option, subject in (
-        ("--rate-unit", "all numbers that show none, in every file"),
+        ("--rate-unit", "any number that shows no unit, in every file"),
         ("--market-rate-unit", "the market's rates alone"),
         ("--book-rate-unit", "the book's rates alone"),
         ("--volatility-unit", "the market's volatilities alone"),
     ):
         add(option, choices=["decimal", "percent", "bp"], help=f"the unit of {subject}")
-    add("--ignore-columns", metavar="NAMES", help="columns that are no terms of a trade (a,b)")
+    add(
+        "--ignore-columns",
+        metavar="NAMES",
+        help="leave out these columns, which hold no terms of a trade (a,b)",
+    )
     add("--encoding", metavar="NAME", help="the code page of a CSV file, such as cp1250")
-    add("--sheet", metavar="NAME", help="the worksheet to read where several fit")
+    add("--sheet", metavar="NAME", help="the worksheet to read, if several have the right header")
 
 
 def _add_book_options(parser: argparse.ArgumentParser) -> None:
@@ -177,7 +182,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--step", default="3M", metavar="TENOR", help="the time between dates (default: 3M)")
     add("--paths", type=_count, default=10_000, metavar="N", help="default: 10000")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--quantile", type=float, default=0.95, metavar="Q", help="of the PFE (default: 0.95)")
+    add(
+        "--quantile",
+        type=float,
+        default=0.95,
+        metavar="Q",
+        help="the quantile of the potential future exposure (default: 0.95)",
+    )
     add(
         "--contributions", action="store_true", help="add each trade's share of the EPE to --output"
     )

@@ -127,7 +127,8 @@ class Job:
         for option in ("factors", "law", "steps", "min_floor", "two_sided"):
             if getattr(self.arguments, option) is not None:
                 raise ValueError(
-                    f"--{option.replace('_', '-')} shapes a calibration, which --model replaces"
+                    f"--{option.replace('_', '-')} applies only to a calibration, and --model "
+                    "replaces the calibration"
                 )
         ibor = [
             index for index in market.indexes.values() if not isinstance(index, ql.OvernightIndex)
@@ -135,7 +136,10 @@ class Job:
         forwarding = ibor[0].forwardingTermStructure() if ibor else market.discounting
         model = load_model(path, market.discounting, forwarding)
         if model.termStructure() is not market.discounting:
-            raise ValueError(f"{path} has a given floor, so it cannot follow a market file")
+            raise ValueError(
+                f"{path} has a given floor, so it makes its own curve and cannot be fitted to a "
+                "market file"
+            )
         self._record("model")
         origin, here = parts_of(model).origin, self._origin()
         if origin and origin != here:

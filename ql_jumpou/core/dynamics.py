@@ -61,7 +61,9 @@ class Dynamics:
         size = len(self.factors)
         if values is None:
             if np.any(time):
-                raise ValueError("at a later time, pass the factors' values then as `state`")
+                raise ValueError(
+                    "for a time after today, pass the factors' values at that time as `state`"
+                )
             return self.initial_state
         name = "state (the factors' values, not the short rate)"
         state = finite_array(name, values)

@@ -131,7 +131,8 @@ def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
     if hull_white is True:
         if fit is None:
             raise ValueError(
-                "hull_white=True needs a calibrated model; or else pass a ql.HullWhite"
+                "hull_white=True needs a calibrated model. Calibrate it first, "
+                "or pass a ql.HullWhite"
             )
         fit.basket.refresh(context)
         models["hull_white_"] = calibrate_gaussian(fit.basket, 1, fit.shares).model
@@ -158,7 +159,9 @@ def _holdings(book: Book) -> dict[int, list[Holding]]:
 
 def _holding(trade: Trade, quantity: float, context: PricingContext, factors: int) -> Holding:
     if isinstance(trade, FraTrade):
-        raise UnsupportedError("an FRA hides its terms, so write it as a swap of one period")
+        raise UnsupportedError(
+            "QuantLib does not show an FRA's terms to Python, so write it as a swap of one period"
+        )
     payoff = trade.payoff(context)
     if payoff.claims is not None and not payoff.exclusive:
         raise UnsupportedError("the exposure of CMS and in-arrears coupons is not covered")

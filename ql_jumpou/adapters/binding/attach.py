@@ -55,7 +55,10 @@ def attach(
         price_link: Where a bond option takes its price from.
     """
     if isinstance(trade, BondOptionTrade) and price_link is None:
-        raise UnsupportedError("set a BondOption's engine on the BondOption, not on another proxy")
+        raise UnsupportedError(
+            "this object is only a ql.Instrument's view of a BondOption. Set the engine on the "
+            "BondOption itself"
+        )
     was_frozen = _thaw(instrument)
     if isinstance(trade, LinearTrade):
         set_native_engine(instrument, discounting)
@@ -107,7 +110,9 @@ def _uncarried_kind(trade: Trade) -> type[Binding]:
 def _unless_frozen(binding: Binding, compute: _Compute) -> _Compute:
     def call() -> float:
         if binding.frozen:  # C++ asks only if it had no price of its own to freeze.
-            raise UnsupportedError(f"the instrument was frozen without a price in C++. {ADVICE}")
+            raise UnsupportedError(
+                f"the instrument was frozen before C++ had calculated a price for it. {ADVICE}"
+            )
         return compute()
 
     return call

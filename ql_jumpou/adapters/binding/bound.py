@@ -117,7 +117,10 @@ class CapFloorBinding(Binding):
         return tuple(self.trade.coupon_values(self.valuer.context(), self.valuer.pricer()).tolist())
 
     def _not_provided(self, instrument: ql.CapFloor) -> NoReturn:
-        raise RuntimeError("not provided: of a cap's results, the jump model gives its prices")
+        raise RuntimeError(
+            "not provided: of a cap's results, the jump model gives only NPV() and "
+            "optionletsPrice()"
+        )
 
     vega = optionletsVega = optionletsDelta = optionletsStdDev = _not_provided
     optionletsDiscountFactor = optionletsAtmForward = _not_provided

@@ -66,7 +66,10 @@ class StructuredSwapBinding(_StructuredBinding):
         return float(self._twin(swap).npvDateDiscount())
 
     def fairSpread1(self, swap: ql.Swap) -> NoReturn:
-        raise RuntimeError("not provided: solve for the spread at which NPV() is zero")
+        raise RuntimeError(
+            "not provided: the jump model gives no fair spread for such coupons. Solve for the "
+            "spread at which NPV() is zero"
+        )
 
     fairSpread2 = fairSpread1
 

@@ -55,7 +55,10 @@ def _lens_and_offset() -> tuple[ql.CappedFlooredCoupon, int]:
             found, *limits = _read(ql.Leg([known])[0], lens, offset)
             if address(found) == address(plain) and limits == [0.01, 0.05]:
                 return lens, offset
-    raise RuntimeError(f"ql_jumpou cannot read a capped coupon of QuantLib {ql.__version__} here")
+    raise RuntimeError(
+        "ql_jumpou cannot read the limits of a capped coupon in this build of QuantLib "
+        f"{ql.__version__}"
+    )
 
 
 def inside(flow: ql.CashFlow) -> tuple[ql.FloatingRateCoupon, float, float]:

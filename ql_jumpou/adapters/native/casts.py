@@ -21,7 +21,7 @@ def as_black_helper(helper: ql.CalibrationHelper) -> ql.BlackCalibrationHelper:
     black = ql.as_black_helper(helper)
     if black is None or not address(black):
         raise UnsupportedError(
-            "of QuantLib's helpers, only SwaptionHelper and CapHelper are priced"
+            "the only calibration helpers that are priced are SwaptionHelper and CapHelper"
         )
     return black
 

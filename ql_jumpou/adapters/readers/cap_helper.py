@@ -20,7 +20,7 @@ def _cap_helper_class() -> int:
 def terms_of_cap_helper(helper: ql.BlackCalibrationHelper) -> CapHelperTerms:
     if cpp_class(helper) != _cap_helper_class():
         raise UnsupportedError(
-            "of QuantLib's helpers, only SwaptionHelper and CapHelper are priced"
+            "the only calibration helpers that are priced are SwaptionHelper and CapHelper"
         )
     if (terms := cap_helper_terms(helper)) is None:
         raise UnsupportedError(

@@ -118,7 +118,7 @@ def limited(flow: ql.CashFlow, kind: Kind) -> Limited:
     else:
         return Limited(ql.as_floating_rate_coupon(flow), kind)
     if (kind := kind_of(coupon)) in (Kind.CAPPED, Kind.CAPPED_OVERNIGHT):
-        raise refusal("a cap or floor around another one", flow)
+        raise refusal("a cap or floor on a coupon that already has one", flow)
     absent = (None, ql.nullDouble())
     floor, cap = -math.inf if floor in absent else floor, math.inf if cap in absent else cap
     return Limited(coupon, kind, floor, cap, naked)

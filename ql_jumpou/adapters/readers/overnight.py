@@ -34,7 +34,7 @@ def overnight_terms(coupon: ql.FloatingRateCoupon, begin: int, finish: int) -> O
     compounds_spread = getattr(overnight, "compoundSpreadDaily", bool)() and coupon.spread()
     refused = {
         "a daily compounded spread": compounds_spread,
-        "a rate period apart from the accrual period": _is_apart(overnight, begin, finish),
+        "a rate period that differs from the accrual period": _is_apart(overnight, begin, finish),
         "rate rounding": _is_rounded(coupon),
     }
     for term in filter(refused.get, refused):

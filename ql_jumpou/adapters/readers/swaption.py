@@ -64,7 +64,8 @@ class SwaptionTrade(OptionTrade):
             self._read_nonstandard_legs()
         else:
             raise UnsupportedError(
-                "a NonstandardSwaption needs QuantLib 1.44, the first to show its exercise dates"
+                "a NonstandardSwaption needs QuantLib 1.44 or later, because earlier releases do "
+                "not show its exercise dates to Python"
             )
         self.indexes = (self._plain.feed if self._plain else self.floating.index,)
         self.side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
@@ -99,10 +100,14 @@ class SwaptionTrade(OptionTrade):
         if cpp_class(exercise) == _rebated_class():
             # No engine of QuantLib's pays a plain swaption's rebate, so it has no agreed meaning.
             if self.standard:
-                raise UnsupportedError("an exercise rebate needs a NonstandardSwaption")
+                raise UnsupportedError(
+                    "an exercise rebate is priced only on a NonstandardSwaption, and not on a "
+                    "plain Swaption"
+                )
             if (terms := rebate_terms(exercise)) is None:
                 raise UnsupportedError(
-                    "an exercise rebate built before ql_jumpou's import is hidden"
+                    "this exercise rebate was built before ql_jumpou was imported, so its terms "
+                    "are hidden. Build it after the import"
                 )
             self._rebates = dates, terms
         if exercise.type() == ql.Exercise.American:

@@ -94,7 +94,10 @@ class Parameters:
         for name in sorted(bounds, key=len):  # The more specific name wins.
             low, high = (positive(f"a bound on {name}", limit) for limit in bounds[name])
             if low >= high:
-                raise ValueError(f"the bounds on {name} are empty; to hold it, use `fixed`")
+                raise ValueError(
+                    f"the bounds on {name} are empty, since the lower is not below the upper. To "
+                    "hold a parameter, use `fixed`"
+                )
             limits[self._named(name)] = low, high
         self._limits = limits.T
         self.low, self.high = self.coordinates(limits.T)

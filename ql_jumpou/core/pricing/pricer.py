@@ -215,7 +215,9 @@ class Pricer:
             )
             return Valuation(float(signs[0] * europeans[0]), error, gradient=slopes)
         if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
-            raise ValueError("no G2++ method here prices this trade's early exercise")
+            raise ValueError(
+                "the library has no method that prices this trade's early exercise under G2++"
+            )
         signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
         options = options._replace(flows=signed)
         payoffs: Sequence[StateFunction] = (
@@ -246,7 +248,8 @@ class Pricer:
         least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
         if not least <= found.value <= most:
             raise ConvergenceError(
-                f"the value of early exercise broke its bounds under {dynamics.factors}, whose "
+                "the value of early exercise lies outside the bounds that its Europeans set, "
+                f"under {dynamics.factors}, whose "
                 "volatility is extreme"
             )
         if (signs != signs[0]).any():

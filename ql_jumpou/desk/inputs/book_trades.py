@@ -80,7 +80,10 @@ def _swaption(terms: Terms, style: str = "european") -> ql.Instrument:
     starts = list(underlying.fixedSchedule())[:-1]
     if style == "american":
         if onwards or len(dates) > 2:
-            raise ValueError("an american has its last expiry, or its first and its last")
+            raise ValueError(
+                "the `expiry` of an american must be its last day, or else its first day and its "
+                "last"
+            )
         exercise = ql.AmericanExercise(
             min(dates[0], terms.market.date) if len(dates) == 1 else dates[0], dates[-1]
         )

@@ -91,7 +91,9 @@ class Curves:
             except UnusableQuoteError as reason:
                 self._skip(quote, str(reason))
             except RuntimeError:
-                self._skip(quote, "its dates or its tenor make no such instrument")
+                self._skip(
+                    quote, "QuantLib cannot build such an instrument from its dates or its tenor"
+                )
         if (curve := self._bootstrap(pillars)) is None:
             return
         link = ql.RelinkableYieldTermStructureHandle(curve)
@@ -145,7 +147,7 @@ class Curves:
             except RuntimeError as error:
                 failed = re.search(r"failed at (\d+)", str(error))
                 quote, _ = pillars.pop(sorted(pillars)[int(failed[1]) - 1 if failed else -1])
-                self._skip(quote, "no curve through the shorter quotes reprices it")
+                self._skip(quote, "no curve that fits the shorter quotes can also fit this one")
             else:
                 return curve
         return None

@@ -48,7 +48,7 @@ class _Keys:
         *name, wait, term = line.parts[3:]
         start = {"0D": None, "1D": "TN", "2D": "SN"}.get(wait, "") if term == "1D" else None
         if start == "" or (term != "1D" and find_index(self._family + term) is None):
-            raise UnusableQuoteError("the deposit has the tenor of no index")
+            raise UnusableQuoteError("the deposit's tenor is not that of any index")
         return CurveQuote(
             "deposit", self._index(term, *name), _period(term), line.value, line.row, start
         )
@@ -72,7 +72,9 @@ class _Keys:
         month, _, tenor = line.parts[3:]
         start = third_wednesday(ql.DateParser.parseISO(f"{month}-01"))
         if self._currency.code == "AUD":
-            raise UnusableQuoteError("Australian bill futures have dates of their own")
+            raise UnusableQuoteError(
+                "Australian bill futures have their own rule for dates, which is not supported"
+            )
         return CurveQuote(
             "future", self._index(tenor), _period(tenor), 1 - line.value / 100, line.row, start
         )
@@ -89,7 +91,7 @@ class _Keys:
         _, _, one, other, _, *name, term = line.parts
         words = name[0].split("_") if name else ["LIBOR", ""]
         if one == other or words[0] != "LIBOR":
-            raise UnusableQuoteError("the basis is not one between an IBOR index and another index")
+            raise UnusableQuoteError("only a basis between an IBOR index and another index is read")
         short, long = sorted((one, other), key=lambda tenor: self._today + _period(tenor))
         spec = self._index(short, *filter(None, words[1:] if short == "1D" else []))
         return CurveQuote(
@@ -101,7 +103,7 @@ class _Keys:
         tenor = re.fullmatch(rf"{code}(\d+[DMY])?", name)
         spec = self._index(tenor[1] or "1D") if tenor else find_index(name)
         if spec is None or spec.currency is not self._currency:
-            raise UnusableQuoteError("the curve's name is that of no index")
+            raise UnusableQuoteError("the curve is not named after any known index")
         return spec
 
     def _end(self, line: Line) -> ql.Period | ql.Date:
