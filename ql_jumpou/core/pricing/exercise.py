@@ -18,9 +18,9 @@ from .grids import Axis, Grids
 from .payoffs import NO_FLOWS, Flows, Options
 
 AnyDynamics = Dynamics | Gaussian
-# A grid is taken in blocks of so many points, unless it needs fewer exponentials than the second
-# number.
-_BLOCK, _FEW_POWERS = 32, 2500
+# On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth
+# within the block. That takes far fewer exponentials.
+_BLOCK = 32
 # More dates at once would spend time and memory on padding the later dates' shorter sums.
 _DATES_AT_ONCE = 12
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
@@ -57,13 +57,7 @@ class Affine(NamedTuple):
         if len(axes) == 2:
             first, second = (self.powers(k, axis.states) for k, axis in enumerate(axes))
             return np.asarray((first.T * self.amounts) @ second)
-        ((states, spacing),) = axes
-        if len(states) * len(self.amounts) < _FEW_POWERS:
-            return self.amounts @ self.powers(0, states)
-        # On an even grid, exp(−bx) is an outer product of far fewer exponentials.
-        coarse = self.powers(0, np.append(states[0], states[1::_BLOCK])).T * self.amounts
-        fine = np.exp(-self.loadings[0, :, None] * (spacing * np.arange(_BLOCK)))
-        return np.append(coarse[0].sum(), (coarse[1:] @ fine).ravel()[: len(states) - 1])
+        return self.amounts @ self.powers(0, axes[0].states)
 
     def weighted_terms(self, axes: list[Axis], weights: Floats) -> Floats:
         """Each term without its amount, summed over a grid with these weights."""
