@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import QuantLib as ql
 
@@ -81,7 +82,7 @@ def _bind(
     """Make the binding, and return the native engine that carries its price to C++."""
 
     def quote_of(compute: _Compute) -> ql.QuoteHandle:
-        return INSTRUMENTS.quote(instrument, binding, _unless_frozen(binding, compute))
+        return INSTRUMENTS.quote(instrument, binding, partial(_unless_frozen, binding, compute))
 
     binding: Binding
     if price_link is not None:
@@ -107,15 +108,12 @@ def _uncarried_kind(trade: Trade) -> type[Binding]:
     return CallableBondBinding if isinstance(trade, CallableBondTrade) else SwaptionBinding
 
 
-def _unless_frozen(binding: Binding, compute: _Compute) -> _Compute:
-    def call() -> float:
-        if binding.frozen:  # C++ asks only if it had no price of its own to freeze.
-            raise UnsupportedError(
-                f"the instrument was frozen before C++ had calculated a price for it. {ADVICE}"
-            )
-        return compute()
-
-    return call
+def _unless_frozen(binding: Binding, compute: _Compute) -> float:
+    if binding.frozen:  # C++ asks only if it had no price of its own to freeze.
+        raise UnsupportedError(
+            f"the instrument was frozen before C++ had calculated a price for it. {ADVICE}"
+        )
+    return compute()
 
 
 def set_other_engine(instrument: ql.Instrument, engine: "ql.PricingEngine | None") -> None:

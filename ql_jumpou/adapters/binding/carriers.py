@@ -5,7 +5,7 @@ returns the model's price.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import QuantLib as ql
@@ -41,18 +41,19 @@ def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
 
 def swaption_carrier(live: Live, swaption: SwaptionTrade, quote_of: QuoteOf) -> ql.PricingEngine:
     """A Bachelier engine at the model's implied volatility for this swaption."""
+    volatility = quote_of(partial(_implied_volatility, live, swaption))
+    return ql.BachelierSwaptionEngine(live.valuer.curve.handle, volatility)
 
-    def volatility() -> float:
-        quoted, payoff = swaption.quoting(live.valuer.context()), live.payoff()
-        if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
-            raise UnsupportedError(ADVICE)
-        # The engine has just valued the swap. A frozen one gives it a forward that is not ours.
-        if abs(swaption.swap.NPV() - quoted.quoting.forwards[0]) > _ROUNDING * quoted.notional:
-            raise UnsupportedError(f"the underlying swap's value is out of date. {ADVICE}")
-        time_value = live.valuer.pricer().time_values(payoff.options, quoted.quoting.sizes)
-        return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
 
-    return ql.BachelierSwaptionEngine(live.valuer.curve.handle, quote_of(volatility))
+def _implied_volatility(live: Live, swaption: SwaptionTrade) -> float:
+    quoted, payoff = swaption.quoting(live.valuer.context()), live.payoff()
+    if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
+        raise UnsupportedError(ADVICE)
+    # The engine has just valued the swap. A frozen one gives it a forward that is not ours.
+    if abs(swaption.swap.NPV() - quoted.quoting.forwards[0]) > _ROUNDING * quoted.notional:
+        raise UnsupportedError(f"the underlying swap's value is out of date. {ADVICE}")
+    time_value = live.valuer.pricer().time_values(payoff.options, quoted.quoting.sizes)
+    return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
 
 
 def cap_carrier(live: Live, cap: CapFloorTrade, quote_of: QuoteOf) -> ql.PricingEngine:
