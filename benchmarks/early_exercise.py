@@ -21,18 +21,18 @@ from support import (
 import ql_jumpou as jo
 
 
-def race(job, world, factors, fine_points, peer, fine_peer, target):
+def race(job, world, factors, fine_points, peer, fine_peer, target, points=None):
     ours, theirs = (world.swaption(world.swap(start=1, end=10), bermudan=True) for _ in range(2))
     exact = (
         price(ours, world.engine_with(*factors, grid_points=fine_points)),
         price(theirs, fine_peer),
     )
     gaps = (
-        abs(price(ours, world.engine_with(*factors)) - exact[0]),
+        abs(price(ours, world.engine_with(*factors, grid_points=points)) - exact[0]),
         abs(price(theirs, peer) - exact[1]),
     )
     rates = itertools.cycle([0.0301, 0.0302, 0.03])
-    times = best_times([ours.NPV, theirs.NPV], before=lambda: world.rate.setValue(next(rates)))
+    times = best_times([ours.NPV, theirs.NPV], 15, lambda: world.rate.setValue(next(rates)))
     world.rate.setValue(0.03)
     speed_row(job, times[0], gaps[0], type(peer).__name__, times[1], gaps[1], target)
 
@@ -82,6 +82,7 @@ def run():
         ql.FdHullWhiteSwaptionEngine(hull_white, 2000, 2000),
     )
     race("One factor", world, world.model.factors, 32768, *peers, 0.1)
+    race("One factor, `grid_points=512`", world, world.model.factors, 32768, *peers, 0.1, 512)
     peers = ql.FdG2SwaptionEngine(g2), ql.FdG2SwaptionEngine(g2, 200, 100, 100)
     race("Two factors", world, [*world.model.factors, FAST], 960, *peers, 0.06)
     spread(world)

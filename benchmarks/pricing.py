@@ -1,5 +1,6 @@
 """European prices and the curve, against Hull-White's closed forms."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -20,7 +21,7 @@ from ql_jumpou.desk.valuation import Book
 HULL_WHITE = 0.05, 0.008
 
 
-def swaptions(index, count, longest=10):
+def swaptions(index, count, longest=10, **terms):
     """Quarterly expiries to ten years, into swaps of whole years, each at its own strike."""
     book = []
     for i in range(count):
@@ -28,7 +29,7 @@ def swaptions(index, count, longest=10):
             ql.Period(3 * (1 + i % 40), ql.Months),
             ql.Period(1 + i // 40 % longest, ql.Years),
         )
-        swap = ql.MakeVanillaSwap(tenor, index, 0.02 + 0.02 * (i * 0.618 % 1), start)
+        swap = ql.MakeVanillaSwap(tenor, index, 0.02 + 0.02 * (i * 0.618 % 1), start, **terms)
         book.append(
             ql.Swaption(swap, ql.EuropeanExercise(TARGET.advance(swap.startDate(), -2, ql.Days)))
         )
@@ -82,23 +83,37 @@ def race(job, world, model, make, peer, target, exact=by_series, loop=False, rep
 
 
 def first_prices(world):
-    """Each run builds a new book on a new index, so that nothing has been read before."""
+    """Each run builds a new book on a new index, so that nothing has been read before.
+
+    A collection before each run keeps one job from paying for the objects that another one made.
+    """
     hull_white = ql.JamshidianSwaptionEngine(ql.HullWhite(world.curve, *HULL_WHITE))
 
-    def book():
-        return swaptions(
-            ql.Euribor6M(ql.YieldTermStructureHandle(world.forwarding.currentLink())), 1000, 20
-        )
+    def book(**terms):
+        index = ql.Euribor6M(ql.YieldTermStructureHandle(world.forwarding.currentLink()))
+        return swaptions(index, 1000, 20, **terms)
 
-    jobs = [
-        lambda: world.engine.npv(book()),
-        lambda: [price(option, world.engine) for option in book()],
-        lambda: [set_native_engine(x, hull_white) or native_npv(x) for x in book()],
-    ]
-    batch, loop, theirs = best_times(jobs, 11)
-    for job, ours, target in (("`engine.npv`", batch, 2), ("`NPV()`", loop, 3)):
-        job = f"Build 1,000 swaptions on two curves, and price once by {job}"
-        speed_row(job, ours, "", "Build, and loop over Jamshidian", theirs, "", target)
+    jobs = {
+        "Build 1,000 swaptions on two curves, and price once by `engine.npv`": (
+            lambda: world.engine.npv(book()),
+            2,
+        ),
+        "The same by `setPricingEngine` and `NPV()`": (
+            lambda: [price(option, world.engine) for option in book()],
+            3,
+        ),
+        "The same by `engine.npv`, where each swap's own engine is on the other curve": (
+            lambda: world.engine.npv(book(discountingTermStructure=world.curve)),
+            None,
+        ),
+    }
+
+    def peer():
+        return [set_native_engine(x, hull_white) or native_npv(x) for x in book()]
+
+    *times, theirs = best_times([*(job for job, _ in jobs.values()), peer], 11, gc.collect)
+    for (name, (_, target)), ours in zip(jobs.items(), times, strict=True):
+        speed_row(name, ours, "", "Build, and loop over Jamshidian", theirs, "", target)
 
 
 def bond_options(world, hull_white):
