@@ -130,7 +130,6 @@ def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided
 @spliced
 def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: TwoSided) -> int:
     n = terms.problem[0].count
-    _measure_factors(transform, terms)
     variance = 0.0
     for factor in transform.factors:
         variance += factor.direction**2 * factor.variance
@@ -175,7 +174,7 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
     return 1
 
 
-@spliced
+@kernel
 def _project(transform: Transform, terms: Terms) -> None:
     """Replace each term's loadings by their regression on the payoff's steepest direction.
 
@@ -229,4 +228,5 @@ def find_boundaries(transform: Transform, terms: Terms, ridge: Ridge, two_sided:
         if not exact:
             _project(transform, terms)
         return _on_one_variable(transform, terms, ridge, two_sided)
+    _measure_factors(transform, terms)
     return _on_tangent(transform, terms, ridge, two_sided)

@@ -66,8 +66,9 @@ LINE_STEP = 0.6
 # The filter is erfc(steepness·(x − middle))/2 for x from 0 to 1. With these it is within 1e-13 of 1
 # at the start, and below 1e-9 at the end.
 _FILTER_STEEPNESS, _FILTER_MIDDLE = 9.5, 0.55
-# Sums over these shares of the nodes check the full one. Two will not both agree with it by chance.
-_SHORT, _SHORTER = 0.8, 0.6
+# Sums over these percentages of the nodes check the full one. Both will not agree with it by
+# chance.
+_SHORT, _SHORTER = 80, 60
 # Nearly equal jumps make the transform almost periodic. Its echoes matter with more than a few
 # jumps whose sum is blurred by less than about one jump, until they have faded by e^(−20).
 _FEW_JUMPS, _MOST_BLUR, _ECHO_DEPTH = 3.0, 2.0, 40.0
@@ -254,7 +255,7 @@ def on_hyperbola(
     return math.nan
 
 
-@spliced
+@kernel
 def _remove_atom(terms: Terms, h: float, atom: float, out: Numbers) -> None:
     """Subtract the integrand that the event of no jump would give alone."""
     problem = terms.problem[0]
@@ -278,7 +279,7 @@ def _filtered_sum(values: Numbers) -> float:
     return float(total)
 
 
-@spliced
+@kernel
 def _last_echo(transform: Transform) -> float:
     """The height up to which a law of nearly equal jumps can make a faded integrand return."""
     height = 0.0
@@ -315,8 +316,8 @@ def on_line(
             done += n
         total = _filtered_sum(values[:done])
         error = max(
-            abs(total - _filtered_sum(values[: int(done * _SHORTER)])),
-            abs(total - _filtered_sum(values[: int(done * _SHORT)])),
+            abs(total - _filtered_sum(values[: done * _SHORTER // 100])),
+            abs(total - _filtered_sum(values[: done * _SHORT // 100])),
         )
         if not error * step / math.pi > tolerance and done * step >= echo:
             cancelled = not _ROUNDING * abs(values[0].real) * step < tolerance

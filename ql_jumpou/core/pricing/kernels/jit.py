@@ -62,7 +62,7 @@ def spliced(function: _Function) -> _Function:
     """A kernel with one caller, compiled as part of it.
 
     Numba optimises a callee again at every level above it, so each level saved is seconds less of
-    first compilation.
+    first compilation. A function that calls no large kernel is quicker to compile on its own.
     """
     return cast(_Function, numba.njit(inline="always", **_INTERNAL)(function))
 

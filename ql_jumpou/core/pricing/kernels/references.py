@@ -1,7 +1,7 @@
-"""Handing a named tuple of arrays from kernel to kernel by its address.
+"""Two ways to refer to the workspace's memory that numba lacks: by its address, and as records.
 
 Numba passes each array as seven numbers or more. For the workspace that is over a hundred on every
-call, and copying them would take a fifth of a price.
+call, and copying them would take a fifth of a price. So kernels hand on its address instead.
 """
 
 from collections.abc import Callable
@@ -59,3 +59,22 @@ by_reference: Callable[[Any], Any] = intrinsic(
     lambda _, content: (_Reference(content)(content), _store)
 )
 """The tuple, with the same fields. It lasts until the kernel that calls this returns."""
+
+
+def _records(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.return_type
+    floats = context.make_array(signature.args[0])(context, builder, arguments[0])
+    records = context.make_array(kind)(context, builder)
+    size = context.get_constant(types.intp, kind.dtype.size)
+    count = builder.sdiv(builder.mul(floats.nitems, floats.itemsize), size)
+    data = builder.bitcast(floats.data, records.data.type)
+    context.populate_array(
+        records, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None
+    )
+    return records._getvalue()  # noqa: SLF001 (it is numba's documented way to finish a value)
+
+
+as_records: Callable[[Any, Any], Any] = intrinsic(
+    lambda _, row, record: (types.Array(record.dtype, 1, "C")(row, record), _records)
+)
+"""A row of floats, seen as records. Numba's own `view` would add a second of compilation."""

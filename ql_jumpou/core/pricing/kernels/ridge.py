@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import Floats
 from .contour import Terms
 from .elementary import exp
-from .jit import inlined, kernel, spliced
+from .jit import inlined, kernel
 from .transform import TINY, Transform, accumulation
 
 # Where the payoff's sign is sampled, in standard deviations. With upward jumps alone, the first
@@ -190,7 +190,7 @@ def aim_both_ways(transform: Transform, terms: Terms, ridge: Ridge) -> float:
     return float((widest_up + widest_down) / math.sqrt(problem.variance))
 
 
-@spliced
+@kernel
 def place_both_ways(terms: Terms, ridge: Ridge, spread: float) -> None:
     """Set `ridge.points` outwards from the mean, stopping short of where the terms overflow."""
     size = len(ridge.loadings)
@@ -215,7 +215,7 @@ def place_both_ways(terms: Terms, ridge: Ridge, spread: float) -> None:
         ridge.points[j] = t
 
 
-@spliced
+@kernel
 def place_upwards(ridge: Ridge, spread: float) -> None:
     """Set `ridge.points` from the floor up. `spread` is the standard deviation of t."""
     for j in range(POINTS):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...checks import Numbers
 from .elementary import atan2, log_ratio
-from .jit import call, inlined, kernel, spliced
+from .jit import call, inlined, kernel
 
 
 def _record(floats: str, integers: str) -> np.dtype[np.void]:
@@ -132,7 +132,7 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
             out[i] += complex(0.5 * power * modulus, power * angle)
 
 
-@spliced
+@kernel
 def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
     """Add the part of jumps that arrive while the rate compounds, block by block.
 

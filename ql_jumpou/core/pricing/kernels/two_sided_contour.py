@@ -40,7 +40,7 @@ _FULL_DECAY = 100.0
 _HYPERBOLAS = 10  # There are five steps, each half the last, and each is tried in both directions.
 
 
-@spliced
+@kernel
 def _strip(transform: Transform, terms: Terms) -> tuple[float, float]:
     """The real z between which the transform of every term is finite."""
     frame, left, right = transform.frame[0], -math.inf, math.inf
@@ -95,7 +95,7 @@ def _saddle(
     return z, width
 
 
-@spliced
+@kernel
 def _log_atom(transform: Transform, terms: Terms) -> float:
     """The log-probability of no jump: the limit of the exponent far from the real axis."""
     frame, total = transform.frame[0], 0.0

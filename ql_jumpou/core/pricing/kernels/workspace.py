@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms
 from .jit import spliced
-from .references import by_reference
+from .references import as_records, by_reference
 from .ridge import POINTS, Ridge
 from .transform import FACTOR, FRAME, PIECE, Transform
 
@@ -40,15 +40,15 @@ def laid_out(
     count, block = len(factors) // _FACTOR_SIZE, BLOCK * rows.shape[1]
     tables = rows[_ROWS:]
     transform = Transform(
-        frame=rows[0][:_FRAME_SIZE].view(FRAME),
-        factors=factors.view(FACTOR),
-        pieces=pieces.view(PIECE),
+        frame=as_records(rows[0][:_FRAME_SIZE], FRAME),
+        factors=as_records(factors, FACTOR),
+        pieces=as_records(pieces, PIECE),
         u=numbers[:block],
         weights=numbers[block : 2 * block],
         profile=rows[1][:profile_size],
     )
     terms = Terms(
-        problem=rows[2][:_PROBLEM_SIZE].view(PROBLEM),
+        problem=as_records(rows[2][:_PROBLEM_SIZE], PROBLEM),
         amounts=rows[3],
         loadings=tables[:count],
         norms=rows[4],
