@@ -88,7 +88,8 @@ def for_each_time(function: Callable[[float], float], times: Floats) -> Floats:
     """A scalar function on an array, called once for each distinct time."""
     if np.ndim(times) == 0:
         return np.asarray(function(float(times)))
-    distinct = np.unique(times)
+    # NumPy finds distinct integers several times faster than distinct floats.
+    distinct = np.sort(np.unique(np.asarray(times, float).view(np.int64)).view(float))
     values = np.array([function(t) for t in distinct.tolist()])
     return np.asarray(values[np.searchsorted(distinct, times)])
 
