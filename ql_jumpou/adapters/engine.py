@@ -125,18 +125,22 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         Plans on the same index are joined, and then discounted and priced in one go.
         """
         values, pricer = np.zeros(len(trades)), self._valuer.pricer()
-        groups: dict[IndexFeed | None, list[tuple[int, float, Plan]]] = defaultdict(list)
+        # Three lists, and not one of triples, which would set off Python's garbage collector.
+        groups: dict[IndexFeed | None, tuple[list[int], list[float], list[Plan]]]
+        groups = defaultdict(lambda: ([], [], []))
         for i, trade in enumerate(trades):
             for sign, part in trade.parts(context):
                 if isinstance(part, OptionTrade) and not part.exclusive:
                     plan = part.plan(context)
-                    groups[part.source].append((i, sign, plan))
+                    positions, signs, plans = groups[part.source]
+                    positions.append(i)
+                    signs.append(sign)
+                    plans.append(plan)
                 elif isinstance(part, LinearTrade):
                     values[i] += sign * part.npv(context)
                 else:
                     values[i] += sign * pricer.value(part.payoff(context)).value
-        for source, entries in groups.items():
-            positions, signs, plans = zip(*entries, strict=True)
+        for source, (positions, signs, plans) in groups.items():
             plan = joined_plan(plans)
             prices = pricer.european.prices(options_of(plan, context, source))
             sums = group_sums(plan.signs * prices, [len(p.signs) for p in plans])

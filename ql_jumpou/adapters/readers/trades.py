@@ -74,16 +74,15 @@ def plan_of_one(rows: Rows, expiry: int) -> Plan:
 
 
 def joined_plan(plans: Sequence[Plan]) -> Plan:
-    rows, sizes, expiries, signs, accruing, profiles, certain = zip(*plans, strict=True)
-    profiles = tuple(rows for rows in profiles if rows is not NO_PROFILES)
+    profiles = [plan.profiles for plan in plans if plan.profiles is not NO_PROFILES]
     return Plan(
-        joined_rows(rows),
-        np.concatenate(sizes),
-        np.concatenate(expiries),
-        np.concatenate(signs),
-        np.concatenate(accruing),
+        joined_rows([plan.rows for plan in plans]),
+        np.concatenate([plan.sizes for plan in plans]),
+        np.concatenate([plan.expiries for plan in plans]),
+        np.concatenate([plan.signs for plan in plans]),
+        np.concatenate([plan.accruing for plan in plans]),
         np.concatenate(profiles) if profiles else NO_PROFILES,
-        joined_rows([rows for rows in certain if rows is not NO_ROWS]),
+        joined_rows([plan.certain for plan in plans if plan.certain is not NO_ROWS]),
     )
 
 
