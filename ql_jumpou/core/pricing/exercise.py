@@ -62,8 +62,10 @@ class Affine(NamedTuple):
     def weighted_terms(self, axes: list[Axis], weights: Floats) -> Floats:
         """Each term without its amount, summed over a grid with these weights."""
         first, *others = (self.powers(k, axis.states) for k, axis in enumerate(axes))
-        sums = first @ weights
-        return np.asarray(np.einsum("ij,ij->i", sums, others[0]) if others else sums)
+        if others:
+            return np.asarray(np.einsum("ij,ij->i", first @ weights, others[0]))
+        # With `@`, the last digit would depend on how many threads BLAS has in this process.
+        return np.asarray(np.einsum("ij,j->i", first, weights))
 
     def on_paths(self, states: Floats) -> Floats:
         """`states` is [path, factor]."""
