@@ -1,6 +1,5 @@
 """Analytic risk against bumped risk, and the command line on a large book."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,13 @@ from harness import SPEED_COLUMNS, best_times, duration, markets, row, speed_row
 from support import FACTOR, FAST
 
 import ql_jumpou as jo
+
+# On Linux a process's peak memory starts at its parent's, so a small process starts the command.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def mixed_book(path, size):
@@ -60,10 +66,8 @@ def command_line(path, size):
     files = jo.SAMPLE_MARKET, mixed_book(path, size)
     command = [sys.executable, "-m", "ql_jumpou", "compare", *files, "--risk", "analytic"]
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    kilobytes = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command])
+    return time.perf_counter() - start, int(kilobytes) / 1024
 
 
 def run():
