@@ -10,8 +10,8 @@ from scipy.ndimage import map_coordinates, spline_filter
 from ..checks import Floats
 from ..pricing.exercise import AnyDynamics, StateFunction, last_is_steeper
 from ..pricing.grids import Axis, positive_part
-from ..pricing.induction import on_checked_lattice
 from ..pricing.lattice import Lattice
+from ..pricing.refinement import on_checked_lattice
 
 # A grid has so many points for each factor, unless the lattice finds that it needs more.
 _POINTS = {1: 1024, 2: 216}
