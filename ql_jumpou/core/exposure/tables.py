@@ -16,7 +16,8 @@ from ..pricing.refinement import on_checked_lattice
 # A grid has so many points for each factor, unless the lattice finds that it needs more.
 _POINTS = {1: 1024, 2: 216}
 _STRIDE = 2  # A table keeps every other one of them.
-_LOOSER = 10  # Monte Carlo error dwarfs that of a price, so a table may be off by so much more.
+# Monte Carlo error dwarfs that of a price, so a table may be off by this share of the notional.
+_ALLOWED_ERRORS = {1: 1e-5, 2: 1e-4}
 
 
 class Table(NamedTuple):
@@ -74,8 +75,10 @@ class Tabulation(NamedTuple):
         dates = np.append(self.expiries, times[times < self.expiries[-1]])
         order = np.argsort(dates, kind="stable")
         work = partial(self._sweep, dates[order].tolist(), order.tolist())
-        first = _POINTS[len(dynamics.factors)]
-        return on_checked_lattice(dynamics, dates[order], self.horizon, None, work, first)
+        allowed, first = _ALLOWED_ERRORS[len(dynamics.factors)], _POINTS[len(dynamics.factors)]
+        return on_checked_lattice(
+            dynamics, dates[order], self.horizon, None, self.notional, work, allowed, first
+        )
 
     def _sweep(
         self, dates: list[float], order: list[int], lattice: Lattice
@@ -94,4 +97,4 @@ class Tabulation(NamedTuple):
                     found.gains.insert(0, Table.of(gain, axes))
                 values = values + sign * positive_part(gain, last_is_steeper(payoff, axes))
             values = lattice.backward(j, values)
-        return found, abs(values.item() - self.price) / self.notional / _LOOSER
+        return found, values.item()

@@ -51,20 +51,21 @@ def induce(
         np.abs(options.flows.values).max(),
     )
     flows = flow_values(dynamics, options) if gradient else None
-    work = partial(_induce, payoffs, signs, notional, probabilities, flows)
+    work = partial(_induce, payoffs, signs, probabilities, flows)
     return on_checked_lattice(
-        dynamics, options.expiries, options.flows.times[0].max(), points, work
+        dynamics, options.expiries, options.flows.times[0].max(), points, notional, work
     )
 
 
 def _induce(
     payoffs: Sequence[StateFunction],
     signs: Floats,
-    notional: float,
     probabilities: bool,
     flows: list[Affine] | None,
     lattice: Lattice,
 ) -> tuple[Valuation, float]:
+    if lattice.is_check:
+        probabilities, flows = False, None
     values, shares, gains = lattice.zeros(), [], []
     exercises = last_to_first(payoffs, lattice.grids)
     for (j, sign), exercise in zip(reversed([*enumerate(signs.tolist())]), exercises, strict=True):
@@ -74,20 +75,18 @@ def _induce(
             gains.append((gain, along_last))
         if probabilities:
             shares.append(_exercised_share(gain).astype(np.float32))
-        first_values, values = values, lattice.backward(j, values)
-    value, error = float(values.item()), 0.0
-    if lattice.two_sided:
-        error = abs(lattice.blurred_value(first_values) - value) / notional
+        values = lattice.backward(j, values)
+    value = float(values.item())
     if flows is not None:
-        return Valuation(value, gradient=_gradient(lattice, gains[::-1], flows)), error
+        return Valuation(value, gradient=_gradient(lattice, gains[::-1], flows)), value
     if not probabilities:
-        return Valuation(value), error
+        return Valuation(value), value
     masses, exercised = np.ones(values.shape), []
     for j, share in enumerate(reversed(shares)):
         masses = lattice.forward(j, masses, discounted=False)
         exercised.append(np.sum(masses * share))
         masses = masses * (1 - share)
-    return Valuation(value, probabilities=np.clip(exercised, 0.0, 1.0)), error
+    return Valuation(value, probabilities=np.clip(exercised, 0.0, 1.0)), value
 
 
 def _gradient(lattice: Lattice, gains: list[tuple[Floats, bool]], flows: list[Affine]) -> Floats:

@@ -20,7 +20,6 @@ from .grids import (
     make_grids,
     masses_from_today,
     transition_laws,
-    window,
 )
 
 _ONE_FACTOR_POINTS = 2048  # Fewer can move a Bermudan's price by over 1e-9 of its notional.
@@ -49,7 +48,8 @@ class _Steps:
     def __init__(self, factor: AnyFactor, weight: float, times: Floats, grids: Grids) -> None:
         self._grids, size, starts = grids, grids.points, np.append(0.0, times[:-1])
         self._atoms, self._spectra = transition_laws(factor, weight, starts, times, grids)
-        self.first = self.first_masses(1.0)
+        first = Grids(*(rows[:1] for rows in grids))
+        self.first = masses_from_today(self._atoms[:1], self._spectra[:1], first)[0]
         decayed = grids.states[:-1] * np.exp(-factor.reversion * np.diff(times))[:, None]
         position = (decayed - grids.states[1:, 1:2]) / grids.spacings[1:, None]
         cell = np.floor(position)
@@ -61,11 +61,6 @@ class _Steps:
             dampings, middles = grids.dampings[:, None], grids.states[:, size // 2, None]
             self._damped = np.exp(dampings * (grids.states[:, 1:] - middles))
             self._weights *= np.exp(-dampings[1:] * (decayed - middles[1:]))[:, None]
-
-    def first_masses(self, blur: float) -> Floats:
-        spectrum = self._spectra[:1] * (window(self._grids.points, blur) if blur > 1 else 1.0)
-        first = Grids(*(rows[:1] for rows in self._grids))
-        return np.asarray(masses_from_today(self._atoms[:1], spectrum, first)[0])
 
     def matrices(self, j: int) -> list[Floats]:
         """Their product is the step to a date after the first, as [earlier state, later state]."""
@@ -146,11 +141,12 @@ class Lattice:
         horizon: float,
         points: int,
         log_odds: float,
+        is_check: bool,
     ) -> None:
-        """`horizon` is the last payment."""
+        """`horizon` is the last payment. Of a lattice that `is_check`, only a value is wanted."""
         self._dynamics, self._times, self._horizon = dynamics, times, horizon
         self._factors = [factor for factor, _, _ in weighted_factors(dynamics)]
-        self.two_sided = any(factor.two_sided for factor in self._factors)
+        self.is_check = is_check
         self.points = points
         per_point = _GRIDS_IN_USE + len(times) * (_GRIDS_IN_USE if len(self._factors) == 1 else 1)
         require_memory("grid_points", self.points, per_point, len(self._factors))
@@ -224,16 +220,6 @@ class Lattice:
             masses = (self._steps if discounted else self._risk_neutral)[k].forward(j, masses).T
         return masses
 
-    def blurred_value(self, values: Floats) -> float:
-        """Today's value of these values on the first date, at half the grid's resolution.
-
-        Jumps that are tiny beside the factor's largest ones can leave a peak narrower than a cell.
-        If a kink lies near it, this differs from `backward`, and by more than that is wrong.
-        """
-        for steps in reversed(self._steps):
-            values = values @ steps.first_masses(2.0)
-        return float(values)
-
     def bond_error(self) -> float:
         """By how much the grids misprice the bond due at the horizon, from any date.
 
@@ -278,19 +264,29 @@ def default_points(dynamics: AnyDynamics, times: Floats) -> int:
 
 
 def lattice_for(
-    dynamics: AnyDynamics, times: Floats, horizon: float, points: int | None, log_odds: float
+    dynamics: AnyDynamics,
+    times: Floats,
+    horizon: float,
+    points: int | None,
+    log_odds: float,
+    is_check: bool,
 ) -> tuple[Lattice, float]:
     """A lattice, and its `bond_error`. No curve enters it, so it serves after a quote moves."""
     small = len(times) * (points or _ONE_FACTOR_POINTS) <= _MOST_KEPT
-    return (_kept if small else _built)(dynamics, times, float(horizon), points, log_odds)
+    return (_kept if small else _built)(dynamics, times, float(horizon), points, log_odds, is_check)
 
 
 def _built(
-    dynamics: AnyDynamics, times: Floats, horizon: float, points: int | None, log_odds: float
+    dynamics: AnyDynamics,
+    times: Floats,
+    horizon: float,
+    points: int | None,
+    log_odds: float,
+    is_check: bool,
 ) -> tuple[Lattice, float]:
     with np.errstate(over="ignore", invalid="ignore"):
         size = points or default_points(dynamics, times)
-        lattice = Lattice(dynamics, times.copy(), horizon, size, log_odds)
+        lattice = Lattice(dynamics, times.copy(), horizon, size, log_odds, is_check)
         return lattice, lattice.bond_error()
 
 

@@ -26,24 +26,32 @@ def on_checked_lattice(
     times: Floats,
     horizon: float,
     points: int | None,
+    notional: float,
     work: Callable[[Lattice], tuple[_Result, float]],
+    allowed: float | None = None,
     first_points: int | None = None,
 ) -> _Result:
     """The result of `work` on a lattice that is good enough. The default one is refined as needed.
 
-    `work` also returns its own estimate of its error, per unit of notional.
+    `work` sweeps a lattice backward, and returns its result and today's value. That value may be
+    wrong by `allowed` times `notional`.
     """
     allowed, log_odds, size = (
-        _ALLOWED_ERRORS[len(dynamics.factors)],
+        allowed or _ALLOWED_ERRORS[len(dynamics.factors)],
         LOG_ODDS,
         points or first_points,
     )
     for _ in range(1 + (1 if points else _MOST_DOUBLINGS[len(dynamics.factors)])):
-        lattice, error = lattice_for(dynamics, times, horizon, size, log_odds)
+        lattice, error = lattice_for(dynamics, times, horizon, size, log_odds, False)
         if error <= allowed:
             with on_one_thread() if len(dynamics.factors) > 1 else nullcontext():
-                result, error = work(lattice)
-            if points or error <= allowed:
+                result, value = work(lattice)
+                if points:
+                    return result
+                half = lattice.points // 4 * 2
+                check, _ = lattice_for(dynamics, times, horizon, half, log_odds, True)
+                error = abs(work(check)[1] - value) / notional
+            if error <= allowed:
                 return result
         elif log_odds > LOG_ODDS and not error < _HOPELESS:
             break
