@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cache import keeping_results
 from ..checks import ConvergenceError, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
-from ..recent import keeping_recent
 from ..simulation import increment
 from .exercise import (
     Affine,
@@ -146,7 +146,7 @@ def claim_values(
     return values, None
 
 
-@keeping_recent
+@keeping_results
 def _laws(
     dynamics: AnyDynamics,
     times: Floats,

@@ -8,11 +8,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..cache import keeping_results
 from ..checks import Flags, Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
-from ..recent import keeping_recent
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis, Grids
 from .payoffs import NO_FLOWS, Flows, Options
@@ -94,7 +94,7 @@ def on_own_grids(functions: Sequence[Affine], grids: list[Grids]) -> Iterable[Fl
     return blocks.reshape(len(sizes), -1)[:, _BLOCK - 1 : _BLOCK - 1 + states.shape[1]]
 
 
-@keeping_recent
+@keeping_results
 def _powers(
     sizes: tuple[int, ...], loadings: Floats, norms: Floats, starts: Floats, spacings: Floats
 ) -> tuple[Flags, Floats, Floats]:
@@ -163,7 +163,7 @@ def exercise_values(dynamics: AnyDynamics, options: Options, merged: bool = True
     return [Affine(amounts[run], loadings, norms) for run, loadings, norms in runs]
 
 
-@keeping_recent
+@keeping_results
 def _terms(
     dynamics: AnyDynamics,
     dates: Floats,

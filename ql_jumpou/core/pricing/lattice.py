@@ -8,9 +8,9 @@ along each axis.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..cache import keeping_results
 from ..checks import Floats
 from ..memory import require_memory
-from ..recent import keeping_recent
 from .exercise import AnyDynamics, bonds_to, step_discounts, weighted_factors
 from .grids import (
     MARGIN,
@@ -290,4 +290,4 @@ def _built(
         return lattice, lattice.bond_error()
 
 
-_kept = keeping_recent(_built)
+_kept = keeping_results(_built)
