@@ -20,7 +20,6 @@ from .exercise import (
     AnyDynamics,
     exercise_values,
     last_is_steeper,
-    on_own_grids,
     require_finite,
     weighted_factors,
 )
@@ -187,10 +186,10 @@ def _on_grids(
                 on_grid = on_grid @ rows[j]
             return float(on_grid)
 
-        legs = zip(*(function[:3] for function in functions), strict=True)
-        columns = [on_own_grids(column, grids) for column in legs]
-        for j, (function, *parts) in enumerate(zip(functions, *columns, strict=True)):
-            payoff = function.paid(parts, [rows.axis(j) for rows in grids])
+        for j, function in enumerate(functions):
+            axes = [rows.axis(j) for rows in grids]
+            parts = [part.on_grid(axes) for part in function[:3]]
+            payoff = function.paid(parts, axes)
             values[j] = mean(payoff, sharp, j)
             floating, annuity = function.floating.amounts.sum(), function.annuity.amounts.sum()
             errors[j] = abs((mean(parts[0], sharp, j) - floating) / annuity)

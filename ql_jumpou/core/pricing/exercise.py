@@ -3,7 +3,6 @@
 Values are in today's money, and a factor's state is its jump part, X(t) − x·e^(−λt).
 """
 
-from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,15 +13,13 @@ from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
-from .grids import Axis, Grids
+from .grids import Axis
 from .payoffs import NO_FLOWS, Flows, Options
 
 AnyDynamics = Dynamics | Gaussian
 # On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth
-# within the block. That takes far fewer exponentials.
-_BLOCK = 32
-# More dates at once would spend time and memory on padding the later dates' shorter sums.
-_DATES_AT_ONCE = 12
+# within the block. That takes far fewer exponentials, which repays the extra calls on a long axis.
+_BLOCK, _FEWEST_FOR_BLOCKS = 32, 512
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
 _CHUNK = 4096  # The terms of so many paths are evaluated at once, which keeps them in the cache.
 
@@ -51,13 +48,22 @@ class Affine(NamedTuple):
 
     def powers(self, k: int, x: Floats) -> Floats:
         """Factor k's part of each term (rows) at each state (columns)."""
-        return np.asarray(np.exp(-self.loadings[k, :, None] * x - self.norms[k, :, None]))
+        logs: Floats = -self.loadings[k, :, None] * x
+        logs -= self.norms[k, :, None]
+        return np.exp(logs, out=logs)
 
     def on_grid(self, axes: list[Axis]) -> Floats:
         if len(axes) == 2:
             first, second = (self.powers(k, axis.states) for k, axis in enumerate(axes))
             return np.asarray((first.T * self.amounts) @ second)
-        return self.amounts @ self.powers(0, axes[0].states)
+        states, spacing = axes[0]
+        if len(states) < _FEWEST_FOR_BLOCKS:
+            return self.amounts @ self.powers(0, states)
+        starts = self.powers(0, np.concatenate([states[:1], states[1::_BLOCK]])).T * self.amounts
+        growth = np.exp(self.loadings.T * (-spacing * np.arange(_BLOCK)))
+        # The first state, in which nothing has jumped, lies apart from the even grid.
+        blocks = starts @ growth
+        return np.concatenate([blocks[0, :1], blocks[1:].ravel()[: len(states) - 1]])
 
     def weighted_terms(self, axes: list[Axis], weights: Floats) -> Floats:
         """Each term without its amount, summed over a grid with these weights."""
@@ -77,35 +83,6 @@ class Affine(NamedTuple):
         return np.asarray(np.abs(self.loadings @ self.amounts) * [axis.spacing for axis in axes])
 
 
-def on_own_grids(functions: Sequence[Affine], grids: list[Grids]) -> Iterable[Floats]:
-    """`on_grid` of each function on its own row of the grids. One factor takes all at once."""
-    if len(grids) == 2:
-        return (f.on_grid([rows.axis(j) for rows in grids]) for j, f in enumerate(functions))
-    amounts, loadings, norms = (
-        np.concatenate(part, axis=-1) for part in zip(*functions, strict=True)
-    )
-    (states, spacings, _), sizes = grids[0], tuple(len(f.amounts) for f in functions)
-    starts = np.hstack([states[:, :1], states[:, 1::_BLOCK]])
-    present, coarse, fine = _powers(sizes, loadings[0], norms[0], starts, spacings)
-    padded = np.zeros(present.shape)
-    padded[present] = amounts
-    blocks: Floats = (coarse * padded[:, None]) @ fine
-    blocks[:, 0, -1] = blocks[:, 0, 0]  # The state without jumps now lies just before the others.
-    return blocks.reshape(len(sizes), -1)[:, _BLOCK - 1 : _BLOCK - 1 + states.shape[1]]
-
-
-@keeping_results
-def _powers(
-    sizes: tuple[int, ...], loadings: Floats, norms: Floats, starts: Floats, spacings: Floats
-) -> tuple[Flags, Floats, Floats]:
-    """Which terms each date has, their values where each block starts, and their growth in it."""
-    present = np.arange(max(sizes)) < np.array(sizes)[:, None]
-    slopes, levels = np.zeros((2, *present.shape))
-    slopes[present], levels[present] = loadings, norms
-    coarse = np.exp(-slopes[:, None] * starts[..., None] - levels[:, None])
-    return present, coarse, np.exp(-(slopes * spacings[:, None])[..., None] * np.arange(_BLOCK))
-
-
 class StateFunction(Protocol):
     """What exercise is worth on one date, as a function of the factors."""
 
@@ -120,18 +97,6 @@ def last_is_steeper(payoff: StateFunction, axes: list[Axis]) -> bool:
         return True
     first, last = payoff.slopes(axes)
     return bool(last >= first)
-
-
-def last_to_first(payoffs: Sequence[StateFunction], grids: list[Grids]) -> Iterator[Floats]:
-    """`on_grid` of each payoff on its own row of the grids, in the order of backward induction."""
-    for end in range(len(payoffs), 0, -_DATES_AT_ONCE):
-        dates = range(max(end - _DATES_AT_ONCE, 0), end)
-        sums = [payoff for j in dates if isinstance(payoff := payoffs[j], Affine)]
-        if len(grids) == 1 and len(sums) == len(dates):
-            rows = Grids(*(column[dates.start : end] for column in grids[0]))
-            yield from list(on_own_grids(sums, [rows]))[::-1]
-        else:
-            yield from (payoffs[j].on_grid([g.axis(j) for g in grids]) for j in reversed(dates))
 
 
 def require_finite(dynamics: AnyDynamics, options: Options) -> None:

@@ -14,7 +14,6 @@ from .exercise import (
     exercise_values,
     flow_values,
     last_is_steeper,
-    last_to_first,
 )
 from .grids import positive_part, positive_part_gradient
 from .lattice import Lattice
@@ -67,9 +66,10 @@ def _induce(
     if lattice.is_check:
         probabilities, flows = False, None
     values, shares, gains = lattice.zeros(), [], []
-    exercises = last_to_first(payoffs, lattice.grids)
-    for (j, sign), exercise in zip(reversed([*enumerate(signs.tolist())]), exercises, strict=True):
-        gain, along_last = sign * (exercise - values), last_is_steeper(payoffs[j], lattice.axes(j))
+    for j, sign in reversed([*enumerate(signs.tolist())]):
+        axes = lattice.axes(j)
+        gain = sign * (payoffs[j].on_grid(axes) - values)
+        along_last = last_is_steeper(payoffs[j], axes)
         values += sign * positive_part(gain, along_last)
         if flows is not None:
             gains.append((gain, along_last))

@@ -1,0 +1,18 @@
+"""Values as functions of the factors."""
+
+import pytest
+from support import BOTH_WAYS, GAUSSIAN, plain_swaption
+
+from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.pricing.exercise import exercise_values
+from ql_jumpou.core.pricing.grids import make_grids
+
+
+@pytest.mark.parametrize("points", [64, 510, 512, 1000, 2048])
+@pytest.mark.parametrize("factor", [BOTH_WAYS, GAUSSIAN])
+def test_values_on_a_grid_are_those_on_paths_through_its_states(factor, points):
+    options = plain_swaption(5.0, 20, 0.03, 1).options
+    (flows,) = exercise_values(Dynamics.single_curve((factor,)), options)
+    axis = make_grids(factor, 1.0, options.expiries, 25.0, points, 18.0).axis(0)
+    expected = flows.on_paths(axis.states[:, None])
+    assert flows.on_grid([axis]) == pytest.approx(expected, rel=1e-10, abs=1e-10)
