@@ -8,7 +8,6 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .contour import BLOCK, MOST_NODES, PROBLEM, Terms
 from .jit import spliced
-from .references import as_records, by_reference
 from .ridge import POINTS, Ridge
 from .transform import FACTOR, FRAME, PIECE, Transform
 
@@ -40,15 +39,15 @@ def laid_out(
     count, block = len(factors) // _FACTOR_SIZE, BLOCK * rows.shape[1]
     tables = rows[_ROWS:]
     transform = Transform(
-        frame=as_records(rows[0][:_FRAME_SIZE], FRAME),
-        factors=as_records(factors, FACTOR),
-        pieces=as_records(pieces, PIECE),
+        frame=rows[0][:_FRAME_SIZE].view(FRAME),
+        factors=factors.view(FACTOR),
+        pieces=pieces.view(PIECE),
         u=numbers[:block],
         weights=numbers[block : 2 * block],
         profile=rows[1][:profile_size],
     )
     terms = Terms(
-        problem=as_records(rows[2][:_PROBLEM_SIZE], PROBLEM),
+        problem=rows[2][:_PROBLEM_SIZE].view(PROBLEM),
         amounts=rows[3],
         loadings=tables[:count],
         norms=rows[4],
@@ -70,4 +69,4 @@ def laid_out(
         levels=rows[13],
         signs=rows[14],
     )
-    return by_reference(transform), by_reference(terms), by_reference(ridge)
+    return transform, terms, ridge
