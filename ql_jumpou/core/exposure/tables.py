@@ -88,12 +88,14 @@ class Tabulation(NamedTuple):
         for j, option in reversed(list(enumerate(order))):
             axes = lattice.axes(j)
             if option >= len(self.payoffs):
-                found.waiting[dates[j]] = Table.of(values, axes, limits)
+                if not lattice.is_check:
+                    found.waiting[dates[j]] = Table.of(values, axes, limits)
             else:
                 payoff, sign = self.payoffs[option], self.signs[option]
                 gain = payoff.on_grid(axes)
                 if self.exclusive:
                     gain = gain - sign * values
+                if self.exclusive and not lattice.is_check:
                     found.gains.insert(0, Table.of(gain, axes))
                 values = values + sign * positive_part(gain, last_is_steeper(payoff, axes))
             values = lattice.backward(j, values)

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..cache import keeping_results
 from ..checks import Floats, Integers, Numbers
 from ..factor import Factor
 from ..laws import accumulation
@@ -48,6 +49,23 @@ class Grids(NamedTuple):
         return Axis(self.states[j], float(self.spacings[j]))
 
 
+@keeping_results
+def _ranges(
+    factor: AnyFactor, weight: float, times: Floats, horizons: float | Floats, log_odds: float
+) -> tuple[Floats, Floats, Floats]:
+    """The lowest and highest state and the damping on each date, which serve any size of grid."""
+    tilts = weight * accumulation(factor.reversion, np.maximum(horizons - times, 0.0))
+    lows, highs = factor.support(times, weight, tilts, log_odds)
+    # At the bottom the longest bond is worth exp(growth) times its forward price.
+    logs = factor.exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
+    growths = -tilts * lows - (logs[0] - logs[1])
+    if factor.two_sided:
+        likely = factor.log_no_jump(0.0, times) > -2 * log_odds
+        lows = np.where(likely, np.minimum(lows, 0.0), lows)
+        highs = np.where(likely, np.maximum(highs, 0.0), highs)
+    return lows, highs, np.where(growths > _MODEST_GROWTH, growths / (highs - lows), 0.0)
+
+
 def make_grids(
     factor: AnyFactor,
     weight: float,
@@ -60,21 +78,11 @@ def make_grids(
 
     A horizon is the last payment, whose discounting draws the factor furthest down.
     """
-    tilts = weight * accumulation(factor.reversion, np.maximum(horizons - times, 0.0))
-    lows, highs = factor.support(times, weight, tilts, log_odds)
-    # At the bottom the longest bond is worth exp(growth) times its forward price.
-    logs = factor.exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
-    growths = -tilts * lows - (logs[0] - logs[1])
-    if factor.two_sided:
-        likely = factor.log_no_jump(0.0, times) > -2 * log_odds
-        lows = np.where(likely, np.minimum(lows, 0.0), lows)
-        highs = np.where(likely, np.maximum(highs, 0.0), highs)
+    lows, highs, dampings = _ranges(factor, weight, times, horizons, log_odds)
     spacings = (highs - lows) / (points - MARGIN * (2 if factor.two_sided else 1))
     states = lows[:, None] + spacings[:, None] * np.arange(-MARGIN - 1, points - MARGIN)
     states[:, 0] = np.clip(0.0, lows, highs)  # Away from zero, this state has no weight.
-    return Grids(
-        states, spacings, np.where(growths > _MODEST_GROWTH, growths / (highs - lows), 0.0)
-    )
+    return Grids(states, spacings, dampings)
 
 
 def window(points: int, blur: float = 1.0) -> Floats:

@@ -1,24 +1,47 @@
-"""The choice of a lattice that is fine enough, and the check that it is."""
+"""The choice of a lattice that is fine enough, and the check that it is.
 
+A grid must span its factor's rarest jumps, yet resolve the kinks that exercise leaves. A factor
+that seldom jumps does not smooth those kinks between dates, so it can need ten times the points of
+the other. So a value is checked against that on half the points, and if it fails, only the axis
+that is to blame is refined.
+"""
+
+import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TypeVar
 
+import numpy as np
+
 from ..blas import on_one_thread
 from ..checks import ConvergenceError, Floats
+from ..memory import require_memory
 from .exercise import AnyDynamics
-from .lattice import LOG_ODDS, Lattice, lattice_for
+from .lattice import Lattice, Resolution, bond_error
 
-# The errors allowed per unit of notional, with one factor and with two. The checks overstate an
-# error several times.
-_ALLOWED_ERRORS = {1: 1e-6, 2: 1e-5}
-# The default grid is doubled at most so often. More would take many seconds and gigabytes.
-_MOST_DOUBLINGS = {1: 6, 2: 3}
-# The second try has at least so many points, however few the first had.
-_AT_LEAST = {1: 4096, 2: 640}
-_WIDER = 1.5  # Once the default grid has failed, the log-odds of leaving it are multiplied by this.
-_HOPELESS = 1e-2  # If this much error is left on the wider grid, no finer one will cure it.
 _Result = TypeVar("_Result")
+_Resolutions = tuple[Resolution, ...]
+
+_ALLOWED_ERROR = 2e-6  # The manual promises this share of the notional on the default grid.
+# An estimate must be so many times smaller than the error allowed, since two grids can err alike.
+_CAUTION = 4.0
+_BOND_CAUTION = 2.0  # A bond's error is known exactly, so it need only leave room for the others.
+# The interpolation is cubic, so twice the points divide an error by this at best. A larger gain is
+# an accident, and is not believed.
+_BEST_GAIN = 16.0
+# The points to start from, with one factor and with two. Fewer would move a one-factor price by
+# over 1e-9 of its notional, and would have to be refined for most ordinary pairs of factors.
+_FIRST_POINTS = {1: 2048, 2: 192}
+# Refinement ends at so many points on one axis, and in a whole grid. More would take many seconds
+# and gigabytes.
+_MOST_POINTS, _MOST_CELLS = 1 << 17, 1 << 23
+_LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
+_WIDER_LOG_ODDS = 27.0  # A grid that misprices a bond is widened to this, for what wraps around.
+# A grid that the user chose is refused only if it misprices a bond by more, with one factor or two.
+_TOLERATED_BOND_ERRORS = {1: 1e-6, 2: 1e-5}
+# If a bond is still this wrong on a wider grid of so many points, no finer one will cure it.
+_HOPELESS_ERROR, _HOPELESS_POINTS = 1e-2, 4096
+_GRIDS_IN_USE = 24  # A step holds about so many arrays of the grid's size at once.
 
 
 def on_checked_lattice(
@@ -31,35 +54,113 @@ def on_checked_lattice(
     allowed: float | None = None,
     first_points: int | None = None,
 ) -> _Result:
-    """The result of `work` on a lattice that is good enough. The default one is refined as needed.
+    """The result of `work` on a lattice that is good enough.
 
-    `work` sweeps a lattice backward, and returns its result and today's value. That value may be
-    wrong by `allowed` times `notional`.
+    Args:
+        dynamics: One or two factors.
+        times: The lattice's dates, which are positive and in order. Some may be equal.
+        horizon: The last payment.
+        points: The user's choice of points for each factor, which is neither checked nor refined.
+        notional: The unit in which errors are measured.
+        work: A backward sweep, which returns its result and today's value. It runs several times,
+            and its result is not used where the lattice `is_check`.
+        allowed: The error allowed in that value, if not the 2e-6 that a price is held to.
+        first_points: The points to start from, if not those of a price.
     """
-    allowed, log_odds, size = (
-        allowed or _ALLOWED_ERRORS[len(dynamics.factors)],
-        LOG_ODDS,
-        points or first_points,
+    count, horizon = len(dynamics.factors), float(horizon)
+    allowed, first = allowed or _ALLOWED_ERROR, points or first_points or _FIRST_POINTS[count]
+    _require_room((Resolution(first, _LOG_ODDS),) * count, times)
+    bond_limit = _TOLERATED_BOND_ERRORS[count] if points else allowed / _BOND_CAUTION
+    resolutions = tuple(
+        _repricing_bonds(dynamics, k, times, horizon, first, bond_limit, refine=not points)
+        for k in range(count)
     )
-    for _ in range(1 + (1 if points else _MOST_DOUBLINGS[len(dynamics.factors)])):
-        lattice, error = lattice_for(dynamics, times, horizon, size, log_odds, False)
-        if error <= allowed:
-            with on_one_thread() if len(dynamics.factors) > 1 else nullcontext():
-                result, value = work(lattice)
-                if points:
-                    return result
-                half = lattice.points // 4 * 2
-                check, _ = lattice_for(dynamics, times, horizon, half, log_odds, True)
-                error = abs(work(check)[1] - value) / notional
-            if error <= allowed:
+    values: dict[_Resolutions, float] = {}
+    limit = allowed * notional / _CAUTION
+
+    def checking_value(coarser: _Resolutions) -> float:
+        if coarser not in values:
+            values[coarser] = work(Lattice(dynamics, times, horizon, coarser, is_check=True))[1]
+        return values[coarser]
+
+    with on_one_thread() if count > 1 else nullcontext():
+        while True:
+            _require_room(resolutions, times)
+            result, value = work(Lattice(dynamics, times, horizon, resolutions))
+            if points:
                 return result
-        elif log_odds > LOG_ODDS and not error < _HOPELESS:
-            break
-        else:
-            log_odds = _WIDER * LOG_ODDS
-        size = points or max(2 * lattice.points, _AT_LEAST[len(dynamics.factors)])
-    raise ConvergenceError(
-        f"backward induction on {lattice.points} grid_points could be wrong by {error:.0e} of the "
-        f"notional, so it gives no price. The jumps or the volatility of {dynamics.factors} are "
-        "extreme for this trade, or the grid is too coarse"
+            values[resolutions] = value
+            halved = tuple(_scaled(resolution, 0.5) for resolution in resolutions)
+            error = abs(checking_value(halved) - value)
+            if error <= limit:
+                return result
+            del result  # It may hold many tables, whose memory the finer sweep needs.
+            # The axes are halved one after the other, and each is blamed for the change it makes.
+            path = [checking_value(halved[:k] + resolutions[k:]) for k in range(count + 1)]
+            if not (finer := _refined(resolutions, np.abs(np.diff(path)), limit)):
+                raise _unsettled(dynamics, error / notional)
+            resolutions = finer
+
+
+def _scaled(resolution: Resolution, scale: float) -> Resolution:
+    """The resolution with `scale` times the points, whose number must stay even."""
+    return resolution._replace(points=2 * int(scale * resolution.points / 2))
+
+
+def _refined(resolutions: _Resolutions, errors: Floats, limit: float) -> _Resolutions | None:
+    """More points on the axis with the largest error, or None if there can be no more."""
+    if not np.isfinite(errors).all():
+        return None
+    k = int(errors.argmax())
+    for scale in (4, 2) if errors[k] > _BEST_GAIN * limit else (2,):
+        finer = (*resolutions[:k], _scaled(resolutions[k], scale), *resolutions[k + 1 :])
+        if not _too_large(finer):
+            return finer
+    return None
+
+
+def _too_large(resolutions: _Resolutions) -> bool:
+    sizes = [resolution.points for resolution in resolutions]
+    return max(sizes) > _MOST_POINTS or math.prod(sizes) > _MOST_CELLS
+
+
+def _require_room(resolutions: _Resolutions, times: Floats) -> None:
+    """One factor's steps take most of the memory. With two, the grids kept for each date do."""
+    count, cells = len(resolutions), math.prod(resolution.points for resolution in resolutions)
+    per_cell = _GRIDS_IN_USE + len(times) * (_GRIDS_IN_USE if count == 1 else 1)
+    require_memory("grid_points", round(cells ** (1 / count)), per_cell, count)
+
+
+def _repricing_bonds(
+    dynamics: AnyDynamics,
+    k: int,
+    times: Floats,
+    horizon: float,
+    points: int,
+    limit: float,
+    refine: bool,
+) -> Resolution:
+    """The first resolution at which factor k's grids reprice the longest bond within `limit`."""
+    resolution = Resolution(points, _LOG_ODDS)
+    while not (error := bond_error(dynamics, k, times, horizon, resolution)) <= limit:
+        wider = Resolution(resolution.points * (2 if refine else 1), _WIDER_LOG_ODDS)
+        tried = resolution.log_odds == _WIDER_LOG_ODDS and resolution.points >= _HOPELESS_POINTS
+        if wider == resolution or _too_large((wider,)) or (tried and not error < _HOPELESS_ERROR):
+            cure = "" if refine else "Give more grid_points or none. If that fails too: "
+            raise ConvergenceError(
+                f"backward induction on {resolution.points} grid_points misprices a bond of "
+                f"{horizon:.3g} years by {error:.0e} of its value, so it gives no price. {cure}"
+                f"The volatility of {dynamics.factors[k]} is extreme over that time. Make the "
+                "volatility or the jumps smaller, or the reversion faster"
+            )
+        resolution = wider
+    return resolution
+
+
+def _unsettled(dynamics: AnyDynamics, error: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"backward induction could be wrong by {error:.0e} of the notional even on its finest "
+        f"grid, so it gives no result. The jumps of {dynamics.factors} are too rare or too uneven "
+        "in size for this trade. Make the rarest more frequent and smaller. For a price without "
+        "this check, give the engine grid_points, or method='monte_carlo'"
     )

@@ -1,34 +1,59 @@
-"""A two-factor step by matrices is the step by FFT."""
+"""A lattice's steps: backward, forward, and on axes of different lengths."""
 
+import numpy as np
 import pytest
 from support import BOTH_WAYS, FACTOR, FAST, GAUSSIAN, near_gaussian, plain_swaption
 
-import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing import lattice
-from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
+from ql_jumpou.core.pricing.exercise import exercise_values
+from ql_jumpou.core.pricing.lattice import Lattice, Resolution
 
-
-@pytest.mark.parametrize(
-    "factors",
+TIMES = np.array([0.5, 0.5, 0.505, 4.0, 6.0])
+MODELS = pytest.mark.parametrize(
+    ("factors", "points"),
     [
-        (FACTOR, FAST),
-        (GAUSSIAN, FACTOR),
-        (FAST, near_gaussian(0.01, 0.03, 1e4)),
-        (GAUSSIAN, near_gaussian(0.3, 0.005, 1e3)),
-        (BOTH_WAYS, jo.Factor(0.02, 500.0, jo.Gamma(mean=4e-4, shape=2))),
+        ((FACTOR,), (2048,)),
+        ((near_gaussian(0.01, 0.03, 1e4),), (1000,)),
+        ((FACTOR, FAST), (512, 256)),
+        ((GAUSSIAN, BOTH_WAYS), (192, 768)),
     ],
-    ids=["square", "thin first", "thin and damped", "both thin", "two-sided"],
+    ids=["one factor", "damped", "first axis longer", "second axis longer"],
 )
-def test_price_gradient_and_probabilities_do_not_depend_on_the_route(factors, monkeypatch):
-    pricer = Pricer(Dynamics.single_curve(factors), PricerSettings(grid_points=256))
-    payoff = plain_swaption(4.0, 12, 0.03, 1, bermudan=True)
 
-    def results():
-        derived, chances = pricer.exercised(payoff, gradient=True), pricer.exercised(payoff, True)
-        return [derived.value, *derived.gradient, *chances.probabilities]
 
-    by_matrices = results()
-    monkeypatch.setattr(lattice, "_MOST_IN_A_MATRIX", 0)
-    monkeypatch.setattr(lattice, "_MOST_KEPT", 0)
-    assert by_matrices == pytest.approx(results(), abs=1e-10)
+def lattice_of(factors, points):
+    dynamics = Dynamics.single_curve(factors)
+    return dynamics, Lattice(dynamics, TIMES, 16.0, [Resolution(size, 18.0) for size in points])
+
+
+@MODELS
+def test_flows_come_back_to_their_present_value(factors, points):
+    dynamics, lattice = lattice_of(factors, points)
+    (flows,) = exercise_values(dynamics, plain_swaption(6.0, 10, 0.05, 1).options)
+    values = flows.on_grid(lattice.axes(len(TIMES) - 1))
+    assert values.shape == lattice.zeros().shape
+    for j in reversed(range(len(TIMES))):
+        values = lattice.backward(j, values)
+    assert values.item() == pytest.approx(flows.amounts.sum(), abs=2e-7)
+
+
+@MODELS
+def test_forward_is_the_transpose_of_backward(factors, points):
+    _, lattice = lattice_of(factors, points)
+    rng, masses = np.random.default_rng(0), np.ones((1,) * len(points))
+    for j in range(len(TIMES)):
+        values, later = rng.random(lattice.zeros().shape), lattice.forward(j, masses, True)
+        expected = np.sum(masses * lattice.backward(j, values))
+        assert np.sum(later * values) == pytest.approx(expected, abs=1e-11)
+        masses = later
+
+
+@MODELS
+def test_risk_neutral_probabilities_give_each_factors_mean(factors, points):
+    _, lattice = lattice_of(factors, points)
+    masses = np.ones((1,) * len(points))
+    for j in range(len(TIMES)):
+        masses = lattice.forward(j, masses, False)
+    states = np.meshgrid(*(axis.states for axis in lattice.axes(len(TIMES) - 1)), indexing="ij")
+    for factor, state in zip(factors, states, strict=True):
+        assert np.sum(masses * state) == pytest.approx(factor.cumulant(1, 0.0, 6.0), rel=1e-5)

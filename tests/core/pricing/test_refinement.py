@@ -1,0 +1,138 @@
+"""The default grid holds 2e-6 of the notional under any model, or there is an error."""
+
+import numpy as np
+import pytest
+from support import BOTH_WAYS, FACTOR, FAST, PAYER, RECEIVER, plain_swaption, price
+
+import ql_jumpou as jo
+from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.pricing.exercise import exercise_values, last_is_steeper
+from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.grids import positive_part
+from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
+from ql_jumpou.core.pricing.refinement import on_checked_lattice
+
+PROMISED = 2e-6
+
+
+def stepped(reversion, ups, up_mean, downs, down_mean):
+    up, down = (jo.Piecewise([1, 2, 5], values) for values in (ups, downs))
+    laws = jo.Exponential(up_mean), jo.Exponential(down_mean)
+    return jo.Factor(reversion, up, laws[0], down_intensity=down, down_jumps=laws[1])
+
+
+# These are rounded fits to a EUR and a USD cube. Each has a factor of rare, large jumps.
+EUR = (
+    stepped(0.019, (7.6, 7.5, 3.9, 0.01), 0.0015, (3.4, 1.0, 0.01, 0.01), 0.0018),
+    stepped(0.01, (0.01, 0.08, 0.14, 0.17), 0.012, (0.01, 0.11, 0.16, 0.17), 0.007),
+)
+USD = jo.Factor(0.066, 1e4, jo.Exponential(9e-5)), jo.Factor(1e-4, 0.023, jo.Exponential(0.027))
+EVERY_KIND = pytest.mark.parametrize(
+    "dynamics",
+    [
+        *map(Dynamics.single_curve, [(FACTOR,), (BOTH_WAYS,), (FACTOR, FAST), EUR]),
+        Dynamics.single_curve((FACTOR,)).with_spread((FAST,), (0,)),
+        Gaussian((GaussianFactor(0.03, 0.01),)),
+    ],
+    ids=["one factor", "two-sided", "two factors", "fitted", "dual curve", "Gaussian"],
+)
+
+
+def sizes_tried(dynamics, value_of, points=None, notional=1.0, **settings):
+    """The shape of the chosen grid, and of each one that was swept with whether it was a check."""
+    tried = []
+
+    def work(lattice):
+        sizes = tuple(len(axis.states) - 1 for axis in lattice.axes(0))
+        tried.append((sizes, lattice.is_check))
+        return tried[-1], value_of(*sizes)
+
+    chosen, is_check = on_checked_lattice(
+        dynamics, np.ones(1), 2.0, points, notional, work, **settings
+    )
+    assert not is_check
+    return chosen, tried
+
+
+@pytest.mark.parametrize(
+    ("factors", "terms", "expected"),
+    [
+        (EUR, (2.0, 20, 0.03, 1), 0.08794445),
+        (EUR, (2 / 365, 10, 0.036, -1), 0.02765264),
+        (EUR[::-1], (5.0, 10, 0.025, 1), 0.03637989),
+        (USD, (0.5, 20, 0.03, 1), 0.10899183),
+        (USD, (1.0, 10, 0.035, -1), 0.05316227),
+    ],
+)
+def test_fitted_models_give_the_prices_of_2048_points_a_side(factors, terms, expected):
+    found = Pricer(Dynamics.single_curve(factors)).value(plain_swaption(*terms, bermudan=True))
+    assert found.value == pytest.approx(expected, abs=PROMISED / 4)
+
+
+@pytest.mark.parametrize(("side", "rate"), [(PAYER, 0.04), (RECEIVER, 0.027)])
+@pytest.mark.parametrize("shared", [(), (0,)])
+def test_a_dual_curve_bermudan_agrees_with_a_fine_grid(world, shared, side, rate):
+    base = jo.JumpOU(world.curve, [jo.Factor(0.15, 1.2, jo.Exponential(0.005))])
+    spread = jo.Factor(0.6, 0.8, jo.Gamma(mean=0.0045, shape=2.0))
+    model = jo.DualCurveJumpOU(base, world.forwarding, [spread], shared)
+    option = world.swaption(world.swap(side, rate, start=1, end=6), bermudan=True)
+    default, fine = (price(option, jo.JumpOUEngine(model, grid_points=n)) for n in (None, 1280))
+    assert default == pytest.approx(fine, abs=PROMISED / 4)
+
+
+@EVERY_KIND
+def test_many_short_and_empty_steps_leave_a_europeans_exact_price(dynamics):
+    times = np.sort(np.concatenate([np.arange(1, 31) / 365, np.arange(1, 105) / 52, [1.0, 2.0]]))
+    payoff = plain_swaption(2.0, 10, 0.03, 1)
+    (flows,) = exercise_values(dynamics, payoff.options)
+
+    def work(lattice):
+        axes = lattice.axes(len(times) - 1)
+        values = positive_part(flows.on_grid(axes), last_is_steeper(flows, axes))
+        for j in reversed(range(len(times))):
+            values = lattice.backward(j, values)
+        return values.item(), values.item()
+
+    found = on_checked_lattice(dynamics, times, 12.0, None, 1.0, work)
+    assert found == pytest.approx(Pricer(dynamics).value(payoff).value, abs=PROMISED)
+
+
+@EVERY_KIND
+def test_a_value_that_never_settles_is_refused_under_every_model(dynamics):
+    with pytest.raises(jo.ConvergenceError, match=r"could be wrong by .* grid_points"):
+        sizes_tried(dynamics, lambda *sizes: np.log(sizes).sum())
+    with pytest.raises(jo.ConvergenceError):
+        sizes_tried(dynamics, lambda *sizes: np.nan)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_only_the_axis_that_errs_is_refined(axis):
+    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda *sizes: sizes[axis] ** -2.0)
+    assert chosen[axis] ** -2.0 < PROMISED
+    assert chosen[1 - axis] == 192
+
+
+def test_a_gain_beyond_the_methods_order_is_not_believed():
+    errors = {96: 1e-4, 192: 5e-6, 384: 5e-6}
+    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda first, _: errors.get(first, 0.0))
+    assert chosen[0] not in errors
+
+
+def test_the_error_allowed_scales_with_the_notional_and_may_be_loosened():
+    dynamics = Dynamics.single_curve((FACTOR,))
+    assert sizes_tried(dynamics, lambda size: 1 / size, notional=1e4)[0] == (2048,)
+    _, tried = sizes_tried(dynamics, lambda size: 1 / size, allowed=0.1, first_points=214)
+    assert tried == [((214,), False), ((106,), True)]
+
+
+def test_a_chosen_grid_is_neither_checked_nor_refined():
+    _, tried = sizes_tried(Dynamics.single_curve(EUR), lambda *sizes: sum(sizes), points=128)
+    assert tried == [((128, 128), False)]
+
+
+def test_a_chosen_grid_that_misprices_a_bond_says_what_will_work():
+    dynamics = Dynamics.single_curve((jo.Factor(0.01, 200.0, jo.Exponential(0.002)),))
+    payoff = plain_swaption(5.0, 20, 0.03, 1, bermudan=True)
+    with pytest.raises(jo.ConvergenceError, match="more grid_points or none"):
+        Pricer(dynamics, PricerSettings(grid_points=64)).value(payoff)
+    assert Pricer(dynamics).value(payoff).value > 0
