@@ -2,7 +2,7 @@
 
 A grid must span its factor's rarest jumps, yet resolve the kinks that exercise leaves. A factor
 that seldom jumps does not smooth those kinks between dates, so it can need ten times the points of
-the other. So a value is checked against that on half the points, and if it fails, only the axis
+the other. So a value is checked against those on coarser grids, and if it fails, only the axis
 that is to blame is refined.
 """
 
@@ -23,9 +23,13 @@ _Result = TypeVar("_Result")
 _Resolutions = tuple[Resolution, ...]
 
 _ALLOWED_ERROR = 2e-6  # The manual promises this share of the notional on the default grid.
-# An estimate must be so many times smaller than the error allowed, since two grids can err alike.
-_CAUTION = 4.0
-_BOND_CAUTION = 2.0  # A bond's error is known exactly, so it need only leave room for the others.
+# An error swings in sign with the place of a kink in its cell, so two grids can err alike by
+# accident. A value must therefore agree with two others: on half the points, which err about ten
+# times as much, and on two thirds of them. These are the gaps allowed, as multiples of the error.
+_GAP_AT_HALF, _GAP_AT_TWO_THIRDS = 2.0, 0.5
+_CONCLUSIVE_GAP = 0.01  # So close an agreement at half the points is too unlikely an accident.
+_SHARE_ONCE_REFINED = 0.5  # Where one grid has failed, errors fall unevenly, so gaps must shrink.
+_BOND_SHARE = 0.5  # A bond's error is known exactly, so it need only leave room for the others.
 # The interpolation is cubic, so twice the points divide an error by this at best. A larger gain is
 # an accident, and is not believed.
 _BEST_GAIN = 16.0
@@ -70,13 +74,13 @@ def on_checked_lattice(
     count, horizon = len(dynamics.factors), float(horizon)
     allowed, first = allowed or _ALLOWED_ERROR, points or first_points or _FIRST_POINTS[count]
     _require_room((Resolution(first, _LOG_ODDS),) * count, times)
-    bond_limit = _TOLERATED_BOND_ERRORS[count] if points else allowed / _BOND_CAUTION
+    bond_limit = _TOLERATED_BOND_ERRORS[count] if points else allowed * _BOND_SHARE
     resolutions = tuple(
         _repricing_bonds(dynamics, k, times, horizon, first, bond_limit, refine=not points)
         for k in range(count)
     )
     values: dict[_Resolutions, float] = {}
-    limit = allowed * notional / _CAUTION
+    limit = allowed * notional
 
     def checking_value(coarser: _Resolutions) -> float:
         if coarser not in values:
@@ -91,20 +95,25 @@ def on_checked_lattice(
                 return result
             values[resolutions] = value
             halved = tuple(_scaled(resolution, 0.5) for resolution in resolutions)
-            error = abs(checking_value(halved) - value)
-            if error <= limit:
+            gap = abs(checking_value(halved) - value)
+            if gap <= _CONCLUSIVE_GAP * limit:
                 return result
+            if gap <= _GAP_AT_HALF * limit:
+                nearer = tuple(_scaled(resolution, 2 / 3) for resolution in resolutions)
+                gap = abs(checking_value(nearer) - value)
+                if gap <= _GAP_AT_TWO_THIRDS * limit:
+                    return result
             del result  # It may hold many tables, whose memory the finer sweep needs.
             # The axes are halved one after the other, and each is blamed for the change it makes.
             path = [checking_value(halved[:k] + resolutions[k:]) for k in range(count + 1)]
             if not (finer := _refined(resolutions, np.abs(np.diff(path)), limit)):
-                raise _unsettled(dynamics, error / notional)
-            resolutions = finer
+                raise _unsettled(dynamics, gap / notional)
+            resolutions, limit = finer, allowed * notional * _SHARE_ONCE_REFINED
 
 
 def _scaled(resolution: Resolution, scale: float) -> Resolution:
     """The resolution with `scale` times the points, whose number must stay even."""
-    return resolution._replace(points=2 * int(scale * resolution.points / 2))
+    return resolution._replace(points=2 * round(scale * resolution.points / 2))
 
 
 def _refined(resolutions: _Resolutions, errors: Floats, limit: float) -> _Resolutions | None:
@@ -112,7 +121,7 @@ def _refined(resolutions: _Resolutions, errors: Floats, limit: float) -> _Resolu
     if not np.isfinite(errors).all():
         return None
     k = int(errors.argmax())
-    for scale in (4, 2) if errors[k] > _BEST_GAIN * limit else (2,):
+    for scale in (4, 2) if errors[k] > _BEST_GAIN * _GAP_AT_HALF * limit else (2,):
         finer = (*resolutions[:k], _scaled(resolutions[k], scale), *resolutions[k + 1 :])
         if not _too_large(finer):
             return finer

@@ -66,7 +66,7 @@ def sizes_tried(dynamics, value_of, points=None, notional=1.0, **settings):
 )
 def test_fitted_models_give_the_prices_of_2048_points_a_side(factors, terms, expected):
     found = Pricer(Dynamics.single_curve(factors)).value(plain_swaption(*terms, bermudan=True))
-    assert found.value == pytest.approx(expected, abs=PROMISED / 4)
+    assert found.value == pytest.approx(expected, abs=PROMISED / 2)
 
 
 @pytest.mark.parametrize(("side", "rate"), [(PAYER, 0.04), (RECEIVER, 0.027)])
@@ -77,7 +77,7 @@ def test_a_dual_curve_bermudan_agrees_with_a_fine_grid(world, shared, side, rate
     model = jo.DualCurveJumpOU(base, world.forwarding, [spread], shared)
     option = world.swaption(world.swap(side, rate, start=1, end=6), bermudan=True)
     default, fine = (price(option, jo.JumpOUEngine(model, grid_points=n)) for n in (None, 1280))
-    assert default == pytest.approx(fine, abs=PROMISED / 4)
+    assert default == pytest.approx(fine, abs=PROMISED / 2)
 
 
 @EVERY_KIND
@@ -112,6 +112,12 @@ def test_only_the_axis_that_errs_is_refined(axis):
     assert chosen[1 - axis] == 192
 
 
+def test_two_grids_that_err_alike_do_not_pass():
+    errors = {96: 8.4e-6, 128: 2e-5, 192: 8e-6}
+    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda first, _: errors.get(first, 0.0))
+    assert chosen[0] not in errors
+
+
 def test_a_gain_beyond_the_methods_order_is_not_believed():
     errors = {96: 1e-4, 192: 5e-6, 384: 5e-6}
     chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda first, _: errors.get(first, 0.0))
@@ -121,8 +127,8 @@ def test_a_gain_beyond_the_methods_order_is_not_believed():
 def test_the_error_allowed_scales_with_the_notional_and_may_be_loosened():
     dynamics = Dynamics.single_curve((FACTOR,))
     assert sizes_tried(dynamics, lambda size: 1 / size, notional=1e4)[0] == (2048,)
-    _, tried = sizes_tried(dynamics, lambda size: 1 / size, allowed=0.1, first_points=214)
-    assert tried == [((214,), False), ((106,), True)]
+    _, tried = sizes_tried(dynamics, lambda size: 1 / size, allowed=1.0, first_points=216)
+    assert tried == [((216,), False), ((108,), True)]
 
 
 def test_a_chosen_grid_is_neither_checked_nor_refined():
