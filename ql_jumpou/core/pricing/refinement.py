@@ -28,7 +28,10 @@ _ALLOWED_ERROR = 2e-6  # The manual promises this share of the notional on the d
 # times as much, and on two thirds of them. These are the gaps allowed, as multiples of the error.
 _GAP_AT_HALF, _GAP_AT_TWO_THIRDS = 2.0, 0.5
 _CONCLUSIVE_GAP = 0.01  # So close an agreement at half the points is too unlikely an accident.
-_SHARE_ONCE_REFINED = 0.5  # Where one grid has failed, errors fall unevenly, so gaps must shrink.
+# Errors fall unevenly once a grid has failed, or where one of two factors has fewer than _SELDOM
+# jumps a year. The gaps then shrink to this share. Such a pair also starts with more points, which
+# keeps its deltas smooth.
+_SELDOM, _UNEVEN_SHARE, _UNEVEN_POINTS = 0.5, 0.5, 320
 _BOND_SHARE = 0.5  # A bond's error is known exactly, so it need only leave room for the others.
 # The interpolation is cubic, so twice the points divide an error by this at best. A larger gain is
 # an accident, and is not believed.
@@ -72,7 +75,8 @@ def on_checked_lattice(
         first_points: The points to start from, if not those of a price.
     """
     count, horizon = len(dynamics.factors), float(horizon)
-    allowed, first = allowed or _ALLOWED_ERROR, points or first_points or _FIRST_POINTS[count]
+    allowed, uneven = allowed or _ALLOWED_ERROR, count == 2 and _seldom_jumps(dynamics, times[-1])
+    first = points or first_points or (_UNEVEN_POINTS if uneven else _FIRST_POINTS[count])
     _require_room((Resolution(first, _LOG_ODDS),) * count, times)
     bond_limit = _TOLERATED_BOND_ERRORS[count] if points else allowed * _BOND_SHARE
     resolutions = tuple(
@@ -80,7 +84,7 @@ def on_checked_lattice(
         for k in range(count)
     )
     values: dict[_Resolutions, float] = {}
-    limit = allowed * notional
+    limit = allowed * notional * (_UNEVEN_SHARE if uneven else 1.0)
 
     def checking_value(coarser: _Resolutions) -> float:
         if coarser not in values:
@@ -108,7 +112,11 @@ def on_checked_lattice(
             path = [checking_value(halved[:k] + resolutions[k:]) for k in range(count + 1)]
             if not (finer := _refined(resolutions, np.abs(np.diff(path)), limit)):
                 raise _unsettled(dynamics, gap / notional)
-            resolutions, limit = finer, allowed * notional * _SHARE_ONCE_REFINED
+            resolutions, limit = finer, allowed * notional * _UNEVEN_SHARE
+
+
+def _seldom_jumps(dynamics: AnyDynamics, end: float) -> bool:
+    return any(-factor.log_no_jump(0.0, end) < _SELDOM * end for factor in dynamics.factors)
 
 
 def _scaled(resolution: Resolution, scale: float) -> Resolution:

@@ -107,20 +107,24 @@ def test_a_value_that_never_settles_is_refused_under_every_model(dynamics):
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_only_the_axis_that_errs_is_refined(axis):
-    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda *sizes: sizes[axis] ** -2.0)
+    chosen, _ = sizes_tried(
+        Dynamics.single_curve((FACTOR, FAST)), lambda *sizes: sizes[axis] ** -2.0
+    )
     assert chosen[axis] ** -2.0 < PROMISED
     assert chosen[1 - axis] == 192
 
 
 def test_two_grids_that_err_alike_do_not_pass():
     errors = {96: 8.4e-6, 128: 2e-5, 192: 8e-6}
-    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda first, _: errors.get(first, 0.0))
+    dynamics = Dynamics.single_curve((FACTOR, FAST))
+    chosen, _ = sizes_tried(dynamics, lambda first, _: errors.get(first, 0.0))
     assert chosen[0] not in errors
 
 
 def test_a_gain_beyond_the_methods_order_is_not_believed():
     errors = {96: 1e-4, 192: 5e-6, 384: 5e-6}
-    chosen, _ = sizes_tried(Dynamics.single_curve(USD), lambda first, _: errors.get(first, 0.0))
+    dynamics = Dynamics.single_curve((FACTOR, FAST))
+    chosen, _ = sizes_tried(dynamics, lambda first, _: errors.get(first, 0.0))
     assert chosen[0] not in errors
 
 
