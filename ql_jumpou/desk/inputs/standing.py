@@ -2,6 +2,9 @@
 
 The market that was read or activated last has both. The others keep their curves as they were,
 and refuse to price until they are activated.
+
+Some observers of a curve, such as `ql.HullWhite`, read it as soon as they are notified. So a handle
+is never empty, and never leads to a curve whose helpers are on another market's date.
 """
 
 from collections.abc import Iterator, Sequence
@@ -33,7 +36,7 @@ class Standing:
         self._names = {index.index.name() for index in curves.indexes.values()}
         self._names |= {fixing.index.name() for fixing in fixings}
         self._displaced: _Stored = {}
-        self._linked = "live"
+        self._linked, self._waiting = "live", False
         self.keep_curves()
         self._observer = ql.Observer(partial(_relink, ref(self)))
         # A moving curve passes on every change of the evaluation date.
@@ -58,16 +61,32 @@ class Standing:
         dates = {*_last_date, *(standing.date.serialNumber() for standing in _standings)}
         return today != self.date.serialNumber() and today in dates
 
-    def relink(self, always: bool = False) -> None:
+    def relink(self) -> None:
         state = "live"
-        if self._is_away():
+        if self._waiting or self._is_away():
             unchanged = self._copied == [quote.value() for quote in self._quotes]
-            state = "copied" if unchanged else "empty"
-        if always or state != self._linked:
-            self._linked = state
-            for (link, curve), copy in zip(self._links, self._copies, strict=True):
-                link.linkTo(None)  # The same curve again would notify nobody.
-                link.linkTo({"live": curve, "copied": copy, "empty": None}[state])
+            state = "copied" if unchanged else "outdated"
+        if state == self._linked:
+            return
+        self._linked = state
+        if state == "live":
+            for link, curve in self._links:
+                link.linkTo(curve)
+        else:
+            # A live curve needs those before it, so the last one must leave first.
+            for (link, _), copy in zip(self._links[::-1], self._copies[::-1], strict=True):
+                link.linkTo(copy if state == "copied" else _first_day_of(copy))
+
+    def wait(self) -> None:
+        """Stand on the copies while QuantLib's date and fixings change hands."""
+        self.keep_curves()
+        self._waiting = True
+        self.relink()
+
+    def resume(self) -> None:
+        """Return to the live curves if the date allows, and so have the guard asked again."""
+        self._waiting = False
+        self.relink()
 
     def displace(self, previous: _Stored) -> None:
         """Remember the fixings of this market that another has changed."""
@@ -75,7 +94,6 @@ class Standing:
         for (name, day), (index, value) in previous.items():
             if name in self._names and (day == own or (day < own and value is not None)):
                 self._displaced.setdefault((name, day), (index, value))
-        self.relink(always=bool(self._displaced))
 
     def require_current(self) -> None:
         if self._is_away():
@@ -91,9 +109,14 @@ class Standing:
         )
 
     def activate(self) -> None:
-        displaced, self._displaced = self._displaced, {}
-        with _taking_over(self.date, displaced, self):
-            self.relink()
+        with _taking_over(self.date, self._displaced, self):
+            self._displaced = {}
+
+
+def _first_day_of(curve: ql.YieldTermStructure) -> ql.YieldTermStructure:
+    """A curve that gives an observer its short rate, and raises an error for any later date."""
+    today = curve.referenceDate()
+    return ql.DiscountCurve([today, today + 1], [1.0, curve.discount(today + 1)], ACT365)
 
 
 def _relink(weak: "ref[Standing]") -> None:
@@ -133,11 +156,11 @@ def _store(fixings: _Stored) -> None:
 
 @contextmanager
 def _taking_over(date: ql.Date, fixings: _Stored, taker: Standing | None) -> Iterator[None]:
-    settings, others = ql.Settings.instance(), [s for s in _standings if s is not taker]
-    for standing in others:
-        standing.keep_curves()
+    settings, standings = ql.Settings.instance(), list(_standings)
     before, last, previous = settings.evaluationDate, _last_date[0], _changes(fixings)
     try:
+        for standing in standings:
+            standing.wait()
         _last_date[0], settings.evaluationDate = date.serialNumber(), date
         _store({key: fixings[key] for key in previous})
         yield
@@ -145,8 +168,13 @@ def _taking_over(date: ql.Date, fixings: _Stored, taker: Standing | None) -> Ite
         _store(previous)
         _last_date[0], settings.evaluationDate = last, before
         raise
-    for standing in others:
-        standing.displace(previous)
+    else:
+        for standing in standings:
+            if standing is not taker:
+                standing.displace(previous)
+    finally:
+        for standing in standings:
+            standing.resume()
 
 
 @contextmanager

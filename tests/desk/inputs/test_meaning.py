@@ -177,6 +177,45 @@ def test_a_second_market_leaves_the_first_as_it_was_or_refusing(write, days):
         assert second.indexes["Euribor6M"].fixing(ql.Date(13, 3, 2025)) == 0.03
 
 
+@pytest.mark.parametrize("days", [400, 1, 0, -3, -400])
+@pytest.mark.parametrize("index", ["Estr", "Euribor6M"])
+def test_markets_take_turns_while_quantlibs_models_observe_their_curves(write, index, days):
+    def bond_price(peer):
+        return peer.discountBond(1.0, 5.0, 0.03)
+
+    # Hull-White reads its curve inside each notification, and not when it is next used.
+    text = "\n".join(row for row in SAMPLE.splitlines() if not row.startswith("fixing"))
+    first = jo.read_market(jo.SAMPLE_MARKET)
+    peers = [ql.HullWhite(first.indexes[index].forwardingTermStructure(), 0.03, 0.008)]
+    expected = [bond_price(peers[0])]
+    second = jo.read_market(
+        write(text + "\nfixing,Euribor6M,2024-03-13,,,0.03,rate"), first.date + days
+    )
+    peers.append(ql.HullWhite(second.indexes[index].forwardingTermStructure(), 0.03, 0.008))
+    expected.append(bond_price(peers[1]))
+    for market in (first, second, first):
+        market.activate()
+        assert [*map(bond_price, peers)] == pytest.approx(expected, abs=1e-10)
+
+
+def test_a_quote_that_is_set_while_its_market_is_away_counts_once_it_is_back():
+    first = jo.read_market(jo.SAMPLE_MARKET)
+    curves = [index.forwardingTermStructure() for index in first.indexes.values()]
+    peers = [ql.HullWhite(curve, 0.03, 0.008) for curve in curves]
+    before = [peer.discountBond(1.0, 5.0, 0.03) for peer in peers]
+    jo.read_market(jo.SAMPLE_MARKET, first.date + 1)
+    for quote in first.quotes.values():
+        quote.setValue(quote.value() + 0.001)
+    for curve in curves:
+        with pytest.raises(RuntimeError, match="past max curve time"):
+            curve.discount(5.0)
+    first.activate()
+    for peer, curve, old in zip(peers, curves, before, strict=True):
+        afresh = ql.HullWhite(curve, 0.03, 0.008).discountBond(1.0, 5.0, 0.03)
+        assert peer.discountBond(1.0, 5.0, 0.03) == pytest.approx(afresh, abs=1e-12)
+        assert afresh != pytest.approx(old, abs=1e-6)
+
+
 def test_the_guard_outlives_both_markets_and_yields_to_the_users_own_date():
     model = jo.JumpOU(jo.read_market(jo.SAMPLE_MARKET).discounting, [FACTOR])
     bond = ql.ZeroCouponBond(0, ql.TARGET(), 100.0, ql.Date(18, 6, 2030))
