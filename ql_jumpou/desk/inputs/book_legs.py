@@ -76,16 +76,33 @@ def floating_leg(
 ) -> Sequence[ql.CashFlow]:
     found = {"paymentConvention": payment_convention(schedule)} | found
     if "cms_tenor" in found:
-        if found.pop("paymentLag", 0):
-            raise UnsupportedError("a CMS coupon with a payment_lag is not supported")
+        lag = found.pop("paymentLag", 0)
         rate = index.spec.swap_index(found.pop("cms_tenor"), index.index, terms.market.discounting)
         found.setdefault("paymentDayCounter", index.index.dayCounter())
         leg: Sequence[ql.CashFlow] = ql.CmsLeg(nominals, schedule, rate, **found)
-        return leg
+        return [_paid_later(flow, lag, schedule, rate, found) for flow in leg] if lag else leg
     limited = "caps" in found or "floors" in found
     if limited and index.spec.overnight and not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
         raise UnsupportedError("a capped or floored overnight coupon needs a newer QuantLib")
     return index.leg(schedule, nominals, **found)
+
+
+def _paid_later(
+    flow: ql.CashFlow, lag: int, schedule: ql.Schedule, rate: ql.SwapIndex, found: dict[str, Any]
+) -> ql.CashFlow:
+    """A coupon of `ql.CmsLeg`, with the payment lag that only QuantLib's other legs take."""
+    coupon, floating = ql.as_coupon(flow), ql.as_floating_rate_coupon(flow)
+    period = coupon.accrualStartDate(), coupon.accrualEndDate()
+    reference = coupon.referencePeriodStart(), coupon.referencePeriodEnd()
+    paid = schedule.calendar().advance(period[1], lag, ql.Days), coupon.nominal()
+    if floating is None:  # A gearing of zero makes a fixed coupon.
+        return ql.FixedRateCoupon(*paid, coupon.rate(), coupon.dayCounter(), *period, *reference)
+    terms = *paid, *period, floating.fixingDays(), rate, floating.gearing(), floating.spread()
+    accrual = *reference, coupon.dayCounter(), floating.isInArrears()
+    if "caps" not in found and "floors" not in found:
+        return ql.CmsCoupon(*terms, *accrual)
+    limits = (found.get(keyword, [ql.nullDouble()])[0] for keyword in ("caps", "floors"))
+    return ql.CappedFlooredCmsCoupon(*terms, *limits, *accrual)
 
 
 def payment_convention(schedule: ql.Schedule) -> int:
@@ -116,7 +133,9 @@ def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
     outstanding, found = spread_over(nominals, fixed, floating), coupon_terms(terms, index, True)
     spread, paid = found.get("spreads", [0.0])[0], payment_convention(fixed)
     exchanged, own_counter = terms.flag("capital_exchange"), index.index.dayCounter()
-    lag = found.setdefault("paymentLag", spec.currency.ois_payment_lag * spec.overnight)
+    # An OIS pays late because its last rate comes late. A swap rate is known in good time.
+    is_ois = spec.overnight and "cms_tenor" not in found
+    lag = found.setdefault("paymentLag", spec.currency.ois_payment_lag if is_ois else 0)
     float_counter = found.get("paymentDayCounter", own_counter)
     unusual = [_COLUMNS[keyword] for keyword in _STRUCTURED if keyword in found]
     if spec.overnight:
