@@ -3,12 +3,13 @@
 import QuantLib as ql
 
 from ..core.checks import positive
+from ..core.pickling import Unpicklable
 from .binding import registry
 from .readers import keep_terms
 from .readers.bonds import BondOptionTrade
 
 
-class BondOption(ql.Stock):  # type: ignore[misc]
+class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
     """A European option on a bond, as a `ql.Instrument` for a `JumpOUEngine`.
 
     Args:
@@ -18,6 +19,8 @@ class BondOption(ql.Stock):  # type: ignore[misc]
         underlying: The `ql.Date` on which a unit zero-coupon bond matures, or a `ql.Bond` with
             fixed cash flows. The option is on that bond's whole notional.
     """
+
+    _instead_of_pickling = "Send its terms as numbers and text, and build the option again"
 
     def __init__(
         self, type: int, strike: float, expiry_date: ql.Date, underlying: ql.Date | ql.Bond

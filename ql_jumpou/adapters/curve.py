@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import finite
 from ..core.later_bonds import log_bond_ratio
+from ..core.pickling import Unpicklable
 from .native.callbacks import revealing
 from .native.clock import zero_rate_callback
 from .native.feeds import curve_feed
@@ -21,7 +22,7 @@ _BOOTSTRAP_NOISE = 1e-10
 _MOST_TENORS = 1 << 14  # A later curve remembers so many bonds: more than forty years of days.
 
 
-class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
+class JumpOUTermStructure(Unpicklable, ql.CompositeZeroYieldStructure):  # type: ignore[misc]
     """A `ql.YieldTermStructure` of the model's bond prices (3.6), with no interpolation.
 
     It follows the market curve's quotes, links, range and extrapolation setting, and the model's
@@ -36,6 +37,9 @@ class JumpOUTermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
             factor's value once, from the floor as it stands now.
     """
 
+    _instead_of_pickling = (
+        "Call its model's save(path), and build the curve again on what load_model returns"
+    )
     _rate: Rate
 
     def __init__(

@@ -36,6 +36,10 @@ class DualCurveJumpOU(Model):
             counts twice in the fictitious rate.
     """
 
+    _instead_of_pickling = (
+        "Call the model's save(path), and load_model(path, curve, forwarding) where it is needed"
+    )
+
     def __init__(
         self,
         model: JumpOU,

@@ -15,6 +15,7 @@ from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.fitting.parameters import named_values, with_values
 from ..core.floors import Floor, GivenFloor
+from ..core.pickling import Unpicklable
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
 from .calibration import CalibrationResult, calibrate
@@ -51,8 +52,13 @@ def checked_factors(name: str, factors: Iterable[Factor], least: int = 1) -> tup
     return factors
 
 
-class Model(ShortRate, ABC):
+class Model(ShortRate, Unpicklable, ABC):
     """What an engine, a calibration or a simulation needs of either kind of model."""
+
+    _instead_of_pickling = (
+        "Call the model's save(path), and load_model(path, curve) where it is needed, or pickle "
+        "its `factors` and build a new model and engine from them"
+    )
 
     @property
     def factors(self) -> tuple[Factor, ...]:

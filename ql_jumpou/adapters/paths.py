@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.checks import Floats, count
 from ..core.memory import require_memory
+from ..core.pickling import Unpicklable
 from ..core.simulation import sample_factor, simulate_factor
 from .parts import ModelParts
 from .rates import Time
@@ -15,7 +16,7 @@ from .short_rate import ShortRate, parts_of
 Seed = np.random.Generator | int
 
 
-class Paths:
+class Paths(Unpicklable):
     """Risk-neutral paths. Every array is [path, time].
 
     A bond or a forward rate is NaN at times after its maturity or start.
@@ -24,6 +25,8 @@ class Paths:
         times: The times sampled.
         factors: The factors' values, as [path, time, factor].
     """
+
+    _instead_of_pickling = "Pickle its arrays, such as `times`, `factors` and `short_rate`"
 
     def __init__(
         self, model: ShortRate, times: Floats, factors: Floats, area: Floats | None

@@ -8,6 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.checks import Floats, finite, positive
+from ..core.pickling import Unpicklable
 from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
@@ -23,7 +24,7 @@ Columns: TypeAlias = dict[str, Floats | list[str]]
 
 
 @dataclass(frozen=True)
-class Target:
+class Target(Unpicklable):
     """A European swaption, a cap or a floor, paired with exactly one market quote.
 
     A volatility means what it does to QuantLib's Bachelier and Black engines. For a cap it is flat.
@@ -34,6 +35,10 @@ class Target:
         shift: The displacement of a lognormal volatility.
         label: Its name in tables. By default one such as "5Y×10Y ATM+50" is made from its terms.
     """
+
+    _instead_of_pickling = (
+        "Build the targets where they are needed, or calibrate here and pickle the result"
+    )
 
     instrument: ql.Instrument
     _: KW_ONLY

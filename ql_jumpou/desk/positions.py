@@ -5,6 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import QuantLib as ql
 
+from ..core.pickling import Unpicklable
+
 Progress = Callable[[int, int], None]
 """Called with the number of steps done, and their total."""
 Stages = Callable[[str], Progress]
@@ -16,9 +18,12 @@ class _Pair(NamedTuple):
     quantity: float
 
 
-class Position(_Pair):
+class Position(Unpicklable, _Pair):
     """An (instrument, quantity) pair from a book file, with its first notional and its notes."""
 
+    _instead_of_pickling = (
+        "Send the file's path and call read_book there, or share out the pricing with `executor=`"
+    )
     notional: float
     notes: list[str]
 

@@ -10,6 +10,7 @@ import QuantLib as ql
 from ...adapters.native import TRADE_ERRORS
 from ...adapters.native.feeds import PricingContext, curve_feed
 from ...adapters.targets import Target, read_target
+from ...core.pickling import Unpicklable
 from .cells import Reading
 from .curves import Curves
 from .market_table import Contents, read_table, table_rows
@@ -24,7 +25,7 @@ from .spellings import unmistakable_date
 from .standing import Standing, taking_over
 
 
-class MarketData:
+class MarketData(Unpicklable):
     """What `read_market` returns.
 
     Attributes:
@@ -38,6 +39,8 @@ class MarketData:
         notes: What looks odd, what was assumed, and what was left unused.
         skipped: The label, the row and the reason of each quote that was left unused.
     """
+
+    _instead_of_pickling = "Send the file's path, and call read_market where the market is needed"
 
     def __init__(self, date: ql.Date, contents: Contents, notes: Notes) -> None:
         self.date, self._notes = date, notes

@@ -1,0 +1,59 @@
+"""Each public object pickles, or says what to do instead."""
+
+import copy
+import pickle
+
+import pytest
+import QuantLib as ql
+from support import CALL, FACTOR, FAST, LAWS, STEPPED, years
+
+import ql_jumpou as jo
+
+
+def holders_of_quantlib_objects(world):
+    """Each with words that its advice must hold."""
+    dual = jo.DualCurveJumpOU(world.model, world.forwarding, [FAST])
+    market = jo.read_market(jo.SAMPLE_MARKET)
+    return [
+        (world.model, r"save\(path\), and load_model\(path, curve\)"),
+        (jo.JumpOU.with_floor(0.01, [FACTOR], years(0), ql.Actual365Fixed()), "`factors`"),
+        (dual, r"load_model\(path, curve, forwarding\)"),
+        (world.engine, "load_model"),
+        (jo.JumpOUTermStructure(world.model), "build the curve again"),
+        (world.model.sample([1.0], 2, 0), "Pickle its arrays"),
+        (jo.Target(world.swaption(), normal_volatility=0.01), "pickle the result"),
+        (jo.BondOption(CALL, 0.9, years(1), years(3)), "build the option again"),
+        (market, "read_market"),
+        (jo.read_book(jo.SAMPLE_BOOK, market)["CAP-1"], "read_book"),
+    ]
+
+
+@pytest.mark.parametrize("duplicate", [pickle.dumps, copy.deepcopy])
+def test_what_holds_quantlib_objects_says_what_to_send_instead(world, duplicate):
+    for holder, advice in holders_of_quantlib_objects(world):
+        with pytest.raises(TypeError, match=advice):
+            duplicate(holder)
+
+
+def test_a_shallow_copy_is_still_made(world):
+    for holder, _ in holders_of_quantlib_objects(world):
+        twin = copy.copy(holder)
+        assert twin is not holder
+        assert type(twin) is type(holder)
+        assert all(vars(twin)[name] is value for name, value in vars(holder).items())
+
+
+def test_what_the_advice_names_does_pickle(world):
+    result = world.model.calibrate([jo.Target(world.swaption(), normal_volatility=0.01)])
+    values = [world.model.factors, STEPPED, LAWS, result, world.model.distribution(1.0)]
+    assert pickle.loads(pickle.dumps(values)) == values
+    rates = world.model.sample([1.0], 2, 0).short_rate
+    assert (pickle.loads(pickle.dumps(rates)) == rates).all()
+
+
+def test_no_exported_class_is_left_out_of_these_tests(world):
+    exported = {item for name in jo.__all__ if isinstance(item := getattr(jo, name), type)}
+    holders = {type(holder) for holder, _ in holders_of_quantlib_objects(world)}
+    # The core cannot import QuantLib, so its values hold none of QuantLib's objects.
+    others = {item for item in exported - holders if ".core." not in item.__module__}
+    assert others == {jo.CalibrationResult, jo.UnsupportedError}
