@@ -176,7 +176,8 @@ def _coupon_rate(terms: Terms) -> float:
 def _bond(terms: Terms) -> ql.Bond:
     rate, rolling = _coupon_rate(terms), terms.rolling(None)
     if rate == 0 and "amortization" not in terms.row and len(terms.notionals) == 1:
-        return ql.ZeroCouponBond(0, rolling.calendar, terms.notionals[0], terms.period(None)[1])
+        maturity = rolling.schedule(*terms.period(None), YEAR).endDate()
+        return ql.ZeroCouponBond(0, rolling.calendar, terms.notionals[0], maturity)
     schedule, counter = _bond_schedule(terms), terms.day_counter("day_count", BOND_BASIS)
     return ql.AmortizingFixedRateBond(0, terms.nominals(schedule), schedule, [rate], counter)
 

@@ -106,6 +106,18 @@ def test_each_term_gives_the_trade_built_by_hand(write, market):
         )
 
 
+@pytest.mark.parametrize(
+    ("convention", "paid"),
+    [("", "2030-07-01"), ("modified_following", "2030-06-28"), ("preceding", "2030-06-28")],
+)
+def test_a_zero_coupon_bond_that_ends_on_a_sunday_follows_its_convention(
+    write, market, convention, paid
+):
+    row = {"type": "bond", "rate": 0, "end": "2030-06-30", "convention": convention}
+    expected = 100 * market.discounting.discount(ql.DateParser.parseISO(paid))
+    assert priced(write, market, row)["npv"] == pytest.approx(expected, abs=1e-9)
+
+
 @pytest.mark.skipif(not AMORTISING_SWAPTIONS, reason="it needs QuantLib 1.44")
 def test_a_swaption_with_capital_exchanges_obeys_parity(write, market):
     terms = SWAP | {"notional": "100|90|70|40|10", "capital_exchange": "yes", "gearing": 0.5}
