@@ -17,7 +17,7 @@ from ..core.checks import Floats
 from ..core.dynamics import Dynamics
 from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
-from .curve_risk import CurveRisk
+from .book_flows import CurveRisk
 from .positions import Progress
 from .valuation import Book
 

@@ -16,6 +16,7 @@ from ..native.feeds import PricingContext, Serials
 from ..native.pointers import cpp_class
 from .cashflows import Kind, kind_of
 from .floating_leg import FIXED_COUPON, FloatingLeg, in_merging_order, settle_fixed_periods
+from .quick_legs import PlainSwap, read_vanilla
 from .trades import (
     OptionTrade,
     Plan,
@@ -28,7 +29,6 @@ from .trades import (
     plan_of_one,
     present_values,
 )
-from .vanilla_swap import PlainSwap, read_vanilla
 
 _NO_EXCHANGES = np.zeros(0, FIXED_COUPON)
 

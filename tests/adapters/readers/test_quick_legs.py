@@ -8,7 +8,7 @@ from support import BOND_BASIS, PAYER, ROOT, TARGET, TODAY, flat, run_python, sc
 
 from ql_jumpou.adapters.native import schedules
 from ql_jumpou.adapters.native.observers import Signal
-from ql_jumpou.adapters.readers import swaption, vanilla_swap
+from ql_jumpou.adapters.readers import quick_legs, swaption
 from ql_jumpou.adapters.readers.floating_leg import FloatingLeg
 
 
@@ -33,9 +33,9 @@ def test_a_quick_reading_is_the_full_one_or_is_declined(
     if engine:
         swap.setPricingEngine(ql.DiscountingSwapEngine(getattr(world, engine)))
     with pytest.MonkeyPatch.context() as patch:  # It is as in a new process.
-        patch.setattr(vanilla_swap, "TERMS_CHANGE", Signal())
-        patch.setattr(vanilla_swap, "pricers_are_quantlibs", lambda: True)
-        found = vanilla_swap.read_vanilla(swap)
+        patch.setattr(quick_legs, "TERMS_CHANGE", Signal())
+        patch.setattr(quick_legs, "pricers_are_quantlibs", lambda: True)
+        found = quick_legs.read_vanilla(swap)
         legs = found and (found.floating_leg(swap).coupons, found.fixed_coupons())
     if (counter, indexed) == (BOND_BASIS, False):
         assert found is not None
@@ -49,7 +49,7 @@ def test_a_quick_reading_is_the_full_one_or_is_declined(
 
 def test_it_is_declined_where_a_value_could_not_confirm_it():
     for index in (ql.Euribor6M(flat(0.0)), ql.Euribor6M()):
-        assert vanilla_swap.read_vanilla(swap_of(index, TODAY + 100, 2000)) is None
+        assert quick_legs.read_vanilla(swap_of(index, TODAY + 100, 2000)) is None
 
 
 @given(
