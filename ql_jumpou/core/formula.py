@@ -1,0 +1,152 @@
+"""What a coupon pays, as a function of the rates that it observes.
+
+A formula is a constant plus weighted terms. A term is one of the rates, given by its position, or
+a function of other formulas. In this form a plain coupon and a caplet can be told from the rest,
+and sent to a faster method.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from .checks import Floats
+
+# A par yield has no annuity from −100% down, which only a grid's margin reaches.
+_LOWEST_BASE = 1e-6
+_SHARED_FORMULAS = 1024  # The coupons of a leg, and of many legs, share one object for a formula.
+
+
+class Kinks(Protocol):
+    """How a kink is taken on the states in hand. A grid adjusts the values beside it."""
+
+    def positive(self, x: Floats) -> Floats:
+        """max(x, 0), as it is to be summed over the states."""
+
+    def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
+        """The derivative of Σ weights·positive(x) in each x."""
+
+
+class Value(NamedTuple):
+    """A formula on some states: its true values, and those to be summed over the states."""
+
+    exact: Floats
+    adjusted: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Formula:
+    constant: float
+    terms: "tuple[tuple[float, Term], ...]" = ()
+
+    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+        exact = adjusted = np.asarray(self.constant)
+        for weight, term in self.terms:
+            found = Value(*[rates[term]] * 2) if isinstance(term, int) else term.value(rates, kinks)
+            exact, adjusted = exact + weight * found.exact, adjusted + weight * found.adjusted
+        return Value(exact, adjusted)
+
+    def add_gradient(
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+    ) -> None:
+        """Add to `slopes` the derivative of Σ weights·value in each rate, state by state."""
+        for weight, term in self.terms:
+            if isinstance(term, int):
+                slopes[term] = slopes[term] + weight * weights
+            else:
+                term.add_gradient(rates, kinks, weight * weights, slopes)
+
+
+@dataclass(frozen=True, slots=True)
+class Positive:
+    """max(x, 0)."""
+
+    x: Formula
+
+    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+        exact, adjusted = self.x.value(rates, kinks)
+        return Value(
+            np.maximum(exact, 0.0), kinks.positive(exact) + (exact > 0) * (adjusted - exact)
+        )
+
+    def add_gradient(
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+    ) -> None:
+        x = self.x.value(rates, kinks).exact
+        self.x.add_gradient(rates, kinks, kinks.positive_gradient(x, weights), slopes)
+
+
+@dataclass(frozen=True, slots=True)
+class Product:
+    first: Formula
+    second: Formula
+
+    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+        first, second = self.first.value(rates, kinks), self.second.value(rates, kinks)
+        return Value(first.exact * second.exact, first.adjusted * second.adjusted)
+
+    def add_gradient(
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+    ) -> None:
+        for own, other in ((self.first, self.second), (self.second, self.first)):
+            own.add_gradient(rates, kinks, weights * other.value(rates, kinks).adjusted, slopes)
+
+
+@dataclass(frozen=True, slots=True)
+class FlatAnnuity:
+    """Some payments, each a size and a time, discounted at one rate that compounds so often."""
+
+    rate: int
+    frequency: float
+    payments: tuple[tuple[float, float], ...]
+
+    def _discounted(self, rates: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
+        base = np.maximum(1 + rates[self.rate] / self.frequency, _LOWEST_BASE)
+        return base, [size * base ** (-self.frequency * time) for size, time in self.payments]
+
+    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+        total = np.asarray(sum(self._discounted(rates)[1]))
+        return Value(total, total)
+
+    def add_gradient(
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+    ) -> None:
+        base, values = self._discounted(rates)
+        duration = sum(time * x for (_, time), x in zip(self.payments, values, strict=True))
+        slopes[self.rate] = slopes[self.rate] - weights * duration / base
+
+
+Term: TypeAlias = int | Positive | Product | FlatAnnuity
+
+
+def line(gearing: float, spread: float) -> Formula:
+    """gearing·rate + spread, of the first rate."""
+    return Formula(spread, ((gearing, 0),))
+
+
+def caplet(gearing: float, spread: float, strike: float) -> Positive:
+    return Positive(line(gearing, spread - strike))
+
+
+def floorlet(gearing: float, spread: float, strike: float) -> Positive:
+    return Positive(line(-gearing, strike - spread))
+
+
+@lru_cache(maxsize=_SHARED_FORMULAS)
+def strip(
+    gearing: float, spread: float, cap: float, floor: float, weights: tuple[float, float, float]
+) -> Formula:
+    """A weighted sum of a coupon's own rate, a caplet on that rate, and a floorlet on it.
+
+    An option whose strike is infinite is left out.
+    """
+    own, on_cap, on_floor = weights
+    terms: list[tuple[float, Term]] = [(own * gearing, 0)] if own else []
+    if math.isfinite(cap):
+        terms.append((on_cap, caplet(gearing, spread, cap)))
+    if math.isfinite(floor):
+        terms.append((on_floor, floorlet(gearing, spread, floor)))
+    return Formula(own * spread, tuple(terms))
