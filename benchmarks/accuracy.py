@@ -68,9 +68,7 @@ def tangent_errors(world):
             model = jo.JumpOU(world.curve, factors)
             option = world.swaption(world.swap(PAYER, rate, start, start + tenor))
             (payoff,) = Book([option], model, None).payoffs().values()
-            exact = induce(
-                parts_of(model).rate.dynamics(), payoff.options, payoff.signs, 1536, False
-            ).value
+            exact = induce(parts_of(model).rate.dynamics(), payoff, 1536).value
             gaps.append(price(option, jo.JumpOUEngine(model)) - exact)
         row(
             f"Two-factor swaptions into {tenor} years, against a fine grid",

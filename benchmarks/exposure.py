@@ -8,7 +8,7 @@ from harness import SPEED_COLUMNS, best_times, row, speed_row, table, verdict
 from support import ACT365, FACTOR, TARGET, TODAY, World, near_gaussian, years
 
 import ql_jumpou as jo
-from ql_jumpou.core.exposure.netting_set import Holding, Netter
+from ql_jumpou.core.exposure.netting_set import Netter
 from ql_jumpou.core.exposure.paths import LONGEST_STEP, Simulation
 from ql_jumpou.desk.valuation import Book
 
@@ -60,10 +60,10 @@ def scenarios(world):
 
 def overnight_error(world):
     """A one-year OIS late in its period, where its exposure is all accrued interest."""
-    (payoff,) = Book([world.ois(start=1, end=2)], world.model, None).payoffs(True).values()
+    (payoff,) = Book([world.ois(start=1, end=2)], world.model, None).payoffs().values()
     dynamics, times, values = Book([], world.model, None).parts.rate.dynamics(), np.array([1.9]), []
     netter = Netter(dynamics, times)
-    netter.add(Holding(payoff, 1.0, True, {}))
+    netter.add(payoff, 1.0)
     for step in (LONGEST_STEP, 1 / 365):
         profile = Simulation(dynamics, times, [netter.parts()], step).profile(
             50_000, 0, 0.95, None, None

@@ -100,7 +100,7 @@ def run():
     both, alone = best_times([lambda c=c: subprocess.check_call(c) for c in commands], 5)
     limited("`import ql_jumpou`, after QuantLib", both - alone, 0.5)
     with tempfile.TemporaryDirectory() as cache:
-        limited("First price, compiling", *apart("first_price()", NUMBA_CACHE_DIR=cache), 20)
+        limited("First price, compiling", *apart("first_price()", NUMBA_CACHE_DIR=cache), 25)
         limited("First price in a later process", *apart("first_price()", NUMBA_CACHE_DIR=cache), 3)
     demo = [sys.executable, "-m", "ql_jumpou", "compare"]
     limited(

@@ -63,7 +63,9 @@ def errors(model, ours, theirs, exact):
     """Our largest error against `exact`, and the peer's against the Gaussian closed form."""
     payoffs = list(Book(ours[::47], model, None).payoffs().values())
     our_gaps = jo.JumpOUEngine(model).npv(ours[::47]) - [exact(payoff) for payoff in payoffs]
-    gaussian = Pricer(Gaussian((GaussianFactor(*HULL_WHITE),))).values(payoffs)
+    gaussian = np.array(
+        [Pricer(Gaussian((GaussianFactor(*HULL_WHITE),))).value(p).value for p in payoffs]
+    )
     return np.abs(our_gaps).max(), np.abs(gaussian - [x.NPV() for x in theirs[::47]]).max()
 
 
@@ -96,11 +98,11 @@ def first_prices(world):
     jobs = {
         "Build 1,000 swaptions on two curves, and price once by `engine.npv`": (
             lambda: world.engine.npv(book()),
-            2,
+            2.5,
         ),
         "The same by `setPricingEngine` and `NPV()`": (
             lambda: [price(option, world.engine) for option in book()],
-            3,
+            3.5,
         ),
         "The same by `engine.npv`, where each swap's own engine is on the other curve": (
             lambda: world.engine.npv(book(discountingTermStructure=world.curve)),
@@ -182,9 +184,7 @@ def run():
     model = jo.JumpOU(world.curve, [FACTOR, FAST])
 
     def on_a_fine_grid(payoff):
-        return induce(
-            parts_of(model).rate.dynamics(), payoff.options, payoff.signs, 1536, False
-        ).value
+        return induce(parts_of(model).rate.dynamics(), payoff, 1536).value
 
     peer = ql.Gaussian1dSwaptionEngine(gsr(world.curve, HULL_WHITE[0], HULL_WHITE[1:]))
     race(

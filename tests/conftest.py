@@ -3,6 +3,8 @@ import QuantLib as ql
 from hypothesis import HealthCheck, settings
 from support import TARGET, TODAY, World
 
+from ql_jumpou.adapters.native.unannounced import HISTORY
+
 settings.register_profile(
     "quick",
     max_examples=60,
@@ -24,6 +26,7 @@ def _quantlib_settings():
     state.enforcesTodaysHistoricFixings = False
     TARGET.resetAddedAndRemovedHolidays()
     ql.IborCoupon.createAtParCoupons()
+    HISTORY.__init__()  # No coupon outlives its test, so the next one starts as a new process does.
     ql.IndexManager.instance().clearHistories()
 
 

@@ -182,6 +182,17 @@ class World:
         return 1e4 * ql.CashFlows.bps(leg, self.curve, False)
 
 
+def nonstandard(swap):
+    """A `ql.NonstandardSwap` with a vanilla swap's terms."""
+    fixed, floating = len(swap.fixedLeg()), len(swap.floatingLeg())
+    return ql.NonstandardSwap(
+        *(swap.type(), [swap.nominal()] * fixed, [swap.nominal()] * floating),
+        *(swap.fixedSchedule(), [swap.fixedRate()] * fixed, swap.fixedDayCount()),
+        *(swap.floatingSchedule(), swap.iborIndex(), [1.0] * floating),
+        *([swap.spread()] * floating, swap.floatingDayCount()),
+    )
+
+
 def coupon_date(n):
     return ql.Date(17, 3, TODAY.year() + n)
 
@@ -241,7 +252,7 @@ def plain_swaption(expiry, length, fixed, side, bermudan=False):
     options = Options(
         flows, np.array([len(x) for x in times]), expiries, np.zeros(len(times), bool)
     )
-    return Payoff(NO_FLOWS, options, np.ones(len(times)), bermudan)
+    return Payoff(NO_FLOWS, options, np.ones(len(times)), len(times))
 
 
 def book_table(path, market, **reading):

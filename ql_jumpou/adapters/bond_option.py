@@ -6,7 +6,7 @@ from ..core.checks import positive
 from ..core.pickling import Unpicklable
 from .binding import registry
 from .readers import keep_terms
-from .readers.bonds import BondOptionTrade
+from .readers.bonds import read_bond_option
 
 
 class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
@@ -35,7 +35,8 @@ class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
             raise ValueError(
                 f"the maturity {underlying.ISO()} is before the expiry {expiry_date.ISO()}"
             )
-        keep_terms(self, BondOptionTrade(type, positive("strike", strike), expiry_date, underlying))
+        strike = positive("strike", strike)
+        keep_terms(self, read_bond_option(type, strike, expiry_date, underlying))
         self._expiry, self._price = expiry_date + 0, ql.RelinkableQuoteHandle()
         super().__init__(self._price)
 

@@ -2,17 +2,17 @@
 
 import math
 
-import numpy as np
 import QuantLib as ql
 
 from .binding.attach import terms_of
+from .contracts.contract import Contract
+from .contracts.quoting import DAYS_A_YEAR, constants
 from .native import UnsupportedError
 from .native.casts import date_of
-from .readers.swaption import SwaptionTrade
+from .readers import read
 from .targets import Target
 
-# Time is counted as in QuantLib's Bachelier and Black engines.
-_DAYS_A_YEAR, _DAYS_A_MONTH = 365, 365.25 / 12
+_DAYS_A_MONTH = 365.25 / 12
 
 
 def coterminal_targets(
@@ -26,30 +26,33 @@ def coterminal_targets(
     time.
     """
     trade = terms_of(bermudan)
-    if not isinstance(trade, SwaptionTrade):
+    if trade.family not in (ql.Swaption, ql.NonstandardSwaption):
         raise UnsupportedError(f"coterminal_targets needs a swaption, not a {trade.kind}")
     if isinstance(volatility, ql.SwaptionVolatilityStructureHandle):
         volatility = volatility.currentLink()
     if not isinstance(volatility, ql.SwaptionVolatilityStructure):
         raise TypeError(f"volatility must be a ql.SwaptionVolatilityStructure, not {volatility!r}")
-    today = ql.Settings.instance().evaluationDate.serialNumber()
-    last = trade.fixed["accrual_start"].max()
-    expiries = [date for date in trade.exercises if today < date <= last]
+    twin, today = trade.twin(), ql.Settings.instance().evaluationDate.serialNumber()
+    swap = twin.underlying() if trade.family is ql.Swaption else twin.underlyingSwap()
+    contract = read(twin).contract()  # The twin delivers the swap, however the trade settles.
+    last = max(period.deadline for period in contract.legs[0].periods)
+    expiries = [right.date for right in contract.rights if today < right.date <= last]
     if not expiries:
         raise ValueError("the swaption has no exercise date left")
-    return [
-        _target(trade, expiry, (expiry - today) / _DAYS_A_YEAR, volatility) for expiry in expiries
-    ]
+    return [_target(swap, contract, d, (d - today) / DAYS_A_YEAR, volatility) for d in expiries]
 
 
 def _target(
-    trade: SwaptionTrade, expiry: int, years: float, volatility: ql.SwaptionVolatilityStructure
+    swap: ql.Swap,
+    contract: Contract,
+    expiry: int,
+    years: float,
+    volatility: ql.SwaptionVolatilityStructure,
 ) -> Target:
-    date, coupons = date_of(expiry), trade.floating.coupons
-    fixed = trade.fixed[trade.fixed["accrual_start"] >= expiry]
-    floating = coupons[coupons["accrual_start"] >= expiry]
-    strike = (fixed["amount"].sum() - floating["size"] @ floating["spread"]) / fixed["size"].sum()
-    periods = [c for c in map(ql.as_coupon, trade.swap.fixedLeg()) if c.accrualStartDate() >= date]
+    date, (fixed, floating) = date_of(expiry), (constants(leg, expiry) for leg in contract.legs)
+    strike = (fixed.sizes @ fixed.rates + floating.sizes @ floating.rates) / fixed.sizes.sum()
+    coupons = (coupon for coupon in map(ql.as_coupon, swap.fixedLeg()) if coupon is not None)
+    periods = [coupon for coupon in coupons if coupon.accrualStartDate() >= date]
     days = sum(c.nominal() * (c.accrualEndDate() - c.accrualStartDate()) for c in periods)
     tenor = ql.Period(max(round(days / periods[0].nominal() / _DAYS_A_MONTH), 1), ql.Months)
     try:
@@ -59,10 +62,10 @@ def _target(
     except RuntimeError as error:
         raise ValueError(f"there is no volatility for {date.ISO()} into {tenor}: {error}") from None
     exercise = ql.EuropeanExercise(date)
-    if trade.standard:
-        european = ql.Swaption(_remaining_swap(trade, date), exercise)
+    if isinstance(swap, ql.NonstandardSwap):
+        european = ql.NonstandardSwaption(swap, exercise)
     else:
-        european = ql.NonstandardSwaption(trade.swap, exercise)
+        european = ql.Swaption(_remaining_swap(swap, contract, date), exercise)
     if normal:
         return Target(european, normal_volatility=quote)
     return Target(european, lognormal_volatility=quote, shift=shift)
@@ -77,17 +80,19 @@ def _volatility_type(
     return int(structure.smileSection(date, tenor).volatilityType())
 
 
-def _remaining_swap(trade: SwaptionTrade, date: ql.Date) -> ql.FixedVsFloatingSwap:
+def _remaining_swap(
+    swap: ql.FixedVsFloatingSwap, contract: Contract, date: ql.Date
+) -> ql.FixedVsFloatingSwap:
     """A swap of the delivered coupons alone, which QuantLib's European engines also accept.
 
     Where a plain swap cannot reproduce those coupons, the whole swap serves. The jump model's
     engine delivers only the later coupons of that one.
     """
-    swap = trade.swap
     schedules = [
         [d for d in s if d >= date] for s in (swap.fixedSchedule(), swap.floatingSchedule())
     ]
-    if trade.floating.overnight or swap.startDate() >= date or min(map(len, schedules)) < 2:
+    overnight = not all(feed.ibor for feed in contract.feeds())
+    if overnight or swap.startDate() >= date or min(map(len, schedules)) < 2:
         return swap
     fixed, floating = (
         schedule.after(dates[0]) if dates[0] > schedule[0] else schedule
@@ -97,10 +102,11 @@ def _remaining_swap(trade: SwaptionTrade, date: ql.Date) -> ql.FixedVsFloatingSw
     )
     remaining = ql.VanillaSwap(
         swap.type(),
-        trade.floating.notional,
+        swap.nominal(),
         *(fixed, swap.fixedRate(), swap.fixedDayCount()),
-        *(floating, trade.floating.index.index, swap.spread(), swap.floatingDayCount()),
+        *(floating, swap.iborIndex(), swap.spread(), swap.floatingDayCount()),
     )
-    copy = SwaptionTrade(ql.Swaption(remaining, ql.EuropeanExercise(date)))
-    pairs = (copy.fixed, trade.fixed), (copy.floating.coupons, trade.floating.coupons)
-    return remaining if all(np.array_equal(new, old[-len(new) :]) for new, old in pairs) else swap
+    copy = read(ql.Swaption(remaining, ql.EuropeanExercise(date))).contract()
+    pairs = zip(copy.legs, contract.legs, strict=True)
+    same = all(new.periods == old.periods[-len(new.periods) :] for new, old in pairs)
+    return remaining if same else swap

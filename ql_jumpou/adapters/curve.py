@@ -1,12 +1,14 @@
 """The model's bond prices as a QuantLib curve."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, wraps
 from typing import Any
 
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from ..core.cache import Cache
 from ..core.checks import finite
 from ..core.later_bonds import log_bond_ratio
 from ..core.pickling import Unpicklable
@@ -108,19 +110,20 @@ class _LaterBonds:
         values = rate.dynamics().state(state, 0.0).copy()
         if values.ndim > 1:
             raise ValueError(f"a curve needs one value for each factor, not {state!r}")
-        self._version, self._today = -1, ql.Settings.instance().evaluationDate
+        self._state, self._today = values, ql.Settings.instance().evaluationDate
         self._sample: tuple[float, ...] = ()
         # It is true if the evaluation date has been elsewhere since the sample was taken.
         self._strayed = False
-        self._state, self._signal = values, self._feed.watch.signal
-        self._ticks = -1  # This is the model's clock at the time when `_log_ratio` was made.
+        self._time: Cache[float] = Cache()
+        self._log_ratio: Cache[Callable[[float], float]] = Cache()
         self.refresh()
 
-    def refresh(self) -> None:
+    def refresh(self) -> float:
+        """The date's time on the market curve as it stands."""
+        return self._time.get(self._feed.watch.signal.version, self._followed)
+
+    def _followed(self) -> float:
         """Follow the market curve, unless it has changed together with the evaluation date."""
-        version = self._feed.watch.signal.version
-        if version == self._version:
-            return
         curve, today = self._rate.linked(), ql.Settings.instance().evaluationDate
         t = curve.timeFromReference(self._date)
         sample = (t, *(curve.discount(time, True) for time in (t, max(t, 1.0)) if time >= 0))
@@ -131,19 +134,17 @@ class _LaterBonds:
                 f"has changed since the evaluation date left {self._today.ISO()}. Give the model a "
                 "curve that does not move with the evaluation date, such as a ql.DiscountCurve"
             )
-        self._version, self._today, self._sample = version, today, sample
-        self._strayed = False
-        self._time: float = t
-        self._ticks = -1
+        self._today, self._sample, self._strayed = today, sample, False
+        return float(t)
 
     def log_ratio(self, tenor: float) -> float:
         """log of P(t, t + tenor) over today's forward price of that bond."""
-        if self._version != self._signal.version or self._ticks != self._rate.clock.ticks:
-            self.refresh()
-            function = log_bond_ratio(self._rate.dynamics(), self._time, self._state)
-            self._log_ratio = lru_cache(maxsize=_MOST_TENORS)(function)
-            self._ticks = self._rate.clock.ticks
-        return self._log_ratio(tenor)
+        stamp = self._feed.watch.signal.version + self._rate.clock.ticks
+        return self._log_ratio.get(stamp, self._new_log_ratio)(tenor)
+
+    def _new_log_ratio(self) -> Callable[[float], float]:
+        function = log_bond_ratio(self._rate.dynamics(), self.refresh(), self._state)
+        return lru_cache(maxsize=_MOST_TENORS)(function)
 
 
 def _agree(first: tuple[float, ...], second: tuple[float, ...]) -> bool:

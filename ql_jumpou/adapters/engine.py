@@ -1,6 +1,5 @@
 """The one engine for every supported instrument."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -8,21 +7,19 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.checks import Floats
-from ..core.pricing.payoffs import group_sums
 from ..core.pricing.pricer import PricerSettings
 from .binding import registry
 from .binding.attach import attach, terms_of
 from .binding.helpers import attach_helper
 from .binding.live import Live
 from .bond_option import BondOption, price_link
+from .contracts.plan import values_of
+from .contracts.trade import Trade
 from .model import Model
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import Callback, live_quote, revealing
 from .native.casts import date_of
-from .native.feeds import IndexFeed, PricingContext
-from .readers.cap_floor import CapFloorTrade
-from .readers.linear import FraTrade, LinearTrade
-from .readers.trades import OptionTrade, Plan, Trade, joined_plan, options_of, present_values
+from .native.feeds import PricingContext
 from .short_rate import parts_of
 
 if TYPE_CHECKING:
@@ -43,8 +40,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         model: A `JumpOU` or a `DualCurveJumpOU`.
         method: "auto" uses backward induction for one or two factors and Monte Carlo for more.
             "monte_carlo" always uses Monte Carlo.
-        grid_points: Points for each factor in backward induction; by default 2048 with one
-            factor, and with two from 160 to 320 as the trade needs.
+        grid_points: Points for each factor in backward induction. By default the grid starts at
+            2048 with one factor, and at 192 or 320 with two, and is refined until the price holds
+            2e-6 of the notional. A number that you give is used as it is, with no such check.
         paths: Monte Carlo paths, used once to fit the exercise rule and again to price.
         seed: The Monte Carlo seed.
     """
@@ -74,7 +72,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
             attach_helper(self, self._valuer, instrument)
             return
         trade = terms_of(instrument)
-        if isinstance(trade, FraTrade):
+        if trade.family is ql.ForwardRateAgreement:
             raise UnsupportedError(_FRA_ADVICE)
         discounting = self._bond_engine if isinstance(instrument, ql.Bond) else self
         link = price_link(instrument) if isinstance(instrument, BondOption) else None
@@ -96,7 +94,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     def as_instrument(self, trade: ql.Instrument) -> ql.Instrument:
         """A live instrument worth the trade's model price, which any C++ caller can read."""
         terms = terms_of(trade)
-        if isinstance(terms, FraTrade):
+        if terms.contract().own_value:
             raise UnsupportedError(_FRA_ADVICE)
         live = Live(self, self._valuer, terms)
         return ql.Stock(live_quote(live.watches, Callback(live.npv)))
@@ -110,45 +108,18 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         import pandas as pd
 
         trade, context = terms_of(instrument), self._valuer.context()
-        if not isinstance(trade, OptionTrade) or isinstance(trade, CapFloorTrade):
+        if not trade.contract().rights:
             raise UnsupportedError(f"a {trade.kind} has no exercise dates")
+        payoff, pricer = trade.payoff(context), self._valuer.pricer()
         chances = (
-            self._valuer.pricer().exercised(trade.payoff(context), probabilities=True).probabilities
+            pricer.exercised(payoff, probabilities=True).probabilities if payoff.rights else None
         )
-        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(context).expiries.tolist()])
+        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(context).exercise_dates()])
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
-        """Price the trades.
-
-        Plans on the same index are joined, and then discounted and priced in one go.
-        """
-        values, pricer = np.zeros(len(trades)), self._valuer.pricer()
-        # Three lists, and not one of triples, which would set off Python's garbage collector.
-        groups: dict[IndexFeed | None, tuple[list[int], list[float], list[Plan]]]
-        groups = defaultdict(lambda: ([], [], []))
-        for i, trade in enumerate(trades):
-            for sign, part in trade.parts(context):
-                if isinstance(part, OptionTrade) and not part.exclusive:
-                    plan = part.plan(context)
-                    positions, signs, plans = groups[part.source]
-                    positions.append(i)
-                    signs.append(sign)
-                    plans.append(plan)
-                elif isinstance(part, LinearTrade):
-                    values[i] += sign * part.npv(context)
-                else:
-                    values[i] += sign * pricer.value(part.payoff(context)).value
-        for source, (positions, signs, plans) in groups.items():
-            plan = joined_plan(plans)
-            prices = pricer.european.prices(options_of(plan, context, source))
-            sums = group_sums(plan.signs * prices, [len(p.signs) for p in plans])
-            if len(plan.certain.amounts):
-                certain = present_values(plan.certain, context, source)
-                sums += group_sums(certain, [len(p.certain.amounts) for p in plans])
-            values += np.bincount(positions, np.multiply(signs, sums), len(trades))
-        return values
+        return values_of([trade.plan(context) for trade in trades], context, self._valuer.pricer())
 
     def _name_the_culprit(
         self, batch: list[ql.Instrument], first: int, context: PricingContext

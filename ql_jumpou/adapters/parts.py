@@ -57,13 +57,13 @@ class ModelParts:
     ) -> None:
         self.rate, self.ibor, self.assign = rate, ibor, assign
         self.given_floor, self.first_free = given_floor, first_free
-        self._context = PricingContext(curve_feed(rate.curve))
-        self.watch = Watch(self._context.curve.watch.signal.quote, rate.clock.handle.asObservable())
+        self._curve = curve_feed(rate.curve)
+        self.watch = Watch(self._curve.watch.signal.quote, rate.clock.handle.asObservable())
         self.last_fit: LastFit | None = None
         self.origin: Origin | None = None
 
     def context(self) -> PricingContext:
-        return self._context.current()
+        return self._curve.context()
 
     def valuer(self, settings: PricerSettings) -> Valuer:
-        return Valuer(self._context, self.watch, self.rate.dynamics, settings)
+        return Valuer(self._curve, self.watch, self.rate.dynamics, settings)

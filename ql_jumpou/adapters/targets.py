@@ -12,13 +12,15 @@ from ..core.pickling import Unpicklable
 from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
+from .contracts.quoting import Quoted, as_quoted
+from .contracts.trade import Trade
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.casts import as_black_helper, as_swaption_helper
 from .native.feeds import PricingContext
 from .readers import read
 from .readers.cap_helper import cap_of, terms_of_cap_helper
-from .readers.trades import Quoted, Trade
 
+_MANY_FLOWS = 400  # Only an option on daily coupons has more.
 MarketQuote: TypeAlias = "float | ql.Quote | ql.QuoteHandle"
 Columns: TypeAlias = dict[str, Floats | list[str]]
 
@@ -86,7 +88,7 @@ class Basket:
         self._gather(context)
 
     def _gather(self, context: PricingContext) -> None:
-        self.options: Options = joined([trade.payoff(context).options for trade in self.trades])
+        self.options: Options = joined([_options(trade, context) for trade in self.trades])
         self.quoting = joined_quoting([quoted.quoting for quoted in self.quotes])
         self.notionals = np.array([quoted.notional for quoted in self.quotes])
 
@@ -123,6 +125,12 @@ class Basket:
     def labels(self) -> list[str]:
         rows = zip(self._labels, *self.describe().values(), strict=True)
         return [label or _label(*terms) for label, *terms in rows]
+
+
+def _options(trade: Trade, context: PricingContext) -> Options:
+    """A fit prices them many times, so it pays to net the flows of a helper's daily coupons."""
+    options = trade.payoff(context).options
+    return options.netted() if options.sizes.max() > _MANY_FLOWS else options
 
 
 def strike_label(strike: float, relative: bool) -> str:
@@ -190,7 +198,7 @@ def _cap_target(helper: ql.BlackCalibrationHelper) -> Target:
 
 
 def _quoted(trade: Trade, context: PricingContext) -> Quoted:
-    quoted = trade.quoting(context)
+    quoted = as_quoted(trade, trade.payoff(context), context)
     if quoted is None or not quoted.quoting.times.any():
         raise UnsupportedError(
             f"this {trade.kind} has no volatility: a target is a European swaption, a cap or a "

@@ -46,6 +46,12 @@ class Dynamics:
         return replace(self, weights=excess)
 
     @property
+    def without_spread(self) -> "Dynamics":
+        """The discounting factors alone, which are all that moves a trade with no IBOR rate."""
+        pairs = zip(self.factors, self.weights, strict=True)
+        return Dynamics.single_curve(tuple(factor for factor, weight in pairs if weight))
+
+    @property
     def two_sided(self) -> bool:
         """Whether a factor of the discounting rate jumps down, so that the rate has no bound."""
         return any(

@@ -1,65 +1,74 @@
-"""First-order changes in value after a quote moves, for many trades in one product.
+"""All the flows of a book as one array, which a scenario moves."""
 
-A flow whose amount no curve moves changes only through its discount factors. So a trade's change is
-the sum over its flows of the price's derivative in the flow, times the change in its present value.
-"""
-
-from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..adapters.native.feeds import IndexFeed
-from ..adapters.readers.trades import Rows, joined_rows, present_values
-from ..core.checks import Floats, Integers
+from ..adapters.contracts.plan import TimedPlan
+from ..adapters.contracts.rows import TimedRows, joined_rows
+from ..adapters.native import TRADE_ERRORS
+from ..core.checks import Floats
+from ..core.pricing.payoffs import Flows, Payoff
 from .valuation import Book
 
 
-class _Group(NamedTuple):
-    """The flows on one index. `slopes` are the derivatives in each of them, as [pricer, flow]."""
-
-    source: IndexFeed | None
-    rows: Rows
-    owners: Integers
-    slopes: Floats
-    values: Floats
-
-
-class CurveRisk:
-    """The book's flows and their derivatives, which are taken before any quote moves.
+class BookFlows:
+    """The flows of some payoffs, each in the order of its `present_values`.
 
     Attributes:
-        covered: The trades that it serves: those with `steady_rows`, and a gradient under each
-            pricer.
+        today: The flows before any scenario.
+        places: Where each trade's flows stand.
+        certain: Marks the flows that are paid whatever happens.
     """
 
-    def __init__(self, book: Book, gradients: list[dict[int, Floats]]) -> None:
-        self._book, self._pricers, context = book, len(gradients), book.parts.context()
-        self.covered: list[int] = []
-        flows: dict[IndexFeed | None, list[tuple[Rows, Integers, Floats]]] = defaultdict(list)
-        for i, trade in book.trades.items():
-            if all(i in own for own in gradients) and (steady := trade.steady_rows(context)):
-                rows = joined_rows([steady.certain, steady.optional])
-                certain = np.ones((len(gradients), len(steady.certain.amounts)))
-                slopes = np.hstack([certain, [own[i] for own in gradients]])
-                flows[steady.source].append((rows, np.full(len(rows.amounts), i), slopes))
-                self.covered.append(i)
-        self._groups = []
-        for source, entries in flows.items():
-            parts, owners, derivatives = zip(*entries, strict=True)
-            rows = joined_rows(parts)
-            values = present_values(rows, context, source)
-            self._groups.append(
-                _Group(source, rows, np.concatenate(owners), np.hstack(derivatives), values)
+    def __init__(self, book: Book, payoffs: Mapping[int, Payoff]) -> None:
+        self._book, self._context = book, book.parts.context()
+        self._plans = {i: book.trades[i].plan(self._context) for i in payoffs}
+        everything = joined_rows([rows for plan in self._plans.values() for rows in plan.rows()])
+        self._rows = TimedRows(everything, self._context)
+        self.today, self.places, first = self._rows.flows(), dict[int, slice](), 0
+        self._owners = np.zeros(len(everything.amounts), int)
+        self.certain, self._hidden, self._averaging = np.zeros((3, len(everything.amounts)), bool)
+        for i, plan in self._plans.items():
+            own = self.places[i] = slice(
+                first, first := first + sum(len(r.amounts) for r in plan.rows())
             )
+            self._owners[own], self._hidden[own] = i, bool(book.trades[i].contract().own_value)
+            self.certain[own][: len(plan.certain.amounts)] = True
+            self._averaging[own][len(plan.certain.amounts) + payoffs[i].options.averaging()] = True
 
-    def changes(self) -> Floats:
-        """The changes in the positions' values, on the curves as they now stand, as [pricer,
-        trade].
+    def joined(self, by_trade: Mapping[int, Floats]) -> Floats:
+        """A number for each flow, from each trade's own. A trade that has none gets zeros."""
+        numbers = np.zeros(len(self._owners))
+        for i, own in by_trade.items():
+            numbers[self.places[i]] = own
+        return numbers
+
+    def sums(self, numbers: Floats) -> Floats:
+        """The sum of each trade's numbers."""
+        return np.bincount(self._owners, numbers, len(self._book.ids)).astype(float)
+
+    def scaled(self, scale: Callable[[Flows], Floats], power: float) -> Floats:
+        """The values times a power of the scale. Where a trade's terms are hidden, they are NaN.
+
+        An average earns no interest on its interest. So under an option, a change in its growth
+        goes to the fixed flow that follows.
         """
-        context, size = self._book.parts.context(), len(self._book.ids)
-        changes = np.zeros((self._pricers, size))
-        for source, rows, owners, slopes, values in self._groups:
-            shifts = present_values(rows, context, source) - values
-            changes += [np.bincount(owners, own * shifts, size) for own in slopes]
-        return changes * self._book.quantities
+        scales, rows = scale(self.today) ** power, np.flatnonzero(self._averaging)
+        values, interest = self.today.values * scales, scales[rows] - scales[rows + 1]
+        values[rows] -= interest * self.today.values[rows]
+        values[rows + 1] += interest * self.today.values[rows]
+        return np.where(self._hidden, np.nan, values)
+
+    def now(self) -> Floats:
+        """The values on the curves as they now stand. If one fails, each trade on it says why."""
+        try:
+            return self._rows.flows().values
+        except TRADE_ERRORS:
+            values = np.full(len(self._owners), np.nan)
+        for i, plan in self._plans.items():
+            try:
+                values[self.places[i]] = TimedPlan(plan, self._context).payoff().present_values()
+            except TRADE_ERRORS as error:
+                self._book.fail(i, error)
+        return values

@@ -148,9 +148,7 @@ def _hull_white(
     values, names = exact.copy(), [""] * len(exact)
     for i, payoff in book.counted("Pricing by QuantLib's engines", payoffs.items()):
         if (quantity := book.quantities[i]) and np.isfinite(exact[i]):
-            value, names[i] = engines.hull_white(
-                book.instruments[i], book.trades[i], payoff, exact[i] / quantity
-            )
+            value, names[i] = engines.hull_white(book.trades[i], payoff, exact[i] / quantity)
             values[i] = quantity * value
     return values, names
 
@@ -158,11 +156,11 @@ def _hull_white(
 def _g2(book: Book, model: Gaussian, payoffs: dict[int, Payoff]) -> tuple[Floats, list[str]]:
     engines = QuantLibEngines(model, book.parts.context())
     names = [""] * len(book.ids)
-    early = {i for i, payoff in payoffs.items() if payoff.exclusive and len(payoff.signs) > 1}
+    early = {i for i, payoff in payoffs.items() if payoff.stepwise}
     (values,) = book.values([Pricer(model)], {i: p for i, p in payoffs.items() if i not in early})
     for i, payoff in payoffs.items():
         names[i] = own_method(payoff)
         if i in early:
-            value, names[i] = engines.g2_bermudan(book.instruments[i], book.trades[i])
+            value, names[i] = engines.g2_bermudan(book.trades[i])
             values[i] = book.quantities[i] * value
     return values, names

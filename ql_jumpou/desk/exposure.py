@@ -16,14 +16,13 @@ from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS, UnsupportedError
 from ..adapters.native.casts import date_of
 from ..adapters.native.feeds import PricingContext, Serials
-from ..adapters.readers.coupon_strips import CouponStrips
-from ..adapters.readers.linear import FraTrade
-from ..adapters.readers.trades import Trade
 from ..adapters.targets import Basket, CalibrationTarget
 from ..core.checks import Floats, count, finite
-from ..core.exposure.netting_set import Holding, Netter, Part
+from ..core.exposure.netting_set import Netter
+from ..core.exposure.parts import Part
 from ..core.exposure.paths import Profile, Simulation
 from ..core.pricing.exercise import AnyDynamics
+from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .peers import calibrate_gaussian, gaussian_of
 from .positions import Instruments, Stages
@@ -35,6 +34,10 @@ DefaultCurve: TypeAlias = (
 )
 Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
 _MEANS = "epe", "ene", "discounted_epe", "discounted_ene"
+_TOO_MANY_FACTORS = (
+    "the exposure of an option, or of a CMS or in-arrears coupon, needs a model of one or two "
+    "factors"
+)
 
 
 def exposure(
@@ -79,8 +82,8 @@ def exposure(
         raise ValueError("the quantile and the recovery must each lie between 0 and 1")
     book = Book(instruments, model, executor, stages)
     models = _models(book, hull_white)
-    holdings, context = _holdings(book), book.parts.context()
-    serials = _serials(dates, context, [h for own in holdings.values() for h in own])
+    payoffs, context = _covered(book), book.parts.context()
+    serials = _serials(dates, context, payoffs.values())
     losses = {
         name: (1 - recovery) * _default_probabilities(curve, serials)
         for name, curve in (("cva", default_curve), ("dva", own_default_curve))
@@ -89,7 +92,7 @@ def exposure(
     # A day count such as 30/360 gives some dates the same time.
     times, places = np.unique(context.times(serials), return_inverse=True)
     discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
-    groups = _netted(book, models, holdings, times[times > 0], contributions)
+    groups = _netted(book, models, payoffs, times[times > 0], contributions)
     columns: dict[str, Floats] = {}
     attrs: dict[str, Any] = {"paths": paths, "seed": seed, "quantile": quantile}
     for prefix, dynamics in models.items():
@@ -97,8 +100,8 @@ def exposure(
         progress = book.stage(f"Paths under {'Hull-White' if prefix else 'the jump model'}")
         profile = simulation.profile(paths, seed, quantile, executor, progress)
         if times[0] == 0:
-            profile = _from_today(profile, holdings, dynamics, contributions)
-        shares = [f"epe {book.ids[i]}" for i in holdings] if contributions else []
+            profile = _from_today(profile, book, payoffs, dynamics, contributions)
+        shares = [f"epe {book.ids[i]}" for i in payoffs] if contributions else []
         found = _columns(Profile(*(rows[..., places] for rows in profile)), discounts, shares)
         columns |= {prefix + name: column for name, column in found.items()}
         for name, loss in losses.items():
@@ -143,42 +146,27 @@ def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
     return models
 
 
-def _holdings(book: Book) -> dict[int, list[Holding]]:
-    context, holdings = book.parts.context(), {}
-    factors = len(book.parts.rate.dynamics().factors)
-    for i, trade in book.counted("Listing the cash flows", book.trades.items()):
-        try:
-            parts = trade.parts(context)
-            holdings[i] = [
-                _holding(part, sign * book.quantities[i], context, factors) for sign, part in parts
-            ]
-        except TRADE_ERRORS as error:
-            book.fail(i, error)
-    return holdings
+def _covered(book: Book) -> dict[int, Payoff]:
+    payoffs, factors = (
+        book.payoffs("Listing the cash flows"),
+        len(book.parts.rate.dynamics().factors),
+    )
+    for i, payoff in payoffs.items():
+        if book.trades[i].contract().own_value:
+            book.fail(
+                i, UnsupportedError("its terms are hidden: build it after importing ql_jumpou")
+            )
+        elif (len(payoff.signs) or payoff.claims) and factors > 2:
+            book.fail(i, UnsupportedError(_TOO_MANY_FACTORS))
+    return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
 
 
-def _holding(trade: Trade, quantity: float, context: PricingContext, factors: int) -> Holding:
-    if isinstance(trade, FraTrade):
-        raise UnsupportedError(
-            "QuantLib does not show an FRA's terms to Python, so write it as a swap of one period"
-        )
-    payoff = trade.payoff(context)
-    if payoff.claims is not None and not payoff.exclusive:
-        raise UnsupportedError("the exposure of CMS and in-arrears coupons is not covered")
-    if len(payoff.signs) and factors > 2:
-        raise UnsupportedError("the exposure of an option needs a model of one or two factors")
-    starts, fixings = context.times(trade.fixing_dates()).tolist()
-    by_start, caplets = dict(zip(starts, fixings, strict=True)), isinstance(trade, CouponStrips)
-    return Holding(payoff, float(quantity), trade.delivers, by_start, caplets)
-
-
-def _serials(dates: Dates, context: PricingContext, holdings: list[Holding]) -> Serials:
+def _serials(dates: Dates, context: PricingContext, payoffs: Iterable[Payoff]) -> Serials:
     today, end = date_of(context.today), context.curve.handle.maxDate()
     if isinstance(dates, str | ql.Period):
         if not re.fullmatch(r"(0*[1-9]\d*[DWMY])+", text := str(dates).strip().upper()):
             raise ValueError(f"dates must be a list of dates or a step such as '3M', not {dates!r}")
-        flows = [f for h in holdings for f in (h.payoff.certain, h.payoff.options.flows)]
-        last, days = max((f.times[0].max(initial=0.0) for f in flows), default=0.0), [today]
+        last, days = max((payoff.last_payment() for payoff in payoffs), default=0.0), [today]
         while len(days) < 2 or (
             context.curve.handle.timeFromReference(days[-1]) < last and days[-1] < end
         ):
@@ -209,37 +197,32 @@ def _default_probabilities(curve: DefaultCurve, serials: Serials) -> Floats:
 def _netted(
     book: Book,
     models: dict[str, AnyDynamics],
-    holdings: dict[int, list[Holding]],
+    payoffs: dict[int, Payoff],
     times: Floats,
     apart: bool,
 ) -> dict[str, list[list[Part]]]:
-    """The parts under each model. A trade that fails under one is taken out of `holdings`."""
+    """The parts under each model. A trade that fails under one is taken out of `payoffs`."""
     while True:
-        groups, size = {}, len(holdings)
+        groups, size = {}, len(payoffs)
         for prefix, dynamics in models.items():
             netters = [Netter(dynamics, times) for _ in range(size if apart else 1)]
-            for place, (i, own) in enumerate(
-                book.counted("Preparing the trades", [*holdings.items()])
-            ):
+            for place, i in enumerate(book.counted("Preparing the trades", [*payoffs])):
                 try:
-                    for holding in own:
-                        netters[place * apart].add(holding)
+                    netters[place * apart].add(payoffs[i], book.quantities[i])
                 except TRADE_ERRORS as error:
                     book.fail(i, error)
-                    del holdings[i]
+                    del payoffs[i]
             groups[prefix] = netters
-        if len(holdings) == size:
+        if len(payoffs) == size:
             return {prefix: [netter.parts() for netter in own] for prefix, own in groups.items()}
 
 
 def _from_today(
-    profile: Profile, holdings: dict[int, list[Holding]], dynamics: AnyDynamics, apart: bool
+    profile: Profile, book: Book, payoffs: dict[int, Payoff], dynamics: AnyDynamics, apart: bool
 ) -> Profile:
     """Today's exposure is the price."""
     value = Pricer(dynamics).value
-    prices = np.array(
-        [sum(h.quantity * value(h.payoff).value for h in own) for own in holdings.values()]
-    )
+    prices = np.array([book.quantities[i] * value(payoff).value for i, payoff in payoffs.items()])
     positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
     shares = prices * (positive > 0) if apart else [positive]
     today = np.array([positive, negative] * 2), np.zeros(4), np.array(positive), np.array(shares)

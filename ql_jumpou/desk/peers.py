@@ -8,10 +8,10 @@ import numpy as np
 import QuantLib as ql
 from scipy.optimize import least_squares
 
+from ..adapters.contracts.quoting import is_plain_swaption
+from ..adapters.contracts.rows import END, START
+from ..adapters.contracts.trade import Trade
 from ..adapters.native.feeds import PricingContext
-from ..adapters.readers.cap_floor import CapFloorTrade
-from ..adapters.readers.swaption import SwaptionTrade
-from ..adapters.readers.trades import Trade
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.fitting.parameters import DEFAULT_BOUNDS
@@ -20,9 +20,7 @@ from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .messages import in_plain_words
 
-# An engine must agree with the exact price to these shares of the notional. AnalyticCapFloorEngine
-# gets more room, since it runs variance on from a fixing to the caplet's start.
-_AGREEMENT, _ANALYTIC_CAP_AGREEMENT = 5e-5, 5e-4
+_AGREEMENT = 5e-5  # An engine must agree with the exact price to this share of the notional.
 _NEAR_A_BOUND = 1e-2  # The search keeps strictly inside its bounds.
 _Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
 
@@ -79,9 +77,9 @@ def gaussian_of(hull_white: ql.HullWhite, context: PricingContext) -> Gaussian:
 
 def own_method(payoff: Payoff) -> str:
     """The name of what prices a payoff in `core.gaussian`."""
-    if payoff.exclusive and len(payoff.signs) > 1:
+    if payoff.stepwise:
         return "backward induction"
-    if payoff.claims is not None:
+    if payoff.claims:
         return "integration"
     return "closed form" if len(payoff.signs) else "discounting"
 
@@ -89,38 +87,27 @@ def own_method(payoff: Payoff) -> str:
 class QuantLibEngines:
     """QuantLib's own engines, for the trades on which each is valid.
 
-    They price a twin of the trade, so that the user's instrument keeps its engine.
+    They price a twin of the trade, so that the user's instrument keeps its engine. Those for caps
+    are valid for none: with them, a cap less a floor is not worth its swap.
     """
 
     def __init__(self, model: Gaussian, context: PricingContext) -> None:
         self._model, self._context, self._curve = model, context, context.curve.handle
 
-    def hull_white(
-        self, instrument: ql.Instrument, trade: Trade, payoff: Payoff, exact: float
-    ) -> tuple[float, str]:
+    def hull_white(self, trade: Trade, payoff: Payoff, exact: float) -> tuple[float, str]:
         """The price and the engine's name. `exact` is the price by `core.gaussian`.
 
         Several engines pass over terms in silence. So where one strays from the exact price by
         more than its grid explains, the exact price is used and named instead.
         """
-        if (
-            isinstance(trade, SwaptionTrade | CapFloorTrade)
-            and len(payoff.signs)
-            and (
-                trade.vanilla if isinstance(trade, SwaptionTrade) else not trade.floating.overnight
-            )
-        ):
-            if isinstance(trade, SwaptionTrade):
-                value, name = _attempt(partial(self._for_swaption, instrument, trade))
-            else:
-                value, name = _attempt(partial(self._for_cap, trade, payoff))
-            allowed = _ANALYTIC_CAP_AGREEMENT if name == "AnalyticCapFloorEngine" else _AGREEMENT
-            if abs(value - exact) <= allowed * trade.floating.notional:
+        if payoff.rights and _is_vanilla(trade):
+            value, name = _attempt(partial(self._for_swaption, trade))
+            if abs(value - exact) <= _AGREEMENT * trade.contract().notional():
                 return value, name
         return exact, own_method(payoff)
 
-    def g2_bermudan(self, instrument: ql.Instrument, trade: Trade) -> tuple[float, str]:
-        if not (isinstance(trade, SwaptionTrade) and trade.standard and trade.vanilla):
+    def g2_bermudan(self, trade: Trade) -> tuple[float, str]:
+        if not (trade.family is ql.Swaption and _is_vanilla(trade)):
             return np.nan, "none is valid"
         first, second = self._model.factors
         terms = (
@@ -130,8 +117,7 @@ class QuantLibEngines:
             second.sigma,
             self._model.correlation,
         )
-        twin = ql.Swaption(instrument.underlying(), instrument.exercise())
-        return _attempt(lambda: (twin, ql.FdG2SwaptionEngine(ql.G2(self._curve, *terms))))
+        return _attempt(lambda: (trade.twin(), ql.FdG2SwaptionEngine(ql.G2(self._curve, *terms))))
 
     @cached_property
     def _short_rate(self) -> ql.HullWhite:
@@ -147,39 +133,36 @@ class QuantLibEngines:
         )
         return ql.Gsr(self._curve, [], sigma, reversion, min(self._curve.maxTime(), 60.0))
 
-    def _on_one_curve(self, trade: SwaptionTrade | CapFloorTrade) -> bool:
-        dates = trade.plan(self._context).rows.dates[1:]
-        forwarding = trade.floating.index.curve.discounts(dates)
-        return bool(
-            np.allclose(forwarding, self._context.curve.discounts(dates), rtol=1e-13, atol=0)
-        )
+    def _on_one_curve(self, trade: Trade) -> bool:
+        dates = trade.plan(self._context).optional.table[:, [START, END]]
+        ours, feeds = self._context.curve.discounts(dates), trade.contract().feeds()
+        return all(np.allclose(feed.discounts(dates), ours, rtol=1e-13, atol=0) for feed in feeds)
 
-    def _for_swaption(self, instrument: ql.Instrument, trade: SwaptionTrade) -> _Priced:
-        if isinstance(instrument, ql.NonstandardSwaption):
-            twin = ql.NonstandardSwaption(trade.swap, instrument.exercise())
+    def _for_swaption(self, trade: Trade) -> _Priced:
+        twin = trade.twin()
+        if trade.family is ql.NonstandardSwaption:
             return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr, 128)
-        twin = ql.Swaption(trade.swap, instrument.exercise())
-        if trade.exclusive:
+        if len(trade.contract().rights) > 1:
             return twin, ql.FdHullWhiteSwaptionEngine(self._short_rate, 200, 400)
-        if self._on_one_curve(trade) and trade.swap.spread() == 0:
+        if self._on_one_curve(trade) and twin.underlying().spread() == 0:
             return twin, ql.JamshidianSwaptionEngine(self._short_rate)
         return twin, ql.Gaussian1dSwaptionEngine(self._gsr, 128)
 
-    def _for_cap(self, trade: CapFloorTrade, payoff: Payoff) -> _Priced | None:
-        if (trade.floating.coupons["gearing"] <= 0).any():
-            return None
-        if self._on_one_curve(trade):
-            return trade.twin(), ql.AnalyticCapFloorEngine(self._short_rate)
-        if not payoff.options.expiries.all():  # Gaussian1d does not discount a fixed caplet.
-            return None
-        return trade.twin(), ql.Gaussian1dCapFloorEngine(self._gsr, 128)
+
+def _is_vanilla(trade: Trade) -> bool:
+    """Whether it is a swaption with only such terms as QuantLib's Hull-White engines price."""
+    contract = trade.contract()
+    return (
+        trade.family in (ql.Swaption, ql.NonstandardSwaption)
+        and is_plain_swaption(contract)
+        and all(feed.ibor for feed in contract.feeds())
+        and trade.twin().exercise().type() != ql.Exercise.American
+    )
 
 
-def _attempt(choose: Callable[[], _Priced | None]) -> tuple[float, str]:
+def _attempt(choose: Callable[[], _Priced]) -> tuple[float, str]:
     try:
-        if (chosen := choose()) is None:
-            return np.nan, "none is valid"
-        twin, engine = chosen
+        twin, engine = choose()
         twin.setPricingEngine(engine)
         return twin.NPV(), type(engine).__name__
     except RuntimeError as error:

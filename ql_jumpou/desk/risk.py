@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..adapters.native import TRADE_ERRORS
 from ..adapters.native.pointers import address
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
 from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
-from .book_flows import CurveRisk
+from .book_flows import BookFlows
 from .positions import Progress
 from .valuation import Book
 
@@ -43,39 +42,29 @@ class Base:
     values: Floats
     gradients: list[dict[int, Floats]] | None
 
-    def changes(self, before: dict[int, Payoff], after: dict[int, Payoff], models: int) -> Floats:
-        """The changes in value, as [pricer, trade].
 
-        A trade is priced only if it moved and has no gradient.
-        """
-        changes, waiting = np.full((models, len(self.book.ids)), np.nan), {}
-        for i in before.keys() & after.keys():
-            old, new = before[i], after[i]
-            moved = new.certain.values.sum() - old.certain.values.sum()
-            same_flows = new.options.flows.values.shape == old.options.flows.values.shape
-            slopes = [own[i] for own in (self.gradients or ())[:models] if i in own]
-            if same_flows and len(slopes) == models:
-                shift = new.options.flows.values - old.options.flows.values
-                changes[:, i] = [moved + slope @ shift for slope in slopes]
-            elif same_flows and _options_unmoved(old, new):
-                changes[:, i] = moved
-            else:
-                waiting[i] = new
-        changes *= self.book.quantities
-        repriced = (
-            self.book.values([*self.pricers.values()][:models], waiting) - self.values[:models]
-        )
-        changes[:, [*waiting]] = repriced[:, [*waiting]]
-        return np.where(np.isnan(self.values[:models]), np.nan, changes)
+class _Scenarios:
+    """The changes in value, as [pricer, trade], when the book's flows take other present values."""
 
+    def __init__(self, base: Base) -> None:
+        self._base, self.flows = base, BookFlows(base.book, base.payoffs)
+        # A trade that failed under a pricer has no gradient, and no value to change.
+        self._slopes = [self.flows.joined(own) for own in base.gradients or ()]
 
-def _options_unmoved(old: Payoff, new: Payoff) -> bool:
-    pairs = [(old.options.flows.values, new.options.flows.values)]
-    if old.claims is not None and new.claims is not None:
-        pairs += [(old.claims.legs.flows.values, new.claims.legs.flows.values)]
-    return all(
-        a.shape == b.shape and (np.abs(a - b) <= _UNMOVED * np.abs(a)).all() for a, b in pairs
-    )
+    def changes(self, values: Floats, models: int) -> Floats:
+        """Without gradients, a trade is priced again only if a flow that is not certain moved."""
+        base, flows = self._base, self.flows
+        shifts, before = values - flows.today.values, base.values[:models]
+        if self._slopes:
+            changes = np.array([flows.sums(slopes * shifts) for slopes in self._slopes[:models]])
+            return np.asarray(changes * base.book.quantities + 0 * before)
+        changes = flows.sums(shifts * flows.certain) * base.book.quantities + 0 * before
+        moving = ~flows.certain & (np.abs(shifts) > _UNMOVED * np.abs(values))
+        moved = np.flatnonzero(flows.sums(moving.astype(float))).tolist()
+        payoffs = {i: base.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
+        repriced = base.book.values([*base.pricers.values()][:models], payoffs)
+        changes[:, moved] = (repriced - before)[:, moved]
+        return np.asarray(changes)
 
 
 def sensitivities(
@@ -85,12 +74,11 @@ def sensitivities(
     progress: Progress | None,
 ) -> dict[str, Floats]:
     """Columns of changes in value."""
-    book, names, jumps = base.book, list(base.pricers), jumps_now(base.book.parts.rate.dynamics())
+    names, jumps = list(base.pricers), jumps_now(base.book.parts.rate.dynamics())
     share, jump_share = (1.0, 1.0) if base.gradients is None else (_SMALL_SHARE, _SMALL_JUMP)
-    itemised, columns = book.payoffs(itemised=True), dict[str, Floats]()
+    scenarios, columns = _Scenarios(base), dict[str, Floats]()
     total, bumped = 2 + len(jumps) + len(quotes), dict[frozenset[int], Floats]()
     steps = iter(range(1, total + 1))
-    curve_risk = CurveRisk(book, base.gradients) if base.gradients and quotes else None
 
     def record(headings: Sequence[str], changes: Floats) -> None:
         columns.update(zip(headings, changes, strict=True))
@@ -98,15 +86,13 @@ def sensitivities(
             progress(next(steps), total)
 
     def after_scaling(scale: Scale, part: float, models: int) -> Floats:
-        after = {
-            i: payoff.rescaled(lambda flows: scale(flows) ** part) for i, payoff in itemised.items()
-        }
-        return base.changes(itemised, after, models) / part
+        return scenarios.changes(scenarios.flows.scaled(scale, part), models) / part
 
     def after_bumping(raised: Sequence[ql.SimpleQuote]) -> Floats:
         if (key := frozenset(map(address, raised))) not in bumped:
             with _raised(raised, share * BASIS_POINT):
-                bumped[key] = _after_a_move(base, curve_risk) / share
+                values = scenarios.flows.now()
+            bumped[key] = scenarios.changes(values, len(names)) / share
         return bumped[key]
 
     parallel = (
@@ -126,18 +112,6 @@ def sensitivities(
     return columns
 
 
-def _after_a_move(base: Base, curve_risk: CurveRisk | None) -> Floats:
-    """The changes in value on the curves as they now stand, as [pricer, trade]."""
-    covered, quick = list[int](), np.zeros(base.values.shape)
-    if curve_risk is not None:
-        with suppress(*TRADE_ERRORS):  # If a curve fails, each trade on it must give the reason.
-            quick, covered = curve_risk.changes(), curve_risk.covered
-    after = base.book.payoffs(without=set(covered))
-    changes = base.changes(base.payoffs, after, len(base.pricers))
-    changes[:, covered] = quick[:, covered]
-    return changes
-
-
 def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
     """The vegas.
 
@@ -149,7 +123,7 @@ def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
     pricers = [
         _more_volatile(p, basket, x) for p, x in zip(base.pricers.values(), shares, strict=True)
     ]
-    optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims is not None}
+    optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims}
     changes = 0.0 * base.values
     repriced = base.book.values(pricers, optional, "Vega") - base.values
     changes[:, [*optional]] = repriced[:, [*optional]] / shares[:, None]
@@ -169,7 +143,7 @@ def _raised(quotes: Sequence[ql.SimpleQuote], by: float) -> Iterator[None]:
 
 
 def _zero_rate_shift(flows: Flows) -> Floats:
-    payment, start, end = flows.times
+    payment, start, end, _ = flows.times
     return np.asarray(np.exp(-BASIS_POINT * (payment + start - end)))
 
 

@@ -1,18 +1,18 @@
 """A whole book at once, in which a trade that fails gets its reason and the rest are priced."""
 
 import math
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import QuantLib as ql
 
 from ..adapters.binding.attach import terms_of
+from ..adapters.contracts.quoting import as_quoted
+from ..adapters.contracts.trade import Trade
 from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS
-from ..adapters.readers.trades import Trade
 from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
 from ..core.pricing.jobs import price_jobs
@@ -40,7 +40,6 @@ class Book:
         self._executor, self._stages, self.ids = executor, stages, list(entries)
         self._positions = {i: x for i, x in enumerate(entries.values()) if isinstance(x, Position)}
         self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
-        self.instruments: dict[int, ql.Instrument] = {}
         self.trades: dict[int, Trade] = {}
         self.parts.context()  # A market that cannot be used stops the call, not each trade.
         for i, entry in enumerate(self.counted("Reading the trades' terms", entries.values())):
@@ -50,7 +49,7 @@ class Book:
             try:
                 instrument, quantity = entry if isinstance(entry, tuple) else (entry, 1.0)
                 self.quantities[i] = finite("a quantity", quantity)
-                self.trades[i], self.instruments[i] = terms_of(instrument), instrument
+                self.trades[i] = terms_of(instrument)
             except TRADE_ERRORS as error:
                 self.fail(i, error)
 
@@ -68,18 +67,12 @@ class Book:
     def fail(self, i: int, error: Exception) -> None:
         self.errors[i] = self.errors[i] or in_plain_words(error)
 
-    def payoffs(
-        self, itemised: bool = False, stage: str | None = None, without: Container[int] = ()
-    ) -> dict[int, Payoff]:
-        """The trades' payoffs on the curves as they stand.
-
-        A swap or a bond is one sum, unless `itemised`.
-        """
+    def payoffs(self, stage: str | None = None) -> dict[int, Payoff]:
+        """The trades' payoffs on the curves as they stand."""
         context, payoffs = self.parts.context(), {}
-        chosen = [(i, trade) for i, trade in self.trades.items() if i not in without]
-        for i, trade in self.counted(stage, chosen):
+        for i, trade in self.counted(stage, self.trades.items()):
             try:
-                payoffs[i] = trade.payoff(context) if itemised else trade.summed_payoff(context)
+                payoffs[i] = trade.payoff(context)
             except TRADE_ERRORS as error:
                 self.fail(i, error)
         return payoffs
@@ -97,7 +90,7 @@ class Book:
         stage: str | None,
         gradients: bool,
     ) -> tuple[Floats, list[dict[int, Floats]]]:
-        """The values and, for each pricer, the gradients of those trades that have one."""
+        """The values and, for each pricer, the trades' gradients if they are wanted."""
         values = np.full((len(pricers), len(self.ids)), np.nan)
         jobs, slopes = [(pricer, list(payoffs.values())) for pricer in pricers], []
         results = price_jobs(jobs, self._executor, self.stage(stage), gradients)
@@ -116,9 +109,8 @@ class Book:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""
         context = self.parts.context()
         values = np.full((len(pricers), len(self.ids)), np.nan)
-        quotes = {
-            i: q for i in payoffs if not self.errors[i] and (q := self.trades[i].quoting(context))
-        }
+        priced = ((i, payoff) for i, payoff in payoffs.items() if not self.errors[i])
+        quotes = {i: q for i, payoff in priced if (q := as_quoted(self.trades[i], payoff, context))}
         if quotes:
             options = joined([payoffs[i].options for i in quotes])
             quoting = joined_quoting([quoted.quoting for quoted in quotes.values()])

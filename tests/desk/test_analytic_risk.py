@@ -23,6 +23,7 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.payoffs import joined_flows
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.valuation import Book
 
@@ -83,10 +84,11 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
     trades = Book(book, world.model, None)
 
     def after(size):
-        payoffs = trades.payoffs(itemised=True).items()
-        moved = {
-            i: p.rescaled(lambda f: np.exp(-size * f.loadings(0.0, 0.05, 1, 1))) for i, p in payoffs
-        }
+        moved = {}
+        for i, payoff in trades.payoffs().items():
+            flows = joined_flows([payoff.certain, payoff.options.flows, payoff.claimed])
+            scales = np.exp(-size * flows.loadings(0.0, 0.05, 1, 1))
+            moved[i] = payoff.revalued(flows.values * scales)
         return trades.values([Pricer(trades.parts.rate.dynamics())], moved)[0]
 
     effects = (after(1e-6) - after(-1e-6)) / 2e-6 * 0.004
@@ -94,7 +96,6 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
 
 
 def test_each_kind_of_trade_has_its_delta_to_each_curve(world):
-    """Some go into the one product of `CurveRisk`, and the rest have their payoffs made again."""
     started = TARGET.advance(TODAY, -20, ql.Days)
     for day in TARGET.businessDayList(started, TODAY - 1):
         world.overnight.addFixing(day, 0.03)
@@ -136,8 +137,10 @@ def test_three_factors_have_a_quiet_delta(world):
 
 
 def test_a_bumped_run_prices_no_trade_that_a_quote_does_not_touch(world, monkeypatch):
-    priced, values = [], Pricer.values
-    monkeypatch.setattr(Pricer, "values", lambda self, p: priced.append(len(p)) or values(self, p))
+    priced, found = [], Pricer.valuations
+    monkeypatch.setattr(
+        Pricer, "valuations", lambda self, p, *rest: priced.append(len(p)) or found(self, p, *rest)
+    )
     book = [world.swaption(world.ois()), world.swap()]
     quotes = {"forward": world.forward_rate}
     table = jo.compare(book, world.model, hull_white=ql.HullWhite(world.curve), quotes=quotes)

@@ -78,24 +78,19 @@ def test_in_the_gaussian_limit_the_two_sides_agree_on_price_and_risk(basis):
     world = World(basis)
     model = jo.JumpOU(world.curve, [near_gaussian(0.05, 0.01, 1e8)])
     table = jo.compare(mixed_book(world), model, hull_white=ql.HullWhite(world.curve, 0.05, 0.01))
-    assert table["difference"].drop("cap").abs().max() < 2e-5
-    assert abs(table["difference"]["cap"]) < 5e-5  # AnalyticCapFloorEngine's two extra days
+    assert table["difference"].abs().max() < 2e-5
     for measure in ("dv01", "vega"):
         assert table[f"jump_{measure}"].tolist() == pytest.approx(
             table[f"hull_white_{measure}"].tolist(), abs=1e-7
         )
-    european, cap = (
-        ("Gaussian1dSwaption", "Gaussian1dCapFloor")
-        if basis
-        else ("JamshidianSwaption", "AnalyticCapFloor")
-    )
+    european = "Gaussian1dSwaption" if basis else "JamshidianSwaption"
     assert table["hull_white_engine"].str.removesuffix("Engine").tolist() == [
         "discounting",
         "discounting",
         european,
         "closed form",
         "FdHullWhiteSwaption",
-        cap,
+        "closed form",
         "closed form",
         "closed form",
         "backward induction",

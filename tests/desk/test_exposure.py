@@ -104,7 +104,7 @@ def test_a_held_options_discounted_exposure_is_its_price_until_exercise(world, n
 def test_discounted_value_plus_paid_flows_is_a_martingale(world, name, kind):
     """What was paid on a day is the fall in value since the day before."""
     model, entry = models(world)[name], trades(world)[kind]
-    (payoff,) = Book([entry], model, None).payoffs(itemised=True).values()
+    (payoff,) = Book([entry], model, None).payoffs().values()
     times = np.append(payoff.certain.times[0], payoff.options.flows.times[0])
     paydays = np.unique(np.round(365 * times).astype(int))
     days = np.unique([*paydays, *(paydays - 1), *range(0, paydays[-1], 100)])
@@ -221,7 +221,7 @@ def test_a_seed_gives_one_result_on_any_executor(world):
 
 
 def test_a_trade_that_is_not_covered_is_named(world):
-    book = {"plain": world.swap(), "late": ql.Swap(world.leg(), world.leg(isInArrears=True))}
+    book = {"plain": world.swap(), "late": ql.Cap(world.leg(floors=[0.0]), [0.03])}
     with pytest.warns(UserWarning, match="incomplete: it lacks 1 of 2 trades, such as late"):
         profile = jo.exposure(book, world.model, "2Y", paths=100)
     assert (profile.attrs["complete"], list(profile.attrs["not_covered"])) == (False, ["late"])

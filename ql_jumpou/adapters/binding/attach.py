@@ -6,25 +6,29 @@ from functools import partial
 
 import QuantLib as ql
 
+from ..contracts.trade import Trade
 from ..native import UnsupportedError
 from ..native.observers import notifies
 from ..native.wrapping import original
 from ..readers import read
-from ..readers.bonds import BondOptionTrade, CallableBondTrade
-from ..readers.cap_floor import CapFloorTrade
-from ..readers.linear import LinearTrade
-from ..readers.rate_coupons import RateCoupons
-from ..readers.structured import StructuredTrade
-from ..readers.swaption import SwaptionTrade
-from ..readers.trades import Trade
 from .bond_results import CallableBondBinding
 from .bound import Binding, CapFloorBinding, SwaptionBinding, native_npv
-from .carriers import ADVICE, cap_carrier, rejecting_carrier, swaption_carrier
+from .carriers import ADVICE, carrier
 from .live import Valuer
 from .registry import INSTRUMENTS, jump_engine_of
 from .structured_results import StructuredBondBinding, StructuredSwapBinding
 
 _Compute = Callable[[], float]
+# By a trade's family, the binding that answers its results. A `BondOption` is a `ql.Stock` to C++.
+_BINDINGS: dict[type, type[Binding]] = {
+    ql.Stock: Binding,
+    ql.Swaption: SwaptionBinding,
+    ql.NonstandardSwaption: SwaptionBinding,
+    ql.CapFloor: CapFloorBinding,
+    ql.Swap: StructuredSwapBinding,
+    ql.Bond: StructuredBondBinding,
+    ql.CallableBond: CallableBondBinding,
+}
 set_native_engine = original(ql.Instrument, "setPricingEngine")
 _freeze, _unfreeze = original(ql.LazyObject, "freeze"), original(ql.LazyObject, "unfreeze")
 
@@ -55,13 +59,13 @@ def attach(
         discounting: The native engine for a swap or a bond without options, which needs no binding.
         price_link: Where a bond option takes its price from.
     """
-    if isinstance(trade, BondOptionTrade) and price_link is None:
+    if trade.family is ql.Stock and price_link is None:
         raise UnsupportedError(
             "this object is only a ql.Instrument's view of a BondOption. Set the engine on the "
             "BondOption itself"
         )
     was_frozen = _thaw(instrument)
-    if isinstance(trade, LinearTrade):
+    if trade.native and trade.family in (ql.Swap, ql.Bond):
         set_native_engine(instrument, discounting)
         _calculate(instrument)  # Otherwise freezing it now would hold an earlier engine's price.
     else:
@@ -84,28 +88,14 @@ def _bind(
     def quote_of(compute: _Compute) -> ql.QuoteHandle:
         return INSTRUMENTS.quote(instrument, binding, partial(_unless_frozen, binding, compute))
 
-    binding: Binding
+    # A carrier that QuantLib has for a swaption also gives its other results, such as `vega()`.
+    own_results = trade.family is not ql.Swaption or not trade.native
+    binding = (_BINDINGS[trade.family] if own_results else Binding)(engine, valuer, trade)
     if price_link is not None:
-        binding = Binding(engine, valuer, trade)
         price_link.linkTo(quote_of(binding.npv).currentLink())
         return None
-    if isinstance(trade, CapFloorTrade):
-        binding = CapFloorBinding(engine, valuer, trade)
-        return cap_carrier(binding, trade, quote_of)
-    if isinstance(trade, SwaptionTrade) and trade.european:
-        binding = Binding(engine, valuer, trade)
-        return swaption_carrier(binding, trade, quote_of)
-    binding = _uncarried_kind(trade)(engine, valuer, trade)
-    binding.carried = False
-    return rejecting_carrier(binding, quote_of)
-
-
-def _uncarried_kind(trade: Trade) -> type[Binding]:
-    if isinstance(trade, StructuredTrade):
-        return StructuredBondBinding if trade.kind == "bond" else StructuredSwapBinding
-    if isinstance(trade, RateCoupons):
-        return CapFloorBinding
-    return CallableBondBinding if isinstance(trade, CallableBondTrade) else SwaptionBinding
+    binding.carried = trade.native
+    return carrier(binding, quote_of)
 
 
 def _unless_frozen(binding: Binding, compute: _Compute) -> float:
@@ -122,7 +112,7 @@ def set_other_engine(instrument: ql.Instrument, engine: "ql.PricingEngine | None
         set_native_engine(instrument, engine)
         return
     binding = INSTRUMENTS.get(instrument)
-    if binding and isinstance(binding.trade, BondOptionTrade):
+    if binding and binding.trade.family is ql.Stock:
         raise TypeError(f"only a JumpOUEngine prices a BondOption, not {engine!r}")
     set_native_engine(instrument, engine)
     INSTRUMENTS.end(instrument)
@@ -156,7 +146,10 @@ def recalculate(instrument: ql.Instrument, binding: Binding) -> None:
     """Ask the curves again too, in case they changed while QuantLib's updates were disabled."""
     was_frozen = _thaw(instrument)
     try:
-        for feed in (binding.valuer.curve, *(index.curve for index in binding.trade.indexes)):
+        for feed in (
+            binding.valuer.curve,
+            *(index.curve for index in binding.trade.contract().feeds()),
+        ):
             feed.watch.signal()
         binding.valuation()
     finally:

@@ -1,7 +1,9 @@
 """A callable bond's prices, yield and spread in QuantLib's definitions, from the model's values."""
 
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -9,21 +11,22 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
+from ...core.pricing.payoffs import Payoff
+from ..contracts.plan import TimedPlan
+from ..contracts.planner import plan_of
 from ..native.callbacks import revealing
 from ..native.wrapping import original
-from ..readers.bonds import CallableBondTrade, discounts_on
 from .bound import Binding
 
 _FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
+_MOST_SECANTS = 8  # An ordinary bond needs five prices.
 # So many steps can double up to any spread that a float can discount by, and then step back.
 _MOST_STEPS = 50
 # A callable bond is the difference of the plain bond and its calls. Under a very negative spread
 # both are far larger than it is, and beyond this ratio their errors would show in its price.
 _LARGEST_CANCELLATION = 1e5
 _LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
-_TYPICAL_DURATION = 5.0  # This duration, in years, only chooses the second spread that is tried.
-_MOST_INTERPOLATIONS = 7  # An ordinary bond needs four or five prices.
-_NEAR = 1e-4  # The last price must be within this share of the target for an estimate to count.
+_TINY = 1e-305  # A price that rounds to zero counts as this share of the target.
 _SHORTEST_PERIOD = 2  # A period has at least two days, since one day can count as none in 30/360.
 _native = {
     name: original(ql.Bond, name)
@@ -74,23 +77,29 @@ class CallableBondBinding(Binding):
 
     __slots__ = ()
     HELD = (*Binding.HELD, "settlementValue")
-    trade: CallableBondTrade
 
     def settlementValue(self, bond: ql.Bond, *clean_price: float) -> float:
         if clean_price:
             return float(_native["settlementValue"](bond, *clean_price))
-        return self._result("settlementValue", self._settlement_value)
+        return self._result("settlementValue", lambda: self._settlement_value(bond))
+
+    def _bought(self, settlement: ql.Date, spread: float = 0.0) -> tuple[Payoff, float]:
+        """What a buyer gets under a further spread, and the discount until that date."""
+        contract, context = self.trade.contract(), self.valuer.context()
+        contract = contract._replace(spread=contract.spread + spread)
+        payoff = TimedPlan(plan_of(contract, context, settlement.serialNumber()), context).payoff()
+        date = np.array([settlement.serialNumber()], np.int32)
+        discount = (contract.discounting or context.curve).payment_discounts(date)
+        return payoff, (discount * np.exp(-contract.spread * context.signed_times(date))).item()
 
     @revealing
-    def _settlement_value(self) -> float:
+    def _settlement_value(self, bond: ql.Bond) -> float:
         """It differs from the value today only in flows that are certain, and in their date."""
-        context = self.valuer.context()
-        settlement = self.trade.settlement(context)
-        bought = self.trade.payoff_at(context, settlement).certain.values.sum()
+        if bond.isExpired():
+            return 0.0
+        payoff, discount = self._bought(bond.settlementDate())
         rights = self.npv() - self.payoff().certain.values.sum()
-        if rights:
-            rights /= discounts_on(context, np.array([settlement], dtype=np.int32))[0]
-        return float(bought + rights)
+        return float((payoff.certain.values.sum() + rights) / discount)
 
     def dirtyPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
         if yield_terms:
@@ -121,10 +130,10 @@ class CallableBondBinding(Binding):
             raise ValueError(f"the bond has been redeemed by the settlement on {settlement.ISO()}")
         years = context.curve.handle.dayCounter().yearFraction(settlement, bond.maturityDate())
         if -spread * years < _LARGEST_EXPONENT:
-            payoff = self.trade.payoff_at(context, settlement.serialNumber(), spread)
+            payoff, discount = self._bought(settlement, spread)
             value = self.valuer.pricer().value(payoff).value
             if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
-                return float(value * 100 / notional)
+                return float(value / discount * 100 / notional)
         raise ConvergenceError(f"a spread of {spread:.1%} is too negative for an accurate price")
 
     def cleanPriceOAS(
@@ -162,16 +171,12 @@ class CallableBondBinding(Binding):
 
         @cache
         def excess(spread: float) -> float:
-            return float(self._dirty_price(bond, settlement, spread) - target)
+            """The log of the price is nearly linear in the spread, which saves the solver steps."""
+            return math.log(max(self._dirty_price(bond, settlement, spread) / target, _TINY))
 
-        spread = _by_interpolation(excess, target, guess, accuracy) if target > 0 else None
+        spread = _zero_of(excess, guess, accuracy, maxIterations) if target > 0 else None
         if spread is None:
-            from scipy.optimize import brentq
-
-            bracket = _bracket(excess, guess) if target > 0 else None
-            if bracket is None:
-                raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
-            spread = brentq(excess, *bracket, xtol=accuracy, maxiter=maxIterations)
+            raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
 
     def _dirty_prices(
@@ -209,35 +214,25 @@ class CallableBondBinding(Binding):
         return (down + up - 2 * price) / (bump**2 * price)
 
 
-def _by_interpolation(
-    excess: Callable[[float], float], target: float, spread: float, accuracy: float
+def _zero_of(
+    falling: Callable[[float], float], guess: float, accuracy: float, most_steps: int
 ) -> float | None:
-    """The spread is nearly linear in the log of the price, so a polynomial soon pins it down.
+    """Secants are quick for an ordinary bond. Where they stray or stall, a bracket is sure."""
+    from scipy.optimize import brentq, newton
 
-    It gives None where that does not settle.
-    """
-    logs: list[float] = []
-    # These are Neville's estimates from the last point, the last two, and so on.
-    estimates: list[float] = []
-    for _ in range(_MOST_INTERPOLATIONS):
-        try:
-            log, previous = math.log1p(excess(spread) / target), estimates
-            estimates = [spread]
-            for old, other in zip(previous, reversed(logs), strict=True):
-                estimates.append((other * estimates[-1] - log * old) / (other - log))
-        except (ConvergenceError, ValueError, ZeroDivisionError):
-            return None
-        logs.append(log)
-        if len(logs) > 2 and abs(log) < _NEAR and abs(estimates[-1] - estimates[-2]) < accuracy:
-            return estimates[-1]
-        spread = estimates[-1] if previous else spread + log / _TYPICAL_DURATION
-    return None
+    with suppress(RuntimeError, ValueError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = newton(falling, guess, x1=guess + _FIRST_STEP, tol=accuracy, maxiter=_MOST_SECANTS)
+        if abs(found - guess) < 1:  # Beyond 100%, a price is too flat to trust a small step.
+            return float(found)
+    if (bracket := _bracket(falling, guess)) is None:
+        return None
+    return float(brentq(falling, *bracket, xtol=accuracy, maxiter=most_steps))
 
 
 def _bracket(falling: Callable[[float], float], near: float) -> tuple[float, float] | None:
     """Two spreads around the zero of a falling function, by steps that double while they can."""
-    step = math.copysign(_FIRST_STEP, falling(near))
-    growth = 2.0
+    step, growth = math.copysign(_FIRST_STEP, falling(near)), 2.0
     for _ in range(_MOST_STEPS):
         try:
             if falling(near + step) * step <= 0:

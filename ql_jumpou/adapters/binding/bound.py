@@ -11,12 +11,12 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 
 import QuantLib as ql
 
+from ..contracts.plan import values_of
+from ..contracts.planner import owned_coupons, plan_of_coupon
+from ..contracts.trade import Trade
 from ..native import TRADE_ERRORS
 from ..native.callbacks import revealing
 from ..native.wrapping import original
-from ..readers.coupon_strips import CouponStrips
-from ..readers.rate_coupons import RateCoupons
-from ..readers.trades import Trade
 from .live import Live, Valuer
 
 _Result = TypeVar("_Result")
@@ -106,7 +106,6 @@ class SwaptionBinding(Binding):
 class CapFloorBinding(Binding):
     __slots__ = ()
     HELD = (*Binding.HELD, "optionletsPrice")
-    trade: CouponStrips | RateCoupons
 
     def optionletsPrice(self, instrument: ql.CapFloor) -> tuple[float, ...]:
         """One price for each coupon. Those already paid are 0."""
@@ -114,7 +113,12 @@ class CapFloorBinding(Binding):
 
     @revealing
     def _optionlets(self) -> tuple[float, ...]:
-        return tuple(self.trade.coupon_values(self.valuer.context(), self.valuer.pricer()).tolist())
+        contract, context = self.trade.contract(), self.valuer.context()
+        coupons = [*contract.legs[0].coupons()]
+        unpaid = {period.payment for period, _, _ in owned_coupons(contract, context)}
+        plans = [plan_of_coupon(contract, c, context) for c in coupons if c[0].payment in unpaid]
+        values = iter(values_of(plans, context, self.valuer.pricer()).tolist())
+        return tuple(next(values) if c[0].payment in unpaid else 0.0 for c in coupons)
 
     def _not_provided(self, instrument: ql.CapFloor) -> NoReturn:
         raise RuntimeError(

@@ -10,10 +10,8 @@ from functools import cache, partial
 import numpy as np
 import QuantLib as ql
 
+from ..contracts.quoting import as_quoted
 from ..native import UnsupportedError
-from ..readers.cap_floor import CapFloorTrade
-from ..readers.rate_coupons import RateCoupons
-from ..readers.swaption import SwaptionTrade
 from .live import Live
 
 ADVICE = "C++ cannot see this trade's price directly: use engine.as_instrument(trade)"
@@ -25,61 +23,65 @@ _ONE_YEAR = ql.OneDayCounter()  # Every period counts as 1.
 _ROUNDING = 1e-11
 
 
-def rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
+def carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
+    if not live.trade.native:
+        return _rejecting_carrier(live, quote_of)
+    return (_cap_carrier if live.trade.family is ql.CapFloor else _swaption_carrier)(live, quote_of)
+
+
+def _rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     """The engine for a trade that no native engine can carry.
 
     It is made for another kind of instrument and rejects this one, so a C++ caller gets an error.
     Unlike no engine at all, it still tells the trade's observers when the price changes.
     """
-    kind = (
-        ql.BachelierSwaptionEngine
-        if isinstance(live.trade, RateCoupons)
-        else ql.BachelierCapFloorEngine
-    )
+    is_cap = live.trade.family is ql.CapFloor
+    kind = ql.BachelierSwaptionEngine if is_cap else ql.BachelierCapFloorEngine
     return kind(live.valuer.curve.handle, quote_of(live.npv))
 
 
-def swaption_carrier(live: Live, swaption: SwaptionTrade, quote_of: QuoteOf) -> ql.PricingEngine:
+def _swaption_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     """A Bachelier engine at the model's implied volatility for this swaption."""
-    volatility = quote_of(partial(_implied_volatility, live, swaption))
+    volatility = quote_of(partial(_implied_volatility, live))
     return ql.BachelierSwaptionEngine(live.valuer.curve.handle, volatility)
 
 
-def _implied_volatility(live: Live, swaption: SwaptionTrade) -> float:
-    quoted, payoff = swaption.quoting(live.valuer.context()), live.payoff()
-    if quoted is None or swaption.swap.startDate().serialNumber() < swaption.exercises[0]:
+def _implied_volatility(live: Live) -> float:
+    payoff, swap = live.payoff(), live.trade.twin().underlying()
+    terms, (right,) = (
+        as_quoted(live.trade, payoff, live.valuer.context()),
+        live.trade.contract().rights,
+    )
+    if terms is None or swap.startDate().serialNumber() < right.date:
         raise UnsupportedError(ADVICE)
     # The engine has just valued the swap. A frozen one gives it a forward that is not ours.
-    if abs(swaption.swap.NPV() - quoted.quoting.forwards[0]) > _ROUNDING * quoted.notional:
+    if abs(swap.NPV() - terms.quoting.forwards[0]) > _ROUNDING * terms.notional:
         raise UnsupportedError(f"the underlying swap's value is out of date. {ADVICE}")
-    time_value = live.valuer.pricer().time_values(payoff.options, quoted.quoting.sizes)
-    return float(np.nan_to_num(quoted.quoting.implied(time_value)[0]))
+    time_value = live.valuer.pricer().time_values(payoff.options, terms.quoting.sizes)
+    return float(np.nan_to_num(terms.quoting.implied(time_value)[0]))
 
 
-def cap_carrier(live: Live, cap: CapFloorTrade, quote_of: QuoteOf) -> ql.PricingEngine:
+def _cap_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     """A flat volatility cannot reach every collar's price, so a constant discount factor does.
 
     The volatility only has to give a value of the right sign, well away from zero. The engine asks
     for a discount factor before a volatility, so the callback can still choose that.
     """
-    collar, rising = cap.kind == "collar", True
+    collar, rising = live.trade.kind == "collar", True
     volatility = (
         ql.RelinkableOptionletVolatilityStructureHandle(_skew(rising)) if collar else _flat()
     )
 
     def rate() -> float:
         nonlocal rising
-        price, coupons = live.npv(), cap.floating.coupons
-        if (coupons["size"] * coupons["gearing"] <= 0).any():
-            raise UnsupportedError(ADVICE)
+        price, twin = live.npv(), live.trade.twin()
         if price == 0:
             return 1e200  # QuantLib insists on a positive discount factor.
         if collar:  # Make the strikes of the side that is worth more the more volatile.
-            caps, floors = (strikes.sum() for strikes, *_ in cap.strips)
+            caps, floors = sum(twin.capRates()), sum(twin.floorRates())
             if rising != ((price > 0) == (caps >= floors)):
                 rising = not rising
                 volatility.linkTo(_skew(rising))
-        twin = cap.twin()
         twin.setPricingEngine(_scaled(ql.QuoteHandle(ql.SimpleQuote(0.0)), volatility))
         ratio = float(twin.NPV() / price)
         if ratio <= 1e-3:

@@ -12,11 +12,10 @@ from ..native.casts import as_black_helper, as_swaption_helper
 from ..native.pointers import address
 from ..native.wrapping import original
 from ..readers import read
-from ..readers.cap_floor import CapFloorTrade
 from ..readers.cap_helper import cap_of
-from ..readers.swaption import SwaptionTrade
+from ..readers.swaption import read_swaption
 from .attach import set_native_engine
-from .carriers import cap_carrier, swaption_carrier
+from .carriers import carrier
 from .live import Live, Valuer
 from .registry import HELPER_CARRIERS, HELPERS
 
@@ -35,15 +34,13 @@ def attach_helper(
 
     if (swaption_helper := as_swaption_helper(helper)) is not None:
         swaption = _swaption_of(swaption_helper)
-        live = Live(engine, valuer, trade := SwaptionTrade(swaption))
-        carrier = swaption_carrier(live, trade, quote_of)
-        set_native_engine(swaption, carrier)
+        live = Live(engine, valuer, read_swaption(swaption))
+        set_native_engine(swaption, native := carrier(live, quote_of))
     else:
-        live = Live(engine, valuer, cap := read(cap_of(helper)))
-        assert isinstance(cap, CapFloorTrade)
-        carrier = cap_carrier(live, cap, quote_of)
-    HELPERS.share(helper, HELPER_CARRIERS, carrier)
-    _set_engine(helper, carrier)
+        live = Live(engine, valuer, read(cap_of(helper)))
+        native = carrier(live, quote_of)
+    HELPERS.share(helper, HELPER_CARRIERS, native)
+    _set_engine(helper, native)
 
 
 def set_other_helper_engine(
@@ -60,17 +57,13 @@ def follow(candidate: object) -> None:
     helper = as_black_helper(candidate)
     if (live := HELPERS.get(helper)) is None:
         return
-    swaption_helper, trade = as_swaption_helper(helper), live.trade
-    held = None if swaption_helper is None else swaption_helper.underlying()
-    if (
-        held is not None
-        and isinstance(trade, SwaptionTrade)
-        and address(held) == address(trade.swap)
-    ):
+    swaption_helper, is_cap = as_swaption_helper(helper), live.trade.family is ql.CapFloor
+    held = None if swaption_helper is None or is_cap else swaption_helper.underlying()
+    if held is not None and address(held) == address(live.trade.twin().underlying()):
         return
     # Python cannot see a helper's cap, so it is always built again. Nothing else can hold a cap
     # helper's engine.
-    if isinstance(trade, CapFloorTrade) or _has_an_engine(helper):
+    if is_cap or _has_an_engine(helper):
         attach_helper(live.engine, live.valuer, helper)
     else:
         HELPERS.end(helper)

@@ -25,15 +25,21 @@ _RESULTS = {
         "vega optionletsPrice optionletsVega optionletsDelta optionletsStdDev "
         "optionletsDiscountFactor optionletsAtmForward"
     ),
-    ql.Bond: "settlementValue dirtyPrice cleanPrice bondYield accruedAmount nextCouponRate",
+    ql.Bond: (
+        "settlementValue dirtyPrice cleanPrice bondYield accruedAmount nextCouponRate "
+        "previousCouponRate"
+    ),
     ql.Swap: "legNPV legBPS startDiscounts endDiscounts npvDateDiscount",
     ql.FloatFloatSwap: "fairSpread1 fairSpread2",
     ql.CallableBond: "OAS cleanPriceOAS effectiveDuration effectiveConvexity",
 }
-# The methods in which C++ asks other instruments for their prices.
+# The methods in which C++ asks other instruments for their prices, and what to do where it cannot.
 _HOLDERS = {
-    ql.CompositeInstrument: "NPV",
-    ql.BondForward: "NPV forwardPrice cleanForwardPrice forwardValue spotValue",
+    ql.CompositeInstrument: ("NPV", "give it engine.as_instrument(trade) instead"),
+    ql.BondForward: (
+        "NPV forwardPrice cleanForwardPrice forwardValue spotValue",
+        "start from the bond's own dirtyPrice() in Python instead",
+    ),
 }
 # The builders behind `MakeSwaption` and its kind, which set the engine in C++.
 _BUILDERS = {
@@ -61,7 +67,7 @@ def _answered_by_binding(name: str, native: Function) -> Function:
     return call
 
 
-def _explaining_rejections(native: Function) -> Function:
+def _explaining_rejections(advice: str, native: Function) -> Function:
     native = revealing(native)
 
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -73,7 +79,7 @@ def _explaining_rejections(native: Function) -> Function:
                 raise
             raise _HiddenPriceError(
                 f"{error}: C++ cannot see the jump model's price of a {' or '.join(hidden)}. If "
-                "this instrument holds one, give it engine.as_instrument(trade) instead"
+                f"this instrument holds one, {advice}"
             ) from None
 
     return call
@@ -160,9 +166,9 @@ def install() -> None:
     unannounced.install()
     coupon_pricers.install()
     constructors.install()
-    for owner, names in _HOLDERS.items():
+    for owner, (names, advice) in _HOLDERS.items():
         for name in names.split():
-            wrap(owner, name, _explaining_rejections)
+            wrap(owner, name, partial(_explaining_rejections, advice))
     for owner, names in _RESULTS.items():
         for name in names.split():
             wrap(owner, name, partial(_answered_by_binding, name))

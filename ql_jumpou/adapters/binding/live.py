@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 import QuantLib as ql
 
+from ...core.cache import Cache
 from ...core.dynamics import Dynamics
 from ...core.pricing.exercise import Valuation
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.pricer import Pricer, PricerSettings
+from ..contracts.trade import Trade
 from ..native.callbacks import revealing
-from ..native.feeds import PricingContext
+from ..native.feeds import CurveFeed
 from ..native.observers import Watch
 from ..native.unannounced import ANY_CHANGE
-from ..readers.trades import Trade
 
 
 class Valuer:
@@ -20,31 +21,24 @@ class Valuer:
 
     def __init__(
         self,
-        context: PricingContext,
+        curve: CurveFeed,
         watch: Watch,
         dynamics: Callable[[], Dynamics],
         settings: PricerSettings,
     ) -> None:
-        self._context, self.watch = context, Watch(watch.signal.quote, ANY_CHANGE.quote)
+        self.curve, self.context = curve, curve.context
+        self.watch = Watch(watch.signal.quote, ANY_CHANGE.quote)
         self._dynamics, self._settings = dynamics, settings
-        self.curve = context.curve
-        self._version = -1
-
-    def context(self) -> PricingContext:
-        return self._context.current()
+        self._current: Cache[Pricer] = Cache()
+        self._pricer: Cache[Pricer] = Cache()
 
     def pricer(self) -> Pricer:
-        """The model's pricer.
+        """It knows no curve, so it is kept for as long as the factors stay the same."""
+        return self._current.get(self.watch.signal.version, self._pricer_now)
 
-        It knows no curve, so it is kept for as long as the factors stay the same.
-        """
-        version = self.watch.signal.version
-        if version != self._version:
-            dynamics = self._dynamics()
-            if self._version < 0 or dynamics is not self._pricer.dynamics:
-                self._pricer: Pricer = Pricer(dynamics, self._settings)
-            self._version = version
-        return self._pricer
+    def _pricer_now(self) -> Pricer:
+        dynamics = self._dynamics()
+        return self._pricer.get(dynamics, Pricer, dynamics, self._settings)
 
 
 class Live:
@@ -56,16 +50,15 @@ class Live:
         watches: One of them fires whenever the price may have changed.
     """
 
-    __slots__ = ("_valuation", "_version", "engine", "trade", "valuer", "watches")
+    __slots__ = ("_valuation", "engine", "trade", "valuer", "watches")
 
     def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
-        self.engine, self.valuer, self.trade, self._version = engine, valuer, trade, -1
-        self.watches = (valuer.watch, *(index.watch for index in trade.indexes))
-        if observables := trade.observables():
-            self.watches += (Watch(*observables),)
+        self.engine, self.valuer, self.trade = engine, valuer, trade
+        self.watches = (valuer.watch, *trade.watches())
+        self._valuation: Cache[Valuation] = Cache()
 
     def payoff(self) -> Payoff:
-        return self.trade.summed_payoff(self.valuer.context())
+        return self.trade.payoff(self.valuer.context())
 
     def version(self) -> int:
         """A number that grows whenever one of the watches fires."""
@@ -75,10 +68,7 @@ class Live:
         return version
 
     def valuation(self) -> Valuation:
-        version = self.version()
-        if version != self._version:
-            self._valuation, self._version = self._computed(), version
-        return self._valuation
+        return self._valuation.get(self.version(), self._computed)
 
     @revealing
     def _computed(self) -> Valuation:

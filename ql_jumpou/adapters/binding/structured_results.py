@@ -6,33 +6,68 @@ on those flows then give the usual results, and the user's coupons need no price
 
 from typing import Any, NoReturn
 
+import numpy as np
 import QuantLib as ql
 
+from ...core.cache import Cache
+from ..contracts.contract import NEVER
+from ..contracts.plan import values_of
+from ..contracts.planner import plan_of_coupon
+from ..contracts.trade import Trade
 from ..native.callbacks import revealing
-from ..readers.structured import StructuredTrade
-from ..readers.trades import Trade
+from ..native.casts import date_of
+from ..native.feeds import first_payment_from
+from ..readers.cashflows import CERTAIN, Kind, kind_of
 from .bound import Binding
 from .live import Valuer
 
+_Legs = list[list[ql.CashFlow]]
+
 
 class _StructuredBinding(Binding):
-    __slots__ = ("_legs", "_legs_version")
+    __slots__ = ("_legs",)
     HELD = (*Binding.HELD, "expected_legs")
-    trade: StructuredTrade
 
     def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
         super().__init__(engine, valuer, trade)
-        self._legs_version = -1
+        self._legs: Cache[_Legs] = Cache()
+
+    def expected_legs(self, instrument: ql.Instrument) -> _Legs:
+        """The legs, with each unpaid coupon fixed."""
+        return self._result("expected_legs", lambda: self._legs.get(self.version(), self._unpaid))
+
+    def _unpaid(self) -> _Legs:
+        legs = [list(flows) for _, flows in self.trade.legs]
+        return self._fixed(legs, range(self.valuer.context().first_payment, NEVER))
 
     @revealing
-    def expected_legs(self, instrument: ql.Instrument) -> list[list[ql.CashFlow]]:
-        def current() -> list[list[ql.CashFlow]]:
-            if self._legs_version != (version := self.version()):
-                self._legs = self.trade.expected_legs(self.valuer.context(), self.valuer.pricer())
-                self._legs_version = version
-            return self._legs
+    def _fixed(self, legs: _Legs, payments: range) -> _Legs:
+        """The legs, with the coupons that are paid on these dates fixed at their expected rates.
 
-        return self._result("expected_legs", current)
+        A plain overnight coupon stays, since it accrues by its own fixings and needs no model.
+        """
+        contract, context = self.trade.contract(), self.valuer.context()
+        chosen = {
+            (j, i): (period._replace(accrual=1.0), 1.0, formula)
+            for j, leg in enumerate(contract.legs)
+            for i, (period, _, formula) in enumerate(leg.coupons())
+            if period.payment in payments and kind_of(legs[j][i]) not in (*CERTAIN, Kind.OVERNIGHT)
+        }
+        plans = [plan_of_coupon(contract, coupon, context) for coupon in chosen.values()]
+        dates = np.array([period.payment for period, _, _ in chosen.values()], np.int32)
+        values, legs = values_of(plans, context, self.valuer.pricer()), [[*leg] for leg in legs]
+        rates = values / context.curve.payment_discounts(dates)
+        for (j, i), rate in zip(chosen, rates.tolist(), strict=True):
+            legs[j][i] = _fixed_at(ql.as_coupon(legs[j][i]), rate)
+        return legs
+
+
+def _fixed_at(coupon: ql.Coupon, rate: float) -> ql.FixedRateCoupon:
+    return ql.FixedRateCoupon(
+        *(coupon.date(), coupon.nominal(), rate, coupon.dayCounter()),
+        *(coupon.accrualStartDate(), coupon.accrualEndDate()),
+        *(coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.exCouponDate()),
+    )
 
 
 class StructuredSwapBinding(_StructuredBinding):
@@ -53,8 +88,8 @@ class StructuredSwapBinding(_StructuredBinding):
             raise RuntimeError(f"leg #{j} doesn't exist!")
         return self.leg_values(swap)[j]
 
-    def legBPS(self, swap: ql.Swap, j: int) -> float:
-        return float(self._twin(swap).legBPS(j))
+    def legBPS(self, swap: ql.Swap, k: int) -> float:
+        return float(self._twin(swap).legBPS(k))
 
     def startDiscounts(self, swap: ql.Swap, j: int) -> float:
         return float(self._twin(swap).startDiscounts(j))
@@ -82,16 +117,33 @@ class StructuredBondBinding(_StructuredBinding):
         notional = bond.notional(settlement)
         return float(amount * 100 / notional) if notional else 0.0
 
+    def _flows(self, bond: ql.Bond, first: ql.Date, last: int = NEVER) -> list[ql.CashFlow]:
+        """The flows, with any that were paid between two dates fixed too."""
+        paid = range(first.serialNumber(), min(last + 1, self.valuer.context().first_payment))
+        legs = self.expected_legs(bond)
+        return (self._fixed(legs, paid) if paid else legs)[0]
+
+    def _due_on(self, bond: ql.Bond, date: ql.Date) -> list[ql.CashFlow]:
+        flows = self._flows(bond, date, date.serialNumber()) if date else ()
+        return [flow for flow in flows if flow.date() == date]
+
+    def _rate_on(self, bond: ql.Bond, date: ql.Date) -> float:
+        coupons = map(ql.as_coupon, self._due_on(bond, date))
+        return float(sum(coupon.rate() for coupon in coupons if coupon is not None))
+
     def accruedAmount(self, bond: ql.Bond, settlement: "ql.Date | None" = None) -> float:
         settlement = settlement or bond.settlementDate()
-        accrued = ql.CashFlows.accruedAmount(self.expected_legs(bond)[0], False, settlement)
-        return self._per_100(bond, accrued, settlement)
+        due = self._due_on(bond, ql.BondFunctions.nextCashFlowDate(bond, settlement))
+        return self._per_100(bond, ql.CashFlows.accruedAmount(due, False, settlement), settlement)
 
     def nextCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
-        flows, settlement = self.expected_legs(bond)[0], d or bond.settlementDate()
-        due = ql.CashFlows.nextCashFlowDate(flows, False, settlement)
-        coupons = (ql.as_coupon(flow) for flow in flows if flow.date() == due)
-        return float(sum(coupon.rate() for coupon in coupons if coupon is not None))
+        return self._rate_on(bond, ql.BondFunctions.nextCashFlowDate(bond, d or ql.Date()))
+
+    def previousCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
+        return self._rate_on(bond, ql.BondFunctions.previousCashFlowDate(bond, d or ql.Date()))
+
+    def _bought(self, bond: ql.Bond, settlement: ql.Date) -> list[ql.CashFlow]:
+        return self._flows(bond, date_of(first_payment_from(settlement.serialNumber(), False)))
 
     def settlementValue(self, bond: ql.Bond, *clean_price: float) -> float:
         settlement = bond.settlementDate()
@@ -101,7 +153,7 @@ class StructuredBondBinding(_StructuredBinding):
             )
 
         def value() -> float:
-            flows, curve = self.expected_legs(bond)[0], self.valuer.curve.handle
+            flows, curve = self._bought(bond, settlement), self.valuer.curve.handle
             return float(ql.CashFlows.npv(flows, curve, False, settlement, settlement))
 
         return 0.0 if bond.isExpired() else self._result("settlementValue", value)
@@ -110,7 +162,7 @@ class StructuredBondBinding(_StructuredBinding):
         settlement = _settlement(bond, yield_terms)
         if not yield_terms:
             return self._per_100(bond, self.settlementValue(bond), settlement)
-        rate, flows = ql.InterestRate(*yield_terms[:4]), self.expected_legs(bond)[0]
+        rate, flows = ql.InterestRate(*yield_terms[:4]), self._bought(bond, settlement)
         value = ql.CashFlows.npv(flows, rate, False, settlement, settlement)
         return self._per_100(bond, value, settlement)
 
@@ -132,11 +184,11 @@ class StructuredBondBinding(_StructuredBinding):
             price = ql.BondPrice(price, ql.BondPrice.Clean)
         clean = price.type() == ql.BondPrice.Clean
         dirty = price.amount() + (self.accruedAmount(bond, settlement) if clean else 0.0)
-        flows, value = self.expected_legs(bond)[0], dirty / 100 * bond.notional(settlement)
+        flows, value = self._bought(bond, settlement), dirty / 100 * bond.notional(settlement)
         if not value:
             return 0.0
         dates = False, settlement, settlement
-        return float(ql.CashFlows.yieldRate(flows, value, *terms[1:4], *dates, *terms[5:]))
+        return float(ql.CashFlows.yieldRate(flows, value, *terms[1:4], *dates, *terms[5:8]))
 
 
 def _settlement(bond: ql.Bond, terms: tuple[Any, ...]) -> ql.Date:

@@ -1,16 +1,19 @@
 """Terms that Python cannot read back from an object, recorded when the object is built.
 
-Only Python builds these objects, and always through the wrapper. So a new object that takes over a
-freed one's address also replaces its record, and a record is never another object's.
+Only Python builds these objects, and always through the wrapper, so a record is never another
+object's. A record that holds an index or a curve ends with its object.
 """
 
 from contextlib import suppress
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import QuantLib as ql
 
 from .pointers import Proxy, address
 from .wrapping import Function, kept, wrap
+
+_FRA_ATTRIBUTE = "_jumpou_arguments"
 
 
 class CapHelperTerms(NamedTuple):
@@ -33,7 +36,29 @@ class RebateTerms(NamedTuple):
     convention: int = ql.Following
 
 
-_cap_helpers: dict[int, CapHelperTerms] = kept("cap_helpers", {})
+class FraTerms(NamedTuple):
+    """`end` is None where the period is the index's own."""
+
+    ibor: ql.IborIndex
+    start: ql.Date
+    end: "ql.Date | None"
+    position: int
+    strike: float
+    notional: float
+    curve: "ql.YieldTermStructureHandle | None" = None
+
+
+class _Keeper:
+    """It passes a volatility on unchanged, and holds the terms of the helper that owns it."""
+
+    terms: CapHelperTerms
+
+    def __call__(self, volatility: float) -> float:
+        return volatility
+
+
+_cap_helpers: WeakValueDictionary[int, _Keeper] = kept("cap_keepers", WeakValueDictionary())
+# A rebate's record is a few numbers and a calendar. The next rebate at its address replaces it.
 _rebates: dict[int, RebateTerms] = kept("rebates", {})
 
 
@@ -41,7 +66,8 @@ def cap_helper_terms(helper: Proxy) -> CapHelperTerms | None:
     """The terms of an object whose C++ class is `CapHelper`, or None if it was built before this
     package's import.
     """
-    return _cap_helpers.get(address(helper))
+    keeper = _cap_helpers.get(address(helper))
+    return None if keeper is None else keeper.terms
 
 
 def rebate_terms(exercise: Proxy) -> RebateTerms | None:
@@ -49,12 +75,24 @@ def rebate_terms(exercise: Proxy) -> RebateTerms | None:
     return _rebates.get(address(exercise))
 
 
+def fra_terms(agreement: ql.ForwardRateAgreement) -> FraTerms | None:
+    """The terms of an FRA, or None if it was built before this package's import."""
+    terms: FraTerms | None = getattr(agreement, _FRA_ATTRIBUTE, None)
+    return terms
+
+
 def _recording_a_cap_helper(native: Function) -> Function:
     def call(helper: ql.CapHelper, *arguments: Any) -> None:
-        native(helper, *arguments)
+        if len(arguments) < 2 or not isinstance(arguments[1], ql.QuoteHandle):
+            native(helper, *arguments)  # QuantLib explains the mistake.
+            return
+        length, volatility, *others = arguments
+        keeper = _Keeper()
+        native(helper, length, ql.QuoteHandle(ql.DerivedQuote(volatility, keeper)), *others)
+        keeper.terms = CapHelperTerms(length * 1, volatility, *others)
         # If pointers cannot be read here, the first price says so. QuantLib's own use goes on.
         with suppress(RuntimeError):
-            _cap_helpers[address(helper)] = CapHelperTerms(*arguments)
+            _cap_helpers[address(helper)] = keeper
 
     return call
 
@@ -68,6 +106,17 @@ def _recording_a_rebate(native: Function) -> Function:
     return call
 
 
+def _recording_an_fra(native: Function) -> Function:
+    def call(agreement: ql.ForwardRateAgreement, *arguments: Any) -> None:
+        native(agreement, *arguments)
+        index, start, *others = arguments
+        end = others.pop(0) + 0 if isinstance(others[0], ql.Date) else None
+        setattr(agreement, _FRA_ATTRIBUTE, FraTerms(index, start + 0, end, *others))
+
+    return call
+
+
 def install() -> None:
+    wrap(ql.ForwardRateAgreement, "__init__", _recording_an_fra)
     wrap(ql.CapHelper, "__init__", _recording_a_cap_helper)
     wrap(ql.RebatedExercise, "__init__", _recording_a_rebate)

@@ -1,4 +1,4 @@
-"""Following the pricers of coupons, which may add a convexity adjustment to the forecast.
+"""What a coupon's pricer decides: par or indexed coupons, and any timing adjustment.
 
 Python can neither observe a pricer nor read its options. A coupon can be observed, but it also
 reports every move of its curve. So a pricer is tried out on, and watched through, a coupon of ours.
@@ -9,32 +9,36 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from typing import Any
-from weakref import WeakValueDictionary
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from .observers import Signal
 from .pointers import address
-from .unannounced import ANY_CHANGE, announce_new_terms
+from .unannounced import ANY_CHANGE, HISTORY, announce_new_terms
 from .wrapping import Function, kept, original, wrap
 
-_SHOWS_ITS_PRICER = hasattr(ql.FloatingRateCoupon, "pricer")  # Older releases do not.
+SHOWS_ITS_PRICER = hasattr(ql.FloatingRateCoupon, "pricer")
+"""Older releases of QuantLib do not."""
 _set_pricer = original(ql.FloatingRateCoupon, "setPricer")
-# The probe fixes long after any evaluation date, and is paid a year after its period ends.
+# The probe fixes long after any evaluation date. Its index ends half way through its period, and it
+# is paid a year after that period.
 _START, _END, _PAYMENT = (ql.Date(1, 1, year) for year in (2190, 2191, 2192))
+_TENOR = ql.Period("6M")
+# The addresses of the pricers of coupons that have been read since new terms were last announced.
+_read: set[int] = kept("pricers_read", set())
+_ANY_PRICER = -1  # It stands for the pricers of coupons that were not asked for theirs.
 
 
 @cache
 def _probe_index() -> ql.IborIndex:
-    """An index on which any timing adjustment divides by zero, even at zero volatility.
+    """An index on which an indexed coupon fixes at zero, and a timing adjustment divides by zero.
 
-    The adjustment divides by the growth of money from the period's end to the payment. A huge
-    discount factor on the payment date rounds that growth to zero, and affects nothing else.
+    The adjustment divides by the growth of money from the index's end to the payment. A huge
+    discount factor on the payment date rounds that growth to zero, even at zero volatility.
     """
-    dates = [ql.Date.minDate(), _END, _PAYMENT]
-    curve = ql.DiscountCurve(dates, [1.0, 1.0, 1e100], ql.Actual365Fixed())
-    terms = ql.Period("1Y"), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False
+    dates = [ql.Date.minDate(), _START + _TENOR, _END, _PAYMENT]
+    curve = ql.DiscountCurve(dates, [1.0, 1.0, 0.5, 1e100], ql.Actual365Fixed())
+    terms = _TENOR, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False
     return ql.IborIndex("Probe", *terms, ql.OneDayCounter(), ql.YieldTermStructureHandle(curve))
 
 
@@ -45,138 +49,87 @@ def _new_probe() -> ql.IborCoupon:
 _shared_probe = cache(_new_probe)
 
 
-def _can_adjust(pricer: ql.FloatingRateCouponPricer) -> bool:
-    probe = _shared_probe()
-    _set_pricer(probe, pricer)
-    try:
-        return not math.isfinite(probe.rate())
-    except RuntimeError:  # Only an adjustment needs the volatility that it failed to get.
-        return True
-    finally:
-        _set_pricer(probe, None)
+class Adjustment:
+    """A pricer's timing adjustment. While this is held, a change in it is announced."""
 
-
-class PricerFeed:
-    """One pricer of coupons that have been read.
-
-    Attributes:
-        adjusts: Whether it can move a coupon's rate away from the index's forecast. If so, its
-            changes are announced.
-    """
-
-    __slots__ = ("__weakref__", "_observer", "_source", "adjusts")
-
-    def __init__(self, source: object, adjusts: bool = False) -> None:
-        """`source` keeps the pricer alive. If the pricer adjusts, it is a coupon to observe."""
-        self._source, self.adjusts = source, adjusts
-        if adjusts:
-            self._observer = ql.Observer(ANY_CHANGE)
-            self._observer.registerWith(source)
+    def __init__(self, coupon: ql.FloatingRateCoupon) -> None:
+        self._coupon, self._observer = coupon, ql.Observer(ANY_CHANGE)
+        self._observer.registerWith(coupon)
 
     def listen(self) -> None:
         """A coupon passes on a notification only if it has been calculated since the last one."""
-        if isinstance(self._source, ql.FloatingRateCoupon):
-            with suppress(RuntimeError):
-                self._source.rate()
+        with suppress(RuntimeError):
+            self._coupon.rate()
 
 
-_feeds: WeakValueDictionary[int, PricerFeed] = kept("pricer_feeds", WeakValueDictionary())
-_ANY_PRICER = -1  # The key of the feed that stands for pricers which were not looked up.
-_PRICER_SET = kept("pricer_set", Signal())
+class PricerTerms(NamedTuple):
+    """`indexed` is None where only the coupon's forecast can tell."""
+
+    indexed: bool | None
+    adjustment: Adjustment | None = None
 
 
-def _key(pricer: "ql.FloatingRateCouponPricer | None") -> int:
-    return 0 if pricer is None else address(pricer)
+def note_read(coupon: ql.FloatingRateCoupon) -> int | None:
+    """From now on, giving the coupon another pricer is announced. Returns a key of its pricer."""
+    if not SHOWS_ITS_PRICER:
+        return None
+    _read.add(key := _key(coupon))
+    return key
 
 
-def pricer_feeds(coupons: Sequence[ql.FloatingRateCoupon], ibor: bool) -> tuple[PricerFeed, ...]:
-    """The coupons' pricers.
-
-    While they are held, giving one of the coupons another pricer is announced.
-    """
-    if not _SHOWS_ITS_PRICER:
-        return tuple(PricerFeed(c, True) for c in coupons if ibor and _is_adjusted_now(c))
-    feeds: dict[int, PricerFeed] = {}
-    for coupon in coupons:
-        if (key := _key(pricer := coupon.pricer())) not in feeds:
-            feeds[key] = _feeds.get(key) or _feeds.setdefault(key, _new_feed(pricer, ibor))
-    return tuple(feeds.values())
+def note_unasked() -> None:
+    """Some coupons have been read without `note_read`, so any new pricer must be announced."""
+    _read.add(_ANY_PRICER)
 
 
-def plain_pricers(
-    first: ql.FloatingRateCoupon, leg: Sequence[ql.CashFlow]
-) -> tuple[PricerFeed, ...] | None:
-    """The `pricer_feeds` of a leg of IBOR coupons that QuantLib built, or None if one adjusts.
-
-    Until a pricer is set, the first coupon speaks for its leg, and one feed serves all such legs.
-    """
-    if pricers_are_quantlibs():
-        if _can_adjust(first.pricer()) if _SHOWS_ITS_PRICER else _is_adjusted_now(first):
-            return None
-        return (_feeds.get(_ANY_PRICER) or _feeds.setdefault(_ANY_PRICER, PricerFeed(None)),)
-    feeds = pricer_feeds([*map(ql.as_floating_rate_coupon, leg)], True)
-    return None if any(feed.adjusts for feed in feeds) else feeds
+def _key(coupon: ql.FloatingRateCoupon) -> int:
+    return 0 if (pricer := coupon.pricer()) is None else address(pricer)
 
 
-def _new_feed(pricer: "ql.FloatingRateCouponPricer | None", ibor: bool) -> PricerFeed:
-    if pricer is None or not ibor or not _can_adjust(pricer):
-        return PricerFeed(pricer)
-    probe = _new_probe()
-    _set_pricer(probe, pricer)
-    return PricerFeed(probe, True)
-
-
-def _is_adjusted_now(coupon: ql.FloatingRateCoupon) -> bool:
+def pricer_terms(coupon: ql.FloatingRateCoupon) -> PricerTerms:
+    """The terms of an IBOR coupon. One without a pricer has those of QuantLib's default one."""
+    if not SHOWS_ITS_PRICER:
+        return _as_seen_now(coupon)
+    if (pricer := coupon.pricer()) is None:
+        return PricerTerms(not ql.IborCoupon.usingAtParCoupons())
+    _set_pricer(probe := _shared_probe(), pricer)
     try:
-        return bool(abs(coupon.convexityAdjustment()) > 1e-15)
+        indexed = probe.indexFixing() == 0
+        with suppress(RuntimeError):  # Only an adjustment needs a volatility that it may lack.
+            if math.isfinite(probe.rate()):
+                return PricerTerms(indexed)
+    finally:
+        _set_pricer(probe, None)
+    _set_pricer(watched := _new_probe(), pricer)
+    return PricerTerms(indexed, Adjustment(watched))
+
+
+def _as_seen_now(coupon: ql.FloatingRateCoupon) -> PricerTerms:
+    try:
+        adjusted = abs(coupon.convexityAdjustment()) > 1e-15
     except RuntimeError as error:  # Without a forecast there is no telling, so assume that it is.
-        fixed = coupon.fixingDate() <= ql.Settings.instance().evaluationDate
-        return not fixed and "pricer not set" not in str(error)
-
-
-def with_a_pricer(coupon: ql.FloatingRateCoupon) -> ql.FloatingRateCoupon:
-    """An IBOR coupon that can forecast: itself, or else a twin with QuantLib's default pricer."""
-    try:
-        coupon.indexFixing()
-    except RuntimeError as error:
         if "pricer not set" in str(error):
-            convention = [coupon.fixingConvention()] if hasattr(coupon, "fixingConvention") else []
-            coupon = ql.IborCoupon(
-                *(
-                    coupon.date(),
-                    coupon.nominal(),
-                    coupon.accrualStartDate(),
-                    coupon.accrualEndDate(),
-                ),
-                *(coupon.fixingDays(), ql.as_iborindex(coupon.index()), coupon.gearing()),
-                *(coupon.spread(), coupon.referencePeriodStart(), coupon.referencePeriodEnd()),
-                *(coupon.dayCounter(), False, coupon.exCouponDate(), *convention),
-            )
-            _set_pricer(coupon, ql.BlackIborCouponPricer())
-    return coupon
+            return PricerTerms(not ql.IborCoupon.usingAtParCoupons())
+        adjusted = coupon.fixingDate() > ql.Settings.instance().evaluationDate
+    return PricerTerms(None, Adjustment(coupon) if adjusted else None)
 
 
 def _may_have_been_read(flows: Sequence[ql.CashFlow]) -> bool:
-    if not _SHOWS_ITS_PRICER or _feeds.pop(_ANY_PRICER, None) is not None:
+    if not SHOWS_ITS_PRICER or _ANY_PRICER in _read:
         return True
-    coupons = filter(None, map(ql.as_floating_rate_coupon, flows)) if _feeds else ()
-    return any(_key(coupon.pricer()) in _feeds for coupon in coupons)
-
-
-def pricers_are_quantlibs() -> bool:
-    """Whether no pricer has been set since the import, so that a leg's coupons share one."""
-    return not _PRICER_SET.version
+    coupons = filter(None, map(ql.as_floating_rate_coupon, flows)) if _read else ()
+    return any(_key(coupon) in _read for coupon in coupons)
 
 
 def _announcing(set_pricer: Function) -> Function:
     def call(target: Any, *pricers: Any, **keywords: Any) -> None:
-        flows = [target] if isinstance(target, ql.CashFlow) else target
-        _PRICER_SET()
-        read = _may_have_been_read(flows)
+        HISTORY.pricers = True
+        read = _may_have_been_read([target] if isinstance(target, ql.CashFlow) else target)
         try:
             set_pricer(target, *pricers, **keywords)
         finally:
             if read:
+                _read.clear()
                 announce_new_terms()
 
     return call

@@ -1,8 +1,8 @@
 """Market data, asked of QuantLib once per date and change, and shared by all trades."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Hashable
+from itertools import count
 from typing import Any, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
@@ -10,9 +10,10 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import NDArray
 
+from ...core.cache import Cache
 from ...core.checks import Floats
 from .casts import curve_handle, date_of
-from .observers import Watch
+from .observers import Signal, Watch
 from .pointers import address
 from .unannounced import ANY_CHANGE, TERMS_CHANGE
 
@@ -21,8 +22,9 @@ Serials = NDArray[np.int32]
 _Result = TypeVar("_Result")
 # No book has so many periods. The limit bounds the memory of a loop over evaluation dates.
 _MOST_RESULTS = 50_000
-_RECENT_INDEXES = 8  # A loop over trades seldom takes more indexes than this in turn.
-_ANY_DAY_COUNTER = ql.Actual365Fixed()
+_ANY_DAY_COUNTER, _ONE_DAY = ql.Actual365Fixed(), ql.Period(1, ql.Days)
+_FIXING_CHANGE = Signal()
+_numbers = count(1)
 
 
 class DateTable:
@@ -56,73 +58,101 @@ class DateTable:
 
 
 class CurveFeed:
-    """The discount factors of one handle."""
+    """The discount factors of one handle.
+
+    Attributes:
+        number: It is this feed's alone, and stands for it in a table of flows.
+    """
 
     def __init__(self, handle: ql.YieldTermStructureHandle) -> None:
-        self.handle, self.watch = handle, Watch(handle.asObservable())
-        self.key, self._version = address(handle.asObservable()), -1
-
-    def discount(self, date: int) -> float:
-        return float(self.handle.discount(date_of(date)))
+        self.handle, self.watch, self.number = handle, Watch(handle.asObservable()), next(_numbers)
+        self._table: Cache[DateTable] = Cache()
+        self._checked: Cache[PricingContext] = Cache()
+        self._context: Cache[PricingContext] = Cache()
 
     def discounts(self, dates: Serials) -> Floats:
         version = self.watch.signal.version + TERMS_CHANGE.version
-        if self._version != version:
-            self._table, self._version = DateTable(self.handle.discount), version
-        return self._table(dates)
+        return self._table.get(version, DateTable, self.handle.discount)(dates)
+
+    def payment_discounts(self, dates: Serials) -> Floats:
+        """A bond can settle before a spot-dated curve begins. Its first rate applies there."""
+        try:
+            return self.discounts(dates)
+        except RuntimeError:
+            reference = np.int32(self.handle.referenceDate().serialNumber())
+        discounts = self.discounts(np.maximum(dates, reference))
+        for i in np.flatnonzero(dates < reference).tolist():
+            time = self.handle.timeFromReference(date_of(int(dates[i])))
+            discounts[i] = math.exp(-self.handle.zeroRate(0.0, ql.Continuous).rate() * time)
+        return discounts
+
+    def context(self) -> "PricingContext":
+        """The context in which this curve discounts. It stays the same when a quote moves."""
+        version = self.watch.signal.version + ANY_CHANGE.version + _FIXING_CHANGE.version
+        return self._checked.get(version, self._checked_context)
+
+    def _checked_context(self) -> "PricingContext":
+        if (guard := _guards.get(address(self.handle.asObservable()))) is not None:
+            guard.require_current()
+        handle = curve_handle("the model's curve", self.handle)
+        dates = today_serial(), handle.referenceDate().serialNumber()
+        stamp = dates, handle.dayCounter().name(), ANY_CHANGE.version, _FIXING_CHANGE.version
+        return self._context.get(stamp, PricingContext, self, *dates)
 
 
 class IndexFeed:
-    """One index on its curves.
+    """One index on its curve.
 
     Attributes:
-        ibor: False for overnight coupons, which a dual-curve model's spread does not move.
+        ibor: False for an overnight index, which a dual-curve model's spread does not move.
         curve: The forwarding curve or, of a swap index, the curve that discounts its swap.
-        fixings: Fires when the index's fixings change.
+        watch: Fires when that curve or the index's fixings change.
     """
 
     def __init__(
         self,
         index: ql.InterestRateIndex,
-        ibor: bool,
         curve: ql.YieldTermStructureHandle,
         without_curves: ql.InterestRateIndex,
-        forecast_index: "IndexFeed | None" = None,
     ) -> None:
-        self.index, self.name, self.ibor = index, index.name(), ibor
-        self.curve, self.fixings = curve_feed(curve), Watch(without_curves)
-        self.watch = Watch(self.curve.watch.signal.quote, self.fixings.signal.quote)
-        self._forecast_index, self._version = forecast_index, -1
-
-    @property
-    def forecast_index(self) -> "IndexFeed":
-        """The index itself or, of a swap index, that of its floating leg."""
-        return self._forecast_index or self
+        self.index, self.name, self.ibor = index, index.name(), index.tenor() != _ONE_DAY
+        self.curve, self.number = curve_feed(curve), next(_numbers)
+        self.watch = Watch(self.curve.watch.signal.quote, without_curves)
+        self._observer = ql.Observer(_FIXING_CHANGE)
+        self._observer.registerWith(without_curves)
+        self._results: Cache[dict[Hashable, Any]] = Cache()
 
     def remembered(self, work: Callable[..., _Result], *arguments: Hashable) -> _Result:
-        """`work(index, *arguments)`, which all trades share until a calendar changes."""
-        if self._version != TERMS_CHANGE.version or len(self._results) > _MOST_RESULTS:
-            self._results: dict[Hashable, Any] = {}
-            self._version = TERMS_CHANGE.version
-        key = work, arguments
-        if key not in self._results:
-            self._results[key] = work(self.index, *arguments)
-        result: _Result = self._results[key]
+        """`work(self, *arguments)`, which all trades share until a calendar changes."""
+        results, key = self._results.get(TERMS_CHANGE.version, dict), (work, arguments)
+        if key not in results:
+            if len(results) > _MOST_RESULTS:
+                results.clear()
+            results[key] = work(self, *arguments)
+        result: _Result = results[key]
         return result
 
-    def growth(self, periods: Serials) -> Floats:
-        """P(start)/P(end) on the forwarding curve, for the two rows of `periods`."""
+    def is_published(self, date: int, today: int) -> bool:
+        """Whether a fixing must come from the index's history, and not from its curve."""
+        if date != today:
+            return date < today
+        enforced = ql.Settings.instance().enforcesTodaysHistoricFixings
+        return bool(enforced or self.index.hasHistoricalFixing(date_of(today)))
+
+    def discounts(self, dates: Serials) -> Floats:
         try:
-            discounts = self.curve.discounts(periods)
+            return self.curve.discounts(dates)
         except RuntimeError:
             if self.curve.handle:
                 raise
-            raise ValueError(f"{self.name} has no forwarding curve: its handle is empty") from None
-        return np.asarray(discounts[0] / discounts[1])
+            role = "discounting" if isinstance(self.index, ql.SwapIndex) else "forwarding"
+            raise ValueError(f"{self.name} has no {role} curve: its handle is empty") from None
+
+    payment_discounts = discounts
 
 
 _curves: WeakValueDictionary[int, CurveFeed] = WeakValueDictionary()
-_indexes: WeakValueDictionary[tuple[object, ...], IndexFeed] = WeakValueDictionary()
+_indexes: WeakValueDictionary[Hashable, IndexFeed] = WeakValueDictionary()
 
 
 class Guard(Protocol):
@@ -143,83 +173,63 @@ def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
     return _curves.get(key) or _curves.setdefault(key, CurveFeed(handle))
 
 
-def index_feed(index: ql.IborIndex, ibor: bool) -> IndexFeed:
-    """The index's feed.
+def index_feed(index: ql.IborIndex) -> IndexFeed:
+    """The index's feed, which it shares with any index that has its name, dates and curve.
 
-    A feed holds its first index, so that index's address is a safe and quick key.
+    A feed holds its first index, so the addresses of that index and of its calendar are safe keys.
+    Indexes that share a feed may still differ in their value and maturity calendars.
     """
-    if (feed := _indexes.get((address(index), ibor))) is not None:
+    if (feed := _indexes.get(address(index))) is not None:
         return feed
+    calendar, curve = index.fixingCalendar(), index.forwardingTermStructure()
     conventions = index.fixingDays(), index.businessDayConvention(), index.endOfMonth()
-    curve = address(index.forwardingTermStructure().asObservable())
-    key = index.name(), index.fixingCalendar().name(), conventions, curve, ibor
+    holidays = calendar.name(), address(calendar)
+    key = index.name(), holidays, conventions, address(curve.asObservable())
     if (feed := _indexes.get(key)) is None:
         without_curves = index.clone(ql.YieldTermStructureHandle())
-        feed = _indexes[key] = IndexFeed(
-            index, ibor, index.forwardingTermStructure(), without_curves
-        )
-        _indexes[address(index), ibor] = feed
+        feed = _indexes[key] = _indexes[address(index)] = IndexFeed(index, curve, without_curves)
     return feed
 
 
 def swap_index_feed(index: ql.SwapIndex) -> IndexFeed:
     """The swap index's feed. It holds the index, so the index's address is a safe key."""
-    if (feed := _indexes.get((address(index),))) is None:
-        overnight = ql.as_overnight_swap_index(index)
-        floating = index_feed(index.iborIndex(), overnight is None or not address(overnight))
-        curve = index.discountingTermStructure() or index.forwardingTermStructure()
-        without_curves = index.clone(*[ql.YieldTermStructureHandle()] * 2)
-        feed = IndexFeed(index, floating.ibor, curve, without_curves, floating)
-        _indexes[address(index),] = feed
+    if (feed := _indexes.get(address(index))) is None:
+        # A discounting handle may be empty now. It is the index's own if a clone shares it.
+        empty, own = ql.YieldTermStructureHandle(), index.discountingTermStructure()
+        copied = index.clone(empty).discountingTermStructure()
+        given = address(own.asObservable()) == address(copied.asObservable())
+        curve = own if given else index.forwardingTermStructure()
+        feed = _indexes[address(index)] = IndexFeed(index, curve, index.clone(empty, empty))
     return feed
+
+
+def today_serial() -> int:
+    return int(ql.Settings.instance().evaluationDate.serialNumber())
 
 
 class PricingContext:
     """Today's date, and the discounting curve with its measure of time.
 
+    A new context replaces it when a date, a setting, a calendar, a pricer or a fixing changes.
+
     Attributes:
-        calendar_key: It changes whenever dates could count or convert to times differently.
         times: Years on the curve until each date, and zero from today backwards.
         signed_times: Years from the curve's reference date, negative before it.
-        recent_indexes: It keeps the last feeds alive, so that a loop which builds, prices and drops
-            one trade at a time does not work out the same periods again.
+        first_exercise: The earliest date on which an option can still be exercised.
+        first_payment: The earliest payment that QuantLib's discounting engines count.
     """
 
-    def __init__(self, curve: CurveFeed) -> None:
-        self.curve = curve
-        self._version = -1
-        self.calendar_key: tuple[object, ...] = ()
-        self.recent_indexes: deque[IndexFeed] = deque(maxlen=_RECENT_INDEXES)
+    def __init__(self, curve: CurveFeed, today: int, reference: int) -> None:
+        self.curve, self.today, self.reference, handle = curve, today, reference, curve.handle
 
-    def current(self) -> "PricingContext":
-        version, handle = self.curve.watch.signal.version + ANY_CHANGE.version, self.curve.handle
-        if self._version != version:
-            if (guard := _guards.get(self.curve.key)) is not None:
-                guard.require_current()
-            curve_handle("the model's curve", handle)
-            today = ql.Settings.instance().evaluationDate.serialNumber()
-            reference = handle.referenceDate().serialNumber()
-            key = today, reference, handle.dayCounter().name(), ANY_CHANGE.version
-            if key != self.calendar_key:
+        def time(date: ql.Date) -> float:
+            future = date.serialNumber() > today
+            return float(max(handle.timeFromReference(date), 0.0)) if future else 0.0
 
-                def time(date: ql.Date) -> float:
-                    future = date.serialNumber() > today
-                    return float(max(handle.timeFromReference(date), 0.0)) if future else 0.0
-
-                self.calendar_key, self.times = key, DateTable(time)
-                self.signed_times = DateTable(handle.timeFromReference)
-                self.today: int = today
-                self.reference: int = reference
-            self._version = version
-        return self
-
-    def first_exercise(self) -> int:
-        """The earliest date on which an option can still be exercised."""
-        return self.today + (0 if ql.Settings.instance().includeReferenceDateEvents else 1)
-
-    def first_payment(self) -> int:
-        """The earliest payment that counts, by the rule of QuantLib's discounting engines."""
-        return first_payment_from(self.reference, ql.Settings.instance().includeReferenceDateEvents)
+        self.times, self.signed_times = DateTable(time), DateTable(handle.timeFromReference)
+        included = ql.Settings.instance().includeReferenceDateEvents
+        self.first_exercise = today + (0 if included else 1)
+        self.first_payment = first_payment_from(reference, included)
 
     def has_expired(self, last_payment: int) -> bool:
         """Whether QuantLib values a trade that ends on this date at zero, whatever its engine."""

@@ -27,9 +27,13 @@ def address(proxy: Proxy) -> int:
     return _WORD(int(proxy.this)).value
 
 
-def cpp_class(proxy: Proxy) -> int:
-    """A token for the C++ object's real class: the address of its virtual table."""
-    return _WORD(address(proxy)).value
+def cpp_class(proxy: Proxy | None) -> int:
+    """A token for the C++ object's real class: the address of its virtual table.
+
+    QuantLib hands out a null pointer as None, or as a proxy of nothing. Both have the class 0.
+    """
+    location = 0 if proxy is None else address(proxy)
+    return _WORD(location).value if location else 0
 
 
 def _word_at(location: int) -> int:

@@ -35,4 +35,6 @@ def wrap(owner: object, name: str, wrapper_for: Callable[[Function], Function]) 
     if isinstance(found, property) and found.fset:
         setattr(owner, name, found.setter(wrapper_for(found.fset)))
     elif found is not None:
-        setattr(owner, name, wraps(found)(wrapper_for(found)))
+        wrapper = wraps(found)(wrapper_for(found))
+        static = isinstance(vars(owner).get(name), staticmethod)
+        setattr(owner, name, staticmethod(wrapper) if static else wrapper)

@@ -1,28 +1,27 @@
-"""One reader for each instrument. A new one needs a `Trade` class and a line in `_READERS`."""
+"""One reader for each instrument. A new one needs a function and a line in `_READERS`."""
 
 from collections.abc import Callable
 
 import QuantLib as ql
 
+from ..contracts.trade import Trade
 from ..native import UnsupportedError
-from .bonds import CallableBondTrade
+from .bonds import read_callable_bond
 from .cap_floor import read_cap_floor
-from .cash_swaption import read_swaption
 from .classes import PLAIN_BONDS, PLAIN_SWAPS, describe, real_class
-from .linear import FraTrade
-from .structured import read_bond, read_swap
-from .swaption import SwaptionTrade
-from .trades import Trade
+from .fra import read_fra
+from .legs import read_bond, read_swap
+from .swaption import read_nonstandard_swaption, read_swaption
 
 # A class must match exactly. QuantLib's other swaps and bonds have terms of their own.
 _READERS: dict[type, Callable[[ql.Instrument], Trade]] = {
     ql.Swaption: read_swaption,
-    ql.NonstandardSwaption: SwaptionTrade,
+    ql.NonstandardSwaption: read_nonstandard_swaption,
     **dict.fromkeys([ql.CapFloor, ql.Cap, ql.Floor, ql.Collar], read_cap_floor),
-    **dict.fromkeys([ql.CallableFixedRateBond, ql.CallableZeroCouponBond], CallableBondTrade),
+    **dict.fromkeys([ql.CallableFixedRateBond, ql.CallableZeroCouponBond], read_callable_bond),
     **dict.fromkeys(PLAIN_SWAPS, read_swap),
     **dict.fromkeys(PLAIN_BONDS, read_bond),
-    ql.ForwardRateAgreement: FraTrade,
+    ql.ForwardRateAgreement: read_fra,
 }
 _ATTRIBUTE = "_jumpou_trade"
 
@@ -37,10 +36,7 @@ def read(instrument: ql.Instrument) -> Trade:
     reader = _READERS.get(real_class(instrument))
     if reader is None:
         raise UnsupportedError(f"the jump model does not price {describe(instrument)}")
-    trade = reader(instrument)
-    # An FRA's trade holds its instrument, which must not hold the trade in turn.
-    if not isinstance(trade, FraTrade):
-        keep_terms(instrument, trade)
+    keep_terms(instrument, trade := reader(instrument))
     return trade
 
 

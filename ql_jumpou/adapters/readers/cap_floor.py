@@ -1,63 +1,65 @@
 """Caps, floors and collars."""
 
-import numpy as np
+import math
+from collections.abc import Sequence
+from functools import partial
+
 import QuantLib as ql
 
-from ...core.pricing.volatility import Quoting
-from ..native.feeds import PricingContext
-from .cashflows import Kind, kind_of
-from .coupon_strips import CouponStrips, Strip
-from .floating_leg import FloatingLeg
-from .rate_coupons import RateCoupons
-from .trades import Quoted, Trade, shared
+from ...core.formula import strip
+from ..contracts.contract import Contract, Leg
+from ..contracts.trade import Trade
+from ..native import UnsupportedError
+from .cashflows import FLOATING, Kind, kind_of
+from .coupons import LegReader
+
+# For each type: its name, its class, and the weights of a coupon's rate, caplet and floorlet.
+_TYPES = {
+    ql.CapFloor.Cap: ("cap", ql.Cap, (0.0, 1.0, 0.0)),
+    ql.CapFloor.Floor: ("floor", ql.Floor, (0.0, 0.0, 1.0)),
+    ql.CapFloor.Collar: ("collar", ql.Collar, (0.0, 1.0, -1.0)),
+}
 
 
-def _kind_and_strips(cap: ql.CapFloor, size: int) -> tuple[str, list[Strip]]:
-    """A collar has its caplets, then its floorlets, which are written."""
-    caps, floors = (shared(np.array(rates[:size])) for rates in (cap.capRates(), cap.floorRates()))
-    if cap.type() == ql.CapFloor.Cap:
-        return "cap", [Strip(caps, 1.0, 1.0)]
-    if cap.type() == ql.CapFloor.Floor:
-        return "floor", [Strip(floors, -1.0, 1.0)]
-    return "collar", [Strip(caps, 1.0, 1.0), Strip(floors, -1.0, -1.0)]
+def _read(
+    flows: Sequence[ql.CashFlow],
+    caps: Sequence[float],
+    floors: Sequence[float],
+    weights: tuple[float, float, float],
+) -> tuple[Contract, bool]:
+    """The contract, and whether a Bachelier engine gives each of its options a positive value.
+
+    QuantLib has repeated the last of a short list of strikes.
+    """
+    reader, coupons, native = LegReader(optional=True), [], True
+    for i, flow in enumerate(flows):
+        if (kind := kind_of(flow)) not in (*FLOATING, Kind.IN_ARREARS, Kind.CMS):
+            raise UnsupportedError(f"{kind.value} under this option is not supported")
+        period, nominal, gearing, spread, _ = reader.floating(flow, kind)
+        strikes = caps[i] if caps else math.inf, floors[i] if floors else -math.inf
+        coupons.append((period, nominal, strip(gearing, spread, *strikes, weights)))
+        native = native and kind in FLOATING and nominal * gearing > 0
+    return Contract((Leg.of(coupons, reader.provisional),)), native
 
 
 def read_cap_floor(cap: ql.CapFloor) -> Trade:
-    leg = cap.floatingLeg()
-    kind, strips = _kind_and_strips(cap, len(leg))
-    if leg and kind_of(leg[0]) in (Kind.IN_ARREARS, Kind.CMS):
-        return RateCoupons(leg, strips, kind=kind)
-    return CapFloorTrade(FloatingLeg(leg), strips, kind)
+    (kind, make, weights), flows = _TYPES[cap.type()], cap.floatingLeg()
+    given = zip((cap.capRates(), cap.floorRates()), weights[1:], strict=True)
+    caps, floors = (_compact(rates) if weight else () for rates, weight in given)
+    leg = ql.Leg(flows)
+    first, native = _read(flows, caps, floors, weights)
+    twin = partial(make, leg, *filter(None, (caps, floors)))
+    return Trade(
+        kind,
+        ql.CapFloor,
+        lambda: _read(leg, caps, floors, weights)[0],
+        first=first,
+        native=native,
+        twin=twin,
+    )
 
 
-class CapFloorTrade(CouponStrips):
-    """A cap, floor or collar on IBOR or overnight coupons, with an option on each unpaid one."""
-
-    def __init__(self, floating: FloatingLeg, strips: list[Strip], kind: str) -> None:
-        super().__init__(floating, strips)
-        self.kind = kind
-
-    def twin(self) -> ql.CapFloor:
-        """A new instrument with the same terms, which can take another engine."""
-        make = {"cap": ql.Cap, "floor": ql.Floor, "collar": ql.Collar}[self.kind]
-        return make(self.floating.flows, *(strikes.tolist() for strikes, *_ in self.strips))
-
-    def quoting(self, context: PricingContext) -> Quoted | None:
-        """It is quoted as in `ql.BachelierCapFloorEngine`, where variance runs to a coupon's last
-        fixing.
-        """
-        payoff = self.payoff(context)
-        if self.kind == "collar" or len(set(payoff.signs)) != 1:
-            return None
-        (strikes, call, _), coupons = self.strips[0], self.floating.coupons[self.chosen]
-        annuities = (
-            np.abs(coupons["size"])
-            * coupons["gearing"]
-            * context.curve.discounts(coupons["payment"])
-        )
-        forwards = payoff.options.forwards()
-        times = np.maximum(coupons["fixing"] - context.today, 0) / 365
-        quoting = Quoting(forwards, np.abs(annuities), times, np.array([len(times)]))
-        effective = (strikes[self.chosen] - coupons["spread"]) / coupons["gearing"]
-        rates = effective + call * forwards / np.where(annuities == 0, np.inf, annuities)
-        return Quoted(quoting, rates, effective, self.floating.notional)
+def _compact(strikes: Sequence[float]) -> Sequence[float]:
+    """Equal strikes are one object, which keeps a large book small."""
+    distinct = {strike: strike for strike in strikes}
+    return tuple(distinct[strike] for strike in strikes)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ..contracts.contract import NEVER
 from ..native import UnsupportedError
 from ..native.capped_coupons import inside
 from ..native.pointers import cpp_class
@@ -23,8 +24,9 @@ class Kind(Enum):
     CAPPED_OVERNIGHT = "a capped or floored coupon on an overnight rate"
 
 
-NEVER: int = ql.Date.maxDate().serialNumber() + 1
 CERTAIN, FLOATING = (Kind.PAYMENT, Kind.FIXED), (Kind.IBOR, Kind.OVERNIGHT)
+PLAIN = (*CERTAIN, *FLOATING)
+"""The kinds whose value needs no model."""
 
 
 @cache
@@ -56,8 +58,12 @@ def kind_of(flow: ql.CashFlow) -> Kind:
     A capped coupon looks like a plain one to Python, and pays like one while its cap is far away,
     so only its C++ class gives it away for certain.
     """
-    kind = _known_classes().get(cpp_class(flow))
-    if kind is None:
+    if not (token := cpp_class(flow)):
+        raise UnsupportedError(
+            "a leg with a null cash flow is not supported. ql.RangeAccrualLeg makes such a leg, "
+            "and its range accrual coupons are not priced either"
+        )
+    if (kind := _known_classes().get(token)) is None:
         raise refusal(_describe(flow), flow)
     if kind is Kind.IBOR and ql.as_floating_rate_coupon(flow).isInArrears():
         return Kind.IN_ARREARS
@@ -94,7 +100,7 @@ class Limited(NamedTuple):
     """A coupon's plain part, and the limits on its rate.
 
     Attributes:
-        naked: Whether it pays only what the limits add. A lone cap then counts as bought.
+        naked: Whether it pays only the options, and not the plain part.
     """
 
     coupon: ql.FloatingRateCoupon

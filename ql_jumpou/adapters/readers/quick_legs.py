@@ -1,59 +1,48 @@
-"""A plain swap's coupons, worked out from its two schedules, which is far quicker than asking each.
+"""A plain swap's legs, worked out from its two schedules, which is far quicker than each coupon.
 
-QuantLib's value of the real coupons must confirm the result. Where it does not, or anything about
-the swap is unusual, the caller reads the coupons one by one.
+The result is what `LegReader` gives. QuantLib's value of the real coupons must confirm it, on a
+curve that would show a difference. Otherwise, or if anything is unusual, it is declined.
 """
 
 import math
-import struct
+from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import NamedTuple
 
-import numpy as np
 import QuantLib as ql
 
-from ...core.checks import Numbers
+from ...core.cache import Cache
+from ...core.formula import Formula, line
+from ..contracts.contract import Leg, Period, PeriodRate
+from ..contracts.overnight import OvernightTerms, business_days
 from ..native.casts import date_of
-from ..native.coupon_pricers import PricerFeed, plain_pricers, pricers_are_quantlibs
+from ..native.coupon_pricers import SHOWS_ITS_PRICER, note_unasked, pricer_terms
 from ..native.feeds import CurveFeed, IndexFeed, index_feed
 from ..native.pointers import cpp_class
-from ..native.schedules import serials
-from ..native.unannounced import TERMS_CHANGE
+from ..native.unannounced import HISTORY
 from ..native.wrapping import original
-from .floating_leg import COUPON, FIXED_COUPON, FloatingLeg, KnownLeg
-from .periods import ibor_candidates
-from .trades import Rows
+from .cashflows import Kind
+from .rates import (
+    VISIBLE_RATE,
+    Forecast,
+    if_available,
+    indexed_period,
+    is_telling,
+    overnight_terms,
+    par_period,
+)
 
-_ROUNDING = 2e-14  # Rounding moves the value of both legs by less than this share of the notional.
-_VISIBLE_RATE = 1e-5  # Below this rate, a value cannot tell one date from the next.
-_ROW_DATES = struct.Struct("6i")
+_ROUNDING = 1e-15  # Rounding moves a coupon's value by less than this share of the notional.
+_FEWEST_ROUNDINGS = 20  # So much room is left for the rounding of even a short swap.
+_DISTINCT_RATES = 1e-10  # A value tells two forecasts apart if they differ by more than this.
+_MANY = 200  # An overnight leg with more coupons than this may be one of daily coupons.
 _serial, _leg_value = ql.Date.serialNumber, original(ql.Swap, "legNPV")
-
-
-class _Period(NamedTuple):
-    """One coupon on a unit of notional.
-
-    Attributes:
-        size: Its accrual period.
-        start: With `end` and `span`, the period over which a floating coupon's rate is forecast.
-        dates: The dates of a floating coupon's two `Rows`, as bytes, which are quick to join.
-    """
-
-    accrual_start: int
-    payment: int
-    size: float
-    fixing: int = 0
-    start: int = 0
-    end: int = 0
-    span: float = 0.0
-    dates: bytes = b""
-
-
 _Accrual = tuple[int, int]
-_Leg = tuple[tuple[_Period, ...], float, float]
-"""A leg's periods, and the values on the forwarding curve of a rate of 1 and of the index's."""
+_Conventions = tuple[Kind, str, int, int]
+"""A leg's kind of coupon, the name of its day counter, and its payments' convention and lag."""
+_Valued = tuple[Period, float, float]
+"""A period, and the values on the forwarding curve of a rate of 1 and of the index's rate."""
 
 
 class _Periods:
@@ -62,147 +51,140 @@ class _Periods:
     It must not keep a leg's day counter, whose proxy points into the swap and dies with it.
     """
 
-    def __init__(self, feed: IndexFeed, floating: bool, rule: int) -> None:
-        self._index, self._curve = feed.index, feed.curve
-        self._floating, self._rule = floating, rule
-        self._calendar, self._index_counter = feed.index.fixingCalendar(), feed.index.dayCounter()
-        self._periods: dict[_Accrual, _Period] = {}
-        self._valued: dict[_Accrual, tuple[_Period, float, float]] = {}
-        self._version = -1
+    def __init__(self, feed: IndexFeed, conventions: _Conventions) -> None:
+        self._feed, self._conventions = feed, conventions
+        self._calendar, self._lag = feed.index.fixingCalendar(), feed.index.fixingDays()
+        self._periods: dict[_Accrual, Period] = {}
+        self._valued: Cache[dict[_Accrual, _Valued]] = Cache()
 
-    def of(self, schedule: ql.Schedule, counter: ql.DayCounter) -> _Leg:
-        if self._version != self._curve.watch.signal.version:
-            self._valued, self._version = {}, self._curve.watch.signal.version
-        known, periods, annuity, forecasts = self._valued.get, [], 0.0, 0.0
-        for accrual in pairwise(serials(schedule)):
-            period, unit_value, forecast = known(accrual) or self._value(accrual, counter)
-            periods.append(period)
-            annuity += unit_value
-            forecasts += forecast
-        return tuple(periods), annuity, forecasts
+    def of(self, dates: list[int], counter: ql.DayCounter) -> tuple[list[Period], float, float]:
+        """A leg's periods, and the sums of their two values."""
+        valued = self._valued.get(self._feed.curve.watch.signal.version, dict)
+        periods, annuity, forecasts = [], 0.0, 0.0
+        for accrual in pairwise(dates):
+            if (found := valued.get(accrual)) is None:
+                found = valued[accrual] = self._value(accrual, counter)
+            periods.append(found[0])
+            annuity += found[1]
+            forecasts += found[2]
+        return periods, annuity, forecasts
 
-    def _value(self, accrual: _Accrual, counter: ql.DayCounter) -> tuple[_Period, float, float]:
+    def _value(self, accrual: _Accrual, counter: ql.DayCounter) -> _Valued:
+        """A NaN stands for a value that could not confirm the period."""
         if (period := self._periods.get(accrual)) is None:
             period = self._periods[accrual] = self._period(*accrual, counter)
-        discount, rate = self._curve.discount, 0.0
-        if self._floating:
-            rate = (discount(period.start) / discount(period.end) - 1) / period.span
-            rate = rate if abs(rate) >= _VISIBLE_RATE else math.nan
-        annuity = period.size * discount(period.payment)
-        return self._valued.setdefault(accrual, (period, annuity, rate * annuity))
+        annuity = period.accrual * self._feed.curve.handle.discount(date_of(period.payment))
+        if HISTORY.has_moved_near(*accrual):
+            return period, math.nan, math.nan
+        if not period.rates:
+            return period, annuity, 0.0
+        (own,) = period.rates
+        assert isinstance(own, PeriodRate)
+        rate = Forecast(own.start, own.end, own.span).rate(self._feed)
+        if not SHOWS_ITS_PRICER and self._conventions[0] is Kind.IBOR:
+            indexed = indexed_period(self._feed.index, own.fixing)
+            if indexed.end != own.end and abs(indexed.rate(self._feed) - rate) < _DISTINCT_RATES:
+                rate = math.nan
+        return period, annuity, rate * annuity if abs(rate) > VISIBLE_RATE else math.nan
 
-    def _period(self, begin: int, finish: int, counter: ql.DayCounter) -> _Period:
-        index, first, last = self._index, date_of(begin), date_of(finish)
-        size, ends_open = counter.yearFraction(first, last), self._calendar.isBusinessDay(last)
-        payment = finish if ends_open else _serial(self._calendar.adjust(last, self._rule))
-        if not self._floating:
-            return _Period(begin, payment, size)
-        fixing = _serial(index.fixingDate(first))
-        # Between two business days, a par coupon is forecast over its own accrual period.
-        if ends_open and self._calendar.isBusinessDay(first):
-            start, end, span = begin, finish, self._index_counter.yearFraction(first, last)
-        else:
-            start, end, span = ibor_candidates(index, fixing, finish, index.fixingDays())[0]
-        dates = _ROW_DATES.pack(payment, start, end, payment, end, end)
-        return _Period(begin, payment, size, fixing, start, end, span, dates)
+    def _period(self, begin: int, finish: int, counter: ql.DayCounter) -> Period:
+        (kind, _, rule, lag), calendar, feed = self._conventions, self._calendar, self._feed
+        first, last = date_of(begin), date_of(finish)
+        payment = _serial(calendar.advance(last, lag, ql.Days, rule))
+        period = Period(begin, payment, counter.yearFraction(first, last))
+        if kind is Kind.FIXED:
+            return period
+        fixing = _serial(calendar.advance(first, -self._lag, ql.Days, ql.Preceding))
+        forecast = feed.remembered(par_period, fixing, finish, self._lag)
+        rate = PeriodRate(feed, fixing, *forecast, payment)
+        if (
+            kind is Kind.OVERNIGHT
+            and (final := _serial(calendar.advance(last, -1, ql.Days))) > begin
+        ):
+            source, daily = partial(_compounded, feed, first, last), OvernightTerms(begin, finish)
+            rate = rate._replace(fixing=final, source=source, daily=daily, telescopes=True)
+        return period._replace(rates=(rate,))
 
 
-class PlainSwap(NamedTuple):
-    """The coupons of a `ql.VanillaSwap`.
-
-    Attributes:
-        pricers: While they are held, giving a coupon another pricer is announced.
-        version: That of `TERMS_CHANGE`. After any later one, the periods may be out of date.
-    """
-
-    feed: IndexFeed
-    floating: tuple[_Period, ...]
-    fixed: tuple[_Period, ...]
-    nominal: float
-    rate: float
-    spread: float
-    first_fixing: int
-    pricers: tuple[PricerFeed, ...]
-    version: int
-
-    def floating_leg(self, swap: "ql.FixedVsFloatingSwap") -> FloatingLeg:
-        if TERMS_CHANGE.version:  # A value cannot show whether a new holiday moved a fixing date.
-            return FloatingLeg(swap.floatingLeg(), swap)
-        records = [
-            (begin, fixing, start, end, payment, span, self.nominal * size, 1.0, self.spread, False)
-            for begin, payment, size, fixing, start, end, span, _ in self.floating
-        ]
-        coupons = np.array(records, COUPON)
-        return FloatingLeg((), swap, KnownLeg(self.feed, coupons, abs(self.nominal), self.pricers))
-
-    def fixed_coupons(self) -> Numbers:
-        sizes = ((p.accrual_start, p.payment, self.nominal * p.size) for p in self.fixed)
-        return np.array([(*dates, self.rate * size, size) for *dates, size in sizes], FIXED_COUPON)
-
-    def whole_rows(self, side: float, expiry: int, today: int) -> Rows | None:
-        """The rows that exercise delivers, in merging order, if that is simply the whole swap.
-
-        Each floating coupon is a growing flow and then a fixed one, to which any fixed coupon of
-        that day is added.
-        """
-        start = min(self.floating[0].accrual_start, self.fixed[0].accrual_start)
-        untouched = today < self.first_fixing and self.version == TERMS_CHANGE.version
-        if not (untouched and today < expiry <= start):
-            return None
-        due = {period.payment: self.rate * period.size for period in self.fixed}
-        if len(due) < len(self.fixed):
-            return None
-        spread = self.spread
-        amounts: list[float] = []
-        for _, payment, size, _, _, _, span, _ in self.floating:
-            unit = size / span
-            amounts += unit, size * spread - unit - due.pop(payment, 0.0)
-        if due:
-            return None
-        dates = np.frombuffer(b"".join([period.dates for period in self.floating]), np.int32)
-        return Rows(dates.reshape(-1, 3).T.copy(), np.array(amounts, float) * (side * self.nominal))
+def _compounded(feed: IndexFeed, start: ql.Date, end: ql.Date) -> float:
+    """The rate of any plain overnight coupon over this period."""
+    own = feed.index  # Python knows it only as an IBOR index, which no overnight coupon accepts.
+    terms = own.currency(), own.fixingCalendar(), own.dayCounter(), feed.curve.handle
+    index = ql.OvernightIndex(own.familyName(), own.fixingDays(), *terms)
+    return float(ql.OvernightIndexedCoupon(end, 1.0, start, end, index).rate())
 
 
 @cache
-def _vanilla_class() -> int:
+def _kinds() -> dict[int, Kind]:
+    """The kind of floating coupon, by the C++ class of the swap."""
     dates = ql.MakeSchedule(ql.Date(2, 1, 2020), ql.Date(2, 7, 2020), ql.Period("6M"))
-    legs = dates, 0.0, ql.Actual360(), dates, ql.Euribor6M(), 0.0, ql.Actual360()
-    return cpp_class(ql.VanillaSwap(ql.Swap.Payer, 1.0, *legs))
+    fixed = ql.Swap.Payer, 1.0, dates, 0.0, ql.Actual360()
+    vanilla = ql.VanillaSwap(*fixed, dates, ql.Euribor6M(), 0.0, ql.Actual360())
+    overnight = ql.OvernightIndexedSwap(*fixed, ql.Estr())
+    return {cpp_class(vanilla): Kind.IBOR, cpp_class(overnight): Kind.OVERNIGHT}
 
 
-def _tables(index: ql.IborIndex) -> dict[tuple[bool, str, int], _Periods]:
-    return {}
+def _has_par_coupons(flows: Sequence[ql.CashFlow]) -> bool:
+    """Until a pricer is set, the first coupon speaks for its leg."""
+    coupons = map(ql.as_floating_rate_coupon, flows if HISTORY.pricers else flows[:1])
+    return not any(any(pricer_terms(coupon)) for coupon in coupons)
 
 
-def _leg(
-    feed: IndexFeed, floating: bool, schedule: ql.Schedule, counter: ql.DayCounter, rule: int
-) -> _Leg:
-    tables, key = feed.remembered(_tables), (floating, counter.name(), rule)
-    table = tables.get(key) or tables.setdefault(key, _Periods(feed, floating, rule))
-    return table.of(schedule, counter)
+def _overnight_layout(swap: ql.Swap, flows: Sequence[ql.CashFlow]) -> tuple[list[int], int] | None:
+    """The accrual dates and the payment lag, if the coupons are plain and on business days.
 
-
-def read_vanilla(swap: "ql.FixedVsFloatingSwap") -> PlainSwap | None:
-    if cpp_class(swap) != _vanilla_class():
+    `ql.SwaptionHelper` builds a leg with a coupon for each business day.
+    """
+    first, schedule = ql.as_overnight_indexed_coupon(flows[0]), swap.floatingSchedule()
+    calendar = swap.iborIndex().fixingCalendar()
+    if not (overnight_terms(first).plain and is_telling(if_available(first.rate) or 0.0)):
         return None
-    nominal, rate, spread = swap.nominal(), swap.fixedRate(), swap.spread()
+    if len(flows) > _MANY:
+        dates = business_days(calendar, _serial(schedule.startDate()), _serial(schedule.endDate()))
+        found = dates.tolist() if len(dates) == len(flows) + 1 else None
+    else:
+        days = schedule.dates()
+        found = [*map(_serial, days)] if all(map(calendar.isBusinessDay, days)) else None
+    lag = calendar.businessDaysBetween(first.accrualEndDate(), first.date())
+    return (found, lag) if found else None
+
+
+def quick_legs(swap: "ql.FixedVsFloatingSwap") -> tuple[Leg, Leg] | None:
+    """The fixed leg and the floating one, signed for the swap's holder, or None."""
+    kind = _kinds().get(cpp_class(swap))
+    if kind is None or HISTORY.weekends or abs(rate := swap.fixedRate()) < VISIBLE_RATE:
+        return None
     flows = swap.floatingLeg()
-    first = ql.as_floating_rate_coupon(flows[0])
-    if abs(rate) < _VISIBLE_RATE or (pricers := plain_pricers(first, flows)) is None:
+    if kind is Kind.IBOR and _has_par_coupons(flows):
+        dates, lag = [*map(_serial, swap.floatingSchedule().dates())], 0
+    elif kind is Kind.OVERNIGHT and (layout := _overnight_layout(swap, flows)):
+        dates, lag = layout
+    else:
         return None
-    feed, rule = index_feed(swap.iborIndex(), True), swap.paymentConvention()
+    feed, rule, spread = index_feed(swap.iborIndex()), swap.paymentConvention(), swap.spread()
+
+    def leg(
+        kind: Kind, dates: list[int], counter: ql.DayCounter
+    ) -> tuple[list[Period], float, float]:
+        conventions = kind, counter.name(), rule, lag
+        return feed.remembered(_Periods, conventions).of(dates, counter)
+
     try:
-        floating, margin_annuity, forecasts = _leg(
-            feed, True, swap.floatingSchedule(), swap.floatingDayCount(), rule
-        )
-        fixed, annuity, _ = _leg(feed, False, swap.fixedSchedule(), swap.fixedDayCount(), rule)
+        nominal, fixed_dates = swap.nominal(), [*map(_serial, swap.fixedSchedule().dates())]
+        counter = swap.floatingDayCount() if kind is Kind.IBOR else feed.index.dayCounter()
+        floating, margin_annuity, forecasts = leg(kind, dates, counter)
+        fixed, annuity, _ = leg(Kind.FIXED, fixed_dates, swap.fixedDayCount())
         value = nominal * (forecasts + spread * margin_annuity + rate * annuity)
-        if not _confirms(swap, flows, feed.curve, value, _ROUNDING * abs(nominal)):
+        error = _ROUNDING * max(len(flows), _FEWEST_ROUNDINGS) * abs(nominal)
+        if not _confirms(swap, flows, feed.curve, value, error):
             return None
-    except RuntimeError:  # There is no curve yet, or a coupon lies outside it.
+    except RuntimeError:  # The nominal varies, or there is no curve yet, or a coupon is outside it.
         return None
-    terms = nominal, rate, spread, _serial(first.fixingDate()), pricers, TERMS_CHANGE.version
-    return PlainSwap(feed, floating, fixed, *terms)
+    note_unasked()
+    nominal *= swap.type()
+    return Leg.level(fixed, -nominal, Formula(rate)), Leg.level(
+        floating, nominal, line(1.0, spread)
+    )
 
 
 def _confirms(
@@ -212,7 +194,7 @@ def _confirms(
 
     `MakeVanillaSwap` leaves a swap with an engine on that curve, which answers in half the time.
     """
-    if pricers_are_quantlibs():  # Otherwise a frozen swap might hold an earlier pricer's value.
+    if not HISTORY.pricers:  # Otherwise a frozen swap might hold an earlier pricer's value.
         with suppress(RuntimeError):  # It has no engine.
             if abs(swap.type() * (_leg_value(swap, 1) - _leg_value(swap, 0)) - value) < error:
                 return True

@@ -1,211 +1,134 @@
 """European, Bermudan and American swaptions, on standard or amortising swaps."""
 
+import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, partial
 
 import numpy as np
 import QuantLib as ql
 
-from ...core.checks import Numbers
-from ...core.pricing.payoffs import Payoff
-from ...core.pricing.volatility import Quoting
+from ...core.formula import FlatAnnuity, Formula, Product
+from ..contracts.contract import FORWARD, PAYMENT, Contract, Leg, Period, Right, SwapRate, payment
+from ..contracts.trade import Trade
 from ..native import UnsupportedError
 from ..native.casts import date_of
-from ..native.constructors import RebateTerms, rebate_terms
-from ..native.feeds import PricingContext, Serials
+from ..native.constructors import rebate_terms
+from ..native.members import pays_at_expiry, settlement_of
 from ..native.pointers import cpp_class
-from .cashflows import Kind, kind_of
-from .floating_leg import FIXED_COUPON, FloatingLeg, in_merging_order, settle_fixed_periods
-from .quick_legs import PlainSwap, read_vanilla
-from .trades import (
-    OptionTrade,
-    Plan,
-    Quoted,
-    Rows,
-    SteadyRows,
-    fixed_rows,
-    joined_rows,
-    plan_of,
-    plan_of_one,
-    present_values,
-)
+from .coupons import LegReader, swap_legs
 
-_NO_EXCHANGES = np.zeros(0, FIXED_COUPON)
+_ONE = Formula(1.0)
+_ANY_YIELD = 0.05
 
 
-class SwaptionTrade(OptionTrade):
-    """Exercise delivers, leg by leg, the coupons whose accrual starts on or after that date.
-
-    A capital exchange goes with the coupon that is paid on the same day.
-
-    Attributes:
-        standard: Whether the instrument is a `ql.Swaption`.
-        vanilla: Whether it has only terms that QuantLib's Hull-White engines price.
-        side: +1 for a payer, and −1 for a receiver.
-    """
-
-    american = False
-    _plain: PlainSwap | None = None
-    _exchanges: Numbers = _NO_EXCHANGES
-    _rebates: tuple[list[int], RebateTerms] | None = None
-
-    def __init__(self, option: ql.Swaption | ql.NonstandardSwaption) -> None:
-        self.standard = isinstance(option, ql.Swaption)
-        if self.standard:
-            if _settles_in_cash(option.settlementType(), option.settlementMethod()):
-                self.delivers = False
-            self.swap = option.underlying()
-            self._plain = read_vanilla(self.swap)
-            if self._plain is None:
-                self.floating = FloatingLeg(self.swap.floatingLeg(), self.swap)
-                self.fixed = fixed_coupons(self.swap.fixedLeg())
-        elif hasattr(option, "exercise"):
-            self.swap = option.underlyingSwap()
-            self._read_nonstandard_legs()
-        else:
-            raise UnsupportedError(
-                "a NonstandardSwaption needs QuantLib 1.44 or later, because earlier releases do "
-                "not show its exercise dates to Python"
-            )
-        self.indexes = (self._plain.feed if self._plain else self.floating.index,)
-        self.side = 1.0 if self.swap.type() == ql.Swap.Payer else -1.0
-        self._read_exercise(option.exercise())
-
-    @cached_property
-    def floating(self) -> FloatingLeg:
-        """A plain swap's legs are made on demand, since a European price needs neither."""
-        assert self._plain is not None
-        return self._plain.floating_leg(self.swap)
-
-    @cached_property
-    def fixed(self) -> Numbers:
-        assert self._plain is not None
-        return self._plain.fixed_coupons()
-
-    def _read_nonstandard_legs(self) -> None:
-        (fixed, paid), (floating, received) = map(
-            _split, (self.swap.fixedLeg(), self.swap.floatingLeg())
+def read_swaption(option: ql.Swaption) -> Trade:
+    swap, exercise, method = option.underlying(), option.exercise(), option.settlementMethod()
+    in_cash, style = _settles_in_cash(option.settlementType(), method), exercise.type()
+    if cpp_class(exercise) == _rebated_class():
+        # No engine of QuantLib's pays a plain swaption's rebate, so it has no agreed meaning.
+        raise UnsupportedError(
+            "an exercise rebate is priced only on a NonstandardSwaption, and not on a plain "
+            "Swaption"
         )
-        self.floating, self.fixed = FloatingLeg(floating), fixed_coupons(fixed)
-        exchanges = []
-        for flows, coupons, sign in ((paid, self.fixed, -1), (received, self.floating.coupons, 1)):
-            for flow in flows:
-                payment = flow.date().serialNumber()
-                start = coupons["accrual_start"][coupons["payment"] == payment][0]
-                exchanges.append((start, payment, sign * flow.amount(), 0.0))
-        self._exchanges = np.array(exchanges, dtype=FIXED_COUPON)
+    at_par_yield = method == ql.Settlement.ParYieldCurve
+    if at_par_yield and style == ql.Exercise.American:
+        # The cash amount is no traded asset, so any day might be the best.
+        raise UnsupportedError("American exercise with ParYieldCurve settlement is not supported")
+    read = partial(_at_par_yield if at_par_yield else _standard, swap, exercise, in_cash)
+    return Trade(
+        "cash " * at_par_yield + _kind(exercise),
+        ql.Swaption,
+        read,
+        native=style == ql.Exercise.European and not at_par_yield,
+        twin=partial(ql.Swaption, swap, exercise),
+    )
 
-    def _read_exercise(self, exercise: ql.Exercise) -> None:
-        dates = [date.serialNumber() for date in exercise.dates()]
-        if cpp_class(exercise) == _rebated_class():
-            # No engine of QuantLib's pays a plain swaption's rebate, so it has no agreed meaning.
-            if self.standard:
-                raise UnsupportedError(
-                    "an exercise rebate is priced only on a NonstandardSwaption, and not on a "
-                    "plain Swaption"
-                )
-            if (terms := rebate_terms(exercise)) is None:
-                raise UnsupportedError(
-                    "this exercise rebate was built before ql_jumpou was imported, so its terms "
-                    "are hidden. Build it after the import"
-                )
-            self._rebates = dates, terms
-        if exercise.type() == ql.Exercise.American:
-            # Between two accrual starts the delivered swap is one asset, so waiting is never worse.
-            starts = np.append(self.fixed["accrual_start"], self.floating.coupons["accrual_start"])
-            dates = [*starts[(starts >= dates[0]) & (starts <= dates[-1])].tolist(), dates[-1]]
-            self.american = True
-        self.exercises: list[int] = sorted(set(dates))
-        self.exclusive = len(self.exercises) > 1
-        style = "American " if self.american else "Bermudan " if self.exclusive else ""
-        self.kind = f"{style}swaption"
-        self.european = self.standard and exercise.type() == ql.Exercise.European
 
-    @property
-    def vanilla(self) -> bool:
-        return not (
-            self.american or self.floating.overnight or self._rebates or len(self._exchanges)
+def read_nonstandard_swaption(option: ql.NonstandardSwaption) -> Trade:
+    if not hasattr(option, "exercise"):
+        raise UnsupportedError(
+            "a NonstandardSwaption needs QuantLib 1.44 or later, because earlier releases do not "
+            "show its exercise dates to Python"
         )
+    swap, exercise, (kind, method) = (
+        option.underlyingSwap(),
+        option.exercise(),
+        settlement_of(option),
+    )
+    if method == ql.Settlement.ParYieldCurve:
+        raise UnsupportedError(
+            "ParYieldCurve settlement is priced only on a plain Swaption, and not on a "
+            "NonstandardSwaption"
+        )
+    read = partial(_nonstandard, swap, exercise, kind == ql.Settlement.Cash)
+    twin = partial(ql.NonstandardSwaption, swap, exercise)
+    return Trade(_kind(exercise), ql.NonstandardSwaption, read, twin=twin)
 
-    def fixing_dates(self) -> Serials:
-        return np.array([self.floating.coupons["start"], self.floating.coupons["fixing"]])
 
-    def _expiries(self, context: PricingContext) -> list[int]:
-        """The exercise dates that are still to come, and that still deliver something."""
-        first = context.first_exercise()
-        if self.american and context.today < self.exercises[-1]:
-            first = context.today
-        last = max(self.floating.coupons["accrual_start"].max(), self.fixed["accrual_start"].max())
-        return [
-            date for date in self.exercises if first <= date and (date <= last or self._rebates)
-        ]
+def _kind(exercise: ql.Exercise) -> str:
+    if (style := exercise.type()) == ql.Exercise.American:
+        return "American swaption"
+    several = (
+        style == ql.Exercise.Bermudan and len({*map(ql.Date.serialNumber, exercise.dates())}) > 1
+    )
+    return "Bermudan swaption" if several else "swaption"
 
-    def _build(self, context: PricingContext) -> Plan:
-        plain, expiry = self._plain if len(self.exercises) == 1 else None, self.exercises[0]
-        if plain and (rows := plain.whole_rows(self.side, expiry, context.today)):
-            self._forecasts = True
-            return plan_of_one(rows, expiry)
-        self.floating.refresh()
-        if not (expiries := self._expiries(context)):
-            return plan_of([], [], [])
-        floating, starts, live = self.floating.delivered(expiries, context.today)
-        fixed, exchanges = self.fixed, self._exchanges
-        payments = np.concatenate([fixed["payment"], exchanges["payment"]])
-        amounts = np.concatenate([-fixed["amount"], exchanges["amount"]])
-        rows = joined_rows([floating, fixed_rows(payments, amounts)])
-        rows.amounts[:] *= self.side
-        starts = np.concatenate([starts, fixed["accrual_start"], exchanges["accrual_start"]])
-        rebates = [self._rebate_on(date) for date in expiries] if self._rebates else []
-        self._forecasts, self._reusable = settle_fixed_periods(rows, *rebates), not live
-        order = in_merging_order(rows)
-        delivered = [rows.take(order[starts[order] >= date]) for date in expiries]
-        if rebates:
-            delivered = [joined_rows(pair) for pair in zip(rebates, delivered, strict=True)]
-        return plan_of(delivered, expiries, [1.0] * len(expiries))
 
-    def _rebate_on(self, expiry: int) -> Rows:
-        assert self._rebates is not None
-        dates, (amounts, days, calendar, convention) = self._rebates
-        payment = calendar.advance(date_of(expiry), days, ql.Days, convention).serialNumber()
-        return fixed_rows([max(payment, expiry)], [amounts[dates.index(expiry)]])
+def _settles_in_cash(kind: int, method: int) -> bool:
+    in_cash = method in (ql.Settlement.CollateralizedCashPrice, ql.Settlement.ParYieldCurve)
+    if (kind == ql.Settlement.Cash) != in_cash:
+        raise ValueError("the swaption's settlement method does not fit its settlement type")
+    return in_cash
 
-    @property
-    def _daily(self) -> bool:
-        return not self._plain and self.floating.daily
 
-    def steady_rows(self, context: PricingContext) -> SteadyRows | None:
-        return None if self._daily else super().steady_rows(context)
+def _standard(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash: bool) -> Contract:
+    legs = swap_legs(swap, optional=True)
+    return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
-    def payoff(self, context: PricingContext) -> Payoff:
-        payoff = super().payoff(context)
-        return payoff._replace(options=payoff.options.netted()) if self._daily else payoff
 
-    def annuity_and_strike(self, expiry: int, context: PricingContext) -> tuple[float, float]:
-        """The annuity and the strike of the swap delivered on a date.
+def _nonstandard(swap: ql.NonstandardSwap, exercise: ql.Exercise, in_cash: bool) -> Contract:
+    side = 1.0 if swap.type() == ql.Swap.Payer else -1.0
+    legs = _with_exchanges(swap.fixedLeg(), -side), _with_exchanges(swap.floatingLeg(), side)
+    return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
-        As in QuantLib, a spread counts against the strike.
-        """
-        fixed, coupons = self.fixed[self.fixed["accrual_start"] >= expiry], self.floating.coupons
-        discounts = context.curve.discounts(fixed["payment"])
-        annuity, paid = float(fixed["size"] @ discounts), float(fixed["amount"] @ discounts)
-        if coupons["spread"].any():
-            floating = coupons[coupons["accrual_start"] >= expiry]
-            margins = floating["size"] * floating["spread"]
-            paid -= float(margins @ context.curve.discounts(floating["payment"]))
-        return annuity, paid / annuity if annuity else 0.0
 
-    def quoting(self, context: PricingContext) -> Quoted | None:
-        plan = self.plan(context)
-        if len(plan.expiries) != 1 or self._rebates or self._exchanges["amount"].any():
-            return None
-        annuity, strike = self.annuity_and_strike(plan.expiries[0], context)
-        if annuity == 0:
-            return None
-        forward = present_values(plan.rows, context, self.source).sum(keepdims=True)
-        time = (plan.expiries - context.today) / 365
-        quoting = Quoting(forward, np.array([abs(annuity)]), time, np.ones(1, dtype=np.int64))
-        rate = strike + self.side * forward / annuity
-        return Quoted(quoting, rate, np.array([strike]), self.floating.notional)
+def _with_exchanges(flows: Sequence[ql.CashFlow], sign: float) -> Leg:
+    """A capital exchange is delivered with the coupon that is paid on the same day."""
+    leg = LegReader(optional=True).leg(flows, sign)
+    starts = {p.payment: p.deadline for p, _, formula in leg.coupons() if formula is not PAYMENT}
+    periods = [
+        period._replace(deadline=starts[period.payment]) if formula is PAYMENT else period
+        for period, _, formula in leg.coupons()
+    ]
+    return leg._replace(periods=tuple(periods))
+
+
+def rights_of(exercise: ql.Exercise, legs: Sequence[Leg]) -> tuple[Right, ...]:
+    """The holder's rights to the legs, with any rebates."""
+    dates = [date.serialNumber() for date in exercise.dates()]
+    if cpp_class(exercise) == _rebated_class():
+        return _rebated_rights(exercise, dates)
+    if exercise.type() != ql.Exercise.American:
+        return tuple(map(Right, sorted(set(dates))))
+    if pays_at_expiry(exercise):
+        raise UnsupportedError("an AmericanExercise with payoffAtExpiry is not supported")
+    # Between two accrual starts the delivered swap is one asset, so waiting is never worse.
+    starts = {p.deadline for leg in legs for p in leg.periods if dates[0] <= p.deadline < dates[-1]}
+    return *(Right(date, open_today=True) for date in sorted(starts)), Right(dates[-1])
+
+
+def _rebated_rights(exercise: ql.Exercise, dates: list[int]) -> tuple[Right, ...]:
+    if (terms := rebate_terms(exercise)) is None:
+        raise UnsupportedError(
+            "this exercise rebate was built before ql_jumpou was imported, so its terms are "
+            "hidden. Build it after the import"
+        )
+    amounts, days, calendar, convention = terms
+    rights = []
+    for date in sorted(set(dates)):
+        paid = calendar.advance(date_of(date), days, ql.Days, convention).serialNumber()
+        rights.append(Right(date, fee=payment(max(paid, date), amounts[dates.index(date)])))
+    return tuple(rights)
 
 
 @cache
@@ -217,23 +140,44 @@ def _rebated_class() -> int:
     return cpp_class(option.exercise())
 
 
-def _settles_in_cash(kind: int, method: int) -> bool:
-    in_cash = method in (ql.Settlement.CollateralizedCashPrice, ql.Settlement.ParYieldCurve)
-    if (kind == ql.Settlement.Cash) != in_cash:
-        raise ValueError("the swaption's settlement method does not fit its settlement type")
-    return in_cash
+def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash: bool) -> Contract:
+    """It pays the rate's gain times the annuity at that flat rate, when the swap would start.
+
+    The annuity is that of QuantLib's Black and Bachelier engines: it compounds at the fixed leg's
+    frequency, on that leg's day count. As there, a spread counts against the strike.
+    """
+    legs, schedule = swap_legs(swap, optional=True), swap.fixedSchedule()
+    has_tenor = schedule.hasTenor() and schedule.tenor().length()
+    frequency, rights = schedule.tenor().frequency() if has_tenor else ql.Annual, []
+    for right in rights_of(exercise, legs):
+        fixed, floating = (
+            [c for c in leg.coupons() if c[0].deadline >= right.date] for leg in legs
+        )
+        if not (fixed and floating and (nominal := max(abs(x) for _, x, _ in fixed))):
+            break
+        below = Leg.of((period, -x, _ONE) for period, x, _ in fixed)
+        above = Leg.of((period, x, Formula(0.0, f.terms)) for period, x, f in floating)
+        paid = Leg.of((period, -x, Formula(f.constant)) for period, x, f in fixed + floating)
+        rates = SwapRate(None, right.date, above, below), SwapRate(None, FORWARD, paid, below)
+        start = fixed[0][0].deadline
+        times = _discounting_times(swap.fixedLeg()[-len(fixed) :], swap.fixedDayCount())
+        sizes = [x * period.accrual / nominal for period, x, _ in below.coupons()]
+        annuity = FlatAnnuity(0, frequency, tuple(zip(sizes, times, strict=True)))
+        gain = Product(Formula(0.0, ((1.0, 0), (-1.0, 1))), Formula(0.0, ((1.0, annuity),)))
+        fee = Leg.level([Period(start, start, 1.0, rates)], nominal, Formula(0.0, ((1.0, gain),)))
+        rights.append(right._replace(fee=fee._replace(provisional=legs[1].provisional)))
+    return Contract((), tuple(rights), held=False, in_cash=in_cash)
 
 
-def _split(leg: Sequence[ql.CashFlow]) -> tuple[list[ql.CashFlow], list[ql.CashFlow]]:
-    """The coupons, and the capital exchanges."""
-    coupons = [flow for flow in leg if kind_of(flow) is not Kind.PAYMENT]
-    return coupons, [flow for flow in leg if kind_of(flow) is Kind.PAYMENT]
+def _discounting_times(flows: Sequence[ql.CashFlow], counter: ql.DayCounter) -> list[float]:
+    """The time over which QuantLib discounts each coupon at a flat yield, from the first's start.
 
-
-def fixed_coupons(leg: Sequence[ql.CashFlow]) -> Numbers:
-    """A record for each coupon of a fixed leg. `size` is nominal times accrual."""
-    rows = []
-    for coupon in map(ql.as_coupon, leg):
-        dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
-        rows.append((*dates, coupon.amount(), coupon.nominal() * coupon.accrualPeriod()))
-    return np.array(rows, dtype=FIXED_COUPON)
+    Some releases add up the periods and some count in one go, so the times are read from values.
+    """
+    start, sums = ql.as_coupon(flows[0]).accrualStartDate(), []
+    for level in (0.0, _ANY_YIELD):
+        rate = ql.InterestRate(level, counter, ql.Continuous, ql.Annual)
+        firsts = (flows[:count] for count in range(1, len(flows) + 1))
+        sums.append(np.diff([0.0, *(ql.CashFlows.bps(x, rate, False, start) for x in firsts)]))
+    pairs = zip(*sums, strict=True)
+    return [math.log(size / value) / _ANY_YIELD if size else 0.0 for size, value in pairs]

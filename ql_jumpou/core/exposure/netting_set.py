@@ -1,260 +1,153 @@
 """A netting set in the form in which paths evaluate it, made once from the trades' payoffs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Integers
-from ..pricing.claims import rate_functions
-from ..pricing.exercise import Affine, AnyDynamics, exercise_values, require_finite
-from ..pricing.payoffs import Flows, Options, Payoff, joined, joined_flows
+from ..checks import Floats
+from ..formula import Formula, caplet
+from ..pricing.claims import ClaimFunction, claim_functions
+from ..pricing.exercise import AnyDynamics, exercise_values, require_finite
+from ..pricing.payoffs import OUTRIGHT, Flows, Options, Payoff, joined, joined_flows
 from ..pricing.pricer import Pricer
-from .tables import Table, Tabulation
-from .terms import COMPOUNDS, FixingFlows, Records, Terms, shortened, terms_by_date
+from ..pricing.sweep import Running, Sweep, sweep_of
+from .parts import FixedCaplets, FixedClaims, Part, Rights, Sums, Waiting
+from .tables import NO_LIMITS, Limits, Tables, constant, tabulate
+from .terms import distinct, shortened, terms_by_date
 
-# One lattice takes at most so many expiries, since its memory grows with its dates.
-_MOST_EXPIRIES = 150
+# One lattice takes at most so many fixings and expiries, since its memory grows with its dates.
+_MOST_DATES = 150
 # One part takes at most so many caplets, since its memory on a block of paths grows with them.
 _MOST_CAPLETS = 2000
 # An overnight rate is about as uncertain as a term rate that fixes this far into its period.
 _EFFECTIVE_SHARE = 1 / 3
-
-
-class Holding(NamedTuple):
-    """A position in one payoff.
-
-    Attributes:
-        delivers: Whether exercise starts the option's flows. Otherwise it pays their value at once.
-        fixings: The time at which each IBOR rate fixes, by the start of its period.
-        caplets: Whether each option is on one coupon, whose rate fixes at its expiry.
-    """
-
-    payoff: Payoff
-    quantity: float
-    delivers: bool
-    fixings: dict[float, float]
-    caplets: bool = False
-
-    def fixing(self, flows: Flows) -> FixingFlows:
-        times = [self.fixings.get(start, start) for start in flows.times[1].tolist()]
-        return FixingFlows(flows, np.where(flows.ibor, times, COMPOUNDS))
-
-
-class Sums(NamedTuple):
-    """Flows that are paid on every path, as the terms on each date and those terms' amounts."""
-
-    dates: dict[float, tuple[Terms, Floats]]
-
-    def value(self, time: float, records: Records) -> Floats | float:
-        if time not in self.dates:
-            return 0.0
-        terms, amounts = self.dates[time]
-        return np.asarray(amounts @ terms.on_paths(time, records))
-
-
-class FixedCaplets(NamedTuple):
-    """Between its fixing and its payment, a caplet is the positive part of its two flows."""
-
-    dates: dict[float, Terms]
-    amounts: Floats
-    quantities: Floats
-
-    def value(self, time: float, records: Records) -> Floats | float:
-        if (terms := self.dates.get(time)) is None:
-            return 0.0
-        values = self.amounts[terms.rows, None] * terms.on_paths(time, records)
-        paid = np.maximum(values[::2] + values[1::2], 0.0)
-        return np.asarray(self.quantities[terms.rows[::2] // 2] @ paid)
-
-
-class Waiting(NamedTuple):
-    """European options, until they expire."""
-
-    tables: dict[float, Table]
-
-    def value(self, time: float, records: Records) -> Floats | float:
-        return self.tables[time].on_paths(records[time][:-1].T) if time in self.tables else 0.0
-
-
-class Rights(NamedTuple):
-    """Options of which a path exercises at most one.
-
-    Attributes:
-        gains: A path exercises the first option whose gain is positive.
-        waiting: The value on a path that has not yet exercised.
-        dates: On each date, the terms and what each option delivers of them.
-    """
-
-    expiries: Floats
-    gains: Sequence[Table | Affine]
-    waiting: Waiting
-    dates: dict[float, tuple[Terms, Floats]]
-    quantity: float
-
-    def value(self, time: float, records: Records, exercised: Integers | None) -> Floats | float:
-        """`exercised` is the option that each path has exercised, or −1."""
-        if exercised is None:
-            return self.quantity * self.waiting.value(time, records)
-        value, done = np.zeros(len(exercised)), exercised >= 0
-        if (table := self.waiting.tables.get(time)) is not None:
-            value[~done] = table.on_paths(records[time][:-1, ~done].T)
-        if time in self.dates:
-            (terms, amounts), paths = self.dates[time], np.flatnonzero(done)
-            options = amounts @ terms.on_paths(time, records, paths)
-            value[paths] = options[exercised[paths], np.arange(len(paths))]
-        return self.quantity * value
-
-
-Part = Sums | FixedCaplets | Waiting | Rights
+_CALL = Formula(0.0, ((1.0, caplet(1.0, 0.0, 0.0)),))
 
 
 class Netter:
-    """It collects holdings, and nets whatever does not depend on a path's own decisions."""
+    """It collects positions, and nets whatever does not depend on a path's own decisions."""
 
     def __init__(self, dynamics: AnyDynamics, times: Floats) -> None:
         self._dynamics, self._times, self._pricer = dynamics, times, Pricer(dynamics)
-        self._certain: list[FixingFlows] = []
-        self._caplets: list[tuple[FixingFlows, Floats]] = []
-        self._europeans: list[tuple[Options, Floats]] = []
-        self._rights: list[Part] = []
+        self._certain: list[Flows] = []
+        self._caplets: list[tuple[Options, Floats]] = []
+        self._undecided: list[Running] = []
+        self._parts: list[Part] = []
 
-    def add(self, holding: Holding) -> None:
-        payoff = holding.payoff
-        self._add_certain(holding, payoff.certain, holding.quantity)
-        if not len(payoff.signs):
-            return
+    def add(self, payoff: Payoff, quantity: float) -> None:
+        self._certain.append(payoff.certain._replace(values=quantity * payoff.certain.values))
         require_finite(self._dynamics, payoff.options)
-        if holding.caplets:
-            self._add_caplets(payoff.options, holding.quantity * payoff.signs)
-        elif (later := self._after_today(holding)) is not None:
-            self._add_rights(holding._replace(payoff=later))
+        if caplets := len(payoff.signs) - payoff.rights:
+            self._add_caplets(payoff.options.part(0, caplets), quantity * payoff.signs[:caplets])
+        outright = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]
+        if outright:
+            fixed = self._fixed_claims(payoff, outright, quantity)
+            self._parts.append(fixed)
+            self._undecided += fixed.coupons
+        if payoff.rights:
+            self._add_rights(payoff, quantity)
 
-    def _add_certain(self, holding: Holding, flows: Flows, quantity: float) -> None:
-        self._certain.append(holding.fixing(flows._replace(values=quantity * flows.values)))
+    def parts(self) -> list[Part]:
+        flows, places = distinct(everything := joined_flows(self._certain))
+        amounts = np.bincount(places, everything.values, len(flows.values)).astype(float)
+        sums = self._sums(flows, amounts, 0.0)
+        return [sums, *self._fixed_caplets(), *self._waiting(), *self._parts]
 
     def _add_caplets(self, options: Options, quantities: Floats) -> None:
         if options.accruing.any():
             exact, options = self._pricer.european.prices(options), _fixing_once(options)
             rough = self._pricer.european.prices(options)
             # The scale gives each caplet its exact price today.
-            quantities = quantities * np.where(
-                rough > exact / 2, exact / np.maximum(rough, 1e-300), 1.0
-            )
-        self._caplets.append(
-            (FixingFlows(options.flows, np.repeat(options.expiries, 2)), quantities)
-        )
-        self._europeans.append((options, quantities))
+            scales = np.where(rough > exact / 2, exact / np.maximum(rough, 1e-300), 1.0)
+            quantities = quantities * scales
+        self._caplets.append((options, quantities))
+        self._add_europeans(options, quantities)
 
-    def _after_today(self, holding: Holding) -> Payoff | None:
-        """The options that are left once any that expire today have been decided."""
-        payoff = holding.payoff
-        if now := int(np.searchsorted(payoff.options.expiries, 0.0, side="right")):
-            chances = self._pricer.exercised(payoff, probabilities=True).probabilities
-            assert chances is not None
-            for j in np.flatnonzero(chances[:now]).tolist():
-                quantity = holding.quantity * payoff.signs[j] * holding.delivers
-                self._add_certain(holding, payoff.options.part(j, j + 1).flows, quantity)
-                return None
-        claims = payoff.claims and payoff.claims.part(now)
-        later = payoff._replace(
-            options=payoff.options.part(now), signs=payoff.signs[now:], claims=claims
-        )
-        return later if len(later.options.flows.values) else None
+    def _add_europeans(self, options: Options, quantities: Floats) -> None:
+        """Until its expiry, a European is a coupon that pays the positive part of its flows."""
+        factors, horizon = len(self._dynamics.factors), options.flows.times[0].max(initial=0.0)
+        values = exercise_values(self._dynamics, options)
+        for time, flows, quantity in zip(options.expiries, values, quantities, strict=True):
+            if size := np.abs(flows.amounts).max(initial=0.0):
+                runs = constant(quantity * size, factors), flows, constant(size, factors)
+                claim = ClaimFunction(_CALL, runs, slice(0), horizon)
+                self._undecided.append(Running(float(time), claim, OUTRIGHT))
 
-    def _add_rights(self, holding: Holding) -> None:
-        (certain, options, signs, exclusive, claims), dynamics = holding.payoff, self._dynamics
-        gains: Sequence[Table | Affine] = exercise_values(dynamics, options)
-        waiting: dict[float, Table] = {}
-        if exclusive:
-            payoffs = (
-                rate_functions(dynamics, claims) if claims else exercise_values(dynamics, options)
-            )
-            price = self._pricer.exercised(holding.payoff).value - certain.values.sum()
-            sizes = options.flows.times[0].max(), price, np.abs(options.flows.values).max()
-            waiting, gains = Tabulation(options.expiries, payoffs, signs, True, *sizes).tables(
-                dynamics, self._times
-            )
+    def _fixed_claims(self, payoff: Payoff, chosen: list[int], quantity: float) -> FixedClaims:
+        fixings, coupons = [payoff.claims[i].time for i in chosen], []
+        functions = claim_functions(self._dynamics, payoff, chosen, fixings)
+        for i, fixing, claim in zip(chosen, fixings, functions, strict=True):
+            unit, *lines = claim.runs
+            runs = [unit._replace(amounts=quantity * unit.amounts), *lines]
+            coupons.append(Running(fixing, claim._replace(runs=runs), payoff.claims[i].last))
+        units = payoff.claimed.take(np.array([claim.rows.start for claim in functions], int))
+        dates = terms_by_date(self._dynamics, units, self._times, np.array(fixings))
+        return FixedClaims(dates, quantity * units.values, coupons)
+
+    def _add_rights(self, payoff: Payoff, quantity: float) -> None:
+        rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
+        if payoff.swept:
+            sweep = sweep_of(self._dynamics, payoff, observed=self._times.tolist())
+            tables = tabulate(self._dynamics, sweep, self._times, _limits(signs))
         else:
-            self._europeans.append((options, holding.quantity * signs))
-        flows, places = holding.fixing(options.flows).distinct()
-        owners = np.repeat(np.arange(len(signs)), options.sizes)
-        amounts = np.zeros((len(signs), len(flows.fixings)))
-        np.add.at(amounts, (owners, places), signs[owners] * options.flows.values)
-        since = options.expiries[0] if holding.delivers else np.inf
-        dates = self._shortened(flows, amounts, since)
-        self._rights.append(
-            Rights(options.expiries, gains, Waiting(waiting), dates, holding.quantity)
-        )
+            tables = Tables({}, [*exercise_values(self._dynamics, rights)])
+            self._add_europeans(rights, quantity * signs)
+        flows, places = distinct(rights.flows)
+        owners = np.repeat(np.arange(len(signs)), rights.sizes)
+        amounts = np.zeros((len(signs), len(flows.values)))
+        np.add.at(amounts, (owners, places), signs[owners] * rights.flows.values)
+        sums = self._sums(flows, amounts, np.inf if payoff.in_cash else rights.expiries[0])
+        delivered = [i for i, claim in enumerate(payoff.claims) if claim.last != OUTRIGHT]
+        claims = self._fixed_claims(payoff, [] if payoff.in_cash else delivered, 1.0)
+        self._parts.append(Rights(rights.expiries, tables, sums, claims, quantity))
 
-    def parts(self) -> list[Part]:
-        return [self._sums(), *self._fixed_caplets(), *self._waiting(), *self._rights]
-
-    def _sums(self) -> Sums:
-        everything = _joined(self._certain)
-        flows, places = everything.distinct()
-        amounts = np.bincount(places, everything.flows.values, len(flows.fixings)).astype(float)
-        return Sums(self._shortened(flows, amounts, 0.0))
-
-    def _shortened(
-        self, flows: FixingFlows, amounts: Floats, since: float
-    ) -> dict[float, tuple[Terms, Floats]]:
+    def _sums(self, flows: Flows, amounts: Floats, since: float) -> Sums:
         dates = terms_by_date(self._dynamics, flows, self._times, since).items()
-        return {
-            t: shortened(self._dynamics, t, terms, amounts[..., terms.rows]) for t, terms in dates
-        }
+        return Sums(
+            {t: shortened(self._dynamics, t, terms, amounts[..., terms.rows]) for t, terms in dates}
+        )
 
     def _fixed_caplets(self) -> list[FixedCaplets]:
-        if not self._caplets:
-            return []
-        everything = _joined([flows for flows, _ in self._caplets])
-        quantities, parts = np.concatenate([q for _, q in self._caplets]), []
-        for chosen in np.array_split(
-            np.arange(len(quantities)), len(quantities) // _MOST_CAPLETS + 1
-        ):
-            flows = everything.take(np.ravel([2 * chosen, 2 * chosen + 1], order="F"))
-            dates = terms_by_date(self._dynamics, flows, self._times, flows.fixings)
-            parts.append(FixedCaplets(dates, flows.flows.values, quantities[chosen]))
+        everything, parts = joined([options for options, _ in self._caplets]), []
+        quantities = np.concatenate([np.zeros(0), *(own for _, own in self._caplets)])
+        for first in range(0, len(quantities), _MOST_CAPLETS):
+            options = everything.part(first, last := first + _MOST_CAPLETS)
+            since = np.repeat(options.expiries, 2)
+            dates = terms_by_date(self._dynamics, options.flows, self._times, since)
+            parts.append(FixedCaplets(dates, options.flows.values, quantities[first:last]))
         return parts
 
     def _waiting(self) -> list[Waiting]:
-        """Europeans do not affect each other, so one sweep tabulates the sum of many."""
-        if not self._europeans:
-            return []
-        options = joined([options for options, _ in self._europeans])
-        quantities, parts = np.concatenate([q for _, q in self._europeans]), []
-        payoffs = exercise_values(self._dynamics, options)
-        prices = quantities * self._pricer.european.prices(options)
-        sizes = np.abs(quantities) * np.maximum.reduceat(
-            np.abs(options.flows.values), np.cumsum(options.sizes) - options.sizes
-        )
-        order = np.argsort(options.expiries, kind="stable")
-        order = order[(options.expiries[order] > self._times[0]) & (sizes[order] > 0)]
-        for chosen in np.array_split(order, len(order) // _MOST_EXPIRIES + 1) if len(order) else ():
-            terms = (
-                options.expiries[chosen],
-                [payoffs[j] for j in chosen],
-                quantities[chosen],
-                False,
-            )
-            tabulation = Tabulation(
-                *terms, options.flows.times[0].max(), prices[chosen].sum(), sizes[chosen].sum()
-            )
-            parts.append(Waiting(tabulation.tables(self._dynamics, self._times).waiting))
+        """Europeans and outright claims do not affect each other, so one sweep sums many."""
+        coupons = [c for c in self._undecided if c.time > self._times[0] and _size(c)]
+        dates, parts = sorted({coupon.time for coupon in coupons}), []
+        for first in range(0, len(dates), _MOST_DATES):
+            span = set(dates[first : first + _MOST_DATES])
+            chosen = [coupon for coupon in coupons if coupon.time in span]
+            sizes = np.array([_size(coupon) for coupon in chosen])
+            horizon = max(coupon.claim.horizon for coupon in chosen)
+            sweep = Sweep((), chosen, horizon, np.abs(sizes).sum(), self._times.tolist())
+            options_alone = all(coupon.claim.formula is _CALL for coupon in chosen)
+            limits = _limits(sizes) if options_alone else NO_LIMITS
+            parts.append(Waiting(tabulate(self._dynamics, sweep, self._times, limits)))
         return parts
 
 
-def _joined(batch: list[FixingFlows]) -> FixingFlows:
-    fixings = np.concatenate([np.zeros(0), *(part.fixings for part in batch)])
-    return FixingFlows(joined_flows([part.flows for part in batch]), fixings)
+def _size(coupon: Running) -> float:
+    return float(coupon.claim.runs[0].amounts.sum())
+
+
+def _limits(quantities: Sequence[float] | Floats) -> Limits:
+    """Options that are all held, or all written, have a value of one sign."""
+    return -np.inf if min(quantities) < 0 else 0.0, np.inf if max(quantities) > 0 else 0.0
 
 
 def _fixing_once(options: Options) -> Options:
     """Overnight caplets, as caplets on a term rate that fixes part of the way into the period."""
-    payments, starts, ends = options.flows.times
-    delays = _EFFECTIVE_SHARE * (ends - starts)[::2] * options.accruing
-    times = np.array([payments, starts + np.repeat(delays, 2), ends + np.repeat(delays, 2)])
+    times, growing = options.flows.times.copy(), 2 * np.flatnonzero(options.accruing)
+    expiries, ends = options.expiries.copy(), times[2, growing]
+    delays = _EFFECTIVE_SHARE * (ends - expiries[options.accruing])
+    expiries[options.accruing] += delays
+    times[1:, growing] = expiries[options.accruing], ends + delays, expiries[options.accruing]
     flows = options.flows._replace(times=times)
-    return Options(
-        flows, options.sizes, options.expiries + delays, np.zeros(len(delays), dtype=bool)
-    )
+    return Options(flows, options.sizes, expiries, np.zeros(len(expiries), dtype=bool))

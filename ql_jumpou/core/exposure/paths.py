@@ -22,8 +22,8 @@ from ..pricing.gaussian import GaussianFactor
 from ..pricing.grids import AnyFactor
 from ..simulation import increment
 from ..tasks import in_order
-from .netting_set import FixedCaplets, Part, Rights, Sums
-from .terms import Records, Terms
+from .parts import Part, Rights
+from .terms import Records
 
 LONGEST_STEP = 7 / 365
 """The bank account is rolled over at least this often. It also pays the overnight coupons."""
@@ -96,9 +96,8 @@ class Simulation(NamedTuple):
             if isinstance(part, Rights):
                 for j, expiry in enumerate(part.expiries.tolist()):
                     decisions[expiry].append((part, j))
-            for time, terms in _terms_of(part):
-                for _, past, _ in terms.memories:
-                    needed_until[past] = max(needed_until.get(past, 0.0), time)
+            for time, past in part.memories():
+                needed_until[past] = max(needed_until.get(past, 0.0), time)
         columns = {time: i for i, time in enumerate(self.times.tolist())}
         values, deflators = np.empty((2, len(columns), paths))
         shares, records = np.zeros((len(self.groups), len(columns))), Records()
@@ -108,7 +107,7 @@ class Simulation(NamedTuple):
                 records[time] = record
             for rights, j in decisions.get(time, ()):
                 chosen = exercised.setdefault(id(rights), np.full(paths, -1, dtype=np.int16))
-                chosen[(chosen < 0) & (rights.gains[j].on_paths(record[:-1].T) > 0)] = j
+                chosen[(chosen < 0) & (rights.tables.gains[j].on_paths(record[:-1].T) > 0)] = j
             if (i := columns.get(time)) is None:
                 continue
             groups = np.zeros((len(self.groups), paths))
@@ -146,13 +145,6 @@ class Simulation(NamedTuple):
                 decayed = before[k] * math.exp(-factor.reversion * (end - start))
                 record[k] = decayed + _step(factor, start, end, weight, paths, rng)
             yield (start := end), record
-
-
-def _terms_of(part: Part) -> Iterator[tuple[float, Terms]]:
-    if isinstance(part, Sums | Rights):
-        yield from ((time, terms) for time, (terms, _) in part.dates.items())
-    elif isinstance(part, FixedCaplets):
-        yield from part.dates.items()
 
 
 def _step(

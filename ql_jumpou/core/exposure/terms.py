@@ -12,8 +12,6 @@ from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
 from ..pricing.payoffs import Flows
 
-COMPOUNDS = math.inf
-"""The fixing time of a flow that grows at the overnight rate, day after day."""
 Records = dict[float, Floats]
 """By time, a row for each factor's state on each path, and last the log of the path's deflator.
 
@@ -25,25 +23,11 @@ _LOG_ODDS = 22.0  # No path of any run is expected to leave the range on which a
 _SPARE_NODES = 10
 
 
-class FixingFlows(NamedTuple):
-    """Flows, with the time at which the growth of each is set."""
-
-    flows: Flows
-    fixings: Floats
-
-    def take(self, chosen: Integers) -> "FixingFlows":
-        values, times, ibor = self.flows
-        return FixingFlows(
-            Flows(values[chosen], times[:, chosen], ibor[chosen]), self.fixings[chosen]
-        )
-
-    def distinct(self) -> tuple["FixingFlows", Integers]:
-        """One flow of each kind that moves differently, and which of them each flow is."""
-        payments, starts, ends = self.flows.times
-        keys = np.vstack([payments, (starts < ends) * [starts, ends, self.flows.ibor]])
-        keys = np.vstack([keys, np.where(starts < ends, self.fixings, 0.0)])
-        _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
-        return self.take(firsts), places.ravel()
+def distinct(flows: Flows) -> tuple[Flows, Integers]:
+    """One flow of each kind that moves differently, and which of them each flow is."""
+    keys = np.vstack([flows.times, flows.ibor])
+    _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+    return flows.take(firsts), places.ravel()
 
 
 class Terms(NamedTuple):
@@ -60,6 +44,10 @@ class Terms(NamedTuple):
     norms: Floats
     memories: Sequence[tuple[int, float, Floats]]
 
+    def remembered(self) -> list[float]:
+        """The earlier times whose records the terms need."""
+        return [past for _, past, _ in self.memories]
+
     def on_paths(
         self, time: float, records: Records, paths: Integers | slice = slice(None)
     ) -> Floats:
@@ -74,31 +62,29 @@ class Terms(NamedTuple):
 
 
 def terms_by_date(
-    dynamics: AnyDynamics, given: FixingFlows, times: Floats, since: float | Floats = 0.0
+    dynamics: AnyDynamics, given: Flows, times: Floats, since: float | Floats = 0.0
 ) -> dict[float, Terms]:
     """The flows' terms on each date from `since` on.
 
     A flow that is due on a date has been paid by then.
     """
-    (payments, starts, ends), factors = given.flows.times, weighted_factors(dynamics)
-    dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < payments))
-    flows, fixings = given.take(rows)
-    now, starts, ends = times[dates], starts[rows], ends[rows]
-    fixed = (starts < ends) & (fixings <= now)
-    compounding = (starts < ends) & (fixings == COMPOUNDS) & (starts < now)
+    dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < given.times[0]))
+    flows, now, factors = given.take(rows), times[dates], weighted_factors(dynamics)
+    _, starts, ends, fixings = flows.times
+    daily = (starts < fixings) & ~flows.ibor  # The rate goes on fixing during its period.
+    fixed = (starts != ends) & ~daily & (fixings <= now)
+    compounding = daily & (starts < now)
 
     def loadings_of(some: Flows, at: Floats) -> Floats:
         return np.array([some.loadings(at, f.reversion, c, d) for f, c, d in factors])
 
     # Once a flow has fixed, it moves like a bond.
-    bonds = flows._replace(times=flows.times[[0, 0, 0]])
+    bonds = flows._replace(times=flows.times[[0, 0, 0, 0]])
     loadings = loadings_of(flows._replace(times=np.where(fixed, bonds.times, flows.times)), now)
     norms = log_norms(dynamics, now, loadings)
     # Its amount is its value on the fixing date, over that of the bond to its payment.
     at, known = fixings[fixed], np.flatnonzero(fixed)
-    whole, bond = (
-        loadings_of(FixingFlows(x, fixings).take(known).flows, at) for x in (flows, bonds)
-    )
+    whole, bond = (loadings_of(some.take(known), at) for some in (flows, bonds))
     norms[:, fixed] += log_norms(dynamics, at, whole) - log_norms(dynamics, at, bond)
     slopes = np.vstack([bond - whole, np.zeros(len(at))]).T
     memories = list(zip(known.tolist(), at.tolist(), slopes, strict=True))

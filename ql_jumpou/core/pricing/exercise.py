@@ -3,7 +3,7 @@
 Values are in today's money, and a factor's state is its jump part, X(t) − x·e^(−λt).
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,9 +34,9 @@ class Valuation(NamedTuple):
     value: float
     standard_error: float | None = None
     probabilities: Floats | None = None
-    """The risk-neutral probability that each option is the one exercised."""
+    """The risk-neutral probability that each right is the one exercised."""
     gradient: Floats | None = None
-    """The value's derivative in the present value of each of the options' flows."""
+    """The value's derivative in the present value of each flow."""
 
 
 class Affine(NamedTuple):
@@ -77,26 +77,6 @@ class Affine(NamedTuple):
         """`states` is [path, factor]."""
         norms, chunks = self.norms.sum(axis=0), np.array_split(states, len(states) // _CHUNK + 1)
         return np.concatenate([np.exp(-x @ self.loadings - norms) @ self.amounts for x in chunks])
-
-    def slopes(self, axes: list[Axis]) -> Floats:
-        """How much the value changes from one grid point to the next, along each axis."""
-        return np.asarray(np.abs(self.loadings @ self.amounts) * [axis.spacing for axis in axes])
-
-
-class StateFunction(Protocol):
-    """What exercise is worth on one date, as a function of the factors."""
-
-    def on_grid(self, axes: list[Axis]) -> Floats: ...
-    def on_paths(self, states: Floats) -> Floats: ...
-    def slopes(self, axes: list[Axis]) -> Floats: ...
-
-
-def last_is_steeper(payoff: StateFunction, axes: list[Axis]) -> bool:
-    """Whether the payoff changes at least as much along the last axis as along the first."""
-    if len(axes) == 1:
-        return True
-    first, last = payoff.slopes(axes)
-    return bool(last >= first)
 
 
 def require_finite(dynamics: AnyDynamics, options: Options) -> None:

@@ -133,7 +133,7 @@ class Gaussian:
         compounding = np.repeat(options.accruing, options.sizes) & (flows.times[2] > flows.times[1])
         if compounding.any():
             owners = np.repeat(np.cumsum(options.accruing) - 1, options.sizes)[compounding]
-            periods = (flows.times[2] - flows.times[1])[compounding, None]
+            periods = (flows.times[2] - expiries)[compounding, None]
             ends, remaining, waits = periods * blocks_of(options.profiles[owners])
             b = accumulation(rates, remaining[..., None]) * np.exp(-rates * waits[..., None])
             within = np.einsum("iqj,jk,iqk,iq->i", b, rate, b, np.diff(ends, prepend=0.0))

@@ -1,100 +1,116 @@
-"""Backward induction from exercise date to exercise date, on one or two factors."""
+"""The sweep on grids, for one or two factors."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from ..checks import Floats
-from .exercise import (
-    Affine,
-    AnyDynamics,
-    StateFunction,
-    Valuation,
-    exercise_values,
-    flow_values,
-    last_is_steeper,
-)
-from .grids import positive_part, positive_part_gradient
+from .exercise import AnyDynamics, Valuation
 from .lattice import Lattice
-from .payoffs import Options
+from .payoffs import Payoff
 from .refinement import on_checked_lattice
+from .states import GridStates, States, today
+from .sweep import Sweep, sweep_of
+
+_Result = TypeVar("_Result")
 
 
-def _exercised_share(gain: Floats) -> Floats:
-    """The part of each cell in which the gain is positive."""
-    width = np.full(gain.shape, 1e-300)
-    for axis in range(gain.ndim):
-        slope = np.gradient(np.moveaxis(gain, axis, 0)[1:], axis=0)
-        np.moveaxis(width, axis, 0)[1:] += np.abs(slope)
-    return np.asarray(0.5 + np.clip(gain, -width / 2, width / 2) / width)
+class GridSpace:
+    """Today's one state, and then a lattice's dates. A sweep that ends today has no lattice.
+
+    Attributes:
+        gains: If they are to be kept, what each right gains for its owner on each state.
+    """
+
+    def __init__(self, factors: int, lattice: Lattice | None, keeps_gains: bool) -> None:
+        self._factors, self._lattice, self._keeps_gains = factors, lattice, keeps_gains
+        self.gains: dict[int, Floats] = {}
+
+    @property
+    def lattice(self) -> Lattice:
+        assert self._lattice is not None
+        return self._lattice
+
+    def states(self, j: int) -> States:
+        return GridStates(self.lattice.axes(j - 1)) if j else today(self._factors)
+
+    def backward(self, j: int, values: Floats) -> Floats:
+        earlier = self.lattice.backward(j - 1, values)
+        return earlier if j > 1 else earlier.reshape(1)
+
+    def forward(self, j: int, prices: Floats, discounted: bool = True) -> Floats:
+        earlier = prices if j > 1 else prices.reshape((1,) * self._factors)
+        return self.lattice.forward(j - 1, earlier, discounted)
+
+    def exercise(
+        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+    ) -> Floats:
+        gain = sign * ((known if later is None else known + later) - waiting)
+        if self._keeps_gains:
+            self.gains[k] = gain
+        return waiting + sign * self.states(j).positive(gain)
+
+    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
+        return self.states(j).positive_gradient(self.gains[k], prices)
+
+    def probabilities(self, sweep: Sweep) -> Floats:
+        """The risk-neutral probability that each right is the one exercised."""
+        masses, found = np.ones(1), []
+        for j in range(len(sweep.times)):
+            masses = self.forward(j, masses, discounted=False) if j else masses
+            for k in sweep.rights_on(j):
+                share = self.states(j).positive_share(self.gains[k])
+                found.append(np.sum(masses * share))
+                masses = masses * (1 - share)
+        return np.clip(found, 0.0, 1.0)
+
+
+def on_grids(
+    dynamics: AnyDynamics,
+    sweep: Sweep,
+    work: Callable[[GridSpace], tuple[_Result, float]],
+    keeps_gains: bool,
+    points: int | None = None,
+    allowed: float | None = None,
+    first_points: int | None = None,
+) -> _Result:
+    """The result of `work` on grids that pass their check. It also returns today's value.
+
+    The arguments from `points` on are those of `on_checked_lattice`.
+    """
+    factors = len(dynamics.factors)
+    if len(sweep.times) == 1:
+        return work(GridSpace(factors, None, keeps_gains))[0]
+
+    def on_lattice(lattice: Lattice) -> tuple[_Result | None, float]:
+        if lattice.is_check:
+            return None, sweep.values(GridSpace(factors, lattice, False)).item()
+        return work(GridSpace(factors, lattice, keeps_gains))
+
+    terms = sweep.times[1:], sweep.horizon, points, sweep.notional
+    result = on_checked_lattice(dynamics, *terms, on_lattice, allowed, first_points)
+    assert result is not None
+    return result
 
 
 def induce(
     dynamics: AnyDynamics,
-    options: Options,
-    signs: Floats,
+    payoff: Payoff,
     points: int | None,
-    probabilities: bool,
-    payoffs: Sequence[StateFunction] = (),
+    probabilities: bool = False,
     gradient: bool = False,
 ) -> Valuation:
-    """The value of exclusive options that all expire after today.
+    """The value of a payoff's rights. The gradient is that of `Sweep.gradient`."""
+    sweep = sweep_of(dynamics, payoff)
 
-    The flows are signed for the trade's holder. `signs` says who decides: +1 the holder, who
-    maximises their value, and −1 the other side. Exercise is worth the flows, unless `payoffs`
-    says otherwise. The gradient is that in each flow's present value.
-    """
-    payoffs, notional = (
-        payoffs or exercise_values(dynamics, options),
-        np.abs(options.flows.values).max(),
-    )
-    flows = flow_values(dynamics, options) if gradient else None
-    work = partial(_induce, payoffs, signs, probabilities, flows)
-    return on_checked_lattice(
-        dynamics, options.expiries, options.flows.times[0].max(), points, notional, work
-    )
-
-
-def _induce(
-    payoffs: Sequence[StateFunction],
-    signs: Floats,
-    probabilities: bool,
-    flows: list[Affine] | None,
-    lattice: Lattice,
-) -> tuple[Valuation, float]:
-    if lattice.is_check:
-        probabilities, flows = False, None
-    values, shares, gains = lattice.zeros(), [], []
-    for j, sign in reversed([*enumerate(signs.tolist())]):
-        axes = lattice.axes(j)
-        gain = sign * (payoffs[j].on_grid(axes) - values)
-        along_last = last_is_steeper(payoffs[j], axes)
-        values += sign * positive_part(gain, along_last)
-        if flows is not None:
-            gains.append((gain, along_last))
+    def work(space: GridSpace) -> tuple[Valuation, float]:
+        value, chances, slopes = sweep.values(space).item(), None, None
         if probabilities:
-            shares.append(_exercised_share(gain).astype(np.float32))
-        values = lattice.backward(j, values)
-    value = float(values.item())
-    if flows is not None:
-        return Valuation(value, gradient=_gradient(lattice, gains[::-1], flows)), value
-    if not probabilities:
-        return Valuation(value), value
-    masses, exercised = np.ones(values.shape), []
-    for j, share in enumerate(reversed(shares)):
-        masses = lattice.forward(j, masses, discounted=False)
-        exercised.append(np.sum(masses * share))
-        masses = masses * (1 - share)
-    return Valuation(value, probabilities=np.clip(exercised, 0.0, 1.0)), value
+            chances = space.probabilities(sweep)
+        if gradient:
+            by_flow = sweep_of(dynamics, payoff, by_flow=True)
+            slopes = by_flow.gradient(space, np.ones(1), len(payoff.claimed.values))
+        return Valuation(value, None, chances, slopes), value
 
-
-def _gradient(lattice: Lattice, gains: list[tuple[Floats, bool]], flows: list[Affine]) -> Floats:
-    """Carry state prices forward, and value each flow on the part of them that exercises."""
-    masses, found = np.ones((1,) * gains[0][0].ndim), []
-    for j, (gain, along_last) in enumerate(gains):
-        masses = lattice.forward(j, masses, discounted=True)
-        exercising = positive_part_gradient(gain, masses, along_last)
-        found.append(flows[j].weighted_terms(lattice.axes(j), exercising))
-        masses = masses - exercising
-    return np.concatenate(found)
+    return on_grids(dynamics, sweep, work, probabilities or gradient, points)

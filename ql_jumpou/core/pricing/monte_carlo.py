@@ -1,10 +1,9 @@
-"""Least-squares Monte Carlo on exact paths, for models with more factors than a grid can hold.
+"""The sweep by least squares on exact paths, for models with more factors than a grid can hold.
 
 The exercise rule is fitted on one set of paths and applied to another. The European options, whose
 prices are known, serve as control variates.
 """
 
-from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -13,21 +12,25 @@ from ..checks import Flags, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
-from .exercise import StateFunction, Valuation, flow_values, step_discounts
-from .payoffs import Options
+from .exercise import Valuation, step_discounts
+from .payoffs import Payoff
+from .states import PathStates
+from .sweep import Sweep, sweep_of
 
 _MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
+_FEWEST_PATHS = 100  # A regression or a control on fewer paths adds more noise than it removes.
 
 
 class _Rule:
     """Exercise where the payoff beats a regression of the value of waiting."""
 
     def __init__(
-        self, state: Floats, payoff: Floats, waiting: Floats, sign: float, game: bool
+        self, state: Floats, payoff: Floats, waiting: Floats, sign: float, anywhere: bool
     ) -> None:
-        self._sign, self._game = sign, game
+        """Unless exercise can be right `anywhere`, it is tried only where the payoff is a gain."""
+        self._sign, self._anywhere = sign, anywhere
         candidates = self._candidates(payoff)
-        self._fitted = bool(candidates.sum() >= 100)
+        self._fitted = bool(candidates.sum() >= _FEWEST_PATHS)
         if self._fitted:
             inputs = np.column_stack([payoff, state])[candidates]
             self._centre = inputs.mean(axis=0)
@@ -37,8 +40,7 @@ class _Rule:
             self._coefficients = _regress(basis, waiting[candidates])
 
     def _candidates(self, payoff: Floats) -> Flags:
-        # When only one side has rights, waiting is never worse for it than a payoff of zero.
-        return (self._sign * payoff > 0) | self._game
+        return (self._sign * payoff > 0) | self._anywhere
 
     def _basis(self, state: Floats, payoff: Floats) -> Floats:
         inputs = ((np.column_stack([payoff, state]) - self._centre) / self._scale).T
@@ -58,70 +60,104 @@ def _regress(basis: Floats, target: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ target, rcond=1e-12)[0])
 
 
+class _PathSpace:
+    """Paths on a sweep's dates. A right that has no rule yet gets one that is fitted to them."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        sweep: Sweep,
+        weights: tuple[float, ...],
+        rules: dict[int, _Rule],
+        paths: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """The paths are drawn under the forward measures of a short rate with these weights."""
+        self._states = np.zeros((len(sweep.times), paths, len(weights)))
+        for k, factor in enumerate(dynamics.factors):
+            self._states[1:, :, k] = sample_factor(factor, sweep.times[1:], paths, rng, weights[k])
+        self._loadings, self._norms = step_discounts(dynamics, sweep.times)
+        self._signs, self._rules = [right.sign for right in sweep.rights], rules
+        self._chosen: dict[int, Flags] = {}
+
+    def states(self, j: int) -> PathStates:
+        return PathStates(self._states[j])
+
+    def backward(self, j: int, values: Floats) -> Floats:
+        logs = -self._states[j - 1] @ self._loadings[:, j] - self._norms[:, j].sum()
+        return np.asarray(values * np.exp(logs))
+
+    forward = backward
+
+    def exercise(
+        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+    ) -> Floats:
+        """The running coupons are not yet known on a path, so they join the regression."""
+        if k not in self._rules:
+            # When only one side has rights, waiting is never worse for it than a payoff of zero.
+            anywhere = later is not None or len(set(self._signs[k:])) > 1
+            forgone = waiting if later is None else waiting - later
+            self._rules[k] = _Rule(self._states[j], known, forgone, sign, anywhere)
+        self._chosen[k] = self._rules[k].exercises(self._states[j], known)
+        return np.where(self._chosen[k], known if later is None else known + later, waiting)
+
+    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
+        return prices * self._chosen[k]
+
+    def probabilities(self) -> Floats:
+        chosen = np.array([self._chosen[k] for k in sorted(self._chosen)])
+        return np.asarray((chosen & (np.cumsum(chosen, axis=0) == 1)).mean(axis=1))
+
+
+def _surprises(sweep: Sweep, space: _PathSpace, europeans: Floats, paths: int) -> Floats:
+    """Some values on each path, less their known means, as [path, control].
+
+    They are the Europeans on a few rights' plain flows, and the runs of those rights' claims.
+    """
+    controlled = np.linspace(0, len(sweep.rights) - 1, _MOST_CONTROLS).round()
+    discounts, found = np.ones(paths), []
+    for j in range(len(sweep.times)):
+        states, discounts = space.states(j), space.forward(j, discounts) if j else discounts
+        for k in (k for k in sweep.rights_on(j) if k in controlled):
+            _, sign, flows, claims = sweep.rights[k]
+            paid = np.maximum(sign * states.values(flows), 0.0)
+            if np.count_nonzero(paid) >= _FEWEST_PATHS:
+                found.append(discounts * paid - europeans[k])
+            for run in (run for claim in claims[:1] for run in claim.runs[1:3]):
+                found.append(discounts * states.values(run) - run.amounts.sum())
+    return np.reshape(found, (len(found), paths)).T
+
+
 def least_squares(
     dynamics: Dynamics,
-    options: Options,
-    payoffs: Sequence[StateFunction],
-    signs: Floats,
+    payoff: Payoff,
     europeans: Floats,
     paths: int,
     seed: int,
     probabilities: bool,
-    gradient: bool = False,
+    gradient: bool,
 ) -> Valuation:
-    """The value of exclusive options, given as to `induction.induce`.
+    """What `induction.induce` gives, with its standard error.
 
-    `europeans` holds the price of each option alone, to the side that may exercise it.
+    `europeans` holds the price of each right's plain flows alone, to the side that decides.
     """
-    size = len(dynamics.factors)
-    require_memory(
-        "paths", paths, (len(signs) + 1) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
-    )
-    rng, dates = np.random.default_rng(seed), range(len(signs))
-    loadings, norms = step_discounts(dynamics, options.expiries)
-    rules: dict[int, _Rule] = {}
-    controlled = np.unique(np.linspace(0, dates[-1], _MOST_CONTROLS).round().astype(int))
+    sweep, size = sweep_of(dynamics, payoff), len(dynamics.factors)
+    floats = len(sweep.times) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
+    require_memory("paths", paths, floats)
+    rng, rules = np.random.default_rng(seed), dict[int, _Rule]()
 
-    def walk(weights: tuple[float, ...]) -> tuple[Floats, Floats, Floats, Floats]:
-        """Draw new paths, and return the value, the controls, the option that is exercised, and the
-        states.
-        """
-        states = np.empty((len(dates), paths, len(weights)))
-        for k, factor in enumerate(dynamics.factors):
-            states[..., k] = sample_factor(factor, options.expiries, paths, rng, weights[k])
-        values, stop = np.zeros(paths), np.full(paths, float(len(dates)))
-        controls = np.zeros((len(controlled), paths))
-        for j in reversed(dates):
-            payoff = payoffs[j].on_paths(states[j])
-            if j not in rules:
-                rules[j] = _Rule(states[j], payoff, values, signs[j], game=len(set(signs[j:])) > 1)
-            chosen = rules[j].exercises(states[j], payoff)
-            values[chosen], stop[chosen] = payoff[chosen], j
-            controls[controlled == j] = np.maximum(signs[j] * payoff, 0.0)
-            if j > 0:
-                discount = np.exp(-states[j - 1] @ loadings[:, j] - norms[:, j].sum())
-                values, controls = values * discount, controls * discount
-        return values, controls, stop, states
+    def walk(weights: tuple[float, ...]) -> tuple[_PathSpace, Floats]:
+        space = _PathSpace(dynamics, sweep, weights, rules, paths, rng)
+        return space, sweep.values(space)
 
     walk(dynamics.weights)
-    values, controls, stop, states = walk(dynamics.weights)
-    # A control that is almost always zero would add more noise than it removes.
-    usable = np.count_nonzero(controls, axis=1) >= 100
-    surprises = (controls - europeans[controlled, None])[usable].T
-    centred = surprises - surprises.mean(axis=0)
-    if usable.any():
-        values = values - surprises @ _regress(centred, values)
-    error = float(values.std(ddof=1) / np.sqrt(paths))
+    (space, values), chances, slopes = walk(dynamics.weights), None, None
+    if (surprises := _surprises(sweep, space, europeans, paths)).size:
+        values = values - surprises @ _regress(surprises - surprises.mean(axis=0), values)
     if gradient:  # At the best rule, a small change of the rule changes nothing.
-        logs, found = np.zeros(paths), []
-        for j, flows in enumerate(flow_values(dynamics, options)):
-            logs -= states[j - 1] @ loadings[:, j] + norms[:, j].sum() if j else 0.0
-            terms = logs[stop == j, None] - states[j, stop == j] @ flows.loadings
-            found.append(np.exp(terms - flows.norms.sum(axis=0)).sum(axis=0) / paths)
-        return Valuation(float(values.mean()), error, gradient=np.concatenate(found))
-    if not probabilities:
-        return Valuation(float(values.mean()), error)
-    stop = walk((0.0,) * len(dynamics.factors))[2].astype(int)
-    return Valuation(
-        float(values.mean()), error, np.bincount(stop, minlength=len(dates))[: len(dates)] / paths
-    )
+        by_flow = sweep_of(dynamics, payoff, by_flow=True)
+        slopes = by_flow.gradient(space, np.full(paths, 1 / paths), len(payoff.claimed.values))
+    if probabilities:
+        chances = walk((0.0,) * size)[0].probabilities()
+    error = float(values.std(ddof=1) / np.sqrt(paths))
+    return Valuation(float(values.mean()), error, chances, slopes)

@@ -4,13 +4,13 @@ A cash flow carries its value today, so no pricer needs a curve. The model suppl
 that this value moves with the factors.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import chain
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Flags, Floats, Integers
+from ..formula import Formula
 from ..laws import accumulation
 
 BLOCKS = 12
@@ -51,8 +51,8 @@ class Flows(NamedTuple):
 
     Attributes:
         values: Present values.
-        times: Three rows: payment, start of growth, end of growth. In a fixed payment the last
-            two are equal.
+        times: Four rows: payment, start of growth, end of growth, and the last fixing of that
+            growth. In a fixed payment all four are equal.
         ibor: Whether the growth is at the IBOR short rate, not the discounting one.
     """
 
@@ -63,9 +63,16 @@ class Flows(NamedTuple):
     def loadings(
         self, time: float | Floats, reversion: float, weight: float, ibor_weight: float
     ) -> Floats:
-        """b of each flow, whose value at `time` is proportional to exp(−b·X) in this factor."""
-        pay, start, end = accumulation(reversion, np.maximum(self.times - time, 0.0))
-        return np.asarray(weight * pay + np.where(self.ibor, ibor_weight, weight) * (start - end))
+        """b of each flow, whose value at `time` is proportional to exp(−b·X) in this factor.
+
+        A growth that fixes today moves with today's curve, and with nothing later.
+        """
+        pay, start, end = accumulation(reversion, np.maximum(self.times[:3] - time, 0.0))
+        growth = np.where((self.times[3] > 0) | np.equal(time, 0), start - end, 0.0)
+        return np.asarray(weight * pay + np.where(self.ibor, ibor_weight, weight) * growth)
+
+    def take(self, chosen: Integers | slice) -> "Flows":
+        return Flows(self.values[chosen], self.times[:, chosen].copy(), self.ibor[chosen])
 
 
 class Options(NamedTuple):
@@ -90,11 +97,9 @@ class Options(NamedTuple):
         """A slice of the options."""
         chosen = slice(first, last)
         rows = slice(self.sizes[:first].sum(), self.sizes[:last].sum())
-        values, times, ibor = self.flows
-        flows = Flows(values[rows], times[:, rows].copy(), ibor[rows])
         profiles = self.profiles[self.accruing[:first].sum() : self.accruing[:last].sum()]
         terms = self.sizes[chosen], self.expiries[chosen], self.accruing[chosen]
-        return Options(flows, *terms, profiles)
+        return Options(self.flows.take(rows), *terms, profiles)
 
     def netted(self) -> "Options":
         """The same options with fewer flows, for a leg that is made of daily coupons.
@@ -102,7 +107,7 @@ class Options(NamedTuple):
         Growth at the discounting rate until the payment is worth a fixed payment at its start.
         Neighbours that then coincide are added, and dropped where they cancel.
         """
-        values, (payment, start, end), ibor = self.flows
+        values, (payment, start, end, _), ibor = self.flows
         fixed = (start == end) | ((payment == end) & ~ibor)
         times = np.where(fixed, np.where(start == end, payment, start), self.flows.times)
         owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
@@ -114,81 +119,103 @@ class Options(NamedTuple):
         sizes = np.bincount(owners[first[kept]], minlength=len(self.sizes))
         return self._replace(flows=flows, sizes=sizes)
 
+    def averaging(self) -> Integers:
+        """The growing flows of the options on an average of overnight rates."""
+        firsts = np.cumsum(self.sizes) - self.sizes
+        return np.asarray(firsts[self.accruing][self.profiles[:, -1] == _AVERAGING_POWER])
+
     def forwards(self) -> Floats:
         """The present value of each option's flows."""
         return group_sums(self.flows.values, self.sizes)
 
 
-class Claims(NamedTuple):
-    """Payoffs that are each a function of one rate S, which is set on the claim's expiry.
+OUTRIGHT = -1
+"""It stands for the last right that delivers a claim, where the claim is held without any."""
 
-    A claim pays its numeraire times slope·S + intercept, held between a low and a high limit. With
-    a frequency it is settled in cash at the par yield, and that is multiplied by the annuity at S.
+
+class Claim(NamedTuple):
+    """A coupon that is a general function of the rates which are set on one date.
 
     Attributes:
-        legs: Three runs of flows for each claim. S is the value of the first, a floating leg, over
-            that of the second, its annuity. The third is the numeraire.
-        terms: A row for each claim: slope, intercept, low, high, and the frequency or else 0.
-        cash: For each claim, a row for each coupon of the annuity at S: its size and its time.
+        time: When the rates are set.
+        sizes: The numbers of flows in its runs. The first run is what one unit of the formula
+            pays. Two more follow for each rate, which is the value of one over that of the other.
+        first: With `last`, the range of the rights that deliver it.
     """
 
-    legs: Options
-    terms: Floats
-    cash: tuple[Floats, ...]
+    formula: Formula
+    time: float
+    sizes: tuple[int, ...]
+    first: int = OUTRIGHT
+    last: int = OUTRIGHT
 
-    @property
-    def expiries(self) -> Floats:
-        return self.legs.expiries[::3]
 
-    def part(self, first: int) -> "Claims":
-        return Claims(self.legs.part(3 * first), self.terms[first:], self.cash[first:])
+NO_FLOWS = Flows(np.zeros(0), np.zeros((4, 0)), np.zeros(0, dtype=bool))
+NO_OPTIONS = Options(NO_FLOWS, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=bool))
 
 
 class Payoff(NamedTuple):
     """A trade: flows paid for certain, plus options, plus claims.
 
     Attributes:
-        certain: The flows paid whatever happens.
-        options: The options, in order of expiry where they are exclusive.
+        options: Those on single coupons, and then the rights in order of expiry. The flows of each
+            are signed for the side that decides.
         signs: +1 for an option held, and −1 for one written.
-        exclusive: Whether exercising one option ends the others, as in a Bermudan. Any claims are
-            then one for each option, and are what it pays in place of its flows.
+        rights: How many of the options are rights. Exercising one of those ends the others.
+        claimed: The flows of the claims, one claim after another. They are signed for the holder.
+        in_cash: Whether exercising a right pays the value of what it delivers, and ends the trade.
+        notional: The size against which errors are measured, if it exceeds the largest flow.
     """
 
     certain: Flows
     options: Options
     signs: Floats
-    exclusive: bool = False
-    claims: Claims | None = None
+    rights: int = 0
+    claims: tuple[Claim, ...] = ()
+    claimed: Flows = NO_FLOWS
+    in_cash: bool = False
+    notional: float = 0.0
 
-    def times(self, sign: float) -> "Payoff":
-        """The payoff itself for +1, and the other side of it for −1. It must not be exclusive."""
-        if sign > 0:
-            return self
-        claims = self.claims
-        if claims is not None:  # The limits change places.
-            claims = claims._replace(terms=claims.terms[:, [0, 1, 3, 2, 4]] * [-1, -1, -1, -1, 1])
-        certain = self.certain._replace(values=-self.certain.values)
-        return self._replace(certain=certain, signs=-self.signs, claims=claims)
+    @property
+    def swept(self) -> bool:
+        """Whether its rights need a backward sweep. A lone right to plain flows is a European."""
+        return self.rights > 1 or any(claim.last != OUTRIGHT for claim in self.claims)
 
-    def rescaled(self, scale: Callable[[Flows], Floats]) -> "Payoff":
-        """The payoff after every present value is multiplied by `scale(flows)`."""
+    @property
+    def stepwise(self) -> bool:
+        """Whether that sweep passes more than one date."""
+        times = {claim.time for claim in self.claims if claim.last != OUTRIGHT}
+        return self.swept and len(times.union(self.options.expiries[-self.rights :].tolist())) > 1
 
-        def scaled(flows: Flows) -> Flows:
-            return flows._replace(values=flows.values * scale(flows))
+    def europeans(self) -> tuple[Options, Floats]:
+        """The options that are each priced alone, with their signs."""
+        if not self.swept:
+            return self.options, self.signs
+        return self.options.part(0, -self.rights), self.signs[: -self.rights]
 
-        options, claims = self.options._replace(flows=scaled(self.options.flows)), self.claims
-        if claims is not None:
-            claims = claims._replace(legs=claims.legs._replace(flows=scaled(claims.legs.flows)))
-        return self._replace(certain=scaled(self.certain), options=options, claims=claims)
+    def last_payment(self) -> float:
+        """A claim is paid by its first flow. The others only set its rates."""
+        firsts = np.cumsum([0, *(sum(claim.sizes) for claim in self.claims)])[:-1]
+        payments = self.certain.times[0], self.options.flows.times[0], self.claimed.times[0, firsts]
+        return float(np.concatenate(payments).max(initial=0.0))
 
+    def present_values(self) -> Floats:
+        """The values of the certain flows, then of the options' flows, then of the claims'."""
+        return np.concatenate([self.certain.values, self.options.flows.values, self.claimed.values])
 
-NO_FLOWS = Flows(np.zeros(0), np.zeros((3, 0)), np.zeros(0, dtype=bool))
-NO_OPTIONS = Options(NO_FLOWS, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=bool))
+    def revalued(self, values: Floats) -> "Payoff":
+        """The payoff with other `present_values`."""
+        first, last = len(self.certain.values), len(values) - len(self.claimed.values)
+        flows = self.options.flows._replace(values=values[first:last])
+        return self._replace(
+            certain=self.certain._replace(values=values[:first]),
+            options=self.options._replace(flows=flows),
+            claimed=self.claimed._replace(values=values[last:]),
+        )
 
 
 def fixed_flows(values: Floats, times: Floats) -> Flows:
-    return Flows(values, np.tile(times, (3, 1)), np.zeros(len(values), dtype=bool))
+    return Flows(values, np.tile(times, (4, 1)), np.zeros(len(values), dtype=bool))
 
 
 def joined_flows(batch: Sequence[Flows]) -> Flows:
@@ -201,24 +228,6 @@ def joined(batch: Sequence[Options]) -> Options:
     """Several sets of options as one."""
     flows, *rest = zip(NO_OPTIONS, *batch, strict=True)
     return Options(joined_flows(flows), *(np.concatenate(column) for column in rest))
-
-
-def joined_claims(batch: Sequence[Claims]) -> Claims:
-    legs, terms, cash = zip(*batch, strict=True)
-    return Claims(joined(legs), np.concatenate(terms), tuple(chain.from_iterable(cash)))
-
-
-def joined_payoff(parts: Sequence[Payoff]) -> Payoff:
-    """The sum of payoffs, none of which is exclusive."""
-    if len(parts) == 1:
-        return parts[0]
-    claims = [part.claims for part in parts if part.claims is not None]
-    return Payoff(
-        joined_flows([part.certain for part in parts]),
-        joined([part.options for part in parts]),
-        np.concatenate([part.signs for part in parts]),
-        claims=joined_claims(claims) if claims else None,
-    )
 
 
 def group_sums(values: Floats, sizes: Integers | Sequence[int]) -> Floats:

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
-from .claims import claim_values, rate_functions
-from .exercise import AnyDynamics, StateFunction, Valuation, exercise_values
+from .exercise import AnyDynamics, Valuation
 from .fourier import Fourier
 from .gaussian import Gaussian
 from .induction import induce
+from .integration import Integration
 from .monte_carlo import least_squares
-from .payoffs import Claims, Options, Payoff, group_sums, joined
+from .payoffs import OUTRIGHT, Options, Payoff, group_sums, joined
 
 Outcome = Valuation | Exception
 """A trade's value, or the reason why it has none."""
@@ -56,76 +56,62 @@ class Pricer:
         )
 
     def value(self, payoff: Payoff) -> Valuation:
-        if payoff.exclusive:
-            return self.exercised(payoff)
+        if payoff.claims or payoff.rights > 1:
+            return self.valuations([payoff])[0]
         value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
         if len(payoff.signs):
             value += payoff.signs.dot(self.european.prices(payoff.options))
-        if payoff.claims is None:
-            return Valuation(float(value))
-        values, errors = self.claim_values(payoff.claims)
-        # The claims are sampled on the same random numbers, so their errors may add up in full.
-        return Valuation(
-            float(value + values.sum()), None if errors is None else float(errors.sum())
-        )
+        return Valuation(float(value))
 
-    def claim_values(self, claims: Claims) -> tuple[Floats, Floats | None]:
-        return claim_values(self.dynamics, claims, self.settings.paths, self.settings.seed)
+    def valuations(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Valuation]:
+        """The value of each payoff, with all European options in one batch.
 
-    def values(self, payoffs: Sequence[Payoff]) -> Floats:
-        """The value of each payoff, with all European options in one batch."""
-        values = np.array([payoff.certain.values.sum() for payoff in payoffs])
-        batch = [
-            i for i, payoff in enumerate(payoffs) if len(payoff.signs) and not payoff.exclusive
-        ]
-        if batch:
-            prices = self.european.prices(joined([payoffs[i].options for i in batch]))
-            signs = [payoffs[i].signs for i in batch]
-            values[batch] += group_sums(prices * np.concatenate(signs), [len(s) for s in signs])
-        for i, payoff in enumerate(payoffs):
-            if payoff.exclusive:
-                values[i] = self.exercised(payoff).value
-            elif payoff.claims is not None:
-                values[i] += self.claim_values(payoff.claims)[0].sum()
-        return values
+        A gradient is the derivative in each of the payoff's `present_values`.
+        """
+        europeans = [payoff.europeans() for payoff in payoffs]
+        options = joined([options for options, _ in europeans])
+        signs = np.concatenate([np.zeros(0), *(signs for _, signs in europeans)])
+        prices = signs * self.european.prices(options) if len(signs) else signs
+        sums = group_sums(prices, [len(signs) for _, signs in europeans])
+        slopes: Sequence[Floats | None] = [None] * len(payoffs)
+        if gradients:
+            edges = np.cumsum([len(own.flows.values) for own, _ in europeans])[:-1]
+            slopes = np.split(np.repeat(signs, options.sizes) * self._deliveries(options), edges)
+        return [*map(self._completed, payoffs, sums.tolist(), slopes)]
+
+    def _completed(self, payoff: Payoff, europeans: float, slopes: Floats | None) -> Valuation:
+        """Add a payoff's other parts to the value of its Europeans, and to their gradient."""
+        parts, gradient = [], None
+        if payoff.swept:
+            parts.append(self.exercised(payoff, gradient=slopes is not None))
+        if any(claim.last == OUTRIGHT for claim in payoff.claims):
+            integration = Integration(self._moving(payoff), payoff, slopes is not None)
+            parts.append(integration.valuation(self.settings.paths, self.settings.seed))
+        if slopes is not None:
+            gradient = np.zeros(len(payoff.present_values()))
+            known = np.append(np.ones(len(payoff.certain.values)), slopes)
+            gradient[: len(known)] = known
+            for own in (part.gradient for part in parts if part.gradient is not None):
+                gradient[len(gradient) - len(own) :] += own  # Each part's flows come last.
+        value = payoff.certain.values.sum() + europeans + sum(part.value for part in parts)
+        errors = [part.standard_error for part in parts if part.standard_error is not None]
+        return Valuation(float(value), sum(errors) if errors else None, gradient=gradient)
+
+    def _moving(self, payoff: Payoff) -> AnyDynamics:
+        """The factors that move a payoff. Each one that does not would cost a grid's dimension."""
+        on_ibor = payoff.options.flows.ibor.any() or payoff.claimed.ibor.any()
+        if isinstance(self.dynamics, Dynamics) and not on_ibor:
+            return self.dynamics.without_spread
+        return self.dynamics
 
     def time_values(self, options: Options, sizes: Integers) -> Floats:
         """Price less intrinsic value, summed over each consecutive run of European options."""
         return group_sums(self.european.prices(options, intrinsic=False), sizes)
 
-    def gradients(self, payoffs: Sequence[Payoff]) -> list[Valuation]:
-        """Each value, and its derivative in the present value of each of its options' flows.
-
-        A payoff with claims has no gradient.
-        """
-        found = [
-            Valuation(float(payoff.certain.values.sum()), gradient=np.zeros(0))
-            for payoff in payoffs
-        ]
-        batch = []
-        for i, payoff in enumerate(payoffs):
-            if payoff.claims is not None:
-                found[i] = Valuation(self.value(payoff).value)
-            elif payoff.exclusive:
-                found[i] = self.exercised(payoff, gradient=True)
-            elif len(payoff.signs):
-                batch.append(i)
-        if batch:
-            europeans = [payoffs[i] for i in batch]
-            edges = np.cumsum([len(payoff.options.flows.values) for payoff in europeans])[:-1]
-            slopes = np.split(
-                self._deliveries(joined([payoff.options for payoff in europeans])), edges
-            )
-            for i, payoff, value, own in zip(
-                batch, europeans, self.values(europeans), slopes, strict=True
-            ):
-                found[i] = Valuation(
-                    float(value), gradient=np.repeat(payoff.signs, payoff.options.sizes) * own
-                )
-        return found
-
     def _deliveries(self, options: Options) -> Floats:
         """An accruing option has two flows, and its derivative in each is taken numerically."""
+        if not len(options.sizes):
+            return np.zeros(0)
         found, values = self.european.deliveries(options), options.flows.values
         firsts = (np.cumsum(options.sizes) - options.sizes)[options.accruing]
         for rows in (firsts, firsts + 1) if len(firsts) else ():
@@ -141,116 +127,43 @@ class Pricer:
         return found
 
     def outcomes(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Outcome]:
-        """What `values` or `gradients` gives, except that a payoff which fails does not stop the
-        others.
-        """
+        """What `valuations` gives, except that a payoff which fails does not stop the others."""
         try:
-            if gradients:
-                return [*self.gradients(payoffs)]
-            return [*map(Valuation, self.values(payoffs).tolist())]
+            return [*self.valuations(payoffs, gradients)]
         except (ValueError, ConvergenceError) as error:
             if len(payoffs) == 1:
                 return [error]
-            half = len(payoffs) // 2
-            return self.outcomes(payoffs[:half], gradients) + self.outcomes(
-                payoffs[half:], gradients
-            )
+            halves = payoffs[: len(payoffs) // 2], payoffs[len(payoffs) // 2 :]
+            return [outcome for half in halves for outcome in self.outcomes(half, gradients)]
 
     def exercised(
         self, payoff: Payoff, probabilities: bool = False, gradient: bool = False
     ) -> Valuation:
-        """A payoff whose options exclude each other. Only one without claims has a gradient."""
-        options, signs, claims = payoff.options, payoff.signs, payoff.claims
-        now = int(np.searchsorted(options.expiries, 0.0, side="right"))
-        later = (
-            (options.part(now), signs[now:], claims and claims.part(now))
-            if now
-            else (options, signs, claims)
-        )
-        value, error, chances, slopes = self._waiting(*later, probabilities, gradient)
-        owners = np.repeat(np.arange(len(signs)), options.sizes) if gradient else np.zeros(0, int)
-        slopes = (
-            np.zeros(len(owners))
-            if slopes is None
-            else np.append(np.zeros(options.sizes[:now].sum()), slopes)
-        )
-        chances = np.zeros(len(signs)) if chances is None else np.append(np.zeros(now), chances)
-        for j in reversed(range(now)):
-            paid = options.forwards() if claims is None else self.claim_values(claims)[0]
-            immediate = float(signs[j] * paid[j])
-            if signs[j] * (immediate - value) > 0:
-                value, chances = immediate, np.eye(1, len(signs), j)[0]
-                slopes = 1.0 * (owners == j)
-        total = float(payoff.certain.values.sum()) + value
-        return Valuation(
-            total,
-            error,
-            chances if probabilities else None,
-            signs[owners] * slopes if gradient else None,
-        )
-
-    def _waiting(
-        self,
-        options: Options,
-        signs: Floats,
-        claims: Claims | None,
-        probabilities: bool,
-        gradient: bool,
-    ) -> Valuation:
-        """The value of the rights after today.
-
-        Its gradient is that in the flows as they are signed for the holder.
-        """
-        if not len(options.flows.values):
-            return Valuation(0.0)
-        dynamics, settings, flows = self.dynamics, self.settings, options.flows
-        if claims is None:
-            europeans, errors = self.european.prices(options), None
-        else:
-            europeans, errors = self.claim_values(claims)
-        if len(signs) == 1 and not probabilities:
-            error, slopes = (
-                None if errors is None else errors[0],
-                self._deliveries(options) if gradient else None,
-            )
-            return Valuation(float(signs[0] * europeans[0]), error, gradient=slopes)
-        if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1:
+        """The value of a payoff's rights alone, by a sweep."""
+        dynamics, settings = self._moving(payoff), self.settings
+        if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1 and payoff.stepwise:
             raise ValueError(
                 "the library has no method that prices this trade's early exercise under G2++"
             )
-        signed = flows._replace(values=flows.values * np.repeat(signs, options.sizes))
-        options = options._replace(flows=signed)
-        payoffs: Sequence[StateFunction] = (
-            exercise_values(dynamics, options)
-            if claims is None
-            else rate_functions(dynamics, claims)
-        )
+        rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
+        europeans = self.european.prices(rights)
         if isinstance(dynamics, Dynamics) and (
             settings.method != "auto" or len(dynamics.factors) > 2
         ):
-            found = least_squares(
-                dynamics,
-                options,
-                payoffs,
-                signs,
-                europeans,
-                settings.paths,
-                settings.seed,
-                probabilities,
-                gradient,
-            )
+            terms = europeans, settings.paths, settings.seed
+            found = least_squares(dynamics, payoff, *terms, probabilities, gradient)
         else:
-            found = induce(
-                dynamics, options, signs, settings.grid_points, probabilities, payoffs, gradient
-            )
+            found = induce(dynamics, payoff, settings.grid_points, probabilities, gradient)
+        if any(claim.last != OUTRIGHT for claim in payoff.claims):
+            return found
         # Each side's rights are worth no more than all its Europeans, which are exact.
-        slack = _SLACK * np.abs(flows.values).max() + 6 * (found.standard_error or 0.0)
+        slack = _SLACK * np.abs(rights.flows.values).max(initial=0.0)
+        slack += 6 * (found.standard_error or 0.0)
         least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
         if not least <= found.value <= most:
             raise ConvergenceError(
                 "the value of early exercise lies outside the bounds that its Europeans set, "
-                f"under {dynamics.factors}, whose "
-                "volatility is extreme"
+                f"under {dynamics.factors}, whose volatility is extreme"
             )
         if (signs != signs[0]).any():
             return found

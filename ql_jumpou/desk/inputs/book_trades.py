@@ -6,7 +6,6 @@ import QuantLib as ql
 
 from ...adapters.bond_option import BondOption
 from ...adapters.native import UnsupportedError
-from ...adapters.readers import read
 from .book_legs import coupon_terms, floating_leg, swap
 from .book_terms import Terms, spread_over
 from .conventions import BOND_BASIS, YEAR
@@ -95,12 +94,9 @@ def _swaption(terms: Terms, style: str = "european") -> ql.Instrument:
     kind, method = terms.row.choice("settlement", _SETTLEMENTS, "physical")
     if not isinstance(underlying, ql.NonstandardSwap):
         return ql.Swaption(underlying, exercise, kind, method)
-    if method == ql.Settlement.ParYieldCurve:  # The engine could not see it later.
+    if method == ql.Settlement.ParYieldCurve:
         raise UnsupportedError("ParYieldCurve cash settlement needs a swap with standard terms")
-    option = ql.NonstandardSwaption(underlying, exercise)
-    if kind == ql.Settlement.Cash:  # Its price is the same, but its exposure ends at exercise.
-        read(option).delivers = False
-    return option
+    return ql.NonstandardSwaption(underlying, exercise, kind, method)
 
 
 def _later_exercises(calendar: ql.Calendar, last: ql.Date, starts: list[ql.Date]) -> list[ql.Date]:

@@ -69,7 +69,7 @@ class MarketData(Unpicklable):
             selection: "swaptions", "caps", "all", or "standard": the swaptions of the standard
                 cube, or every quote if the file holds fewer than six of those.
         """
-        context, targets = PricingContext(curve_feed(self.discounting)).current(), []
+        context, targets = curve_feed(self.discounting).context(), []
         for quote in select(self._options, selection):
             try:
                 targets.append(self._target(quote, context))

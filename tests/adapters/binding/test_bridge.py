@@ -22,7 +22,6 @@ from support import (
     callable_bond,
     composite_of,
     price,
-    schedule,
     years,
 )
 
@@ -158,10 +157,10 @@ def test_another_engine_restores_quantlibs_behaviour(world):
 
 
 def test_a_refused_instrument_keeps_its_engine(world):
-    option = ql.Cap(
-        world.leg()
-        + ql.IborLeg([1.0], schedule(years(1), years(2), "3M"), ql.Euribor3M(world.curve)),
-        [0.03],
+    option = ql.Cap(floored := world.leg(floors=[0.0]), [0.03])
+    flat = ql.ConstantOptionletVolatility(0, ql.TARGET(), ql.Following, 0.2, ql.Actual360())
+    ql.setCouponPricer(
+        floored, ql.BlackIborCouponPricer(ql.OptionletVolatilityStructureHandle(flat))
     )
     before = price(
         option, ql.BachelierCapFloorEngine(world.curve, ql.QuoteHandle(ql.SimpleQuote(0.01)))

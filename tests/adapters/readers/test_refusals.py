@@ -3,9 +3,11 @@
 import pytest
 import QuantLib as ql
 from support import (
+    AMORTISING_SWAPTIONS,
     CALL,
     TARGET,
     TODAY,
+    nonstandard,
     schedule,
     years,
 )
@@ -17,7 +19,9 @@ def refusals(world):
     dates, european = schedule(years(1), years(3), "6M"), ql.EuropeanExercise(years(2))
     short, long = (ql.EuriborSwapIsdaFixA(ql.Period(t), world.curve) for t in ("2Y", "10Y"))
     steepener = ql.CmsSpreadLeg([1.0], dates, ql.SwapSpreadIndex("10Y-2Y", long, short))
-    other_index = ql.IborLeg([1.0], dates, ql.Euribor3M(world.curve))
+    range_terms = ql.Actual360(), ql.Following, [2], [1.0], [0.0], [0.01], [0.04], ql.Period("1M")
+    accruals = ql.RangeAccrualLeg([1.0], dates, world.ibor, *range_terms)
+    cms = ql.CmsLeg([1.0], dates, long, gearings=[1.0, 0.0, 1.0])
     rebated = ql.RebatedExercise(ql.BermudanExercise([years(2), years(3)]), [0.01, 0.01])
     par_yield = ql.Settlement.Cash, ql.Settlement.ParYieldCurve
     american = ql.AmericanExercise(years(1), years(2))
@@ -29,12 +33,18 @@ def refusals(world):
             "each daily overnight rate": ql.Swap(daily, world.leg()),
             "daily compounded spread": ql.Cap(compounded, [0.03]),
         }
+    if AMORTISING_SWAPTIONS:
+        newer["ParYieldCurve settlement is priced only on a plain"] = ql.NonstandardSwaption(
+            nonstandard(world.swap()), european, *par_yield
+        )
     return newer | {
         "American exercise with ParYieldCurve": ql.Swaption(world.swap(), american, *par_yield),
         "rebate": ql.Swaption(world.swap(), rebated),
         "floored coupon under this option": ql.Cap(world.leg(floors=[0.0]), [0.03]),
         "CMS spread": ql.Swap(steepener, world.leg()),
-        "several indexes": ql.Cap(world.leg() + other_index, [0.03]),
+        "fixed coupon under this option": ql.Cap(cms, [0.03]),
+        "range accrual": ql.Swap([accruals], [False]),
+        "payoffAtExpiry": ql.Swaption(world.swap(), ql.AmericanExercise(years(1), years(2), True)),
         "VanillaOption": ql.VanillaOption(ql.PlainVanillaPayoff(CALL, 1.0), european),
         "ForwardRateAgreement": ql.ForwardRateAgreement(
             world.ibor, years(1), ql.Position.Long, 0.03, 1.0

@@ -21,7 +21,7 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.adapters.readers import floating_leg, read
+from ql_jumpou.adapters.readers import quick_legs
 
 
 def test_reference_swaptions_as_quantlib_instruments():
@@ -121,8 +121,8 @@ def test_a_leg_of_daily_coupons_is_read_in_bulk_to_the_same_price(
     swap = ql.OvernightIndexedSwap(PAYER, [2.0], *legs)
     bulk = [world.swaption(swap, bermudan) for bermudan in (False, True)]
     values = [price(option, world.engine) for option in bulk]
-    assert read(bulk[0]).floating.daily == (lag == 0)
-    monkeypatch.setattr(floating_leg, "_MANY", 10_000)
+    assert quick_legs.quick_legs(swap) is not None
+    monkeypatch.setattr(quick_legs, "quick_legs", lambda swap: None)
     assert values == pytest.approx(
         world.engine.npv([world.swaption(swap, x) for x in (False, True)]), abs=1e-12
     )

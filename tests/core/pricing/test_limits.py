@@ -36,7 +36,7 @@ def test_induction_is_right_or_raises_at_any_volatility(side, two_sided):
         if two_sided:
             factor = replace(factor, down_intensity=0.2, down_jumps=jo.Exponential(0.02))
         try:
-            found = induce(pricer(factor).dynamics, payoff.options, payoff.signs, None, False)
+            found = induce(pricer(factor).dynamics, payoff, None)
         except jo.ConvergenceError:
             outcomes.append("raised")
             continue
@@ -61,7 +61,7 @@ def test_the_grid_is_refined_for_tiny_jumps_beside_rare_large_ones():
     factor = replace(BOTH_WAYS, intensity=30.0, jumps=jo.Exponential(1e-4), down_intensity=0.03)
     factor = replace(factor, down_jumps=jo.Exponential(0.02))
     payoff = plain_swaption(0.02, 10, 0.03045, 1)
-    found = induce(pricer(factor).dynamics, payoff.options, payoff.signs, None, False).value
+    found = induce(pricer(factor).dynamics, payoff, None).value
     assert found == pytest.approx(pricer(factor).value(payoff).value, abs=1e-6)
 
 

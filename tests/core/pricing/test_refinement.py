@@ -6,11 +6,11 @@ from support import BOTH_WAYS, FACTOR, FAST, PAYER, RECEIVER, plain_swaption, pr
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.exercise import exercise_values, last_is_steeper
+from ql_jumpou.core.pricing.exercise import exercise_values
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.core.pricing.grids import positive_part
 from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
 from ql_jumpou.core.pricing.refinement import on_checked_lattice
+from ql_jumpou.core.pricing.states import GridStates
 
 PROMISED = 2e-6
 
@@ -88,7 +88,7 @@ def test_many_short_and_empty_steps_leave_a_europeans_exact_price(dynamics):
 
     def work(lattice):
         axes = lattice.axes(len(times) - 1)
-        values = positive_part(flows.on_grid(axes), last_is_steeper(flows, axes))
+        values = GridStates(axes).positive(flows.on_grid(axes))
         for j in reversed(range(len(times))):
             values = lattice.backward(j, values)
         return values.item(), values.item()

@@ -141,7 +141,7 @@ def test_a_strike_at_the_atom_is_priced_under_every_law(law):
     for shift in (0.0, 1e-7, -1e-7, 0.002, -0.002):
         payoff = plain_swaption(0.5, 1, 1 / at_the_atom - 1 + shift, 1)
         dynamics = Dynamics.single_curve((factor,))
-        on_a_grid = induce(dynamics, payoff.options, payoff.signs, 16384, False).value
+        on_a_grid = induce(dynamics, payoff, 16384).value
         assert Pricer(dynamics).value(payoff).value == pytest.approx(on_a_grid, abs=2e-9)
 
 

@@ -30,13 +30,14 @@ def _load(
     loadings, amounts, expiry = terms.loadings, terms.amounts, transform.frame[0].expiry
     power = transform.frame[0].power
     pay, start, end = times[0, first:], times[1, first:], times[2, first:]
+    fixing = times[3, first:]
     for k in range(len(transform.factors)):
         factor, row = transform.factors[k], loadings[k]
         rate, weight, ibor_weight = factor.reversion, factor.weight, factor.ibor_weight
         for i in range(len(values)):
             growth = expm1(-rate * max(end[i] - expiry, 0.0))
             growth -= expm1(-rate * max(start[i] - expiry, 0.0))
-            growth *= power * (ibor_weight if ibor[i] else weight)
+            growth *= power * (ibor_weight if ibor[i] else weight) * (fixing[i] > 0.0)
             row[i] = (growth - weight * expm1(-rate * max(pay[i] - expiry, 0.0))) / rate
     n, largest = 0, 0.0
     for i in range(len(values)):
@@ -141,7 +142,7 @@ def price_options(
             for i in range(profiles.shape[1]):
                 transform.profile[i] = profiles[profiled, i]
             profiled += 1
-            frame.period, frame.power = times[2, first] - times[1, first], transform.profile[-1]
+            frame.period, frame.power = times[2, first] - expiries[j], transform.profile[-1]
             accrual_end += frame.period * transform.profile[profiles.shape[1] // 3 - 1]
             payment = max(times[0, first], times[2, first])
         found = runtime_int(0)

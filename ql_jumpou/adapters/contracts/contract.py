@@ -1,0 +1,184 @@
+"""The description that every reader returns: rates, coupons and rights.
+
+It is immutable. Dates are QuantLib's serial numbers, and amounts are signed for the trade's holder.
+It names the indexes and any curve of its own, but holds nothing that a curve or today's date sets.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ...core.formula import Formula
+from ..native.casts import date_of
+from ..native.feeds import CurveFeed, IndexFeed
+from .overnight import OvernightTerms
+
+NEVER: int = ql.Date.maxDate().serialNumber() + 1
+PAYMENT = Formula(1.0)
+"""The formula of a flow that is no coupon, and pays its nominal."""
+FORWARD = 0
+"""The fixing date of a swap rate that is always today's forward rate."""
+
+
+class PeriodRate(NamedTuple):
+    """An IBOR or overnight rate: (P(start)/P(end) − 1)/span on its index's curve.
+
+    An FRA's discount rate is the same with the period reversed, and so with a negative span.
+
+    Attributes:
+        fixing: The last date on which it is uncertain.
+        payment: The date for which its forecast is its expected value. A coupon that is paid then
+            is linear in the curves. One that is paid on another date has convexity.
+        source: It asks QuantLib for the rate, where the curve's growth does not give it.
+        daily: The fixings of an overnight rate that has several. Its source is then asked only if
+            the fixings have begun or do not `telescope` into the period's growth.
+    """
+
+    feed: IndexFeed
+    fixing: int
+    start: int
+    end: int
+    span: float
+    payment: int
+    source: Callable[[], float] | None = None
+    daily: OvernightTerms | None = None
+    telescopes: bool = False
+
+
+class SwapRate(NamedTuple):
+    """The value of one leg over that of another, both on the curve of the swap index's feed.
+
+    Without a feed they are on the model's curve, and the rate is never published.
+    """
+
+    feed: IndexFeed | None
+    fixing: int
+    above: "Leg"
+    below: "Leg"
+
+
+Rate = PeriodRate | SwapRate
+
+
+class Period(NamedTuple):
+    """What a coupon is, apart from its nominal and its formula. Many trades can share one.
+
+    Attributes:
+        deadline: The last date on which exercise takes the coupon. Unless a reader says otherwise,
+            it is the start of accrual.
+        accrual: The year fraction for which the coupon pays.
+        rates: Those that its formula observes.
+        ex_date: From this date on, it belongs to an earlier holder.
+    """
+
+    deadline: int
+    payment: int
+    accrual: float
+    rates: tuple[Rate, ...] = ()
+    ex_date: int = NEVER
+
+
+Coupon = tuple[Period, float, Formula]
+"""It pays its nominal, times the period's accrual, times its formula."""
+
+
+class Leg(NamedTuple):
+    """Coupons, as three columns.
+
+    Attributes:
+        provisional: Whether a hidden term could not be made out on the curve that was linked. The
+            leg is then read again when that curve changes.
+    """
+
+    periods: tuple[Period, ...]
+    nominals: tuple[float, ...]
+    formulas: tuple[Formula, ...]
+    provisional: bool = False
+
+    @classmethod
+    def of(cls, coupons: Iterable[Coupon], provisional: bool = False) -> "Leg":
+        periods, nominals, formulas = [*zip(*coupons, strict=True)] or [(), (), ()]
+        return cls(periods, nominals, formulas, provisional)
+
+    @classmethod
+    def level(cls, periods: Sequence[Period], nominal: float, formula: Formula) -> "Leg":
+        return cls(tuple(periods), (nominal,) * len(periods), (formula,) * len(periods))
+
+    def coupons(self) -> Iterator[Coupon]:
+        return zip(self.periods, self.nominals, self.formulas, strict=True)
+
+    def times(self, scale: float) -> "Leg":
+        return self._replace(nominals=tuple([scale * nominal for nominal in self.nominals]))
+
+
+def payment(date: int, amount: float) -> Leg:
+    return Leg((Period(date, date, 1.0),), (amount,), (PAYMENT,))
+
+
+class Right(NamedTuple):
+    """Exercise takes the coupons whose deadline is on or after this date, and ends other rights.
+
+    Attributes:
+        owner: +1 if the holder decides, and −1 if the other side does.
+        fee: What this right pays besides, such as a strike or a rebate.
+        open_today: Whether it counts on its own date under any setting, as inside a window.
+    """
+
+    date: int
+    owner: int = 1
+    fee: Leg | None = None
+    open_today: bool = False
+
+
+class Settlement(NamedTuple):
+    """When a bond that is bought today changes hands. Rights until then do not count."""
+
+    calendar: ql.Calendar
+    days: int = 0
+    issue: int = 0
+
+    def date(self, today: int) -> int:
+        date = self.calendar.advance(date_of(today), self.days, ql.Days)
+        return int(max(date.serialNumber(), self.issue))
+
+
+class Contract(NamedTuple):
+    """A trade.
+
+    Attributes:
+        rights: In order of date.
+        held: Whether the legs are held, so that a right cancels them. Otherwise it enters them.
+        in_cash: Whether exercise pays the value of what it takes, and ends the trade.
+        discounting: A curve of its own, in place of the model's.
+        spread: A continuously compounded spread on the discounting curve.
+        own_value: It stands in for terms that cannot be read, and gives their value today.
+    """
+
+    legs: tuple[Leg, ...]
+    rights: tuple[Right, ...] = ()
+    held: bool = True
+    in_cash: bool = False
+    settlement: Settlement | None = None
+    discounting: CurveFeed | None = None
+    spread: float = 0.0
+    own_value: Callable[[], float] | None = None
+
+    def every_leg(self) -> list[Leg]:
+        return [*self.legs, *[right.fee for right in self.rights if right.fee]]
+
+    def feeds(self) -> list[IndexFeed]:
+        """The indexes on which its value depends."""
+        return _feeds(self.every_leg())
+
+    def notional(self) -> float:
+        """The largest nominal."""
+        return max([max(map(abs, leg.nominals), default=0.0) for leg in self.every_leg()] or [0.0])
+
+
+def _feeds(legs: Iterable[Leg]) -> list[IndexFeed]:
+    rates = [rate for leg in legs for period in leg.periods for rate in period.rates]
+    feeds = dict.fromkeys([rate.feed for rate in rates])
+    if swaps := [rate.above for rate in rates if type(rate) is SwapRate]:
+        feeds |= dict.fromkeys(_feeds(swaps))
+    return [feed for feed in feeds if feed]

@@ -1,0 +1,74 @@
+"""The daily fixings behind an overnight coupon."""
+
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.checks import Floats
+from ...core.pricing.payoffs import overnight_profile
+from ..native.casts import date_of
+from ..native.feeds import IndexFeed, Serials
+from ..native.unannounced import LONGEST_CLOSURE
+
+
+class OvernightTerms(NamedTuple):
+    """The rate runs from `begin` to `finish`. `shifted` is the observation shift."""
+
+    begin: int
+    finish: int
+    lookback: int = 0
+    lockout: int = 0
+    shifted: bool = False
+    averaged: bool = False
+
+    @property
+    def plain(self) -> bool:
+        return not any(self[2:])
+
+
+def business_days(calendar: ql.Calendar, first: int, last: int) -> Serials:
+    """The business days between two dates.
+
+    Listing the holidays takes far fewer calls to QuantLib than asking about each day.
+    """
+    days = np.arange(first, last + 1, dtype=np.int32)
+    weekend = np.array([calendar.isWeekend(weekday or 7) for weekday in range(7)])
+    is_open = ~weekend[days % 7]
+    is_open[
+        [d.serialNumber() - first for d in calendar.holidayList(date_of(first), date_of(last))]
+    ] = False
+    return np.asarray(days[is_open])
+
+
+class Observation(NamedTuple):
+    """The fixings of a coupon that come after some date.
+
+    Attributes:
+        start: The first of them.
+        end: That date plus the days for which they all count.
+        profile: As in `Options`. It is None if there is no such fixing.
+        fixes_then: Whether the coupon also has a fixing on that date itself.
+    """
+
+    start: int
+    end: int
+    profile: Floats | None
+    fixes_then: bool
+
+
+def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Observation:
+    begin, finish, lookback, lockout, shifted, averaged = terms
+    span = begin - 2 * lookback - LONGEST_CLOSURE, finish + LONGEST_CLOSURE
+    days = business_days(feed.index.fixingCalendar(), *span)
+    first, last = np.searchsorted(days, begin, side="right") - 1, np.searchsorted(days, finish)
+    observed = days[first - lookback : last - lookback + 1]
+    weights = np.diff(observed if shifted else [begin, *days[first + 1 : last], finish])
+    fixings = np.minimum(observed[:-1], observed[-2 - lockout])
+    later, fixes_then = fixings > after, after in fixings
+    if not later.any():
+        end = after + int(weights[fixings == after].sum())
+        return Observation(end, end, None, fixes_then)
+    fixings, weights = fixings[later], weights[later].astype(float)
+    profile = overnight_profile((fixings - fixings[0]).astype(float), weights, averaged)
+    return Observation(int(fixings[0]), int(fixings[0] + weights.sum()), profile, fixes_then)

@@ -1,0 +1,84 @@
+"""What a contract still holds today, in dates and amounts, and the payoff that the curves make."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Floats, Integers
+from ...core.pricing.payoffs import NO_FLOWS, NO_PROFILES, Claim, Options, Payoff, group_sums
+from ...core.pricing.pricer import Pricer
+from ..native.feeds import PricingContext
+from .rows import NO_ROWS, Rows, TimedRows, joined_rows
+
+SIZE, EXPIRY, SIGN, ACCRUING = range(4)
+"""The columns of a plan's options. `Options` and `Payoff` explain them."""
+
+
+class Plan(NamedTuple):
+    """A `Payoff` before discounting, with dates in place of most times. No quote moves it."""
+
+    certain: Rows
+    optional: Rows
+    options: Integers
+    profiles: Floats = NO_PROFILES
+    rights: int = 0
+    claims: tuple[Claim, ...] = ()
+    claimed: Rows = NO_ROWS
+    in_cash: bool = False
+    notional: float = 0.0
+
+    def rows(self) -> tuple[Rows, ...]:
+        """Its flows, in the order of the payoff's `present_values`."""
+        return self.certain, self.optional, self.claimed
+
+    def exercise_dates(self) -> list[int]:
+        return [*map(int, self.options[len(self.options) - self.rights :, EXPIRY])]
+
+
+class TimedPlan:
+    """A plan in one context, which gives its payoff on the curves as they stand."""
+
+    __slots__ = ("_plan", "_rows", "_signs", "_terms")
+
+    def __init__(self, plan: Plan, context: PricingContext) -> None:
+        sizes, expiries, signs, accruing = plan.options.T
+        self._plan, self._signs = plan, signs.astype(float)
+        self._terms = sizes.copy(), context.times(expiries), accruing > 0, plan.profiles
+        self._rows = [None if rows is NO_ROWS else TimedRows(rows, context) for rows in plan.rows()]
+
+    def payoff(self) -> Payoff:
+        certain, optional, claimed = [rows.flows() if rows else NO_FLOWS for rows in self._rows]
+        plan, options = self._plan, Options(optional, *self._terms)
+        terms = plan.rights, plan.claims, claimed, plan.in_cash, plan.notional
+        return Payoff(certain, options, self._signs, *terms)
+
+
+def values_of(plans: Sequence[Plan], context: PricingContext, pricer: Pricer) -> Floats:
+    """The value of each plan. Those of flows and Europeans alone are joined, and priced as one."""
+    apart = {i: plan for i, plan in enumerate(plans) if plan.claims or plan.rights > 1}
+    joining = [plan for i, plan in enumerate(plans) if i not in apart] if apart else plans
+    values = _joined_values(joining, context, pricer) if joining else np.zeros(0)
+    if not apart:
+        return values
+    others = pricer.valuations([TimedPlan(plan, context).payoff() for plan in apart.values()])
+    places = np.array([*apart]) - np.arange(len(apart))
+    return np.insert(values, places, [valuation.value for valuation in others])
+
+
+def _joined_values(plans: Sequence[Plan], context: PricingContext, pricer: Pricer) -> Floats:
+    certain, options = [plan.certain for plan in plans], [plan.options for plan in plans]
+    profiles = [plan.profiles for plan in plans if plan.profiles is not NO_PROFILES]
+    whole = Plan(
+        joined_rows([rows for rows in certain if rows is not NO_ROWS]),
+        joined_rows([plan.optional for plan in plans]),
+        np.concatenate(options),
+        np.concatenate([NO_PROFILES, *profiles]),
+    )
+    payoff, values = TimedPlan(whole, context).payoff(), np.zeros(len(plans))
+    if len(payoff.signs):
+        prices = payoff.signs * pricer.european.prices(payoff.options)
+        values += group_sums(prices, [*map(len, options)])
+    if len(payoff.certain.values):
+        values += group_sums(payoff.certain.values, [len(rows.amounts) for rows in certain])
+    return values

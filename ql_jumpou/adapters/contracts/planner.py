@@ -1,0 +1,227 @@
+"""From a contract to today's plan. This is the one place that decides how a coupon is priced.
+
+A constant is a fixed flow, and a rate that is paid on its own date is a growing one. An option on
+such a rate is a European, unless a right delivers it. Anything else is a claim.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ...core.checks import Floats
+from ...core.formula import Formula, Positive, Term
+from ...core.pricing.payoffs import NO_PROFILES, OUTRIGHT, Claim
+from ...core.pricing.states import today as todays_state
+from ..native.feeds import PricingContext, first_payment_from
+from .contract import FORWARD, Contract, Coupon, Leg, Period, PeriodRate, Rate, Right, SwapRate
+from .ledger import Ledger, published, rows_of, still_to_fix
+from .plan import ACCRUING, Plan
+
+_NO_RIGHT = OUTRIGHT, OUTRIGHT
+
+
+def plan_of(contract: Contract, context: PricingContext, purchase: int | None = None) -> Plan:
+    """What today's holder has or, given the date of a `purchase`, what that buyer gets."""
+    if contract.spread:
+        contract = _discounted_by_its_spread(contract, context)
+    planner = _Planner(contract, context)
+    if contract.held:
+        planner.hold(owned_coupons(contract, context, purchase))
+    if contract.own_value:
+        planner.certain.pay_asked(context.reference, contract.own_value)
+    if contract.rights:
+        planner.add_rights(open_rights(contract, context, purchase))
+    return planner.plan()
+
+
+def plan_of_coupon(contract: Contract, coupon: Coupon, context: PricingContext) -> Plan:
+    """One coupon of a contract, whoever it belongs to."""
+    planner = _Planner(contract, context)
+    planner.hold([coupon])
+    return planner.plan()
+
+
+def owned_coupons(
+    contract: Contract, context: PricingContext, purchase: int | None = None
+) -> list[Coupon]:
+    """The coupons that count, by the rules of QuantLib's discounting engines."""
+    coupons = [coupon for leg in contract.legs for coupon in leg.coupons()]
+    if context.has_expired(max([period.payment for period, _, _ in coupons], default=0)):
+        return []
+    date, first = context.reference, context.first_payment
+    # Today's holder has at least what a buyer would get.
+    if purchase is None and contract.settlement:
+        settlement = contract.settlement.date(context.today)
+        purchase = settlement if settlement < date else None
+    if purchase is not None:
+        date, first = purchase, first_payment_from(purchase, False)
+    return [c for c in coupons if c[0].payment >= first and c[0].ex_date > date]
+
+
+def open_rights(
+    contract: Contract, context: PricingContext, purchase: int | None = None
+) -> list[Right]:
+    first, today = context.first_exercise, context.today
+    if contract.settlement:
+        first = max(purchase or contract.settlement.date(today), today) + 1
+    return [r for r in contract.rights if r.date >= first or (r.open_today and r.date == today)]
+
+
+def _discounted_by_its_spread(contract: Contract, context: PricingContext) -> Contract:
+    """A spread on the discounting curve only scales each coupon, by its date of payment."""
+
+    def scaled(leg: Leg) -> Leg:
+        years = context.signed_times(np.array([p.payment for p in leg.periods], np.int32))
+        nominals = np.exp(-contract.spread * years) * leg.nominals
+        return leg._replace(nominals=tuple(nominals.tolist()))
+
+    rights = [right._replace(fee=right.fee and scaled(right.fee)) for right in contract.rights]
+    return contract._replace(legs=tuple(map(scaled, contract.legs)), rights=tuple(rights))
+
+
+class _Planner:
+    def __init__(self, contract: Contract, context: PricingContext) -> None:
+        self._contract, self._context, self._today = contract, context, context.today
+        self.certain, self._rights = self._ledger(), 0
+        self._optional: list[tuple[Ledger, int]] = []
+        self._options: list[tuple[int, int, int, bool]] = []
+        self._profiles: list[Floats] = []
+        self._claims: list[Claim] = []
+        self._claimed: list[tuple[Ledger, int]] = []
+
+    def _ledger(self) -> Ledger:
+        return Ledger(self._today, self._contract.discounting)
+
+    def plan(self) -> Plan:
+        swept = self._claims or self._rights > 1
+        return Plan(
+            rows_of([(self.certain, 1)]),
+            rows_of(self._optional),
+            np.array(self._options, np.int64).reshape(-1, ACCRUING + 1),
+            np.array(self._profiles) if self._profiles else NO_PROFILES,
+            self._rights,
+            tuple(self._claims),
+            rows_of(self._claimed),
+            self._contract.in_cash,
+            self._contract.notional() if swept else 0.0,
+        )
+
+    def hold(self, coupons: Iterable[Coupon]) -> None:
+        self._add(self.certain, coupons)
+
+    def add_rights(self, rights: list[Right]) -> None:
+        """A coupon goes to the last right that takes it, and each right takes all later ones'."""
+        dates, legs = [right.date for right in rights], self._contract.legs
+        groups: list[list[Coupon]] = [[] for _ in range(len(rights) + 1)]
+        for leg in [leg.times(-1.0) for leg in legs] if self._contract.held else legs:
+            for coupon in leg.coupons():
+                groups[bisect_right(dates, coupon[0].deadline)].append(coupon)
+        taken = [self._ledger() for _ in rights]
+        for k in reversed(range(len(rights))):
+            self._add(taken[k], groups[k + 1], (0, k), dates[k])
+            if k:
+                taken[k - 1].start_from(taken[k])
+            if fee := rights[k].fee:
+                self._add(taken[k], fee.coupons(), (k, k), dates[k])
+        last = max([claim.last for claim in self._claims], default=OUTRIGHT)
+        while len(taken) > last + 1 and not taken[-1].amounts:  # That right delivers nothing.
+            taken.pop()
+        for right, ledger in zip(rights, taken, strict=False):
+            if not ledger.amounts:  # It delivers claims alone, but an option needs a flow.
+                ledger.pay(right.date, 0.0)
+            self._optional.append((ledger, right.owner))
+            self._options.append((len(ledger.amounts), right.date, right.owner, False))
+        self._rights = len(taken)
+
+    def _add(
+        self,
+        ledger: Ledger,
+        coupons: Iterable[Coupon],
+        rights: tuple[int, int] = _NO_RIGHT,
+        exercise: int = 0,
+    ) -> None:
+        """Add some coupons. The first and the last right that deliver them are `rights`."""
+        for period, nominal, formula in coupons:
+            if not (size := nominal * period.accrual):
+                continue
+            if formula.constant:
+                ledger.pay(period.payment, size * formula.constant)
+            others: tuple[tuple[float, Term], ...] = ()
+            for weight, term in formula.terms:
+                if rate := _linear_rate(term, period):
+                    ledger.pay_rate(rate, size * weight, exercise)
+                elif not exercise and (caplet := caplet_terms(term, period)):
+                    self._add_caplet(*caplet, size * weight)
+                else:
+                    others += ((weight, term),)
+            if others:
+                self._add_claim(ledger, period, size, Formula(0.0, others), rights)
+
+    def _add_caplet(self, rate: PeriodRate, gearing: float, offset: float, size: float) -> None:
+        """It has two flows: the rate's, and then a fixed one."""
+        ledger, expiry, profile = self._ledger(), rate.fixing, None
+        ledger.pay_rate(rate, abs(size) * gearing)
+        ledger.pay(rate.payment, abs(size) * offset)
+        if rate.fixing > self._today and (rest := still_to_fix(rate, self._today)):
+            expiry, profile = self._today if rest.profile is None else rest.start, rest.profile
+        if profile is not None:
+            self._profiles.append(profile)
+        self._optional.append((ledger, 1))
+        sign = 1 if size > 0 else -1
+        self._options.append((len(ledger.amounts), expiry, sign, profile is not None))
+
+    def _add_claim(
+        self, ledger: Ledger, period: Period, size: float, formula: Formula, rights: tuple[int, int]
+    ) -> None:
+        known = [published(rate, self._today) for rate in period.rates]
+        if None not in known:
+            paid = formula.value([np.array(rate) for rate in known], todays_state(1)).exact
+            ledger.pay(period.payment, size * float(paid))
+            return
+        runs = [self._ledger()]
+        runs[0].pay(period.payment, size)
+        for rate, value in zip(period.rates, known, strict=True):
+            runs += self._lines(rate, value, period.payment)
+        self._claimed += [(run, 1) for run in runs]
+        fixing = np.array([max(rate.fixing for rate in period.rates)], np.int32)
+        sizes = tuple(len(run.amounts) for run in runs)
+        self._claims.append(Claim(formula, self._context.times(fixing).item(), sizes, *rights))
+
+    def _lines(self, rate: Rate, known: float | None, date: int) -> Iterator[Ledger]:
+        """The flows above the line of a rate that is paid on this date, and then those below."""
+        if known is None and isinstance(rate, SwapRate):
+            for leg in (rate.above, rate.below):
+                ledger = Ledger(self._today, rate.feed)
+                if rate.fixing != FORWARD:
+                    self._add(ledger, leg.coupons(), exercise=rate.fixing)
+                else:
+                    for period, nominal, formula in leg.coupons():
+                        amount = nominal * period.accrual * formula.constant
+                        ledger.pay_forward(date, amount, period.payment, self._context.curve)
+                yield ledger
+            return
+        above, below = Ledger(self._today), Ledger(self._today)
+        if known is not None:
+            above.pay(date, known)
+        elif isinstance(rate, PeriodRate):
+            above.pay_rate(rate, 1.0)
+            date = rate.payment
+        below.pay(date, 1.0)
+        yield from (above, below)
+
+
+def _linear_rate(term: Term, period: Period) -> PeriodRate | None:
+    """The term's rate, if the term is just a rate that is paid on its own date."""
+    if type(term) is int and type(rate := period.rates[term]) is PeriodRate:
+        return rate if rate.payment == period.payment else None
+    return None
+
+
+def caplet_terms(term: Term, period: Period) -> tuple[PeriodRate, float, float] | None:
+    """The rate, the gearing and the offset, if the term is max(gearing·rate + offset, 0)."""
+    if isinstance(term, Positive) and len(term.x.terms) == 1:
+        ((gearing, inner),) = term.x.terms
+        if rate := _linear_rate(inner, period):
+            return rate, gearing, term.x.constant
+    return None

@@ -1,0 +1,155 @@
+"""The one place where a coupon's terms are read."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ...core.formula import Formula, line, strip
+from ..contracts.contract import NEVER, PAYMENT, Coupon, Leg, Period, PeriodRate, Rate, SwapRate
+from ..native.coupon_pricers import PricerTerms, note_read, pricer_terms
+from ..native.feeds import IndexFeed, index_feed, swap_index_feed, today_serial
+from ..native.pointers import address
+from . import quick_legs
+from .cashflows import CERTAIN, Kind, Limited, ex_date, kind_of, limited
+from .rates import between, check_for_an_option, ibor_rate, overnight_rate, rate_in_arrears
+
+_PLAIN_RATE, _ONE = line(1.0, 0.0), Formula(1.0)
+
+
+class FloatingCoupon(NamedTuple):
+    period: Period
+    nominal: float
+    gearing: float
+    spread: float
+    limits: Limited
+
+    def formula(self) -> Formula:
+        """A floor is held and a cap is written.
+
+        QuantLib gives a naked coupon's only option the sign of its gearing instead.
+        """
+        _, _, floor, cap, naked = self.limits
+        weights = 1.0 - naked, -1.0, 1.0
+        if naked and math.isfinite(floor) != math.isfinite(cap):
+            weights = 0.0, math.copysign(1.0, self.gearing), math.copysign(1.0, self.gearing)
+        return strip(self.gearing, self.spread, cap, floor, weights)
+
+
+class LegReader:
+    """It reads the flows of one leg.
+
+    Attributes:
+        provisional: As on `Leg`, for the flows read so far.
+    """
+
+    def __init__(self, optional: bool = False) -> None:
+        """A leg is `optional` if it lies under a swaption or a cap."""
+        self._optional, self.provisional, self._today = optional, False, today_serial()
+        self._indexes: dict[int, tuple[ql.IborIndex, IndexFeed]] = {}
+        self._pricers: dict[int | None, PricerTerms] = {}
+
+    def leg(self, flows: Sequence[ql.CashFlow], sign: float = 1.0) -> Leg:
+        coupons = [self.coupon(flow, sign) for flow in flows]
+        return Leg.of(coupons, self.provisional)
+
+    def coupon(self, flow: ql.CashFlow, sign: float) -> Coupon:
+        if (kind := kind_of(flow)) not in CERTAIN:
+            floating = self.floating(flow, kind)
+            return floating.period, sign * floating.nominal, floating.formula()
+        if kind is Kind.PAYMENT:
+            date = flow.date().serialNumber()
+            return Period(date, date, 1.0), sign * flow.amount(), PAYMENT
+        coupon = ql.as_coupon(flow)
+        period, nominal = self._period(coupon), coupon.nominal()
+        size = nominal * period.accrual  # A compounded rate pays more than itself times this.
+        return period, sign * nominal, Formula(coupon.amount() / size if size else coupon.rate())
+
+    def floating(self, flow: ql.CashFlow, kind: Kind) -> FloatingCoupon:
+        """A coupon with limits has dates of its own. The coupon inside it has the rate."""
+        limits = limited(flow, kind)
+        outer = limits.coupon
+        if limits.kind is not kind:
+            note_read(outer := ql.as_floating_rate_coupon(flow))
+        rate = self._rate(limits.coupon, limits.kind, self._optional or limits.kind is not kind)
+        period = self._period(outer, rate)
+        if isinstance(rate, PeriodRate) and rate.source is None:
+            period = rate.feed.remembered(_shared, period)
+        return FloatingCoupon(period, outer.nominal(), outer.gearing(), outer.spread(), limits)
+
+    def _period(self, coupon: ql.Coupon, *rates: Rate) -> Period:
+        """QuantLib's engines for options take no notice of an ex-coupon date."""
+        dates = coupon.accrualStartDate().serialNumber(), coupon.date().serialNumber()
+        ex_coupon = NEVER if self._optional else ex_date(coupon)
+        return Period(*dates, coupon.accrualPeriod(), rates, ex_coupon)
+
+    def _rate(self, coupon: ql.FloatingRateCoupon, kind: Kind, optional: bool) -> Rate:
+        if kind is Kind.CMS:
+            index = ql.as_swap_index(coupon.index())
+            rate = swap_rate(index, coupon.fixingDate().serialNumber())
+            self.provisional |= rate.above.provisional
+            return rate
+        if (key := address(own := coupon.index())) not in self._indexes:
+            self._indexes[key] = (index := ql.as_iborindex(own)), index_feed(index)
+        index, feed = self._indexes[key]
+        if kind is Kind.IN_ARREARS:
+            return rate_in_arrears(coupon, index, feed)
+        pricer = note_read(coupon)
+        if kind is Kind.OVERNIGHT:
+            found = overnight_rate(
+                overnight := ql.as_overnight_indexed_coupon(coupon), feed, self._today
+            )
+            assert found.daily is not None
+            self.provisional |= optional and check_for_an_option(overnight, found.daily)
+            return found
+        if pricer is None or pricer not in self._pricers:
+            self._pricers[pricer] = pricer_terms(coupon)
+        found, guessed = ibor_rate(coupon, index, feed, self._pricers[pricer], self._today)
+        self.provisional |= guessed
+        return found
+
+
+def _shared(feed: IndexFeed, period: Period) -> Period:
+    """Equal periods are one object, which keeps a large book small."""
+    return period
+
+
+def swap_legs(swap: "ql.FixedVsFloatingSwap", optional: bool) -> tuple[Leg, Leg]:
+    """The fixed leg and the floating one, signed for the swap's holder."""
+    if (legs := quick_legs.quick_legs(swap)) is not None:
+        return legs
+    side = 1.0 if swap.type() == ql.Swap.Payer else -1.0
+    fixed = LegReader(optional).leg(swap.fixedLeg(), -side)
+    return fixed, LegReader(optional).leg(swap.floatingLeg(), side)
+
+
+def swap_rate(index: ql.SwapIndex, fixing: int) -> SwapRate:
+    """The index's rate on a date. Python cannot ask for its swap, so a twin is built."""
+    feed = swap_index_feed(index)
+    rate = feed.remembered(_swap_rate, fixing)
+    return _swap_rate(feed, fixing) if rate.above.provisional else rate
+
+
+def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
+    index = feed.index
+    floating = index_feed(forecasting := index.iborIndex())
+    # On their own curve, daily coupons add up to the value of a single one over the whole swap.
+    as_one = not floating.ibor and floating.curve is feed.curve
+    swap = ql.MakeVanillaSwap(
+        *(index.tenor(), forecasting, 1.0, ql.Period(0, ql.Days)),
+        effectiveDate=index.valueDate(ql.Date(fixing)),
+        fixedLegCalendar=index.fixingCalendar(),
+        fixedLegDayCount=index.dayCounter(),
+        fixedLegTenor=index.fixedLegTenor(),
+        fixedLegConvention=index.fixedLegConvention(),
+        fixedLegTerminationDateConvention=index.fixedLegConvention(),
+        **{"floatingLegTenor": index.tenor()} if as_one else {},
+    )
+    fixed, above = swap_legs(swap, False)
+    if as_one:
+        dates = swap.floatingSchedule().dates()
+        start, end, span = between(forecasting, dates[0], dates[-1])
+        whole = PeriodRate(floating, start, start, end, span, end)
+        above = Leg.level([Period(start, end, span, (whole,))], 1.0, _PLAIN_RATE)
+    return SwapRate(feed, fixing, above, Leg.level(fixed.periods, 1.0, _ONE))

@@ -1,0 +1,194 @@
+"""The rate of an IBOR or an overnight coupon: the period over which its index's curve gives it.
+
+Python cannot read that period, so it is worked out as QuantLib does. The coupon's own forecast
+checks the result where it can. If it disagrees, the coupon is asked for its rate each time.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ..contracts.contract import PeriodRate
+from ..contracts.overnight import OvernightTerms, observation
+from ..native import UnsupportedError
+from ..native.casts import date_of
+from ..native.coupon_pricers import Adjustment, PricerTerms
+from ..native.feeds import IndexFeed
+from ..native.unannounced import HISTORY
+
+_ROUNDING = 2e-15  # Rounding moves the growth of one unit of money over a period by less than this.
+VISIBLE_RATE = 1e-5
+"""Below this rate, a value cannot tell one date from the next."""
+_DIGITS = 10  # A rate that is rounded to more decimals than this is as good as exact.
+
+
+class Forecast(NamedTuple):
+    """A period over which a rate may be forecast."""
+
+    start: int
+    end: int
+    span: float
+
+    def rate(self, feed: IndexFeed) -> float:
+        discount = feed.curve.handle.discount
+        return float((discount(date_of(self.start)) / discount(date_of(self.end)) - 1) / self.span)
+
+    def gives(self, rate: float, feed: IndexFeed) -> bool:
+        return abs(self.rate(feed) - rate) * self.span < _ROUNDING
+
+
+def between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Forecast:
+    span = index.dayCounter().yearFraction(start, end)
+    return Forecast(start.serialNumber(), end.serialNumber(), span)
+
+
+def _value_date(index: ql.IborIndex, fixing: ql.Date) -> ql.Date:
+    return index.fixingCalendar().advance(fixing, index.fixingDays(), ql.Days)
+
+
+def indexed_period(index: ql.IborIndex, fixing: int) -> Forecast:
+    start = _value_date(index, date_of(fixing))
+    return between(index, start, index.maturityDate(start))
+
+
+def par_period(feed: IndexFeed, fixing: int, finish: int, lag: int) -> Forecast:
+    """That of a par coupon, which accrues until `finish` and fixes `lag` days ahead."""
+    index = feed.index
+    start = _value_date(index, date_of(fixing))
+    end = _value_date(index, index.fixingCalendar().advance(date_of(finish), -lag, ql.Days))
+    return between(index, start, max(end, start + 1))
+
+
+def _asked_rate(coupon: ql.FloatingRateCoupon, adjustment: Adjustment | None = None) -> float:
+    """The rate before gearing and spread, as the coupon's amount has it."""
+    if adjustment:
+        adjustment.listen()
+    size = coupon.nominal() * coupon.accrualPeriod()
+    paid = coupon.amount() / size if size else coupon.rate()
+    return float((paid - coupon.spread()) / coupon.gearing())
+
+
+def if_available(forecast: Callable[[], float]) -> float | None:
+    try:
+        return forecast()
+    except RuntimeError:  # There is no curve yet, or no pricer, or no past fixing.
+        return None
+
+
+def ibor_rate(
+    coupon: ql.FloatingRateCoupon,
+    index: ql.IborIndex,
+    feed: IndexFeed,
+    pricer: PricerTerms,
+    today: int,
+) -> tuple[PeriodRate, bool]:
+    """The rate of a coupon that fixes in advance, and whether its period is only a guess."""
+    fixing, finish = coupon.fixingDate().serialNumber(), coupon.accrualEndDate().serialNumber()
+    periods = []
+    if not pricer.indexed:
+        periods.append(feed.remembered(par_period, fixing, finish, coupon.fixingDays()))
+    if pricer.indexed is not False:
+        periods = [*dict.fromkeys([*periods, indexed_period(index, fixing)])]
+    future = fixing > today
+    matches, checked = periods, False
+    if future and (forecast := if_available(coupon.indexFixing)) is not None:
+        matches, checked = [period for period in periods if period.gives(forecast, feed)], True
+    period = (matches or periods)[0]
+    # A coupon keeps the period that it had before a new holiday, which a flat curve cannot show.
+    doubtful = len(matches) != 1 or HISTORY.has_moved_near(period.start, period.end)
+    asked = pricer.adjustment or (doubtful and _has_a_pricer(coupon))
+    source = partial(_asked_rate, coupon, pricer.adjustment) if asked else None
+    guessed = future and pricer.indexed is None and (len(matches) > 1 or not checked)
+    return PeriodRate(feed, fixing, *period, coupon.date().serialNumber(), source), guessed
+
+
+def _has_a_pricer(coupon: ql.FloatingRateCoupon) -> bool:
+    try:
+        coupon.indexFixing()
+    except RuntimeError as error:
+        return "pricer not set" not in str(error)
+    return True
+
+
+def rate_in_arrears(
+    coupon: ql.FloatingRateCoupon, index: ql.IborIndex, feed: IndexFeed
+) -> PeriodRate:
+    """The model supplies its convexity, so its pricer does not count."""
+    period = indexed_period(index, fixing := coupon.fixingDate().serialNumber())
+    return PeriodRate(feed, fixing, *period, period.end)
+
+
+def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
+    begin, finish = coupon.accrualStartDate(), coupon.accrualEndDate()
+    if hasattr(coupon, "rateComputationStartDate"):
+        begin = coupon.rateComputationStartDate() or begin
+        finish = coupon.rateComputationEndDate() or finish
+    lookback, shifted = coupon.fixingDays(), coupon.applyObservationShift()
+    # Without a lookback, a shift may or may not widen the period to whole business days.
+    if shifted and not lookback:
+        shifted = sum(coupon.dt()) > between(coupon.index(), begin, finish).span + 1e-9
+    averaged = coupon.averagingMethod() != ql.RateAveraging.Compound
+    dates = begin.serialNumber(), finish.serialNumber()
+    return OvernightTerms(*dates, lookback, coupon.lockoutDays(), shifted, averaged)
+
+
+def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
+    index, terms, source = feed.index, overnight_terms(coupon), partial(_asked_rate, coupon)
+    begin, finish = date_of(terms.begin), date_of(terms.finish)
+    period, telescopes = between(index, begin, finish), False
+    if terms.plain and index.isValidFixingDate(begin) and index.isValidFixingDate(finish):
+        forecast = if_available(source) if terms.begin > today else None
+        telescopes = forecast is not None and is_telling(forecast) and period.gives(forecast, feed)
+    else:
+        start, end, *_ = feed.remembered(observation, terms, 0)
+        observed = between(index, date_of(start), date_of(end))
+        period = (
+            observed if terms.shifted and terms.lookback else observed._replace(span=period.span)
+        )
+    if terms.averaged or _divides_by_its_accrual():
+        span = coupon.accrualPeriod()
+        period, telescopes = period._replace(span=span), telescopes and span == period.span
+    dates = coupon.fixingDate().serialNumber(), *period, coupon.date().serialNumber()
+    return PeriodRate(feed, *dates, source, terms, telescopes)
+
+
+def is_telling(rate: float) -> bool:
+    """Whether rounding, or averaging in place of compounding, would have changed this rate."""
+    return abs(rate) > VISIBLE_RATE and abs(rate - round(rate, _DIGITS)) > 1e-14
+
+
+@cache
+def _divides_by_its_accrual() -> bool:
+    """Some releases turn compounded interest into a rate by the coupon's day count, not the
+    index's.
+    """
+    start, end = ql.Date(4, 1, 2190), ql.Date(11, 1, 2190)
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(start, 0.05, ql.Actual360()))
+    index = ql.OvernightIndex("Probe", 0, ql.EURCurrency(), ql.TARGET(), ql.Actual360(), curve)
+    terms = index, 1.0, 0.0, start, end, ql.OneDayCounter()
+    coupon = ql.OvernightIndexedCoupon(end, 1.0, start, end, *terms)
+    return bool(np.isclose(coupon.rate(), 1 / curve.discount(end) - 1))
+
+
+def check_for_an_option(coupon: ql.OvernightIndexedCoupon, terms: OvernightTerms) -> bool:
+    """Refuse what an option on the coupon would not price. Returns whether that is in doubt.
+
+    Rounding shows only in the amount, and only while the rate is not round anyway.
+    """
+    accrual = coupon.accrualStartDate().serialNumber(), coupon.accrualEndDate().serialNumber()
+    rate, size = if_available(coupon.rate), coupon.nominal() * coupon.accrualPeriod()
+    refused = {
+        "a daily compounded spread": (
+            getattr(coupon, "compoundSpreadDaily", bool)() and coupon.spread()
+        ),
+        "a rate period that differs from the accrual period": terms[:2] != accrual,
+        "rate rounding": rate is not None
+        and abs(coupon.amount() - rate * size) > 1e-14 * abs(size),
+    }
+    for term in filter(refused.get, refused):
+        raise UnsupportedError(f"an option on overnight coupons with {term} is not supported")
+    unpaid = coupon.date() >= ql.Settings.instance().evaluationDate
+    return bool(unpaid and (rate is None or abs(rate - round(rate, _DIGITS)) < 1e-15))

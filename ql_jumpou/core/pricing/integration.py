@@ -1,0 +1,142 @@
+"""The claims that are held outright, such as CMS coupons and fixings in arrears.
+
+Nothing ties one such claim to another, so each is integrated against the factors' law on its own
+date, under that date's forward measure. That serves jumps and the Gaussian models alike.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from ..cache import keeping_results
+from ..checks import ConvergenceError, Floats
+from ..dynamics import Dynamics
+from ..memory import require_memory
+from ..simulation import increment
+from .claims import ClaimFunction, claim_functions
+from .exercise import AnyDynamics, Valuation, weighted_factors
+from .grids import Grids, make_grids, masses_from_today, transition_laws, window
+from .payoffs import OUTRIGHT, Payoff
+from .states import GridStates, PathStates, States, today
+
+# For one factor and for two: the points for a smooth payoff, and for one with a kink.
+_SMOOTH_POINTS, _KINKED_POINTS = {1: 160, 2: 160}, {1: 2048, 2: 384}
+_LOG_ODDS = 24.0  # Beyond the grid lies less than 1e-10 of the probability.
+# The errors allowed with one factor and with two, as shares of a claim's size. A self-check
+# overstates an error several times.
+_ALLOWED_ERRORS = {1: 2e-8, 2: 5e-6}
+_MOST_DOUBLINGS = {1: 6, 2: 3}
+_BATCH = 1 << 18  # The laws of at most so many states are held at once.
+
+
+class Integration:
+    """The value of a payoff's outright claims, and if wanted its gradient in their flows."""
+
+    def __init__(self, dynamics: AnyDynamics, payoff: Payoff, gradient: bool) -> None:
+        chosen = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]
+        self._dynamics, self._times = dynamics, np.array([payoff.claims[i].time for i in chosen])
+        self._claims = claim_functions(dynamics, payoff, chosen, self._times)
+        self._by_flow = claim_functions(dynamics, payoff, chosen * gradient, self._times, True)
+        self._values = np.zeros(len(chosen))
+        self._slopes = np.zeros(len(payoff.claimed.values)) if gradient else None
+
+    def valuation(self, paths: int, seed: int) -> Valuation:
+        """With three or more factors, it is found on so many paths."""
+        dynamics, later, error = self._dynamics, np.flatnonzero(self._times > 0).tolist(), None
+        now = today(len(dynamics.factors))
+        for j in np.flatnonzero(self._times == 0).tolist():
+            self._record(j, self._claims[j].value(now).item(), now, [np.ones(1)])
+        if isinstance(dynamics, Dynamics) and len(dynamics.factors) > 2:
+            # The claims are sampled on the same random numbers, so their errors may add up in full.
+            error = sum(self._sample(j, dynamics, paths, seed) for j in later)
+        else:
+            smooth = {j for j in later if _is_smooth(self._claims[j])}
+            self._refine(sorted(smooth), _SMOOTH_POINTS[len(dynamics.factors)])
+            self._refine(sorted({*later} - smooth), _KINKED_POINTS[len(dynamics.factors)])
+        return Valuation(float(self._values.sum()), error, gradient=self._slopes)
+
+    def _record(self, j: int, value: float, states: States, masses: list[Floats]) -> None:
+        self._values[j] = value
+        if self._slopes is not None:
+            claim = self._by_flow[j]
+            self._slopes[claim.rows] = claim.gradient(states, reduce(np.multiply.outer, masses))
+
+    def _refine(self, waiting: list[int], points: int) -> None:
+        factors = len(self._dynamics.factors)
+        for _ in range(1 + _MOST_DOUBLINGS[factors]):
+            step = max(_BATCH // points, 1)
+            batches = (waiting[first : first + step] for first in range(0, len(waiting), step))
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                waiting = [j for batch in batches for j in self._integrate(batch, points)]
+            points *= 2
+        if waiting:
+            raise ConvergenceError(
+                f"the payoff that fixes in {self._times[waiting[0]]:.3g} years could not be "
+                f"integrated. The jumps or the volatility of {self._dynamics.factors} are extreme "
+                "for it"
+            )
+
+    def _integrate(self, batch: list[int], points: int) -> list[int]:
+        """Record these claims on grids of so many points, and return those that need more.
+
+        The value of a rate's floating leg is known, so its error shows that of the grid. A kink
+        beside a steep part of the law shows at half the resolution.
+        """
+        horizons, failed = np.array([self._claims[j].horizon for j in batch]), []
+        grids, sharp, blurred = _laws(self._dynamics, self._times[batch], horizons, points)
+        for row, j in enumerate(batch):
+            claim, states = self._claims[j], GridStates([own.axis(row) for own in grids])
+            parts, masses = claim.parts(states), [own[row] for own in sharp]
+            paid = claim.value(states, parts)
+            value, known = _mean(paid, masses), [run.amounts.sum() for run in claim.runs]
+            error = sum(
+                abs((_mean(parts[k], masses) - known[k]) / known[k + 1])
+                for k in range(1, len(parts), 2)
+            )
+            if not _is_smooth(claim):
+                error += abs((_mean(paid, [own[row] for own in blurred]) - value) / known[0])
+            if np.isfinite(value) and error <= _ALLOWED_ERRORS[len(grids)]:
+                self._record(j, value, states, masses)
+            else:
+                failed.append(j)
+        return failed
+
+    def _sample(self, j: int, dynamics: Dynamics, paths: int, seed: int) -> float:
+        """Record a claim, and return its standard error. Its runs' known values are controls."""
+        claim, rng = self._claims[j], np.random.default_rng(seed)
+        require_memory("paths", paths, len(dynamics.factors) + 4 * len(claim.runs))
+        factors = zip(dynamics.factors, dynamics.weights, strict=True)
+        drawn = [increment(f, 0.0, self._times[j], weight, paths, rng) for f, weight in factors]
+        states = PathStates(np.column_stack(drawn))
+        parts = claim.parts(states)
+        paid = claim.value(states, parts)
+        surprises = np.column_stack(parts) - [run.amounts.sum() for run in claim.runs]
+        centred, bias = surprises - surprises.mean(axis=0), surprises.mean(axis=0)
+        regression = np.linalg.pinv(centred, rcond=1e-9)
+        controlled = paid - surprises @ (regression @ paid)
+        self._record(j, controlled.mean(), states, [1 / paths - bias @ regression])
+        return float(controlled.std(ddof=1) / np.sqrt(paths))
+
+
+def _is_smooth(claim: ClaimFunction) -> bool:
+    return all(isinstance(term, int) for _, term in claim.formula.terms)
+
+
+def _mean(values: Floats, masses: list[Floats]) -> float:
+    for along_one_axis in reversed(masses):
+        values = values @ along_one_axis
+    return float(values)
+
+
+@keeping_results
+def _laws(
+    dynamics: AnyDynamics, times: Floats, horizons: Floats, points: int
+) -> tuple[list[Grids], list[Floats], list[Floats]]:
+    """Each factor's grids, its masses on them, and those at half the resolution."""
+    grids, sharp, blurred = [], [], []
+    for factor, weight, _ in weighted_factors(dynamics):
+        grids.append(make_grids(factor, weight, times, horizons, points, _LOG_ODDS))
+        atoms, spectra = transition_laws(factor, weight, 0 * times, times, grids[-1])
+        sharp.append(masses_from_today(atoms, spectra, grids[-1]))
+        blurred.append(masses_from_today(atoms, spectra * window(points, 2.0), grids[-1]))
+    return grids, sharp, blurred

@@ -1,0 +1,187 @@
+"""The one backward sweep, behind the price of early exercise, its gradient and its exposure.
+
+It carries the value of waiting from date to date. The plain flows that a right delivers have a
+closed form on its date. Any other coupon is *running*: it is added on its fixing date, and carried
+back to the rights that deliver it. A right is then a maximum, or a minimum if the other side owns
+it. Where the values live, on grids or on paths, is left to a `Space`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..checks import Floats
+from .claims import ClaimFunction, claim_functions
+from .exercise import Affine, AnyDynamics, exercise_values, flow_values, require_finite
+from .payoffs import OUTRIGHT, Payoff
+from .states import States
+
+Carried = dict[int, Floats]
+"""The values of running coupons, by the last right that delivers them.
+
+Under `OUTRIGHT` is the value to a holder who has seen no exercise.
+"""
+
+
+class Space(Protocol):
+    """The states on each date of a sweep, of which the first is today."""
+
+    def states(self, j: int) -> States: ...
+
+    def backward(self, j: int, values: Floats) -> Floats:
+        """The value on the date before date j of these values on date j."""
+
+    def forward(self, j: int, prices: Floats) -> Floats:
+        """The state prices on date j, from those on the date before."""
+
+    def exercise(
+        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+    ) -> Floats:
+        """Decide right k, and return the value just before that.
+
+        Exercise gives what is `known` on the date, and the value of any `later` running coupons.
+        """
+
+    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
+        """The part of these state prices on which the last sweep exercised right k."""
+
+
+class Right(NamedTuple):
+    """`sign` is +1 if the holder decides, and −1 if the other side does.
+
+    The flows, and the claims that are set on its date, are signed for the holder.
+    """
+
+    time: float
+    sign: float
+    flows: Affine
+    claims: Sequence[ClaimFunction]
+
+
+class Running(NamedTuple):
+    """A coupon that is set at `time`. The rights up to the `last` deliver it."""
+
+    time: float
+    claim: ClaimFunction
+    last: int
+
+
+class Sweep:
+    """Some rights and running coupons, in order of time.
+
+    Attributes:
+        times: Today, and every date on which something happens or is `observed`.
+        horizon: The last payment.
+        notional: The size against which errors are measured.
+    """
+
+    def __init__(
+        self,
+        rights: Sequence[Right],
+        coupons: Sequence[Running],
+        horizon: float,
+        notional: float,
+        observed: Sequence[float] = (),
+    ) -> None:
+        self.rights, self.coupons, self.horizon, self.notional = rights, coupons, horizon, notional
+        events = {0.0, *(right.time for right in rights), *(coupon.time for coupon in coupons)}
+        last = max(events)
+        self.times = np.array(sorted(events.union(time for time in observed if time < last)))
+        places = {time: j for j, time in enumerate(self.times.tolist())}
+        self._rights_on: dict[int, list[int]] = defaultdict(list)
+        self._coupons_on: dict[int, list[Running]] = defaultdict(list)
+        for k, right in enumerate(rights):
+            self._rights_on[places[right.time]].append(k)
+        for coupon in coupons:
+            self._coupons_on[places[coupon.time]].append(coupon)
+
+    def rights_on(self, j: int) -> Sequence[int]:
+        return self._rights_on.get(j, ())
+
+    def values(self, space: Space, observe: Callable[[int, Carried], None] | None = None) -> Floats:
+        """Today's value on each of today's states.
+
+        `observe` is shown what is left on each date, once that day's fixings and rights are past.
+        """
+        carried: Carried = {}
+        for j in reversed(range(len(self.times))):
+            states = space.states(j)
+            if observe:
+                observe(j, carried)
+            for _, claim, last in self._coupons_on.get(j, ()):
+                carried[last] = carried.get(last, 0.0) + claim.value(states)
+            for k in reversed(self.rights_on(j)):
+                _, sign, flows, claims = self.rights[k]
+                known = sum((claim.value(states) for claim in claims), states.values(flows))
+                delivered = [carried.pop(last) for last in sorted(carried) if last >= k]
+                later = sum(delivered[1:], delivered[0]) if delivered else None
+                waiting = carried[OUTRIGHT] if OUTRIGHT in carried else np.zeros_like(known)
+                carried[OUTRIGHT] = space.exercise(j, k, sign, known, later, waiting)
+                if later is not None and k:  # Every earlier right delivers these coupons too.
+                    carried[k] = later
+            if j:
+                carried = {last: space.backward(j, values) for last, values in carried.items()}
+        return carried[OUTRIGHT]
+
+    def gradient(self, space: Space, prices: Floats, claimed: int) -> Floats:
+        """The derivative in each flow of the rights, and then in each of so many `claimed` flows.
+
+        The space must have been swept, and this sweep must have been made `by_flow`. Today's state
+        `prices` are carried forward, and each flow is valued on the part of them that receives it.
+        """
+        on_rights, on_claims = [], np.zeros(claimed)
+        ends = {coupon.last: j for j, own in sorted(self._coupons_on.items()) for coupon in own}
+        exercised: Carried = {}  # The state prices on which some right up to each one was used.
+        for j in range(len(self.times)):
+            states = space.states(j)
+            if j:
+                prices = space.forward(j, prices)
+                exercised = {k: space.forward(j, own) for k, own in exercised.items()}
+            for k in self.rights_on(j):
+                _, sign, flows, claims = self.rights[k]
+                now = space.exercising(j, k, prices)
+                prices, exercised[k] = prices - now, exercised.get(k - 1, 0.0) + now
+                on_rights.append(sign * states.weighted_terms(flows, now))
+                for claim in claims:
+                    on_claims[claim.rows] += claim.gradient(states, now)
+            for _, claim, last in self._coupons_on.get(j, ()):
+                on_claims[claim.rows] += claim.gradient(states, exercised[last])
+            needed = {min(last, len(on_rights) - 1) for last, end in ends.items() if end > j}
+            exercised = {k: own for k, own in exercised.items() if k in needed}
+        return np.concatenate([*on_rights, on_claims])
+
+
+def sweep_of(
+    dynamics: AnyDynamics, payoff: Payoff, by_flow: bool = False, observed: Sequence[float] = ()
+) -> Sweep:
+    """The sweep of a payoff's rights.
+
+    A coupon that a right delivers, but that fixes before it, is taken as fixing on its date.
+    """
+    options, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
+    require_finite(dynamics, options)
+    signed = options.flows._replace(values=options.flows.values * np.repeat(signs, options.sizes))
+    flows = (flow_values if by_flow else exercise_values)(dynamics, options._replace(flows=signed))
+    times: list[float] = options.expiries.tolist()
+    placed = []  # Each entry is a claim, the time at which it is set, a right, and whether it runs.
+    for i, (_, time, _, first, last) in enumerate(payoff.claims):
+        while last != OUTRIGHT and last >= first and (first > 0 or times[last] > time):
+            placed.append((i, times[last], last, False))
+            last -= 1
+        if last != OUTRIGHT and first == 0:
+            placed.append((i, time, last, True))
+    chosen, moments = [entry[0] for entry in placed], [entry[1] for entry in placed]
+    functions = claim_functions(dynamics, payoff, chosen, moments, by_flow)
+    own: list[list[ClaimFunction]] = [[] for _ in times]
+    coupons = []
+    for (_, time, k, runs), function in zip(placed, functions, strict=True):
+        if runs:
+            coupons.append(Running(time, function, k))
+        else:
+            own[k].append(function)
+    rights = [Right(*terms) for terms in zip(times, signs.tolist(), flows, own, strict=True)]
+    horizon = max([signed.times[0].max(initial=times[-1]), *(f.horizon for f in functions)])
+    notional = np.abs(signed.values).max(initial=payoff.notional)
+    return Sweep(rights, coupons, float(horizon), float(notional), observed)
