@@ -1,0 +1,406 @@
+"""Every generated trade, by every route to a price, a risk figure or an exposure.
+
+A test that fails prints its case: the call that draws it again, the trade, and the market. Set
+JUMPOU_SEEDS=10 to draw ten times as many cases.
+"""
+
+import math
+import random
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+import QuantLib as ql
+from generator.cases import draw_case, seeds
+from generator.legs import CMS, NOTIONAL, OVERNIGHT
+from generator.markets import Market, with_spreads
+from generator.rows import BOOK_KINDS, bookable, from_files
+from generator.trades import KINDS, answers_of, total
+from support import BOTH_WAYS, FACTOR, FAST, price
+
+import ql_jumpou as jo
+from ql_jumpou.core.cache import Cache
+
+BASIS_POINT = 1e-4
+# Its jumps move a rate by about 1e-9 in all. Convexity is the square of that, and an option has
+# time value only if its strike happens to lie so near to its forward.
+CALM = jo.Factor(0.05, 2.0, jo.Exponential(1e-9))
+# Two ways to the same sum differ by rounding, which a daily product has hundreds of times.
+ROUNDING = 1e-11 * NOTIONAL
+# Parity and the like hold to the accuracy of the Fourier integrals and of the quadratures.
+INTEGRATION = 1e-9 * NOTIONAL
+# A calm model's exposure still moves with its jumps, to first order, over about ten years.
+CALM_EXPOSURE = 1e-7 * NOTIONAL
+# An analytic figure may come from a one-sided step of 0.01 bp. Against the 10 bp or so that a rate
+# moves in the last days before it fixes, that is an error of up to 1e-3 of one coupon's risk, and
+# a coupon runs for about half a year. The unit is a move of 1 bp.
+SLOPE = 5e-4 * BASIS_POINT * NOTIONAL
+# The tests' own steps are central, and as small as the analytic ones.
+SMALL = 0.01
+# A mean strays by five of its standard errors once in two million draws.
+STANDARD_ERRORS, PATHS = 5, 2500
+# An option that pays on a handful of paths or on none has no trustworthy standard error. A payoff
+# of 1% of the notional, on five paths, is worth this much.
+RARE_PAYOFF = 0.01 * NOTIONAL * STANDARD_ERRORS / PATHS
+# Cash is paid up to ten business days after an exercise, and may count as owed until then.
+SETTLING_DAYS = 18
+
+CAPS = [kind for kind in KINDS if kind.startswith("cap-")]
+STANDARD = [
+    k for k in KINDS if k.startswith(("standard", "european", "bermudan", "american", "cash"))
+]
+
+
+def cases(kinds=KINDS, count=1, first_seed=0):
+    """Tests that draw few cases begin at different seeds, so that together they see more."""
+    pairs = [(kind, first_seed + seed) for kind in kinds for seed in seeds(count)]
+    return pytest.mark.parametrize("case", pairs, indirect=True, ids=lambda p: f"{p[0]}-{p[1]}")
+
+
+@pytest.fixture
+def case(request):
+    drawn = draw_case(*request.param)
+    print(drawn)
+    return drawn
+
+
+def lively_model(case, market):
+    return jo.JumpOU(market.discounting, [BOTH_WAYS if case.seed % 2 else FACTOR])
+
+
+def hull_white(market):
+    return ql.HullWhite(market.discounting, 0.05, 0.008)
+
+
+def priced(table):
+    """The table, once it is known that no trade failed."""
+    assert table["error"].tolist() == [""] * len(table)
+    return table
+
+
+def composite_of(engine, instrument):
+    composite = ql.CompositeInstrument()
+    composite.add(engine.as_instrument(instrument))
+    return composite
+
+
+def flattened(results):
+    """Each item of a list gets a name of its own, so that a failure points at it."""
+    flat = {}
+    for name, value in results.items():
+        items = enumerate(value) if isinstance(value, list) else None
+        flat |= {name: value} if items is None else {f"{name}[{k}]": item for k, item in items}
+    return flat
+
+
+def assert_close(found, expected, tolerance):
+    found, expected = flattened(found), flattened(expected)
+    assert found.keys() == expected.keys()
+    wrong = [
+        f"{name} is {found[name]:.12g}, not {value:.12g}: off by {found[name] - value:.2g}"
+        for name, value in expected.items()
+        if not abs(found[name] - value) <= tolerance
+    ]
+    assert not wrong, "\n".join([f"with a tolerance of {tolerance:.2g}:", *wrong])
+
+
+@cases(count=2)
+def test_with_no_volatility_each_route_gives_quantlibs_own_value(case):
+    market, trade = Market(case.layout, case.day, case.layout.at_first), case.trade
+    model = jo.JumpOU(market.discounting, [CALM])
+    engine, instrument = jo.JumpOUEngine(model), trade.build(market)
+    routes = {"engine.npv": lambda: engine.npv([instrument])[0]}
+    if trade.takes_an_engine:
+        instrument.setPricingEngine(engine)
+        routes |= {
+            "NPV": instrument.NPV,
+            "composite": composite_of(engine, trade.build(market)).NPV,
+        }
+    if case.layout.at_first == "stand-ins":
+        for route in routes.values():
+            route()
+    market.link()
+    found = {name: route() for name, route in routes.items()}
+    found["price_book"] = -priced(jo.price_book([(trade.build(market), -1)], model))["npv"].item()
+    calm_peer = ql.HullWhite(market.discounting, 0.05, CALM.jumps.mean)
+    table = priced(jo.compare([instrument], model, hull_white=calm_peer, risk=False))
+    found["compare"] = table["jump"].item()
+    assert_close(found, dict.fromkeys(found, total(trade.flows(market))), ROUNDING)
+
+
+@cases(
+    [kind for kind in KINDS if "bond" in kind or kind.startswith(("cap-", "swap", "standard"))], 2
+)
+def test_with_no_volatility_each_other_result_is_quantlibs_own(case):
+    market, trade = case.market(), case.trade
+    instrument = trade.build(market)
+    instrument.setPricingEngine(jo.JumpOUEngine(jo.JumpOU(market.discounting, [CALM])))
+    questions, expected = trade.questions(market), trade.answers(market)
+    found = {name: questions[name](instrument) for name in expected} | {"NPV": instrument.NPV()}
+    assert_close(found, expected | {"NPV": total(trade.flows(market))}, ROUNDING)
+
+
+@cases([f"cap-{rate}" for rate in (*OVERNIGHT, *CMS)], count=3, first_seed=100)
+def test_the_rate_under_a_caplet_is_its_index_or_its_coupons_own_forecast(case):
+    market, leg = case.market(), replace(case.trade.leg, gearing=1.0, spread=0.0)
+    engine, found, expected = jo.JumpOUEngine(jo.JumpOU(market.discounting, [CALM])), {}, {}
+    for flow in leg.build(market):
+        if flow.date() > case.day.date:
+            coupon, name = ql.as_floating_rate_coupon(flow), f"paid on {flow.date().ISO()}"
+            # Rates are positive, so a caplet that is struck at zero pays the whole rate.
+            annuity = coupon.nominal() * coupon.accrualPeriod()
+            annuity *= market.discounting.discount(flow.date())
+            found[name] = price(ql.Cap([flow], [0.0]), engine) / annuity
+            is_cms = leg.rate in CMS
+            expected[name] = (
+                leg.index(market).fixing(coupon.fixingDate()) if is_cms else coupon.rate()
+            )
+    assert expected
+    assert_close(found, expected, ROUNDING / NOTIONAL)
+
+
+def parity_gaps(table, columns):
+    cap, floor, swap = (table[columns].iloc[k] for k in range(3))
+    return (cap - floor).to_dict(), swap.to_dict()
+
+
+@cases(CAPS, first_seed=200)
+@pytest.mark.parametrize("by_quote", [False, True], ids=["zero_rates", "quotes"])
+@pytest.mark.parametrize("risk", ["bumped", "analytic"])
+def test_a_cap_less_a_floor_is_a_swap_in_each_column(case, risk, by_quote):
+    market = case.market()
+    settings = {"hull_white": hull_white(market), "quotes": market.quotes if by_quote else None}
+    table = jo.compare(case.trade.parity(market), lively_model(case, market), risk=risk, **settings)
+    columns = [*table.attrs["totals"]]
+    assert {"jump", "jump_dv01", "hull_white_dv01", "jump_vega", "jump_effect_0"} <= {*columns}
+    effects = [name for name in columns if name.startswith("jump_effect")]
+    if risk == "bumped":
+        assert_close(*parity_gaps(priced(table), columns), INTEGRATION)
+    else:
+        assert_close(*parity_gaps(priced(table), [c for c in columns if c not in effects]), SLOPE)
+        assert_close(*parity_gaps(table, effects), SLOPE * FACTOR.jumps.mean / BASIS_POINT)
+
+
+@cases(["cap-par", "cap-indexed"], count=10, first_seed=210)
+def test_a_cap_less_a_floor_is_a_swap_under_hull_white_for_any_period_of_a_coupon(case):
+    market = case.market()
+    trades, model = case.trade.parity(market), lively_model(case, market)
+    table = priced(jo.compare(trades, model, hull_white=hull_white(market), risk=False))
+    assert_close(*parity_gaps(table, ["hull_white", "difference"]), INTEGRATION)
+
+
+@cases(CAPS, first_seed=300)
+def test_a_cap_less_a_floor_is_a_swap_under_a_random_spread(case):
+    market = Market(replace(case.layout, curves="two"), case.day)
+    model = jo.DualCurveJumpOU(lively_model(case, market), market.forwarding, [FAST])
+    cap, floor, swap = jo.JumpOUEngine(model).npv(case.trade.parity(market))
+    assert_close({"cap less floor": cap - floor}, {"cap less floor": swap}, INTEGRATION)
+
+
+@cases([f"cap-{rate}" for rate in (*OVERNIGHT, "overnight_cms")], count=2, first_seed=300)
+def test_the_spread_of_ibor_moves_no_option_on_overnight_rates(case):
+    market = Market(replace(case.layout, curves="two"), case.day)
+    single = lively_model(case, market)
+    models = jo.DualCurveJumpOU(single, market.forwarding, [FAST]), single
+    prices = ({"npv": jo.JumpOUEngine(m).npv([case.trade.build(market)])[0]} for m in models)
+    assert_close(*prices, INTEGRATION)
+
+
+@contextmanager
+def raised(quotes, by):
+    levels = [quote.value() for quote in quotes]
+    for quote, level in zip(quotes, levels, strict=True):
+        quote.setValue(level + by)
+    yield
+    for quote, level in zip(quotes, levels, strict=True):
+        quote.setValue(level)
+
+
+@contextmanager
+def after_a_jump(market, factor, by):
+    """The curves if the factor jumps now: each zero rate rises by the mean of the jump's decay."""
+    # Between dates so close, a straight line misses that mean by 1e-6 of itself.
+    days = range(1, 17 * 365, 30)
+    decays = [factor.reversion * n / 365 for n in days]
+    spreads = [ql.SimpleQuote(-by * math.expm1(-decay) / decay) for decay in decays]
+    curves = [handle.currentLink() for handle in (market.discounting, market.forwarding)]
+    market.link_to(*(with_spreads(c, spreads, [market.day.date + n for n in days]) for c in curves))
+    yield
+    market.link_to(*curves)
+
+
+@contextmanager
+def more_volatile(model, by):
+    """The model with the short rate's volatility raised, as for vega when there are no targets."""
+    (factor,) = model.factors
+    sides = [(factor.intensity, factor.jumps), (factor.down_intensity, factor.down_jumps)]
+    variance = sum(intensity * law.moment(2) for intensity, law in sides if law is not None)
+    model.factors = [replace(factor, sigma=1 + by / math.sqrt(variance))]
+    yield
+    model.factors = [factor]
+
+
+class Slopes:
+    """A case's analytic risk, and the same slopes from prices alone, each for a move of 1 bp."""
+
+    def __init__(self, case):
+        self.market = case.market()
+        self.model, self._instrument = (
+            lively_model(case, self.market),
+            case.trade.build(self.market),
+        )
+        self._engine = jo.JumpOUEngine(self.model)
+
+    def analytic(self, quotes):
+        settings = {"hull_white": hull_white(self.market), "risk": "analytic", "quotes": quotes}
+        return priced(jo.compare([self._instrument], self.model, **settings)).iloc[0]
+
+    def bumped(self, scenario, *subjects):
+        values = []
+        for sign in (1, -1):
+            with scenario(*subjects, sign * SMALL * BASIS_POINT):
+                values.append(self._engine.npv([self._instrument])[0])
+        return (values[0] - values[1]) / (2 * SMALL)
+
+
+@cases(first_seed=400)
+def test_analytic_risk_is_the_slope_of_the_price(case):
+    slopes = Slopes(case)
+    market, (factor,) = slopes.market, slopes.model.factors
+    by_quote, without = slopes.analytic(market.quotes), slopes.analytic(None)
+    expected = {f"jump_dv01 {k}": slopes.bumped(raised, [q]) for k, q in market.quotes.items()}
+    expected["jump_dv01"] = slopes.bumped(raised, market.quotes.values())
+    expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model)
+    assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE)
+    # The quotes are zero rates, so raising them all is the shift that is made without any.
+    pairs = {
+        "DV01 without quotes": (without["jump_dv01"], expected["jump_dv01"]),
+        "Hull-White's DV01 without quotes": (
+            without["hull_white_dv01"],
+            by_quote["hull_white_dv01"],
+        ),
+        "the effect of each bp of a jump": (
+            without["jump_effect_0"] * BASIS_POINT / factor.jumps.mean,
+            slopes.bumped(after_a_jump, market, factor),
+        ),
+    }
+    assert_close(*({name: pair[k] for name, pair in pairs.items()} for k in (0, 1)), SLOPE)
+
+
+def exposure_dates(case, market):
+    """A few days up to the trade's end: soon, on its payments, between them, and after them all."""
+    today, rng = case.day.date, random.Random(case.seed)
+    payments = sorted({flow.date() for flow in case.trade.coupons(market) if flow.date() > today})
+    between = [today + rng.randint(1, payments[-1] - today) for _ in range(3)]
+    dates = {today + 3, *between, payments[0], rng.choice(payments), payments[-1] + 30}
+    exercises = case.trade.exercise_dates()
+    return sorted(d for d in dates if not any(0 <= d - e <= SETTLING_DAYS for e in exercises))
+
+
+def discounted_values(case, market, model, dates, paths):
+    """The mean discounted value on each date, and a bound on its standard error."""
+    profile = jo.exposure([case.trade.build(market)], model, dates, paths=paths, seed=case.seed)
+    assert profile.attrs["not_covered"] == {}
+    values = profile["discounted_epe"] - profile["discounted_ene"]
+    return values.tolist(), (
+        profile["discounted_epe_error"] + profile["discounted_ene_error"]
+    ).tolist()
+
+
+@cases(first_seed=500)
+def test_with_no_volatility_exposure_is_the_value_of_the_flows_still_to_come(case):
+    market = case.market()
+    dates, flows = exposure_dates(case, market), case.trade.flows(market)
+    values, _ = discounted_values(case, market, jo.JumpOU(market.discounting, [CALM]), dates, 2)
+    found = {date.ISO(): value for date, value in zip(dates, values, strict=True)}
+    expected = {date.ISO(): total(flow for flow in flows if flow.date > date) for date in dates}
+    assert_close(found, expected, CALM_EXPOSURE)
+
+
+@cases(first_seed=600)
+def test_discounted_exposure_is_a_martingale(case):
+    market = case.market()
+    model, dates = lively_model(case, market), exposure_dates(case, market)
+    engine, last = jo.JumpOUEngine(model), dates[-1]
+    known = {date: case.trade.value_after(market, engine, date) for date in dates} | {last: 0.0}
+    values, errors = discounted_values(case, market, model, dates, PATHS)
+    for date, value, error in zip(dates, values, errors, strict=True):
+        if known[date] is not None:
+            tolerance = STANDARD_ERRORS * error + RARE_PAYOFF
+            assert_close({date.ISO(): value}, {date.ISO(): known[date]}, tolerance)
+
+
+class Watched:
+    """A case's trade with its engine, built on a day and then asked again as the market moves."""
+
+    def __init__(self, case, day, at_first="linked"):
+        self.trade, self.market = case.trade, Market(case.layout, day, at_first)
+        self.model = jo.JumpOU(self.market.discounting, self._factors(day))
+        self.engine, self.instrument = jo.JumpOUEngine(self.model), self.trade.build(self.market)
+        if self.trade.takes_an_engine:
+            self.instrument.setPricingEngine(self.engine)
+            self.composite = composite_of(self.engine, self.instrument)
+        if at_first == "stand-ins":
+            self.results()
+        if at_first != "linked":
+            self.market.link()
+
+    @staticmethod
+    def _factors(day):
+        return [replace(FACTOR, jumps=jo.Exponential(day.jump))]
+
+    def move_to(self, day):
+        if day.jump != self.market.day.jump:
+            self.model.factors = self._factors(day)
+        self.market.move_to(day)
+
+    def results(self):
+        """Whatever it can answer. Its prices must never fail."""
+        found = {"engine.npv": self.engine.npv([self.instrument])[0]}
+        if self.trade.takes_an_engine:
+            found |= {"NPV": self.instrument.NPV(), "composite": self.composite.NPV()}
+        return found | answers_of(self.instrument, self.trade.questions(self.market))
+
+
+def named_by_step(case, results):
+    steps = enumerate(zip(case.history, results, strict=True))
+    return {
+        f"step {k}, after {event}: {name}": value
+        for k, ((event, _), own) in steps
+        for name, value in own.items()
+    }
+
+
+def lived_through(case):
+    watched, results = Watched(case, case.day, case.layout.at_first), []
+    for _, day in case.history:
+        watched.move_to(day)
+        results.append(watched.results())
+    return named_by_step(case, results)
+
+
+@cases(first_seed=700)
+def test_a_history_leaves_nothing_stale(case, monkeypatch):
+    remembered = lived_through(case)
+    afresh = named_by_step(case, [Watched(case, day).results() for _, day in case.history])
+    assert_close(remembered, afresh, ROUNDING)
+    monkeypatch.setattr(Cache, "enabled", False)
+    assert_close(lived_through(case), remembered, ROUNDING)
+
+
+@cases(STANDARD, first_seed=800)
+def test_the_quick_reader_gives_the_prices_of_the_slow_one(case, monkeypatch):
+    quick = lived_through(case)
+    monkeypatch.setattr("ql_jumpou.adapters.readers.quick_legs.quick_legs", lambda swap: None)
+    assert_close(quick, lived_through(case), ROUNDING)
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+@pytest.mark.parametrize("kind", BOOK_KINDS)
+def test_a_book_row_is_the_trade_built_by_hand(kind, seed, tmp_path):
+    case = draw_case(kind, seed, bookable)
+    print(case)
+    read, entry, market = from_files(case, tmp_path)
+    model = jo.JumpOU(read.discounting, [FACTOR])
+    row, by_hand = priced(jo.price_book([entry, case.trade.build(market)], model))["npv"]
+    assert_close({"npv": row}, {"npv": by_hand}, ROUNDING)
