@@ -109,9 +109,9 @@ def _table(
     }
     main = {name: pricers[name] for name in ("jump", "hull_white")}
     payoffs = book.payoffs(stage="Discounting")
-    prices, gradients = book.valuations(list(main.values()), payoffs, "Pricing", analytic)
+    prices, found = book.valuations([(p, payoffs) for p in main.values()], "Pricing", analytic)
     jump, exact = prices
-    base = Base(book, main, payoffs, prices, gradients if analytic else None)
+    base = Base(book, main, payoffs, prices, found, analytic)
     hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
     values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
     names = {"hull_white_engine": engines}

@@ -14,6 +14,7 @@ from ..adapters.native.pointers import address
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
+from ..core.pricing.exercise import Valuation
 from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
 from .book_flows import BookFlows
@@ -33,14 +34,26 @@ class Base:
     """The book before any scenario. The first pricer is the jump model's.
 
     Attributes:
-        gradients: As from `Book.valuations`. With them, risk is taken to first order.
+        valuations: As from `Book.valuations`.
+        analytic: Whether they have gradients, by which risk is taken to first order.
     """
 
     book: Book
     pricers: Mapping[str, Pricer]
     payoffs: dict[int, Payoff]
     values: Floats
-    gradients: list[dict[int, Floats]] | None
+    valuations: list[dict[int, Valuation]]
+    analytic: bool
+
+    def changes(
+        self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
+    ) -> Floats:
+        """The changes in value, as [pricer, trade], if these replace the first of the base's."""
+        jobs = [
+            (pricer, {i: p._replace(grids=own[i].grids) for i, p in payoffs.items() if i in own})
+            for pricer, own in zip(pricers, self.valuations, strict=False)
+        ]
+        return self.book.valuations(jobs, stage)[0] - self.values[: len(pricers)]
 
 
 class _Scenarios:
@@ -49,7 +62,10 @@ class _Scenarios:
     def __init__(self, base: Base) -> None:
         self._base, self.flows = base, BookFlows(base.book, base.payoffs)
         # A trade that failed under a pricer has no gradient, and no value to change.
-        self._slopes = [self.flows.joined(own) for own in base.gradients or ()]
+        self._slopes = [
+            self.flows.joined({i: x.gradient for i, x in own.items() if x.gradient is not None})
+            for own in (base.valuations if base.analytic else ())
+        ]
 
     def changes(self, values: Floats, models: int) -> Floats:
         """Without gradients, a trade is priced again only if a flow that is not certain moved."""
@@ -62,8 +78,7 @@ class _Scenarios:
         moving = ~flows.certain & (np.abs(shifts) > _UNMOVED * np.abs(values))
         moved = np.flatnonzero(flows.sums(moving.astype(float))).tolist()
         payoffs = {i: base.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
-        repriced = base.book.values([*base.pricers.values()][:models], payoffs)
-        changes[:, moved] = (repriced - before)[:, moved]
+        changes[:, moved] = base.changes([*base.pricers.values()][:models], payoffs)[:, moved]
         return np.asarray(changes)
 
 
@@ -75,7 +90,7 @@ def sensitivities(
 ) -> dict[str, Floats]:
     """Columns of changes in value."""
     names, jumps = list(base.pricers), jumps_now(base.book.parts.rate.dynamics())
-    share, jump_share = (1.0, 1.0) if base.gradients is None else (_SMALL_SHARE, _SMALL_JUMP)
+    share, jump_share = (_SMALL_SHARE, _SMALL_JUMP) if base.analytic else (1.0, 1.0)
     scenarios, columns = _Scenarios(base), dict[str, Floats]()
     total, bumped = 2 + len(jumps) + len(quotes), dict[frozenset[int], Floats]()
     steps = iter(range(1, total + 1))
@@ -103,7 +118,7 @@ def sensitivities(
     record([f"{name}_dv01" for name in names], parallel)
     record(
         [f"{name}_vega" for name in names],
-        _vegas(base, basket, share if base.gradients is None else _SMALL_VEGA),
+        _vegas(base, basket, _SMALL_VEGA if base.analytic else share),
     )
     for name, scale in jumps.items():
         record([name], after_scaling(scale, jump_share, 1))
@@ -125,7 +140,7 @@ def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
     ]
     optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims}
     changes = 0.0 * base.values
-    repriced = base.book.values(pricers, optional, "Vega") - base.values
+    repriced = base.changes(pricers, optional, "Vega")
     changes[:, [*optional]] = repriced[:, [*optional]] / shares[:, None]
     return changes
 

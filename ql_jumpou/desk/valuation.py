@@ -15,6 +15,7 @@ from ..adapters.model import Model
 from ..adapters.native import TRADE_ERRORS
 from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
+from ..core.pricing.exercise import Valuation
 from ..core.pricing.jobs import price_jobs
 from ..core.pricing.payoffs import Payoff, joined
 from ..core.pricing.pricer import Pricer
@@ -81,29 +82,26 @@ class Book:
         self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
     ) -> Floats:
         """The positions' values, as [pricer, trade]."""
-        return self.valuations(pricers, payoffs, stage, False)[0]
+        return self.valuations([(pricer, payoffs) for pricer in pricers], stage)[0]
 
     def valuations(
         self,
-        pricers: Sequence[Pricer],
-        payoffs: dict[int, Payoff],
-        stage: str | None,
-        gradients: bool,
-    ) -> tuple[Floats, list[dict[int, Floats]]]:
-        """The values and, for each pricer, the trades' gradients if they are wanted."""
-        values = np.full((len(pricers), len(self.ids)), np.nan)
-        jobs, slopes = [(pricer, list(payoffs.values())) for pricer in pricers], []
-        results = price_jobs(jobs, self._executor, self.stage(stage), gradients)
-        for row, outcomes in zip(values, results, strict=True):
-            slopes.append(dict[int, Floats]())
+        jobs: Sequence[tuple[Pricer, dict[int, Payoff]]],
+        stage: str | None = None,
+        gradients: bool = False,
+    ) -> tuple[Floats, list[dict[int, Valuation]]]:
+        """The positions' values as [job, trade], and each job's valuations of single units."""
+        values, found = np.full((len(jobs), len(self.ids)), np.nan), []
+        tasks = [(pricer, [*payoffs.values()]) for pricer, payoffs in jobs]
+        results = price_jobs(tasks, self._executor, self.stage(stage), gradients)
+        for row, (_, payoffs), outcomes in zip(values, jobs, results, strict=True):
+            found.append(dict[int, Valuation]())
             for i, outcome in zip(payoffs, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     self.fail(i, outcome)
-                    continue
-                row[i] = outcome.value
-                if outcome.gradient is not None:
-                    slopes[-1][i] = outcome.gradient
-        return values * self.quantities, slopes
+                else:
+                    row[i], found[-1][i] = outcome.value, outcome
+        return values * self.quantities, found
 
     def volatilities(self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff]) -> Floats:
         """Normal volatilities of European swaptions, caps and floors, as [pricer, trade]."""

@@ -14,7 +14,7 @@ from ..factor import Factor
 from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis
-from .payoffs import NO_FLOWS, Flows, Options
+from .payoffs import NO_FLOWS, Flows, Options, Resolutions
 
 AnyDynamics = Dynamics | Gaussian
 # On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth
@@ -37,6 +37,8 @@ class Valuation(NamedTuple):
     """The risk-neutral probability that each right is the one exercised."""
     gradient: Floats | None = None
     """The value's derivative in the present value of each flow."""
+    grids: Resolutions = ()
+    """Those of the sweep, if there was one on grids."""
 
 
 class Affine(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import Floats
 from .exercise import AnyDynamics, Valuation
 from .lattice import Lattice
-from .payoffs import Payoff
+from .payoffs import Payoff, Resolutions
 from .refinement import on_checked_lattice
 from .states import GridStates, States, today
 from .sweep import Sweep, sweep_of
@@ -71,7 +71,7 @@ def on_grids(
     sweep: Sweep,
     work: Callable[[GridSpace], tuple[_Result, float]],
     keeps_gains: bool,
-    points: int | None = None,
+    points: int | Resolutions | None = None,
     allowed: float | None = None,
     first_points: int | None = None,
 ) -> _Result:
@@ -111,6 +111,7 @@ def induce(
         if gradient:
             by_flow = sweep_of(dynamics, payoff, by_flow=True)
             slopes = by_flow.gradient(space, np.ones(1), len(payoff.claimed.values))
-        return Valuation(value, None, chances, slopes), value
+        grids = space.lattice.resolutions if len(sweep.times) > 1 else ()
+        return Valuation(value, None, chances, slopes, grids), value
 
-    return on_grids(dynamics, sweep, work, probabilities or gradient, points)
+    return on_grids(dynamics, sweep, work, probabilities or gradient, payoff.grids or points)

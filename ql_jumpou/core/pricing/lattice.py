@@ -15,18 +15,12 @@ from ..cache import keeping_results
 from ..checks import Floats, Integers, Numbers
 from .exercise import AnyDynamics, bonds_to, step_discounts, weighted_factors
 from .grids import Axis, Grids, make_grids, masses_from_today, transition_laws
+from .payoffs import Resolution
 
 # Row i weighs the i-th of four neighbours, in powers of the place between the middle two.
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
 _NEIGHBOURS = np.arange(-1, 3)[:, None]  # They lie so many points after the start of the cell.
 _CHUNK = 1 << 16  # A step takes about so many points at once, which keeps them in the cache.
-
-
-class Resolution(NamedTuple):
-    """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds)."""
-
-    points: int
-    log_odds: float
 
 
 class _Steps(NamedTuple):
@@ -142,7 +136,7 @@ class Lattice:
         is_check: bool = False,
     ) -> None:
         """`times` are positive and in order, or equal. `horizon` is the last payment."""
-        self.is_check, self._resolutions = is_check, tuple(resolutions)
+        self.is_check, self.resolutions = is_check, tuple(resolutions)
         self._dynamics, self._times, self._horizon = dynamics, times, horizon
         self._moving = np.diff(times, prepend=0.0) > 0
         self._discounted = self._all_steps(True)
@@ -150,7 +144,7 @@ class Lattice:
     def _all_steps(self, discounted: bool) -> list[_Steps]:
         return [
             _steps(self._dynamics, k, self._times, self._horizon, resolution, discounted)
-            for k, resolution in enumerate(self._resolutions)
+            for k, resolution in enumerate(self.resolutions)
         ]
 
     @cached_property
@@ -162,7 +156,7 @@ class Lattice:
         return [steps.grids.axis(j) for steps in self._discounted]
 
     def zeros(self) -> Floats:
-        return np.zeros([resolution.points + 1 for resolution in self._resolutions])
+        return np.zeros([resolution.points + 1 for resolution in self.resolutions])
 
     def backward(self, j: int, values: Floats) -> Floats:
         """The value on the date before date j, or today, of these values on date j."""

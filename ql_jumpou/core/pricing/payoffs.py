@@ -150,6 +150,14 @@ class Claim(NamedTuple):
     last: int = OUTRIGHT
 
 
+class Resolution(NamedTuple):
+    """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds)."""
+
+    points: int
+    log_odds: float
+
+
+Resolutions = tuple[Resolution, ...]
 NO_FLOWS = Flows(np.zeros(0), np.zeros((4, 0)), np.zeros(0, dtype=bool))
 NO_OPTIONS = Options(NO_FLOWS, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=bool))
 
@@ -165,6 +173,8 @@ class Payoff(NamedTuple):
         claimed: The flows of the claims, one claim after another. They are signed for the holder.
         in_cash: Whether exercising a right pays the value of what it delivers, and ends the trade.
         notional: The size against which errors are measured, if it exceeds the largest flow.
+        grids: For a scenario, those on which the trade was priced before it. The grids' errors then
+            cancel in the change of value, and need no second check.
     """
 
     certain: Flows
@@ -175,6 +185,7 @@ class Payoff(NamedTuple):
     claimed: Flows = NO_FLOWS
     in_cash: bool = False
     notional: float = 0.0
+    grids: Resolutions = ()
 
     @property
     def swept(self) -> bool:

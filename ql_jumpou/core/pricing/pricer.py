@@ -95,7 +95,8 @@ class Pricer:
                 gradient[len(gradient) - len(own) :] += own  # Each part's flows come last.
         value = payoff.certain.values.sum() + europeans + sum(part.value for part in parts)
         errors = [part.standard_error for part in parts if part.standard_error is not None]
-        return Valuation(float(value), sum(errors) if errors else None, gradient=gradient)
+        grids = parts[0].grids if parts else ()
+        return Valuation(float(value), sum(errors) if errors else None, None, gradient, grids)
 
     def _moving(self, payoff: Payoff) -> AnyDynamics:
         """The factors that move a payoff. Each one that does not would cost a grid's dimension."""

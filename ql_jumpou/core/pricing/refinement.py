@@ -17,10 +17,10 @@ from ..blas import on_one_thread
 from ..checks import ConvergenceError, Floats
 from ..memory import require_memory
 from .exercise import AnyDynamics
-from .lattice import Lattice, Resolution, bond_error
+from .lattice import Lattice, bond_error
+from .payoffs import Resolution, Resolutions
 
 _Result = TypeVar("_Result")
-_Resolutions = tuple[Resolution, ...]
 
 _ALLOWED_ERROR = 2e-6  # The manual promises this share of the notional on the default grid.
 # An error swings in sign with the place of a kink in its cell, so two grids can err alike by
@@ -55,7 +55,7 @@ def on_checked_lattice(
     dynamics: AnyDynamics,
     times: Floats,
     horizon: float,
-    points: int | None,
+    points: int | Resolutions | None,
     notional: float,
     work: Callable[[Lattice], tuple[_Result, float]],
     allowed: float | None = None,
@@ -67,7 +67,8 @@ def on_checked_lattice(
         dynamics: One or two factors.
         times: The lattice's dates, which are positive and in order. Some may be equal.
         horizon: The last payment.
-        points: The user's choice of points for each factor, which is neither checked nor refined.
+        points: The user's choice of points for each factor, or the resolutions that a nearly
+            equal sweep has passed on. Neither is checked against other grids.
         notional: The unit in which errors are measured.
         work: A backward sweep, which returns its result and today's value. It runs several times,
             and its result is not used where the lattice `is_check`.
@@ -75,6 +76,9 @@ def on_checked_lattice(
         first_points: The points to start from, if not those of a price.
     """
     count, horizon = len(dynamics.factors), float(horizon)
+    if isinstance(points, tuple):
+        with on_one_thread() if count > 1 else nullcontext():
+            return work(Lattice(dynamics, times, horizon, points))[0]
     allowed, uneven = allowed or _ALLOWED_ERROR, count == 2 and _seldom_jumps(dynamics, times[-1])
     first = points or first_points or (_UNEVEN_POINTS if uneven else _FIRST_POINTS[count])
     _require_room((Resolution(first, _LOG_ODDS),) * count, times)
@@ -83,10 +87,10 @@ def on_checked_lattice(
         _repricing_bonds(dynamics, k, times, horizon, first, bond_limit, refine=not points)
         for k in range(count)
     )
-    values: dict[_Resolutions, float] = {}
+    values: dict[Resolutions, float] = {}
     limit = allowed * notional * (_UNEVEN_SHARE if uneven else 1.0)
 
-    def checking_value(coarser: _Resolutions) -> float:
+    def checking_value(coarser: Resolutions) -> float:
         if coarser not in values:
             values[coarser] = work(Lattice(dynamics, times, horizon, coarser, is_check=True))[1]
         return values[coarser]
@@ -124,7 +128,7 @@ def _scaled(resolution: Resolution, scale: float) -> Resolution:
     return resolution._replace(points=2 * round(scale * resolution.points / 2))
 
 
-def _refined(resolutions: _Resolutions, errors: Floats, limit: float) -> _Resolutions | None:
+def _refined(resolutions: Resolutions, errors: Floats, limit: float) -> Resolutions | None:
     """More points on the axis with the largest error, or None if there can be no more."""
     if not np.isfinite(errors).all():
         return None
@@ -136,12 +140,12 @@ def _refined(resolutions: _Resolutions, errors: Floats, limit: float) -> _Resolu
     return None
 
 
-def _too_large(resolutions: _Resolutions) -> bool:
+def _too_large(resolutions: Resolutions) -> bool:
     sizes = [resolution.points for resolution in resolutions]
     return max(sizes) > _MOST_POINTS or math.prod(sizes) > _MOST_CELLS
 
 
-def _require_room(resolutions: _Resolutions, times: Floats) -> None:
+def _require_room(resolutions: Resolutions, times: Floats) -> None:
     """One factor's steps take most of the memory. With two, the grids kept for each date do."""
     count, cells = len(resolutions), math.prod(resolution.points for resolution in resolutions)
     per_cell = _GRIDS_IN_USE + len(times) * (_GRIDS_IN_USE if count == 1 else 1)

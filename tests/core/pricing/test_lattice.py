@@ -6,7 +6,8 @@ from support import BOTH_WAYS, FACTOR, FAST, GAUSSIAN, near_gaussian, plain_swap
 
 from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.pricing.exercise import exercise_values
-from ql_jumpou.core.pricing.lattice import Lattice, Resolution
+from ql_jumpou.core.pricing.lattice import Lattice
+from ql_jumpou.core.pricing.payoffs import Resolution
 
 TIMES = np.array([0.5, 0.5, 0.505, 4.0, 6.0])
 MODELS = pytest.mark.parametrize(
