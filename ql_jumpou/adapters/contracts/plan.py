@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.checks import Floats, Integers
+from ...core.checks import Floats
 from ...core.pricing.payoffs import NO_FLOWS, NO_PROFILES, Claim, Options, Payoff, group_sums
 from ...core.pricing.pricer import Pricer
-from ..native.feeds import PricingContext
+from ..native.feeds import PricingContext, Serials
 from .rows import NO_ROWS, Rows, TimedRows, joined_rows
 
 SIZE, EXPIRY, SIGN, ACCRUING = range(4)
@@ -20,7 +20,7 @@ class Plan(NamedTuple):
 
     certain: Rows
     optional: Rows
-    options: Integers
+    options: Serials
     profiles: Floats = NO_PROFILES
     rights: int = 0
     claims: tuple[Claim, ...] = ()
@@ -44,7 +44,7 @@ class TimedPlan:
     def __init__(self, plan: Plan, context: PricingContext) -> None:
         sizes, expiries, signs, accruing = plan.options.T
         self._plan, self._signs = plan, signs.astype(float)
-        self._terms = sizes.copy(), context.times(expiries), accruing > 0, plan.profiles
+        self._terms = sizes.astype(np.int64), context.times(expiries), accruing > 0, plan.profiles
         self._rows = [None if rows is NO_ROWS else TimedRows(rows, context) for rows in plan.rows()]
 
     def payoff(self) -> Payoff:

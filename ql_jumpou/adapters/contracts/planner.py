@@ -98,7 +98,7 @@ class _Planner:
         return Plan(
             rows_of([(self.certain, 1)]),
             rows_of(self._optional),
-            np.array(self._options, np.int64).reshape(-1, ACCRUING + 1),
+            np.array(self._options, np.int32).reshape(-1, ACCRUING + 1),
             np.array(self._profiles) if self._profiles else NO_PROFILES,
             self._rights,
             tuple(self._claims),
