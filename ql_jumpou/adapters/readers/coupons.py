@@ -97,12 +97,9 @@ class LegReader:
             return rate_in_arrears(coupon, index, feed)
         pricer = note_read(coupon)
         if kind is Kind.OVERNIGHT:
-            found = overnight_rate(
-                overnight := ql.as_overnight_indexed_coupon(coupon), feed, self._today
-            )
-            assert found.daily is not None
-            self.provisional |= optional and check_for_an_option(overnight, found.daily)
-            return found
+            overnight = ql.as_overnight_indexed_coupon(coupon)
+            self.provisional |= optional and check_for_an_option(overnight)
+            return overnight_rate(overnight, feed, self._today)
         if pricer is None or pricer not in self._pricers:
             self._pricers[pricer] = pricer_terms(coupon)
         found, guessed = ibor_rate(coupon, index, feed, self._pricers[pricer], self._today)

@@ -37,7 +37,8 @@ class Forecast(NamedTuple):
         return float((discount(date_of(self.start)) / discount(date_of(self.end)) - 1) / self.span)
 
     def gives(self, rate: float, feed: IndexFeed) -> bool:
-        return abs(self.rate(feed) - rate) * self.span < _ROUNDING
+        own = if_available(partial(self.rate, feed))  # The curve may end before this period does.
+        return own is not None and abs(own - rate) * self.span < _ROUNDING
 
 
 def between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Forecast:
@@ -138,6 +139,10 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
 def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
     index, terms, source = feed.index, overnight_terms(coupon), partial(_asked_rate, coupon)
     begin, finish = date_of(terms.begin), date_of(terms.finish)
+    if _runs_between_business_days():
+        adjust = index.fixingCalendar().adjust
+        begin, finish = adjust(begin), adjust(finish) if terms.averaged else finish
+        terms = terms._replace(begin=begin.serialNumber(), finish=finish.serialNumber())
     period, telescopes = between(index, begin, finish), False
     if terms.plain and index.isValidFixingDate(begin) and index.isValidFixingDate(finish):
         forecast = if_available(source) if terms.begin > today else None
@@ -173,7 +178,14 @@ def _divides_by_its_accrual() -> bool:
     return bool(np.isclose(coupon.rate(), 1 / curve.discount(end) - 1))
 
 
-def check_for_an_option(coupon: ql.OvernightIndexedCoupon, terms: OvernightTerms) -> bool:
+@cache
+def _runs_between_business_days() -> bool:
+    """Some releases move a rate's start, and an average's end, from a holiday to an open day."""
+    start, end = ql.Date(4, 1, 2020), ql.Date(14, 1, 2020)
+    return bool(ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Estr()).valueDates()[0] > start)
+
+
+def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> bool:
     """Refuse what an option on the coupon would not price. Returns whether that is in doubt.
 
     Rounding shows only in the amount, and only while the rate is not round anyway.
@@ -184,7 +196,8 @@ def check_for_an_option(coupon: ql.OvernightIndexedCoupon, terms: OvernightTerms
         "a daily compounded spread": (
             getattr(coupon, "compoundSpreadDaily", bool)() and coupon.spread()
         ),
-        "a rate period that differs from the accrual period": terms[:2] != accrual,
+        "a rate period that differs from the accrual period": overnight_terms(coupon)[:2]
+        != accrual,
         "rate rounding": rate is not None
         and abs(coupon.amount() - rate * size) > 1e-14 * abs(size),
     }

@@ -155,9 +155,6 @@ class Lattice:
         """The axis of each factor on date j. Two axes may differ in length."""
         return [steps.grids.axis(j) for steps in self._discounted]
 
-    def zeros(self) -> Floats:
-        return np.zeros([resolution.points + 1 for resolution in self.resolutions])
-
     def backward(self, j: int, values: Floats) -> Floats:
         """The value on the date before date j, or today, of these values on date j."""
         if not self._moving[j]:

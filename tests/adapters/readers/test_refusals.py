@@ -19,8 +19,6 @@ def refusals(world):
     dates, european = schedule(years(1), years(3), "6M"), ql.EuropeanExercise(years(2))
     short, long = (ql.EuriborSwapIsdaFixA(ql.Period(t), world.curve) for t in ("2Y", "10Y"))
     steepener = ql.CmsSpreadLeg([1.0], dates, ql.SwapSpreadIndex("10Y-2Y", long, short))
-    range_terms = ql.Actual360(), ql.Following, [2], [1.0], [0.0], [0.01], [0.04], ql.Period("1M")
-    accruals = ql.RangeAccrualLeg([1.0], dates, world.ibor, *range_terms)
     cms = ql.CmsLeg([1.0], dates, long, gearings=[1.0, 0.0, 1.0])
     rebated = ql.RebatedExercise(ql.BermudanExercise([years(2), years(3)]), [0.01, 0.01])
     par_yield = ql.Settlement.Cash, ql.Settlement.ParYieldCurve
@@ -33,6 +31,11 @@ def refusals(world):
             "each daily overnight rate": ql.Swap(daily, world.leg()),
             "daily compounded spread": ql.Cap(compounded, [0.03]),
         }
+    if hasattr(ql, "RangeAccrualLeg"):
+        terms = ql.Actual360(), ql.Following, [2], [1.0], [0.0], [0.01], [0.04], ql.Period("1M")
+        newer["range accrual"] = ql.Swap(
+            [ql.RangeAccrualLeg([1.0], dates, world.ibor, *terms)], [False]
+        )
     if AMORTISING_SWAPTIONS:
         newer["ParYieldCurve settlement is priced only on a plain"] = ql.NonstandardSwaption(
             nonstandard(world.swap()), european, *par_yield
@@ -43,7 +46,6 @@ def refusals(world):
         "floored coupon under this option": ql.Cap(world.leg(floors=[0.0]), [0.03]),
         "CMS spread": ql.Swap(steepener, world.leg()),
         "fixed coupon under this option": ql.Cap(cms, [0.03]),
-        "range accrual": ql.Swap([accruals], [False]),
         "payoffAtExpiry": ql.Swaption(world.swap(), ql.AmericanExercise(years(1), years(2), True)),
         "VanillaOption": ql.VanillaOption(ql.PlainVanillaPayoff(CALL, 1.0), european),
         "ForwardRateAgreement": ql.ForwardRateAgreement(

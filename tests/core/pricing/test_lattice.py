@@ -32,7 +32,7 @@ def test_flows_come_back_to_their_present_value(factors, points):
     dynamics, lattice = lattice_of(factors, points)
     (flows,) = exercise_values(dynamics, plain_swaption(6.0, 10, 0.05, 1).options)
     values = flows.on_grid(lattice.axes(len(TIMES) - 1))
-    assert values.shape == lattice.zeros().shape
+    assert values.shape == tuple(len(axis.states) for axis in lattice.axes(0))
     for j in reversed(range(len(TIMES))):
         values = lattice.backward(j, values)
     assert values.item() == pytest.approx(flows.amounts.sum(), abs=2e-7)
@@ -43,7 +43,10 @@ def test_forward_is_the_transpose_of_backward(factors, points):
     _, lattice = lattice_of(factors, points)
     rng, masses = np.random.default_rng(0), np.ones((1,) * len(points))
     for j in range(len(TIMES)):
-        values, later = rng.random(lattice.zeros().shape), lattice.forward(j, masses, True)
+        values, later = (
+            rng.random(tuple(len(axis.states) for axis in lattice.axes(0))),
+            lattice.forward(j, masses, True),
+        )
         expected = np.sum(masses * lattice.backward(j, values))
         assert np.sum(later * values) == pytest.approx(expected, abs=1e-11)
         masses = later
