@@ -11,8 +11,8 @@ from ..native import UnsupportedError
 from ..native.observers import notifies
 from ..native.wrapping import original
 from ..readers import read
-from .bond_results import CallableBondBinding
 from .bound import Binding, CapFloorBinding, SwaptionBinding, native_npv
+from .callable_results import CallableBondBinding
 from .carriers import ADVICE, carrier
 from .live import Valuer
 from .registry import INSTRUMENTS, jump_engine_of
