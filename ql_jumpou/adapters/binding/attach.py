@@ -11,12 +11,13 @@ from ..native import UnsupportedError
 from ..native.observers import notifies
 from ..native.wrapping import original
 from ..readers import read
+from .bond_results import BondBinding
 from .bound import Binding, CapFloorBinding, SwaptionBinding, native_npv
 from .callable_results import CallableBondBinding
 from .carriers import ADVICE, carrier
 from .live import Valuer
 from .registry import INSTRUMENTS, jump_engine_of
-from .structured_results import StructuredBondBinding, StructuredSwapBinding
+from .structured_results import StructuredSwapBinding
 
 _Compute = Callable[[], float]
 # By a trade's family, the binding that answers its results. A `BondOption` is a `ql.Stock` to C++.
@@ -26,7 +27,7 @@ _BINDINGS: dict[type, type[Binding]] = {
     ql.NonstandardSwaption: SwaptionBinding,
     ql.CapFloor: CapFloorBinding,
     ql.Swap: StructuredSwapBinding,
-    ql.Bond: StructuredBondBinding,
+    ql.Bond: BondBinding,
     ql.CallableBond: CallableBondBinding,
 }
 set_native_engine = original(ql.Instrument, "setPricingEngine")

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import QuantLib as ql
 
 from ..contracts.plan import values_of
-from ..contracts.planner import owned_coupons, plan_of_coupon
+from ..contracts.planner import owned_coupons, plan_of_coupons
 from ..contracts.trade import Trade
 from ..native import TRADE_ERRORS
 from ..native.callbacks import revealing
@@ -116,7 +116,7 @@ class CapFloorBinding(Binding):
         contract, context = self.trade.contract(), self.valuer.context()
         coupons = [*contract.legs[0].coupons()]
         unpaid = {period.payment for period, _, _ in owned_coupons(contract, context)}
-        plans = [plan_of_coupon(contract, c, context) for c in coupons if c[0].payment in unpaid]
+        plans = [plan_of_coupons(contract, [c], context) for c in coupons if c[0].payment in unpaid]
         values = iter(values_of(plans, context, self.valuer.pricer()).tolist())
         return tuple(next(values) if c[0].payment in unpaid else 0.0 for c in coupons)
 

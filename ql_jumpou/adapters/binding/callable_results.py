@@ -1,22 +1,18 @@
-"""A callable bond's prices, yield and spread in QuantLib's definitions, from the model's values."""
+"""A callable bond's option-adjusted spread, and its prices and durations at a spread."""
 
 import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
-import numpy as np
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
-from ...core.pricing.payoffs import Payoff
 from ..contracts.plan import TimedPlan
-from ..contracts.planner import plan_of
+from ..contracts.planner import discounts, plan_of
 from ..native.callbacks import revealing
-from ..native.wrapping import original
-from .bound import Binding
+from .bond_results import BondBinding
 
 _FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
 _MOST_SECANTS = 8  # An ordinary bond needs five prices.
@@ -28,10 +24,6 @@ _LARGEST_CANCELLATION = 1e5
 _LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
 _TINY = 1e-305  # A price that rounds to zero counts as this share of the target.
 _SHORTEST_PERIOD = 2  # A period has at least two days, since one day can count as none in 30/360.
-_native = {
-    name: original(ql.Bond, name)
-    for name in ("settlementValue", "dirtyPrice", "cleanPrice", "bondYield")
-}
 
 
 class _SpreadConvention:
@@ -69,56 +61,8 @@ class _SpreadConvention:
         return float(self._converted(rate, self._continuous, self._quoted) - self._zero_rate)
 
 
-class CallableBondBinding(Binding):
-    """A callable bond's results.
-
-    A method that is given a yield or a price needs no model, and stays QuantLib's.
-    """
-
+class CallableBondBinding(BondBinding):
     __slots__ = ()
-    HELD = (*Binding.HELD, "settlementValue")
-
-    def settlementValue(self, bond: ql.Bond, *clean_price: float) -> float:
-        if clean_price:
-            return float(_native["settlementValue"](bond, *clean_price))
-        return self._result("settlementValue", lambda: self._settlement_value(bond))
-
-    def _bought(self, settlement: ql.Date, spread: float = 0.0) -> tuple[Payoff, float]:
-        """What a buyer gets under a further spread, and the discount until that date."""
-        contract, context = self.trade.contract(), self.valuer.context()
-        contract = contract._replace(spread=contract.spread + spread)
-        payoff = TimedPlan(plan_of(contract, context, settlement.serialNumber()), context).payoff()
-        date = np.array([settlement.serialNumber()], np.int32)
-        discount = (contract.discounting or context.curve).payment_discounts(date)
-        return payoff, (discount * np.exp(-contract.spread * context.signed_times(date))).item()
-
-    @revealing
-    def _settlement_value(self, bond: ql.Bond) -> float:
-        """It differs from the value today only in flows that are certain, and in their date."""
-        if bond.isExpired():
-            return 0.0
-        payoff, discount = self._bought(bond.settlementDate())
-        rights = self.npv() - self.payoff().certain.values.sum()
-        return float((payoff.certain.values.sum() + rights) / discount)
-
-    def dirtyPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
-        if yield_terms:
-            return float(_native["dirtyPrice"](bond, *yield_terms))
-        notional = bond.notional(bond.settlementDate())
-        return float(self.settlementValue(bond) * 100 / notional) if notional else 0.0
-
-    def cleanPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
-        if yield_terms:
-            return float(_native["cleanPrice"](bond, *yield_terms))
-        return float(self.dirtyPrice(bond) - bond.accruedAmount())
-
-    def bondYield(self, bond: ql.Bond, *terms: Any) -> float:
-        if terms and isinstance(terms[0], ql.DayCounter):
-            # After the conventions come the accuracy, the most evaluations and the guess. The
-            # price's type, which may follow, makes no difference to the model's own yield.
-            price = ql.BondPrice(self.cleanPrice(bond), ql.BondPrice.Clean)
-            terms = (price, *terms[:3], bond.settlementDate(), *terms[3:6])
-        return float(_native["bondYield"](bond, *terms))
 
     @revealing
     def _dirty_price(self, bond: ql.Bond, settlement: ql.Date, spread: float) -> float:
@@ -130,8 +74,11 @@ class CallableBondBinding(Binding):
             raise ValueError(f"the bond has been redeemed by the settlement on {settlement.ISO()}")
         years = context.curve.handle.dayCounter().yearFraction(settlement, bond.maturityDate())
         if -spread * years < _LARGEST_EXPONENT:
-            payoff, discount = self._bought(settlement, spread)
+            contract, date = self.trade.contract(), settlement.serialNumber()
+            contract = contract._replace(spread=contract.spread + spread)
+            payoff = TimedPlan(plan_of(contract, context, date), context).payoff()
             value = self.valuer.pricer().value(payoff).value
+            discount = discounts(contract, context, [date]).item()
             if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
                 return float(value / discount * 100 / notional)
         raise ConvergenceError(f"a spread of {spread:.1%} is too negative for an accurate price")

@@ -5,7 +5,8 @@ such a rate is a European, unless a right delivers it. Anything else is a claim.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,9 @@ _NO_RIGHT = OUTRIGHT, OUTRIGHT
 def plan_of(contract: Contract, context: PricingContext, purchase: int | None = None) -> Plan:
     """What today's holder has or, given the date of a `purchase`, what that buyer gets."""
     if contract.spread:
-        contract = _discounted_by_its_spread(contract, context)
+        scaled = partial(_with_spread, spread=contract.spread, context=context)
+        rights = [right._replace(fee=right.fee and scaled(right.fee)) for right in contract.rights]
+        contract = contract._replace(legs=tuple(map(scaled, contract.legs)), rights=tuple(rights))
     planner = _Planner(contract, context)
     if contract.held:
         planner.hold(owned_coupons(contract, context, purchase))
@@ -35,11 +38,18 @@ def plan_of(contract: Contract, context: PricingContext, purchase: int | None = 
     return planner.plan()
 
 
-def plan_of_coupon(contract: Contract, coupon: Coupon, context: PricingContext) -> Plan:
-    """One coupon of a contract, whoever it belongs to."""
+def plan_of_coupons(contract: Contract, coupons: Iterable[Coupon], context: PricingContext) -> Plan:
+    """Some coupons of a contract, whoever they belong to."""
     planner = _Planner(contract, context)
-    planner.hold([coupon])
+    planner.hold(_with_spread(Leg.of(coupons), contract.spread, context).coupons())
     return planner.plan()
+
+
+def discounts(contract: Contract, context: PricingContext, dates: Sequence[int]) -> Floats:
+    """The contract's own discount factors."""
+    serials, curve = np.array(dates, np.int32), contract.discounting or context.curve
+    factors = curve.payment_discounts(serials)
+    return factors * np.exp(-contract.spread * context.signed_times(serials))
 
 
 def owned_coupons(
@@ -59,6 +69,14 @@ def owned_coupons(
     return [c for c in coupons if c[0].payment >= first and c[0].ex_date > date]
 
 
+def coupons_before(contract: Contract, context: PricingContext, purchase: int) -> list[Coupon]:
+    """Those that today's holder has, and a buyer on that date does not get."""
+    bought = {(p.payment, p.ex_date) for p, _, _ in owned_coupons(contract, context, purchase)}
+    return [
+        c for c in owned_coupons(contract, context) if (c[0].payment, c[0].ex_date) not in bought
+    ]
+
+
 def open_rights(
     contract: Contract, context: PricingContext, purchase: int | None = None
 ) -> list[Right]:
@@ -68,16 +86,12 @@ def open_rights(
     return [r for r in contract.rights if r.date >= first or (r.open_today and r.date == today)]
 
 
-def _discounted_by_its_spread(contract: Contract, context: PricingContext) -> Contract:
+def _with_spread(leg: Leg, spread: float, context: PricingContext) -> Leg:
     """A spread on the discounting curve only scales each coupon, by its date of payment."""
-
-    def scaled(leg: Leg) -> Leg:
-        years = context.signed_times(np.array([p.payment for p in leg.periods], np.int32))
-        nominals = np.exp(-contract.spread * years) * leg.nominals
-        return leg._replace(nominals=tuple(nominals.tolist()))
-
-    rights = [right._replace(fee=right.fee and scaled(right.fee)) for right in contract.rights]
-    return contract._replace(legs=tuple(map(scaled, contract.legs)), rights=tuple(rights))
+    if not spread:
+        return leg
+    years = context.signed_times(np.array([p.payment for p in leg.periods], np.int32))
+    return leg._replace(nominals=tuple((np.exp(-spread * years) * leg.nominals).tolist()))
 
 
 class _Planner:

@@ -72,7 +72,7 @@ def read_callable_bond(bond: ql.CallableBond) -> Trade:
     rights.sort(key=lambda right: (right.date, -right.owner))
     settlement = Settlement(bond.calendar(), bond.settlementDays(), bond.issueDate().serialNumber())
     contract = Contract((leg,), tuple(rights), settlement=settlement)
-    return Trade("callable bond", ql.CallableBond, lambda: contract)
+    return Trade("callable bond", ql.CallableBond, lambda: contract, legs=[(1.0, ql.Leg(flows))])
 
 
 @cache
