@@ -263,6 +263,11 @@ class Slopes:
         return (values[0] - values[1]) / (2 * SMALL)
 
 
+@cases(["cash_bermudan-compounded"], first_seed=402)
+def test_todays_fixing_moves_a_coupon_for_its_own_days_and_not_for_a_holiday_before_it(case):
+    test_analytic_risk_is_the_slope_of_the_price(case)
+
+
 @cases(first_seed=400)
 def test_analytic_risk_is_the_slope_of_the_price(case):
     slopes = Slopes(case)

@@ -82,8 +82,8 @@ class Ledger:
             amounts[row] = amounts.get(row, 0.0) + unit
             return
         if start <= today and (rest := still_to_fix(rate, today)):
-            moves_today = rest.fixes_then and not feed.is_published(today, today)
-            start, end = today if moves_today else rest.start, rest.end
+            unpublished = 0 if feed.is_published(today, today) else rest.days_then
+            start, end = max(rest.start - unpublished, today), rest.end
             fixing = today if rest.profile is None else fixing
         averaged = daily is not None and daily.averaged
         count = max(-((start - end) // _DAYS_IN_A_PART), 1) if averaged and exercise else 1

@@ -48,13 +48,13 @@ class Observation(NamedTuple):
         start: The first of them.
         end: That date plus the days for which they all count.
         profile: As in `Options`. It is None if there is no such fixing.
-        fixes_then: Whether the coupon also has a fixing on that date itself.
+        days_then: The days for which a fixing on that date itself counts.
     """
 
     start: int
     end: int
     profile: Floats | None
-    fixes_then: bool
+    days_then: int
 
 
 def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Observation:
@@ -65,10 +65,9 @@ def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Obser
     observed = days[first - lookback : last - lookback + 1]
     weights = np.diff(observed if shifted else [begin, *days[first + 1 : last], finish])
     fixings = np.minimum(observed[:-1], observed[-2 - lockout])
-    later, fixes_then = fixings > after, after in fixings
+    later, days_then = fixings > after, int(weights[fixings == after].sum())
     if not later.any():
-        end = after + int(weights[fixings == after].sum())
-        return Observation(end, end, None, fixes_then)
+        return Observation(after + days_then, after + days_then, None, days_then)
     fixings, weights = fixings[later], weights[later].astype(float)
     profile = overnight_profile((fixings - fixings[0]).astype(float), weights, averaged)
-    return Observation(int(fixings[0]), int(fixings[0] + weights.sum()), profile, fixes_then)
+    return Observation(int(fixings[0]), int(fixings[0] + weights.sum()), profile, days_then)
