@@ -161,7 +161,7 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
     for k in range(len(transform.factors)):
         factor = transform.factors[k]
         slope = -ridge.signs[0] * slope_along(ridge, k, ridge.values[:n])
-        factor.direction = max(slope, 0.0)
+        factor.direction = slope if slope > 0.0 else 0.0  # A negative zero would turn a limit.
         ridge.levels[0] += factor.direction * position(ridge, k, t)[0]
         along += factor.direction**2 * factor.variance
         against += min(slope, 0.0) ** 2 * factor.variance
