@@ -152,6 +152,8 @@ class Contract(NamedTuple):
         in_cash: Whether exercise pays the value of what it takes, and ends the trade.
         discounting: A curve of its own, in place of the model's.
         spread: A continuously compounded spread on the discounting curve.
+        ends: The date on which it is settled whole. It then expires as an option does, and the
+            settings about payments do not concern it.
         own_value: It stands in for terms that cannot be read, and gives their value today.
     """
 
@@ -162,6 +164,7 @@ class Contract(NamedTuple):
     settlement: Settlement | None = None
     discounting: CurveFeed | None = None
     spread: float = 0.0
+    ends: int = NEVER
     own_value: Callable[[], float] | None = None
 
     def every_leg(self) -> list[Leg]:

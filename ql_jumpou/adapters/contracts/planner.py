@@ -15,7 +15,18 @@ from ...core.formula import Formula, Positive, Term
 from ...core.pricing.payoffs import NO_PROFILES, OUTRIGHT, Claim
 from ...core.pricing.states import today as todays_state
 from ..native.feeds import PricingContext, first_payment_from
-from .contract import FORWARD, Contract, Coupon, Leg, Period, PeriodRate, Rate, Right, SwapRate
+from .contract import (
+    FORWARD,
+    NEVER,
+    Contract,
+    Coupon,
+    Leg,
+    Period,
+    PeriodRate,
+    Rate,
+    Right,
+    SwapRate,
+)
 from .ledger import Ledger, published, rows_of, still_to_fix
 from .plan import ACCRUING, Plan
 
@@ -57,6 +68,8 @@ def owned_coupons(
 ) -> list[Coupon]:
     """The coupons that count, by the rules of QuantLib's discounting engines."""
     coupons = [coupon for leg in contract.legs for coupon in leg.coupons()]
+    if contract.ends != NEVER:
+        return coupons if contract.ends >= context.first_exercise else []
     if context.has_expired(max([period.payment for period, _, _ in coupons], default=0)):
         return []
     date, first = context.reference, context.first_payment

@@ -33,7 +33,7 @@ class Trade:
     """
 
     __slots__ = (
-        *("_contract", "_plan", "_read", "_timed", "_unsettled"),
+        *("_awaited", "_contract", "_plan", "_read", "_timed", "_unsettled"),
         *("family", "kind", "legs", "native", "twin"),
     )
 
@@ -47,13 +47,17 @@ class Trade:
         native: bool = False,
         twin: Callable[[], ql.Instrument] = lambda: None,
         legs: QuantLibLegs = (),
+        awaited: Sequence[Watch] = (),
     ) -> None:
-        """`read` is called now, unless its `first` result is given, and again for new terms."""
+        """`read` is called now, unless its `first` result is given.
+
+        It is called again for new terms, and when one of the `awaited` watches fires.
+        """
         self.kind, self.family, self.native, self.twin, self.legs = kind, family, native, twin, legs
         self._contract: Cache[Contract] = Cache()
         self._plan: Cache[Plan] = Cache()
         self._timed: Cache[TimedPlan] = Cache()
-        self._unsettled: Sequence[Watch] = ()
+        self._unsettled = self._awaited = awaited
         self._read = read
         self._contract.get(self._terms_version(), self._settled, first or read())
 
@@ -63,7 +67,7 @@ class Trade:
     def _settled(self, contract: Contract | None = None) -> Contract:
         contract = contract or self._read()
         provisional = any(leg.provisional for leg in contract.every_leg())
-        self._unsettled = [f.watch for f in contract.feeds()] if provisional else ()
+        self._unsettled = [f.watch for f in contract.feeds()] if provisional else self._awaited
         return contract
 
     def contract(self) -> Contract:
@@ -72,7 +76,8 @@ class Trade:
     def watches(self) -> list[Watch]:
         """One of them fires when a curve or a fixing that the trade itself names changes."""
         contract = self.contract()
-        return [feed.watch for feed in (*contract.feeds(), contract.discounting) if feed]
+        feeds = *contract.feeds(), contract.discounting
+        return [*(feed.watch for feed in feeds if feed), *self._awaited]
 
     def plan(self, context: PricingContext) -> Plan:
         stamp = (context, self._terms_version()) if self._unsettled else context

@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 import QuantLib as ql
 
+from .casts import owned
 from .pointers import Proxy, address
 from .wrapping import Function, kept, wrap
 
@@ -37,11 +38,12 @@ class RebateTerms(NamedTuple):
 
 
 class FraTerms(NamedTuple):
-    """`end` is None where the period is the index's own."""
+    """`own_period` is false where the index gives the end."""
 
     ibor: ql.IborIndex
     start: ql.Date
-    end: "ql.Date | None"
+    end: ql.Date
+    own_period: bool
     position: int
     strike: float
     notional: float
@@ -89,7 +91,7 @@ def _recording_a_cap_helper(native: Function) -> Function:
         length, volatility, *others = arguments
         keeper = _Keeper()
         native(helper, length, ql.QuoteHandle(ql.DerivedQuote(volatility, keeper)), *others)
-        keeper.terms = CapHelperTerms(length * 1, volatility, *others)
+        keeper.terms = CapHelperTerms(*map(owned, arguments))
         # If pointers cannot be read here, the first price says so. QuantLib's own use goes on.
         with suppress(RuntimeError):
             _cap_helpers[address(helper)] = keeper
@@ -101,7 +103,7 @@ def _recording_a_rebate(native: Function) -> Function:
     def call(rebated: ql.RebatedExercise, exercise: ql.Exercise, rebates: Any, *terms: Any) -> None:
         native(rebated, exercise, rebates, *terms)
         with suppress(RuntimeError):
-            _rebates[address(rebated)] = RebateTerms(tuple(rebates), *terms)
+            _rebates[address(rebated)] = RebateTerms(tuple(rebates), *map(owned, terms))
 
     return call
 
@@ -109,9 +111,11 @@ def _recording_a_rebate(native: Function) -> Function:
 def _recording_an_fra(native: Function) -> Function:
     def call(agreement: ql.ForwardRateAgreement, *arguments: Any) -> None:
         native(agreement, *arguments)
-        index, start, *others = arguments
-        end = others.pop(0) + 0 if isinstance(others[0], ql.Date) else None
-        setattr(agreement, _FRA_ATTRIBUTE, FraTerms(index, start + 0, end, *others))
+        index, start, *others = map(owned, arguments)
+        own_period = isinstance(others[0], ql.Date)
+        end = others.pop(0) if own_period else index.maturityDate(start)
+        end = index.fixingCalendar().adjust(end, index.businessDayConvention())
+        setattr(agreement, _FRA_ATTRIBUTE, FraTerms(index, start, end, own_period, *others))
 
     return call
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...core.cache import Cache
 from ...core.checks import Floats
-from .casts import curve_handle, date_of
+from .casts import curve_handle, date_of, owned
 from .observers import Signal, Watch
 from .pointers import address
 from .unannounced import ANY_CHANGE, TERMS_CHANGE
@@ -170,7 +170,7 @@ def guard_curve(handle: ql.YieldTermStructureHandle, guard: Guard) -> None:
 
 def curve_feed(handle: ql.YieldTermStructureHandle) -> CurveFeed:
     key = address(handle.asObservable())
-    return _curves.get(key) or _curves.setdefault(key, CurveFeed(handle))
+    return _curves.get(key) or _curves.setdefault(key, CurveFeed(owned(handle)))
 
 
 def index_feed(index: ql.IborIndex) -> IndexFeed:

@@ -5,7 +5,7 @@ from functools import partial
 import QuantLib as ql
 
 from ...core.formula import line
-from ..contracts.contract import Contract, Leg, Period, PeriodRate, Settlement
+from ..contracts.contract import Contract, Leg, Period, PeriodRate
 from ..contracts.trade import Trade
 from ..native.constructors import FraTerms, fra_terms
 from ..native.feeds import curve_feed, index_feed
@@ -17,15 +17,15 @@ def _discount_rate(index: ql.IborIndex, fixing: ql.Date, accrual: float) -> floa
     return rate / (1 + rate * accrual)
 
 
-def _contract(terms: FraTerms, end: ql.Date) -> Contract:
+def _contract(terms: FraTerms) -> Contract:
     """At its start it pays (F − K)·T/(1 + F·T), which is linear in the discount rate F/(1 + F·T).
 
     If it has an end of its own, QuantLib takes F from the curve even after the fixing date.
     """
     index, source = terms.ibor, None
-    start, finish, accrual = period = between(index, terms.start, end)
+    start, finish, accrual = period = between(index, terms.start, terms.end)
     fixing = finish
-    if terms.end is None:
+    if not terms.own_period:
         value_date = index.valueDate(fixed_on := index.fixingDate(terms.start))
         if between(index, value_date, index.maturityDate(value_date)) != period:
             source = partial(_discount_rate, index, fixed_on, accrual)
@@ -35,7 +35,7 @@ def _contract(terms: FraTerms, end: ql.Date) -> Contract:
     formula = line(1 + terms.strike * accrual, -terms.strike)
     return Contract(
         (Leg.level([Period(start, start, accrual, (rate,))], nominal, formula),),
-        settlement=Settlement(ql.NullCalendar()),
+        ends=start,
         discounting=curve_feed(terms.curve or index.forwardingTermStructure()),
     )
 
@@ -44,7 +44,6 @@ def read_fra(agreement: ql.ForwardRateAgreement) -> Trade:
     """One that was built before the import hides its terms, and is worth what it says."""
     if (terms := fra_terms(agreement)) is None:
         return Trade("FRA", ql.ForwardRateAgreement, lambda: Contract((), own_value=agreement.NPV))
-    index = terms.ibor
-    end = terms.end or index.maturityDate(terms.start)
-    end = index.fixingCalendar().adjust(end, index.businessDayConvention())
-    return Trade("FRA", ql.ForwardRateAgreement, partial(_contract, terms, end))
+    # While its own handle is empty, it is discounted on its index's curve.
+    awaited = [curve_feed(terms.curve).watch] if terms.curve is not None and not terms.curve else []
+    return Trade("FRA", ql.ForwardRateAgreement, partial(_contract, terms), awaited=awaited)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import QuantLib as ql
-from support import run_python, years
+from support import TARGET, TODAY, flat, run_python, years
 
 import ql_jumpou as jo
 
@@ -46,3 +46,31 @@ print(jo.exposure([fra], model, [start], paths=10).attrs["not_covered"][0])
     same, reason = run_python("-c", program).splitlines()
     assert same == "True"
     assert "build it after importing" in reason
+
+
+def assert_worth_its_own_value(world, fra):
+    assert world.engine.npv([fra])[0] == pytest.approx(fra.NPV(), rel=1e-11, abs=0)
+
+
+def test_a_discounting_handle_may_be_linked_later(world):
+    handle = ql.RelinkableYieldTermStructureHandle()
+    fra = ql.ForwardRateAgreement(world.ibor, years(1), ql.Position.Long, 0.03, 1e6, handle)
+    assert_worth_its_own_value(world, fra)
+    handle.linkTo(flat(0.09).currentLink())
+    assert_worth_its_own_value(world, fra)
+
+
+@pytest.mark.parametrize("events", [False, True])
+def test_on_its_last_day_it_expires_as_an_event_and_not_as_a_payment(world, events):
+    fra = ql.ForwardRateAgreement(world.ibor, TODAY, ql.Position.Long, 0.01, 1e6)
+    world.ibor.addFixing(world.ibor.fixingDate(TODAY), 0.03)
+    settings = ql.Settings.instance()
+    settings.includeReferenceDateEvents, settings.includeTodaysCashFlows = events, not events
+    assert bool(fra.NPV()) == events
+    assert_worth_its_own_value(world, fra)
+
+
+def test_a_holiday_that_is_added_before_the_first_price_does_not_move_its_end(world):
+    fra = agreement(world, end := years(1) + 120)
+    TARGET.addHoliday(end)
+    assert_worth_its_own_value(world, fra)
