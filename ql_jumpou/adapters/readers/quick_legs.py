@@ -74,7 +74,7 @@ class _Periods:
         if (period := self._periods.get(accrual)) is None:
             period = self._periods[accrual] = self._period(*accrual, counter)
         annuity = period.accrual * self._feed.curve.handle.discount(date_of(period.payment))
-        if HISTORY.has_moved_near(*accrual):
+        if HISTORY.has_moved_near(*accrual) or not _tells_days_apart(self._feed.curve):
             return period, math.nan, math.nan
         if not period.rates:
             return period, annuity, 0.0
@@ -104,6 +104,18 @@ class _Periods:
             source, daily = partial(_compounded, feed, first, last), OvernightTerms(begin, finish)
             rate = rate._replace(fixing=final, source=source, daily=daily, telescopes=True)
         return period._replace(rates=(rate,))
+
+
+def _tells_days_apart(curve: CurveFeed) -> bool:
+    """A day count such as 30/360 gives two days the same discount factor."""
+    name = curve.handle.dayCounter().name()
+    return bool(name.startswith("Actual") and "No Leap" not in name)
+
+
+def _is_telescopic(flow: ql.CashFlow, calendar: ql.Calendar) -> bool:
+    coupon = ql.as_overnight_indexed_coupon(flow)
+    days = calendar.businessDaysBetween(coupon.accrualStartDate(), coupon.accrualEndDate())
+    return bool(len(coupon.dt()) < days)
 
 
 def _compounded(feed: IndexFeed, start: ql.Date, end: ql.Date) -> float:
@@ -138,6 +150,8 @@ def _overnight_layout(swap: ql.Swap, flows: Sequence[ql.CashFlow]) -> tuple[list
     first, schedule = ql.as_overnight_indexed_coupon(flows[0]), swap.floatingSchedule()
     calendar = swap.iborIndex().fixingCalendar()
     if not (overnight_terms(first).plain and is_telling(if_available(first.rate) or 0.0)):
+        return None
+    if any(_is_telescopic(flows[i], calendar) for i in {len(flows) // 2, len(flows) - 1}):
         return None
     if len(flows) > _MANY:
         dates = business_days(calendar, _serial(schedule.startDate()), _serial(schedule.endDate()))

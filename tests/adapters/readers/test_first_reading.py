@@ -5,9 +5,10 @@ import weakref
 
 import pytest
 import QuantLib as ql
-from support import ACT365, TARGET, TODAY, World, flat, price, schedule, years
+from support import ACT365, BOND_BASIS, TARGET, TODAY, World, flat, price, schedule, years
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.native.casts import owned
 
 
 def sloping():
@@ -64,3 +65,38 @@ def test_a_cap_helpers_terms_are_freed_with_it():
     del helper, volatility
     gc.collect()
     assert recorded() is None
+
+
+def test_a_proxy_that_points_into_another_object_is_copied_before_it_is_kept(world):
+    swap, peer = world.swap(), ql.HullWhite(flat(0.07))
+    dates = schedule(years(1), years(2), "6M")
+    borrowed = swap.fixedDayCount(), dates.calendar(), peer.termStructure()
+    counter, calendar, curve = copies = [*map(owned, borrowed)]
+    assert all(copy.thisown for copy in copies)
+    fra = ql.ForwardRateAgreement(world.ibor, years(1), ql.Position.Long, 0.03, 1e6, borrowed[2])
+    del swap, peer, dates, borrowed
+    others = [ql.HullWhite(flat(0.5)) for _ in range(100)]  # They take over the freed memory.
+    assert (counter, calendar, len(others)) == (BOND_BASIS, TARGET, 100)
+    assert curve.discount(1.0) == flat(0.07).discount(1.0)
+    assert world.engine.npv([fra])[0] == pytest.approx(fra.NPV(), rel=1e-11)
+
+
+def test_a_curve_that_gives_two_days_one_time_cannot_confirm_a_payment_date(world):
+    world.forwarding.linkTo(flat(0.03, ql.Thirty360(ql.Thirty360.European)).currentLink())
+    calendar = ql.BespokeCalendar("Closed on the 30th")
+    calendar.addHoliday(ql.Date(30, 7, 2026))
+    dates = schedule(ql.Date(30, 1, 2026), ql.Date(30, 7, 2026), "6M", calendar, ql.Unadjusted)
+    terms = dates, 0.01, BOND_BASIS, dates, world.ibor, 0.0, ql.Actual360()
+    swap = ql.VanillaSwap(ql.Swap.Payer, 1.0, *terms, ql.Following)
+    assert world.engine.npv([swap])[0] == pytest.approx(price(swap, world.discounting), abs=1e-15)
+
+
+def test_a_telescopic_swap_has_one_price_whenever_it_was_read(world):
+    dates = schedule(TODAY + 2, years(2) + 2, "1Y")
+    terms = dates, 0.03, ql.Actual360(), world.overnight, 0.0, 0, ql.Following, TARGET, True
+    swap = ql.OvernightIndexedSwap(ql.Swap.Payer, 1.0, *terms)
+    world.engine.npv([swap])
+    for day in TARGET.businessDayList(TODAY, TODAY + 100):
+        world.overnight.addFixing(day, 0.03 + (day - TODAY) * 1e-4)
+    ql.Settings.instance().evaluationDate = TODAY + 100
+    assert world.engine.npv([swap])[0] == pytest.approx(price(swap, world.discounting), abs=1e-14)
