@@ -145,8 +145,10 @@ def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
     )
     fixed, above = swap_legs(swap, False)
     if as_one:
-        dates = swap.floatingSchedule().dates()
-        start, end, span = between(forecasting, dates[0], dates[-1])
-        whole = PeriodRate(floating, start, start, end, span, end)
-        above = Leg.level([Period(start, end, span, (whole,))], 1.0, _PLAIN_RATE)
+        # The first day stands apart, since its fixing can be published before the swap rate's.
+        start, end = swap.floatingSchedule().startDate(), swap.floatingSchedule().endDate()
+        second = forecasting.fixingCalendar().advance(start, 1, ql.Days)
+        parts = between(forecasting, start, second), between(forecasting, second, end)
+        periods = [Period(*x, (PeriodRate(floating, x.start, *x, x.end),)) for x in parts]
+        above = Leg.level(periods, 1.0, _PLAIN_RATE)
     return SwapRate(feed, fixing, above, Leg.level(fixed.periods, 1.0, _ONE))

@@ -34,7 +34,7 @@ def read_swaption(option: ql.Swaption) -> Trade:
     if at_par_yield and style == ql.Exercise.American:
         # The cash amount is no traded asset, so any day might be the best.
         raise UnsupportedError("American exercise with ParYieldCurve settlement is not supported")
-    read = partial(_at_par_yield if at_par_yield else _standard, swap, exercise, in_cash)
+    read = partial(_at_par_yield if at_par_yield else partial(_standard, in_cash), swap, exercise)
     return Trade(
         "cash " * at_par_yield + _kind(exercise),
         ql.Swaption,
@@ -81,7 +81,7 @@ def _settles_in_cash(kind: int, method: int) -> bool:
     return in_cash
 
 
-def _standard(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash: bool) -> Contract:
+def _standard(in_cash: bool, swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Contract:
     legs = swap_legs(swap, optional=True)
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
@@ -140,7 +140,7 @@ def _rebated_class() -> int:
     return cpp_class(option.exercise())
 
 
-def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash: bool) -> Contract:
+def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Contract:
     """It pays the rate's gain times the annuity at that flat rate, when the swap would start.
 
     The annuity is that of QuantLib's Black and Bachelier engines: it compounds at the fixed leg's
@@ -166,7 +166,7 @@ def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash
         gain = Product(Formula(0.0, ((1.0, 0), (-1.0, 1))), Formula(0.0, ((1.0, annuity),)))
         fee = Leg.level([Period(start, start, 1.0, rates)], nominal, Formula(0.0, ((1.0, gain),)))
         rights.append(right._replace(fee=fee._replace(provisional=legs[1].provisional)))
-    return Contract((), tuple(rights), held=False, in_cash=in_cash)
+    return Contract((), tuple(rights), held=False)
 
 
 def _discounting_times(flows: Sequence[ql.CashFlow], counter: ql.DayCounter) -> list[float]:

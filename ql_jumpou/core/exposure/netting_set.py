@@ -79,7 +79,8 @@ class Netter:
         for i, fixing, claim in zip(chosen, fixings, functions, strict=True):
             unit, *lines = claim.runs
             runs = [unit._replace(amounts=quantity * unit.amounts), *lines]
-            coupons.append(Running(fixing, claim._replace(runs=runs), payoff.claims[i].last))
+            *_, first, last = payoff.claims[i]
+            coupons.append(Running(fixing, claim._replace(runs=runs), last, first))
         units = payoff.claimed.take(np.array([claim.rows.start for claim in functions], int))
         dates = terms_by_date(self._dynamics, units, self._times, np.array(fixings))
         return FixedClaims(dates, quantity * units.values, coupons)

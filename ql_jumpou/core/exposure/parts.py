@@ -67,12 +67,13 @@ class FixedClaims(NamedTuple):
     def memories(self) -> Memories:
         return ((t, self.coupons[i].time) for t, terms in self.dates.items() for i in terms.rows)
 
-    def each(self, time: float, records: Records) -> Iterator[tuple[int, Floats]]:
-        """The last right that delivers each such claim, and its value."""
+    def each(self, time: float, records: Records) -> Iterator[tuple[Running, Floats]]:
+        """Each such claim, and its value."""
         if (terms := self.dates.get(time)) is not None:
             for i, bond in zip(terms.rows, terms.on_paths(time, records), strict=True):
-                fixing, claim, last = self.coupons[i]
-                yield last, self.amounts[i] * bond * claim.rate(PathStates(records[fixing][:-1].T))
+                coupon = self.coupons[i]
+                rate = coupon.claim.rate(PathStates(records[coupon.time][:-1].T))
+                yield coupon, self.amounts[i] * bond * rate
 
     def value(self, time: float, records: Records) -> Floats | float:
         return sum((value for _, value in self.each(time, records)), 0.0)
@@ -121,8 +122,8 @@ class Rights(NamedTuple):
             if last == OUTRIGHT or self.claims.coupons:
                 held = ~done if last == OUTRIGHT else done & (exercised <= last)
                 value[held] += table.on_paths(states[held])
-        for last, fixed in self.claims.each(time, records):
-            value += fixed * (done & (exercised <= last))
+        for coupon, fixed in self.claims.each(time, records):
+            value += fixed * ((coupon.first <= exercised) & (exercised <= coupon.last))
         return self.quantity * value
 
 

@@ -148,9 +148,8 @@ class Pricer:
             )
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
         europeans = self.european.prices(rights)
-        if isinstance(dynamics, Dynamics) and (
-            settings.method != "auto" or len(dynamics.factors) > 2
-        ):
+        on_paths = settings.method != "auto" and payoff.stepwise
+        if isinstance(dynamics, Dynamics) and (on_paths or len(dynamics.factors) > 2):
             terms = europeans, settings.paths, settings.seed
             found = least_squares(dynamics, payoff, *terms, probabilities, gradient)
         else:

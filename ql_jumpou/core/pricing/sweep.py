@@ -61,11 +61,12 @@ class Right(NamedTuple):
 
 
 class Running(NamedTuple):
-    """A coupon that is set at `time`. The rights up to the `last` deliver it."""
+    """A coupon that is set at `time`. The rights from `first` to `last` deliver it."""
 
     time: float
     claim: ClaimFunction
     last: int
+    first: int = 0
 
 
 class Sweep:
@@ -110,7 +111,7 @@ class Sweep:
             states = space.states(j)
             if observe:
                 observe(j, carried)
-            for _, claim, last in self._coupons_on.get(j, ()):
+            for _, claim, last, _ in self._coupons_on.get(j, ()):
                 carried[last] = carried.get(last, 0.0) + claim.value(states)
             for k in reversed(self.rights_on(j)):
                 _, sign, flows, claims = self.rights[k]
@@ -146,7 +147,7 @@ class Sweep:
                 on_rights.append(sign * states.weighted_terms(flows, now))
                 for claim in claims:
                     on_claims[claim.rows] += claim.gradient(states, now)
-            for _, claim, last in self._coupons_on.get(j, ()):
+            for _, claim, last, _ in self._coupons_on.get(j, ()):
                 on_claims[claim.rows] += claim.gradient(states, exercised[last])
             needed = {min(last, len(on_rights) - 1) for last, end in ends.items() if end > j}
             exercised = {k: own for k, own in exercised.items() if k in needed}
@@ -167,7 +168,7 @@ def sweep_of(
     times: list[float] = options.expiries.tolist()
     placed = []  # Each entry is a claim, the time at which it is set, a right, and whether it runs.
     for i, (_, time, _, first, last) in enumerate(payoff.claims):
-        while last != OUTRIGHT and last >= first and (first > 0 or times[last] > time):
+        while last != OUTRIGHT and last >= first and (first > 0 or times[last] >= time):
             placed.append((i, times[last], last, False))
             last -= 1
         if last != OUTRIGHT and first == 0:

@@ -4,8 +4,11 @@ import pytest
 import QuantLib as ql
 from support import (
     AMORTISING_SWAPTIONS,
+    FAST,
+    PAR_YIELD,
     TARGET,
     TODAY,
+    bond,
     near_gaussian,
     nonstandard,
     price,
@@ -81,3 +84,40 @@ def test_a_bound_method_takes_quantlibs_keywords(world):
     swap.setPricingEngine(world.engine)
     assert swap.legBPS(k=1) == pytest.approx(1e-4 * world.annuity(world.leg()))
     assert swap.legNPV(j=1) == pytest.approx(world.leg_value(world.leg()))
+
+
+def test_todays_overnight_fixing_is_one_day_of_an_overnight_swap_rate(world):
+    overnight = ql.Sonia(world.curve)
+    index = ql.OvernightIndexedSwapIndex(
+        "SoniaSwap", ql.Period("10Y"), 0, ql.GBPCurrency(), overnight
+    )
+    overnight.addFixing(TODAY, 0.01)
+    leg = ql.CmsLeg([1.0], schedule(TODAY, years(1), "1Y"), index)
+    found = price(ql.Swap([leg], [False]), world.engine) / world.annuity(leg)
+    assert found == pytest.approx(index.fixing(TODAY), abs=1e-14)
+
+
+def test_a_par_yield_amount_is_owed_from_its_exercise_until_its_payment(world):
+    option = world.swaption(notice=150, settlement=PAR_YIELD)
+    row = jo.exposure([option], world.model, [years(2) - 10]).iloc[0]
+    error = 4 * row["discounted_epe_error"]
+    assert row["discounted_epe"] == pytest.approx(price(option, world.engine), abs=error)
+
+
+def test_a_par_yield_swaption_keeps_its_controls_under_monte_carlo(world):
+    option = world.swaption(world.swap(rate=0.0), settlement=PAR_YIELD)
+    exact = price(option, world.engine_with(FAST, FAST))
+    assert price(option, world.engine_with(FAST, FAST, method="monte_carlo")) == exact
+    assert price(option, world.engine_with(FAST, FAST, STILL)) == pytest.approx(exact, abs=1e-5)
+    assert option.errorEstimate() < 3e-6
+
+
+@pytest.mark.parametrize("side", [ql.Option.Call, ql.Option.Put])
+def test_a_spread_factor_leaves_a_bond_options_analytic_risk_alone(world, side):
+    option = jo.BondOption(side, 105.0, years(2), bond())
+    dual = jo.DualCurveJumpOU(world.model, world.forwarding, [FAST])
+    single, double = (
+        jo.compare([option], model, hull_white=ql.HullWhite(world.curve), risk="analytic").iloc[0]
+        for model in (world.model, dual)
+    )
+    assert double["jump_dv01"] == pytest.approx(single["jump_dv01"], rel=1e-6)
