@@ -21,7 +21,7 @@ _SHARED_FORMULAS = 1024  # The coupons of a leg, and of many legs, share one obj
 
 
 class Kinks(Protocol):
-    """How a kink is taken on the states in hand. A grid adjusts the values beside it."""
+    """How a kink or a step is taken on the states in hand. A grid adjusts the values beside it."""
 
     def positive(self, x: Floats) -> Floats:
         """max(x, 0), as it is to be summed over the states."""
@@ -29,12 +29,25 @@ class Kinks(Protocol):
     def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
         """The derivative of Σ weights·positive(x) in each x."""
 
+    def step(self, x: Floats) -> Floats:
+        """1 where x is positive and 0 elsewhere, as it is to be summed over the states."""
+
+    def step_slope(self, x: Floats) -> Floats:
+        """The derivative of `step` in each x."""
+
 
 class Value(NamedTuple):
     """A formula on some states: its true values, and those to be summed over the states."""
 
     exact: Floats
     adjusted: Floats
+
+
+class Slopes(NamedTuple):
+    """A formula's derivatives, state by state: in each rate, and in the value of each step."""
+
+    rates: list[Floats]
+    steps: "dict[Step, Floats]"
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +63,22 @@ class Formula:
         return Value(exact, adjusted)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
-        """Add to `slopes` the derivative of Σ weights·value in each rate, state by state."""
+        """Add to `slopes` the derivative of Σ weights·value."""
         for weight, term in self.terms:
             if isinstance(term, int):
-                slopes[term] = slopes[term] + weight * weights
+                slopes.rates[term] = slopes.rates[term] + weight * weights
             else:
                 term.add_gradient(rates, kinks, weight * weights, slopes)
+
+    def has_steps(self) -> bool:
+        return any(
+            isinstance(term, Step)
+            or (isinstance(term, Positive) and term.x.has_steps())
+            or (isinstance(term, Product) and (term.first.has_steps() or term.second.has_steps()))
+            for _, term in self.terms
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,10 +94,28 @@ class Positive:
         )
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         x = self.x.value(rates, kinks).exact
         self.x.add_gradient(rates, kinks, kinks.positive_gradient(x, weights), slopes)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """1 if x is positive, and 0 otherwise."""
+
+    x: Formula
+
+    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+        x = self.x.value(rates, kinks).exact
+        return Value(np.where(x > 0, 1.0, 0.0), kinks.step(x))
+
+    def add_gradient(
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+    ) -> None:
+        slopes.steps[self] = slopes.steps.get(self, 0.0) + weights
+        x = self.x.value(rates, kinks).exact
+        self.x.add_gradient(rates, kinks, weights * kinks.step_slope(x), slopes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +128,7 @@ class Product:
         return Value(first.exact * second.exact, first.adjusted * second.adjusted)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         for own, other in ((self.first, self.second), (self.second, self.first)):
             own.add_gradient(rates, kinks, weights * other.value(rates, kinks).adjusted, slopes)
@@ -112,14 +151,14 @@ class FlatAnnuity:
         return Value(total, total)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: list[Floats]
+        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         base, values = self._discounted(rates)
         duration = sum(time * x for (_, time), x in zip(self.payments, values, strict=True))
-        slopes[self.rate] = slopes[self.rate] - weights * duration / base
+        slopes.rates[self.rate] = slopes.rates[self.rate] - weights * duration / base
 
 
-Term: TypeAlias = int | Positive | Product | FlatAnnuity
+Term: TypeAlias = int | Positive | Step | Product | FlatAnnuity
 
 
 def line(gearing: float, spread: float) -> Formula:

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ql_jumpou.core.formula import FlatAnnuity, Formula, Positive, Product, line, strip
+from ql_jumpou.core.formula import FlatAnnuity, Formula, Positive, Product, Slopes, line, strip
 
 RATES = np.linspace(-0.0203, 0.0911, 23)
 
@@ -45,9 +45,9 @@ def test_the_gradient_is_the_slope_in_each_rate():
     annuity = Formula(0.0, ((1.0, FlatAnnuity(1, 1.0, ((1.0, 1.0), (1.0, 2.0)))),))
     formula = Formula(0.02, ((3.0, Product(option, annuity)), (-1.0, Positive(line(1.0, -0.03)))))
     rates, weights, step = [RATES, RATES[::-1]], np.linspace(1, 2, len(RATES)), 1e-7
-    slopes = [np.zeros_like(RATES), np.zeros_like(RATES)]
+    slopes = Slopes([np.zeros_like(RATES), np.zeros_like(RATES)], {})
     formula.add_gradient(rates, AsTheyAre(), weights, slopes)
-    for i, slope in enumerate(slopes):
+    for i, slope in enumerate(slopes.rates):
         up, down = (
             formula.value([x + move * (j == i) for j, x in enumerate(rates)], AsTheyAre()).exact
             for move in (step, -step)

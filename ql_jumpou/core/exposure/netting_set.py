@@ -8,7 +8,15 @@ from ..checks import Floats
 from ..formula import Formula, caplet
 from ..pricing.claims import ClaimFunction, claim_functions
 from ..pricing.exercise import AnyDynamics, exercise_values, require_finite
-from ..pricing.payoffs import OUTRIGHT, Flows, Options, Payoff, joined, joined_flows
+from ..pricing.payoffs import (
+    EFFECTIVE_SHARE,
+    OUTRIGHT,
+    Flows,
+    Options,
+    Payoff,
+    joined,
+    joined_flows,
+)
 from ..pricing.pricer import Pricer
 from ..pricing.sweep import Running, Sweep, sweep_of
 from .parts import FixedCaplets, FixedClaims, Part, Rights, Sums, Waiting
@@ -19,8 +27,6 @@ from .terms import distinct, shortened, terms_by_date
 _MOST_DATES = 150
 # One part takes at most so many caplets, since its memory on a block of paths grows with them.
 _MOST_CAPLETS = 2000
-# An overnight rate is about as uncertain as a term rate that fixes this far into its period.
-_EFFECTIVE_SHARE = 1 / 3
 _CALL = Formula(0.0, ((1.0, caplet(1.0, 0.0, 0.0)),))
 
 
@@ -74,7 +80,10 @@ class Netter:
                 self._undecided.append(Running(float(time), claim, OUTRIGHT))
 
     def _fixed_claims(self, payoff: Payoff, chosen: list[int], quantity: float) -> FixedClaims:
-        fixings, coupons = [payoff.claims[i].time for i in chosen], []
+        # A right's own fee is set no later than that right, as in the sweep.
+        expiries, coupons = payoff.options.expiries[-payoff.rights :].tolist(), []
+        claims = [payoff.claims[i] for i in chosen]
+        fixings = [min(x.time, expiries[x.first]) if x.first > 0 else x.time for x in claims]
         functions = claim_functions(self._dynamics, payoff, chosen, fixings)
         for i, fixing, claim in zip(chosen, fixings, functions, strict=True):
             unit, *lines = claim.runs
@@ -147,7 +156,7 @@ def _fixing_once(options: Options) -> Options:
     """Overnight caplets, as caplets on a term rate that fixes part of the way into the period."""
     times, growing = options.flows.times.copy(), 2 * np.flatnonzero(options.accruing)
     expiries, ends = options.expiries.copy(), times[2, growing]
-    delays = _EFFECTIVE_SHARE * (ends - expiries[options.accruing])
+    delays = EFFECTIVE_SHARE * (ends - expiries[options.accruing])
     expiries[options.accruing] += delays
     times[1:, growing] = expiries[options.accruing], ends + delays, expiries[options.accruing]
     flows = options.flows._replace(times=times)

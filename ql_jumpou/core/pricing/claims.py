@@ -1,13 +1,13 @@
 """A claim as a function of the factors: its value on some states, and its gradient."""
 
 from collections.abc import Sequence
-from itertools import accumulate, chain, islice
+from itertools import accumulate, chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Floats, Integers
-from ..formula import Formula
+from ..formula import Formula, Slopes, Step
 from .exercise import Affine, AnyDynamics, exercise_values, flow_values, require_finite
 from .payoffs import Options, Payoff
 from .states import States
@@ -43,13 +43,23 @@ class ClaimFunction(NamedTuple):
         """The derivative of Σ weights·value in the amount of each term of the runs."""
         unit, *lines = self.parts(states)
         rates = _ratios(lines)
-        slopes = [np.zeros_like(rate) for rate in rates]
-        self.formula.add_gradient(rates, states, weights * unit, slopes)
+        slopes = self._slopes(states, rates, weights * unit).rates
         on_runs = [weights * self.formula.value(rates, states).adjusted]
         for slope, rate, below in zip(slopes, rates, lines[1::2], strict=True):
             on_runs += [slope / below, -slope * rate / below]
         pairs = zip(self.runs, on_runs, strict=True)
         return np.concatenate([states.weighted_terms(run, on_run) for run, on_run in pairs])
+
+    def steps(self, states: States) -> list[tuple[Step, Floats, Floats]]:
+        """Each step of the formula, with its own value, and the claim's change across it."""
+        unit, *lines = self.parts(states)
+        sizes = self._slopes(states, rates := _ratios(lines), unit).steps
+        return [(step, step.value(rates, states).adjusted, size) for step, size in sizes.items()]
+
+    def _slopes(self, states: States, rates: list[Floats], weights: Floats) -> Slopes:
+        slopes = Slopes([np.zeros_like(rate) for rate in rates], {})
+        self.formula.add_gradient(rates, states, weights, slopes)
+        return slopes
 
 
 def _ratios(lines: Sequence[Floats]) -> list[Floats]:
@@ -65,7 +75,8 @@ def claim_functions(
 ) -> list[ClaimFunction]:
     """The chosen claims, each on the date given for it.
 
-    A gradient needs them `by_flow`, with a term for each flow. Otherwise equal terms are merged.
+    If a rate's period has begun by then, one of the same length and forward starts on that date. A
+    gradient needs them `by_flow`, with a term for each flow. Otherwise equal terms are merged.
     """
     if not len(chosen):
         return []
@@ -74,11 +85,17 @@ def claim_functions(
     sizes = np.array([*chain.from_iterable(claim.sizes for claim in claims)])
     expiries = np.repeat(times, [len(claim.sizes) for claim in claims])
     flows = payoff.claimed.take(np.concatenate([np.arange(r.start, r.stop) for r in rows]))
+    firsts = [0, *accumulate(sum(claim.sizes) for claim in claims)]
+    for claim, time, (first, end) in zip(claims, times, pairwise(firsts), strict=True):
+        if time > claim.time:
+            of_rates = flows.times[:3, first + claim.sizes[0] : end]
+            of_rates += max(time - of_rates.min(), 0.0)
+            of_rates *= claim.time > 0  # A rate that is set today stays as it is.
     options = Options(flows, sizes, expiries, np.zeros(len(sizes), dtype=bool))
     require_finite(dynamics, options)
     runs = iter((flow_values if by_flow else exercise_values)(dynamics, options))
-    payments = payoff.claimed.times[0]
+    horizons = np.maximum.reduceat(flows.times[0], firsts[:-1]).tolist()
     return [
-        ClaimFunction(claim.formula, [*islice(runs, len(claim.sizes))], own, payments[own].max())
-        for claim, own in zip(claims, rows, strict=True)
+        ClaimFunction(claim.formula, [*islice(runs, len(claim.sizes))], own, horizon)
+        for claim, own, horizon in zip(claims, rows, horizons, strict=True)
     ]

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.polynomial.polynomial import Polynomial, polyval
 
 from ..cache import keeping_results
 from ..checks import Floats, Integers, Numbers
@@ -181,4 +182,23 @@ def positive_part_gradient(gain: Floats, masses: Floats, along_last: bool) -> Fl
         moving = (share - 0.5) * mass + bernoulli * slope
         out[left] += np.sign(rise) * ((share - 1) * moving - bernoulli * mass)
         out[right] += np.sign(rise) * (bernoulli * mass - share * moving)
+    return result
+
+
+# Keys' cubic interpolation weighs a point at a distance below 1, and one from 1 to 2, by these
+# polynomials. A step that their integrals spread sums like the true one against smooth masses.
+_NEAR, _FAR = Polynomial([1, 0, -2.5, 1.5]), Polynomial([2, -4, 2.5, -0.5])
+_NEAR_AREA, _FAR_AREA = _NEAR.integ(), _FAR.integ(lbnd=2, k=0.5)
+
+
+def spread_step(x: Floats, along_last: bool, slope: bool = False) -> Floats:
+    """The step of x at zero, adjusted to integrate well across it, or that step's `slope` in x."""
+    rises = np.zeros_like(x)
+    for out, line in _lines(along_last, rises, x):
+        out[...] = np.abs(np.gradient(line, axis=-1))
+    beside = np.abs(x) < 2 * rises
+    distances, result = np.abs(x[beside]) / rises[beside], np.where(x > 0, 1.0 - slope, 0.0)
+    near, far = (_NEAR, _FAR) if slope else (_NEAR_AREA, _FAR_AREA)
+    found = np.where(distances < 1, polyval(distances, near.coef), polyval(distances, far.coef))
+    result[beside] = found / rises[beside] if slope else 0.5 + np.sign(x[beside]) * found
     return result

@@ -1,17 +1,18 @@
 """The sweep on grids, for one or two factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from ..checks import Floats
+from .digitals import Edge, positive_across, positive_across_gradient
 from .exercise import AnyDynamics, Valuation
 from .lattice import Lattice
 from .payoffs import Payoff, Resolutions
 from .refinement import on_checked_lattice
 from .states import GridStates, States, today
-from .sweep import Sweep, sweep_of
+from .sweep import Right, Sweep, sweep_of
 
 _Result = TypeVar("_Result")
 
@@ -44,15 +45,19 @@ class GridSpace:
         return self.lattice.forward(j - 1, earlier, discounted)
 
     def exercise(
-        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+        self, j: int, k: int, right: Right, known: Floats, later: Floats | None, waiting: Floats
     ) -> Floats:
-        gain = sign * ((known if later is None else known + later) - waiting)
+        states = self.states(j)
+        gain = right.sign * ((known if later is None else known + later) - waiting)
         if self._keeps_gains:
             self.gains[k] = gain
-        return waiting + sign * self.states(j).positive(gain)
+        return waiting + right.sign * positive_across(states, gain, right.edges(states))
 
-    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
-        return self.states(j).positive_gradient(self.gains[k], prices)
+    def gain(self, j: int, k: int) -> Floats:
+        return self.gains[k]
+
+    def exercising(self, j: int, k: int, edges: Sequence[Edge], prices: Floats) -> Floats:
+        return positive_across_gradient(self.states(j), self.gains[k], edges, prices)
 
     def probabilities(self, sweep: Sweep) -> Floats:
         """The risk-neutral probability that each right is the one exercised."""

@@ -44,5 +44,5 @@ def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
             tasks.append([])
             room = _TASK_SIZE
         tasks[-1].append(payoff)
-        room -= _BERMUDAN_SIZE if payoff.rights > 1 or payoff.claims else 1
+        room -= _BERMUDAN_SIZE if payoff.swept or payoff.claims else 1
     return tasks

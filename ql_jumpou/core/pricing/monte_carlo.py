@@ -4,6 +4,7 @@ The exercise rule is fitted on one set of paths and applied to another. The Euro
 prices are known, serve as control variates.
 """
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..checks import Flags, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
+from .digitals import Edge
 from .exercise import Valuation, step_discounts
 from .payoffs import Payoff
 from .states import PathStates
-from .sweep import Sweep, sweep_of
+from .sweep import Right, Sweep, sweep_of
 
 _MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
 _FEWEST_PATHS = 100  # A regression or a control on fewer paths adds more noise than it removes.
@@ -48,12 +50,13 @@ class _Rule:
         hinges = (np.maximum(payoff - knot, 0.0) / self._scale[0] for knot in self._knots)
         return np.array([np.ones(len(payoff)), *inputs, *products, *hinges]).T
 
-    def exercises(self, state: Floats, payoff: Floats) -> Flags:
-        chosen = self._candidates(payoff)
+    def gain(self, state: Floats, payoff: Floats) -> Floats:
+        """What the owner expects to gain by exercise, which is positive where the rule says so."""
+        chosen, gain = self._candidates(payoff), self._sign * payoff
         if self._fitted:
             waiting = self._basis(state[chosen], payoff[chosen]) @ self._coefficients
-            chosen[chosen] = self._sign * (payoff[chosen] - waiting) > 0
-        return chosen
+            gain[chosen] -= self._sign * waiting
+        return gain
 
 
 def _regress(basis: Floats, target: Floats) -> Floats:
@@ -79,6 +82,7 @@ class _PathSpace:
         self._loadings, self._norms = step_discounts(dynamics, sweep.times)
         self._signs, self._rules = [right.sign for right in sweep.rights], rules
         self._chosen: dict[int, Flags] = {}
+        self._gains: dict[int, Floats] = {}
 
     def states(self, j: int) -> PathStates:
         return PathStates(self._states[j])
@@ -90,18 +94,24 @@ class _PathSpace:
     forward = backward
 
     def exercise(
-        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+        self, j: int, k: int, right: Right, known: Floats, later: Floats | None, waiting: Floats
     ) -> Floats:
         """The running coupons are not yet known on a path, so they join the regression."""
         if k not in self._rules:
             # When only one side has rights, waiting is never worse for it than a payoff of zero.
-            anywhere = later is not None or len(set(self._signs[k:])) > 1
+            anywhere = later is not None or bool(right.digitals) or len(set(self._signs[k:])) > 1
             forgone = waiting if later is None else waiting - later
-            self._rules[k] = _Rule(self._states[j], known, forgone, sign, anywhere)
-        self._chosen[k] = self._rules[k].exercises(self._states[j], known)
+            self._rules[k] = _Rule(self._states[j], known, forgone, right.sign, anywhere)
+        gain = self._rules[k].gain(self._states[j], known)
+        self._chosen[k] = gain > 0
+        if right.digitals:
+            self._gains[k] = gain
         return np.where(self._chosen[k], known if later is None else known + later, waiting)
 
-    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
+    def gain(self, j: int, k: int) -> Floats:
+        return self._gains[k]
+
+    def exercising(self, j: int, k: int, edges: Sequence[Edge], prices: Floats) -> Floats:
         return prices * self._chosen[k]
 
     def probabilities(self) -> Floats:
@@ -119,9 +129,9 @@ def _surprises(sweep: Sweep, space: _PathSpace, europeans: Floats, paths: int) -
     for j in range(len(sweep.times)):
         states, discounts = space.states(j), space.forward(j, discounts) if j else discounts
         for k in (k for k in sweep.rights_on(j) if k in controlled):
-            _, sign, flows, claims = sweep.rights[k]
+            _, sign, flows, claims, _ = sweep.rights[k]
             paid = np.maximum(sign * states.values(flows), 0.0)
-            if np.count_nonzero(paid) >= _FEWEST_PATHS:
+            if np.count_nonzero(paid) >= _FEWEST_PATHS and np.isfinite(europeans[k]):
                 found.append(discounts * paid - europeans[k])
             for run in (run for claim in claims[:1] for run in claim.runs[1:3]):
                 found.append(discounts * states.values(run) - run.amounts.sum())
@@ -139,7 +149,8 @@ def least_squares(
 ) -> Valuation:
     """What `induction.induce` gives, with its standard error.
 
-    `europeans` holds the price of each right's plain flows alone, to the side that decides.
+    `europeans` holds the price of each right's plain flows alone, to the side that decides, or
+    NaN if that is not known.
     """
     sweep, size = sweep_of(dynamics, payoff), len(dynamics.factors)
     floats = len(sweep.times) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2

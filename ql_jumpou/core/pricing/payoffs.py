@@ -15,6 +15,8 @@ from ..laws import accumulation
 
 BLOCKS = 12
 """The spans into which an overnight period is cut. More would change a price by under 0.2%."""
+EFFECTIVE_SHARE = 1 / 3
+"""An overnight rate is about as uncertain as a term rate that fixes this far into its period."""
 NO_PROFILES = np.zeros((0, 3 * BLOCKS + 1))
 # An average Y is priced as (exp(εY) − 1)/ε. This ε changes a price by under 1e-4 of it.
 _AVERAGING_POWER = 1e-3
@@ -173,6 +175,8 @@ class Payoff(NamedTuple):
         claimed: The flows of the claims, one claim after another. They are signed for the holder.
         in_cash: Whether exercising a right pays the value of what it delivers, and ends the trade.
         notional: The size against which errors are measured, if it exceeds the largest flow.
+        irregular: Whether what its rights deliver may rise with one factor and fall with another,
+            or includes claims. A sweep then prices even a lone right, and no European bounds it.
         grids: For a scenario, those on which the trade was priced before it. The grids' errors then
             cancel in the change of value, and need no second check.
     """
@@ -185,12 +189,13 @@ class Payoff(NamedTuple):
     claimed: Flows = NO_FLOWS
     in_cash: bool = False
     notional: float = 0.0
+    irregular: bool = False
     grids: Resolutions = ()
 
     @property
     def swept(self) -> bool:
         """Whether its rights need a backward sweep. A lone right to plain flows is a European."""
-        return self.rights > 1 or any(claim.last != OUTRIGHT for claim in self.claims)
+        return self.rights > 1 or self.irregular
 
     @property
     def stepwise(self) -> bool:

@@ -1,6 +1,7 @@
 """From payoffs to numbers: the choice of method."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,7 +57,7 @@ class Pricer:
         )
 
     def value(self, payoff: Payoff) -> Valuation:
-        if payoff.claims or payoff.rights > 1:
+        if payoff.claims or payoff.swept:
             return self.valuations([payoff])[0]
         value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
         if len(payoff.signs):
@@ -137,6 +138,14 @@ class Pricer:
             halves = payoffs[: len(payoffs) // 2], payoffs[len(payoffs) // 2 :]
             return [outcome for half in halves for outcome in self.outcomes(half, gradients)]
 
+    def _controls(self, rights: Options) -> Floats:
+        """The price of each right's plain flows alone, or NaN where the kernel has none."""
+        prices = np.full(len(rights.sizes), np.nan)
+        for k in range(len(prices)):
+            with suppress(ConvergenceError):
+                prices[k] = self.european.prices(rights.part(k, k + 1)).item()
+        return prices
+
     def exercised(
         self, payoff: Payoff, probabilities: bool = False, gradient: bool = False
     ) -> Valuation:
@@ -147,15 +156,15 @@ class Pricer:
                 "the library has no method that prices this trade's early exercise under G2++"
             )
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
-        europeans = self.european.prices(rights)
         on_paths = settings.method != "auto" and payoff.stepwise
         if isinstance(dynamics, Dynamics) and (on_paths or len(dynamics.factors) > 2):
-            terms = europeans, settings.paths, settings.seed
+            terms = self._controls(rights), settings.paths, settings.seed
             found = least_squares(dynamics, payoff, *terms, probabilities, gradient)
         else:
             found = induce(dynamics, payoff, settings.grid_points, probabilities, gradient)
-        if any(claim.last != OUTRIGHT for claim in payoff.claims):
+        if payoff.irregular:
             return found
+        europeans = self.european.prices(rights)
         # Each side's rights are worth no more than all its Europeans, which are exact.
         slack = _SLACK * np.abs(rights.flows.values).max(initial=0.0)
         slack += 6 * (found.standard_error or 0.0)

@@ -6,7 +6,11 @@ import numpy as np
 
 from ..checks import Floats
 from .exercise import Affine
-from .grids import Axis, positive_part, positive_part_gradient
+from .grids import Axis, positive_part, positive_part_gradient, spread_step
+
+# On paths, a step's slope is a tent that reaches so many standard deviations to each side. A
+# narrower one would catch too few paths.
+_BANDWIDTH = 0.1
 
 
 class GridStates(NamedTuple):
@@ -24,6 +28,16 @@ class GridStates(NamedTuple):
 
     def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
         return positive_part_gradient(x, weights, _last_is_steeper(x))
+
+    def step(self, x: Floats) -> Floats:
+        return spread_step(x, _last_is_steeper(x))
+
+    def step_slope(self, x: Floats) -> Floats:
+        return spread_step(x, _last_is_steeper(x), slope=True)
+
+    def scaled(self, scales: Floats) -> "GridStates":
+        pairs = zip(self.axes, scales.tolist(), strict=True)
+        return GridStates([Axis(axis.states * x, axis.spacing * x) for axis, x in pairs])
 
     def positive_share(self, x: Floats) -> Floats:
         """The part of each cell in which x is positive."""
@@ -65,8 +79,19 @@ class PathStates(NamedTuple):
     def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
         return weights * (x > 0)
 
-    def positive_share(self, x: Floats) -> Floats:
+    def step(self, x: Floats) -> Floats:
         return np.where(x > 0, 1.0, 0.0)
+
+    def positive_share(self, x: Floats) -> Floats:
+        return self.step(x)
+
+    def step_slope(self, x: Floats) -> Floats:
+        if not (width := _BANDWIDTH * x.std()):
+            return np.zeros_like(x)
+        return np.asarray(np.maximum(1 - np.abs(x) / width, 0.0) / width)
+
+    def scaled(self, scales: Floats) -> "PathStates":
+        return PathStates(self.factors * scales)
 
 
 States = GridStates | PathStates

@@ -14,10 +14,19 @@ import numpy as np
 
 from ..checks import Floats
 from .claims import ClaimFunction, claim_functions
-from .exercise import Affine, AnyDynamics, exercise_values, flow_values, require_finite
+from .digitals import Digital, Edge
+from .exercise import (
+    Affine,
+    AnyDynamics,
+    exercise_values,
+    flow_values,
+    require_finite,
+    weighted_factors,
+)
 from .payoffs import OUTRIGHT, Payoff
 from .states import States
 
+_LIKELY = 0.25  # A step that stays sharp with a smaller chance is left to the grid's own check.
 Carried = dict[int, Floats]
 """The values of running coupons, by the last right that delivers them.
 
@@ -37,14 +46,17 @@ class Space(Protocol):
         """The state prices on date j, from those on the date before."""
 
     def exercise(
-        self, j: int, k: int, sign: float, known: Floats, later: Floats | None, waiting: Floats
+        self, j: int, k: int, right: "Right", known: Floats, later: Floats | None, waiting: Floats
     ) -> Floats:
         """Decide right k, and return the value just before that.
 
         Exercise gives what is `known` on the date, and the value of any `later` running coupons.
         """
 
-    def exercising(self, j: int, k: int, prices: Floats) -> Floats:
+    def gain(self, j: int, k: int) -> Floats:
+        """What right k gained for its owner in the last sweep."""
+
+    def exercising(self, j: int, k: int, edges: Sequence[Edge], prices: Floats) -> Floats:
         """The part of these state prices on which the last sweep exercised right k."""
 
 
@@ -58,6 +70,10 @@ class Right(NamedTuple):
     sign: float
     flows: Affine
     claims: Sequence[ClaimFunction]
+    digitals: Sequence[Digital] = ()
+
+    def edges(self, states: States) -> list[Edge]:
+        return [edge for digital in self.digitals for edge in digital.edges(states, self.sign)]
 
 
 class Running(NamedTuple):
@@ -114,12 +130,12 @@ class Sweep:
             for _, claim, last, _ in self._coupons_on.get(j, ()):
                 carried[last] = carried.get(last, 0.0) + claim.value(states)
             for k in reversed(self.rights_on(j)):
-                _, sign, flows, claims = self.rights[k]
-                known = sum((claim.value(states) for claim in claims), states.values(flows))
+                right = self.rights[k]
+                known = sum((x.value(states) for x in right.claims), states.values(right.flows))
                 delivered = [carried.pop(last) for last in sorted(carried) if last >= k]
                 later = sum(delivered[1:], delivered[0]) if delivered else None
                 waiting = carried[OUTRIGHT] if OUTRIGHT in carried else np.zeros_like(known)
-                carried[OUTRIGHT] = space.exercise(j, k, sign, known, later, waiting)
+                carried[OUTRIGHT] = space.exercise(j, k, right, known, later, waiting)
                 if later is not None and k:  # Every earlier right delivers these coupons too.
                     carried[k] = later
             if j:
@@ -141,8 +157,11 @@ class Sweep:
                 prices = space.forward(j, prices)
                 exercised = {k: space.forward(j, own) for k, own in exercised.items()}
             for k in self.rights_on(j):
-                _, sign, flows, claims = self.rights[k]
-                now = space.exercising(j, k, prices)
+                _, sign, flows, claims, _ = self.rights[k]
+                now = space.exercising(j, k, edges := self.rights[k].edges(states), prices)
+                for edge in edges:
+                    missing = edge.missing_gradient(states, space.gain(j, k), prices, now)
+                    on_claims[edge.claim.rows] += sign * missing
                 prices, exercised[k] = prices - now, exercised.get(k - 1, 0.0) + now
                 on_rights.append(sign * states.weighted_terms(flows, now))
                 for claim in claims:
@@ -183,6 +202,23 @@ def sweep_of(
         else:
             own[k].append(function)
     rights = [Right(*terms) for terms in zip(times, signs.tolist(), flows, own, strict=True)]
+    if any(formula.has_steps() for formula in {claim.formula for claim in payoff.claims}):
+        rights = [_with_digitals(dynamics, k, right, coupons) for k, right in enumerate(rights)]
     horizon = max([signed.times[0].max(initial=times[-1]), *(f.horizon for f in functions)])
     notional = np.abs(signed.values).max(initial=payoff.notional)
     return Sweep(rights, coupons, float(horizon), float(notional), observed)
+
+
+def _with_digitals(
+    dynamics: AnyDynamics, k: int, right: Right, coupons: Sequence[Running]
+) -> Right:
+    """Right k with its own claims that have steps, and those of the next coupons to be set."""
+    delivered = [coupon for coupon in coupons if coupon.last >= k]
+    soonest = min((coupon.time for coupon in delivered), default=right.time)
+    factors = [factor for factor, _, _ in weighted_factors(dynamics)]
+    chance = float(np.exp(sum(factor.log_no_jump(right.time, soonest) for factor in factors)))
+    decays = np.exp([factor.reversion * (right.time - soonest) for factor in factors])
+    digitals = [Digital(claim, 1.0, np.ones(len(factors))) for claim in right.claims]
+    if chance > _LIKELY:
+        digitals += [Digital(x.claim, chance, decays) for x in delivered if x.time == soonest]
+    return right._replace(digitals=[x for x in digitals if x.claim.formula.has_steps()])
