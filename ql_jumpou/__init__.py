@@ -10,10 +10,14 @@ from .adapters.coterminal import coterminal_targets
 from .adapters.curve import JumpOUTermStructure
 from .adapters.dual_curve import DualCurveJumpOU
 from .adapters.engine import JumpOUEngine
+from .adapters.formula_leg import FormulaLeg
+from .adapters.formulas import rate
 from .adapters.loading import load_model
 from .adapters.model import JumpOU
 from .adapters.native import UnsupportedError
+from .adapters.note import Note
 from .adapters.paths import Paths
+from .adapters.structured_swap import StructuredSwap
 from .adapters.targets import Target
 from .core.checks import ConvergenceError
 from .core.distribution import Distribution, driver_distribution
@@ -48,6 +52,7 @@ __all__ = [
     "DualCurveJumpOU",
     "Exponential",
     "Factor",
+    "FormulaLeg",
     "Gamma",
     "GeneralizedInverseGaussian",
     "HistoricalEstimate",
@@ -55,8 +60,10 @@ __all__ = [
     "JumpOU",
     "JumpOUEngine",
     "JumpOUTermStructure",
+    "Note",
     "Paths",
     "Piecewise",
+    "StructuredSwap",
     "Target",
     "TemperedStable",
     "Uniform",
@@ -69,6 +76,7 @@ __all__ = [
     "load_model",
     "plots",
     "price_book",
+    "rate",
     "read_book",
     "read_market",
 ]

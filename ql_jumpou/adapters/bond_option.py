@@ -3,13 +3,11 @@
 import QuantLib as ql
 
 from ..core.checks import positive
-from ..core.pickling import Unpicklable
-from .binding import registry
-from .readers import keep_terms
+from .linked import LinkedInstrument
 from .readers.bonds import read_bond_option
 
 
-class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
+class BondOption(LinkedInstrument):
     """A European option on a bond, as a `ql.Instrument` for a `JumpOUEngine`.
 
     Args:
@@ -36,9 +34,8 @@ class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
                 f"the maturity {underlying.ISO()} is before the expiry {expiry_date.ISO()}"
             )
         strike = positive("strike", strike)
-        keep_terms(self, read_bond_option(type, strike, expiry_date, underlying))
-        self._expiry, self._price = expiry_date + 0, ql.RelinkableQuoteHandle()
-        super().__init__(self._price)
+        super().__init__(read_bond_option(type, strike, expiry_date, underlying))
+        self._expiry = expiry_date + 0
 
     def isExpired(self) -> bool:
         settings = ql.Settings.instance()
@@ -47,18 +44,3 @@ class BondOption(Unpicklable, ql.Stock):  # type: ignore[misc]
             self._expiry < today
             or (self._expiry == today and not settings.includeReferenceDateEvents)
         )
-
-    def NPV(self) -> float:
-        if not self._price:
-            raise RuntimeError("null pricing engine: give the BondOption a JumpOUEngine")
-        return float(super().NPV())
-
-    def setPricingEngine(self, engine: ql.PricingEngine) -> None:
-        if registry.jump_engine(engine) is None:
-            raise TypeError(f"only a JumpOUEngine prices a BondOption, not {engine!r}")
-        super().setPricingEngine(engine)
-
-
-def price_link(option: BondOption) -> ql.RelinkableQuoteHandle:
-    """The handle from which C++ reads the option's price."""
-    return option._price  # noqa: SLF001 (the class is this module's own)

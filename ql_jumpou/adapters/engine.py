@@ -12,9 +12,10 @@ from .binding import registry
 from .binding.attach import attach, terms_of
 from .binding.helpers import attach_helper
 from .binding.live import Live
-from .bond_option import BondOption, price_link
 from .contracts.plan import values_of
+from .contracts.planner import open_rights
 from .contracts.trade import Trade
+from .linked import LinkedInstrument, price_link
 from .model import Model
 from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import Callback, live_quote, revealing
@@ -75,7 +76,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         if trade.family is ql.ForwardRateAgreement:
             raise UnsupportedError(_FRA_ADVICE)
         discounting = self._bond_engine if isinstance(instrument, ql.Bond) else self
-        link = price_link(instrument) if isinstance(instrument, BondOption) else None
+        link = price_link(instrument) if isinstance(instrument, LinkedInstrument) else None
         attach(instrument, self, self._valuer, trade, discounting, link)
 
     def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
@@ -102,8 +103,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
         """The risk-neutral probability of exercise on each remaining date, indexed by date.
 
-        It serves swaptions, bond options and callable bonds. What the sum lacks of 1 is the
-        probability of no exercise.
+        What the sum lacks of 1 is the probability of no exercise. The date of a `Note` is that on
+        which it ends, after any notice.
         """
         import pandas as pd
 
@@ -114,7 +115,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         chances = (
             pricer.exercised(payoff, probabilities=True).probabilities if payoff.rights else None
         )
-        dates = pd.to_datetime([date_of(d).ISO() for d in trade.plan(context).exercise_dates()])
+        rights = open_rights(trade.contract(), context)[: payoff.rights]
+        dates = pd.to_datetime([date_of(right.takes_from).ISO() for right in rights])
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
     @revealing

@@ -20,7 +20,7 @@ from .registry import INSTRUMENTS, jump_engine_of
 from .structured_results import StructuredSwapBinding
 
 _Compute = Callable[[], float]
-# By a trade's family, the binding that answers its results. A `BondOption` is a `ql.Stock` to C++.
+# By a trade's family, the binding that answers its results. A `BondOption` has a stock's.
 _BINDINGS: dict[type, type[Binding]] = {
     ql.Stock: Binding,
     ql.Swaption: SwaptionBinding,
@@ -58,12 +58,12 @@ def attach(
 
     Args:
         discounting: The native engine for a swap or a bond without options, which needs no binding.
-        price_link: Where a bond option takes its price from.
+        price_link: Where one of our own instruments takes its price from.
     """
-    if trade.family is ql.Stock and price_link is None:
+    if trade.linked and price_link is None:
         raise UnsupportedError(
-            "this object is only a ql.Instrument's view of a BondOption. Set the engine on the "
-            "BondOption itself"
+            f"this object is only a ql.Instrument's view of a {trade.kind}. Set the engine on the "
+            "object that was built"
         )
     was_frozen = _thaw(instrument)
     if trade.native and trade.family in (ql.Swap, ql.Bond):
@@ -113,8 +113,8 @@ def set_other_engine(instrument: ql.Instrument, engine: "ql.PricingEngine | None
         set_native_engine(instrument, engine)
         return
     binding = INSTRUMENTS.get(instrument)
-    if binding and binding.trade.family is ql.Stock:
-        raise TypeError(f"only a JumpOUEngine prices a BondOption, not {engine!r}")
+    if binding and binding.trade.linked:
+        raise TypeError(f"only a JumpOUEngine prices this {binding.trade.kind}, not {engine!r}")
     set_native_engine(instrument, engine)
     INSTRUMENTS.end(instrument)
     was_frozen = _thaw(instrument) or (binding is not None and binding.frozen)

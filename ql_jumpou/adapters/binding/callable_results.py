@@ -5,13 +5,15 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from typing import Any
 
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
-from ..contracts.plan import TimedPlan
-from ..contracts.planner import discounts, plan_of
+from ..contracts.plan import TimedPlan, values_of
+from ..contracts.planner import discounts, open_rights, plan_of, plan_of_coupons
 from ..native.callbacks import revealing
+from ..native.casts import date_of
 from .bond_results import BondBinding
 
 _FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
@@ -97,7 +99,7 @@ class CallableBondBinding(BondBinding):
         settlement = settlementDate or bond.settlementDate()
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
         dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)))
-        return float(dirty - bond.accruedAmount(settlement))
+        return float(dirty - self.accruedAmount(bond, settlement))
 
     def OAS(
         self,
@@ -114,7 +116,7 @@ class CallableBondBinding(BondBinding):
     ) -> float:
         """The spread at which `cleanPriceOAS` gives this price."""
         settlement = settlementDate or bond.settlementDate()
-        target = finite("cleanPrice", cleanPrice) + bond.accruedAmount(settlement)
+        target = finite("cleanPrice", cleanPrice) + self.accruedAmount(bond, settlement)
 
         @cache
         def excess(spread: float) -> float:
@@ -125,6 +127,26 @@ class CallableBondBinding(BondBinding):
         if spread is None:
             raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
+
+    @revealing
+    def yields_to_call(self, bond: ql.Bond, price: float, *conventions: Any) -> dict[int, float]:
+        """The yield at a clean price to each call that is still open, by its date."""
+        contract, context = self.trade.contract(), self.valuer.context()
+        settlement, found = bond.settlementDate(), dict[int, float]()
+        value = (price + self.accruedAmount(bond)) / 100 * bond.notional(settlement)
+        flows = [*zip(self.expected_legs(bond)[0], contract.legs[0].periods, strict=True)]
+        for right in open_rights(contract, context):
+            if right.owner > 0 or right.fee is None:
+                continue
+            date, fee = right.takes_from, plan_of_coupons(contract, right.fee.coupons(), context)
+            paid = values_of([fee], context, self.valuer.pricer()) / discounts(
+                contract, context, [date]
+            )
+            leg = [flow for flow, period in flows if period.deadline < date]
+            leg = sorted([*leg, ql.Redemption(paid.item(), date_of(date))], key=lambda x: x.date())
+            rate = ql.CashFlows.yieldRate(leg, value, *conventions, False, settlement, settlement)
+            found[date] = min(rate, found.get(date, rate))
+        return found
 
     def _dirty_prices(
         self, bond: ql.CallableBond, oas: float, bump: float, convention: _SpreadConvention

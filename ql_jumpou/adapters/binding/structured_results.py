@@ -14,7 +14,7 @@ from ..contracts.plan import values_of
 from ..contracts.planner import discounts, plan_of_coupons
 from ..contracts.trade import Trade
 from ..native.callbacks import revealing
-from ..readers.cashflows import CERTAIN, Kind, kind_of
+from ..readers.cashflows import Kind, fixed_at, kind_of
 from .bound import Binding
 from .live import Valuer
 
@@ -50,23 +50,22 @@ class StructuredBinding(Binding):
             (j, i): (period._replace(accrual=1.0), 1.0, formula)
             for j, leg in enumerate(contract.legs)
             for i, (period, _, formula) in enumerate(leg.coupons())
-            if period.payment in payments and kind_of(legs[j][i]) not in (*CERTAIN, Kind.OVERNIGHT)
+            if period.payment in payments and _needs_fixing(legs[j][i])
         }
         plans = [plan_of_coupons(contract, [coupon], context) for coupon in chosen.values()]
         dates = [period.payment for period, _, _ in chosen.values()]
         values, legs = values_of(plans, context, self.valuer.pricer()), [[*leg] for leg in legs]
         rates = values / discounts(contract, context, dates)
         for (j, i), rate in zip(chosen, rates.tolist(), strict=True):
-            legs[j][i] = _fixed_at(ql.as_coupon(legs[j][i]), rate)
+            legs[j][i] = fixed_at(ql.as_coupon(legs[j][i]), rate)
         return legs
 
 
-def _fixed_at(coupon: ql.Coupon, rate: float) -> ql.FixedRateCoupon:
-    return ql.FixedRateCoupon(
-        *(coupon.date(), coupon.nominal(), rate, coupon.dayCounter()),
-        *(coupon.accrualStartDate(), coupon.accrualEndDate()),
-        *(coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.exCouponDate()),
-    )
+def _needs_fixing(flow: ql.CashFlow) -> bool:
+    """A fixed coupon at a rate of zero may stand in for that of a formula."""
+    if (kind := kind_of(flow)) is Kind.FIXED:
+        return not ql.as_coupon(flow).rate()
+    return kind not in (Kind.PAYMENT, Kind.OVERNIGHT)
 
 
 class StructuredSwapBinding(StructuredBinding):

@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...core.formula import Formula
+from ...core.formula import Formula, Positive, Term
 from ..native.casts import date_of
 from ..native.feeds import CurveFeed, IndexFeed
 from .overnight import OvernightTerms
 
 NEVER: int = ql.Date.maxDate().serialNumber() + 1
+LONGEST_LAG = 14
+"""A fixing lag, a lookback and holidays together put a rate at most so many days early."""
 PAYMENT = Formula(1.0)
 """The formula of a flow that is no coupon, and pays its nominal."""
 FORWARD = 0
@@ -61,6 +63,24 @@ class SwapRate(NamedTuple):
 Rate = PeriodRate | SwapRate
 
 
+class Observations(NamedTuple):
+    """A formula that is observed on many dates, and paid as a weighted sum.
+
+    Attributes:
+        fixings: The last fixing date of each observation.
+        rates_for: It gives the rates that are observed for one of the dates.
+        until_published: Whether an observation stops counting once it is published, because the
+            coupon's own rate then allows for it.
+    """
+
+    dates: tuple[int, ...]
+    fixings: tuple[int, ...]
+    weights: tuple[float, ...]
+    formula: Formula
+    rates_for: Callable[[int], tuple[Rate, ...]]
+    until_published: bool = False
+
+
 class Period(NamedTuple):
     """What a coupon is, apart from its nominal and its formula. Many trades can share one.
 
@@ -70,6 +90,7 @@ class Period(NamedTuple):
         accrual: The year fraction for which the coupon pays.
         rates: Those that its formula observes.
         ex_date: From this date on, it belongs to an earlier holder.
+        observed: What it pays besides its formula, as a range accrual does.
     """
 
     deadline: int
@@ -77,10 +98,27 @@ class Period(NamedTuple):
     accrual: float
     rates: tuple[Rate, ...] = ()
     ex_date: int = NEVER
+    observed: Observations | None = None
 
 
 Coupon = tuple[Period, float, Formula]
 """It pays its nominal, times the period's accrual, times its formula."""
+
+
+def linear_rate(term: Term, period: Period) -> PeriodRate | None:
+    """The term's rate, if the term is just a rate that is paid on its own date."""
+    if type(term) is int and type(rate := period.rates[term]) is PeriodRate:
+        return rate if rate.payment == period.payment else None
+    return None
+
+
+def caplet_terms(term: Term, period: Period) -> tuple[PeriodRate, float, float] | None:
+    """The rate, the gearing and the offset, if the term is max(gearing·rate + offset, 0)."""
+    if isinstance(term, Positive) and len(term.x.terms) == 1:
+        ((gearing, inner),) = term.x.terms
+        if rate := linear_rate(inner, period):
+            return rate, gearing, term.x.constant
+    return None
 
 
 class Leg(NamedTuple):
@@ -123,12 +161,18 @@ class Right(NamedTuple):
         owner: +1 if the holder decides, and −1 if the other side does.
         fee: What this right pays besides, such as a strike or a rebate.
         open_today: Whether it counts on its own date under any setting, as inside a window.
+        effective: After a period of notice, the later date from which it takes the coupons.
     """
 
     date: int
     owner: int = 1
     fee: Leg | None = None
     open_today: bool = False
+    effective: int = 0
+
+    @property
+    def takes_from(self) -> int:
+        return self.effective or self.date
 
 
 class Settlement(NamedTuple):

@@ -16,7 +16,10 @@ SIZE, EXPIRY, SIGN, ACCRUING = range(4)
 
 
 class Plan(NamedTuple):
-    """A `Payoff` before discounting, with dates in place of most times. No quote moves it."""
+    """A `Payoff` before discounting, with dates in place of most times. No quote moves it.
+
+    It has a `notional` only if it needs more than discounting and the Fourier kernel.
+    """
 
     certain: Rows
     optional: Rows
@@ -27,6 +30,7 @@ class Plan(NamedTuple):
     claimed: Rows = NO_ROWS
     in_cash: bool = False
     notional: float = 0.0
+    irregular: bool = False
 
     def rows(self) -> tuple[Rows, ...]:
         """Its flows, in the order of the payoff's `present_values`."""
@@ -50,13 +54,13 @@ class TimedPlan:
     def payoff(self) -> Payoff:
         certain, optional, claimed = [rows.flows() if rows else NO_FLOWS for rows in self._rows]
         plan, options = self._plan, Options(optional, *self._terms)
-        terms = plan.rights, plan.claims, claimed, plan.in_cash, plan.notional
+        terms = plan.rights, plan.claims, claimed, plan.in_cash, plan.notional, plan.irregular
         return Payoff(certain, options, self._signs, *terms)
 
 
 def values_of(plans: Sequence[Plan], context: PricingContext, pricer: Pricer) -> Floats:
     """The value of each plan. Those of flows and Europeans alone are joined, and priced as one."""
-    apart = {i: plan for i, plan in enumerate(plans) if plan.claims or plan.rights > 1}
+    apart = {i: plan for i, plan in enumerate(plans) if plan.notional}
     joining = [plan for i, plan in enumerate(plans) if i not in apart] if apart else plans
     values = _joined_values(joining, context, pricer) if joining else np.zeros(0)
     if not apart:

@@ -11,12 +11,13 @@ from functools import partial
 import numpy as np
 
 from ...core.checks import Floats
-from ...core.formula import Formula, Positive, Term
-from ...core.pricing.payoffs import NO_PROFILES, OUTRIGHT, Claim
+from ...core.formula import Formula, Term
+from ...core.pricing.payoffs import EFFECTIVE_SHARE, NO_PROFILES, OUTRIGHT, Claim
 from ...core.pricing.states import today as todays_state
 from ..native.feeds import PricingContext, first_payment_from
 from .contract import (
     FORWARD,
+    LONGEST_LAG,
     NEVER,
     Contract,
     Coupon,
@@ -26,8 +27,11 @@ from .contract import (
     Rate,
     Right,
     SwapRate,
+    caplet_terms,
+    linear_rate,
 )
 from .ledger import Ledger, published, rows_of, still_to_fix
+from .observations import observed_coupons
 from .plan import ACCRUING, Plan
 
 _NO_RIGHT = OUTRIGHT, OUTRIGHT
@@ -93,10 +97,11 @@ def coupons_before(contract: Contract, context: PricingContext, purchase: int) -
 def open_rights(
     contract: Contract, context: PricingContext, purchase: int | None = None
 ) -> list[Right]:
-    first, today = context.first_exercise, context.today
+    first, today, settled = context.first_exercise, context.today, 0
     if contract.settlement:
-        first = max(purchase or contract.settlement.date(today), today) + 1
-    return [r for r in contract.rights if r.date >= first or (r.open_today and r.date == today)]
+        settled = max(purchase or contract.settlement.date(today), today)
+    ahead = (r for r in contract.rights if r.date >= first or (r.open_today and r.date == today))
+    return [right for right in ahead if right.takes_from > settled]
 
 
 def _with_spread(leg: Leg, spread: float, context: PricingContext) -> Leg:
@@ -121,7 +126,8 @@ class _Planner:
         return Ledger(self._today, self._contract.discounting)
 
     def plan(self) -> Plan:
-        swept = self._claims or self._rights > 1
+        irregular = bool(self._rights) and self._is_irregular()
+        swept = self._claims or self._rights > 1 or irregular
         return Plan(
             rows_of([(self.certain, 1)]),
             rows_of(self._optional),
@@ -131,8 +137,15 @@ class _Planner:
             tuple(self._claims),
             rows_of(self._claimed),
             self._contract.in_cash,
-            self._contract.notional() if swept else 0.0,
+            (self._contract.notional() or 1.0) if swept else 0.0,
+            irregular,
         )
+
+    def _is_irregular(self) -> bool:
+        """A right to fixed flows is regular, and so is one to enter a fixed and a floating leg."""
+        legs = self._contract.legs[: None if self._contract.held else 1]
+        delivers_claims = any(claim.last != OUTRIGHT for claim in self._claims)
+        return delivers_claims or any(period.rates for leg in legs for period in leg.periods)
 
     def hold(self, coupons: Iterable[Coupon]) -> None:
         self._add(self.certain, coupons)
@@ -140,10 +153,11 @@ class _Planner:
     def add_rights(self, rights: list[Right]) -> None:
         """A coupon goes to the last right that takes it, and each right takes all later ones'."""
         dates, legs = [right.date for right in rights], self._contract.legs
+        effective = [right.takes_from for right in rights]
         groups: list[list[Coupon]] = [[] for _ in range(len(rights) + 1)]
         for leg in [leg.times(-1.0) for leg in legs] if self._contract.held else legs:
             for coupon in leg.coupons():
-                groups[bisect_right(dates, coupon[0].deadline)].append(coupon)
+                groups[bisect_right(effective, coupon[0].deadline)].append(coupon)
         taken = [self._ledger() for _ in rights]
         for k in reversed(range(len(rights))):
             self._add(taken[k], groups[k + 1], (0, k), dates[k])
@@ -176,7 +190,7 @@ class _Planner:
                 ledger.pay(period.payment, size * formula.constant)
             others: tuple[tuple[float, Term], ...] = ()
             for weight, term in formula.terms:
-                if rate := _linear_rate(term, period):
+                if (rate := linear_rate(term, period)) and not self._has_begun(rate, exercise):
                     ledger.pay_rate(rate, size * weight, exercise)
                 elif not exercise and (caplet := caplet_terms(term, period)):
                     self._add_caplet(*caplet, size * weight)
@@ -184,6 +198,13 @@ class _Planner:
                     others += ((weight, term),)
             if others:
                 self._add_claim(ledger, period, size, Formula(0.0, others), rights)
+            if period.observed:
+                observed = observed_coupons(period, nominal, self._today, outright=not exercise)
+                self._add(ledger, observed, rights, exercise)
+
+    def _has_begun(self, rate: PeriodRate, exercise: int) -> bool:
+        """Whether a right cancels the rate in the middle of its period, which no flow can show."""
+        return self._contract.held and exercise > rate.start + LONGEST_LAG
 
     def _add_caplet(self, rate: PeriodRate, gearing: float, offset: float, size: float) -> None:
         """It has two flows: the rate's, and then a fixed one."""
@@ -206,16 +227,16 @@ class _Planner:
             paid = formula.value([np.array(rate) for rate in known], todays_state(1)).exact
             ledger.pay(period.payment, size * float(paid))
             return
-        runs = [self._ledger()]
+        runs, set_on = [self._ledger()], max(_set_on(rate, self._today) for rate in period.rates)
         runs[0].pay(period.payment, size)
         for rate, value in zip(period.rates, known, strict=True):
-            runs += self._lines(rate, value, period.payment)
+            runs += self._lines(rate, value, period.payment, set_on)
         self._claimed += [(run, 1) for run in runs]
-        fixing = np.array([max(rate.fixing for rate in period.rates)], np.int32)
+        time = self._context.times(np.array([set_on], np.int32)).item()
         sizes = tuple(len(run.amounts) for run in runs)
-        self._claims.append(Claim(formula, self._context.times(fixing).item(), sizes, *rights))
+        self._claims.append(Claim(formula, time, sizes, *rights))
 
-    def _lines(self, rate: Rate, known: float | None, date: int) -> Iterator[Ledger]:
+    def _lines(self, rate: Rate, known: float | None, date: int, set_on: int) -> Iterator[Ledger]:
         """The flows above the line of a rate that is paid on this date, and then those below."""
         if known is None and isinstance(rate, SwapRate):
             for leg in (rate.above, rate.below):
@@ -232,23 +253,14 @@ class _Planner:
         if known is not None:
             above.pay(date, known)
         elif isinstance(rate, PeriodRate):
-            above.pay_rate(rate, 1.0)
+            above.pay_rate(rate._replace(telescopes=False), 1.0, set_on)
             date = rate.payment
         below.pay(date, 1.0)
         yield from (above, below)
 
 
-def _linear_rate(term: Term, period: Period) -> PeriodRate | None:
-    """The term's rate, if the term is just a rate that is paid on its own date."""
-    if type(term) is int and type(rate := period.rates[term]) is PeriodRate:
-        return rate if rate.payment == period.payment else None
-    return None
-
-
-def caplet_terms(term: Term, period: Period) -> tuple[PeriodRate, float, float] | None:
-    """The rate, the gearing and the offset, if the term is max(gearing·rate + offset, 0)."""
-    if isinstance(term, Positive) and len(term.x.terms) == 1:
-        ((gearing, inner),) = term.x.terms
-        if rate := _linear_rate(inner, period):
-            return rate, gearing, term.x.constant
-    return None
+def _set_on(rate: Rate, today: int) -> int:
+    """The date on which a claim takes the rate as set, even if it fixes all through its period."""
+    if isinstance(rate, PeriodRate) and rate.fixing > today and (rest := still_to_fix(rate, today)):
+        return rest.start + round((rest.end - rest.start) * EFFECTIVE_SHARE)
+    return rate.fixing

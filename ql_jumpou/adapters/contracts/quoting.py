@@ -8,8 +8,8 @@ from ...core.checks import Floats
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
 from ..native.feeds import PricingContext, Serials
-from .contract import PAYMENT, Contract, Leg
-from .planner import caplet_terms, owned_coupons
+from .contract import PAYMENT, Contract, Leg, caplet_terms
+from .planner import owned_coupons
 from .trade import Trade
 
 DAYS_A_YEAR = 365

@@ -30,11 +30,12 @@ class Trade:
         twin: It makes another instrument on the same coupons, which can take any engine. Only
             swaptions and caps have one.
         legs: A swap's or a bond's flows, in the order of the contract's coupons.
+        linked: Whether the instrument is one of our own, which C++ reads through a quote.
     """
 
     __slots__ = (
         *("_awaited", "_contract", "_plan", "_read", "_timed", "_unsettled"),
-        *("family", "kind", "legs", "native", "twin"),
+        *("family", "kind", "legs", "linked", "native", "twin"),
     )
 
     def __init__(
@@ -58,7 +59,7 @@ class Trade:
         self._plan: Cache[Plan] = Cache()
         self._timed: Cache[TimedPlan] = Cache()
         self._unsettled = self._awaited = awaited
-        self._read = read
+        self._read, self.linked = read, False
         self._contract.get(self._terms_version(), self._settled, first or read())
 
     def _terms_version(self) -> tuple[int, ...]:

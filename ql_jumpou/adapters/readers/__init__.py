@@ -6,11 +6,11 @@ import QuantLib as ql
 
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
-from .bonds import read_callable_bond
 from .cap_floor import read_cap_floor
 from .classes import PLAIN_BONDS, PLAIN_SWAPS, describe, real_class
 from .fra import read_fra
 from .legs import read_bond, read_swap
+from .notes import read_callable_bond
 from .swaption import read_nonstandard_swaption, read_swaption
 
 # A class must match exactly. QuantLib's other swaps and bonds have terms of their own.

@@ -76,6 +76,14 @@ def ex_date(flow: ql.CashFlow) -> int:
     return (0 if coupon is None else coupon.exCouponDate().serialNumber()) or NEVER
 
 
+def fixed_at(coupon: ql.Coupon, rate: float) -> ql.FixedRateCoupon:
+    return ql.FixedRateCoupon(
+        *(coupon.date(), coupon.nominal(), rate, coupon.dayCounter()),
+        *(coupon.accrualStartDate(), coupon.accrualEndDate()),
+        *(coupon.referencePeriodStart(), coupon.referencePeriodEnd(), coupon.exCouponDate()),
+    )
+
+
 def refusal(what: str, flow: ql.CashFlow) -> UnsupportedError:
     return UnsupportedError(f"{what}, paid on {flow.date().ISO()}, is not supported")
 

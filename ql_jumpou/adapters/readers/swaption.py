@@ -88,17 +88,17 @@ def _standard(in_cash: bool, swap: "ql.FixedVsFloatingSwap", exercise: ql.Exerci
 
 def _nonstandard(swap: ql.NonstandardSwap, exercise: ql.Exercise, in_cash: bool) -> Contract:
     side = 1.0 if swap.type() == ql.Swap.Payer else -1.0
-    legs = _with_exchanges(swap.fixedLeg(), -side), _with_exchanges(swap.floatingLeg(), side)
+    pairs = (swap.fixedLeg(), -side), (swap.floatingLeg(), side)
+    legs = tuple(with_exchanges(LegReader(optional=True).leg(*pair)) for pair in pairs)
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
 
-def _with_exchanges(flows: Sequence[ql.CashFlow], sign: float) -> Leg:
+def with_exchanges(leg: Leg) -> Leg:
     """A capital exchange is delivered with the coupon that is paid on the same day."""
-    leg = LegReader(optional=True).leg(flows, sign)
     starts = {p.payment: p.deadline for p, _, formula in leg.coupons() if formula is not PAYMENT}
     periods = [
-        period._replace(deadline=starts[period.payment]) if formula is PAYMENT else period
-        for period, _, formula in leg.coupons()
+        p._replace(deadline=starts.get(p.payment, p.deadline)) if formula is PAYMENT else p
+        for p, _, formula in leg.coupons()
     ]
     return leg._replace(periods=tuple(periods))
 

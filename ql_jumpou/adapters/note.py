@@ -1,0 +1,171 @@
+"""A bond with any coupons, which may be callable or puttable."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import QuantLib as ql
+
+from ..core.checks import count, finite
+from .binding.callable_results import CallableBondBinding
+from .formula_leg import AnyLeg, written
+from .linked import LinkedInstrument
+from .native import UnsupportedError
+from .native.casts import date_of, owned
+from .readers.classes import PLAIN_BONDS, describe, real_class
+from .readers.formula_coupons import Written
+from .readers.notes import NoteTerms, calls_of, read_note
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Call: TypeAlias = "ql.Callability | tuple[ql.Callability, ql.Date]"
+_WEEK = ql.Period(1, ql.Weeks)
+
+
+def _term(name: str) -> Callable[..., Any]:
+    def method(self: "Note", *arguments: Any) -> Any:
+        return getattr(self._bond, name)(*arguments)
+
+    method.__doc__ = f"As `ql.Bond.{name}`."
+    return method
+
+
+def _result(name: str) -> Callable[..., float]:
+    def method(self: "Note", *arguments: Any, **keywords: Any) -> float:
+        return float(getattr(self._binding(), name)(self._bond, *arguments, **keywords))
+
+    method.__doc__ = f"As `ql.CallableBond.{name}`, with each coupon at the model's expected rate."
+    return method
+
+
+class Note(LinkedInstrument):
+    """A bond with any coupons, as a `ql.Instrument` for a `JumpOUEngine`.
+
+    It has the results of a `ql.CallableBond` under their usual names.
+
+    Args:
+        coupons: Any bond that the engine prices. Or else a QuantLib leg or a `FormulaLeg`, whose
+            notional is repaid as it falls.
+        callability: The calls and puts. Prices are per 100 of the notional that is then left. A
+            pair of a `ql.Callability` and a later date is a window, which is open until that date.
+        notice: How long before its date a call or a put is decided. Days are calendar days.
+        window_step: A window is tried at this step, on its payment dates and on its last day.
+        spread: A credit spread, which is added to the continuously compounded discounting rates.
+        discount_curve: The issuer's own curve, in place of the model's. Indexes keep theirs.
+        settlement_days: For a leg, the business days until a purchase settles. The default is 0.
+        calendar: For a leg, the calendar of those days. The default is that of a `FormulaLeg`.
+    """
+
+    def __init__(
+        self,
+        coupons: "ql.Bond | AnyLeg",
+        callability: Iterable[Call] | None = None,
+        *,
+        notice: "ql.Period | None" = None,
+        window_step: ql.Period = _WEEK,
+        spread: float = 0.0,
+        discount_curve: "ql.YieldTermStructureHandle | ql.YieldTermStructure | None" = None,
+        settlement_days: int | None = None,
+        calendar: "ql.Calendar | None" = None,
+    ) -> None:
+        if isinstance(coupons, ql.Instrument):
+            if settlement_days is not None or calendar is not None:
+                raise ValueError("a bond has its own settlement_days and calendar")
+            self._bond, leg = _plain(coupons), Written((), coupons.calendar())
+        else:
+            leg = written("coupons", coupons)
+            self._bond = _repaying(leg, settlement_days or 0, calendar or leg.calendar)
+        if notice is not None and not (isinstance(notice, ql.Period) and notice.length() >= 0):
+            raise TypeError(f"notice must be a ql.Period that is not negative, not {notice!r}")
+        if isinstance(spread, ql.Quote | ql.QuoteHandle):
+            raise TypeError(
+                "spread must be a number. For a live one, give a ql.ZeroSpreadedTermStructure as "
+                "the discount_curve"
+            )
+        self._calls = calls_of(() if callability is None else callability, window_step, self._bond)
+        terms = NoteTerms(
+            self._calls, owned(notice), finite("spread", spread), _handle(discount_curve)
+        )
+        super().__init__(read_note("note", self._bond, leg, terms))
+
+    settlementDays, settlementDate = _term("settlementDays"), _term("settlementDate")
+    calendar, issueDate, startDate = _term("calendar"), _term("issueDate"), _term("startDate")
+    maturityDate, isExpired = _term("maturityDate"), _term("isExpired")
+    notional, notionals = _term("notional"), _term("notionals")
+    cleanPrice, dirtyPrice = _result("cleanPrice"), _result("dirtyPrice")
+    settlementValue, accruedAmount = _result("settlementValue"), _result("accruedAmount")
+    nextCouponRate, previousCouponRate = _result("nextCouponRate"), _result("previousCouponRate")
+    bondYield, OAS, cleanPriceOAS = _result("bondYield"), _result("OAS"), _result("cleanPriceOAS")
+    effectiveDuration = _result("effectiveDuration")
+    effectiveConvexity = _result("effectiveConvexity")
+
+    def exercise_probabilities(self) -> "pd.Series[float]":
+        """The risk-neutral probability that the note ends by a call or a put on each date."""
+        found: pd.Series[float] = self._binding().engine.exercise_probabilities(self)
+        return found
+
+    def yields_to_call(
+        self,
+        day_counter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        clean_price: float | None = None,
+    ) -> "pd.Series[float]":
+        """The yield if the note is called, for each call that is still open.
+
+        Coupons pay the model's expected rates. The price is the model's, unless you give one.
+        """
+        import pandas as pd
+
+        binding = self._binding()
+        assert isinstance(binding, CallableBondBinding)
+        price = self.cleanPrice() if clean_price is None else finite("clean_price", clean_price)
+        found = binding.yields_to_call(self._bond, price, day_counter, compounding, frequency)
+        dates = pd.to_datetime([date_of(date).ISO() for date in found])
+        return pd.Series([*found.values()], dates, float, "yield")
+
+    def yield_to_worst(
+        self,
+        day_counter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        clean_price: float | None = None,
+    ) -> float:
+        """The lowest of the `yields_to_call` and the yield to maturity."""
+        price = self.cleanPrice() if clean_price is None else clean_price
+        conventions = day_counter, compounding, frequency
+        yields = self.yields_to_call(*conventions, price)
+        to_maturity = self.bondYield(ql.BondPrice(price, ql.BondPrice.Clean), *conventions)
+        return float(min([to_maturity, *yields]))
+
+    def __repr__(self) -> str:
+        return f"<Note due {self.maturityDate().ISO()}, with {len(self._calls)} calls and puts>"
+
+
+def _plain(bond: ql.Instrument) -> ql.Bond:
+    if isinstance(bond, LinkedInstrument | ql.CallableBond):
+        raise UnsupportedError(
+            f"a Note is made of a bond without rights, not of a {type(bond).__name__}. Give its "
+            "calls and puts as the callability"
+        )
+    if real_class(bond) not in PLAIN_BONDS:
+        raise UnsupportedError(f"a Note cannot be made of {describe(bond)}")
+    return bond
+
+
+def _repaying(leg: Written, settlement_days: int, calendar: ql.Calendar) -> ql.Bond:
+    if not leg.flows or any(ql.as_coupon(flow) is None for flow in leg.flows):
+        raise ValueError(
+            "a Note's leg must hold coupons and nothing else, since its notional is repaid. For "
+            "repayments of your own, give a ql.Bond"
+        )
+    in_order = sorted(leg.flows, key=lambda flow: flow.date())
+    return ql.Bond(count("settlement_days", settlement_days, 0), calendar, ql.Date(), in_order)
+
+
+def _handle(curve: object) -> "ql.YieldTermStructureHandle | None":
+    if isinstance(curve, ql.YieldTermStructure):
+        return ql.YieldTermStructureHandle(curve)
+    if curve is not None and not isinstance(curve, ql.YieldTermStructureHandle):
+        raise TypeError(f"discount_curve must be a ql.YieldTermStructureHandle, not {curve!r}")
+    return owned(curve)
