@@ -159,33 +159,36 @@ class FlatAnnuity:
 
 
 Term: TypeAlias = int | Positive | Step | Product | FlatAnnuity
+Mix: TypeAlias = tuple[float, ...]
+"""The weight of each observed rate in a coupon's own rate. A CMS spread has two."""
 
 
-def line(gearing: float, spread: float) -> Formula:
-    """gearing·rate + spread, of the first rate."""
-    return Formula(spread, ((gearing, 0),))
+def line(gearing: float, spread: float, mix: Mix = (1.0,)) -> Formula:
+    """gearing·rate + spread."""
+    return Formula(spread, tuple((gearing * weight, i) for i, weight in enumerate(mix)))
 
 
-def caplet(gearing: float, spread: float, strike: float) -> Positive:
-    return Positive(line(gearing, spread - strike))
-
-
-def floorlet(gearing: float, spread: float, strike: float) -> Positive:
-    return Positive(line(-gearing, strike - spread))
+def caplet(gearing: float, spread: float, strike: float, mix: Mix = (1.0,)) -> Positive:
+    return Positive(line(gearing, spread - strike, mix))
 
 
 @lru_cache(maxsize=_SHARED_FORMULAS)
 def strip(
-    gearing: float, spread: float, cap: float, floor: float, weights: tuple[float, float, float]
+    gearing: float,
+    spread: float,
+    cap: float,
+    floor: float,
+    weights: tuple[float, float, float],
+    mix: Mix = (1.0,),
 ) -> Formula:
     """A weighted sum of a coupon's own rate, a caplet on that rate, and a floorlet on it.
 
     An option whose strike is infinite is left out.
     """
     own, on_cap, on_floor = weights
-    terms: list[tuple[float, Term]] = [(own * gearing, 0)] if own else []
+    terms: list[tuple[float, Term]] = [*line(own * gearing, 0.0, mix).terms] if own else []
     if math.isfinite(cap):
-        terms.append((on_cap, caplet(gearing, spread, cap)))
+        terms.append((on_cap, caplet(gearing, spread, cap, mix)))
     if math.isfinite(floor):
-        terms.append((on_floor, floorlet(gearing, spread, floor)))
+        terms.append((on_floor, caplet(-gearing, -spread, -floor, mix)))
     return Formula(own * spread, tuple(terms))

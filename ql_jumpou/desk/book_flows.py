@@ -33,7 +33,7 @@ class BookFlows:
             own = self.places[i] = slice(
                 first, first := first + sum(len(r.amounts) for r in plan.rows())
             )
-            self._owners[own], self._hidden[own] = i, bool(book.trades[i].contract().own_value)
+            self._owners[own], self._hidden[own] = i, book.trades[i].contract().hidden
             self.certain[own][: len(plan.certain.amounts)] = True
             self._averaging[own][len(plan.certain.amounts) + payoffs[i].options.averaging()] = True
 

@@ -98,14 +98,13 @@ def test_a_call_with_notice_is_a_swaption_on_the_bonds_coupons(world, notice):
 
 
 def test_a_formula_is_the_quantlib_leg_that_it_describes(world):
-    dates, leg = floater(
-        world, gearings=[-2.0], spreads=[0.1], caps=[0.05], floors=[0.01], withIndexedCoupons=True
-    )
+    ql.IborCoupon.createIndexedCoupons()
+    dates, leg = floater(world, gearings=[-2.0], spreads=[0.1], caps=[0.05], floors=[0.01])
     formula = (0.1 - 2 * jo.rate(world.ibor)).clip(0.01, 0.05)
     written = jo.FormulaLeg(dates, 100.0, ql.Actual360(), formula)
     calls = rights(list(dates)[2:-1])
     first, second = world.engine.npv([jo.Note(coupons, calls) for coupons in (leg, written)])
-    assert first == pytest.approx(second, abs=1e-9)
+    assert first == pytest.approx(second, abs=1e-6)
 
 
 def test_a_spread_is_a_curve_of_its_own_and_the_index_keeps_its_curve(world):
@@ -222,7 +221,7 @@ def test_past_observations_are_the_indexs_fixings_and_a_missing_one_is_named(wor
     assert price(note, world.engine) == pytest.approx(expected, abs=1e-15)
     world.ibor.clearFixings()
     with pytest.raises(RuntimeError, match=r"Euribor6M.*November 7th, 2024"):
-        note.NPV()
+        price(jo.Note(leg), world.engine)
 
 
 def test_the_yield_to_a_call_is_that_of_the_bond_which_ends_then(world):

@@ -25,6 +25,7 @@ _BINDINGS: dict[type, type[Binding]] = {
     ql.Stock: Binding,
     ql.Swaption: SwaptionBinding,
     ql.NonstandardSwaption: SwaptionBinding,
+    ql.FloatFloatSwaption: SwaptionBinding,
     ql.CapFloor: CapFloorBinding,
     ql.Swap: StructuredSwapBinding,
     ql.Bond: BondBinding,

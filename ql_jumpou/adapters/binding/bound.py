@@ -102,6 +102,9 @@ class SwaptionBinding(Binding):
     vega = delta = annuity = forwardPrice = strike = atmForward = _not_provided
     swapLength = stdDev = _not_provided
 
+    def underlyingValue(self, instrument: ql.FloatFloatSwaption) -> float:
+        return float(self.engine.npv([instrument.underlyingSwap()])[0])
+
 
 class CapFloorBinding(Binding):
     __slots__ = ()

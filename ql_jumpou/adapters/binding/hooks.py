@@ -21,6 +21,7 @@ _RESULTS = {
     ql.Instrument: "NPV errorEstimate valuationDate",
     ql.Swaption: "vega delta annuity forwardPrice strike atmForward swapLength stdDev",
     ql.NonstandardSwaption: "probabilities",
+    ql.FloatFloatSwaption: "probabilities underlyingValue",
     ql.CapFloor: (
         "vega optionletsPrice optionletsVega optionletsDelta optionletsStdDev "
         "optionletsDiscountFactor optionletsAtmForward"
@@ -31,6 +32,7 @@ _RESULTS = {
     ),
     ql.Swap: "legNPV legBPS startDiscounts endDiscounts npvDateDiscount",
     ql.FloatFloatSwap: "fairSpread1 fairSpread2",
+    ql.AssetSwap: "fairSpread fairCleanPrice",
     ql.CallableBond: "OAS cleanPriceOAS effectiveDuration effectiveConvexity",
 }
 # The methods in which C++ asks other instruments for their prices, and what to do where it cannot.

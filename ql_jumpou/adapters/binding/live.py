@@ -9,6 +9,7 @@ from ...core.dynamics import Dynamics
 from ...core.pricing.exercise import Valuation
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.pricer import Pricer, PricerSettings
+from ..contracts.caveats import warn_of
 from ..contracts.trade import Trade
 from ..native.callbacks import revealing
 from ..native.feeds import CurveFeed
@@ -72,7 +73,10 @@ class Live:
 
     @revealing
     def _computed(self) -> Valuation:
-        return self.valuer.pricer().value(self.payoff())
+        pricer, payoff = self.valuer.pricer(), self.payoff()
+        if payoff.claims:
+            warn_of(self.trade.plan(self.valuer.context()).caveats, len(pricer.dynamics.factors))
+        return pricer.value(payoff)
 
     def npv(self) -> float:
         return self.valuation().value

@@ -100,8 +100,8 @@ class StructuredSwapBinding(StructuredBinding):
 
     def fairSpread1(self, swap: ql.Swap) -> NoReturn:
         raise RuntimeError(
-            "not provided: the jump model gives no fair spread for such coupons. Solve for the "
-            "spread at which NPV() is zero"
+            "not provided: the jump model gives no fair spread or price for such coupons. Solve "
+            "for the one at which NPV() is zero"
         )
 
-    fairSpread2 = fairSpread1
+    fairSpread2 = fairSpread = fairCleanPrice = fairSpread1

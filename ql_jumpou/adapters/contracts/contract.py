@@ -12,7 +12,7 @@ import QuantLib as ql
 from ...core.formula import Formula, Positive, Term
 from ..native.casts import date_of
 from ..native.feeds import CurveFeed, IndexFeed
-from .overnight import OvernightTerms
+from .overnight import OvernightTerms, Resets
 
 NEVER: int = ql.Date.maxDate().serialNumber() + 1
 LONGEST_LAG = 14
@@ -33,7 +33,7 @@ class PeriodRate(NamedTuple):
         payment: The date for which its forecast is its expected value. A coupon that is paid then
             is linear in the curves. One that is paid on another date has convexity.
         source: It asks QuantLib for the rate, where the curve's growth does not give it.
-        daily: The fixings of an overnight rate that has several. Its source is then asked only if
+        daily: The fixings of a rate that has several. Its source is then asked only if
             the fixings have begun or do not `telescope` into the period's growth.
     """
 
@@ -44,7 +44,7 @@ class PeriodRate(NamedTuple):
     span: float
     payment: int
     source: Callable[[], float] | None = None
-    daily: OvernightTerms | None = None
+    daily: OvernightTerms | Resets | None = None
     telescopes: bool = False
 
 
@@ -198,7 +198,8 @@ class Contract(NamedTuple):
         spread: A continuously compounded spread on the discounting curve.
         ends: The date on which it is settled whole. It then expires as an option does, and the
             settings about payments do not concern it.
-        own_value: It stands in for terms that cannot be read, and gives their value today.
+        own_value: It stands in for terms that cannot be read. It gives an amount that is paid when
+            the trade `ends`, or else the whole trade's value today.
     """
 
     legs: tuple[Leg, ...]
@@ -210,6 +211,11 @@ class Contract(NamedTuple):
     spread: float = 0.0
     ends: int = NEVER
     own_value: Callable[[], float] | None = None
+
+    @property
+    def hidden(self) -> bool:
+        """Whether nothing is known of it but its value."""
+        return self.own_value is not None and not self.legs
 
     def every_leg(self) -> list[Leg]:
         return [*self.legs, *[right.fee for right in self.rights if right.fee]]

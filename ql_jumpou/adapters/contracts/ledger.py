@@ -7,7 +7,7 @@ import numpy as np
 
 from ..native.casts import date_of
 from .contract import PeriodRate, Rate
-from .overnight import Observation, observation
+from .overnight import Observation, OvernightTerms, Resets, observation
 from .rows import COLUMNS, NO_ROWS, Ask, Feed, Row, Rows
 
 # An average of overnight rates is the sum of its parts. Over so many days, compounding a part in
@@ -28,9 +28,9 @@ def published(rate: Rate, today: int) -> float | None:
 
 
 def still_to_fix(rate: PeriodRate, today: int) -> Observation | None:
-    """The fixings after today of an overnight rate that has several."""
-    if rate.daily is None:
-        return None
+    """The fixings after today of a rate that has several."""
+    if rate.daily is None or isinstance(rate.daily, Resets):
+        return rate.daily and rate.daily.after(today)
     return rate.feed.remembered(observation, rate.daily, today if rate.start <= today else 0)
 
 
@@ -81,11 +81,11 @@ class Ledger:
             row = date + start - end, date, start, end, fixing, feed.ibor, feed.number, self._curve
             amounts[row] = amounts.get(row, 0.0) + unit
             return
-        if start <= today and (rest := still_to_fix(rate, today)):
+        if (start <= today or isinstance(daily, Resets)) and (rest := still_to_fix(rate, today)):
             unpublished = 0 if feed.is_published(today, today) else rest.days_then
             start, end = max(rest.start - unpublished, today), rest.end
             fixing = today if rest.profile is None else fixing
-        averaged = daily is not None and daily.averaged
+        averaged = isinstance(daily, OvernightTerms) and daily.averaged
         count = max(-((start - end) // _DAYS_IN_A_PART), 1) if averaged and exercise else 1
         # A lookback reaches before the exercise. Those fixings are taken as made just after it.
         delay = max(exercise - start, 0) if daily else 0

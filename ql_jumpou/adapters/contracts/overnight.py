@@ -1,5 +1,6 @@
-"""The daily fixings behind an overnight coupon."""
+"""The fixings behind an overnight coupon, or behind one with several resets."""
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,20 @@ class OvernightTerms(NamedTuple):
     @property
     def plain(self) -> bool:
         return not any(self[2:])
+
+
+class Resets(NamedTuple):
+    """Term rates that compound. Each has its fixing date, and lies between two of the `dates`."""
+
+    fixings: tuple[int, ...]
+    dates: tuple[int, ...]
+
+    def after(self, date: int) -> "Observation":
+        """No option is written on such a coupon, so the profile only says if any is left."""
+        left = bisect_right(self.fixings, date)
+        days = self.dates[left] - self.dates[left - 1] if date in self.fixings else 0
+        profile = np.zeros(0) if left < len(self.fixings) else None
+        return Observation(self.dates[left], self.dates[-1], profile, days)
 
 
 def business_days(calendar: ql.Calendar, first: int, last: int) -> Serials:
@@ -57,17 +72,22 @@ class Observation(NamedTuple):
     days_then: int
 
 
-def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Observation:
-    begin, finish, lookback, lockout, shifted, averaged = terms
+def daily_fixings(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Serials]:
+    """The fixing for each business day of the period, and the days for which it counts."""
+    begin, finish, lookback, lockout, shifted, _ = terms
     span = begin - 2 * lookback - LONGEST_CLOSURE, finish + LONGEST_CLOSURE
     days = business_days(feed.index.fixingCalendar(), *span)
     first, last = np.searchsorted(days, begin, side="right") - 1, np.searchsorted(days, finish)
     observed = days[first - lookback : last - lookback + 1]
     weights = np.diff(observed if shifted else [begin, *days[first + 1 : last], finish])
-    fixings = np.minimum(observed[:-1], observed[-2 - lockout])
+    return np.minimum(observed[:-1], observed[-2 - lockout]), weights
+
+
+def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Observation:
+    fixings, weights = daily_fixings(feed, terms)
     later, days_then = fixings > after, int(weights[fixings == after].sum())
     if not later.any():
         return Observation(after + days_then, after + days_then, None, days_then)
-    fixings, weights = fixings[later], weights[later].astype(float)
-    profile = overnight_profile((fixings - fixings[0]).astype(float), weights, averaged)
-    return Observation(int(fixings[0]), int(fixings[0] + weights.sum()), profile, days_then)
+    fixings, days = fixings[later], weights[later].astype(float)
+    profile = overnight_profile((fixings - fixings[0]).astype(float), days, terms.averaged)
+    return Observation(int(fixings[0]), int(fixings[0] + days.sum()), profile, days_then)

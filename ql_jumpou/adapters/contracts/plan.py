@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     in_cash: bool = False
     notional: float = 0.0
     irregular: bool = False
+    caveats: tuple[str, ...] = ()
 
     def rows(self) -> tuple[Rows, ...]:
         """Its flows, in the order of the payoff's `present_values`."""

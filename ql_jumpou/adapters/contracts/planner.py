@@ -15,6 +15,7 @@ from ...core.formula import Formula, Term
 from ...core.pricing.payoffs import EFFECTIVE_SHARE, NO_PROFILES, OUTRIGHT, Claim
 from ...core.pricing.states import today as todays_state
 from ..native.feeds import PricingContext, first_payment_from
+from .caveats import FIXED_BEFORE_A_RIGHT, ONE_FACTOR_SPREAD
 from .contract import (
     FORWARD,
     LONGEST_LAG,
@@ -46,8 +47,9 @@ def plan_of(contract: Contract, context: PricingContext, purchase: int | None = 
     planner = _Planner(contract, context)
     if contract.held:
         planner.hold(owned_coupons(contract, context, purchase))
-    if contract.own_value:
-        planner.certain.pay_asked(context.reference, contract.own_value)
+    if contract.own_value and contract.ends >= context.first_exercise:
+        date = context.reference if contract.hidden else contract.ends
+        planner.certain.pay_asked(date, contract.own_value)
     if contract.rights:
         planner.add_rights(open_rights(contract, context, purchase))
     return planner.plan()
@@ -120,6 +122,7 @@ class _Planner:
         self._options: list[tuple[int, int, int, bool]] = []
         self._profiles: list[Floats] = []
         self._claims: list[Claim] = []
+        self._caveats: set[str] = set()
         self._claimed: list[tuple[Ledger, int]] = []
 
     def _ledger(self) -> Ledger:
@@ -139,6 +142,7 @@ class _Planner:
             self._contract.in_cash,
             (self._contract.notional() or 1.0) if swept else 0.0,
             irregular,
+            tuple(self._caveats),
         )
 
     def _is_irregular(self) -> bool:
@@ -197,7 +201,7 @@ class _Planner:
                 else:
                     others += ((weight, term),)
             if others:
-                self._add_claim(ledger, period, size, Formula(0.0, others), rights)
+                self._add_claim(ledger, period, size, Formula(0.0, others), rights, exercise)
             if period.observed:
                 observed = observed_coupons(period, nominal, self._today, outright=not exercise)
                 self._add(ledger, observed, rights, exercise)
@@ -220,7 +224,13 @@ class _Planner:
         self._options.append((len(ledger.amounts), expiry, sign, profile is not None))
 
     def _add_claim(
-        self, ledger: Ledger, period: Period, size: float, formula: Formula, rights: tuple[int, int]
+        self,
+        ledger: Ledger,
+        period: Period,
+        size: float,
+        formula: Formula,
+        rights: tuple[int, int],
+        exercise: int,
     ) -> None:
         known = [published(rate, self._today) for rate in period.rates]
         if None not in known:
@@ -229,6 +239,11 @@ class _Planner:
             return
         runs, set_on = [self._ledger()], max(_set_on(rate, self._today) for rate in period.rates)
         runs[0].pay(period.payment, size)
+        if len({rate.feed for rate in period.rates} - {None}) > 1:
+            self._caveats.add(ONE_FACTOR_SPREAD)
+        fixing = min(rate.fixing for rate in period.rates)
+        if self._today < fixing < exercise - LONGEST_LAG < period.payment - 2 * LONGEST_LAG:
+            self._caveats.add(FIXED_BEFORE_A_RIGHT)
         for rate, value in zip(period.rates, known, strict=True):
             runs += self._lines(rate, value, period.payment, set_on)
         self._claimed += [(run, 1) for run in runs]

@@ -14,7 +14,11 @@ from .casts import owned
 from .pointers import Proxy, address
 from .wrapping import Function, kept, wrap
 
-_FRA_ATTRIBUTE = "_jumpou_arguments"
+_ATTRIBUTE = "_jumpou_arguments"
+_BOND_FORWARD_ARGUMENTS = (
+    *("valueDate", "maturityDate", "type", "strike", "settlementDays", "dayCounter", "calendar"),
+    *("businessDayConvention", "bond"),
+)
 
 
 class CapHelperTerms(NamedTuple):
@@ -50,6 +54,14 @@ class FraTerms(NamedTuple):
     curve: "ql.YieldTermStructureHandle | None" = None
 
 
+class BondForwardTerms(NamedTuple):
+    delivery: ql.Date
+    position: int
+    strike: float
+    settlement_days: int
+    bond: ql.Bond
+
+
 class _Keeper:
     """It passes a volatility on unchanged, and holds the terms of the helper that owns it."""
 
@@ -77,9 +89,9 @@ def rebate_terms(exercise: Proxy) -> RebateTerms | None:
     return _rebates.get(address(exercise))
 
 
-def fra_terms(agreement: ql.ForwardRateAgreement) -> FraTerms | None:
-    """The terms of an FRA, or None if it was built before this package's import."""
-    terms: FraTerms | None = getattr(agreement, _FRA_ATTRIBUTE, None)
+def recorded(forward: ql.Instrument) -> FraTerms | BondForwardTerms | None:
+    """The terms of an FRA or a bond forward, or None if it was built before the import."""
+    terms: FraTerms | BondForwardTerms | None = getattr(forward, _ATTRIBUTE, None)
     return terms
 
 
@@ -115,12 +127,24 @@ def _recording_an_fra(native: Function) -> Function:
         own_period = isinstance(others[0], ql.Date)
         end = others.pop(0) if own_period else index.maturityDate(start)
         end = index.fixingCalendar().adjust(end, index.businessDayConvention())
-        setattr(agreement, _FRA_ATTRIBUTE, FraTerms(index, start, end, own_period, *others))
+        setattr(agreement, _ATTRIBUTE, FraTerms(index, start, end, own_period, *others))
+
+    return call
+
+
+def _recording_a_bond_forward(native: Function) -> Function:
+    def call(forward: ql.BondForward, *arguments: Any, **keywords: Any) -> None:
+        native(forward, *arguments, **keywords)
+        given = dict(zip(_BOND_FORWARD_ARGUMENTS, arguments, strict=False)) | keywords
+        delivery = given["calendar"].adjust(given["maturityDate"], given["businessDayConvention"])
+        terms = (given[name] for name in ("type", "strike", "settlementDays", "bond"))
+        setattr(forward, _ATTRIBUTE, BondForwardTerms(delivery, *terms))
 
     return call
 
 
 def install() -> None:
+    wrap(ql.BondForward, "__init__", _recording_a_bond_forward)
     wrap(ql.ForwardRateAgreement, "__init__", _recording_an_fra)
     wrap(ql.CapHelper, "__init__", _recording_a_cap_helper)
     wrap(ql.RebatedExercise, "__init__", _recording_a_rebate)

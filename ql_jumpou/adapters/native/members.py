@@ -33,10 +33,14 @@ def _offset(
 
 
 @cache
-def _offset_of_settlement() -> int:
+def _offset_of_settlement(option: type) -> int:
     dates = ql.MakeSchedule(ql.Date(2, 1, 2020), ql.Date(2, 7, 2020), ql.Period("6M"))
-    legs = dates, [0.0], ql.Actual360(), dates, ql.Euribor6M(), [1.0], [0.0], ql.Actual360()
-    swap = ql.NonstandardSwap(ql.Swap.Payer, [1.0], [1.0], *legs)
+    index, counter = ql.Euribor6M(), ql.Actual360()
+    if option is ql.NonstandardSwaption:
+        legs = dates, [0.0], counter, dates, index, [1.0], [0.0], counter
+        swap = ql.NonstandardSwap(ql.Swap.Payer, [1.0], [1.0], *legs)
+    else:
+        swap = ql.FloatFloatSwap(ql.Swap.Payer, [1.0], [1.0], *[dates, index, counter] * 2)
     exercise, kinds = ql.EuropeanExercise(dates[0]), ql.Settlement
     choices = [
         (kinds.Physical, kinds.PhysicalOTC),
@@ -44,13 +48,13 @@ def _offset_of_settlement() -> int:
         (kinds.Cash, kinds.CollateralizedCashPrice),
         (kinds.Cash, kinds.ParYieldCurve),
     ]
-    samples = [(ql.NonstandardSwaption(swap, exercise, *terms), terms) for terms in choices]
-    return _offset("a NonstandardSwaption's settlement", _SETTLEMENT, samples)
+    samples = [(option(swap, exercise, *terms), terms) for terms in choices]
+    return _offset(f"a {option.__name__}'s settlement", _SETTLEMENT, samples)
 
 
-def settlement_of(option: ql.NonstandardSwaption) -> tuple[int, ...]:
-    """Its settlement's type and method."""
-    return _read(option, _offset_of_settlement(), _SETTLEMENT)
+def settlement_of(option: ql.Instrument, family: type) -> tuple[int, ...]:
+    """The settlement's type and method, of a `NonstandardSwaption` or a `FloatFloatSwaption`."""
+    return _read(option, _offset_of_settlement(family), _SETTLEMENT)
 
 
 @cache

@@ -6,6 +6,7 @@ import QuantLib as ql
 
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
+from .bond_forward import read_bond_forward
 from .cap_floor import read_cap_floor
 from .classes import PLAIN_BONDS, PLAIN_SWAPS, describe, real_class
 from .fra import read_fra
@@ -16,12 +17,13 @@ from .swaption import read_nonstandard_swaption, read_swaption
 # A class must match exactly. QuantLib's other swaps and bonds have terms of their own.
 _READERS: dict[type, Callable[[ql.Instrument], Trade]] = {
     ql.Swaption: read_swaption,
-    ql.NonstandardSwaption: read_nonstandard_swaption,
+    **dict.fromkeys([ql.NonstandardSwaption, ql.FloatFloatSwaption], read_nonstandard_swaption),
     **dict.fromkeys([ql.CapFloor, ql.Cap, ql.Floor, ql.Collar], read_cap_floor),
     **dict.fromkeys([ql.CallableFixedRateBond, ql.CallableZeroCouponBond], read_callable_bond),
     **dict.fromkeys(PLAIN_SWAPS, read_swap),
     **dict.fromkeys(PLAIN_BONDS, read_bond),
     ql.ForwardRateAgreement: read_fra,
+    ql.BondForward: read_bond_forward,
 }
 _ATTRIBUTE = "_jumpou_trade"
 

@@ -33,11 +33,11 @@ def _read(
     """
     reader, coupons, native = LegReader(optional=True), [], True
     for i, flow in enumerate(flows):
-        if (kind := kind_of(flow)) not in (*FLOATING, Kind.IN_ARREARS, Kind.CMS):
+        if (kind := kind_of(flow)) not in (*FLOATING, Kind.IN_ARREARS, Kind.CMS, Kind.CMS_SPREAD):
             raise UnsupportedError(f"{kind.value} under this option is not supported")
-        period, nominal, gearing, spread, _ = reader.floating(flow, kind)
+        period, nominal, gearing, spread, _, mix = reader.floating(flow, kind)
         strikes = caps[i] if caps else math.inf, floors[i] if floors else -math.inf
-        coupons.append((period, nominal, strip(gearing, spread, *strikes, weights)))
+        coupons.append((period, nominal, strip(gearing, spread, *strikes, weights, mix)))
         native = native and kind in FLOATING and nominal * gearing > 0
     return Contract((Leg.of(coupons, reader.provisional),)), native
 

@@ -20,12 +20,14 @@ class Kind(Enum):
     OVERNIGHT = "an overnight coupon"
     IN_ARREARS = "an in-arrears coupon"
     CMS = "a CMS coupon"
+    CMS_SPREAD = "a CMS spread coupon"
+    RESETS = "a coupon with multiple resets"
     CAPPED = "a capped or floored coupon"
     CAPPED_OVERNIGHT = "a capped or floored coupon on an overnight rate"
 
 
 CERTAIN, FLOATING = (Kind.PAYMENT, Kind.FIXED), (Kind.IBOR, Kind.OVERNIGHT)
-PLAIN = (*CERTAIN, *FLOATING)
+PLAIN = (*CERTAIN, *FLOATING, Kind.RESETS)
 """The kinds whose value needs no model."""
 
 
@@ -47,6 +49,12 @@ def _known_classes() -> dict[int, Kind]:
         (ql.CappedFlooredIborCoupon(*ibor), Kind.CAPPED),
         (ql.CappedFlooredCmsCoupon(*cms), Kind.CAPPED),
     ]
+    resets = ql.ZeroCouponSwap(ql.Swap.Payer, 1.0, start, end, 1.0, ibor[-1], ql.TARGET())
+    samples.append((resets.floatingLeg()[0], Kind.RESETS))
+    if hasattr(ql, "as_swap_spread_index"):
+        spread = *ibor[:-1], ql.SwapSpreadIndex("Spread", cms[-1], cms[-1])
+        samples.append((ql.CmsSpreadCoupon(*spread), Kind.CMS_SPREAD))
+        samples.append((ql.CappedFlooredCmsSpreadCoupon(*spread), Kind.CAPPED))
     if hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
         samples.append((ql.CappedFlooredOvernightIndexedCoupon(overnight), Kind.CAPPED_OVERNIGHT))
     return {cpp_class(ql.Leg([flow])[0]): kind for flow, kind in samples}
@@ -61,7 +69,7 @@ def kind_of(flow: ql.CashFlow) -> Kind:
     if not (token := cpp_class(flow)):
         raise UnsupportedError(
             "a leg with a null cash flow is not supported. ql.RangeAccrualLeg makes such a leg, "
-            "and its range accrual coupons are not priced either"
+            "so write a range accrual as a FormulaLeg"
         )
     if (kind := _known_classes().get(token)) is None:
         raise refusal(_describe(flow), flow)
@@ -92,16 +100,11 @@ def _describe(flow: ql.CashFlow) -> str:
     coupon = ql.as_floating_rate_coupon(flow)
     if coupon is None:
         return "an inflation-linked, equity-linked or other indexed cash flow"
-    for cast, name in (
-        ("as_multiple_resets_coupon", "a coupon with multiple resets"),
-        ("as_sub_periods_coupon", "a coupon with multiple resets"),
-        ("as_stub_ibor_coupon", "a coupon on a stub index"),
-    ):
-        if hasattr(ql, cast) and getattr(ql, cast)(flow) is not None:
-            return name
+    if hasattr(ql, "as_stub_ibor_coupon") and ql.as_stub_ibor_coupon(flow) is not None:
+        return "a coupon on a stub index"
     if ql.as_iborindex(coupon.index()) is None:
-        return f"a CMS spread, digital or other coupon on {coupon.index().name()}"
-    return "a digital, range accrual or stripped option coupon"
+        return f"a digital coupon, or before QuantLib 1.44 a CMS spread, on {coupon.index().name()}"
+    return "QuantLib's own digital, range accrual or stripped option coupon"
 
 
 class Limited(NamedTuple):
@@ -109,6 +112,7 @@ class Limited(NamedTuple):
 
     Attributes:
         naked: Whether it pays only the options, and not the plain part.
+        daily: Whether the limits are on each daily rate, before gearing and spread.
     """
 
     coupon: ql.FloatingRateCoupon
@@ -116,23 +120,28 @@ class Limited(NamedTuple):
     floor: float = -math.inf
     cap: float = math.inf
     naked: bool = False
+    daily: bool = False
 
 
 def limited(flow: ql.CashFlow, kind: Kind) -> Limited:
     """Split a floating coupon of any kind into its plain part and its limits."""
-    naked = False
+    naked = daily = False
     if kind is Kind.CAPPED:
         coupon, floor, cap = inside(flow)
     elif kind is Kind.CAPPED_OVERNIGHT:
         capped = ql.as_capped_floored_overnight_indexed_coupon(flow)
-        if capped.dailyCapFloor():
-            raise refusal("a cap or floor on each daily overnight rate", flow)
         coupon, floor, cap = capped.underlying(), capped.floor(), capped.cap()
-        naked = capped.nakedOption()
+        naked, daily = capped.nakedOption(), capped.dailyCapFloor()
+        if daily:
+            floor, cap = capped.effectiveFloor(), capped.effectiveCap()
+        if daily and naked:
+            raise refusal("a naked option on each daily overnight rate", flow)
     else:
         return Limited(ql.as_floating_rate_coupon(flow), kind)
     if (kind := kind_of(coupon)) in (Kind.CAPPED, Kind.CAPPED_OVERNIGHT):
         raise refusal("a cap or floor on a coupon that already has one", flow)
+    if kind is Kind.RESETS:
+        raise refusal("a cap or floor on a coupon with multiple resets", flow)
     absent = (None, ql.nullDouble())
     floor, cap = -math.inf if floor in absent else floor, math.inf if cap in absent else cap
-    return Limited(coupon, kind, floor, cap, naked)
+    return Limited(coupon, kind, floor, cap, naked, daily)

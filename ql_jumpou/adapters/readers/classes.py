@@ -17,6 +17,9 @@ PLAIN_SWAPS = (
     ql.OvernightIndexedSwap,
     ql.NonstandardSwap,
     ql.FloatFloatSwap,
+    ql.AssetSwap,
+    ql.ZeroCouponSwap,
+    *([ql.MultipleResetsSwap] if hasattr(ql, "MultipleResetsSwap") else []),
 )
 PLAIN_BONDS = (
     ql.Bond,

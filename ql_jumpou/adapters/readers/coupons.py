@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...core.formula import Formula, line, strip
+from ...core.formula import Formula, Mix, line, strip
 from ..contracts.contract import NEVER, PAYMENT, Coupon, Leg, Period, PeriodRate, Rate, SwapRate
 from ..native.coupon_pricers import PricerTerms, note_read, pricer_terms
 from ..native.feeds import IndexFeed, index_feed, swap_index_feed, today_serial
 from ..native.pointers import address
 from . import quick_legs
 from .cashflows import CERTAIN, Kind, Limited, ex_date, kind_of, limited
-from .rates import between, check_for_an_option, ibor_rate, overnight_rate, rate_in_arrears
+from .daily_limits import with_daily_limits
+from .rates import (
+    between,
+    check_for_an_option,
+    ibor_rate,
+    overnight_rate,
+    rate_in_arrears,
+)
+from .resets import reset_rate
 
 _PLAIN_RATE, _ONE = line(1.0, 0.0), Formula(1.0)
 
@@ -24,17 +32,20 @@ class FloatingCoupon(NamedTuple):
     gearing: float
     spread: float
     limits: Limited
+    mix: Mix
 
     def formula(self) -> Formula:
         """A floor is held and a cap is written.
 
         QuantLib gives a naked coupon's only option the sign of its gearing instead.
         """
-        _, _, floor, cap, naked = self.limits
+        _, _, floor, cap, naked, daily = self.limits
+        if daily:  # The period holds those options.
+            return line(self.gearing, self.spread)
         weights = 1.0 - naked, -1.0, 1.0
         if naked and math.isfinite(floor) != math.isfinite(cap):
             weights = 0.0, math.copysign(1.0, self.gearing), math.copysign(1.0, self.gearing)
-        return strip(self.gearing, self.spread, cap, floor, weights)
+        return strip(self.gearing, self.spread, cap, floor, weights, self.mix)
 
 
 class LegReader:
@@ -72,11 +83,27 @@ class LegReader:
         outer = limits.coupon
         if limits.kind is not kind:
             note_read(outer := ql.as_floating_rate_coupon(flow))
+        terms = outer.nominal(), outer.gearing(), outer.spread(), limits
+        if limits.kind is Kind.CMS_SPREAD:
+            index = ql.as_swap_spread_index(limits.coupon.index())
+            rates = (
+                self._swap_rate(x, limits.coupon) for x in (index.swapIndex1(), index.swapIndex2())
+            )
+            mix = index.gearing1(), index.gearing2()
+            return FloatingCoupon(self._period(outer, *rates), *terms, mix)
+        if kind is Kind.RESETS:
+            note_read(outer)
+            found = reset_rate(outer, index_feed(ql.as_iborindex(outer.index())), self._today)
+            self.provisional |= found.guessed
+            coupon = FloatingCoupon(self._period(outer, *found.rates), *terms, found.mix)
+            return coupon._replace(spread=coupon.spread + coupon.gearing * found.spread)
         rate = self._rate(limits.coupon, limits.kind, self._optional or limits.kind is not kind)
         period = self._period(outer, rate)
-        if isinstance(rate, PeriodRate) and rate.source is None:
+        if limits.daily:
+            period = with_daily_limits(period, outer.gearing(), limits.floor, limits.cap)
+        elif isinstance(rate, PeriodRate) and rate.source is None:
             period = rate.feed.remembered(_shared, period)
-        return FloatingCoupon(period, outer.nominal(), outer.gearing(), outer.spread(), limits)
+        return FloatingCoupon(period, *terms, (1.0,))
 
     def _period(self, coupon: ql.Coupon, *rates: Rate) -> Period:
         """QuantLib's engines for options take no notice of an ex-coupon date."""
@@ -84,12 +111,14 @@ class LegReader:
         ex_coupon = NEVER if self._optional else ex_date(coupon)
         return Period(*dates, coupon.accrualPeriod(), rates, ex_coupon)
 
+    def _swap_rate(self, index: ql.SwapIndex, coupon: ql.FloatingRateCoupon) -> SwapRate:
+        rate = swap_rate(index, coupon.fixingDate().serialNumber())
+        self.provisional |= rate.above.provisional
+        return rate
+
     def _rate(self, coupon: ql.FloatingRateCoupon, kind: Kind, optional: bool) -> Rate:
         if kind is Kind.CMS:
-            index = ql.as_swap_index(coupon.index())
-            rate = swap_rate(index, coupon.fixingDate().serialNumber())
-            self.provisional |= rate.above.provisional
-            return rate
+            return self._swap_rate(ql.as_swap_index(coupon.index()), coupon)
         if (key := address(own := coupon.index())) not in self._indexes:
             self._indexes[key] = (index := ql.as_iborindex(own)), index_feed(index)
         index, feed = self._indexes[key]

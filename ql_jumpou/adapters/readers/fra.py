@@ -7,7 +7,7 @@ import QuantLib as ql
 from ...core.formula import line
 from ..contracts.contract import Contract, Leg, Period, PeriodRate
 from ..contracts.trade import Trade
-from ..native.constructors import FraTerms, fra_terms
+from ..native.constructors import FraTerms, recorded
 from ..native.feeds import curve_feed, index_feed
 from .rates import between
 
@@ -42,7 +42,7 @@ def _contract(terms: FraTerms) -> Contract:
 
 def read_fra(agreement: ql.ForwardRateAgreement) -> Trade:
     """One that was built before the import hides its terms, and is worth what it says."""
-    if (terms := fra_terms(agreement)) is None:
+    if not isinstance(terms := recorded(agreement), FraTerms):
         return Trade("FRA", ql.ForwardRateAgreement, lambda: Contract((), own_value=agreement.NPV))
     # While its own handle is empty, it is discounted on its index's curve.
     awaited = [curve_feed(terms.curve).watch] if terms.curve is not None and not terms.curve else []

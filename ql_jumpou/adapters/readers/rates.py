@@ -19,7 +19,8 @@ from ..native.coupon_pricers import Adjustment, PricerTerms
 from ..native.feeds import IndexFeed
 from ..native.unannounced import HISTORY
 
-_ROUNDING = 2e-15  # Rounding moves the growth of one unit of money over a period by less than this.
+ROUNDING = 2e-15
+"""Rounding moves the growth of one unit of money over a period by less than this."""
 VISIBLE_RATE = 1e-5
 """Below this rate, a value cannot tell one date from the next."""
 _DIGITS = 10  # A rate that is rounded to more decimals than this is as good as exact.
@@ -38,7 +39,7 @@ class Forecast(NamedTuple):
 
     def gives(self, rate: float, feed: IndexFeed) -> bool:
         own = if_available(partial(self.rate, feed))  # The curve may end before this period does.
-        return own is not None and abs(own - rate) * self.span < _ROUNDING
+        return own is not None and abs(own - rate) * self.span < ROUNDING
 
 
 def between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Forecast:
@@ -63,7 +64,7 @@ def par_period(feed: IndexFeed, fixing: int, finish: int, lag: int) -> Forecast:
     return between(index, start, max(end, start + 1))
 
 
-def _asked_rate(coupon: ql.FloatingRateCoupon, adjustment: Adjustment | None = None) -> float:
+def asked_rate(coupon: ql.FloatingRateCoupon, adjustment: Adjustment | None = None) -> float:
     """The rate before gearing and spread, as the coupon's amount has it."""
     if adjustment:
         adjustment.listen()
@@ -101,7 +102,7 @@ def ibor_rate(
     # A coupon keeps the period that it had before a new holiday, which a flat curve cannot show.
     doubtful = len(matches) != 1 or HISTORY.has_moved_near(period.start, period.end)
     asked = pricer.adjustment or (doubtful and _has_a_pricer(coupon))
-    source = partial(_asked_rate, coupon, pricer.adjustment) if asked else None
+    source = partial(asked_rate, coupon, pricer.adjustment) if asked else None
     guessed = future and pricer.indexed is None and (len(matches) > 1 or not checked)
     return PeriodRate(feed, fixing, *period, coupon.date().serialNumber(), source), guessed
 
@@ -137,7 +138,7 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
 
 
 def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
-    index, terms, source = feed.index, overnight_terms(coupon), partial(_asked_rate, coupon)
+    index, terms, source = feed.index, overnight_terms(coupon), partial(asked_rate, coupon)
     begin, finish = date_of(terms.begin), date_of(terms.finish)
     if _runs_between_business_days():
         adjust = index.fixingCalendar().adjust
@@ -190,14 +191,11 @@ def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> bool:
 
     Rounding shows only in the amount, and only while the rate is not round anyway.
     """
-    accrual = coupon.accrualStartDate().serialNumber(), coupon.accrualEndDate().serialNumber()
     rate, size = if_available(coupon.rate), coupon.nominal() * coupon.accrualPeriod()
     refused = {
         "a daily compounded spread": (
             getattr(coupon, "compoundSpreadDaily", bool)() and coupon.spread()
         ),
-        "a rate period that differs from the accrual period": overnight_terms(coupon)[:2]
-        != accrual,
         "rate rounding": rate is not None
         and abs(coupon.amount() - rate * size) > 1e-14 * abs(size),
     }

@@ -1,4 +1,4 @@
-"""European, Bermudan and American swaptions, on standard or amortising swaps."""
+"""European, Bermudan and American swaptions, on standard, amortising or float-float swaps."""
 
 import math
 from collections.abc import Sequence
@@ -44,25 +44,23 @@ def read_swaption(option: ql.Swaption) -> Trade:
     )
 
 
-def read_nonstandard_swaption(option: ql.NonstandardSwaption) -> Trade:
+def read_nonstandard_swaption(option: "ql.NonstandardSwaption | ql.FloatFloatSwaption") -> Trade:
+    is_float = isinstance(option, ql.FloatFloatSwaption)
+    family = ql.FloatFloatSwaption if is_float else ql.NonstandardSwaption
     if not hasattr(option, "exercise"):
         raise UnsupportedError(
-            "a NonstandardSwaption needs QuantLib 1.44 or later, because earlier releases do not "
+            f"a {family.__name__} needs QuantLib 1.44 or later, because earlier releases do not "
             "show its exercise dates to Python"
         )
-    swap, exercise, (kind, method) = (
-        option.underlyingSwap(),
-        option.exercise(),
-        settlement_of(option),
-    )
+    swap, exercise = option.underlyingSwap(), option.exercise()
+    kind, method = settlement_of(option, family)
     if method == ql.Settlement.ParYieldCurve:
         raise UnsupportedError(
             "ParYieldCurve settlement is priced only on a plain Swaption, and not on a "
-            "NonstandardSwaption"
+            f"{family.__name__}"
         )
     read = partial(_nonstandard, swap, exercise, kind == ql.Settlement.Cash)
-    twin = partial(ql.NonstandardSwaption, swap, exercise)
-    return Trade(_kind(exercise), ql.NonstandardSwaption, read, twin=twin)
+    return Trade(_kind(exercise), family, read, twin=partial(family, swap, exercise))
 
 
 def _kind(exercise: ql.Exercise) -> str:
@@ -86,9 +84,8 @@ def _standard(in_cash: bool, swap: "ql.FixedVsFloatingSwap", exercise: ql.Exerci
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
 
-def _nonstandard(swap: ql.NonstandardSwap, exercise: ql.Exercise, in_cash: bool) -> Contract:
-    side = 1.0 if swap.type() == ql.Swap.Payer else -1.0
-    pairs = (swap.fixedLeg(), -side), (swap.floatingLeg(), side)
+def _nonstandard(swap: ql.Swap, exercise: ql.Exercise, in_cash: bool) -> Contract:
+    pairs = [(swap.leg(j), -1.0 if swap.payer(j) else 1.0) for j in (0, 1)]
     legs = tuple(with_exchanges(LegReader(optional=True).leg(*pair)) for pair in pairs)
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 

@@ -71,7 +71,7 @@ def terms_by_date(
     dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < given.times[0]))
     flows, now, factors = given.take(rows), times[dates], weighted_factors(dynamics)
     _, starts, ends, fixings = flows.times
-    daily = (starts < fixings) & ~flows.ibor  # The rate goes on fixing during its period.
+    daily = starts < fixings  # The rate goes on fixing during its period.
     fixed = (starts != ends) & ~daily & (fixings <= now)
     compounding = daily & (starts < now)
 

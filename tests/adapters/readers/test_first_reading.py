@@ -5,7 +5,18 @@ import weakref
 
 import pytest
 import QuantLib as ql
-from support import ACT365, BOND_BASIS, TARGET, TODAY, World, flat, price, schedule, years
+from support import (
+    ACT365,
+    AMORTISING_SWAPTIONS,
+    BOND_BASIS,
+    TARGET,
+    TODAY,
+    World,
+    flat,
+    price,
+    schedule,
+    years,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.native.casts import owned
@@ -81,6 +92,7 @@ def test_a_proxy_that_points_into_another_object_is_copied_before_it_is_kept(wor
     assert world.engine.npv([fra])[0] == pytest.approx(fra.NPV(), rel=1e-11)
 
 
+@pytest.mark.skipif(not AMORTISING_SWAPTIONS, reason="older swaps take no payment convention")
 def test_a_curve_that_gives_two_days_one_time_cannot_confirm_a_payment_date(world):
     world.forwarding.linkTo(flat(0.03, ql.Thirty360(ql.Thirty360.European)).currentLink())
     calendar = ql.BespokeCalendar("Closed on the 30th")

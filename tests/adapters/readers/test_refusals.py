@@ -25,10 +25,10 @@ def refusals(world):
     american = ql.AmericanExercise(years(1), years(2))
     newer = {}
     if hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
-        daily = world.overnight_leg(caps=[0.05], dailyCapFloor=True)
+        daily = world.overnight_leg(caps=[0.05], dailyCapFloor=True, nakedOption=True)
         compounded = world.overnight_leg(spreads=[0.01], compoundSpreadDaily=True)
         newer = {
-            "each daily overnight rate": ql.Swap(daily, world.leg()),
+            "naked option on each daily overnight rate": ql.Swap(daily, world.leg()),
             "daily compounded spread": ql.Cap(compounded, [0.03]),
         }
     if hasattr(ql, "RangeAccrualLeg"):
@@ -36,6 +36,8 @@ def refusals(world):
         newer["range accrual"] = ql.Swap(
             [ql.RangeAccrualLeg([1.0], dates, world.ibor, *terms)], [False]
         )
+    if not hasattr(ql, "as_swap_spread_index"):
+        newer["CMS spread"] = ql.Swap(steepener, world.leg())
     if AMORTISING_SWAPTIONS:
         newer["ParYieldCurve settlement is priced only on a plain"] = ql.NonstandardSwaption(
             nonstandard(world.swap()), european, *par_yield
@@ -44,7 +46,6 @@ def refusals(world):
         "American exercise with ParYieldCurve": ql.Swaption(world.swap(), american, *par_yield),
         "rebate": ql.Swaption(world.swap(), rebated),
         "floored coupon under this option": ql.Cap(world.leg(floors=[0.0]), [0.03]),
-        "CMS spread": ql.Swap(steepener, world.leg()),
         "fixed coupon under this option": ql.Cap(cms, [0.03]),
         "payoffAtExpiry": ql.Swaption(world.swap(), ql.AmericanExercise(years(1), years(2), True)),
         "VanillaOption": ql.VanillaOption(ql.PlainVanillaPayoff(CALL, 1.0), european),

@@ -1,0 +1,48 @@
+"""A coupon with multiple resets. Its pricer either averages its rates or compounds them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.formula import Mix
+from ..contracts.contract import PeriodRate
+from ..contracts.overnight import Resets
+from ..native.feeds import IndexFeed
+from .rates import ROUNDING, asked_rate, if_available, indexed_period
+
+
+class ResetRate(NamedTuple):
+    """The coupon's rate before its gearing, as a `mix` of some rates plus a spread.
+
+    Attributes:
+        guessed: Whether the curve could not show that the rates compound.
+    """
+
+    rates: tuple[PeriodRate, ...]
+    mix: Mix = (1.0,)
+    spread: float = 0.0
+    guessed: bool = False
+
+
+def reset_rate(flow: ql.FloatingRateCoupon, feed: IndexFeed, today: int) -> ResetRate:
+    """Only the coupon's own rate shows what its pricer does."""
+    cast = getattr(ql, "as_multiple_resets_coupon", None) or ql.as_sub_periods_coupon
+    coupon, source, index = cast(flow), partial(asked_rate, flow), feed.index
+    span, payment = coupon.accrualPeriod(), coupon.date().serialNumber()
+    fixings = tuple(date.serialNumber() for date in coupon.fixingDates())
+    averaged = compounded = False
+    if (rate := if_available(source)) is not None:
+        rates = np.array([*map(index.fixing, coupon.fixingDates())]) + coupon.rateSpread()
+        parts, error = rates * coupon.dt(), ROUNDING * len(fixings)
+        averaged = abs(parts.sum() - rate * span) < error
+        compounded = abs(np.prod(1 + parts) - 1 - rate * span) < error
+    if averaged and not compounded:
+        own = tuple(PeriodRate(feed, x, *indexed_period(index, x), payment) for x in fixings)
+        mix = tuple(accrual / span for accrual in coupon.dt())
+        return ResetRate(own, mix, sum(mix) * coupon.rateSpread())
+    resets = Resets(fixings, tuple(date.serialNumber() for date in coupon.valueDates()))
+    dates = fixings[-1], resets.dates[0], resets.dates[-1], span, payment
+    guessed = averaged == compounded and len(fixings) > 1 and fixings[-1] >= today
+    return ResetRate((PeriodRate(feed, *dates, source, resets),), guessed=bool(guessed))
