@@ -12,9 +12,11 @@ from .binding import registry
 from .binding.attach import attach, terms_of
 from .binding.helpers import attach_helper
 from .binding.live import Live
+from .contracts.caveats import warn_of
 from .contracts.plan import values_of
 from .contracts.planner import open_rights
 from .contracts.trade import Trade
+from .explanation import explanation
 from .linked import LinkedInstrument, price_link
 from .model import Model
 from .native import TRADE_ERRORS, UnsupportedError
@@ -27,6 +29,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BATCH = 2000  # So many trades are priced together. More would add memory and gain no speed.
+_WITHOUT_ENGINES = {
+    ql.ForwardRateAgreement: (
+        "a ForwardRateAgreement takes no engine: build it on the model's curves"
+    ),
+    ql.Forward: "a BondForward takes no engine: give the engine to its bond",
+}
 
 
 class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
@@ -73,8 +81,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
             attach_helper(self, self._valuer, instrument)
             return
         trade = terms_of(instrument)
-        if trade.family is ql.ForwardRateAgreement:
-            raise UnsupportedError(_FRA_ADVICE)
+        if trade.family in _WITHOUT_ENGINES:
+            raise UnsupportedError(_WITHOUT_ENGINES[trade.family])
         discounting = self._bond_engine if isinstance(instrument, ql.Bond) else self
         link = price_link(instrument) if isinstance(instrument, LinkedInstrument) else None
         attach(instrument, self, self._valuer, trade, discounting, link)
@@ -96,7 +104,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """A live instrument worth the trade's model price, which any C++ caller can read."""
         terms = terms_of(trade)
         if terms.contract().own_value:
-            raise UnsupportedError(_FRA_ADVICE)
+            raise UnsupportedError(_WITHOUT_ENGINES[terms.family])
         live = Live(self, self._valuer, terms)
         return ql.Stock(live_quote(live.watches, Callback(live.npv)))
 
@@ -120,8 +128,22 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
     @revealing
+    def explain(self, instrument: ql.Instrument) -> "pd.DataFrame":
+        """A row for each coupon or payment that is still to come, and for what exercise pays.
+
+        Its `present_value` column adds up to the price. docs/notes.md describes the others.
+        """
+        trade, context, pricer = terms_of(instrument), self._valuer.context(), self._valuer.pricer()
+        if trade.contract().hidden:
+            raise UnsupportedError("its terms are hidden: build it after importing ql_jumpou")
+        warn_of(trade.plan(context).caveats, len(pricer.dynamics.factors))
+        return explanation(trade.contract(), context, pricer)
+
+    @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
-        return values_of([trade.plan(context) for trade in trades], context, self._valuer.pricer())
+        plans, pricer = [trade.plan(context) for trade in trades], self._valuer.pricer()
+        warn_of([text for plan in plans for text in plan.caveats], len(pricer.dynamics.factors))
+        return values_of(plans, context, pricer)
 
     def _name_the_culprit(
         self, batch: list[ql.Instrument], first: int, context: PricingContext
@@ -131,6 +153,3 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
                 self._values([terms_of(instrument)], context)
             except TRADE_ERRORS as error:
                 raise type(error)(f"instrument {position}: {error}") from None
-
-
-_FRA_ADVICE = "a ForwardRateAgreement takes no engine: build it on the model's curves"
