@@ -65,7 +65,7 @@ def overnight_error(world):
     netter = Netter(dynamics, times)
     netter.add(payoff, 1.0)
     for step in (LONGEST_STEP, 1 / 365):
-        profile = Simulation(dynamics, times, [netter.parts()], step).profile(
+        profile = Simulation(dynamics, times, [netter.parts()], None, step).profile(
             50_000, 0, 0.95, None, None
         )
         values.append((profile.means[2, 0], profile.errors[2, 0]))

@@ -96,7 +96,12 @@ def _exposure(job: Job) -> int:
             stages=stages,
             **options,
         )
-    notes = {name: "; ".join(x.notes) for name, x in book.items() if isinstance(x, Position)}
+    caveats = profile.attrs["trade_notes"]
+    notes = {
+        name: "; ".join(filter(None, [*x.notes, caveats.get(name)]))
+        for name, x in book.items()
+        if isinstance(x, Position)
+    }
     checks = summaries.trouble_summaries(pd.DataFrame({"note": notes}))
     table = profile.set_axis([f"{date:%Y-%m-%d}" for date in profile.index]).rename_axis("date")
     job.publish(table, exposure_report.exposure_summaries(profile, thinned=True) + checks)

@@ -124,7 +124,7 @@ def _table(
         if quotes is None
         else sensitivities(base, basket, quotes, progress or book.stage("Risk scenarios"))
     )
-    table = book.frame(values | volatilities | names | risks, [*values, *risks])
+    table = book.frame(values | volatilities | names | risks, [*values, *risks], factors=1)
     table.attrs["parameters"] = {"jump": book.parts.rate.dynamics().factors} | {
         n: asdict(m) for n, m in peers.items()
     }

@@ -13,17 +13,16 @@ import pandas as pd
 import QuantLib as ql
 
 from ..adapters.model import Model
-from ..adapters.native import TRADE_ERRORS, UnsupportedError
+from ..adapters.native import UnsupportedError
 from ..adapters.native.casts import date_of
 from ..adapters.native.feeds import PricingContext, Serials
 from ..adapters.targets import Basket, CalibrationTarget
 from ..core.checks import Floats, count, finite
-from ..core.exposure.netting_set import Netter
-from ..core.exposure.parts import Part
 from ..core.exposure.paths import Profile, Simulation
 from ..core.pricing.exercise import AnyDynamics
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
+from .netting import netted
 from .peers import calibrate_gaussian, gaussian_of
 from .positions import Instruments, Stages
 from .valuation import Book
@@ -90,13 +89,13 @@ def exposure(
         if curve is not None
     }
     # A day count such as 30/360 gives some dates the same time.
-    times, places = np.unique(context.times(serials), return_inverse=True)
+    times, firsts, places = np.unique(context.times(serials), True, True)
     discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
-    groups = _netted(book, models, payoffs, times[times > 0], contributions)
+    groups, scales = netted(book, models, payoffs, serials[firsts[times > 0]], contributions)
     columns: dict[str, Floats] = {}
     attrs: dict[str, Any] = {"paths": paths, "seed": seed, "quantile": quantile}
     for prefix, dynamics in models.items():
-        simulation = Simulation(dynamics, times[times > 0], groups[prefix])
+        simulation = Simulation(dynamics, times[times > 0], groups[prefix], scales)
         progress = book.stage(f"Paths under {'Hull-White' if prefix else 'the jump model'}")
         profile = simulation.profile(paths, seed, quantile, executor, progress)
         if times[0] == 0:
@@ -115,6 +114,8 @@ def exposure(
     not_covered = {book.ids[i]: error for i, error in enumerate(book.errors) if error}
     table.attrs = attrs | {"complete": not not_covered, "not_covered": not_covered}
     table.attrs["parameters"] = {"jump": models[""].factors}
+    caveats = book.caveats(min(len(dynamics.factors) for dynamics in models.values()))
+    table.attrs["trade_notes"] = {book.ids[i]: "; ".join(own) for i, own in caveats.items()}
     if "hull_white_" in models:
         table.attrs["parameters"]["hull_white"] = asdict(models["hull_white_"])
     if not_covered:
@@ -152,7 +153,7 @@ def _covered(book: Book) -> dict[int, Payoff]:
         len(book.parts.rate.dynamics().factors),
     )
     for i, payoff in payoffs.items():
-        if book.trades[i].contract().own_value:
+        if book.trades[i].contract().hidden:
             book.fail(
                 i, UnsupportedError("its terms are hidden: build it after importing ql_jumpou")
             )
@@ -194,29 +195,6 @@ def _default_probabilities(curve: DefaultCurve, serials: Serials) -> Floats:
     return np.diff([curve.defaultProbability(date) for date in dates], prepend=0.0)
 
 
-def _netted(
-    book: Book,
-    models: dict[str, AnyDynamics],
-    payoffs: dict[int, Payoff],
-    times: Floats,
-    apart: bool,
-) -> dict[str, list[list[Part]]]:
-    """The parts under each model. A trade that fails under one is taken out of `payoffs`."""
-    while True:
-        groups, size = {}, len(payoffs)
-        for prefix, dynamics in models.items():
-            netters = [Netter(dynamics, times) for _ in range(size if apart else 1)]
-            for place, i in enumerate(book.counted("Preparing the trades", [*payoffs])):
-                try:
-                    netters[place * apart].add(payoffs[i], book.quantities[i])
-                except TRADE_ERRORS as error:
-                    book.fail(i, error)
-                    del payoffs[i]
-            groups[prefix] = netters
-        if len(payoffs) == size:
-            return {prefix: [netter.parts() for netter in own] for prefix, own in groups.items()}
-
-
 def _from_today(
     profile: Profile, book: Book, payoffs: dict[int, Payoff], dynamics: AnyDynamics, apart: bool
 ) -> Profile:
@@ -224,7 +202,7 @@ def _from_today(
     value = Pricer(dynamics).value
     prices = np.array([book.quantities[i] * value(payoff).value for i, payoff in payoffs.items()])
     positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
-    shares = prices * (positive > 0) if apart else [positive]
+    shares = prices * (positive > 0) if apart else np.zeros(len(profile.shares))
     today = np.array([positive, negative] * 2), np.zeros(4), np.array(positive), np.array(shares)
     return Profile(
         *(

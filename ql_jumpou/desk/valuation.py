@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..adapters.binding.attach import terms_of
+from ..adapters.contracts.caveats import applying
 from ..adapters.contracts.quoting import as_quoted
 from ..adapters.contracts.trade import Trade
 from ..adapters.model import Model
@@ -116,15 +117,31 @@ class Book:
                 row[list(quotes)] = quoting.implied(pricer.time_values(options, quoting.sizes))
         return values
 
-    def frame(self, columns: dict[str, Any], additive: Iterable[str]) -> pd.DataFrame:
+    def caveats(self, factors: int) -> dict[int, list[str]]:
+        """Those of each trade that has any, under a model with so many factors."""
+        context, found = self.parts.context(), {}
+        for i, trade in self.trades.items():
+            if not self.errors[i] and (own := applying(trade.plan(context).caveats, factors)):
+                found[i] = own
+        return found
+
+    def frame(self, columns: dict[str, Any], additive: Iterable[str], factors: int) -> pd.DataFrame:
+        """`factors` is the smallest number that any of the table's models has."""
         kinds = [self.trades[i].kind if i in self.trades else "" for i in range(len(self.ids))]
         table = pd.DataFrame(
             {"kind": kinds, **columns, "error": self.errors}, pd.Index(self.ids, name="id")
         )
+        rows, caveats = (
+            [self._positions.get(i) for i in range(len(self.ids))],
+            self.caveats(factors),
+        )
         if self._positions:
-            rows = [self._positions.get(i) for i in range(len(self.ids))]
             table["notional"] = [row.notional if row else math.nan for row in rows]
-            table["note"] = ["; ".join(row.notes) if row else "" for row in rows]
+        if self._positions or caveats:
+            notes = (
+                [*(row.notes if row else ()), *caveats.get(i, ())] for i, row in enumerate(rows)
+            )
+            table["note"] = [*map("; ".join, notes)]
         totals = {name: math.fsum(table[name].dropna()) for name in additive}
         table.attrs = {
             "totals": totals,
@@ -145,7 +162,7 @@ def price_book(
     A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
     `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
     The trades of a book file also have a `notional`, and a `note` on anything to check in their
-    row.
+    row. Any trade gets a `note` if the model or the method falls short for it.
 
     Args:
         instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
@@ -158,4 +175,8 @@ def price_book(
     payoffs, pricers = book.payoffs(stage="Discounting"), [Pricer(book.parts.rate.dynamics())]
     (values,) = book.values(pricers, payoffs, "Pricing")
     (volatilities,) = book.volatilities(pricers, payoffs)
-    return book.frame({"npv": values, "normal_volatility": volatilities}, ["npv"])
+    return book.frame(
+        {"npv": values, "normal_volatility": volatilities},
+        ["npv"],
+        len(pricers[0].dynamics.factors),
+    )

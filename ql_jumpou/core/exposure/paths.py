@@ -46,11 +46,17 @@ class Profile(NamedTuple):
 
 
 class Simulation(NamedTuple):
-    """`groups` holds the parts of the netting set, apart for each share that is wanted."""
+    """A netting set on some dates.
+
+    Attributes:
+        groups: Its parts, apart for each share that is wanted and for each own discounting curve.
+        scales: As [group, date], what turns a group's value on that curve into the model's money.
+    """
 
     dynamics: AnyDynamics
     times: Floats
     groups: Sequence[Sequence[Part]]
+    scales: Floats | None = None
     longest_step: float = LONGEST_STEP
 
     def profile(
@@ -117,6 +123,8 @@ class Simulation(NamedTuple):
                         row += part.value(time, records, exercised.get(id(part)))
                     else:
                         row += part.value(time, records)
+            if self.scales is not None:
+                groups *= self.scales[:, i, None]
             values[i], deflators[i] = groups.sum(axis=0), np.exp(record[-1])
             shares[:, i] = groups @ (values[i] > 0)
             records = {t: kept for t, kept in records.items() if needed_until.get(t, 0.0) > time}
