@@ -207,7 +207,7 @@ def test_limits_on_each_daily_rate_without_volatility(world, averaging, gearing,
     }
     leg = world.overnight_leg(TODAY - 110, TODAY + 255, **terms)
     # Interest on an option's gain is approximate, and this curve moves by 400 bp within a period.
-    later = 5e-5 if averaging == ql.RateAveraging.Compound else 1e-13
+    later = 5e-5 * abs(gearing) if averaging == ql.RateAveraging.Compound else 1e-13
     for flow, error in zip(leg, (1e-14, later, later, later), strict=True):
         found = price(ql.Swap([[flow]], [False]), world.engine_with(STILL)) / world.annuity([flow])
         assert found == pytest.approx(daily_rate(flow, 0.02, 0.035), abs=error)

@@ -1,0 +1,100 @@
+"""Callable structured coupons: their speed, and the errors of their approximations."""
+
+import csv
+import itertools
+import math
+from unittest.mock import patch
+
+import numpy as np
+import QuantLib as ql
+from harness import SPEED_COLUMNS, best_times, duration, gsr, row, speed_row, table, verdict
+from notes_support import MODELS, Ideal, both_ways, rights
+from support import BOND_BASIS, PAYER, ROOT, TARGET, TODAY, World, schedule, years
+
+import ql_jumpou as jo
+
+REVERSION, SIGMA = 0.05, 0.008
+UNTHINNED = "ql_jumpou.adapters.contracts.observations._LONGEST_GAP", 0
+
+
+def cms_swaption(world, days):
+    yearly, half = (schedule(years(1) + days, years(11) + days, tenor) for tenor in ("1Y", "6M"))
+    index = ql.EuriborSwapIsdaFixA(ql.Period("10Y"), world.forwarding, world.curve)
+    legs = yearly, index, BOND_BASIS, half, world.ibor, ql.Actual360()
+    swap = ql.FloatFloatSwap(PAYER, [1.0] * 10, [1.0] * 20, *legs)
+    dates = [TARGET.advance(date, -2, ql.Days) for date in list(yearly)[:-1]]
+    return ql.FloatFloatSwaption(swap, ql.BermudanExercise(dates))
+
+
+def race_on_cms(world):
+    """Each trade is new, and has dates of its own, so nothing that is kept can serve it."""
+    peer, days = gsr(world.curve, REVERSION, [SIGMA]), itertools.count(2, 9)
+    gaussian = both_ways(REVERSION, *[(1e6, SIGMA / math.sqrt(4e6))] * 2)
+    engines = world.engine, ql.Gaussian1dFloatFloatSwaptionEngine(peer)
+
+    def value(engine, day):
+        option = cms_swaption(world, day)
+        option.setPricingEngine(engine)
+        return option.NPV()
+
+    times = best_times([lambda engine=engine: value(engine, next(days)) for engine in engines], 5)
+    fine = value(world.engine_with(*world.model.factors, grid_points=32768), 2)
+    errors = (
+        value(engines[0], 2) - fine,
+        value(engines[1], 2) - value(world.engine_with(gaussian), 2),
+    )
+    job, name = "A ten-year Bermudan right to a CMS swap", "Gaussian1dFloatFloatSwaptionEngine"
+    speed_row(job, times[0], abs(errors[0]), name, times[1], abs(errors[1]), 0.2)
+
+
+def range_accrual(world, days, called=True):
+    dates = schedule(TODAY + days, years(10) + days, "3M")
+    formula = 0.05 * jo.rate(world.ibor).between(0.02, 0.045)
+    leg = jo.FormulaLeg(dates, 1.0, ql.Actual360(), formula, observed=ql.Period("1D"))
+    return jo.Note(leg, rights(list(dates)[4:-1]) if called else None)
+
+
+def time_range_accruals(world):
+    table("A ten-year range accrual, observed daily", "Model", "First price", "Target", "Thinning")
+    days = itertools.count(7, 9)
+    for name in ("paper", "two_sided"):
+        engine = world.engine_with(*MODELS[name])
+        (seconds,) = best_times([lambda e=engine: e.npv([range_accrual(world, next(days))])], 3)
+        thinned = engine.npv([range_accrual(world, 7, called) for called in (False, True)])
+        with patch(*UNTHINNED):
+            whole = engine.npv([range_accrual(world, 7, called) for called in (False, True)])
+        limit = verdict(f"range accrual, {name}", seconds, 1.0, "1 s")
+        row(f"`{name}`", duration(seconds), limit, f"{np.abs(thinned - whole).max():.0e}")
+
+
+def reference_error(factors):
+    with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
+        rows = [x for x in csv.DictReader(file) if len(MODELS.get(x["model"], ())) == factors]
+    errors = []
+    for own in rows:
+        ideal = Ideal.in_days() if own["coupon"] == "range_accrual" else Ideal()
+        notes = [jo.Note(ideal.leg(own["coupon"]), calls) for calls in (None, ideal.calls())]
+        found = ideal.engine(MODELS[own["model"]]).npv(notes)
+        errors += [*np.abs(found - [float(own["plain"]), float(own["callable"])])]
+    return max(errors)
+
+
+def window_error(world):
+    dates = schedule(TODAY + 7, years(10) + 7, "1Y")
+    leg, (call,) = ql.FixedRateLeg(dates, BOND_BASIS, [1.0], [0.035]), rights([dates[2]])
+    notes = [jo.Note(leg, [(call, dates[10])], window_step=ql.Period(x)) for x in ("1W", "1D")]
+    return abs(np.subtract(*world.engine_with(*MODELS["two_sided"]).npv(notes)))
+
+
+def run():
+    ql.Settings.instance().evaluationDate = TODAY
+    world = World()
+    if hasattr(ql.FloatFloatSwaption, "exercise"):
+        table("Early exercise into structured coupons", *SPEED_COLUMNS)
+        race_on_cms(world)
+    time_range_accruals(world)
+    table("Notes, per unit of notional", "Case", "Largest error", "Target")
+    for name, factors, limit in (("One factor", 1, 1e-6), ("Two factors", 2, 5e-6)):
+        job, error = f"{name}, against the reference prices", reference_error(factors)
+        row(job, f"{error:.0e}", verdict(job, error, limit, f"{limit:.0e}"))
+    row("An eight-year window tried weekly, against daily", f"{window_error(world):.0e}", "")
