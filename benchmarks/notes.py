@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 from harness import SPEED_COLUMNS, best_times, duration, gsr, row, speed_row, table, verdict
 from notes_support import MODELS, Ideal, both_ways, rights
-from support import BOND_BASIS, PAYER, ROOT, TARGET, TODAY, World, schedule, years
+from support import BOND_BASIS, PAYER, ROOT, TARGET, TODAY, World, price, schedule, years
 
 import ql_jumpou as jo
 
@@ -27,24 +27,19 @@ def cms_swaption(world, days):
 
 
 def race_on_cms(world):
-    """Each trade is new, and has dates of its own, so nothing that is kept can serve it."""
+    """A first price builds and reads a trade with dates of its own, so that nothing kept serves."""
     peer, days = gsr(world.curve, REVERSION, [SIGMA]), itertools.count(2, 9)
-    gaussian = both_ways(REVERSION, *[(1e6, SIGMA / math.sqrt(4e6))] * 2)
+    gaussian = world.engine_with(both_ways(REVERSION, *[(1e6, SIGMA / math.sqrt(4e6))] * 2))
     engines = world.engine, ql.Gaussian1dFloatFloatSwaptionEngine(peer)
-
-    def value(engine, day):
-        option = cms_swaption(world, day)
-        option.setPricingEngine(engine)
-        return option.NPV()
-
-    times = best_times([lambda engine=engine: value(engine, next(days)) for engine in engines], 5)
-    fine = value(world.engine_with(*world.model.factors, grid_points=32768), 2)
-    errors = (
-        value(engines[0], 2) - fine,
-        value(engines[1], 2) - value(world.engine_with(gaussian), 2),
-    )
-    job, name = "A ten-year Bermudan right to a CMS swap", "Gaussian1dFloatFloatSwaptionEngine"
-    speed_row(job, times[0], abs(errors[0]), name, times[1], abs(errors[1]), 0.2)
+    first = best_times([lambda e=e: price(cms_swaption(world, next(days)), e) for e in engines])
+    ours, theirs = (cms_swaption(world, 2) for _ in engines)
+    fine = price(ours, world.engine_with(*world.model.factors, grid_points=32768))
+    errors = price(ours, engines[0]) - fine, price(theirs, gaussian) - price(theirs, engines[1])
+    rates = itertools.cycle([0.0301, 0.0302, 0.03])
+    again = best_times([ours.NPV, theirs.NPV], 6, lambda: world.rate.setValue(next(rates)))
+    for job, times in (("First price", first), ("After a quote moves", again)):
+        name = "Gaussian1dFloatFloatSwaptionEngine"
+        speed_row(job, times[0], abs(errors[0]), name, times[1], abs(errors[1]), 0.2)
 
 
 def range_accrual(world, days, called=True):
@@ -90,7 +85,7 @@ def run():
     ql.Settings.instance().evaluationDate = TODAY
     world = World()
     if hasattr(ql.FloatFloatSwaption, "exercise"):
-        table("Early exercise into structured coupons", *SPEED_COLUMNS)
+        table("A ten-year Bermudan right to a CMS swap", *SPEED_COLUMNS)
         race_on_cms(world)
     time_range_accruals(world)
     table("Notes, per unit of notional", "Case", "Largest error", "Target")

@@ -57,9 +57,15 @@ class _Periods:
         self._periods: dict[_Accrual, Period] = {}
         self._valued: Cache[dict[_Accrual, _Valued]] = Cache()
 
+    def _afresh(self) -> dict[_Accrual, _Valued]:
+        """A day count such as 30/360 gives two days one discount factor, and confirms neither."""
+        name = self._feed.curve.handle.dayCounter().name()
+        self._tells_days_apart = name.startswith("Actual") and "No Leap" not in name
+        return {}
+
     def of(self, dates: list[int], counter: ql.DayCounter) -> tuple[list[Period], float, float]:
         """A leg's periods, and the sums of their two values."""
-        valued = self._valued.get(self._feed.curve.watch.signal.version, dict)
+        valued = self._valued.get(self._feed.curve.watch.signal.version, self._afresh)
         periods, annuity, forecasts = [], 0.0, 0.0
         for accrual in pairwise(dates):
             if (found := valued.get(accrual)) is None:
@@ -74,7 +80,7 @@ class _Periods:
         if (period := self._periods.get(accrual)) is None:
             period = self._periods[accrual] = self._period(*accrual, counter)
         annuity = period.accrual * self._feed.curve.handle.discount(date_of(period.payment))
-        if HISTORY.has_moved_near(*accrual) or not _tells_days_apart(self._feed.curve):
+        if HISTORY.has_moved_near(*accrual) or not self._tells_days_apart:
             return period, math.nan, math.nan
         if not period.rates:
             return period, annuity, 0.0
@@ -104,12 +110,6 @@ class _Periods:
             source, daily = partial(_compounded, feed, first, last), OvernightTerms(begin, finish)
             rate = rate._replace(fixing=final, source=source, daily=daily, telescopes=True)
         return period._replace(rates=(rate,))
-
-
-def _tells_days_apart(curve: CurveFeed) -> bool:
-    """A day count such as 30/360 gives two days the same discount factor."""
-    name = curve.handle.dayCounter().name()
-    return bool(name.startswith("Actual") and "No Leap" not in name)
 
 
 def _is_telescopic(flow: ql.CashFlow, calendar: ql.Calendar) -> bool:

@@ -193,12 +193,13 @@ _NEAR_AREA, _FAR_AREA = _NEAR.integ(), _FAR.integ(lbnd=2, k=0.5)
 
 def spread_step(x: Floats, along_last: bool, slope: bool = False) -> Floats:
     """The step of x at zero, adjusted to integrate well across it, or that step's `slope` in x."""
-    rises = np.zeros_like(x)
-    for out, line in _lines(along_last, rises, x):
-        out[...] = np.abs(np.gradient(line, axis=-1))
-    beside = np.abs(x) < 2 * rises
-    distances, result = np.abs(x[beside]) / rises[beside], np.where(x > 0, 1.0 - slope, 0.0)
+    reach = np.zeros_like(x)  # The step is spread over two points to each side.
+    for out, line in _lines(along_last, reach, x):
+        np.abs(line[..., 2:] - line[..., :-2], out=out[..., 1:-1])
+    beside, result = np.nonzero(np.abs(x) < reach), (x > 0) * (1.0 - slope)
+    rises = reach[beside] / 2
+    distances = np.abs(x[beside]) / rises
     near, far = (_NEAR, _FAR) if slope else (_NEAR_AREA, _FAR_AREA)
     found = np.where(distances < 1, polyval(distances, near.coef), polyval(distances, far.coef))
-    result[beside] = found / rises[beside] if slope else 0.5 + np.sign(x[beside]) * found
+    result[beside] = found / rises if slope else 0.5 + np.sign(x[beside]) * found
     return result

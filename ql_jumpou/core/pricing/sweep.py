@@ -137,7 +137,7 @@ class Sweep:
                 waiting = carried[OUTRIGHT] if OUTRIGHT in carried else np.zeros_like(known)
                 carried[OUTRIGHT] = space.exercise(j, k, right, known, later, waiting)
                 if later is not None and k:  # Every earlier right delivers these coupons too.
-                    carried[k] = later
+                    carried[k - 1] = later + carried.get(k - 1, 0.0)
             if j:
                 carried = {last: space.backward(j, values) for last, values in carried.items()}
         return carried[OUTRIGHT]
