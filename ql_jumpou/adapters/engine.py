@@ -14,7 +14,7 @@ from .binding.helpers import attach_helper
 from .binding.live import Live
 from .contracts.caveats import warn_of
 from .contracts.plan import values_of
-from .contracts.planner import open_rights
+from .contracts.remaining import open_rights
 from .contracts.trade import Trade
 from .explanation import explanation
 from .linked import LinkedInstrument, price_link

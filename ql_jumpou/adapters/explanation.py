@@ -15,8 +15,10 @@ from ..core.pricing.payoffs import OUTRIGHT, Payoff, group_sums
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.states import today
 from .contracts.contract import PAYMENT, Contract, Coupon, Leg
+from .contracts.discounting import discounts
 from .contracts.plan import SIZE, Plan, TimedPlan, values_of
-from .contracts.planner import discounts, open_rights, owned_coupons, plan_of, plan_of_coupons
+from .contracts.planner import plan_of, plan_of_coupons
+from .contracts.remaining import open_rights, owned_coupons
 from .native.casts import date_of
 from .native.feeds import PricingContext
 

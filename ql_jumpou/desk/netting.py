@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ..adapters.contracts.contract import NEVER, Contract
-from ..adapters.contracts.planner import discounts
+from ..adapters.contracts.discounting import discounts
 from ..adapters.native import TRADE_ERRORS
 from ..adapters.native.feeds import PricingContext, Serials
 from ..core.checks import Floats

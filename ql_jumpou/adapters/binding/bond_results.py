@@ -5,8 +5,10 @@ from typing import Any
 import QuantLib as ql
 
 from ..contracts.contract import NEVER
+from ..contracts.discounting import discounts
 from ..contracts.plan import values_of
-from ..contracts.planner import coupons_before, discounts, plan_of_coupons
+from ..contracts.planner import plan_of_coupons
+from ..contracts.remaining import coupons_before
 from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
 from .structured_results import Legs, StructuredBinding

@@ -12,7 +12,8 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import QuantLib as ql
 
 from ..contracts.plan import values_of
-from ..contracts.planner import owned_coupons, plan_of_coupons
+from ..contracts.planner import plan_of_coupons
+from ..contracts.remaining import owned_coupons
 from ..contracts.trade import Trade
 from ..native import TRADE_ERRORS
 from ..native.callbacks import revealing

@@ -10,8 +10,10 @@ from typing import Any
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
+from ..contracts.discounting import discounts
 from ..contracts.plan import TimedPlan, values_of
-from ..contracts.planner import discounts, open_rights, plan_of, plan_of_coupons
+from ..contracts.planner import plan_of, plan_of_coupons
+from ..contracts.remaining import open_rights
 from ..native.callbacks import revealing
 from ..native.casts import date_of
 from .bond_results import BondBinding

@@ -10,8 +10,9 @@ import QuantLib as ql
 
 from ...core.cache import Cache
 from ..contracts.contract import NEVER
+from ..contracts.discounting import discounts
 from ..contracts.plan import values_of
-from ..contracts.planner import discounts, plan_of_coupons
+from ..contracts.planner import plan_of_coupons
 from ..contracts.trade import Trade
 from ..native.callbacks import revealing
 from ..readers.cashflows import Kind, fixed_at, kind_of

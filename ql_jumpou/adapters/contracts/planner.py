@@ -5,7 +5,7 @@ such a rate is a European, unless a right delivers it. Anything else is a claim.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,12 +14,11 @@ from ...core.checks import Floats
 from ...core.formula import Formula, Term
 from ...core.pricing.payoffs import EFFECTIVE_SHARE, NO_PROFILES, OUTRIGHT, Claim
 from ...core.pricing.states import today as todays_state
-from ..native.feeds import PricingContext, first_payment_from
+from ..native.feeds import PricingContext
 from .caveats import FIXED_BEFORE_A_RIGHT, ONE_FACTOR_SPREAD
 from .contract import (
     FORWARD,
     LONGEST_LAG,
-    NEVER,
     Contract,
     Coupon,
     Leg,
@@ -31,9 +30,11 @@ from .contract import (
     caplet_terms,
     linear_rate,
 )
+from .discounting import with_spread
 from .ledger import Ledger, published, rows_of, still_to_fix
 from .observations import observed_coupons
 from .plan import ACCRUING, Plan
+from .remaining import open_rights, owned_coupons
 
 _NO_RIGHT = OUTRIGHT, OUTRIGHT
 
@@ -41,7 +42,7 @@ _NO_RIGHT = OUTRIGHT, OUTRIGHT
 def plan_of(contract: Contract, context: PricingContext, purchase: int | None = None) -> Plan:
     """What today's holder has or, given the date of a `purchase`, what that buyer gets."""
     if contract.spread:
-        scaled = partial(_with_spread, spread=contract.spread, context=context)
+        scaled = partial(with_spread, spread=contract.spread, context=context)
         rights = [right._replace(fee=right.fee and scaled(right.fee)) for right in contract.rights]
         contract = contract._replace(legs=tuple(map(scaled, contract.legs)), rights=tuple(rights))
     planner = _Planner(contract, context)
@@ -58,60 +59,8 @@ def plan_of(contract: Contract, context: PricingContext, purchase: int | None = 
 def plan_of_coupons(contract: Contract, coupons: Iterable[Coupon], context: PricingContext) -> Plan:
     """Some coupons of a contract, whoever they belong to."""
     planner = _Planner(contract, context)
-    planner.hold(_with_spread(Leg.of(coupons), contract.spread, context).coupons())
+    planner.hold(with_spread(Leg.of(coupons), contract.spread, context).coupons())
     return planner.plan()
-
-
-def discounts(contract: Contract, context: PricingContext, dates: Sequence[int]) -> Floats:
-    """The contract's own discount factors."""
-    serials, curve = np.array(dates, np.int32), contract.discounting or context.curve
-    factors = curve.payment_discounts(serials)
-    return factors * np.exp(-contract.spread * context.signed_times(serials))
-
-
-def owned_coupons(
-    contract: Contract, context: PricingContext, purchase: int | None = None
-) -> list[Coupon]:
-    """The coupons that count, by the rules of QuantLib's discounting engines."""
-    coupons = [coupon for leg in contract.legs for coupon in leg.coupons()]
-    if contract.ends != NEVER:
-        return coupons if contract.ends >= context.first_exercise else []
-    if context.has_expired(max([period.payment for period, _, _ in coupons], default=0)):
-        return []
-    date, first = context.reference, context.first_payment
-    # Today's holder has at least what a buyer would get.
-    if purchase is None and contract.settlement:
-        settlement = contract.settlement.date(context.today)
-        purchase = settlement if settlement < date else None
-    if purchase is not None:
-        date, first = purchase, first_payment_from(purchase, False)
-    return [c for c in coupons if c[0].payment >= first and c[0].ex_date > date]
-
-
-def coupons_before(contract: Contract, context: PricingContext, purchase: int) -> list[Coupon]:
-    """Those that today's holder has, and a buyer on that date does not get."""
-    bought = {(p.payment, p.ex_date) for p, _, _ in owned_coupons(contract, context, purchase)}
-    return [
-        c for c in owned_coupons(contract, context) if (c[0].payment, c[0].ex_date) not in bought
-    ]
-
-
-def open_rights(
-    contract: Contract, context: PricingContext, purchase: int | None = None
-) -> list[Right]:
-    first, today, settled = context.first_exercise, context.today, 0
-    if contract.settlement:
-        settled = max(purchase or contract.settlement.date(today), today)
-    ahead = (r for r in contract.rights if r.date >= first or (r.open_today and r.date == today))
-    return [right for right in ahead if right.takes_from > settled]
-
-
-def _with_spread(leg: Leg, spread: float, context: PricingContext) -> Leg:
-    """A spread on the discounting curve only scales each coupon, by its date of payment."""
-    if not spread:
-        return leg
-    years = context.signed_times(np.array([p.payment for p in leg.periods], np.int32))
-    return leg._replace(nominals=tuple((np.exp(-spread * years) * leg.nominals).tolist()))
 
 
 class _Planner:

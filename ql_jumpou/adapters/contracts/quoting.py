@@ -9,7 +9,7 @@ from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
 from ..native.feeds import PricingContext, Serials
 from .contract import PAYMENT, Contract, Leg, caplet_terms
-from .planner import owned_coupons
+from .remaining import owned_coupons
 from .trade import Trade
 
 DAYS_A_YEAR = 365
