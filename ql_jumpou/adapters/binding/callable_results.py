@@ -4,12 +4,13 @@ import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
+from ...core.pricing.payoffs import Resolutions
 from ..contracts.discounting import discounts
 from ..contracts.plan import TimedPlan, values_of
 from ..contracts.planner import plan_of, plan_of_coupons
@@ -19,6 +20,7 @@ from ..native.casts import date_of
 from .bond_results import BondBinding
 
 _FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
+_NEAR_SPREAD = 0.02  # A spread that differs by less leaves a grid's error about the same.
 _MOST_SECANTS = 8  # An ordinary bond needs five prices.
 # So many steps can double up to any spread that a float can discount by, and then step back.
 _MOST_STEPS = 50
@@ -69,9 +71,12 @@ class CallableBondBinding(BondBinding):
     __slots__ = ()
 
     @revealing
-    def _dirty_price(self, bond: ql.Bond, settlement: ql.Date, spread: float) -> float:
-        """The dirty price per 100, when the short rate is raised by a continuously compounded
-        spread.
+    def _dirty_price(
+        self, bond: ql.Bond, settlement: ql.Date, spread: float, checked: dict[float, Resolutions]
+    ) -> float:
+        """The dirty price per 100, when the short rate is raised by a continuous spread.
+
+        `checked` collects the grids that have passed at other spreads, and may serve this one.
         """
         notional, context = bond.notional(settlement), self.valuer.context()
         if not notional:
@@ -81,7 +86,11 @@ class CallableBondBinding(BondBinding):
             contract, date = self.trade.contract(), settlement.serialNumber()
             contract = contract._replace(spread=contract.spread + spread)
             payoff = TimedPlan(plan_of(contract, context, date), context).payoff()
-            value = self.valuer.pricer().value(payoff).value
+            near = (grids for x, grids in checked.items() if abs(x - spread) < _NEAR_SPREAD)
+            payoff = payoff._replace(grids=next(near, ()))
+            value, *_, grids = self.valuer.pricer().value(payoff)
+            if not payoff.grids:
+                checked[spread] = grids
             discount = discounts(contract, context, [date]).item()
             if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
                 return float(value / discount * 100 / notional)
@@ -100,7 +109,7 @@ class CallableBondBinding(BondBinding):
         """The clean price when the short rate is raised by a constant spread."""
         settlement = settlementDate or bond.settlementDate()
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
-        dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)))
+        dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)), {})
         return float(dirty - self.accruedAmount(bond, settlement))
 
     def OAS(
@@ -119,11 +128,12 @@ class CallableBondBinding(BondBinding):
         """The spread at which `cleanPriceOAS` gives this price."""
         settlement = settlementDate or bond.settlementDate()
         target = finite("cleanPrice", cleanPrice) + self.accruedAmount(bond, settlement)
+        price = partial(self._dirty_price, bond, settlement, checked={})
 
         @cache
         def excess(spread: float) -> float:
             """The log of the price is nearly linear in the spread, which saves the solver steps."""
-            return math.log(max(self._dirty_price(bond, settlement, spread) / target, _TINY))
+            return math.log(max(price(spread) / target, _TINY))
 
         spread = _zero_of(excess, guess, accuracy, maxIterations) if target > 0 else None
         if spread is None:
@@ -154,7 +164,7 @@ class CallableBondBinding(BondBinding):
         self, bond: ql.CallableBond, oas: float, bump: float, convention: _SpreadConvention
     ) -> list[float]:
         spreads = map(convention.continuous, (oas - bump, oas, oas + bump))
-        return [self._dirty_price(bond, bond.settlementDate(), spread) for spread in spreads]
+        return [*map(partial(self._dirty_price, bond, bond.settlementDate(), checked={}), spreads)]
 
     def effectiveDuration(
         self,

@@ -196,7 +196,7 @@ def spread_step(x: Floats, along_last: bool, slope: bool = False) -> Floats:
     reach = np.zeros_like(x)  # The step is spread over two points to each side.
     for out, line in _lines(along_last, reach, x):
         np.abs(line[..., 2:] - line[..., :-2], out=out[..., 1:-1])
-    beside, result = np.nonzero(np.abs(x) < reach), (x > 0) * (1.0 - slope)
+    beside, result = np.nonzero(np.abs(x) < reach), np.where(x > 0, 1.0 - slope, 0.0)
     rises = reach[beside] / 2
     distances = np.abs(x[beside]) / rises
     near, far = (_NEAR, _FAR) if slope else (_NEAR_AREA, _FAR_AREA)
