@@ -13,7 +13,15 @@ from .book_trades import TYPES
 from .cells import Reading, Row, read_rows
 from .market_file import MarketData
 from .sheets import FileError, Header, word
-from .vocabulary import ADMINISTRATIVE_COLUMNS, BOOK_ALIASES, POSITIONS, TYPE_ALIASES, words
+from .vocabulary import (
+    ADMINISTRATIVE_COLUMNS,
+    BOOK_ALIASES,
+    PATH_DEPENDENCE,
+    POSITIONS,
+    TYPE_ALIASES,
+    is_path_dependent,
+    words,
+)
 
 _HEADER = Header({"id", "type"}, BOOK_ALIASES)
 _RATES = {"rate", "floor_rate", "cap_rate", "strike"}
@@ -25,8 +33,18 @@ _OTHERS = words(
     other_index other_frequency in_arrears cms_tenor lookback lockout observation_shift averaging
     capital_exchange"""
 )
-_COLUMNS = _NUMERIC | _DATED | _OTHERS
-_WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond"
+_FORMULA_TERMS = words("formula observation")
+_NOTE_TERMS = _FORMULA_TERMS | words("calls puts notice credit_spread index amortization")
+_SWAP_TERMS = _FORMULA_TERMS | words(
+    "other_formula other_observation other_day_count expiry cancelled_by fee"
+)
+_COLUMNS = _NUMERIC | _DATED | _OTHERS | _NOTE_TERMS | _SWAP_TERMS
+# A type that refuses one of these terms points to the wider type, which takes it.
+_WIDER = dict.fromkeys(("bond", "floating_bond", "callable_bond"), ("note", _NOTE_TERMS))
+_WIDER |= dict.fromkeys(
+    ("swap", "basis_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
+)
+_WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond", "note"
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
 
@@ -88,8 +106,12 @@ def _position(
     row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
 ) -> Position:
     kind = TYPE_ALIASES.get(kind := word(row.text("type")), kind)
+    if is_path_dependent(kind):
+        raise UnsupportedError(f"the type is {row.text('type')!r}, but {PATH_DEPENDENCE}")
     if kind not in TYPES:
         raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(TYPES)}")
+    if kind in _WIDER and "formula" in row:  # Such a row lacks the rate that its type needs.
+        raise _refusal(row, kind, ["formula"])
     terms = Terms(row, market, levels, with_units)
     instrument = TYPES[kind](terms)
     quantity = row.choice("position", POSITIONS, "long")
@@ -100,10 +122,17 @@ def _position(
             )
         quantity = row.choice("side", POSITIONS)
     if unused := sorted(row.unread - ADMINISTRATIVE_COLUMNS):
-        raise UnsupportedError(f"this {kind} has no term {', '.join(unused)} (row {row.position})")
+        raise _refusal(row, kind, unused)
     return Position(instrument, quantity).described(
         terms.notionals[0], list(dict.fromkeys(terms.notes))
     )
+
+
+def _refusal(row: Row, kind: str, unused: list[str]) -> UnsupportedError:
+    problem = f"this {kind} has no term {', '.join(unused)} (row {row.position})"
+    if kind in _WIDER and not _WIDER[kind][1].isdisjoint(unused):
+        problem += f". For such a trade, use the type {_WIDER[kind][0]}"
+    return UnsupportedError(problem)
 
 
 def _note_odd_notionals(positions: list[Position]) -> None:

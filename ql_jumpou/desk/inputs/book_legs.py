@@ -7,7 +7,8 @@ import QuantLib as ql
 
 from ...adapters.native import UnsupportedError
 from .book_terms import Terms, spread_over
-from .legs import Index
+from .conventions import BOND_BASIS
+from .legs import Index, basis_leader
 from .vocabulary import SIDES
 
 _AVERAGING = {"compound": ql.RateAveraging.Compound, "arithmetic": ql.RateAveraging.Simple}
@@ -172,3 +173,39 @@ def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
     coupons = (len(outstanding) * values for values in (found.get("gearings", [1.0]), [spread]))
     legs = [fixed, [rate] * len(nominals), counter, floating, index.index, *coupons, float_counter]
     return ql.NonstandardSwap(side, nominals, outstanding, *legs, exchanged, exchanged, paid)
+
+
+def basis_swap(terms: Terms) -> ql.Swap:
+    """A payer pays the leg on `index`, which has the row's other floating terms."""
+    one, other = terms.index(), terms.index("other_index")
+    leader = basis_leader(one.spec, other.spec)
+    rolling, period = terms.rolling(leader), terms.period(leader)
+    tenor = terms.floating_tenor(one, one.spec.coupon_tenor, "float_frequency", "frequency")
+    first = rolling.schedule(*period, tenor)
+    second = rolling.schedule(
+        *period, terms.floating_tenor(other, other.spec.coupon_tenor, "other_frequency")
+    )
+    nominals, found = terms.nominals(first), coupon_terms(terms, one, True)
+    flat = {"spreads": [terms.spread("other_spread")], "paymentLag": found.get("paymentLag", 0)}
+    legs = [
+        floating_leg(terms, one, first, nominals, found),
+        floating_leg(terms, other, second, spread_over(nominals, first, second), flat),
+    ]
+    pays = terms.row.choice("side", SIDES) == ql.Swap.Payer
+    return ql.Swap(legs, [pays, not pays])
+
+
+def lone_schedule(terms: Terms) -> ql.Schedule:
+    """The dates of the one leg of a cap or a floater."""
+    index = terms.index()
+    tenor = terms.floating_tenor(index, index.spec.coupon_tenor, "frequency", "float_frequency")
+    return terms.rolling(index.spec).schedule(*terms.period(index.spec), tenor)
+
+
+def lone_leg(terms: Terms, limits: bool) -> Sequence[ql.CashFlow]:
+    """The one leg of a cap or a floater. Its terms may come with or without `float_`."""
+    index, schedule = terms.index(), lone_schedule(terms)
+    found = coupon_terms(terms, index, limits)
+    if "day_count" in terms.row and "float_day_count" not in terms.row:
+        found["paymentDayCounter"] = terms.day_counter("day_count", BOND_BASIS)
+    return floating_leg(terms, index, schedule, terms.nominals(schedule), found)

@@ -18,6 +18,7 @@ _MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "b
 _FAR = 0.05  # A rate so far outside the market's quotes is more often a slip than a trade.
 _SHRUNK = 20  # A rate that a unit has made so many times smaller than the curve's is suspect.
 _WIDEST_SPREAD = 0.1
+_ROLL = 7  # Holidays move the end of a period by at most so many days.
 
 
 class Terms:
@@ -30,7 +31,7 @@ class Terms:
         self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
         self._levels, self._with_units = levels, with_units
         self.notes: list[str] = []
-        self.notionals = [self._amount(text) for text in self._parts("notional")]
+        self.notionals = self.amounts("notional")
         if min(self.notionals) < 0 or not self.notionals[0]:
             raise row.error(
                 "notional", "it must be positive; use `position` or `side` for direction"
@@ -40,26 +41,36 @@ class Terms:
                 f"the trade is in {row.text('currency')}, the market in {market.currency}"
             )
 
-    def _parts(self, column: str) -> list[Any]:
+    def parts(self, column: str) -> list[Any]:
+        """The entries of a cell that may be a list."""
         cell = self.row.cell(column)
         return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
 
-    def _amount(self, cell: Any) -> float:
+    def single_notional(self, advice: str = "") -> float:
+        if len(self.notionals) > 1:
+            raise UnsupportedError(f"this type of trade takes one notional, and not a list{advice}")
+        return self.notionals[0]
+
+    def amounts(self, column: str) -> list[float]:
+        """One sum of money, or a list of them."""
+        return [self._amount(column, cell) for cell in self.parts(column)]
+
+    def _amount(self, column: str, cell: Any) -> float:
         row, multiple = self.row, 1.0
         if isinstance(cell, str) and (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell))):
             cell, multiple = (
                 (match[1], _MULTIPLES[match[2]]) if match[2] in _MULTIPLES else (cell, 1.0)
             )
-        value, power = row.parsed("notional", cell)
+        value, power = row.parsed(column, cell)
         if power is not None:
-            raise row.error("notional", f"{cell!r} must be a plain number, with no unit")
+            raise row.error(column, f"{cell!r} must be a plain number, with no unit")
         grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
         if grouped and value < 1000 and multiple == 1:
             digits = re.sub(r"\D", "", cell)
             problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
             if row.table.given.decimal is None:
-                raise row.error("notional", f"{problem}; write {digits} or {float(value):g}")
-            self.notes.append(f"the notional {problem}")
+                raise row.error(column, f"{problem}; write {digits} or {float(value):g}")
+            self.notes.append(f"the {column} {problem}")
         return float(value) * multiple
 
     def rate(self, column: str) -> float:
@@ -96,7 +107,9 @@ class Terms:
         return self.row.choice(column, FLAGS, "no")
 
     def index(self, column: str = "index") -> Index:
-        name = self.row.text(column)
+        return self.named_index(self.row.text(column))
+
+    def named_index(self, name: str) -> Index:
         spec = find_index(name)
         if spec is None or spec.name not in self.market.indexes:
             raise UnsupportedError(f"the market has no curve for {name}")
@@ -153,12 +166,20 @@ class Terms:
         """Dates separated by |, and whether a final + asks for every later period too."""
         text, dates = self.row.text(column), {}
         for part in text.rstrip("+ ").split("|"):
-            date = self.row.moment(column, part.strip())
-            if isinstance(date, ql.Period):
-                from_today = calendar.advance(self.market.date, date, ql.ModifiedFollowing)
-                date = origin + date if origin else from_today
+            date = self.date(column, part, calendar, origin)
             dates[date.serialNumber()] = date
         return [dates[serial] for serial in sorted(dates)], text.endswith("+")
+
+    def date(
+        self, column: str, text: str, calendar: ql.Calendar, origin: ql.Date | None = None
+    ) -> ql.Date:
+        """One date of a cell. A tenor counts from the origin, or else from today."""
+        date = self.row.moment(column, text.strip())
+        if not isinstance(date, ql.Period):
+            return date
+        if origin:
+            return origin + date
+        return calendar.advance(self.market.date, date, ql.ModifiedFollowing)
 
     def tenor(self, column: str, default: ql.Period) -> ql.Period:
         return ql.Period(self.row.choice(column, FREQUENCIES)) if column in self.row else default
@@ -192,6 +213,12 @@ class Terms:
                 f"its floating coupons run for {tenor}, but their index is {index.spec.name}"
             )
         return tenor
+
+
+def position_near(schedule: ql.Schedule, date: ql.Date) -> int | None:
+    """The position of the schedule's date that this one stands for, if holidays are allowed for."""
+    gap, position = min((abs(own - date), position) for position, own in enumerate(schedule))
+    return position if gap <= _ROLL else None
 
 
 def spread_over(nominals: Sequence[float], own: ql.Schedule, other: ql.Schedule) -> list[float]:

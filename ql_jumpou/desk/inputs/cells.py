@@ -19,6 +19,7 @@ from .spellings import date_readings, date_text, number_readings, unmistakable_d
 _Choice = TypeVar("_Choice")
 _UNITS = {"decimal": 0, "percent": -2, "bp": -4}
 _SUFFIXES = {"%": -2, "bp": -4, "bps": -4}
+WINDOW_MARK = ".."  # It stands between the first day of a window and the last.
 _TENOR = re.compile(r"(?:\d{1,4}[dwmy])+", re.ASCII)
 
 
@@ -90,7 +91,8 @@ def read_rows(
 
     def texts(columns: set[str]) -> set[str]:
         cells = (cell for _, row in sheet.rows for name, cell in row.items() if name in columns)
-        return {part for cell in cells if isinstance(cell, str) for part in cell.split("|")}
+        lists = (cell.replace(WINDOW_MARK, "|") for cell in cells if isinstance(cell, str))
+        return {part for cell in lists for part in cell.split("|")}
 
     orders = (date_readings(date_text(text.rstrip("+ "))) for text in texts(dated))
     settled = replace(
@@ -180,7 +182,7 @@ class Row:
         """Whether the cell holds a number without a unit of its own."""
         cell = self._cells.get(column)
         if isinstance(cell, str):
-            values, unit = number_readings(cell)
+            values, unit = number_readings(cell.split("|")[0])
             return bool(values) and unit is None
         return isinstance(cell, int | float) and not isinstance(cell, Percentage)
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 import QuantLib as ql
 
 from .conventions import ACT365, BOND_BASIS
+from .sheets import word
 
 _Value = TypeVar("_Value")
 
@@ -16,6 +17,11 @@ def _spelled(*entries: tuple[str, _Value]) -> dict[str, _Value]:
 
 def words(text: str) -> set[str]:
     return set(text.split())
+
+
+def is_path_dependent(name: str) -> bool:
+    """Whether a type, or a name in a formula, asks for a coupon that depends on earlier ones."""
+    return not _PATH_DEPENDENT.isdisjoint(word(name).split("_"))
 
 
 COMMENT_COLUMNS = words("note notes comment comments remark remarks description source")
@@ -46,6 +52,9 @@ BOOK_ALIASES = _spelled(
     ("stub_direction", "stub"),
     ("eom", "end_of_month"),
     ("amortisation", "amortization"),
+    ("coupon_formula", "formula"),
+    ("notice_period", "notice"),
+    ("canceled_by", "cancelled_by"),
 )
 MARKET_ALIASES = _spelled(("value", "quote"), ("maturity term", "tenor"), ("type", "kind"))
 TYPE_ALIASES = _spelled(
@@ -55,6 +64,16 @@ TYPE_ALIASES = _spelled(
     ("bermudan_swaption", "bermudan"),
     ("american_swaption", "american"),
     ("frn floater floating_rate_bond", "floating_bond"),
+    ("structured_note callable_note", "note"),
+    ("cancellable_swap cancelable_swap", "structured_swap"),
+)
+# A type, or a name in a formula, that has one of these words in it asks for earlier coupons.
+_PATH_DEPENDENT = words(
+    """tarn target snowball snowblade snowrange ratchet previous prev prior last
+    previouscoupon prevcoupon lastcoupon cumulative accumulated"""
+)
+PATH_DEPENDENCE = (
+    "a coupon that depends on earlier coupons, as in a TARN or a snowball, is not supported"
 )
 SIDES = _spelled(
     ("payer pay pay_fixed", ql.Swap.Payer),
