@@ -114,6 +114,24 @@ def test_the_tables_later_kinds_and_terms_give_their_released_prices_and_columns
     assert {"paths", "seed", "quantile", "complete", "not_covered"} <= set(profile.attrs)
 
 
+def test_the_columns_of_notes_and_structured_swaps_give_their_released_prices():
+    market = jo.read_market(SAVED / "market-2-2025-06-16.csv")
+    book, model = jo.read_book(SAVED / "book-3.csv", market), jo.JumpOU(market.discounting, FACTOR)
+    # These come from grids, which may be refined. One in money is 0.001 bp of each notional.
+    assert jo.price_book(book, model)["npv"].to_dict() == pytest.approx(
+        {
+            "STEEPENER": 8701706.69,
+            "RANGE": 9997657.10,
+            "WINDOW": 10123205.54,
+            "FLOORED": 10029745.19,
+            "INVERSE": -116985.46,
+            "FORMULAS": 26309.98,
+            "CANCELLABLE": 117476.46,
+        },
+        abs=1.0,
+    )
+
+
 def test_values_pickled_by_the_first_release_open_and_work(world):
     saved = pickle.loads((SAVED / "values-1.pickle").read_bytes())
     factors = [
