@@ -77,7 +77,7 @@ class FormulaCell:
             )
         names = ", ".join(self._terms.market.indexes)
         raise FormulaError(
-            f"{name!r} is not known. A formula may name the indexes {names}, a swap rate such as "
+            f"this name is not known. A formula may name the indexes {names}, a swap rate such as "
             "CMS10Y, and the functions clip, between, min and max",
             place,
         )
