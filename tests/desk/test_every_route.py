@@ -6,25 +6,29 @@ JUMPOU_SEEDS=10 to draw ten times as many cases.
 
 import math
 import random
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pytest
 import QuantLib as ql
-from generator.cases import draw_case, seeds
+from generator.cases import KINDS, STRUCTURED, draw_case, seeds
 from generator.legs import CMS, NOTIONAL, OVERNIGHT
 from generator.markets import Market, with_spreads
 from generator.rows import BOOK_KINDS, bookable, from_files
-from generator.trades import KINDS, answers_of, total
+from generator.trades import answers_of, total
 from support import BOTH_WAYS, FACTOR, FAST, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
 
+# The generator draws CMS spreads under one factor, and calls in the middle of floating coupons.
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A call or a put")
+
 BASIS_POINT = 1e-4
 # Its jumps move a rate by about 1e-9 in all. Convexity is the square of that, and an option has
 # time value only if its strike happens to lie so near to its forward.
 CALM = jo.Factor(0.05, 2.0, jo.Exponential(1e-9))
+STILL = [replace(CALM, reversion=reversion) for reversion in (0.4, 0.9)]
 # Two ways to the same sum differ by rounding, which a daily product has hundreds of times.
 ROUNDING = 1e-11 * NOTIONAL
 # Parity and the like hold to the accuracy of the Fourier integrals and of the quadratures.
@@ -44,10 +48,18 @@ STANDARD_ERRORS, PATHS = 5, 2500
 RARE_PAYOFF = 0.01 * NOTIONAL * STANDARD_ERRORS / PATHS
 # Cash is paid up to ten business days after an exercise, and may count as owed until then.
 SETTLING_DAYS = 18
+# Each of two grids is refined until its price holds 2e-6 of the notional.
+TWO_GRIDS = 2 * 2e-6 * NOTIONAL
 
 CAPS = [kind for kind in KINDS if kind.startswith("cap-")]
 STANDARD = [
     k for k in KINDS if k.startswith(("standard", "european", "bermudan", "american", "cash"))
+]
+WITH_RESULTS = [
+    kind
+    for kind in KINDS
+    if kind.startswith(("bond-", "cap-", "swap", "standard", "note", "cancelled"))
+    or kind.endswith(("_bond", "bond_option", "asset_swap", "zero_coupon_swap"))
 ]
 
 
@@ -125,19 +137,71 @@ def test_with_no_volatility_each_route_gives_quantlibs_own_value(case):
     calm_peer = ql.HullWhite(market.discounting, 0.05, CALM.jumps.mean)
     table = priced(jo.compare([instrument], model, hull_white=calm_peer, risk=False))
     found["compare"] = table["jump"].item()
-    assert_close(found, dict.fromkeys(found, total(trade.flows(market))), ROUNDING)
+    expected = dict.fromkeys(found, total(trade.flows(market)))
+    assert_close(found, expected, ROUNDING + trade.approximation)
 
 
-@cases(
-    [kind for kind in KINDS if "bond" in kind or kind.startswith(("cap-", "swap", "standard"))], 2
-)
+@cases(WITH_RESULTS, 2)
 def test_with_no_volatility_each_other_result_is_quantlibs_own(case):
     market, trade = case.market(), case.trade
     instrument = trade.build(market)
     instrument.setPricingEngine(jo.JumpOUEngine(jo.JumpOU(market.discounting, [CALM])))
     questions, expected = trade.questions(market), trade.answers(market)
     found = {name: questions[name](instrument) for name in expected} | {"NPV": instrument.NPV()}
-    assert_close(found, expected | {"NPV": total(trade.flows(market))}, ROUNDING)
+    expected["NPV"] = total(trade.flows(market))
+    assert_close(found, expected, ROUNDING + trade.approximation)
+
+
+@cases(first_seed=900)
+def test_with_no_volatility_an_explanation_has_quantlibs_payments_at_their_forward_rates(case):
+    market, trade = case.market(), case.trade
+    table = jo.JumpOUEngine(jo.JumpOU(market.discounting, [CALM])).explain(trade.build(market))
+    flows, values = trade.flows(market), table["present_value"]
+    found, expected = {"total": values.sum()}, {"total": total(flows)}
+    if not trade.is_one_amount:
+        days = table["payment"].dt.strftime("%Y-%m-%d")
+        for day in {*days, *(flow.date.ISO() for flow in flows)}:
+            found[day] = values[days == day].sum()
+            expected[day] = total(flow for flow in flows if flow.date.ISO() == day)
+    assert_close(found, expected, ROUNDING + trade.approximation)
+    rates = table[["expected_rate", "forward_rate"]].dropna(how="all")
+    assert_close(*(rates[name].to_dict() for name in rates), ROUNDING / NOTIONAL)
+
+
+@cases(first_seed=1000)
+def test_an_explanation_adds_up_to_the_price(case):
+    market = case.market()
+    engine, instrument = jo.JumpOUEngine(lively_model(case, market)), case.trade.build(market)
+    table = engine.explain(instrument)
+    found = table["present_value"].sum(skipna=False)
+    assert_close({"npv": found}, {"npv": engine.npv([instrument])[0]}, ROUNDING)
+    assert table["alive"].between(0, 1).all()
+
+
+@cases(STRUCTURED, first_seed=1100)
+@pytest.mark.parametrize("added", ["factor", "spread"])
+def test_a_second_factor_or_a_random_spread_that_is_still_changes_no_price(case, added):
+    market = Market(replace(case.layout, curves="two"), case.day)
+    single = lively_model(case, market)
+    if added == "factor":
+        model = jo.JumpOU(market.discounting, [*single.factors, STILL[0]])
+    else:
+        model = jo.DualCurveJumpOU(single, market.forwarding, STILL[:1])
+    prices = [jo.JumpOUEngine(m).npv([case.trade.build(market)])[0] for m in (model, single)]
+    assert_close(*({"npv": value} for value in prices), TWO_GRIDS)
+
+
+@cases(STRUCTURED, first_seed=1200)
+def test_two_more_factors_that_are_still_change_no_price(case):
+    market, error = case.market(), 0.0
+    single, instrument = lively_model(case, market), case.trade.build(market)
+    model = jo.JumpOU(market.discounting, [*single.factors, *STILL])
+    engine = jo.JumpOUEngine(model, paths=PATHS, seed=case.seed)
+    found = price(instrument, engine) if case.trade.takes_an_engine else engine.npv([instrument])[0]
+    with suppress(RuntimeError):  # Only a price by Monte Carlo has an error estimate.
+        error = STANDARD_ERRORS * instrument.errorEstimate() + RARE_PAYOFF
+    expected = jo.JumpOUEngine(single).npv([instrument])[0]
+    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + error)
 
 
 @cases([f"cap-{rate}" for rate in (*OVERNIGHT, *CMS)], count=3, first_seed=100)
@@ -289,7 +353,8 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
             slopes.bumped(after_a_jump, market, factor),
         ),
     }
-    assert_close(*({name: pair[k] for name, pair in pairs.items()} for k in (0, 1)), SLOPE)
+    sides = ({name: pair[k] for name, pair in pairs.items()} for k in (0, 1))
+    assert_close(*sides, SLOPE + case.trade.risk_approximation)
 
 
 def exposure_dates(case, market):
@@ -318,8 +383,11 @@ def test_with_no_volatility_exposure_is_the_value_of_the_flows_still_to_come(cas
     dates, flows = exposure_dates(case, market), case.trade.flows(market)
     values, _ = discounted_values(case, market, jo.JumpOU(market.discounting, [CALM]), dates, 2)
     found = {date.ISO(): value for date, value in zip(dates, values, strict=True)}
-    expected = {date.ISO(): total(flow for flow in flows if flow.date > date) for date in dates}
-    assert_close(found, expected, CALM_EXPOSURE)
+    expected = {
+        date.ISO(): case.trade.carry(market, date) * total(x for x in flows if x.date > date)
+        for date in dates
+    }
+    assert_close(found, expected, CALM_EXPOSURE + case.trade.approximation)
 
 
 @cases(first_seed=600)
@@ -332,7 +400,8 @@ def test_discounted_exposure_is_a_martingale(case):
     for date, value, error in zip(dates, values, errors, strict=True):
         if known[date] is not None:
             tolerance = STANDARD_ERRORS * error + RARE_PAYOFF
-            assert_close({date.ISO(): value}, {date.ISO(): known[date]}, tolerance)
+            expected = case.trade.carry(market, date) * known[date]
+            assert_close({date.ISO(): value}, {date.ISO(): expected}, tolerance)
 
 
 class Watched:
@@ -341,7 +410,11 @@ class Watched:
     def __init__(self, case, day, at_first="linked"):
         self.trade, self.market = case.trade, Market(case.layout, day, at_first)
         self.model = jo.JumpOU(self.market.discounting, self._factors(day))
-        self.engine, self.instrument = jo.JumpOUEngine(self.model), self.trade.build(self.market)
+        # A coarse grid shows a stale result as well as a fine one, and structured trades are slow.
+        self.engine = jo.JumpOUEngine(
+            self.model, grid_points=128 if case.kind in STRUCTURED else None
+        )
+        self.instrument = self.trade.build(self.market)
         if self.trade.takes_an_engine:
             self.instrument.setPricingEngine(self.engine)
             self.composite = composite_of(self.engine, self.instrument)

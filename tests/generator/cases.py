@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from . import notes, other_trades, trades
 from .markets import FIRST_FIXING, Day, Layout, Market, draw_history
-from .trades import KINDS, Trade
+from .trades import Trade
+
+STRUCTURED = notes.KINDS | other_trades.KINDS
+KINDS = trades.KINDS | STRUCTURED
 
 # Set this variable to a whole number to draw so many times as many cases of each kind.
 MORE_SEEDS = int(os.environ.get("JUMPOU_SEEDS", "1"))

@@ -1,7 +1,7 @@
 """Each kind of trade: how it is drawn and built, and what it is worth with no volatility.
 
-To add a kind, derive a class from `Trade` and list its `draw` in `KINDS`. Every test of
-tests/desk/test_every_route.py then takes it.
+To add a kind, derive a class from `Trade` and list its `draw` in `KINDS`, here or in `notes` or
+`other_trades`. Every test of tests/desk/test_every_route.py then takes it.
 """
 
 from abc import ABC, abstractmethod
@@ -47,9 +47,16 @@ class Flow(NamedTuple):
 
 
 class Trade(Terms, ABC):
-    """The terms of a trade, which can be built on any market any number of times."""
+    """The terms of a trade, which can be built on any market any number of times.
 
-    takes_an_engine = True
+    Attributes:
+        is_one_amount: Whether `flows` has one amount in place of the payments that make it up.
+        approximation: How far a documented approximation may move its value with no volatility.
+        risk_approximation: The same for the effect of 1 bp, where no quote is moved to find it.
+    """
+
+    takes_an_engine, is_one_amount = True, False
+    approximation = risk_approximation = 0.0
 
     @abstractmethod
     def build(self, market):
@@ -69,6 +76,14 @@ class Trade(Terms, ABC):
 
     def exercise_dates(self):
         return []
+
+    def curve(self, market):
+        """The curve on which it is discounted."""
+        return market.discounting
+
+    def carry(self, market, date):
+        """A value grows until a date at the trade's own rates, and is discounted at the model's."""
+        return market.discounting.discount(date) / self.curve(market).discount(date)
 
     def questions(self, market):
         """Its results besides the NPV, by name. Each is a function of the instrument."""
@@ -402,8 +417,15 @@ class Swaption(OptionTrade):
         settlement = settlement or rng.choice(["physical", "physical", "collateralized_cash"])
         return cls(style, swap, rng.choice([0, 2, 2, 5, 10]), settlement)
 
+    @property
+    def is_one_amount(self):
+        return self.settlement != "physical"
+
+    def schedule(self):
+        return self.swap.fixed.schedule()
+
     def exercise_dates(self):
-        schedule = self.swap.fixed.schedule()
+        schedule = self.schedule()
         dates = [schedule.calendar().advance(d, -self.notice, ql.Days) for d in list(schedule)[:-1]]
         if not self.notice:  # QuantLib would move a start that is a holiday past itself.
             dates = list(schedule)[:-1]
@@ -419,12 +441,14 @@ class Swaption(OptionTrade):
         first = max(first, market.day.date)
         return [first + days for days in range(last - first + 1) if last > market.day.date]
 
-    def build(self, market):
-        dates, settlement = self.exercise_dates(), SETTLEMENTS[self.settlement]
+    def exercise(self):
+        dates = self.exercise_dates()
         if self.style == "bermudan":
-            exercise = ql.BermudanExercise(dates)
-        else:
-            exercise = (ql.AmericanExercise if len(dates) > 1 else ql.EuropeanExercise)(*dates)
+            return ql.BermudanExercise(dates)
+        return (ql.AmericanExercise if len(dates) > 1 else ql.EuropeanExercise)(*dates)
+
+    def build(self, market):
+        exercise, settlement = self.exercise(), SETTLEMENTS[self.settlement]
         if not self.swap.nonstandard:
             return ql.Swaption(self.swap.build(market), exercise, *settlement)
         if not AMORTISING_SWAPTIONS:
@@ -437,7 +461,7 @@ class Swaption(OptionTrade):
     def _flows_by_start(self, market):
         """The swap's flows, each with the last day on which an exercise delivers it."""
         pairs = []
-        for leg, sign in self.swap.signed_legs(self.swap.build(market)):
+        for leg, sign in self.swap.signed_legs(self.swap.twin(market)):
             for flow, paid in zip(leg, flows_of(market, leg, sign), strict=True):
                 coupon = ql.as_coupon(flow)  # An exchange goes with the coupon just before it.
                 start = pairs[-1][0] if coupon is None else coupon.accrualStartDate().serialNumber()
@@ -490,7 +514,7 @@ def _draw_price(rng, leg, date):
     return round(100 * (1 + years * (leg.spread - 0.03 + rng.uniform(-0.008, 0.008))), 2)
 
 
-def _exchange(market, bond, date, clean_price, is_clean=True):
+def exchange(market, bond, date, clean_price, is_clean=True):
     """What is paid for a bond on a date, the flows that this buys, and those that it does not."""
     amount = (clean_price + is_clean * bond.accruedAmount(date)) / 100 * bond.notional(date)
     bought, kept = [], []
@@ -508,6 +532,7 @@ class BondOption(OptionTrade):
     strike: float
     expiry: ql.Date
     bond: Bond
+    is_one_amount = True
 
     @classmethod
     def draw(cls, rng):
@@ -528,7 +553,7 @@ class BondOption(OptionTrade):
     def flows(self, market):
         if not self.live_dates(market):
             return []
-        paid, bought, _ = _exchange(market, self.bond.twin(market), self.expiry, self.strike)
+        paid, bought, _ = exchange(market, self.bond.twin(market), self.expiry, self.strike)
         gain = total(bought) - paid.value
         return [Flow(self.expiry, max(gain if self.call else -gain, 0.0))]
 
@@ -582,7 +607,7 @@ class CallableBond(OptionTrade):
         twin, flows, live = self.bond.twin(market), self.bond.flows(market), self.live_dates(market)
         for right in reversed(self.rights):
             if right.date in live:
-                paid, _, kept = _exchange(market, twin, right.date, right.price, self.clean)
+                paid, _, kept = exchange(market, twin, right.date, right.price, self.clean)
                 flows = (max if right.is_put else min)(flows, [*kept, paid], key=total)
         return flows
 
@@ -590,17 +615,21 @@ class CallableBond(OptionTrade):
         return bond_questions(market)
 
     def answers(self, market):
-        twin = self.bond.twin(market)
-        answers, settlement = self.bond.answers(market), twin.settlementDate()
-        rights = (total(self.flows(market)) - twin.NPV()) / market.discounting.discount(settlement)
-        if rights:
-            answers["settlementValue"] += rights
-            for name in ("cleanPrice", "dirtyPrice"):
-                answers[name] += 100 * rights / twin.notional(settlement)
-            clean = ql.BondPrice(answers["cleanPrice"], ql.BondPrice.Clean)
-            solved = twin.bondYield(clean, *YIELD_TERMS, settlement, YIELD_ACCURACY)
-            answers["bondYield"] = PERCENT * solved
-        return answers
+        twin, value = self.bond.twin(market), total(self.flows(market))
+        return answers_with_rights(self.bond.answers(market), twin, value, market.discounting)
+
+
+def answers_with_rights(answers, twin, value, curve):
+    """A plain bond's answers, changed to those of one that its rights give this value."""
+    settlement = twin.settlementDate()
+    if rights := (value - twin.NPV()) / curve.discount(settlement):
+        answers["settlementValue"] += rights
+        for name in ("cleanPrice", "dirtyPrice"):
+            answers[name] += 100 * rights / twin.notional(settlement)
+        clean = ql.BondPrice(answers["cleanPrice"], ql.BondPrice.Clean)
+        solved = twin.bondYield(clean, *YIELD_TERMS, settlement, YIELD_ACCURACY)
+        answers["bondYield"] = PERCENT * solved
+    return answers
 
 
 @terms
@@ -632,7 +661,7 @@ class Fra(Trade):
         start, end = self.period(market)
         dates = [start, end] if self.months else [start]
         side = ql.Position.Long if self.long else ql.Position.Short
-        deal = side, self.strike, NOTIONAL, market.discounting
+        deal = side, self.strike, NOTIONAL, self.curve(market)
         return ql.ForwardRateAgreement(market.ibor(self.ibor_tenor), *dates, *deal)
 
     def coupons(self, market):
