@@ -64,8 +64,12 @@ WITH_RESULTS = [
 
 
 def cases(kinds=KINDS, count=1, first_seed=0):
-    """Tests that draw few cases begin at different seeds, so that together they see more."""
-    pairs = [(kind, first_seed + seed) for kind in kinds for seed in seeds(count)]
+    """Tests that draw few cases begin at different seeds, so that together they see more.
+
+    A structured kind is slow to price, and is drawn once.
+    """
+    counts = {kind: 1 if kind in STRUCTURED else count for kind in kinds}
+    pairs = [(kind, first_seed + seed) for kind in kinds for seed in seeds(counts[kind])]
     return pytest.mark.parametrize("case", pairs, indirect=True, ids=lambda p: f"{p[0]}-{p[1]}")
 
 
@@ -141,7 +145,7 @@ def test_with_no_volatility_each_route_gives_quantlibs_own_value(case):
     assert_close(found, expected, ROUNDING + trade.approximation)
 
 
-@cases(WITH_RESULTS, 2)
+@cases(WITH_RESULTS, count=2)
 def test_with_no_volatility_each_other_result_is_quantlibs_own(case):
     market, trade = case.market(), case.trade
     instrument = trade.build(market)

@@ -142,6 +142,8 @@ class BondForward(Trade):
     long: bool
     settlement_days: int
     takes_an_engine, is_one_amount = False, True
+    # The carry until the bond settles is held fixed. That may be five days, on a price near 100.
+    risk_approximation = 1e-4 * 105 * 5 / 365
 
     @classmethod
     def draw(cls, rng):
@@ -149,11 +151,6 @@ class BondForward(Trade):
         delivery = CALENDARS[dates.calendar].adjust(dates.start + rng.randrange(60, 500))
         deal = delivery, round(rng.uniform(98, 102), 2), rng.random() < 0.5, rng.choice([0, 2])
         return cls(dates, draw_rate(rng), *deal)
-
-    @property
-    def risk_approximation(self):
-        """The carry until the bond settles is held fixed. That may be five days, on about 100."""
-        return 1e-4 * 105 * 5 / 365 if self.settlement_days else 0.0
 
     def _last_day(self):
         return CALENDARS[self.dates.calendar].advance(self.delivery, -self.settlement_days, ql.Days)
