@@ -3,7 +3,6 @@
 import csv
 import itertools
 import math
-from unittest.mock import patch
 
 import numpy as np
 import QuantLib as ql
@@ -14,7 +13,6 @@ from support import BOND_BASIS, PAYER, ROOT, TARGET, TODAY, World, price, schedu
 import ql_jumpou as jo
 
 REVERSION, SIGMA = 0.05, 0.008
-UNTHINNED = "ql_jumpou.adapters.contracts.observations._LONGEST_GAP", 0
 
 
 def cms_swaption(world, days):
@@ -42,10 +40,12 @@ def race_on_cms(world):
         speed_row(job, times[0], abs(errors[0]), name, times[1], abs(errors[1]), 0.2)
 
 
-def range_accrual(world, days, called=True):
+def range_accrual(world, days, called=True, thinned=True):
     dates = schedule(TODAY + days, years(10) + days, "3M")
     formula = 0.05 * jo.rate(world.ibor).between(0.02, 0.045)
-    leg = jo.FormulaLeg(dates, 1.0, ql.Actual360(), formula, observed=ql.Period("1D"))
+    leg = jo.FormulaLeg(
+        dates, 1.0, ql.Actual360(), formula, observed=ql.Period("1D"), thinned=thinned
+    )
     return jo.Note(leg, rights(list(dates)[4:-1]) if called else None)
 
 
@@ -55,9 +55,10 @@ def time_range_accruals(world):
     for name in ("paper", "two_sided"):
         engine = world.engine_with(*MODELS[name])
         (seconds,) = best_times([lambda e=engine: e.npv([range_accrual(world, next(days))])], 3)
-        thinned = engine.npv([range_accrual(world, 7, called) for called in (False, True)])
-        with patch(*UNTHINNED):
-            whole = engine.npv([range_accrual(world, 7, called) for called in (False, True)])
+        thinned, whole = (
+            engine.npv([range_accrual(world, 7, called, thin) for called in (False, True)])
+            for thin in (True, False)
+        )
         limit = verdict(f"range accrual, {name}", seconds, 1.0, "1 s")
         row(f"`{name}`", duration(seconds), limit, f"{np.abs(thinned - whole).max():.0e}")
 

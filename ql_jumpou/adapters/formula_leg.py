@@ -22,6 +22,7 @@ class FormulaLeg(Unpicklable):
         formula: A formula or a fixed rate, or a list of those like that of `notional`.
         observed: The rate is then the formula's mean over dates this far apart, from each period's
             start. Days are calendar days, and a holiday has the fixing of the day before it.
+        thinned: False prices every future observation, which is exact but several times slower.
         in_arrears: Fix the rates for each period's end, and not for its start.
         fixing_days: The business days by which each index fixes ahead. By default they are its own.
         payment_lag: The business days from a period's end to its payment.
@@ -38,6 +39,7 @@ class FormulaLeg(Unpicklable):
         formula: "Operand | Sequence[Operand]",
         *,
         observed: "ql.Period | None" = None,
+        thinned: bool = True,
         in_arrears: bool = False,
         fixing_days: int | None = None,
         payment_lag: int = 0,
@@ -63,7 +65,10 @@ class FormulaLeg(Unpicklable):
             paymentLag=count("payment_lag", payment_lag, 0),
         )
         lag = fixing_days if fixing_days is None else count("fixing_days", fixing_days, 0)
-        terms = [FormulaTerms(x, owned(observed), bool(in_arrears), lag) for x in expressions]
+        terms = [
+            FormulaTerms(x, owned(observed), bool(in_arrears), lag, bool(thinned))
+            for x in expressions
+        ]
         self._written = Written(flows, calendar, terms)
         formulas = ", ".join(dict.fromkeys(map(str, expressions)))
         self._text = f"{formulas} from {schedule[0].ISO()} to {schedule[periods].ISO()}"

@@ -9,6 +9,7 @@ import QuantLib as ql
 from notes_support import MODELS, Ideal, rights
 from support import (
     ACT365,
+    AMORTISING_SWAPTIONS,
     BOND_BASIS,
     FACTOR,
     FAST,
@@ -30,7 +31,7 @@ from support import (
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A call or a put")
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
 with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
     REFERENCE = [row for row in csv.DictReader(file) if row["model"] in MODELS]
 STILL = near_gaussian(0.05, 1e-9, 1.0)
@@ -190,21 +191,60 @@ def test_a_digitals_price_and_delta_do_not_wobble_as_its_strike_crosses_the_grid
     assert table["jump_dv01"][0] == pytest.approx(bumped[0], rel=0.005)
 
 
-def range_accrual(world, start, length="3Y"):
-    formula = 0.05 * jo.rate(world.ibor).between(0.02, 0.04)
+def range_accrual(world, start, length="3Y", low=0.02, **terms):
+    formula = 0.05 * jo.rate(world.ibor).between(low, 0.04)
     dates = schedule(start, start + ql.Period(length), "3M")
-    return dates, jo.FormulaLeg(dates, 1.0, ql.Actual360(), formula, observed=ql.Period("1D"))
+    return dates, jo.FormulaLeg(
+        dates, 1.0, ql.Actual360(), formula, observed=ql.Period("1D"), **terms
+    )
 
 
 @pytest.mark.parametrize(("model", "error"), [("paper", 2e-5), ("two_sided", 2e-6)])
-def test_thinning_a_range_accruals_observations_moves_its_price_very_little(
-    world, model, error, monkeypatch
-):
-    dates, leg = range_accrual(world, TODAY + 7, "15M")
-    engine, calls = world.engine_with(*MODELS[model]), rights(list(dates)[2:-1])
-    thinned = engine.npv([jo.Note(leg), jo.Note(leg, calls)])
-    monkeypatch.setattr("ql_jumpou.adapters.contracts.observations._LONGEST_GAP", 0)
-    assert thinned == pytest.approx(engine.npv([jo.Note(leg), jo.Note(leg, calls)]), abs=error)
+def test_thinning_a_range_accruals_observations_moves_its_price_very_little(world, model, error):
+    prices = []
+    for thinned in (True, False):
+        dates, leg = range_accrual(world, TODAY + 7, "15M", thinned=thinned)
+        notes = jo.Note(leg), jo.Note(leg, rights(list(dates)[2:-1]))
+        prices.append(world.engine_with(*MODELS[model]).npv(notes))
+    assert prices[0] == pytest.approx(prices[1], abs=error)
+
+
+def test_a_barrier_that_the_rate_without_jumps_crosses_gives_prices_in_order(world):
+    """That rate drifts down from 3.48% by about 2 bp every ten days."""
+    legs = [range_accrual(world, TODAY + 7, "3M", low)[1] for low in np.linspace(0.0335, 0.0347, 5)]
+    assert (np.diff(world.engine.npv(map(jo.Note, legs))) < -1e-4).all()
+
+
+@pytest.mark.parametrize("kind", [ql.Callability.Call, ql.Callability.Put])
+@pytest.mark.parametrize("start", [30, -200])
+def test_a_right_at_par_to_a_plain_overnight_note_is_worth_nothing_on_any_day(world, kind, start):
+    for day in TARGET.businessDayList(TODAY - 210, TODAY - 1):
+        world.overnight.addFixing(day, 0.06)
+    leg = ql.OvernightLeg([1.0], schedule(TODAY + start, years(3) + start, "1Y"), world.overnight)
+    dates = [TARGET.advance(TODAY + 40, 2 * n, ql.Months) for n in range(12)]
+    plain, optional = world.engine.npv([jo.Note(leg), jo.Note(leg, rights(dates, kind=kind))])
+    assert optional == pytest.approx(plain, abs=1e-9)
+
+
+@pytest.mark.skipif(not AMORTISING_SWAPTIONS, reason="it needs QuantLib 1.44")
+def test_a_floor_that_never_binds_leaves_the_interest_that_a_call_pays_alone(world):
+    for day in TARGET.businessDayList(TODAY - 210, TODAY - 1):
+        world.overnight.addFixing(day, 0.06)
+    dates, calls = schedule(TODAY - 200, years(2), "1Y"), rights([TODAY + 30], 50.0)
+    legs = (ql.OvernightLeg([1.0], dates, world.overnight, floors=x) for x in ([], [-0.5]))
+    plain, floored = world.engine.npv([jo.Note(leg, calls) for leg in legs])
+    assert floored == pytest.approx(plain, abs=1e-9)
+
+
+@pytest.mark.parametrize("digital", [False, True])
+def test_a_call_that_is_never_used_changes_no_later_calls_accrued_interest(world, digital):
+    dates, rate = schedule(years(1), years(4), "1Y"), jo.rate(world.ibor)
+    formula = 0.06 * rate.between(0.035, None) if digital else rate.clip(0.035, None)
+    leg = jo.FormulaLeg(dates, 1.0, ACT365, formula, in_arrears=True, payment_lag=2)
+    calls, unused = rights([dates[2]]), rights([dates[1]], 1000.0)
+    notes = [jo.Note(leg, x, notice=ql.Period("3M")) for x in (calls, unused + calls)]
+    alone, second = world.engine.npv(notes)
+    assert second == pytest.approx(alone, abs=1e-6)
 
 
 def test_past_observations_are_the_indexs_fixings_and_a_missing_one_is_named(world):
@@ -214,7 +254,8 @@ def test_past_observations_are_the_indexs_fixings_and_a_missing_one_is_named(wor
         fixings := [0.04 if day.dayOfMonth() < 12 else 0.040001 for day in days],
     )
     known = dict(zip(days, fixings, strict=True))
-    observed = [TARGET.advance(dates[0] + n, -2, ql.Days) for n in range(dates[1] - dates[0])]
+    open_days = (TARGET.adjust(dates[0] + n, ql.Preceding) for n in range(dates[1] - dates[0]))
+    observed = [TARGET.advance(day, -2, ql.Days) for day in open_days]
     inside = sum(known[day] == 0.04 for day in observed)
     note = jo.Note(leg)
     expected = (1 + 0.05 * inside / 360) * world.curve.discount(dates[1])

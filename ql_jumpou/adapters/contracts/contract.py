@@ -71,6 +71,7 @@ class Observations(NamedTuple):
         rates_for: It gives the rates that are observed for one of the dates.
         until_published: Whether an observation stops counting once it is published, because the
             coupon's own rate then allows for it.
+        exact: Whether every observation is priced, with no thinning.
     """
 
     dates: tuple[int, ...]
@@ -79,6 +80,7 @@ class Observations(NamedTuple):
     formula: Formula
     rates_for: Callable[[int], tuple[Rate, ...]]
     until_published: bool = False
+    exact: bool = False
 
 
 class Period(NamedTuple):

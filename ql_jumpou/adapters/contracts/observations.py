@@ -1,7 +1,7 @@
 """Which of a coupon's many observations are priced, and with what weights.
 
-An observation's value changes smoothly with its date, on the scale of the time until then. So a
-cubic spline through a few of them gives the sum of all. docs/figures.md has the measured error.
+An observation's value mostly changes smoothly with its date, on the scale of the time until then.
+So a cubic spline through some of them gives the sum of all. docs/notes.md gives the error.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,8 @@ from .contract import Coupon, Observations, Period, caplet_terms
 from .ledger import published
 
 # Neighbours are at most this share of the time from today apart, and at most so many days.
-_SHARE_OF_THE_WAIT, _LONGEST_GAP = 1 / 24, 15
+# What is held outright has most of the value, and costs no step of a sweep, so more of it is kept.
+_SHARE_IF_OUTRIGHT, _SHARE_UNDER_A_RIGHT, _LONGEST_GAP = 1 / 96, 1 / 24, 15
 
 
 def observed_coupons(
@@ -23,11 +24,12 @@ def observed_coupons(
     """A period's observations as small coupons. Caplets that are held `outright` are all priced."""
     observations = period.observed
     assert observations is not None
-    dates, _, weights, formula, rates_for, until_published = observations
+    dates, _, weights, formula, rates_for, until_published, exact = observations
+    share = 0.0 if exact else _SHARE_IF_OUTRIGHT if outright else _SHARE_UNDER_A_RIGHT
     plain = period._replace(rates=rates_for(dates[-1]), observed=None)
     quick = tuple(pair for pair in formula.terms if outright and caplet_terms(pair[1], plain))
     slow = Formula(formula.constant, tuple(pair for pair in formula.terms if pair not in quick))
-    parts = [(slow, thinned(observations, today))] if slow.terms or slow.constant else []
+    parts = [(slow, thinned(observations, today, share))] if slow.terms or slow.constant else []
     if quick:
         parts += [(Formula(0.0, quick), [*zip(dates, weights, strict=True)])]
     for part, weighted in parts:
@@ -37,7 +39,7 @@ def observed_coupons(
                 yield plain._replace(rates=rates), weight * nominal, part
 
 
-def thinned(observations: Observations, today: int) -> list[tuple[int, float]]:
+def thinned(observations: Observations, today: int, share: float) -> list[tuple[int, float]]:
     """Some of the dates, each with its weight. Every one that has fixed is among them."""
     from scipy.interpolate import CubicSpline
 
@@ -45,7 +47,7 @@ def thinned(observations: Observations, today: int) -> list[tuple[int, float]]:
     later = np.flatnonzero(fixings > today)
     kept = [*later[:1]]
     for i, following in pairwise(later[1:]):
-        gap = min(_SHARE_OF_THE_WAIT * (fixings[kept[-1]] - today), _LONGEST_GAP)
+        gap = min(share * (fixings[kept[-1]] - today), _LONGEST_GAP)
         if fixings[following] - fixings[kept[-1]] > gap:
             kept.append(i)
     kept += [*later[1:][-1:]]

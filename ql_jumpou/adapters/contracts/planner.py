@@ -15,7 +15,7 @@ from ...core.formula import Formula, Term
 from ...core.pricing.payoffs import EFFECTIVE_SHARE, NO_PROFILES, OUTRIGHT, Claim
 from ...core.pricing.states import today as todays_state
 from ..native.feeds import PricingContext
-from .caveats import FIXED_BEFORE_A_RIGHT, ONE_FACTOR_SPREAD
+from .caveats import caveats_of
 from .contract import (
     FORWARD,
     LONGEST_LAG,
@@ -33,6 +33,7 @@ from .contract import (
 from .discounting import with_spread
 from .ledger import Ledger, published, rows_of, still_to_fix
 from .observations import observed_coupons
+from .overnight import OvernightTerms
 from .plan import ACCRUING, Plan
 from .remaining import open_rights, owned_coupons
 
@@ -143,8 +144,11 @@ class _Planner:
                 ledger.pay(period.payment, size * formula.constant)
             others: tuple[tuple[float, Term], ...] = ()
             for weight, term in formula.terms:
-                if (rate := linear_rate(term, period)) and not self._has_begun(rate, exercise):
+                rate = linear_rate(term, period)
+                if rate and not (exercise > rate.start and self._contract.held):
                     ledger.pay_rate(rate, size * weight, exercise)
+                elif rate and _still_moves(rate, exercise):
+                    ledger.pay_rate(rate, size * weight, rate.start)
                 elif not exercise and (caplet := caplet_terms(term, period)):
                     self._add_caplet(*caplet, size * weight)
                 else:
@@ -154,10 +158,6 @@ class _Planner:
             if period.observed:
                 observed = observed_coupons(period, nominal, self._today, outright=not exercise)
                 self._add(ledger, observed, rights, exercise)
-
-    def _has_begun(self, rate: PeriodRate, exercise: int) -> bool:
-        """Whether a right cancels the rate in the middle of its period, which no flow can show."""
-        return self._contract.held and exercise > rate.start + LONGEST_LAG
 
     def _add_caplet(self, rate: PeriodRate, gearing: float, offset: float, size: float) -> None:
         """It has two flows: the rate's, and then a fixed one."""
@@ -186,19 +186,21 @@ class _Planner:
             paid = formula.value([np.array(rate) for rate in known], todays_state(1)).exact
             ledger.pay(period.payment, size * float(paid))
             return
-        runs, set_on = [self._ledger()], max(_set_on(rate, self._today) for rate in period.rates)
+        set_on, (first, last) = max(_set_on(rate, self._today) for rate in period.rates), rights
+        if first > 0 and set_on > exercise:
+            # A running coupon goes to every right up to some last one, so it takes two here.
+            self._add_claim(ledger, period, size, formula, (0, last), exercise)
+            self._add_claim(ledger, period, -size, formula, (0, first - 1), exercise)
+            return
+        runs = [self._ledger()]
         runs[0].pay(period.payment, size)
-        if len({rate.feed for rate in period.rates} - {None}) > 1:
-            self._caveats.add(ONE_FACTOR_SPREAD)
-        fixing = min(rate.fixing for rate in period.rates)
-        if self._today < fixing < exercise - LONGEST_LAG < period.payment - 2 * LONGEST_LAG:
-            self._caveats.add(FIXED_BEFORE_A_RIGHT)
         for rate, value in zip(period.rates, known, strict=True):
             runs += self._lines(rate, value, period.payment, set_on)
         self._claimed += [(run, 1) for run in runs]
         time = self._context.times(np.array([set_on], np.int32)).item()
         sizes = tuple(len(run.amounts) for run in runs)
         self._claims.append(Claim(formula, time, sizes, *rights))
+        self._caveats.update(caveats_of(period, exercise))
 
     def _lines(self, rate: Rate, known: float | None, date: int, set_on: int) -> Iterator[Ledger]:
         """The flows above the line of a rate that is paid on this date, and then those below."""
@@ -221,6 +223,16 @@ class _Planner:
             date = rate.payment
         below.pay(date, 1.0)
         yield from (above, below)
+
+
+def _still_moves(rate: PeriodRate, exercise: int) -> bool:
+    """Whether a flow shows what a rate is worth to a right that cancels it after its start.
+
+    What an overnight rate has earned by then is paid either way, and the rest moves as a flow does.
+    """
+    if isinstance(rate.daily, OvernightTerms) and rate.payment - rate.daily.finish <= LONGEST_LAG:
+        return True
+    return exercise <= rate.start + LONGEST_LAG
 
 
 def _set_on(rate: Rate, today: int) -> int:

@@ -1,7 +1,7 @@
 """The coupons of a `FormulaLeg`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count, takewhile
 from typing import NamedTuple
@@ -28,6 +28,7 @@ class FormulaTerms(NamedTuple):
     observed: "ql.Period | None"
     in_arrears: bool
     fixing_days: int | None
+    thinned: bool
 
 
 class Written(NamedTuple):
@@ -75,17 +76,23 @@ def _with_formula(plain: Coupon, dates: ql.Coupon, terms: FormulaTerms) -> Coupo
     start, end = dates.accrualStartDate(), dates.accrualEndDate()
     if not formula.terms:
         return period, nominal, formula
-    rates_for = partial(_rates, (*indexes.values(),), terms.fixing_days)
     days = _observed_days(start, end, terms.observed) if terms.observed else [start.serialNumber()]
+    fixing_of = partial(_fixing, terms.fixing_days, len(days) > 1)
+    rates_for = partial(_rates, (*indexes.values(),), fixing_of)
     if len(days) == 1:
         rates = rates_for(end.serialNumber() if terms.in_arrears else days[0])
         return period._replace(rates=tuple(_paid_on(period, x) for x in rates)), nominal, formula
     # Days that share their fixings are one observation.
-    fixings = [tuple(_fixing(x, terms.fixing_days, day) for x in indexes.values()) for day in days]
+    fixings = [tuple(fixing_of(index, day) for index in indexes.values()) for day in days]
     firsts, counts = dict(zip(fixings[::-1], days[::-1], strict=True)), Counter(fixings)
     shares = tuple(n / len(days) for n in counts.values())
     observations = Observations(
-        tuple(map(firsts.__getitem__, counts)), tuple(map(max, counts)), shares, formula, rates_for
+        tuple(map(firsts.__getitem__, counts)),
+        tuple(map(max, counts)),
+        shares,
+        formula,
+        rates_for,
+        exact=not terms.thinned,
     )
     return period._replace(rates=rates_for(days[-1]), observed=observations), nominal, Formula(0.0)
 
@@ -98,16 +105,22 @@ def _observed_days(start: ql.Date, end: ql.Date, step: ql.Period) -> list[int]:
     ]
 
 
-def _fixing(index: ql.InterestRateIndex, fixing_days: int | None, day: int) -> int:
-    lag = index.fixingDays() if fixing_days is None else fixing_days
-    date = index.fixingCalendar().advance(date_of(day), -lag, ql.Days, ql.Preceding)
-    return int(date.serialNumber())
+def _fixing(fixing_days: int | None, observed: bool, index: ql.InterestRateIndex, day: int) -> int:
+    """An `observed` holiday has the fixing of the business day before it."""
+    lag, calendar = (
+        index.fixingDays() if fixing_days is None else fixing_days,
+        index.fixingCalendar(),
+    )
+    date = calendar.adjust(date_of(day), ql.Preceding) if observed else date_of(day)
+    return int(calendar.advance(date, -lag, ql.Days, ql.Preceding).serialNumber())
 
 
 def _rates(
-    indexes: Sequence[ql.InterestRateIndex], fixing_days: int | None, day: int
+    indexes: Sequence[ql.InterestRateIndex],
+    fixing_of: Callable[[ql.InterestRateIndex, int], int],
+    day: int,
 ) -> tuple[Rate, ...]:
-    return tuple(_rate(index, _fixing(index, fixing_days, day)) for index in indexes)
+    return tuple(_rate(index, fixing_of(index, day)) for index in indexes)
 
 
 def _rate(index: ql.InterestRateIndex, fixing: int) -> Rate:

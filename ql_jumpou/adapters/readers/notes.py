@@ -8,21 +8,24 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..contracts.contract import (
+    LONGEST_LAG,
     PAYMENT,
     Contract,
     Coupon,
     Leg,
     PeriodRate,
+    Rate,
     Right,
     Settlement,
     payment,
 )
+from ..contracts.overnight import OvernightTerms
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
 from ..native.casts import date_of, owned
 from ..native.feeds import curve_feed
 from ..native.pointers import cpp_class
-from .cashflows import Kind, fixed_at, kind_of
+from .cashflows import Kind, fixed_at, kind_of, limited
 from .formula_coupons import Written
 
 _ROLL = 7  # Holidays move a coupon's dates away from a call's by at most so many days.
@@ -141,11 +144,7 @@ def accrued(flows: Sequence[ql.CashFlow], leg: Leg, date: ql.Date) -> list[Coupo
         coupon = ql.as_coupon(flow) if period.payment == due else None
         if coupon is None or not (accrual := _accrued_period(coupon, date)):
             continue
-        if (
-            period.observed
-            and not formula.terms
-            and min(due - day, date - coupon.accrualStartDate()) > _ROLL
-        ):
+        if period.observed and min(due - day, date - coupon.accrualStartDate()) > _ROLL:
             raise UnsupportedError(
                 f"a call or a put on {date.ISO()}, in the middle of a coupon that is observed "
                 "through its period, is not supported"
@@ -154,10 +153,8 @@ def accrued(flows: Sequence[ql.CashFlow], leg: Leg, date: ql.Date) -> list[Coupo
         if not period.rates and coupon.rate():  # Fixed interest may compound within its period.
             found += payment(day, coupon.accruedAmount(date)).coupons()
             continue
-        if kind_of(flow) is Kind.OVERNIGHT:
-            (rate,) = period.rates
-            assert isinstance(rate, PeriodRate)
-            part = part._replace(rates=(rate._replace(source=partial(_so_far, flow, date)),))
+        if kind_of(flow) in (Kind.OVERNIGHT, Kind.CAPPED_OVERNIGHT) and not period.observed:
+            part = part._replace(rates=(_rate_until(date, flow, period.rates[0]),))
         found.append((part, nominal, formula))
     return found
 
@@ -167,8 +164,25 @@ def _accrued_period(coupon: ql.Coupon, date: ql.Date) -> float:
     return float(fixed_at(coupon, 1.0).accruedAmount(date) / nominal) if nominal else 0.0
 
 
-def _so_far(flow: ql.CashFlow, date: ql.Date) -> float:
+def _rate_until(date: ql.Date, flow: ql.CashFlow, rate: Rate) -> Rate:
     """An overnight coupon accrues by the fixings up to the date, and not at its whole rate."""
-    coupon = ql.as_floating_rate_coupon(flow)
+    assert isinstance(rate, PeriodRate)
+    day, terms = date.serialNumber(), rate.daily
+    assert isinstance(terms, OvernightTerms)
+    if not terms.begin < day < terms.finish:
+        return rate._replace(payment=day) if rate.payment - terms.finish <= LONGEST_LAG else rate
+    early, coupon = terms.finish - day, limited(flow, kind_of(flow)).coupon
+    return rate._replace(
+        fixing=day - 1,
+        end=max(rate.end - early, rate.start + 1),
+        span=rate.span * (day - terms.begin) / (terms.finish - terms.begin),
+        payment=day,
+        source=partial(_accrued_rate, coupon, date),
+        daily=terms._replace(finish=day, lockout=0),
+        telescopes=False,
+    )
+
+
+def _accrued_rate(coupon: ql.FloatingRateCoupon, date: ql.Date) -> float:
     size = coupon.nominal() * _accrued_period(coupon, date)
     return float((coupon.accruedAmount(date) / size - coupon.spread()) / coupon.gearing())

@@ -80,10 +80,7 @@ class Netter:
                 self._undecided.append(Running(float(time), claim, OUTRIGHT))
 
     def _fixed_claims(self, payoff: Payoff, chosen: list[int], quantity: float) -> FixedClaims:
-        # A right's own fee is set no later than that right, as in the sweep.
-        expiries, coupons = payoff.options.expiries[-payoff.rights :].tolist(), []
-        claims = [payoff.claims[i] for i in chosen]
-        fixings = [min(x.time, expiries[x.first]) if x.first > 0 else x.time for x in claims]
+        fixings, coupons = [payoff.claims[i].time for i in chosen], []
         functions = claim_functions(self._dynamics, payoff, chosen, fixings)
         for i, fixing, claim in zip(chosen, fixings, functions, strict=True):
             unit, *lines = claim.runs

@@ -25,6 +25,9 @@ _LOG_ODDS = 24.0  # Beyond the grid lies less than 1e-10 of the probability.
 # The errors allowed with one factor and with two, as shares of a claim's size. A self-check
 # overstates an error several times.
 _ALLOWED_ERRORS = {1: 2e-8, 2: 5e-6}
+# A step right beside the state without jumps converges slowly. The finest grid may miss by this.
+_LAST_ERRORS = {1: 2e-6, 2: 2e-5}
+_FULL_SIZE = 0.1  # A claim on less than this share of the notional may err by that much more.
 _MOST_DOUBLINGS = {1: 6, 2: 3}
 _BATCH = 1 << 18  # The laws of at most so many states are held at once.
 
@@ -37,7 +40,7 @@ class Integration:
         self._dynamics, self._times = dynamics, np.array([payoff.claims[i].time for i in chosen])
         self._claims = claim_functions(dynamics, payoff, chosen, self._times)
         self._by_flow = claim_functions(dynamics, payoff, chosen * gradient, self._times, True)
-        self._values = np.zeros(len(chosen))
+        self._values, self._full_size = np.zeros(len(chosen)), _FULL_SIZE * payoff.notional
         self._slopes = np.zeros(len(payoff.claimed.values)) if gradient else None
 
     def valuation(self, paths: int, seed: int) -> Valuation:
@@ -63,11 +66,13 @@ class Integration:
 
     def _refine(self, waiting: list[int], points: int) -> None:
         factors = len(self._dynamics.factors)
-        for _ in range(1 + _MOST_DOUBLINGS[factors]):
+        for allowed in [_ALLOWED_ERRORS[factors]] * _MOST_DOUBLINGS[factors] + [
+            _LAST_ERRORS[factors]
+        ]:
             step = max(_BATCH // points, 1)
             batches = (waiting[first : first + step] for first in range(0, len(waiting), step))
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                waiting = [j for batch in batches for j in self._integrate(batch, points)]
+                waiting = [j for batch in batches for j in self._integrate(batch, points, allowed)]
             points *= 2
         if waiting:
             raise ConvergenceError(
@@ -76,7 +81,7 @@ class Integration:
                 "for it"
             )
 
-    def _integrate(self, batch: list[int], points: int) -> list[int]:
+    def _integrate(self, batch: list[int], points: int, allowed: float) -> list[int]:
         """Record these claims on grids of so many points, and return those that need more.
 
         The value of a rate's floating leg is known, so its error shows that of the grid. A kink
@@ -95,7 +100,8 @@ class Integration:
             )
             if not _is_smooth(claim):
                 error += abs((_mean(paid, [own[row] for own in blurred]) - value) / known[0])
-            if np.isfinite(value) and error <= _ALLOWED_ERRORS[len(grids)]:
+            size = abs(known[0])
+            if np.isfinite(value) and error * size <= allowed * max(size, self._full_size):
                 self._record(j, value, states, masses)
             else:
                 failed.append(j)

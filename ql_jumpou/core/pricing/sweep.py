@@ -73,7 +73,14 @@ class Right(NamedTuple):
     digitals: Sequence[Digital] = ()
 
     def edges(self, states: States) -> list[Edge]:
-        return [edge for digital in self.digitals for edge in digital.edges(states, self.sign)]
+        """Steps in the same place are one edge, and may cancel."""
+        found: dict[bytes, Edge] = {}
+        for edge in (
+            edge for digital in self.digitals for edge in digital.edges(states, self.sign)
+        ):
+            same = found.get(place := edge.share.tobytes())
+            found[place] = edge._replace(size=edge.size + same.size) if same else edge
+        return [*found.values()]
 
 
 class Running(NamedTuple):

@@ -107,7 +107,14 @@ def test_a_call_in_the_middle_of_a_floating_coupon_gets_a_note(world):
     notes = [jo.Note(leg, rights([dates[2] + days])) for days in (-2, 2, 60)]
     found = jo.price_book(notes, world.model)["note"].tolist()
     assert found[:2] == ["", ""]
-    assert "in the middle of a floating coupon" in found[2]
+    assert "has begun to fix" in found[2]
+
+
+@newer
+def test_a_right_to_cancel_overnight_coupons_that_fix_in_advance_gets_a_note(world):
+    leg = world.overnight_leg(inArrears=False)
+    swap = jo.StructuredSwap([], leg, ql.EuropeanExercise(years(2) - 2))
+    assert "has begun to fix" in jo.price_book([swap], world.model)["note"][0]
 
 
 def assert_value_and_risk(world, instrument, value):
