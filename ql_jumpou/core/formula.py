@@ -6,7 +6,7 @@ and sent to a faster method.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Protocol, TypeAlias
@@ -72,12 +72,24 @@ class Formula:
             else:
                 term.add_gradient(rates, kinks, weight * weights, slopes)
 
+    def every_term(self) -> "Iterator[Term]":
+        """Its terms, and those inside them."""
+        for _, term in self.terms:
+            yield term
+            if isinstance(term, Positive | Step):
+                yield from term.x.every_term()
+            elif isinstance(term, Product):
+                yield from (*term.first.every_term(), *term.second.every_term())
+
     def has_steps(self) -> bool:
+        return any(isinstance(term, Step) for term in self.every_term())
+
+    def has_tangled_steps(self) -> bool:
+        """Whether a step may fall on a kink or on another step, where a grid converges slowly."""
         return any(
-            isinstance(term, Step)
-            or (isinstance(term, Positive) and term.x.has_steps())
-            or (isinstance(term, Product) and (term.first.has_steps() or term.second.has_steps()))
-            for _, term in self.terms
+            (isinstance(term, Step) and any(isinstance(x, Positive) for x in term.x.every_term()))
+            or (isinstance(term, Product) and term.first.has_steps() and term.second.has_steps())
+            for term in self.every_term()
         )
 
 

@@ -209,6 +209,19 @@ def test_thinning_a_range_accruals_observations_moves_its_price_very_little(worl
     assert prices[0] == pytest.approx(prices[1], abs=error)
 
 
+def test_a_digital_whose_limit_lies_on_another_limit_is_still_accurate(world):
+    rate, dates = jo.rate(world.ibor), schedule(years(2), years(2) + 181, "6M")
+    formulas = (
+        rate.between(0.035, None),
+        rate.between(0.035, None) * rate.between(0.035, 1),
+        (2 * rate.clip(None, 0.035)).between(0.07, None),
+    )
+    plain, *tangled = world.engine.npv(
+        jo.Note(jo.FormulaLeg(dates, 1.0, ACT365, 0.05 * x)) for x in formulas
+    )
+    assert tangled == pytest.approx([plain] * 2, abs=1e-6)
+
+
 def test_a_barrier_that_the_rate_without_jumps_crosses_gives_prices_in_order(world):
     """That rate drifts down from 3.48% by about 2 bp every ten days."""
     legs = [range_accrual(world, TODAY + 7, "3M", low)[1] for low in np.linspace(0.0335, 0.0347, 5)]

@@ -41,6 +41,7 @@ class Integration:
         self._claims = claim_functions(dynamics, payoff, chosen, self._times)
         self._by_flow = claim_functions(dynamics, payoff, chosen * gradient, self._times, True)
         self._values, self._full_size = np.zeros(len(chosen)), _FULL_SIZE * payoff.notional
+        self._coarser: dict[int, float] = {}
         self._slopes = np.zeros(len(payoff.claimed.values)) if gradient else None
 
     def valuation(self, paths: int, seed: int) -> Valuation:
@@ -78,7 +79,7 @@ class Integration:
             raise ConvergenceError(
                 f"the payoff that fixes in {self._times[waiting[0]]:.3g} years could not be "
                 f"integrated. The jumps or the volatility of {self._dynamics.factors} are extreme "
-                "for it"
+                "for it, or a digital's limit lies on the rate without jumps, or on another limit"
             )
 
     def _integrate(self, batch: list[int], points: int, allowed: float) -> list[int]:
@@ -100,6 +101,9 @@ class Integration:
             )
             if not _is_smooth(claim):
                 error += abs((_mean(paid, [own[row] for own in blurred]) - value) / known[0])
+                if claim.formula.has_tangled_steps():  # Only another grid shows their error.
+                    error += abs((value - self._coarser.get(j, np.inf)) / known[0])
+                    self._coarser[j] = value
             size = abs(known[0])
             if np.isfinite(value) and error * size <= allowed * max(size, self._full_size):
                 self._record(j, value, states, masses)
