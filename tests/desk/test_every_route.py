@@ -22,7 +22,7 @@ import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
 
 # The generator draws CMS spreads under one factor, and calls in the middle of floating coupons.
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A call or a put")
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
 
 BASIS_POINT = 1e-4
 # Its jumps move a rate by about 1e-9 in all. Convexity is the square of that, and an option has
