@@ -1,5 +1,6 @@
 """Hearing of changes in QuantLib objects, and passing them on."""
 
+import gc
 from collections.abc import Callable
 from functools import cache
 
@@ -14,8 +15,15 @@ class Signal:
         self.quote = ql.SimpleQuote(0.0)
 
     def __call__(self) -> None:
-        self.version += 1
-        self.quote.setValue(float(self.version))
+        """The collector must wait, or it could free an observer while QuantLib is calling it."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            self.version += 1
+            self.quote.setValue(float(self.version))
+        finally:
+            if collecting:
+                gc.enable()
 
 
 class Watch:

@@ -1,0 +1,27 @@
+"""The garbage collector, while QuantLib is notifying its observers."""
+
+from support import run_python
+
+# Each watch is garbage, and the collector is due to run while one of them is being notified.
+PROGRAM = """
+import gc, QuantLib as ql, ql_jumpou as jo
+from ql_jumpou.adapters.native.observers import Watch
+kept = []
+for day in range(20):
+    gc.collect()
+    gc.disable()
+    for _ in range(20):
+        watch = Watch()
+        watch.cycle, watch.listener = watch, ql.Observer(lambda: kept.append([[]]))
+        watch.listener.registerWith(watch.trigger)
+    del watch
+    date, settings = ql.Date(45000 + day), ql.Settings.instance()
+    gc.set_threshold(gc.get_count()[0] + 8)
+    gc.enable()
+    settings.evaluationDate = date
+print("alive")
+"""
+
+
+def test_a_watch_is_not_freed_while_it_is_being_notified():
+    assert run_python("-c", PROGRAM) == "alive\n"
