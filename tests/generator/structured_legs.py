@@ -198,7 +198,9 @@ class FormulaLeg(StructuredLeg):
 
     def _rate_on(self, market, period, day):
         def fixing(index):
-            return index.fixing(index.fixingDate(day))
+            # An observation on a holiday is that of the business day before it.
+            rule = ql.Preceding if self.shape == "range_accrual" else ql.Unadjusted
+            return index.fixing(index.fixingDate(index.fixingCalendar().adjust(day, rule)))
 
         if self.shape == "step_up":
             return self.spread + 0.003 * period

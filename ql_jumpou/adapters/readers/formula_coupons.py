@@ -77,7 +77,7 @@ def _with_formula(plain: Coupon, dates: ql.Coupon, terms: FormulaTerms) -> Coupo
     if not formula.terms:
         return period, nominal, formula
     days = _observed_days(start, end, terms.observed) if terms.observed else [start.serialNumber()]
-    fixing_of = partial(_fixing, terms.fixing_days, len(days) > 1)
+    fixing_of = partial(_fixing, terms.fixing_days, terms.observed is not None)
     rates_for = partial(_rates, (*indexes.values(),), fixing_of)
     if len(days) == 1:
         rates = rates_for(end.serialNumber() if terms.in_arrears else days[0])

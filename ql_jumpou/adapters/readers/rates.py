@@ -144,6 +144,9 @@ def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: in
         adjust = index.fixingCalendar().adjust
         begin, finish = adjust(begin), adjust(finish) if terms.averaged else finish
         terms = terms._replace(begin=begin.serialNumber(), finish=finish.serialNumber())
+    elif finish < coupon.accrualEndDate() and not terms.averaged:
+        # A rate that is fixed in advance goes on compounding over a holiday at its end.
+        terms = terms._replace(finish=index.fixingCalendar().adjust(finish).serialNumber())
     period, telescopes = between(index, begin, finish), False
     if terms.plain and index.isValidFixingDate(begin) and index.isValidFixingDate(finish):
         forecast = if_available(source) if terms.begin > today else None
