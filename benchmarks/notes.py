@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import warnings
 
 import numpy as np
 import QuantLib as ql
@@ -84,6 +85,7 @@ def window_error(world):
 
 def run():
     ql.Settings.instance().evaluationDate = TODAY
+    warnings.filterwarnings("ignore", "With one factor")  # The reference has such a steepener.
     world = World()
     if hasattr(ql.FloatFloatSwaption, "exercise"):
         table("A ten-year Bermudan right to a CMS swap", *SPEED_COLUMNS)

@@ -293,6 +293,18 @@ def test_the_yield_to_a_call_is_that_of_the_bond_which_ends_then(world):
     assert note.yield_to_worst(*conventions, 70.0) < note.yields_to_call(*conventions, 70.0).min()
 
 
+def test_a_yield_to_a_call_between_coupons_counts_time_as_the_coupons_do(world):
+    counter, call = ql.ActualActual(ql.ActualActual.ISMA), coupon_date(1) + 16
+    dates = schedule(coupon_date(-1), coupon_date(5), "1Y", ql.NullCalendar(), ql.Unadjusted)
+    note = jo.Note(ql.FixedRateLeg(dates, counter, [100.0], [0.05]), rights([call]))
+    note.setPricingEngine(world.engine)
+    (found,) = note.yields_to_call(counter, ql.Compounded, ql.Annual, 100.0)
+    first, last = (coupon_date(0) - TODAY) / 365, 16 / 365
+    paid = {first: 5, first + 1: 5, first + 1 + last: 100 + 5 * last}
+    value = sum(amount / (1 + found) ** time for time, amount in paid.items())
+    assert value == pytest.approx(100 + 5 * (1 - first), abs=1e-6)
+
+
 def test_a_random_spread_prices_a_callable_floater_as_its_own_simulation_does(world):
     dates, leg = floater(world, caps=[0.045])
     note, dual = (

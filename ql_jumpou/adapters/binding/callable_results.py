@@ -155,7 +155,8 @@ class CallableBondBinding(BondBinding):
                 contract, context, [date]
             )
             leg = [flow for flow, period in flows if period.deadline < date]
-            leg = sorted([*leg, ql.Redemption(paid.item(), date_of(date))], key=lambda x: x.date())
+            leg += _redemption([flow for flow, _ in flows], date_of(date), paid.item())
+            leg.sort(key=lambda flow: flow.date())
             rate = ql.CashFlows.yieldRate(leg, value, *conventions, False, settlement, settlement)
             found[date] = min(rate, found.get(date, rate))
         return found
@@ -193,6 +194,20 @@ class CallableBondBinding(BondBinding):
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
         down, price, up = self._dirty_prices(bond, oas, bump, convention)
         return (down + up - 2 * price) / (bump**2 * price)
+
+
+def _redemption(flows: list[ql.CashFlow], date: ql.Date, amount: float) -> list[ql.CashFlow]:
+    """A call's payment. An empty coupon before it shows a day counter the running period."""
+    coupons = (coupon for coupon in map(ql.as_coupon, flows) if coupon is not None)
+    running = [
+        ql.FixedRateCoupon(
+            *(date, 0.0, 0.0, x.dayCounter(), x.accrualStartDate(), date),
+            *(x.referencePeriodStart(), x.referencePeriodEnd()),
+        )
+        for x in coupons
+        if x.accrualStartDate() < date < x.date()
+    ]
+    return [*running[:1], ql.Redemption(amount, date)]
 
 
 def _zero_of(

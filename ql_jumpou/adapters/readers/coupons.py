@@ -175,7 +175,7 @@ def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
     fixed, above = swap_legs(swap, False)
     if as_one:
         # The first day stands apart, since its fixing can be published before the swap rate's.
-        start, end = swap.floatingSchedule().startDate(), swap.floatingSchedule().endDate()
+        start, *_, end = swap.floatingSchedule().dates()
         second = forecasting.fixingCalendar().advance(start, 1, ql.Days)
         parts = between(forecasting, start, second), between(forecasting, second, end)
         periods = [Period(*x, (PeriodRate(floating, x.start, *x, x.end),)) for x in parts]
