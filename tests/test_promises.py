@@ -121,11 +121,11 @@ def test_the_columns_of_notes_and_structured_swaps_give_their_released_prices():
     assert jo.price_book(book, model)["npv"].to_dict() == pytest.approx(
         {
             "STEEPENER": 8701706.69,
-            "RANGE": 9997657.10,
+            "RANGE": 9997821.92,
             "WINDOW": 10123205.54,
             "FLOORED": 10029745.19,
             "INVERSE": -116985.46,
-            "FORMULAS": 26309.98,
+            "FORMULAS": 26256.90,
             "CANCELLABLE": 117476.46,
         },
         abs=1.0,

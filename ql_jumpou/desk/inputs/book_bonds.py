@@ -3,7 +3,7 @@
 import QuantLib as ql
 
 from ...adapters.bond_option import BondOption
-from ...adapters.formula_leg import FormulaLeg
+from ...adapters.formula_leg import FormulaLeg, written
 from ...adapters.native import UnsupportedError
 from ...adapters.note import Note
 from .book_formulas import FormulaCell
@@ -31,7 +31,7 @@ def _coupon_rate(terms: Terms) -> float:
 def bond(terms: Terms) -> ql.Bond:
     rate, rolling = _coupon_rate(terms), terms.rolling(None)
     if rate == 0 and "amortization" not in terms.row and len(terms.notionals) == 1:
-        maturity = rolling.schedule(*terms.period(None), YEAR).endDate()
+        maturity = rolling.schedule(*terms.period(None), YEAR).dates()[-1]
         return ql.ZeroCouponBond(0, rolling.calendar, terms.notionals[0], maturity)
     schedule, counter = _fixed_schedule(terms), terms.day_counter("day_count", BOND_BASIS)
     return ql.AmortizingFixedRateBond(0, terms.nominals(schedule), schedule, [rate], counter)
@@ -45,8 +45,9 @@ def callable_bond(terms: Terms) -> ql.Bond:
         raise UnsupportedError(f"a callable_bond pays a fixed rate{_USE_A_NOTE}")
     if any(WINDOW_MARK in row.text(column) for column in ("calls", "puts") if column in row):
         raise UnsupportedError(f"a callable_bond has no call windows{_USE_A_NOTE}")
-    rights = callability(terms, schedule, on_coupon_dates=False)
     coupons = [_coupon_rate(terms)], terms.day_counter("day_count", BOND_BASIS), ql.Following
+    flows = ql.FixedRateLeg(schedule, BOND_BASIS, [1.0], [0.0], ql.Following)
+    rights = callability(terms, schedule, flows, on_coupon_dates=False)
     return ql.CallableFixedRateBond(
         0, terms.single_notional(_USE_A_NOTE), schedule, *coupons, 100.0, ql.Date(), rights
     )
@@ -80,6 +81,7 @@ def note(terms: Terms) -> Note:
         schedule, coupons = _fixed_schedule(terms), bond(terms)
     else:
         raise row.error("formula", "a note needs a `formula`, an `index` or a `rate`")
-    rights = callability(terms, schedule, on_coupon_dates=True)
+    flows = coupons.cashflows() if isinstance(coupons, ql.Bond) else written("", coupons).flows
+    rights = callability(terms, schedule, flows, on_coupon_dates=True)
     notice = row.tenor("notice") if rights and "notice" in row else None
     return Note(coupons, rights, notice=notice, spread=terms.spread("credit_spread"))

@@ -1,5 +1,6 @@
 """The dates and prices of a row's rights: exercises, calls, puts and cancellations."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -29,7 +30,7 @@ def later_exercises(calendar: ql.Calendar, last: ql.Date, starts: list[ql.Date])
     """
     following = [start for start in starts if start >= last]
     notice = calendar.businessDaysBetween(last, following[0]) if following else 0
-    return [calendar.advance(start, -notice, ql.Days) for start in following[1:]]
+    return [min(start, calendar.advance(start, -notice, ql.Days)) for start in following[1:]]
 
 
 def bond_prices(terms: Terms, column: str) -> list[float]:
@@ -50,11 +51,18 @@ def _price(terms: Terms, column: str, cell: Any) -> float:
     return price
 
 
-def callability(terms: Terms, schedule: ql.Schedule, on_coupon_dates: bool) -> list[Call]:
+def callability(
+    terms: Terms, schedule: ql.Schedule, flows: Sequence[ql.CashFlow], on_coupon_dates: bool
+) -> list[Call]:
     """The calls and puts of a bond with this schedule.
 
-    With `on_coupon_dates`, a right moves with the coupon's date that a holiday has moved.
+    With `on_coupon_dates`, a right moves with the coupon's date that a holiday has moved. One
+    at a period's end waits for that period's payment, where it would otherwise take the coupon by a
+    dirty price, or pay its premium on an instalment.
     """
+    coupons = [coupon for coupon in map(ql.as_coupon, flows) if coupon is not None]
+    payments = {coupon.accrualEndDate(): coupon.date() for coupon in coupons}
+    sinks = len({coupon.nominal() for coupon in coupons}) > 1
     row, rights, prices = terms.row, list[Call](), dict[str, list[float]]()
     for column, strike, kind in (right for right in _RIGHTS if right[0] in row):
         quoted, text = row.choice("strike_type", _QUOTED, "clean"), row.text(column)
@@ -72,8 +80,9 @@ def callability(terms: Terms, schedule: ql.Schedule, on_coupon_dates: bool) -> l
             later = (date for date in list(schedule)[:-1] if date > (last or first))
             priced += [(_Span(date, None), price) for date in later]
         for (first, last), price in dict.fromkeys(priced):
-            right = ql.Callability(ql.BondPrice(price, quoted), kind, first)
-            rights.append(right if last is None else (right, last))
+            date = payments.get(first, first) if sinks or quoted == ql.BondPrice.Dirty else first
+            right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
+            rights.append(right if last is None else (right, max(last, date)))
     if len(prices) == len(_RIGHTS) and min(prices["puts"]) > min(prices["calls"]):
         terms.notes.append("its put_strike is above its call's strike")
     return rights
@@ -96,7 +105,7 @@ def _span(
     first, mark, last = text.partition(WINDOW_MARK)
     if not mark:
         return _Span(date(first), None)
-    return _Span(date(first), date(last) if last.strip() else schedule.endDate())
+    return _Span(date(first), date(last) if last.strip() else schedule.dates()[-1])
 
 
 def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> ql.Exercise:
@@ -109,6 +118,10 @@ def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> 
             raise ValueError("the window in `expiry` closes before it opens")
     else:
         dates, onwards = terms.dates("expiry", calendar)
+        written = terms.row.text("expiry").rstrip("+ ").split("|")
+        in_order = dates == [terms.date("expiry", part, calendar) for part in written]
+        if not in_order and "fee" in terms.row and len(terms.parts("fee")) > 1:
+            raise ValueError("with a list of fees, the dates in `expiry` must each follow the last")
         dates += later_exercises(calendar, dates[-1], starts) if onwards else []
         for date in dates:
             if not any(0 <= start - date <= LONGEST_NOTICE for start in starts):

@@ -1,6 +1,7 @@
 """The swaps of a book's rows that pay a formula, or that one side may cancel."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -11,7 +12,7 @@ from ...adapters.structured_swap import StructuredSwap
 from .book_formulas import FormulaCell
 from .book_legs import basis_swap, floating_leg, swap
 from .book_rights import cancellation
-from .book_terms import Terms, spread_over
+from .book_terms import Terms, position_near, spread_over
 from .legs import basis_leader
 from .sheets import word
 from .vocabulary import SIDES
@@ -96,5 +97,13 @@ def _formula_legs(terms: Terms) -> _Legs:
             "paymentDayCounter": terms.day_counter("other_day_count", index.index.dayCounter()),
         }
         second = floating_leg(terms, index, other, spread_over(nominals, own, other), found)
+    steps = (
+        date for date, (a, b) in zip(list(own)[1:], pairwise(nominals), strict=False) if a != b
+    )
+    if any(not position_near(other, date) for date in steps):
+        terms.notes.append(
+            "its notional steps on the dates of its formula, and the other leg follows only when "
+            "its own period ends"
+        )
     starts = _shared(list(own)[:-1], list(other)[:-1])
     return _Legs(cell.leg(own, nominals), second, starts, rolling.calendar)

@@ -85,7 +85,8 @@ def test_a_floored_floater_whose_calls_follow_its_coupons_off_a_weekend(check, m
 def test_a_sinking_step_up_with_a_window_falling_prices_and_a_put(check):
     dates = schedule("1Y", ql.Unadjusted)
     leg = jo.FormulaLeg(dates, [1e6, 7.5e5, 5e5, 2.5e5], BOND_BASIS, [0.02, 0.03, 0.03, 0.035])
-    calls = [(*rights([dates[1]], 100.5), dates[2]), *rights([dates[3]])]
+    monday = ql.TARGET().adjust(dates[3])  # The third instalment is paid then.
+    calls = [(*rights([dates[1]], 100.5), dates[2]), *rights([monday])]
     row = {"formula": "2% | 3% until 2028-06-18 | 3.5%", "amortization": "linear"}
     row |= {"calls": "1Y..2Y|3Y", "strike": "100.5|100", "puts": "2Y", "put_strike": 99}
     check(row, jo.Note(leg, calls + rights([dates[2]], 99, ql.Callability.Put)))
@@ -240,3 +241,47 @@ def test_a_formula_means_the_same_however_its_file_was_saved(priced, write, mark
     workbook.active["E3"].number_format = "0.00%"
     workbook.save(tmp_path / "book.xlsx")
     assert book_table(tmp_path / "book.xlsx", market)["npv"].tolist() == expected
+
+
+@pytest.mark.parametrize("kind", ["bond", "note"])
+def test_a_zero_coupon_row_keeps_its_maturity(priced, market, kind):
+    table = priced(*({"type": kind, "rate": 0, "end": f"{n}Y"} for n in (1, 2, 3)))
+    ends = (ql.TARGET().adjust(START + ql.Period(n, ql.Years)) for n in (1, 2, 3))
+    assert table["npv"].tolist() == pytest.approx(
+        [NOTIONAL * market.discounting.discount(x) for x in ends]
+    )
+
+
+@pytest.mark.parametrize("kind", ["callable_bond", "note"])
+def test_a_dirty_call_on_a_sunday_leaves_that_periods_coupon_with_the_holder(priced, kind):
+    row = {"type": kind, "rate": "15%", "end": "6Y", "calls": "2028-06-18"}
+    clean, dirty = priced(row, row | {"strike_type": "dirty"})["npv"]
+    assert dirty == pytest.approx(clean, abs=2e-4 * NOTIONAL)  # It is paid a day later.
+
+
+def test_a_call_on_a_sunday_pays_no_premium_on_that_periods_instalment(priced):
+    row = {"rate": "15%", "end": "6Y", "amortization": "linear", "strike": 103}
+    on_sunday, on_monday = priced(row | {"calls": "3Y"}, row | {"calls": "2028-06-19"})["npv"]
+    assert on_sunday == on_monday
+
+
+def test_later_dates_of_notice_do_not_roll_past_the_start_of_their_periods(priced):
+    row = SWAP | {"end": "6Y", "formula": "8% until 3Y | 1%", "other_formula": "2%"}
+    row |= {"cancelled_by": "holder"}
+    written = "|".join(f"{year}-06-18" for year in range(2027, 2031))
+    onwards, listed = priced(row | {"expiry": "2027-06-18+"}, row | {"expiry": written})["npv"]
+    assert onwards == listed
+
+
+def test_a_list_of_fees_needs_its_dates_in_order(priced):
+    row = SWAP | {"formula": "3%", "other_index": "Euribor6M", "cancelled_by": "holder"}
+    assert "must each follow" in priced(row | {"expiry": "3Y|2Y", "fee": "1k|9k"})["error"].item()
+
+
+def test_a_notional_that_steps_inside_the_other_legs_period_gets_a_note(priced):
+    legs = (
+        {"formula": "Euribor6M", "other_formula": "2.5%"},
+        {"formula": "2.5%", "other_formula": "Euribor6M"},
+    )
+    inside, together = priced(*(SWAP | x | {"amortization": "linear"} for x in legs))["note"]
+    assert ("follows only when" in inside, together) == (True, "")
