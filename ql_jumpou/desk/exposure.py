@@ -33,10 +33,6 @@ DefaultCurve: TypeAlias = (
 )
 Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
 _MEANS = "epe", "ene", "discounted_epe", "discounted_ene"
-_TOO_MANY_FACTORS = (
-    "the exposure of an option, or of a CMS or in-arrears coupon, needs a model of one or two "
-    "factors"
-)
 
 
 def exposure(
@@ -148,17 +144,9 @@ def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
 
 
 def _covered(book: Book) -> dict[int, Payoff]:
-    payoffs, factors = (
-        book.payoffs("Listing the cash flows"),
-        len(book.parts.rate.dynamics().factors),
-    )
-    for i, payoff in payoffs.items():
-        if book.trades[i].contract().hidden:
-            book.fail(
-                i, UnsupportedError("its terms are hidden: build it after importing ql_jumpou")
-            )
-        elif (len(payoff.signs) or payoff.claims) and factors > 2:
-            book.fail(i, UnsupportedError(_TOO_MANY_FACTORS))
+    payoffs = book.payoffs("Listing the cash flows")
+    for i in (i for i in payoffs if book.trades[i].contract().hidden):
+        book.fail(i, UnsupportedError("its terms are hidden: build it after importing ql_jumpou"))
     return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..formula import Formula, caplet
 from ..pricing.claims import ClaimFunction, claim_functions
 from ..pricing.exercise import AnyDynamics, exercise_values, require_finite
@@ -20,6 +21,7 @@ from ..pricing.payoffs import (
 from ..pricing.pricer import Pricer
 from ..pricing.sweep import Running, Sweep, sweep_of
 from .parts import FixedCaplets, FixedClaims, Part, Rights, Sums, Waiting
+from .regression import regressed
 from .tables import NO_LIMITS, Limits, Tables, constant, tabulate
 from .terms import distinct, shortened, terms_by_date
 
@@ -95,7 +97,7 @@ class Netter:
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
         if payoff.swept:
             sweep = sweep_of(self._dynamics, payoff, observed=self._times.tolist())
-            tables = tabulate(self._dynamics, sweep, self._times, _limits(signs))
+            tables = self._tables(sweep, _limits(signs))
         else:
             tables = Tables({}, [*exercise_values(self._dynamics, rights)])
             self._add_europeans(rights, quantity * signs)
@@ -107,6 +109,11 @@ class Netter:
         delivered = [i for i, claim in enumerate(payoff.claims) if claim.last != OUTRIGHT]
         claims = self._fixed_claims(payoff, [] if payoff.in_cash else delivered, 1.0)
         self._parts.append(Rights(rights.expiries, tables, sums, claims, quantity))
+
+    def _tables(self, sweep: Sweep, limits: Limits) -> Tables:
+        if isinstance(self._dynamics, Dynamics) and len(self._dynamics.factors) > 2:
+            return regressed(self._dynamics, sweep, self._times, limits)
+        return tabulate(self._dynamics, sweep, self._times, limits)
 
     def _sums(self, flows: Flows, amounts: Floats, since: float) -> Sums:
         dates = terms_by_date(self._dynamics, flows, self._times, since).items()
@@ -136,7 +143,7 @@ class Netter:
             sweep = Sweep((), chosen, horizon, np.abs(sizes).sum(), self._times.tolist())
             options_alone = all(coupon.claim.formula is _CALL for coupon in chosen)
             limits = _limits(sizes) if options_alone else NO_LIMITS
-            parts.append(Waiting(tabulate(self._dynamics, sweep, self._times, limits)))
+            parts.append(Waiting(self._tables(sweep, limits)))
         return parts
 
 

@@ -1,6 +1,6 @@
 """The value of what is still undecided, tabulated on each date as a function of the state."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.ndimage import map_coordinates, spline_filter
@@ -19,6 +19,11 @@ _STRIDE = 2  # A table keeps every other one of them.
 _ALLOWED_ERRORS = {1: 1e-5, 2: 1e-4}
 Limits = tuple[float, float]
 NO_LIMITS = -np.inf, np.inf
+
+
+class OnPaths(Protocol):
+    def on_paths(self, states: Floats, /) -> Floats:
+        """Its value on states that are [path, factor]."""
 
 
 class Table(NamedTuple):
@@ -52,8 +57,8 @@ class Tables(NamedTuple):
         gains: What exercising each right gains for its owner.
     """
 
-    carried: dict[float, dict[int, Table]]
-    gains: list[Table | Affine]
+    carried: dict[float, dict[int, OnPaths]]
+    gains: list[OnPaths]
 
 
 def constant(amount: float, factors: int) -> Affine:

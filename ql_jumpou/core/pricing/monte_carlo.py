@@ -23,7 +23,7 @@ _MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same contr
 _FEWEST_PATHS = 100  # A regression or a control on fewer paths adds more noise than it removes.
 
 
-class _Rule:
+class Rule:
     """Exercise where the payoff beats a regression of the value of waiting."""
 
     def __init__(
@@ -39,7 +39,7 @@ class _Rule:
             self._scale = inputs.std(axis=0) + 1e-300
             self._knots = np.quantile(payoff[candidates], [0.1, 0.25, 0.45, 0.7])
             basis = self._basis(state[candidates], payoff[candidates])
-            self._coefficients = _regress(basis, waiting[candidates])
+            self._coefficients = regress(basis, waiting[candidates])
 
     def _candidates(self, payoff: Floats) -> Flags:
         return (self._sign * payoff > 0) | self._anywhere
@@ -59,11 +59,11 @@ class _Rule:
         return gain
 
 
-def _regress(basis: Floats, target: Floats) -> Floats:
+def regress(basis: Floats, target: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(basis.T @ basis, basis.T @ target, rcond=1e-12)[0])
 
 
-class _PathSpace:
+class PathSpace:
     """Paths on a sweep's dates. A right that has no rule yet gets one that is fitted to them."""
 
     def __init__(
@@ -71,7 +71,7 @@ class _PathSpace:
         dynamics: Dynamics,
         sweep: Sweep,
         weights: tuple[float, ...],
-        rules: dict[int, _Rule],
+        rules: dict[int, Rule],
         paths: int,
         rng: np.random.Generator,
     ) -> None:
@@ -101,7 +101,7 @@ class _PathSpace:
             # When only one side has rights, waiting is never worse for it than a payoff of zero.
             anywhere = later is not None or bool(right.digitals) or len(set(self._signs[k:])) > 1
             forgone = waiting if later is None else waiting - later
-            self._rules[k] = _Rule(self._states[j], known, forgone, right.sign, anywhere)
+            self._rules[k] = Rule(self._states[j], known, forgone, right.sign, anywhere)
         gain = self._rules[k].gain(self._states[j], known)
         self._chosen[k] = gain > 0
         if right.digitals:
@@ -119,7 +119,7 @@ class _PathSpace:
         return np.asarray((chosen & (np.cumsum(chosen, axis=0) == 1)).mean(axis=1))
 
 
-def _surprises(sweep: Sweep, space: _PathSpace, europeans: Floats, paths: int) -> Floats:
+def _surprises(sweep: Sweep, space: PathSpace, europeans: Floats, paths: int) -> Floats:
     """Some values on each path, less their known means, as [path, control].
 
     They are the Europeans on a few rights' plain flows, and the runs of those rights' claims.
@@ -155,16 +155,16 @@ def least_squares(
     sweep, size = sweep_of(dynamics, payoff), len(dynamics.factors)
     floats = len(sweep.times) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
     require_memory("paths", paths, floats)
-    rng, rules = np.random.default_rng(seed), dict[int, _Rule]()
+    rng, rules = np.random.default_rng(seed), dict[int, Rule]()
 
-    def walk(weights: tuple[float, ...]) -> tuple[_PathSpace, Floats]:
-        space = _PathSpace(dynamics, sweep, weights, rules, paths, rng)
+    def walk(weights: tuple[float, ...]) -> tuple[PathSpace, Floats]:
+        space = PathSpace(dynamics, sweep, weights, rules, paths, rng)
         return space, sweep.values(space)
 
     walk(dynamics.weights)
     (space, values), chances, slopes = walk(dynamics.weights), None, None
     if (surprises := _surprises(sweep, space, europeans, paths)).size:
-        values = values - surprises @ _regress(surprises - surprises.mean(axis=0), values)
+        values = values - surprises @ regress(surprises - surprises.mean(axis=0), values)
     if gradient:  # At the best rule, a small change of the rule changes nothing.
         by_flow = sweep_of(dynamics, payoff, by_flow=True)
         slopes = by_flow.gradient(space, np.full(paths, 1 / paths), len(payoff.claimed.values))

@@ -72,6 +72,10 @@ class Right(NamedTuple):
     claims: Sequence[ClaimFunction]
     digitals: Sequence[Digital] = ()
 
+    def known(self, states: States) -> Floats:
+        """The value of what it delivers, apart from any running coupons."""
+        return sum((claim.value(states) for claim in self.claims), states.values(self.flows))
+
     def edges(self, states: States) -> list[Edge]:
         """Steps in the same place are one edge, and may cancel."""
         found: dict[bytes, Edge] = {}
@@ -137,8 +141,7 @@ class Sweep:
             for _, claim, last, _ in self._coupons_on.get(j, ()):
                 carried[last] = carried.get(last, 0.0) + claim.value(states)
             for k in reversed(self.rights_on(j)):
-                right = self.rights[k]
-                known = sum((x.value(states) for x in right.claims), states.values(right.flows))
+                known = (right := self.rights[k]).known(states)
                 delivered = [carried.pop(last) for last in sorted(carried) if last >= k]
                 later = sum(delivered[1:], delivered[0]) if delivered else None
                 waiting = carried[OUTRIGHT] if OUTRIGHT in carried else np.zeros_like(known)
