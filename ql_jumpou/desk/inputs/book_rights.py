@@ -81,6 +81,12 @@ def callability(
             priced += [(_Span(date, None), price) for date in later]
         for (first, last), price in dict.fromkeys(priced):
             date = payments.get(first, first) if sinks or quoted == ql.BondPrice.Dirty else first
+            if date != first and not on_coupon_dates:
+                date = first
+                terms.notes.append(
+                    f"its right on {first.ISO()} comes before that period's coupon is paid, so its "
+                    "dirty price includes the coupon"
+                )
             right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
             rights.append(right if last is None else (right, max(last, date)))
     if len(prices) == len(_RIGHTS) and min(prices["puts"]) > min(prices["calls"]):

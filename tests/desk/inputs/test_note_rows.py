@@ -252,11 +252,12 @@ def test_a_zero_coupon_row_keeps_its_maturity(priced, market, kind):
     )
 
 
-@pytest.mark.parametrize("kind", ["callable_bond", "note"])
-def test_a_dirty_call_on_a_sunday_leaves_that_periods_coupon_with_the_holder(priced, kind):
-    row = {"type": kind, "rate": "15%", "end": "6Y", "calls": "2028-06-18"}
+def test_a_dirty_call_on_a_sunday_leaves_that_periods_coupon_with_the_holder(priced):
+    row = {"rate": "15%", "end": "6Y", "calls": "2028-06-18"}
     clean, dirty = priced(row, row | {"strike_type": "dirty"})["npv"]
     assert dirty == pytest.approx(clean, abs=2e-4 * NOTIONAL)  # It is paid a day later.
+    literal = priced(row | {"type": "callable_bond", "strike_type": "dirty"})
+    assert "dirty price includes the coupon" in literal["note"].item()
 
 
 def test_a_call_on_a_sunday_pays_no_premium_on_that_periods_instalment(priced):
