@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 import QuantLib as ql
-from support import CALL, FACTOR, FAST, LAWS, STEPPED, years
+from support import ACT365, CALL, FACTOR, FAST, LAWS, STEPPED, schedule, years
 
 import ql_jumpou as jo
 
@@ -23,6 +23,9 @@ def holders_of_quantlib_objects(world):
         (world.model.sample([1.0], 2, 0), "Pickle its arrays"),
         (jo.Target(world.swaption(), normal_volatility=0.01), "pickle the result"),
         (jo.BondOption(CALL, 0.9, years(1), years(3)), "build the option again"),
+        (leg := jo.FormulaLeg(schedule(years(1), years(3), "1Y"), 1.0, ACT365, 0.03), "formula"),
+        (jo.Note(leg), "build it again"),
+        (jo.StructuredSwap(leg, world.leg()), "build it again"),
         (market, "read_market"),
         (jo.read_book(jo.SAMPLE_BOOK, market)["CAP-1"], "read_book"),
     ]
