@@ -79,7 +79,7 @@ def own_method(payoff: Payoff) -> str:
     """The name of what prices a payoff in `core.gaussian`."""
     if payoff.stepwise:
         return "backward induction"
-    if payoff.claims:
+    if payoff.claims or payoff.swept:
         return "integration"
     return "closed form" if len(payoff.signs) else "discounting"
 
