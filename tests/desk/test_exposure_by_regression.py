@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from notes_support import MODELS, Ideal
-from support import ACT365, near_gaussian, years
+from support import ACT365, PAYER, RECEIVER, near_gaussian, years
 
 import ql_jumpou as jo
 from ql_jumpou.core.exposure.netting_set import Netter
@@ -41,6 +41,21 @@ def test_a_third_factor_that_is_still_changes_no_profile(world, kind):
     # Two runs of 10,000 paths differ by about 2%, and the regression errs by as much again.
     for column in ("epe", "pfe"):
         assert regressed[column].tolist() == pytest.approx(on_grids[column].tolist(), rel=0.06)
+
+
+def test_options_on_both_sides_of_the_money_keep_their_value_and_their_peak(world):
+    def option(rate, side=PAYER):
+        return world.swaption(world.swap(side, rate))
+
+    strangle = [option(0.055), option(0.015, RECEIVER)]
+    butterfly = [option(0.03), (option(0.035), -2), option(0.04)]
+    dates, models = [years(2) - 20], [jo.JumpOU(world.curve, x) for x in (TWO, [*TWO, STILL])]
+    row = jo.exposure(strangle, models[1], dates, paths=40_000).iloc[0]
+    assert row["discounted_epe"] == pytest.approx(
+        jo.JumpOUEngine(models[0]).npv(strangle).sum(), rel=0.06
+    )
+    on_grids, regressed = (jo.exposure(butterfly, model, dates)["pfe"].item() for model in models)
+    assert regressed == pytest.approx(on_grids, rel=0.06)
 
 
 def test_the_regressions_can_be_sent_to_another_process(world):
