@@ -67,13 +67,12 @@ class Integration:
 
     def _refine(self, waiting: list[int], points: int) -> None:
         factors = len(self._dynamics.factors)
-        for allowed in [_ALLOWED_ERRORS[factors]] * _MOST_DOUBLINGS[factors] + [
-            _LAST_ERRORS[factors]
-        ]:
+        for doublings_left in reversed(range(1 + _MOST_DOUBLINGS[factors])):
+            finest = not doublings_left
             step = max(_BATCH // points, 1)
             batches = (waiting[first : first + step] for first in range(0, len(waiting), step))
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                waiting = [j for batch in batches for j in self._integrate(batch, points, allowed)]
+                waiting = [j for batch in batches for j in self._integrate(batch, points, finest)]
             points *= 2
         if waiting:
             raise ConvergenceError(
@@ -82,7 +81,7 @@ class Integration:
                 "for it, or a digital's limit lies on the rate without jumps, or on another limit"
             )
 
-    def _integrate(self, batch: list[int], points: int, allowed: float) -> list[int]:
+    def _integrate(self, batch: list[int], points: int, finest: bool) -> list[int]:
         """Record these claims on grids of so many points, and return those that need more.
 
         The value of a rate's floating leg is known, so its error shows that of the grid. A kink
@@ -104,7 +103,8 @@ class Integration:
                 if claim.formula.has_tangled_steps():  # Only another grid shows their error.
                     error += abs((value - self._coarser.get(j, np.inf)) / known[0])
                     self._coarser[j] = value
-            size = abs(known[0])
+            limits = _LAST_ERRORS if finest and claim.formula.has_steps() else _ALLOWED_ERRORS
+            size, allowed = abs(known[0]), limits[len(grids)]
             if np.isfinite(value) and error * size <= allowed * max(size, self._full_size):
                 self._record(j, value, states, masses)
             else:
