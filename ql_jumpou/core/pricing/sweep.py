@@ -197,7 +197,7 @@ def sweep_of(
     times: list[float] = options.expiries.tolist()
     placed = []  # Each entry is a claim, the time at which it is set, a right, and whether it runs.
     for i, (_, time, _, first, last) in enumerate(payoff.claims):
-        while last != OUTRIGHT and last >= first and (first > 0 or times[last] >= time):
+        while last != OUTRIGHT and last >= first and times[last] >= time:
             placed.append((i, times[last], last, False))
             last -= 1
         if last != OUTRIGHT and first == 0:
