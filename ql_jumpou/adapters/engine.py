@@ -12,7 +12,7 @@ from .binding import registry
 from .binding.attach import attach, terms_of
 from .binding.helpers import attach_helper
 from .binding.live import Live
-from .contracts.caveats import warn_of
+from .contracts.caveats import HIDDEN_TERMS, warn_of
 from .contracts.plan import values_of
 from .contracts.remaining import open_rights
 from .contracts.trade import Trade
@@ -135,7 +135,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """
         trade, context, pricer = terms_of(instrument), self._valuer.context(), self._valuer.pricer()
         if trade.contract().hidden:
-            raise UnsupportedError("its terms are hidden: build it after importing ql_jumpou")
+            raise UnsupportedError(HIDDEN_TERMS)
         warn_of(trade.plan(context).caveats, len(pricer.dynamics.factors))
         return explanation(trade.contract(), context, pricer)
 

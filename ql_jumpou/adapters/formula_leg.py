@@ -88,7 +88,7 @@ def written(name: str, leg: AnyLeg) -> Written:
         flows = tuple(ql.Leg(leg if isinstance(leg, ql.Leg) else list(leg)))
     except TypeError:
         raise TypeError(f"{name} must be a FormulaLeg or a QuantLib leg, not {leg!r}") from None
-    return Written(flows, ql.NullCalendar())
+    return Written(flows)
 
 
 def _for_each(name: str, given: Any, periods: int) -> list[Any]:

@@ -71,7 +71,7 @@ class Note(LinkedInstrument):
         if isinstance(coupons, ql.Instrument):
             if settlement_days is not None or calendar is not None:
                 raise ValueError("a bond has its own settlement_days and calendar")
-            self._bond, leg = _plain(coupons), Written((), coupons.calendar())
+            self._bond, leg = _plain(coupons), Written()
         else:
             leg = written("coupons", coupons)
             self._bond = _repaying(leg, settlement_days or 0, calendar or leg.calendar)

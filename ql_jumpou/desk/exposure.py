@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
+from ..adapters.contracts.caveats import HIDDEN_TERMS
 from ..adapters.model import Model
 from ..adapters.native import UnsupportedError
 from ..adapters.native.casts import date_of
@@ -146,7 +147,7 @@ def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
 def _covered(book: Book) -> dict[int, Payoff]:
     payoffs = book.payoffs("Listing the cash flows")
     for i in (i for i in payoffs if book.trades[i].contract().hidden):
-        book.fail(i, UnsupportedError("its terms are hidden: build it after importing ql_jumpou"))
+        book.fail(i, UnsupportedError(HIDDEN_TERMS))
     return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
 
 

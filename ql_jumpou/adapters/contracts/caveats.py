@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from .contract import FORWARD, LONGEST_LAG, Period, PeriodRate
 
+HIDDEN_TERMS = "its terms are hidden: build it after importing ql_jumpou"
 ONE_FACTOR_SPREAD = (
     "With one factor, as in Hull-White, a spread of two rates has almost no volatility of its own"
 )

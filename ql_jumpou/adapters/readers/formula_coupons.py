@@ -39,8 +39,8 @@ class Written(NamedTuple):
         terms: One for each flow of a `FormulaLeg`.
     """
 
-    flows: Sequence[ql.CashFlow]
-    calendar: ql.Calendar
+    flows: Sequence[ql.CashFlow] = ()
+    calendar: ql.Calendar = ql.NullCalendar()
     terms: Sequence[FormulaTerms] = ()
 
     def leg(self, flows: Sequence[ql.CashFlow], sign: float = 1.0) -> Leg:
@@ -76,7 +76,7 @@ def _with_formula(plain: Coupon, dates: ql.Coupon, terms: FormulaTerms) -> Coupo
     start, end = dates.accrualStartDate(), dates.accrualEndDate()
     if not formula.terms:
         return period, nominal, formula
-    days = _observed_days(start, end, terms.observed) if terms.observed else [start.serialNumber()]
+    days = stepped_days(start, end, terms.observed) if terms.observed else [start.serialNumber()]
     fixing_of = partial(_fixing, terms.fixing_days, terms.observed is not None)
     rates_for = partial(_rates, (*indexes.values(),), fixing_of)
     if len(days) == 1:
@@ -97,7 +97,8 @@ def _with_formula(plain: Coupon, dates: ql.Coupon, terms: FormulaTerms) -> Coupo
     return period._replace(rates=rates_for(days[-1]), observed=observations), nominal, Formula(0.0)
 
 
-def _observed_days(start: ql.Date, end: ql.Date, step: ql.Period) -> list[int]:
+def stepped_days(start: ql.Date, end: ql.Date, step: ql.Period) -> list[int]:
+    """The start, and each whole number of steps after it that comes before the end."""
     if step.units() == ql.Days:
         return [*range(start.serialNumber(), end.serialNumber(), step.length())]
     return [

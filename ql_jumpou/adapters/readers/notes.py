@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
-from itertools import count, takewhile
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -26,7 +25,7 @@ from ..native.casts import date_of, owned
 from ..native.feeds import curve_feed
 from ..native.pointers import cpp_class
 from .cashflows import Kind, fixed_at, kind_of, limited
-from .formula_coupons import Written
+from .formula_coupons import Written, stepped_days
 
 _ROLL = 7  # Holidays move a coupon's dates away from a call's by at most so many days.
 
@@ -75,7 +74,7 @@ def _window(first: ql.Date, last: ql.Date, step: object, payments: set[int]) -> 
     if last < first:
         raise ValueError(f"a window that opens on {first.ISO()} cannot close on {last.ISO()}")
     begin, end = first.serialNumber(), min(last.serialNumber(), max(payments))
-    steps = takewhile(end.__gt__, ((first + k * step).serialNumber() for k in count()))
+    steps = stepped_days(first, date_of(end), step)
     return {date for date in (*steps, *payments, end) if begin < date <= end}
 
 
@@ -87,7 +86,7 @@ def _plain_callability() -> int:
 
 def read_callable_bond(bond: ql.CallableBond) -> Trade:
     terms = NoteTerms(calls_of(bond.callability(), None, bond))
-    return read_note("callable bond", bond, Written((), bond.calendar()), terms)
+    return read_note("callable bond", bond, Written(), terms)
 
 
 def read_note(kind: str, bond: ql.Bond, written: Written, terms: NoteTerms) -> Trade:
