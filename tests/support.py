@@ -214,6 +214,7 @@ def callable_bond(rights, coupon=0.04, end=10, face=100.0, quoted=ql.BondPrice.C
 
 
 ISSUER, HOLDER = ql.Callability.Call, ql.Callability.Put
+STILL = near_gaussian(0.05, 1e-9, 1.0)
 GAUSSIAN = near_gaussian(0.05, 0.01, 1e8)
 
 

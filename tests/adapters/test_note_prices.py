@@ -15,6 +15,7 @@ from support import (
     FAST,
     HOLDER,
     ROOT,
+    STILL,
     TARGET,
     TODAY,
     anniversaries,
@@ -23,7 +24,6 @@ from support import (
     composite_of,
     coupon_date,
     flat,
-    near_gaussian,
     price,
     schedule,
     years,
@@ -34,7 +34,6 @@ import ql_jumpou as jo
 pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
 with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
     REFERENCE = [row for row in csv.DictReader(file) if row["model"] in MODELS]
-STILL = near_gaussian(0.05, 1e-9, 1.0)
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: f"{row['model']}-{row['coupon']}")

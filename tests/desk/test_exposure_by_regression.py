@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from notes_support import MODELS, Ideal
-from support import ACT365, PAYER, RECEIVER, near_gaussian, years
+from support import ACT365, PAYER, RECEIVER, STILL, years
 
 import ql_jumpou as jo
 from ql_jumpou.core.exposure.netting_set import Netter
 from ql_jumpou.desk.valuation import Book
 
-TWO, STILL = MODELS["two_factors"], near_gaussian(0.05, 1e-9, 1.0)
+TWO = MODELS["two_factors"]
 
 
 def cancellable(coupon):

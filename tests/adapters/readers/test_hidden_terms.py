@@ -6,10 +6,10 @@ from support import (
     AMORTISING_SWAPTIONS,
     FAST,
     PAR_YIELD,
+    STILL,
     TARGET,
     TODAY,
     bond,
-    near_gaussian,
     nonstandard,
     price,
     schedule,
@@ -18,7 +18,6 @@ from support import (
 
 import ql_jumpou as jo
 
-STILL = near_gaussian(0.05, 1e-9, 1.0)
 with_overnight_limits = pytest.mark.skipif(
     not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"), reason="it needs QuantLib 1.44"
 )

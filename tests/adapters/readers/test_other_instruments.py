@@ -11,11 +11,11 @@ from support import (
     AMORTISING_SWAPTIONS,
     BOND_BASIS,
     PAYER,
+    STILL,
     TARGET,
     TODAY,
     bond,
     flat,
-    near_gaussian,
     price,
     schedule,
     years,
@@ -24,7 +24,6 @@ from support import (
 import ql_jumpou as jo
 
 newer = pytest.mark.skipif(not AMORTISING_SWAPTIONS, reason="it needs QuantLib 1.44")
-STILL = near_gaussian(0.05, 1e-9, 1.0)
 REVERSION, SIGMA = 0.05, 0.008
 GAUSSIAN = both_ways(REVERSION, *[(1e6, SIGMA / math.sqrt(4e6))] * 2)
 
