@@ -1,48 +1,14 @@
-"""The report's plots. Each draws on the matplotlib axes it is given, and returns them."""
+"""Plots of the models, of their fits, and of the differences in their prices."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import norm
 
-from ..adapters.model import Model
-from ..adapters.short_rate import parts_of
-from ..core.laws import accumulation
-
-__all__ = [
-    "curve_and_floor",
-    "differences",
-    "distribution",
-    "exposure",
-    "fit_errors",
-    "sample_paths",
-    "smile",
-]
-
-_STYLES = {
-    "jump": ("Jump model", "#0b62a4", "-", "o"),
-    "hull_white": ("Hull-White", "#d9730d", "--", "s"),
-    "g2": ("G2++", "#2e8b57", ":", "^"),
-}
-_JUMP, _PEER, _INK = _STYLES["jump"][1], _STYLES["hull_white"][1], "#222222"
-_GREY = "#777777"
-
-
-def _finished(ax: Axes, title: str, x_label: str, y_label: str, legend: bool = True) -> Axes:
-    ax.set_title(title, loc="left", fontsize=11)
-    ax.set(xlabel=x_label, ylabel=y_label)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(alpha=0.2)
-    if legend:
-        ax.legend(frameon=False, fontsize=9)
-    return ax
-
-
-def _short_amount(amount: float, _: object = None) -> str:
-    """Labels such as 2.5m stay apart where 2,500,000 would overlap."""
-    units = (1e9, "bn"), (1e6, "m"), (1e3, "k")
-    size, suffix = next((unit for unit in units if abs(amount) >= unit[0]), (1.0, ""))
-    return f"{amount / size:.6g}{suffix}".replace("-", "−")
+from ...adapters.model import Model
+from ...adapters.short_rate import parts_of
+from ...core.laws import accumulation
+from .style import GREY, INK, JUMP, PEER, STYLES, finished, short_amount
 
 
 def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
@@ -75,11 +41,11 @@ def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Ax
         rows["moneyness"],
         1e4 * rows["market_volatility"],
         "o",
-        color=_INK,
+        color=INK,
         label="Market",
         zorder=3,
     )
-    for name, (label, color, line, marker) in _STYLES.items():
+    for name, (label, color, line, marker) in STYLES.items():
         if f"{name}_volatility" in rows:
             points = 1e4 * rows[f"{name}_volatility"]
             ax.plot(
@@ -92,22 +58,22 @@ def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Ax
     if len(rows) == 1:
         ax.set_xlim(rows["moneyness"].iloc[0] - 100, rows["moneyness"].iloc[0] + 100)
     title = f"{expiry:.3g}Y into {tenor:.3g}Y swaptions" if tenor else f"Caps to {expiry:.3g}Y"
-    return _finished(ax, title, "Strike less forward (bp)", "Normal volatility (bp)")
+    return finished(ax, title, "Strike less forward (bp)", "Normal volatility (bp)")
 
 
 def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
     """Each model's miss on each calibration quote, against its strike."""
     fit = _fit(comparison)
     spread = max(float(np.ptp(fit["moneyness"])), 100.0)
-    for shift, (name, (label, color, _, marker)) in enumerate(_STYLES.items()):
+    for shift, (name, (label, color, _, marker)) in enumerate(STYLES.items()):
         if f"{name}_volatility" in fit:
             errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
             label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
             x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
             ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
-    ax.axhline(0, color=_INK, linewidth=0.8)
+    ax.axhline(0, color=INK, linewidth=0.8)
     ax.set_xlim(fit["moneyness"].min() - 0.1 * spread, fit["moneyness"].max() + 0.1 * spread)
-    return _finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
+    return finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
 
 
 def _floor_label(model: Model) -> str:
@@ -118,16 +84,16 @@ def _floor_label(model: Model) -> str:
 def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
     """Today's instantaneous forward rates, and the floor beneath them."""
     times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
-    ax.plot(times, 100 * model.forward_rate(0.0, times), color=_INK, label="Forward rate")
+    ax.plot(times, 100 * model.forward_rate(0.0, times), color=INK, label="Forward rate")
     floor = 100 * np.asarray(model.floor(times))
-    ax.plot(times, floor, color=_JUMP, label=_floor_label(model))
+    ax.plot(times, floor, color=JUMP, label=_floor_label(model))
     if floor.min() < -20:  # Many small jumps put the floor far enough down to flatten the curve.
         ax.set_yscale("symlog", linthresh=5)
         ticks = [5, 2, 0, -2, -5, -20, -100, -1000, -10_000]
         ax.set_yticks([tick for tick in ticks if tick > 1.5 * floor.min()])
         ax.yaxis.set_major_formatter("{x:g}")
         ax.set_ylim(1.5 * floor.min(), max(6.0, 1.2 * floor.max()))
-    return _finished(ax, "The curve and its floor", "Years", "Rate (%)")
+    return finished(ax, "The curve and its floor", "Years", "Rate (%)")
 
 
 def distribution(
@@ -143,11 +109,11 @@ def distribution(
     rates = (edges[1:] + edges[:-1]) / 2
     # Averages over cells stay finite next to the atom, which is drawn apart.
     density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
-    ax.plot(100 * rates, density / 100, color=_JUMP, label="Jump model")
-    mean, style = law.mean, ("Gaussian with the same moments", _GREY, "-.")
+    ax.plot(100 * rates, density / 100, color=JUMP, label="Jump model")
+    mean, style = law.mean, ("Gaussian with the same moments", GREY, "-.")
     if comparison is not None:
         (peer,) = comparison.attrs["parameters"]["hull_white"]["factors"]
-        reversion, sigma, style = peer["reversion"], peer["sigma"], _STYLES["hull_white"][:3]
+        reversion, sigma, style = peer["reversion"], peer["sigma"], STYLES["hull_white"][:3]
         convexity = (sigma * accumulation(reversion, horizon)) ** 2 / 2
         mean = float(model.forward_rate(0.0, horizon) + convexity)
         deviation = sigma * float(accumulation(2 * reversion, horizon)) ** 0.5
@@ -155,8 +121,8 @@ def distribution(
     ax.plot(100 * rates, norm.pdf(rates, mean, deviation) / 100, line, color=color, label=label)
     if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
         label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
-        ax.axvline(100 * law.without_jumps, color=_INK, linestyle=":", label=label)
-    return _finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
+        ax.axvline(100 * law.without_jumps, color=INK, linestyle=":", label=label)
+    return finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
 
 
 def sample_paths(
@@ -167,10 +133,10 @@ def sample_paths(
     rates = model.sample(times, paths, seed).short_rate
     floor = np.asarray(model.floor(times))
     ax.plot(times, 100 * rates.T, linewidth=0.9)
-    ax.plot(times, 100 * floor, color=_INK, linestyle=":", label=_floor_label(model))
+    ax.plot(times, 100 * floor, color=INK, linestyle=":", label=_floor_label(model))
     if floor.min() < (bottom := rates.min() - 0.5 * np.ptp(rates)):
         ax.set_ylim(100 * bottom, 100 * (rates.max() + 0.05 * np.ptp(rates)))
-    return _finished(ax, "Sample paths", "Years", "Short rate (%)")
+    return finished(ax, "Sample paths", "Years", "Short rate (%)")
 
 
 def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
@@ -178,33 +144,10 @@ def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
     gaps = comparison["difference"].dropna()
     gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
     gaps = gaps[gaps != 0].iloc[::-1]
-    ax.barh(range(len(gaps)), gaps, color=[_JUMP if gap > 0 else _PEER for gap in gaps])
+    ax.barh(range(len(gaps)), gaps, color=[JUMP if gap > 0 else PEER for gap in gaps])
     labels = [text if len(text := str(name)) <= 28 else text[:27] + "…" for name in gaps.index]
     ax.set_yticks(range(len(gaps)), labels, parse_math=False)
-    ax.axvline(0, color=_INK, linewidth=0.8)
-    ax.xaxis.set_major_formatter(_short_amount)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.xaxis.set_major_formatter(short_amount)
     ax.locator_params(axis="x", nbins=5)
-    return _finished(
-        ax, "Largest price differences", "Jump model less Hull-White", "", legend=False
-    )
-
-
-def exposure(ax: Axes, profile: pd.DataFrame, discounted: bool = False) -> Axes:
-    """A result of `jo.exposure` under each model that it holds. Negative exposure points down."""
-    first = profile.index[0]
-    years = (pd.DatetimeIndex(profile.index) - first).days / 365.25
-    curves = [("epe", "EPE", 1, 1.8), ("ene", "ENE", -1, 1.0)]
-    if not discounted:
-        curves.insert(0, ("pfe", f"PFE {100 * profile.attrs.get('quantile', 0.95):g}%", 1, 2.8))
-    for prefix, name in (("", "jump"), ("hull_white_", "hull_white")):
-        label, color, line, _ = _STYLES[name]
-        for column, text, sign, width in curves:
-            if (key := prefix + "discounted_" * discounted + column) in profile:
-                values, name = sign * profile[key], f"{label} {text}"
-                ax.plot(years, values, line, color=color, linewidth=width, label=name)
-    ax.axhline(0, color=_INK, linewidth=0.8)
-    ax.yaxis.set_major_formatter(_short_amount)
-    title = "Discounted exposure" if discounted else "Exposure"
-    _finished(ax, title, f"Years from {first:%Y-%m-%d}", "", legend=False)
-    ax.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.2))
-    return ax
+    return finished(ax, "Largest price differences", "Jump model less Hull-White", "", legend=False)
