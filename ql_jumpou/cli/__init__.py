@@ -1,9 +1,7 @@
 """The `ql-jumpou` command: its arguments, and how errors reach the user."""
 
 import argparse
-import datetime as dt
 import io
-import math
 import os
 import shlex
 import sys
@@ -12,8 +10,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..core.checks import ConvergenceError
-from ..desk.inputs.option_quotes import SELECTIONS
 from ..desk.messages import in_plain_words
+from . import argument_types, calibration_options, exposure_options
 
 _BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
 _EXIT_CODES = """exit codes:
@@ -22,42 +20,15 @@ _EXIT_CODES = """exit codes:
   2  a mistake in the arguments or in a file
   3  a calibration or an integral did not converge"""
 _FILES = {"market": "a CSV or xlsx market, or one in ORE's format", "book": "a CSV or xlsx book"}
-_LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
-
-
-def _date(text: str) -> dt.date:
-    try:
-        return dt.date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a date like 2025-02-10") from None
-
-
-def _rate(text: str) -> float:
-    try:
-        rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        rate = math.nan
-    if not math.isfinite(rate) or (abs(rate) > 0.2 and not text.endswith("%")):
-        raise argparse.ArgumentTypeError(f"{text!r} is not clear as a rate; write -0.02 or -2%")
-    return rate
-
-
-def _years(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a list of years like 1,2,5") from None
 
 
 def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--date", type=_date, help="the market's date, if its file does not tell it (2025-02-10)")
+    add(
+        "--date",
+        type=argument_types.iso_date,
+        help="the market's date, if its file does not tell it (2025-02-10)",
+    )
     add("--currency", metavar="CODE", help="the currency to read, where the market has several")
     add("--fixings", type=Path, metavar="FILE", help="past fixings, in ORE's format")
     add(
@@ -69,39 +40,7 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write the full table as .csv, .json or .xlsx; may be repeated",
     )
-    add = parser.add_argument_group("calibration").add_argument
-    add("--factors", type=_count, metavar="N", help="the number of factors (default: 2)")
-    add(
-        "--two-sided",
-        action="store_true",
-        default=None,
-        help="let the factors jump down too; one such factor usually fits better than two that "
-        "only jump up",
-    )
-    add(
-        "--law",
-        choices=_LAWS.split(),
-        metavar="LAW",
-        help=f"the jumps' law: {_LAWS.replace(' ', ', ')} (default: exponential)",
-    )
-    add(
-        "--steps",
-        type=_years,
-        metavar="YEARS",
-        help="let the intensity step at these times (1,2,5)",
-    )
-    add(
-        "--min-floor",
-        type=_rate,
-        metavar="RATE",
-        help="keep the floor above this (--min-floor=-2%%)",
-    )
-    add(
-        "--quotes",
-        choices=SELECTIONS,
-        default="standard",
-        help="which option quotes to fit (default: the standard swaption cube)",
-    )
+    calibration_options.add_to(parser)
     add = parser.add_argument_group("settling an ambiguous file").add_argument
     add("--date-order", choices=["dmy", "mdy"], help="how to read 03/04/2026")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
@@ -126,7 +65,13 @@ def _add_book_options(parser: argparse.ArgumentParser) -> None:
         "--model", type=Path, metavar="FILE", help="use a saved model instead of calibrating"
     )
     add = parser.add_argument_group("parallel work").add_mutually_exclusive_group().add_argument
-    add("--jobs", type=_count, default=1, metavar="N", help="price in N local processes")
+    add(
+        "--jobs",
+        type=argument_types.count,
+        default=1,
+        metavar="N",
+        help="price in N local processes",
+    )
     add("--scheduler", metavar="ADDRESS", help="price on a running Dask cluster")
 
 
@@ -176,22 +121,7 @@ def _parser() -> argparse.ArgumentParser:
     ).add_argument
     add("--save", type=Path, metavar="FILE", help="write the model as JSON, for --model")
     command("price", "price a book under the jump model", ["market", "book"])
-    purpose = "simulate the exposure of a book, as one netting set, under both models"
-    add = command("exposure", purpose, ["market", "book"], "?").add_argument
-    add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
-    add("--step", default="3M", metavar="TENOR", help="the time between dates (default: 3M)")
-    add("--paths", type=_count, default=10_000, metavar="N", help="default: 10000")
-    add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add(
-        "--quantile",
-        type=float,
-        default=0.95,
-        metavar="Q",
-        help="the quantile of the potential future exposure (default: 0.95)",
-    )
-    add(
-        "--contributions", action="store_true", help="add each trade's share of the EPE to --output"
-    )
+    exposure_options.add_to(command("exposure", exposure_options.PURPOSE, ["market", "book"], "?"))
     return parser
 
 

@@ -1,7 +1,7 @@
 """What every command does: read its files, get a model, and publish a table."""
 
 import argparse
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -9,14 +9,11 @@ import QuantLib as ql
 
 from ..adapters.calibration import CalibrationResult
 from ..adapters.loading import load_model
-from ..adapters.model import JumpOU, Model
+from ..adapters.model import Model
 from ..adapters.parts import Origin
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
-from ..core import laws
-from ..core.factor import Factor
 from ..core.files import check_writable, write_atomically
-from ..core.piecewise import Piecewise
 from ..desk import SAMPLE_BOOK, SAMPLE_MARKET
 from ..desk.inputs.book_file import read_book
 from ..desk.inputs.cells import Reading
@@ -25,17 +22,10 @@ from ..desk.outputs import summaries, terminal
 from ..desk.outputs.audit import Audit, fingerprint
 from ..desk.outputs.exports import FORMATS
 from ..desk.positions import Entry
+from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3
 _INPUTS = "market", "fixings", "book", "model"
-_STARTING_LAWS: dict[str, laws.JumpLaw] = {
-    "exponential": laws.Exponential(0.004),
-    "gamma": laws.Gamma(mean=0.004, shape=2),
-    "inverse-gaussian": laws.InverseGaussian(mean=0.004, shape=2),
-    "generalized-inverse-gaussian": laws.GeneralizedInverseGaussian(mean=0.004, shape=2, index=1),
-    "tempered-stable": laws.TemperedStable(mean=0.004, shape=2, index=0.25),
-    "uniform": laws.Uniform(0.002, 0.006),
-}
 
 
 class Job:
@@ -103,19 +93,8 @@ class Job:
         return self._loaded()
 
     def _calibrated(self, targets: list[Target]) -> Model:
-        arguments, steps = self.arguments, self.arguments.steps
-        intensity = Piecewise(steps, [2.0] * (len(steps) + 1)) if steps else 2.0
-        law = _STARTING_LAWS[arguments.law or "exponential"]
-        factor = Factor(0.05, intensity, law)
-        if arguments.two_sided:
-            if arguments.min_floor is not None:
-                raise ValueError(
-                    "--min-floor has no meaning with --two-sided, which has no lower bound"
-                )
-            factor = replace(factor, down_intensity=intensity, down_jumps=law)
-        model = JumpOU(self.market.discounting, [factor] * (arguments.factors or 2))
         with terminal.working("Calibrating (the first run also compiles)"):
-            self.calibration = model.calibrate(targets, min_floor=arguments.min_floor)
+            model, self.calibration = calibrated(self.arguments, self.market.discounting, targets)
         parts_of(model).origin = self._origin()
         return model
 
@@ -124,12 +103,7 @@ class Job:
 
     def _loaded(self) -> Model:
         path, market = self.arguments.model, self.market
-        for option in ("factors", "law", "steps", "min_floor", "two_sided"):
-            if getattr(self.arguments, option) is not None:
-                raise ValueError(
-                    f"--{option.replace('_', '-')} applies only to a calibration, and --model "
-                    "replaces the calibration"
-                )
+        refuse_calibration_options(self.arguments)
         ibor = [
             index for index in market.indexes.values() if not isinstance(index, ql.OvernightIndex)
         ]

@@ -1,0 +1,49 @@
+"""The options that choose a model and its calibration, for every command."""
+
+import argparse
+
+from ..desk.inputs.option_quotes import SELECTIONS
+from . import argument_types
+
+_LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
+
+
+def add_to(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("calibration").add_argument
+    add(
+        "--factors",
+        type=argument_types.count,
+        metavar="N",
+        help="the number of factors (default: 2)",
+    )
+    add(
+        "--two-sided",
+        action="store_true",
+        default=None,
+        help="let the factors jump down too; one such factor usually fits better than two that "
+        "only jump up",
+    )
+    add(
+        "--law",
+        choices=_LAWS.split(),
+        metavar="LAW",
+        help=f"the jumps' law: {_LAWS.replace(' ', ', ')} (default: exponential)",
+    )
+    add(
+        "--steps",
+        type=argument_types.years,
+        metavar="YEARS",
+        help="let the intensity step at these times (1,2,5)",
+    )
+    add(
+        "--min-floor",
+        type=argument_types.rate,
+        metavar="RATE",
+        help="keep the floor above this (--min-floor=-2%%)",
+    )
+    add(
+        "--quotes",
+        choices=SELECTIONS,
+        default="standard",
+        help="which option quotes to fit (default: the standard swaption cube)",
+    )
