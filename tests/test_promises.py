@@ -15,7 +15,7 @@ SAVED = ROOT / "tests" / "saved"
 # Each record holds what a release added or extended.
 INTERFACE = [
     entry
-    for record in ("interface.json", "interface-2.json")
+    for record in ("interface.json", "interface-2.json", "interface-3.json")
     for entry in json.loads((SAVED / record).read_text()).items()
 ]
 
