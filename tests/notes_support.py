@@ -9,15 +9,34 @@ NO_HOLIDAYS, RATE = ql.NullCalendar(), 0.03
 YEAR = 365
 
 
-def both_ways(reversion, up, down):
+def both_ways(reversion, up, down, diffusion=None):
     (intensity, mean), (down_intensity, down_mean) = up, down
     downwards = {"down_intensity": down_intensity, "down_jumps": jo.Exponential(down_mean)}
-    return jo.Factor(reversion, intensity, jo.Exponential(mean), **downwards)
+    return jo.Factor(reversion, intensity, jo.Exponential(mean), diffusion=diffusion, **downwards)
+
+
+def at_1_and_3(*rows):
+    return [jo.Piecewise([1, 3], values) for values in zip(*rows, strict=True)]
 
 
 MODELS = {
     "paper": [FACTOR],
     "two_sided": [both_ways(0.015, (2.6, 0.0028), (2.3, 0.0023))],
+    "stepped": [
+        both_ways(
+            0.02,
+            at_1_and_3((1.3, 0.0034), (0.4, 0.008), (0.15, 0.014)),
+            at_1_and_3((4.5, 0.0019), (1.0, 0.004), (0.7, 0.0043)),
+        )
+    ],
+    "diffusive": [
+        both_ways(
+            0.02,
+            at_1_and_3((0.8, 0.0039), (0.28, 0.008), (0.11, 0.0145)),
+            at_1_and_3((1.5, 0.0025), (0.14, 0.0066), (0.05, 0.01)),
+            0.005,
+        )
+    ],
     "two_factors": [
         both_ways(0.02, (2.6, 0.0028), (2.3, 0.0023)),
         both_ways(0.25, (1.0, 0.003), (1.0, 0.005)),

@@ -25,6 +25,14 @@ STEPPED = jo.Factor(0.1, jo.Piecewise([0.7, 2.5], [3.0, 0.5, 2.0]), jo.Exponenti
 BOTH_WAYS = jo.Factor(
     0.02, 2.5, jo.Exponential(0.003), down_intensity=2.0, down_jumps=jo.Exponential(0.0025)
 )
+DIFFUSIVE = jo.Factor(
+    0.03,
+    jo.Piecewise([1.0], [2.5, 0.8]),
+    jo.Exponential(jo.Piecewise([0.6, 2.0], [0.002, 0.006, 0.004])),
+    down_intensity=1.5,
+    down_jumps=jo.Exponential(jo.Piecewise([3.0], [0.002, 0.004])),
+    diffusion=jo.Piecewise([2.0], [0.004, 0.003]),
+)
 LAWS = [
     jo.Exponential(0.004),
     jo.Gamma(mean=0.004, shape=2.5),

@@ -70,9 +70,10 @@ def calibrate(
         raise ValueError("this dual-curve model has no spread factors to calibrate")
     if min_floor is not None and given is not None:
         raise ValueError("min_floor applies to a fitted floor, but this model's floor is given")
-    if min_floor is not None and _jumps_down(model):
+    if min_floor is not None and not _has_floor(model):
         raise ValueError(
-            "min_floor has no meaning here: a factor jumps down, so the rate has no lower bound"
+            "min_floor has no meaning here: a factor jumps down or has a diffusion, so the rate "
+            "has no lower bound"
         )
     parameters = Parameters(original[first:], fixed, bounds)
     basket = Basket(targets, model.context())
@@ -124,10 +125,10 @@ def calibrate(
     return found
 
 
-def _jumps_down(model: ModelParts) -> bool:
-    """Whether the rate over the calibrated floor, which may be the spread, has no lower bound."""
+def _has_floor(model: ModelParts) -> bool:
+    """Whether the rate over the calibrated floor, which may be the spread, has a lower bound."""
     dynamics = model.rate.dynamics()
-    return (dynamics.spread if model.first_free() else dynamics).two_sided
+    return (dynamics.spread if model.first_free() else dynamics).has_floor
 
 
 def _result(

@@ -69,6 +69,8 @@ class Rate:
                 "values as `state`"
             )
         rates, floors = np.broadcast_arrays(finite_array("short_rate", short_rate), self.floor(t))
+        if not dynamics.has_floor:
+            return np.asarray((rates - floors) / dynamics.weights[0])[..., None]
         if (below := rates < floors - _FLOOR_ROUNDING).any():
             raise ValueError(
                 f"short_rate={rates[below][0]:.4%} is below the model's floor, which is "

@@ -76,10 +76,10 @@ class ShortRate:
 
     def bond_bound(self, t: Time, maturity: Time) -> Result:
         """exp(−∫μ) of (3.4), which P(t, maturity) never exceeds."""
-        if self._rate.dynamics().two_sided:
+        if not self._rate.dynamics().has_floor:
             raise ValueError(
-                "a factor jumps down, so the short rate has no lower bound and a bond's price has "
-                "no upper bound"
+                "a factor jumps down or has a diffusion, so the short rate has no lower bound and "
+                "a bond's price has no upper bound"
             )
         t, maturity, _ = self._rate.period(
             t, maturity, np.zeros(len(self._rate.dynamics().factors))
@@ -89,7 +89,7 @@ class ShortRate:
     def floor(self, t: Time) -> Result:
         """μ(t). A fitted floor is (3.22), with QuantLib's instantaneous forward rate.
 
-        If a factor jumps down, μ is only the level to which the factors are added, and no bound.
+        With downward jumps or a diffusion, μ is only a level, and no bound.
         """
         return result(self._rate.floor(self._rate.time("t", t)))
 

@@ -20,8 +20,9 @@ from ..core.piecewise import Piecewise
 from .parts import Origin
 
 _FORMAT = "ql-jumpou-model"
-# Version 2 adds downward jumps and the market. A model with neither is written as version 1.
-_VERSION = 2
+# Version 2 adds downward jumps and the market, and version 3 a diffusion and means that step. A
+# model is written in the oldest version that holds it.
+_VERSION = 3
 # A model takes a few hundred bytes, so a file larger than this is something else.
 _LARGEST = 10_000_000
 _LAWS: dict[str, type[laws.JumpLaw]] = {
@@ -82,7 +83,7 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
     factors = record.factors + (record.spread.factors if record.spread else ())
     document: dict[str, object] = {
         "format": _FORMAT,
-        "version": 2 if record.origin or any(factor.two_sided for factor in factors) else 1,
+        "version": max(2 if record.origin else 1, *map(_version_for, factors)),
         "factors": [*map(_written_factor, record.factors)],
     }
     if record.origin:
@@ -100,6 +101,13 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
         given = {} if spread.floor is None else {"floor": _written_floor(spread.floor)}
         document["spread"] = {**entry, **given}
     write_atomically(path, (json.dumps(document, indent=2) + "\n").encode())
+
+
+def _version_for(factor: Factor) -> int:
+    means = (laws.mean_of(side.law) for side in factor.sides)
+    if factor.diffusion or any(isinstance(mean, Piecewise) for mean in means):
+        return 3
+    return 2 if factor.two_sided else 1
 
 
 def _written_factor(factor: Factor) -> dict[str, object]:
@@ -201,9 +209,9 @@ def _expect(entry: object, required: str, optional: str = "") -> None:
         raise KeyError(key)
 
 
-def _steps(entry: object) -> float | Piecewise:
+def _steps(entry: object, name: str = "a floor") -> float | Piecewise:
     if not isinstance(entry, dict):
-        return finite("a floor or an intensity", entry)
+        return finite(name, entry)
     _expect(entry, "times values")
     return Piecewise(**entry)
 
@@ -211,15 +219,20 @@ def _steps(entry: object) -> float | Piecewise:
 def _factors(entry: dict[str, Any], version: int) -> tuple[Factor, ...]:
     factors = []
     for item in entry["factors"]:
-        _expect(
-            item, "reversion intensity jumps sigma x0", "down_intensity down_jumps" * (version > 1)
-        )
-        built = {key: _steps(item[key]) for key in ("intensity", "down_intensity") if key in item}
+        added = "down_intensity down_jumps" * (version > 1) + " diffusion" * (version > 2)
+        _expect(item, "reversion intensity jumps sigma x0", added)
+        stepping = "intensity", "down_intensity", "diffusion"
+        built = {key: _steps(item[key], key) for key in stepping if key in item}
         laws_of = {key: _law(item[key]) for key in ("jumps", "down_jumps") if key in item}
         factors.append(Factor(**item | built | laws_of))
+        if _version_for(factors[-1]) > version:
+            raise ValueError(f"a mean cannot step in version {version}")
     return tuple(factors)
 
 
 def _law(entry: dict[str, Any]) -> laws.JumpLaw:
     _expect(entry, "law", "mean shape index low high")
-    return _LAWS[entry["law"]](**{key: value for key, value in entry.items() if key != "law"})
+    terms = {key: value for key, value in entry.items() if key != "law"}
+    if isinstance(terms.get("mean"), dict):
+        terms["mean"] = _steps(terms["mean"])
+    return _LAWS[entry["law"]](**terms)

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, Numbers, Result, finite_array, non_negative_array, result
 from .dynamics import Dynamics
-from .factor import Factor
+from .factor import Factor, magnified, tail_rate_within
 from .pricing.fourier import Fourier
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """The law of a known value plus the jumps between two times: an atom there, and a density.
+    """The law of a known value plus the factors' moves between two times: an atom, and a density.
 
     Attributes:
-        lowest: The least possible value. It is −inf if a factor jumps down.
+        lowest: The least possible value. It is −inf if a factor jumps down or has a diffusion.
     """
 
     lowest: float
@@ -28,13 +28,13 @@ class Distribution:
 
     @property
     def without_jumps(self) -> float:
-        """The value taken when nothing jumps. With upward jumps alone it is `lowest`."""
+        """The value taken when nothing moves. With upward jumps alone it is `lowest`."""
         return self.lowest if self._without_jumps is None else self._without_jumps
 
     @property
     def atom(self) -> float:
-        """The probability that nothing jumps."""
-        return math.exp(sum(float(f.log_no_jump(self._start, self._end)) for f in self._factors))
+        """The probability that nothing jumps, or zero if a factor has a diffusion."""
+        return math.exp(sum(float(f.log_atom(self._start, self._end)) for f in self._factors))
 
     @property
     def mean(self) -> float:
@@ -56,11 +56,11 @@ class Distribution:
     def moment_generating_function(self, v: ArrayLike) -> Result:
         """E[exp(vR)] for v below every factor's ε/σ: Proposition 5.3."""
         v = finite_array("v", v)
-        limit = min(factor.tail_rate for factor in self._factors)
-        if self._end > self._start and (v >= limit).any():
+        limit = self._tail_rate(1.0)
+        if (v >= limit).any():
             raise ValueError(f"the moment generating function needs v below {limit}, not {v.max()}")
-        limit = -min(factor.down_tail_rate for factor in self._factors)
-        if self._end > self._start and (v <= limit).any():
+        limit = -self._tail_rate(-1.0)
+        if (v <= limit).any():
             raise ValueError(f"the moment generating function needs v above {limit}, not {v.min()}")
         return result(self._transform(v))
 
@@ -81,6 +81,11 @@ class Distribution:
         if (p >= 1).any():
             raise ValueError(f"p must be below 1, not {p.max()}")
         return result(self.without_jumps + np.vectorize(self._excess_at, otypes=[float])(p))
+
+    def _tail_rate(self, sign: float) -> float:
+        factors = self._factors if self._end > self._start else ()
+        rates = (tail_rate_within(factor, sign, self._start, self._end) for factor in factors)
+        return min(rates, default=math.inf)
 
     def _excess_at(self, p: float) -> float:
         from scipy.optimize import brentq
@@ -117,7 +122,7 @@ class Distribution:
 def _distribution(
     without_jumps: float, factors: tuple[Factor, ...], start: float, end: float
 ) -> Distribution:
-    if end > start and any(factor.two_sided for factor in factors):
+    if end > start and not all(factor.has_floor for factor in factors):
         return Distribution(-math.inf, factors, start, end, without_jumps)
     return Distribution(without_jumps, factors, start, end)
 
@@ -129,13 +134,16 @@ def short_rate_law(
     without_jumps, factors = floor, []
     for factor, weight, value in dynamics.weighted(state):
         without_jumps += weight * float(value) * math.exp(-factor.reversion * (horizon - time))
-        factors.append(replace(factor, sigma=weight * factor.sigma))
+        factors.append(magnified(factor, weight))
     return _distribution(without_jumps, tuple(factors), time, horizon)
 
 
 def driver_distribution(factor: Factor, t: float) -> Distribution:
-    """The law of the driving process L(t) of (5.1): Propositions 5.1 and 5.2, corrected."""
-    without_decay = replace(factor, reversion=1e-30, sigma=1.0, x0=0.0)
+    """The law of the driving process L(t) of (5.1): Propositions 5.1 and 5.2, corrected.
+
+    A diffusion is no part of L.
+    """
+    without_decay = replace(factor, reversion=1e-30, sigma=1.0, x0=0.0, diffusion=None)
     return _distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
 
 
@@ -143,8 +151,13 @@ def long_run_moments(dynamics: Dynamics) -> tuple[float, float]:
     """The limits of the mean and variance of the short rate less its floor."""
     mean = variance = 0.0
     for factor, weight, _ in dynamics.weighted(dynamics.initial_state):
-        for sign, steps, law in factor.sides:
-            scale, count = sign * weight * factor.sigma, steps.values[-1] / factor.reversion
-            mean += count * scale * law.moment(1)
-            variance += count * scale**2 * law.moment(2) / 2
+        for sign, _, end, intensity, law in factor.pieces:
+            if end == math.inf:
+                scale, count = sign * weight * factor.sigma, intensity / factor.reversion
+                mean += count * scale * law.moment(1)
+                variance += count * scale**2 * law.moment(2) / 2
+        if factor.brownian:
+            variance += (weight * factor.brownian.volatility.values[-1]) ** 2 / (
+                2 * factor.reversion
+            )
     return mean, variance

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, finite_array, non_negative_array
-from .factor import Factor
+from .factor import Factor, tail_rate_within
 from .laws import accumulation
 
 
@@ -52,11 +52,10 @@ class Dynamics:
         return Dynamics.single_curve(tuple(factor for factor, weight in pairs if weight))
 
     @property
-    def two_sided(self) -> bool:
-        """Whether a factor of the discounting rate jumps down, so that the rate has no bound."""
-        return any(
-            f.two_sided for f, weight in zip(self.factors, self.weights, strict=True) if weight
-        )
+    def has_floor(self) -> bool:
+        """Whether no factor of the discounting rate can fall below zero."""
+        pairs = zip(self.factors, self.weights, strict=True)
+        return all(factor.has_floor for factor, weight in pairs if weight)
 
     @property
     def initial_state(self) -> Floats:
@@ -77,7 +76,7 @@ class Dynamics:
             state = state[..., None]
         if state.shape[-1:] != (size,):
             raise ValueError(f"state needs one value for each of the {size} factors: {values!r}")
-        non_negative_array(name, state[..., [not factor.two_sided for factor in self.factors]])
+        non_negative_array(name, state[..., [factor.has_floor for factor in self.factors]])
         return state
 
     def weighted(self, state: Floats) -> Iterator[tuple[Factor, float, Floats]]:
@@ -88,7 +87,7 @@ class Dynamics:
 
     def log_bond(self, time: ArrayLike, maturity: ArrayLike, state: Floats) -> Floats:
         """log P(time, maturity) of (3.8) under a zero floor."""
-        self.require_finite_bonds(np.subtract(maturity, time))
+        self.require_finite_bonds(maturity, time)
         total = np.zeros(np.broadcast(time, maturity, state[..., 0]).shape)
         for factor, weight, value in self.weighted(state):
             total += factor.exponent(time, maturity, weight, 0.0)
@@ -97,17 +96,23 @@ class Dynamics:
 
     def forward(self, time: ArrayLike, maturity: ArrayLike, state: Floats) -> Floats:
         """f(time, maturity) of (3.20) under a zero floor."""
-        self.require_finite_bonds(np.subtract(maturity, time))
+        self.require_finite_bonds(maturity, time)
         total = np.zeros(np.broadcast(time, maturity, state[..., 0]).shape)
         for factor, weight, value in self.weighted(state):
             total += factor.forward(time, maturity, weight)
             total += weight * value * np.exp(-factor.reversion * np.subtract(maturity, time))
         return total
 
-    def require_finite_bonds(self, maturities: ArrayLike) -> None:
+    def require_finite_bonds(self, maturities: ArrayLike, times: ArrayLike = 0.0) -> None:
+        """Raise unless the bonds to these maturities have finite prices at these times."""
         for factor, weight in zip(self.factors, self.weights, strict=True):
-            if factor.two_sided:
-                factor.require_finite_bond(float(np.max(maturities, initial=0.0)), weight)
+            if not factor.two_sided:
+                continue
+            longest = float(np.max(maturities, initial=0.0))
+            if longest >= factor.longest_bond(weight):  # A later time may still be clear of it.
+                starts, ends = np.broadcast_arrays(times, maturities)
+                for start in np.unique(starts).tolist():
+                    factor.require_finite_bond(ends[starts == start].max() - start, weight, start)
 
     def require_finite_fixings(self, longest_period: float) -> None:
         """Raise unless an IBOR fixing over this period has a finite expectation."""
@@ -120,7 +125,7 @@ class Dynamics:
 
     def log_convexity(self, time: Floats, start: Floats, end: Floats) -> Floats:
         """log of (1 + δ·fair FRA rate) / (1 + δL), for a fixing at `start` paid at `end`."""
-        self.fictitious.require_finite_bonds(end - time)
+        self.fictitious.require_finite_bonds(end, time)
         self.require_finite_fixings(float(np.max(end - start, initial=0.0)))
         total = np.zeros(np.broadcast(time, start, end).shape)
         for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):
@@ -140,7 +145,8 @@ class Dynamics:
         total = np.zeros(np.broadcast(start, end).shape)
         for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):
             b, weight = accumulation(factor.reversion, end - start), c if overnight else d
-            if (weight * b >= factor.tail_rate).any():
+            last = float(np.max(end if overnight else start, initial=0.0))
+            if (weight * b >= tail_rate_within(factor, 1.0, 0.0, last)).any():
                 raise ValueError(
                     f"the jumps of {factor} are so large that a futures rate is infinite"
                 )

@@ -1,7 +1,8 @@
 """One Ornstein-Uhlenbeck factor that jumps and decays."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,14 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, Numbers, finite, positive
-from .laws import JumpLaw, accumulation
-from .piecewise import Piecewise
+from .diffusion import Diffusion
+from .laws import Exponential, JumpLaw, accumulation, mean_of
+from .piecewise import Piecewise, as_steps, positive_steps, scaled
 
 # An error in the exponent is relative: to a bond if it is real, and to an option if it is complex.
 _REAL_TOLERANCE, _COMPLEX_TOLERANCE = 1e-10, 1e-8
 # The exponents tried for Chernoff's bound, against the Gaussian one. A tail that is heavier than
 # Gaussian needs a share of it, and a lighter one a multiple.
 _SHARES, _MULTIPLES = np.array([0.3, 0.5, 0.7, 0.85, 1.0]), np.array([1.0, 1.5, 3.0])
+# An exponent stays within this share of a tail rate, and within so many inverse mean jumps, beyond
+# which the transform of a bounded law could overflow.
+_TAIL_SHARE, _STEEPEST = 0.95, 8.0
 
 
 class Side(NamedTuple):
@@ -27,21 +32,38 @@ class Side(NamedTuple):
     law: JumpLaw
 
 
+class JumpPiece(NamedTuple):
+    """The jumps in one direction, over a time in which neither their law nor intensity steps."""
+
+    sign: float
+    begin: float
+    end: float
+    intensity: float
+    law: JumpLaw
+
+    def within(self, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
+        """Its length and the time that it leaves to `end`, once it is cut to [start, end]."""
+        stop = np.minimum(self.end, end)
+        return np.maximum(stop - np.maximum(self.begin, start), 0.0), np.subtract(end, stop)
+
+
 @dataclass(frozen=True, repr=False)
 class Factor:
-    """dX = −λ X dt + σ dL with X(0) = x, where L is compound Poisson (2.2).
+    """dX = −λ X dt + σ dL + η dW with X(0) = x, where L is compound Poisson (2.2).
 
-    In the paper L only jumps up. With `down_intensity` and `down_jumps` it also jumps down, and the
-    short rate then has no lower bound.
+    In the paper L only jumps up, and there is no Brownian motion W. With downward jumps or a
+    `diffusion`, the short rate has no lower bound.
 
     Attributes:
         reversion: λ, the decay rate per year.
         intensity: α, the expected number of upward jumps per year: a number or a `Piecewise`.
-        jumps: The law of an upward jump of L.
+        jumps: The law of an upward jump of L. Its `mean` may be a `Piecewise`.
         sigma: σ. It only scales the jumps, so calibration leaves it alone.
         x0: x. It drops out of today's prices once the floor is fitted.
         down_intensity: The expected number of downward jumps per year.
         down_jumps: The law of the size of a downward jump, which is a positive number.
+        diffusion: η, which is Hull-White's σ: a number or a `Piecewise`. With it an intensity may
+            be zero, and a factor that never jumps is Hull-White's.
     """
 
     reversion: float
@@ -52,6 +74,7 @@ class Factor:
     _: KW_ONLY
     down_intensity: float | Piecewise | None = None
     down_jumps: JumpLaw | None = None
+    diffusion: float | Piecewise | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reversion", positive("reversion", self.reversion))
@@ -59,15 +82,18 @@ class Factor:
         object.__setattr__(self, "x0", finite("x0", self.x0))
         if (self.down_intensity is None) != (self.down_jumps is None):
             raise ValueError("downward jumps need both down_intensity and down_jumps")
-        if self.x0 < 0 and not self.two_sided:
+        if self.diffusion is not None:
+            if isinstance(self.diffusion, Piecewise) or finite("diffusion", self.diffusion):
+                object.__setattr__(self, "diffusion", positive_steps("diffusion", self.diffusion))
+            else:
+                object.__setattr__(self, "diffusion", None)
+        if self.x0 < 0 and self.has_floor:
             raise ValueError(f"x0 must not be negative, but is {self.x0}")
         for prefix in ("", "down_") if self.two_sided else ("",):
             name = f"{prefix}intensity"
             intensity, jumps = getattr(self, name), getattr(self, f"{prefix}jumps")
-            if isinstance(intensity, Piecewise):
-                positive(name, min(intensity.values))
-            else:
-                object.__setattr__(self, name, positive(name, intensity))
+            checked = positive_steps(name, intensity, or_zero=self.diffusion is not None)
+            object.__setattr__(self, name, checked)
             if not isinstance(jumps, JumpLaw):
                 raise TypeError(
                     f"{prefix}jumps must be a law such as Exponential(0.004), not {jumps!r}"
@@ -82,10 +108,15 @@ class Factor:
         """Whether the factor also jumps down."""
         return self.down_jumps is not None
 
+    @property
+    def has_floor(self) -> bool:
+        """Whether the factor can never fall below zero, as in the paper."""
+        return self.down_jumps is None and self.diffusion is None
+
     @cached_property
     def steps(self) -> Piecewise:
         """The upward intensity as a step function, even where it is constant."""
-        return _as_steps(self.intensity)
+        return as_steps(self.intensity)
 
     @cached_property
     def sides(self) -> tuple[Side, ...]:
@@ -93,25 +124,48 @@ class Factor:
         up = Side(1.0, self.steps, self.jumps)
         if self.down_intensity is None or self.down_jumps is None:
             return (up,)
-        return up, Side(-1.0, _as_steps(self.down_intensity), self.down_jumps)
+        return up, Side(-1.0, as_steps(self.down_intensity), self.down_jumps)
+
+    @cached_property
+    def pieces(self) -> tuple[JumpPiece, ...]:
+        """All the jumps, in the order of the sides and then of time."""
+        found = []
+        for sign, steps, law in self.sides:
+            times = sorted({*steps.times, *as_steps(mean_of(law)).times})
+            begins, ends = [0.0, *times], [*times, math.inf]
+            for begin, end, intensity in zip(begins, ends, steps(begins).tolist(), strict=True):
+                found += [JumpPiece(sign, begin, end, intensity, law.at(begin))] * (intensity > 0)
+        return tuple(found)
+
+    @cached_property
+    def brownian(self) -> Diffusion | None:
+        """The Brownian part alone, if there is one."""
+        if self.diffusion is None:
+            return None
+        return Diffusion(self.reversion, as_steps(self.diffusion))
 
     @property
     def tail_rate(self) -> float:
-        """E[exp(vX)] is finite for every positive v below this: ε/σ of Proposition 5.3."""
-        return self.jumps.tail_rate / self.sigma
+        """E[exp(vX)] is always finite for every positive v below this: ε/σ of Proposition 5.3."""
+        return tail_rate_within(self, 1.0, 0.0, math.inf)
 
     @property
     def down_tail_rate(self) -> float:
-        """E[exp(−vX)] is finite for every positive v below this."""
-        return math.inf if self.down_jumps is None else self.down_jumps.tail_rate / self.sigma
+        """E[exp(−vX)] is always finite for every positive v below this."""
+        return tail_rate_within(self, -1.0, 0.0, math.inf)
 
-    def longest_bond(self, weight: float) -> float:
-        """The maturity from which downward jumps make E[exp(−weight·∫X)] infinite, if any does."""
-        share = self.reversion * self.down_tail_rate / weight if weight else math.inf
-        return -math.log1p(-share) / self.reversion if share < 1 else math.inf
+    def longest_bond(self, weight: float, start: float = 0.0) -> float:
+        """The tenor from which downward jumps make E[exp(−weight·∫X)] infinite, if any does."""
+        longest = math.inf
+        for sign, begin, end, _, law in self.pieces:
+            if sign < 0 and end > start and weight:
+                share = self.reversion * (law.tail_rate / self.sigma) / weight
+                reach = -math.log1p(-share) / self.reversion if share < 1 else math.inf
+                longest = min(longest, max(begin - start, 0.0) + reach)
+        return longest
 
-    def require_finite_bond(self, maturity: float, weight: float) -> None:
-        if maturity >= (longest := self.longest_bond(weight)):
+    def require_finite_bond(self, maturity: float, weight: float, start: float = 0.0) -> None:
+        if maturity >= (longest := self.longest_bond(weight, start)):
             raise ValueError(
                 f"a bond of {maturity:.4g} years has an infinite price under {self}. Its downward "
                 f"jumps are so large and so lasting that bonds are finite only up to {longest:.4g} "
@@ -123,34 +177,26 @@ class Factor:
     ) -> Numbers:
         """log E[exp(−weight·∫X ds − loading·X(end))] from X(start) = 0; both may be complex.
 
-        This is the jump part of A in (3.5), of ρ in Proposition 2.3 and of ψ̄ in (4.4). Downward
-        jumps add the same term with the signs of `weight` and `loading` reversed.
+        This is the jump part of A in (3.5), of ρ in Proposition 2.3 and of ψ̄ in (4.4), plus that
+        of any diffusion.
         """
-        rate, total = self.reversion, np.zeros(())
-        allowed = _COMPLEX_TOLERANCE if np.iscomplexobj(loading) else _REAL_TOLERANCE
-        for sign, steps, law in self.sides:
-            on_area = sign * self.sigma * np.asarray(weight)
-            on_value = sign * self.sigma * np.asarray(loading)
-            for intensity, length, lag in steps.within(start, end):
-                at_stop = on_area * accumulation(rate, lag) + on_value * np.exp(-rate * lag)
-                if sign < 0:  # An empty step may lie outside the period, where nothing is finite.
-                    at_stop = np.where(length > 0, at_stop, 0.0)
-                tolerance = allowed / (1 + intensity * length.max(initial=0.0))
-                piece = law.time_integral(rate, length, on_area, at_stop, tolerance)
-                total = total + intensity * piece
+        total = jump_exponent(self, start, end, weight, loading)
+        if self.brownian:
+            return np.asarray(total + self.brownian.exponent(start, end, weight, loading))
         return total
 
     def forward(self, start: ArrayLike, end: ArrayLike, weight: float) -> Floats:
-        """What jumps after `start` add to the forward rate for `end`: the integral in (3.20)."""
+        """What moves after `start` add to the forward rate for `end`: the integral in (3.20)."""
         total = np.zeros(())
-        for sign, steps, law in self.sides:
-            for intensity, length, lag in steps.within(start, end):
-                lag = np.where(length > 0, lag, 0.0)
-                near, far = (
-                    law.laplace(sign * weight * self.sigma * accumulation(self.reversion, time))
-                    for time in (lag, lag + length)
-                )
-                total = total + intensity * (near - far)
+        for (sign, _, _, intensity, law), length, lag in pieces_within(self, start, end):
+            lag = np.where(length > 0, lag, 0.0)
+            near, far = (
+                law.laplace(sign * weight * self.sigma * accumulation(self.reversion, time))
+                for time in (lag, lag + length)
+            )
+            total = total + intensity * (near - far)
+        if self.brownian:
+            total = total - weight**2 * self.brownian.covariance(start, end)
         return total
 
     def cumulant(self, order: int, start: ArrayLike, end: ArrayLike) -> Floats:
@@ -158,18 +204,23 @@ class Factor:
 
         The first two are Proposition 2.2.
         """
-        rate, total = order * self.reversion, np.zeros(())
-        for sign, steps, law in self.sides:
-            exposure = sum(
-                intensity * np.exp(-rate * lag) * accumulation(rate, length)
-                for intensity, length, lag in steps.within(start, end)
-            )
+        rate, total = order * self.reversion, np.zeros(np.broadcast(start, end).shape)
+        for (sign, _, _, intensity, law), length, lag in pieces_within(self, start, end):
+            exposure = intensity * np.exp(-rate * lag) * accumulation(rate, length)
             total = total + exposure * (sign * self.sigma) ** order * law.moment(order)
+        if self.brownian and order == 2:
+            total = total + self.brownian.variance(start, end)
         return total
 
     def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The log-probability that nothing jumps between the two times."""
         return -np.asarray(sum(side.steps.integral(start, end) for side in self.sides))
+
+    def log_atom(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The log-probability that the factor only decays, which a diffusion never lets it."""
+        if self.brownian:
+            return np.where(np.greater(end, start), -np.inf, 0.0)
+        return self.log_no_jump(start, end)
 
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float
@@ -182,31 +233,80 @@ class Factor:
         """
         t, tilt = times[:, None], tilts[:, None]
         gaussian = np.sqrt(2 * log_odds / self.cumulant(2, 0.0, t))
-        up = np.minimum(gaussian, self._steepest(self.jumps, self.tail_rate)) * _SHARES
-        if self.down_jumps is None:
-            down = gaussian * _MULTIPLES
-        else:
-            # The tilt uses up part of the room below the tail rate, for early jumps most of all.
-            used = np.maximum(
-                tilt, weight * accumulation(self.reversion, t) + tilt * np.exp(-self.reversion * t)
-            )
-            room = self._steepest(self.down_jumps, self.down_tail_rate - used)
-            down = np.hstack(
-                [np.minimum(gaussian, room) * _SHARES, np.minimum(gaussian * _MULTIPLES, room)]
-            )
-            steeper = np.minimum(gaussian * _MULTIPLES, self._steepest(self.jumps, self.tail_rate))
-            up = np.hstack([up, steeper])
+
+        def exponents(steepest: Floats) -> Floats:
+            gentle = np.minimum(gaussian, steepest) * _SHARES
+            return np.hstack([gentle, np.minimum(gaussian * _MULTIPLES, steepest)])
+
+        up = exponents(self._steepest(1.0, t, 0.0, 0.0))
+        down = exponents(self._steepest(-1.0, t, weight, tilt))
+        if self.has_floor:
+            up, down = up[:, : len(_SHARES)], down[:, len(_SHARES) :]
         high = np.min((self.exponent(0.0, t, 0.0, -up) + log_odds) / up, axis=1)
         logs = self.exponent(0.0, t, weight, np.hstack([tilt, tilt + down]))
         low = np.max((logs[:, :1] - logs[:, 1:] - log_odds) / down, axis=1)
-        return (low if self.two_sided else np.maximum(low, 0.0)), high
+        return (np.maximum(low, 0.0) if self.has_floor else low), high
 
-    def _steepest(self, law: JumpLaw, tail_rate: ArrayLike) -> Floats:
-        """The largest exponent to try: inside the tail rate, and small enough not to overflow."""
-        return np.asarray(
-            np.minimum(0.95 * np.asarray(tail_rate), 8 / (self.sigma * law.moment(1)))
-        )
+    def _steepest(self, sign: float, t: Floats, weight: float, tilt: Floats | float) -> Floats:
+        """The largest exponent to try in one direction, for the jumps that arrive before t."""
+        steepest, rate = np.full(t.shape, np.inf), self.reversion
+        for piece, length, lag in pieces_within(self, 0.0, t):
+            if piece.sign == sign:
+                # The measure uses up part of the room below the tail rate.
+                ages = lag, lag + length
+                used = np.maximum(
+                    *(weight * accumulation(rate, age) + tilt * np.exp(-rate * age) for age in ages)
+                )
+                room = np.minimum(
+                    _TAIL_SHARE * (piece.law.tail_rate / self.sigma - used),
+                    _STEEPEST / (self.sigma * piece.law.moment(1)),
+                )
+                steepest = np.where(length > 0, np.minimum(steepest, room), steepest)
+        return steepest
 
 
-def _as_steps(intensity: float | Piecewise) -> Piecewise:
-    return intensity if isinstance(intensity, Piecewise) else Piecewise((), (intensity,))
+def pieces_within(
+    factor: Factor, start: ArrayLike, end: ArrayLike
+) -> Iterator[tuple[JumpPiece, Floats, Floats]]:
+    """Each piece, with its length and the time left to `end`."""
+    return ((piece, *piece.within(start, end)) for piece in factor.pieces)
+
+
+def tail_rate_within(factor: Factor, sign: float, start: float, end: float) -> float:
+    """The least tail rate of the jumps in one direction that arrive between the two times."""
+    pieces = (p for p in factor.pieces if p.sign == sign and p.begin < end and p.end > start)
+    return min((piece.law.tail_rate for piece in pieces), default=math.inf) / factor.sigma
+
+
+def jump_exponent(
+    factor: Factor, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike
+) -> Numbers:
+    """The jumps' part of `Factor.exponent`. Downward ones reverse the weight and the loading."""
+    rate, total = factor.reversion, np.zeros(())
+    allowed = _COMPLEX_TOLERANCE if np.iscomplexobj(loading) else _REAL_TOLERANCE
+    for (sign, _, _, intensity, law), length, lag in pieces_within(factor, start, end):
+        on_area = sign * factor.sigma * np.asarray(weight)
+        on_value = sign * factor.sigma * np.asarray(loading)
+        at_stop = on_area * accumulation(rate, lag) + on_value * np.exp(-rate * lag)
+        if not length.all():  # Outside the period, a piece's transform need not be finite.
+            at_stop = np.where(length > 0, at_stop, 0.0)
+        tolerance = allowed / (1 + intensity * length.max(initial=0.0))
+        total = total + intensity * law.time_integral(rate, length, on_area, at_stop, tolerance)
+    return total
+
+
+def has_closed_form(factor: Factor) -> bool:
+    return all(type(side.law) is Exponential for side in factor.sides)
+
+
+def variance_rate(factor: Factor, t: float) -> float:
+    """The variance that the factor gains in a year, at its parameters of time t."""
+    pieces = (piece for piece in factor.pieces if piece.begin <= t < piece.end)
+    jumps = factor.sigma**2 * sum(piece.intensity * piece.law.moment(2) for piece in pieces)
+    return jumps + float(as_steps(factor.diffusion or 0.0)(t)) ** 2
+
+
+def magnified(factor: Factor, ratio: float) -> Factor:
+    """The factor with each of its jumps, and its diffusion, `ratio` times as large."""
+    diffusion = factor.diffusion and scaled(factor.diffusion, ratio)
+    return replace(factor, sigma=ratio * factor.sigma, diffusion=diffusion)

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from .checks import Floats
 from .dynamics import Dynamics
-from .factor import Factor
-from .laws import Exponential, accumulation
+from .factor import Factor, has_closed_form, pieces_within
+from .laws import accumulation
 
 
 def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[float], float]:
@@ -18,10 +18,10 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
     """
     state = dynamics.state(state, t)
     weighted = list(dynamics.weighted(state))
-    closed = all(type(side.law) is Exponential for f, _, _ in weighted for side in f.sides)
+    closed = all(has_closed_form(f) for f, _, _ in weighted)
     reach = min((f.longest_bond(weight) for f, weight, _ in weighted), default=math.inf) - t
     terms = [
-        (f.reversion, weight, float(x) - f.x0 * math.exp(-f.reversion * t), _pieces(f, weight, t))
+        (f.reversion, weight, float(x) - f.x0 * math.exp(-f.reversion * t), *_parts(f, weight, t))
         for f, weight, x in (weighted if closed and reach > 0 else ())
     ]
 
@@ -30,9 +30,9 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
             near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
             return float(dynamics.log_bond(t, t + tenor, state) - far + near)
         total = 0.0
-        for reversion, weight, jumped, pieces in terms:
+        for reversion, weight, jumped, drift, variance, pieces in terms:
             loading = -weight * math.expm1(-reversion * tenor) / reversion
-            total -= loading * jumped
+            total -= loading * (jumped + drift + loading * variance / 2)
             for power, near, gap in pieces:
                 total -= power * math.log1p(-gap * loading / (1 + near * loading))
         return total
@@ -41,17 +41,25 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
 
 
 @lru_cache(maxsize=1024)
-def _pieces(factor: Factor, weight: float, t: float) -> list[tuple[float, float, float]]:
-    """Under the forward measure, E[exp(−u·X(t))] is a product of (1 − gap·u/(1 + near·u))^power."""
+def _parts(
+    factor: Factor, weight: float, t: float
+) -> tuple[float, float, list[tuple[float, float, float]]]:
+    """The drift and the variance of the diffusion, and the pieces of the jumps.
+
+    Under the forward measure, the jumps' E[exp(−u·X(t))] is a product over those pieces of
+    (1 − gap·u/(1 + near·u))^power.
+    """
     rate, pieces = factor.reversion, []
-    for sign, steps, law in factor.sides:
-        mean = sign * factor.sigma * law.moment(1)
-        speed = rate + weight * mean or 1e-100  # The product has a limit at zero.
-        for intensity, length, lag in steps.within(0.0, t):
+    for (sign, _, _, intensity, law), length, lag in pieces_within(factor, 0.0, t):
+        if length > 0:
+            mean = sign * factor.sigma * law.moment(1)
+            speed = rate + weight * mean or 1e-100  # The product has a limit at zero.
             newest, oldest = (
                 1 + weight * mean * accumulation(rate, age) for age in (lag, lag + length)
             )
             near = mean * math.exp(-rate * lag) / newest
             gap = near * accumulation(rate, length) * speed / oldest
             pieces.append((float(intensity / speed), float(near), float(gap)))
-    return pieces
+    if not (brownian := factor.brownian):
+        return 0.0, 0.0, pieces
+    return weight * float(brownian.covariance(0.0, t)), float(brownian.variance(0.0, t)), pieces

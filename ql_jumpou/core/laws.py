@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
@@ -9,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, Integers, Numbers, finite, positive
+from .piecewise import Piecewise, positive_steps
 from .quadrature import integrate
 
 _Law = TypeVar("_Law", bound="JumpLaw")
 _NEAR_THE_POLE = 1e-3  # Closer than this, the usual closed form would lose over three digits.
+_CHECKS: dict[str, Callable[[str, object], object]] = {"index": finite, "mean": positive_steps}
 
 
 def accumulation(rate: ArrayLike, time: ArrayLike) -> Floats:
@@ -30,13 +33,28 @@ def log1p(z: Numbers) -> Numbers:
 
 @dataclass(frozen=True)
 class JumpLaw(ABC):
-    """A law on the positive half-line. A new law needs only the abstract members."""
+    """A law on the positive half-line. A new law needs only the abstract members.
+
+    A law's `mean` may be a `Piecewise`, for jumps whose size steps over time. The transform, the
+    moments and the draws are then those of `law.at(t)`.
+    """
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            check = finite if field.name == "index" else positive
+            check = _CHECKS.get(field.name, positive)
             name = f"the {field.name} of {type(self).__name__} jumps"
             object.__setattr__(self, field.name, check(name, getattr(self, field.name)))
+
+    def at(self: _Law, t: float) -> _Law:
+        """The law of a jump that arrives at time t."""
+        mean = getattr(self, "mean", None)
+        return self.with_mean(float(mean(t))) if isinstance(mean, Piecewise) else self
+
+    @property
+    def _mean(self) -> float:
+        if isinstance(mean := self.mean, Piecewise):  # type: ignore[attr-defined]
+            raise ValueError(f"the mean of {self} steps over time, so choose a time with at(t)")
+        return float(mean)
 
     @abstractmethod
     def laplace(self, w: Numbers) -> Numbers:
@@ -60,7 +78,7 @@ class JumpLaw(ABC):
         """Whether the transform stays small enough on the left for a bent contour."""
         return self.moment(2) >= 1.12 * self.moment(1) ** 2
 
-    def with_mean(self: _Law, mean: float) -> _Law:
+    def with_mean(self: _Law, mean: float | Piecewise) -> _Law:
         """The same shape at another scale."""
         changes: dict[str, Any] = {"mean": mean}
         return replace(self, **changes)
@@ -96,20 +114,20 @@ class JumpLaw(ABC):
 class Exponential(JumpLaw):
     """Exponential jumps (5.2) with mean 1/ε: the fastest law, as its time integral is closed."""
 
-    mean: float
+    mean: float | Piecewise
 
     def laplace(self, w: Numbers) -> Numbers:
-        return 1 / (1 + self.mean * w)
+        return 1 / (1 + self._mean * w)
 
     def moment(self, order: int) -> float:
-        return math.factorial(order) * self.mean**order
+        return math.factorial(order) * self._mean**order
 
     @property
     def tail_rate(self) -> float:
-        return 1 / self.mean
+        return 1 / self._mean
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return rng.exponential(self.mean, size)
+        return rng.exponential(self._mean, size)
 
     def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
         return rng.exponential(1 / (self.tail_rate - tilt), size)
@@ -117,7 +135,7 @@ class Exponential(JumpLaw):
     def time_integral(
         self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
     ) -> Numbers:
-        m = self.mean
+        m = self._mean
         rise = (weight - reversion * loading) * accumulation(reversion, length)
         logarithm, speed = log1p(m * rise / (1 + m * loading)), reversion + m * weight
         at_pole = np.abs(speed) < _NEAR_THE_POLE * reversion
@@ -134,7 +152,7 @@ class Exponential(JumpLaw):
 class Gamma(JumpLaw):
     """Gamma jumps with variance mean²/shape. Shape 1 is the exponential law."""
 
-    mean: float
+    mean: float | Piecewise
     shape: float
 
     def laplace(self, w: Numbers) -> Numbers:
@@ -145,7 +163,7 @@ class Gamma(JumpLaw):
 
     @property
     def tail_rate(self) -> float:
-        return self.shape / self.mean
+        return self.shape / self._mean
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         return rng.gamma(self.shape, 1 / self.tail_rate, size)
@@ -158,26 +176,26 @@ class Gamma(JumpLaw):
 class InverseGaussian(JumpLaw):
     """Inverse Gaussian jumps with variance mean²/shape."""
 
-    mean: float
+    mean: float | Piecewise
     shape: float
 
     def laplace(self, w: Numbers) -> Numbers:
-        return np.asarray(np.exp(-2 * self.mean * w / (1 + np.sqrt(1 + w / self.tail_rate))))
+        return np.asarray(np.exp(-2 * self._mean * w / (1 + np.sqrt(1 + w / self.tail_rate))))
 
     def moment(self, order: int) -> float:
         excess = (0.0, 1 / self.shape, 3 / self.shape + 3 / self.shape**2)[order - 1]
-        return (1 + excess) * self.mean**order
+        return (1 + excess) * self._mean**order
 
     @property
     def tail_rate(self) -> float:
-        return self.shape / (2 * self.mean)
+        return self.shape / (2 * self._mean)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return rng.wald(self.mean, self.mean * self.shape, size)
+        return rng.wald(self._mean, self._mean * self.shape, size)
 
     def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
-        mean = self.mean / math.sqrt(1 - tilt / self.tail_rate)
-        return rng.wald(mean, self.mean * self.shape, size)
+        mean = self._mean / math.sqrt(1 - tilt / self.tail_rate)
+        return rng.wald(mean, self._mean * self.shape, size)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +205,7 @@ class GeneralizedInverseGaussian(JumpLaw):
     `index` and `shape` are p and b of `scipy.stats.geninvgauss`. Index −1/2 is inverse Gaussian.
     """
 
-    mean: float
+    mean: float | Piecewise
     shape: float
     index: float
 
@@ -203,7 +221,7 @@ class GeneralizedInverseGaussian(JumpLaw):
 
     @property
     def _scale(self) -> float:
-        return float(self.mean * self._bessel(0, self.shape) / self._bessel(1, self.shape))
+        return float(self._mean * self._bessel(0, self.shape) / self._bessel(1, self.shape))
 
     def laplace(self, w: Numbers) -> Numbers:
         root = np.sqrt(1 + w / self.tail_rate)
@@ -239,7 +257,7 @@ class TemperedStable(JumpLaw):
     θ = mean/(A·index). Index 1/2 is inverse Gaussian.
     """
 
-    mean: float
+    mean: float | Piecewise
     shape: float
     index: float
 
@@ -259,11 +277,11 @@ class TemperedStable(JumpLaw):
     def moment(self, order: int) -> float:
         third_cumulant = (2 - self.index) / (1 - self.index) / self.shape**2
         excess = (0.0, 1 / self.shape, 3 / self.shape + third_cumulant)[order - 1]
-        return (1 + excess) * self.mean**order
+        return (1 + excess) * self._mean**order
 
     @property
     def tail_rate(self) -> float:
-        return self.shape * (1 - self.index) / self.mean
+        return self.shape * (1 - self.index) / self._mean
 
     @property
     def bends(self) -> bool:
@@ -325,7 +343,9 @@ class Uniform(JumpLaw):
     def bends(self) -> bool:
         return False
 
-    def with_mean(self, mean: float) -> "Uniform":
+    def with_mean(self, mean: float | Piecewise) -> "Uniform":
+        if isinstance(mean, Piecewise):
+            raise ValueError("uniform jumps are given by their limits, so their size cannot step")
         return Uniform(self.low * mean / self.mean, self.high * mean / self.mean)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
@@ -334,3 +354,9 @@ class Uniform(JumpLaw):
     def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
         rise = math.expm1(tilt * (self.high - self.low))
         return self.low + np.log1p(rise * rng.random(size)) / tilt
+
+
+def mean_of(law: JumpLaw) -> float | Piecewise:
+    """The mean as the law was given it, which `moment(1)` may round."""
+    mean: float | Piecewise = getattr(law, "mean", None) or law.moment(1)
+    return mean

@@ -48,3 +48,22 @@ class Piecewise:
 
     def integral(self, start: ArrayLike, end: ArrayLike) -> Floats:
         return np.asarray(sum(value * length for value, length, _ in self.within(start, end)))
+
+
+def as_steps(value: float | Piecewise) -> Piecewise:
+    """A step function, even where the value is constant."""
+    return value if isinstance(value, Piecewise) else Piecewise((), (value,))
+
+
+def scaled(value: float | Piecewise, ratio: float) -> float | Piecewise:
+    if isinstance(value, Piecewise):
+        return Piecewise(value.times, [ratio * level for level in value.values])
+    return ratio * value
+
+
+def positive_steps(name: str, value: object, or_zero: bool = False) -> float | Piecewise:
+    """A number or a step function, checked."""
+    given = value if isinstance(value, Piecewise) else finite(name, value)
+    if (least := min(given.values) if isinstance(given, Piecewise) else given) or not or_zero:
+        positive(name, least)
+    return given

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from .checks import Floats, Integers
-from .factor import Factor, Side
+from .factor import Factor, JumpPiece
 from .laws import Exponential, accumulation
 
 # So many jumps are drawn at once: enough to be fast, and few enough to stay in the cache.
@@ -21,36 +21,37 @@ def jumps(
     factor: Factor, start: float, end: float, paths: int, rng: np.random.Generator
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Every jump of the factor on every path, in bounded batches of (path, time to end, size)."""
-    for side in factor.sides:
-        for path, age, size in _arrivals(side, start, end, paths, rng):
-            yield path, age, side.sign * factor.sigma * size
+    for piece in factor.pieces:
+        for path, age, size in _arrivals(piece, start, end, paths, rng):
+            yield path, age, piece.sign * factor.sigma * size
 
 
 def _arrivals(
-    side: Side, start: float, end: float, paths: int, rng: np.random.Generator, tilt: float = 0.0
+    piece: JumpPiece,
+    start: float,
+    end: float,
+    paths: int,
+    rng: np.random.Generator,
+    tilt: float = 0.0,
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
-    """The jumps of one side, as from `jumps` but before σ.
+    """The jumps of one piece, as from `jumps` but before σ.
 
     A jump of size z is exp(tilt·z) times as frequent as usual.
     """
-    boost = float(side.law.laplace(np.asarray(-tilt))) if tilt else 1.0
-    for intensity, length, lag in side.steps.within(start, end):
-        expected = boost * intensity * length * paths
-        if expected > _MOST_JUMPS:
-            raise ValueError(
-                f"drawing about {expected:.1e} jumps one by one would take hours, and the limit is "
-                f"{_MOST_JUMPS:.0e}. Use fewer paths, or sample() with exponential jumps"
-            )
-        remaining = int(rng.poisson(expected))
-        while remaining > 0:
-            n = min(remaining, max(_BATCH, paths))
-            ages, owners = lag + length * rng.random(n), rng.integers(paths, size=n)
-            yield (
-                owners,
-                ages,
-                side.law.sample_tilted(rng, n, tilt) if tilt else side.law.sample(rng, n),
-            )
-            remaining -= n
+    law, (length, lag) = piece.law, piece.within(start, end)
+    boost = float(law.laplace(np.asarray(-tilt))) if tilt else 1.0
+    expected = boost * piece.intensity * length * paths
+    if expected > _MOST_JUMPS:
+        raise ValueError(
+            f"drawing about {expected:.1e} jumps one by one would take hours, and the limit is "
+            f"{_MOST_JUMPS:.0e}. Use fewer paths, or sample() with exponential jumps"
+        )
+    remaining = int(rng.poisson(expected))
+    while remaining > 0:
+        n = min(remaining, max(_BATCH, paths))
+        ages, owners = lag + length * rng.random(n), rng.integers(paths, size=n)
+        yield owners, ages, law.sample_tilted(rng, n, tilt) if tilt else law.sample(rng, n)
+        remaining -= n
 
 
 def simulate_factor(
@@ -65,6 +66,9 @@ def simulate_factor(
         for path, age, size in jumps(factor, start, end, paths, rng):
             x += np.bincount(path, size * np.exp(-rate * age), paths)
             integral += np.bincount(path, size * accumulation(rate, age), paths)
+        if factor.brownian:
+            moved, area = factor.brownian.increment_and_integral(start, end, paths, rng)
+            x, integral = x + moved, integral + area
         values[j], integrals[j] = x, integral
     return values, integrals
 
@@ -74,37 +78,38 @@ def increment(
 ) -> Floats:
     """X(end) from X(start) = 0, under the measure with density ∝ exp(−weight·∫X)."""
     total = np.zeros(paths)
-    for side in factor.sides:
-        draw = _exponential_sum if type(side.law) is Exponential else _thinned_sum
-        scale = side.sign * factor.sigma
-        total += scale * draw(side, factor.reversion, (start, end), weight * scale, paths, rng)
+    for piece in factor.pieces:
+        if piece.begin < end and start < piece.end:
+            draw = _exponential_sum if type(piece.law) is Exponential else _thinned_sum
+            scale = piece.sign * factor.sigma
+            total += scale * draw(piece, factor.reversion, (start, end), weight * scale, paths, rng)
+    if factor.brownian:
+        total += factor.brownian.increment(start, end, weight, paths, rng)
     return total
 
 
 def _thinned_sum(
-    side: Side,
+    piece: JumpPiece,
     rate: float,
     period: tuple[float, float],
     weight: float,
     paths: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """The decayed jumps of one side, each exp(−weight·size·b(age)) times as frequent as usual.
+    """The decayed jumps of one piece, each exp(−weight·size·b(age)) times as frequent as usual.
 
     Jumps are drawn at the highest such frequency, and some of them are then dropped.
     """
-    tilt, total = (
-        max(-weight * float(accumulation(rate, period[1] - period[0])), 0.0),
-        np.zeros(paths),
-    )
-    for path, age, size in _arrivals(side, *period, paths, rng, tilt):
+    oldest = period[1] - max(period[0], piece.begin)
+    tilt, total = max(-weight * float(accumulation(rate, oldest)), 0.0), np.zeros(paths)
+    for path, age, size in _arrivals(piece, *period, paths, rng, tilt):
         kept = size * (tilt + weight * accumulation(rate, age)) <= rng.exponential(size=len(size))
         total += np.bincount(path, kept * size * np.exp(-rate * age), paths)
     return total
 
 
 def _exponential_sum(
-    side: Side,
+    piece: JumpPiece,
     rate: float,
     period: tuple[float, float],
     weight: float,
@@ -114,22 +119,22 @@ def _exponential_sum(
     """Draw the same sum as one gamma variate of negative binomial shape, however many jumps there
     are.
     """
-    m, total = side.law.moment(1), np.zeros(paths)
+    m, total = piece.law.moment(1), np.zeros(paths)
     speed = rate + weight * m or 1e-100  # The law has a limit at zero.
-    for intensity, length, lag in side.steps.within(*period):
-        parts = math.ceil(rate * length / _LONGEST_DECAY)
-        for near, far in pairwise(np.linspace(lag, lag + length, parts + 1)):
-            newest, oldest = (1 + weight * m * accumulation(rate, age) for age in (near, far))
-            # The scale is that of the smallest jumps after decay. They are the oldest, unless the
-            # measure enlarges old downward jumps faster than they decay.
-            if speed > 0:
-                odds = speed * accumulation(-rate, far - near) / newest
-                scale = m * math.exp(-rate * far) / oldest
-            else:
-                odds = -speed * accumulation(rate, far - near) / oldest
-                scale = m * math.exp(-rate * near) / newest
-            shape = rng.poisson(rng.gamma(intensity / abs(speed), odds, paths))
-            total += scale * rng.standard_gamma(shape)
+    length, lag = piece.within(*period)
+    parts = math.ceil(rate * length / _LONGEST_DECAY)
+    for near, far in pairwise(np.linspace(lag, lag + length, parts + 1)):
+        newest, oldest = (1 + weight * m * accumulation(rate, age) for age in (near, far))
+        # The scale is that of the smallest jumps after decay. They are the oldest, unless the
+        # measure enlarges old downward jumps faster than they decay.
+        if speed > 0:
+            odds = speed * accumulation(-rate, far - near) / newest
+            scale = m * math.exp(-rate * far) / oldest
+        else:
+            odds = -speed * accumulation(rate, far - near) / oldest
+            scale = m * math.exp(-rate * near) / newest
+        shape = rng.poisson(rng.gamma(piece.intensity / abs(speed), odds, paths))
+        total += scale * rng.standard_gamma(shape)
     return total
 
 

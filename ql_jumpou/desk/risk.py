@@ -14,6 +14,8 @@ from ..adapters.native.pointers import address
 from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
+from ..core.factor import Factor, magnified, variance_rate
+from ..core.piecewise import scaled
 from ..core.pricing.exercise import Valuation
 from ..core.pricing.payoffs import Flows, Payoff
 from ..core.pricing.pricer import Pricer
@@ -173,14 +175,19 @@ def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:
         return np.exp(-size * flows.loadings(0.0, *terms))
 
     return {
-        f"jump_effect_{'down_' * (sign < 0)}{k}": partial(scale, k, sign * f.sigma * law.moment(1))
+        f"jump_effect_{'down_' * (sign < 0)}{k}": partial(
+            scale, k, sign * f.sigma * law.at(0.0).moment(1)
+        )
         for k, f in enumerate(dynamics.factors)
         for sign, _, law in f.sides
     }
 
 
 def _scaled(pricer: Pricer, ratio: float) -> Pricer:
-    factors: Any = tuple(replace(f, sigma=ratio * f.sigma) for f in pricer.dynamics.factors)
+    factors: Any = tuple(
+        magnified(f, ratio) if isinstance(f, Factor) else replace(f, sigma=scaled(f.sigma, ratio))
+        for f in pricer.dynamics.factors
+    )
     return replace(pricer, dynamics=replace(pricer.dynamics, factors=factors))
 
 
@@ -191,13 +198,7 @@ def _more_volatile(pricer: Pricer, basket: Basket | None, points: float) -> Pric
         low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
         slope = float(high - low) / 0.01
     elif isinstance(model, Dynamics):
-        slope = math.sqrt(
-            sum(
-                steps.values[0] * f.sigma**2 * law.moment(2)
-                for f in model.factors
-                for _, steps, law in f.sides
-            )
-        )
+        slope = math.sqrt(sum(variance_rate(factor, 0.0) for factor in model.factors))
     else:
-        slope = model.factors[0].sigma
+        slope = model.factors[0].brownian.volatility.values[0]
     return _scaled(pricer, 1 + points * BASIS_POINT / slope)

@@ -33,7 +33,7 @@ import ql_jumpou as jo
 
 pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
 with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
-    REFERENCE = [row for row in csv.DictReader(file) if row["model"] in MODELS]
+    REFERENCE = list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize("row", REFERENCE, ids=lambda row: f"{row['model']}-{row['coupon']}")

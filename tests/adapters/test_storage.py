@@ -9,6 +9,7 @@ import QuantLib as ql
 from support import (
     ACT365,
     BOTH_WAYS,
+    DIFFUSIVE,
     FACTOR,
     FAST,
     LAWS,
@@ -29,6 +30,8 @@ def test_every_kind_of_model_survives_saving(world, tmp_path):
     models = [
         jo.JumpOU(world.curve, factors),
         given,
+        jo.JumpOU(world.curve, [FAST, DIFFUSIVE]),
+        jo.DualCurveJumpOU(world.model, world.forwarding, [DIFFUSIVE]),
         jo.JumpOU(world.curve, [FAST, BOTH_WAYS]),
         jo.DualCurveJumpOU(world.model, world.forwarding, [BOTH_WAYS]),
         jo.DualCurveJumpOU(world.model, world.forwarding, [FAST], [0]),
@@ -38,7 +41,9 @@ def test_every_kind_of_model_survives_saving(world, tmp_path):
         model.save(tmp_path / "model.json")
         loaded = jo.load_model(tmp_path / "model.json", world.curve, world.forwarding)
         version = json.loads((tmp_path / "model.json").read_text())["version"]
-        assert version == (2 if BOTH_WAYS in model.factors else 1)
+        assert version == (
+            3 if DIFFUSIVE in model.factors else 2 if BOTH_WAYS in model.factors else 1
+        )
         assert repr(loaded) == repr(model)
         assert loaded.discount(years(3)) == model.discount(years(3))
         assert (
@@ -67,12 +72,19 @@ def test_a_version_2_file_opens(world):
     assert model.factors == (jo.Factor(0.02, 2.5, jo.Exponential(0.003), x0=-0.01, **down), FAST)
 
 
+def test_a_version_3_file_opens(world):
+    model = jo.load_model(ROOT / "tests" / "saved" / "version-3.json", world.curve)
+    assert model.factors == (DIFFUSIVE, jo.Factor(0.4, 0.0, jo.Exponential(0.004), diffusion=0.01))
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda text: text[:50], "damaged.*not valid JSON"),
         (lambda text: "[]", "not a ql_jumpou model"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "version 3, newer"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4, newer"),
+        (lambda text: text.replace('"x0"', '"diffusion": 0.01, "x0"'), "not known"),
+        (lambda text: text.replace("0.004", '{"times": [], "values": [0.004]}'), "cannot step"),
         (lambda text: text.replace('"x0"', '"down_intensity": 1, "x0"'), "not known"),
         (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
         (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),

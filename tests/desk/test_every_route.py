@@ -16,7 +16,7 @@ from generator.legs import CMS, NOTIONAL, OVERNIGHT
 from generator.markets import Market, with_spreads
 from generator.rows import BOOK_KINDS, bookable, from_files
 from generator.trades import answers_of, total
-from support import BOTH_WAYS, FACTOR, FAST, price
+from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
@@ -81,7 +81,10 @@ def case(request):
 
 
 def lively_model(case, market):
-    return jo.JumpOU(market.discounting, [BOTH_WAYS if case.seed % 2 else FACTOR])
+    """Each test meets every form of factor, since its kinds of trade take them in turn."""
+    factors = FACTOR, BOTH_WAYS, DIFFUSIVE
+    turn = case.seed // 100 + case.seed + [*KINDS].index(case.kind)
+    return jo.JumpOU(market.discounting, [factors[turn % len(factors)]])
 
 
 def hull_white(market):
@@ -301,9 +304,11 @@ def after_a_jump(market, factor, by):
 def more_volatile(model, by):
     """The model with the short rate's volatility raised, as for vega when there are no targets."""
     (factor,) = model.factors
-    sides = [(factor.intensity, factor.jumps), (factor.down_intensity, factor.down_jumps)]
-    variance = sum(intensity * law.moment(2) for intensity, law in sides if law is not None)
-    model.factors = [replace(factor, sigma=1 + by / math.sqrt(variance))]
+    variance = sum(steps(0) * law.at(0).moment(2) for _, steps, law in factor.sides)
+    diffusion = factor.diffusion(0) if factor.diffusion else 0.0
+    ratio, steps = 1 + by / math.sqrt(variance + diffusion**2), factor.diffusion
+    steps = steps and jo.Piecewise(steps.times, [ratio * level for level in steps.values])
+    model.factors = [replace(factor, sigma=ratio, diffusion=steps)]
     yield
     model.factors = [factor]
 
@@ -353,7 +358,7 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
             by_quote["hull_white_dv01"],
         ),
         "the effect of each bp of a jump": (
-            without["jump_effect_0"] * BASIS_POINT / factor.jumps.mean,
+            without["jump_effect_0"] * BASIS_POINT / factor.jumps.at(0).mean,
             slopes.bumped(after_a_jump, market, factor),
         ),
     }

@@ -15,7 +15,6 @@ import numpy as np
 
 from ..blas import on_one_thread
 from ..checks import Floats, Integers
-from ..laws import accumulation
 from ..memory import require_memory
 from ..pricing.exercise import AnyDynamics, step_discounts, weighted_factors
 from ..pricing.gaussian import GaussianFactor
@@ -160,6 +159,4 @@ def _step(
 ) -> Floats:
     if not isinstance(factor, GaussianFactor):
         return increment(factor, start, end, weight, paths, rng)
-    rate, sigma, length = factor.reversion, factor.sigma, end - start
-    mean = -weight * (sigma * accumulation(rate, length)) ** 2 / 2
-    return rng.normal(mean, sigma * math.sqrt(accumulation(2 * rate, length)), paths)
+    return factor.brownian.increment(start, end, weight, paths, rng)

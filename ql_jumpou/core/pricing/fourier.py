@@ -11,12 +11,10 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Numbers
 from ..dynamics import Dynamics
-from ..laws import Exponential
+from ..factor import has_closed_form, jump_exponent, pieces_within
 from .payoffs import Options
 
 _FLOWS_PER_THREAD = 5000  # Fewer flows take less time to price than a thread takes to start.
-# These are the fields of a factor's record from `tilt` to `variance`.
-_SET_FOR_EACH_OPTION = (0.0,) * 7
 _NOT_WANTED = np.zeros(0)
 # These are the error allowed in a probability on the vertical line, and the one that is accepted on
 # a second try.
@@ -42,34 +40,21 @@ class Fourier:
     """
 
     def __init__(self, dynamics: Dynamics, rough: bool = False) -> None:
-        from .kernels.transform import FACTOR, PIECE
+        from .kernels.transform import tables_of
         from .kernels.workspace import allocated
 
         self._dynamics, self._allocated = dynamics, allocated
         self._has_spread = dynamics.weights != dynamics.ibor_weights
-        self._two_sided = any(factor.two_sided for factor in dynamics.factors)
+        self._two_sided = not all(factor.has_floor for factor in dynamics.factors)
         self._rough = rough
-        factors, pieces = [], []
-        for k, factor in enumerate(dynamics.factors):
-            scales, dispersions = [], []
-            for sign, steps, law in factor.sides:
-                scales.append(factor.sigma * law.moment(1))
-                dispersions.append(law.moment(2) / law.moment(1) ** 2 - 1)
-                jumps = sign * scales[-1], dispersions[-1]
-                pieces += [(*piece, *jumps, 0.0, 0.0, 0.0, k) for piece in steps.pieces()]
-            rates = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
-            sizes = max(scales), max(dispersions), factor.tail_rate, factor.down_tail_rate
-            closed_form = all(type(side.law) is Exponential for side in factor.sides)
-            bends = factor.jumps.bends, factor.down_jumps is None or factor.down_jumps.bends
-            factors.append((*rates, *sizes, *_SET_FOR_EACH_OPTION, closed_form, *bends))
-        self._tables = np.array(factors, FACTOR).view(float), np.array(pieces, PIECE).view(float)
-        self._closed_form = all(factor[-3] for factor in factors)
+        self._tables = tables_of(dynamics)
+        self._closed_form = all(map(has_closed_form, dynamics.factors))
 
     def prices(self, options: Options, start: float = 0.0, intrinsic: bool = True) -> Floats:
         """Each option's value at `start`, or its time value alone if `intrinsic` is false."""
         flows = options.flows
         if self._two_sided:
-            self._dynamics.require_finite_bonds(flows.times[0] - start)
+            self._dynamics.require_finite_bonds(flows.times[0], start)
         if self._has_spread:
             periods = (flows.times[2] - flows.times[1])[flows.ibor]
             self._dynamics.require_finite_fixings(periods.max(initial=0.0))
@@ -140,7 +125,7 @@ class Fourier:
     def _run(self, function: Callable[..., None], size: int, *arguments: Any) -> None:
         """Call a kernel, with memory for sums of `size` terms."""
         memory = self._allocated(*self._tables, size)
-        # None compiles the kernel without the code for downward jumps, and True with it.
+        # None compiles the kernel without the code for factors that can fall below zero.
         two_sided = self._two_sided or None
         if self._closed_form:
             function(*memory, 0, two_sided, *arguments)
@@ -156,11 +141,14 @@ class Fourier:
                 if errors:
                     out += np.nan
                 elif size > 0:
-                    out += factor.exponent(start, end, weights, loadings)
+                    out += jump_exponent(factor, start, end, weights, loadings)
                 else:
-                    for sign, steps, law in factor.sides:
-                        jumps = steps.integral(start, end)
-                        out += jumps * (law.laplace(sign * factor.sigma * loadings) - 1)
+                    for (sign, _, _, intensity, law), length, _ in pieces_within(
+                        factor, start, end
+                    ):
+                        if length > 0:
+                            transform = law.laplace(sign * factor.sigma * loadings)
+                            out += intensity * length * (transform - 1)
             except BaseException as error:  # It cannot cross compiled code, so it waits.
                 errors.append(error)
                 out += np.nan

@@ -1,14 +1,16 @@
 """Hull-White and G2++ on the same payoffs, for trades that no QuantLib engine prices validly."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import hermite_e
 from numpy.typing import ArrayLike
 
 from ..checks import Floats, Numbers
+from ..diffusion import Diffusion
 from ..laws import accumulation
+from ..piecewise import Piecewise, as_steps
 from .payoffs import Options, blocks_of
 
 _EDGE = 14.0  # No probability is left beyond so many standard deviations.
@@ -16,40 +18,44 @@ _EDGE = 14.0  # No probability is left beyond so many standard deviations.
 
 @dataclass(frozen=True)
 class GaussianFactor:
-    """dX = −a X dt + σ dW. Its methods mirror those of `Factor`."""
+    """dX = −a X dt + σ dW, where σ may step over time. Its methods mirror those of `Factor`."""
 
     reversion: float
-    sigma: float
-    two_sided: ClassVar[bool] = False  # It moves both ways, but has no jumps that do.
+    sigma: float | Piecewise
+
+    @cached_property
+    def brownian(self) -> Diffusion:
+        return Diffusion(self.reversion, as_steps(self.sigma))
 
     def exponent(
         self, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike
     ) -> Numbers:
         """The exponent, up to a term that depends on no loading and that moves no price."""
-        span, loading = np.subtract(end, start), np.asarray(loading)
-        drift = np.multiply(weight, accumulation(self.reversion, span) ** 2)
-        variance = accumulation(2 * self.reversion, span)
-        return np.asarray(self.sigma**2 / 2 * loading * (drift + loading * variance))
+        return self.brownian.loading_exponent(start, end, weight, loading)
 
     def cumulant(self, order: int, start: ArrayLike, end: ArrayLike) -> Floats:
-        variance = self.sigma**2 * accumulation(2 * self.reversion, np.subtract(end, start))
-        return np.asarray(variance * (order == 2))
+        return np.asarray(self.brownian.variance(start, end) * (order == 2))
 
-    def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
+    def log_atom(self, start: ArrayLike, end: ArrayLike) -> Floats:
         return np.full(np.broadcast(start, end).shape, -np.inf)
+
+    log_no_jump = log_atom
 
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float
     ) -> tuple[Floats, Floats]:
-        variance = self.sigma**2 * accumulation(2 * self.reversion, times)
-        drift = weight * (self.sigma * accumulation(self.reversion, times)) ** 2 / 2
+        variance = self.brownian.variance(0.0, times)
+        drift = weight * self.brownian.covariance(0.0, times)
         width = np.sqrt(2 * log_odds * variance)
         return -width - drift - tilts * variance, width
 
 
 @dataclass(frozen=True)
 class Gaussian:
-    """One factor (Hull-White), or two correlated ones (G2++), with a deterministic basis."""
+    """One factor (Hull-White), or two correlated ones (G2++), with a deterministic basis.
+
+    The volatilities of two factors are constant.
+    """
 
     factors: tuple[GaussianFactor, ...]
     correlation: float = 0.0
@@ -60,6 +66,11 @@ class Gaussian:
 
     ibor_weights = weights
 
+    @cached_property
+    def _sigmas(self) -> Floats:
+        """Each factor's first volatility."""
+        return np.array([factor.brownian.volatility.values[0] for factor in self.factors])
+
     def on_independent_factors(self, loadings: Floats, times: Floats) -> Floats:
         """Loadings that give the same law at each time if the factors are taken as unrelated."""
         if not self.correlation:
@@ -67,7 +78,7 @@ class Gaussian:
         first, second = self.factors
         own = accumulation(2 * first.reversion, times), accumulation(2 * second.reversion, times)
         shared = self.correlation * accumulation(first.reversion + second.reversion, times)
-        slope = second.sigma / first.sigma * shared / (own[0] + 1e-300)
+        slope = self._sigmas[1] / self._sigmas[0] * shared / (own[0] + 1e-300)
         rest = np.sqrt(np.maximum(1 - shared**2 / (own[0] * own[1] + 1e-300), 0.0))
         return np.array([loadings[0] + slope * loadings[1], rest * loadings[1]])
 
@@ -121,11 +132,12 @@ class Gaussian:
         """Each flow's log-return against its option's last flow, per independent normal."""
         flows, expiries = options.flows, np.repeat(options.expiries, options.sizes)
         rates = np.array([factor.reversion for factor in self.factors])
-        sigmas = np.array([factor.sigma for factor in self.factors])
+        first_factor, sigmas = self.factors[0].brownian, self._sigmas
         rate = np.outer(sigmas, sigmas) * np.where(np.eye(len(rates)), 1.0, self.correlation)
         loadings = np.stack([flows.loadings(expiries, a, 1.0, 1.0) for a in rates], axis=1)
         loadings -= loadings[np.repeat(np.cumsum(options.sizes) - 1, options.sizes)]
         covariance = rate * accumulation(rates[:, None] + rates, expiries[:, None, None])
+        covariance[:, 0, 0] = first_factor.variance(0.0, expiries)
         first = np.einsum("ik,ik->i", covariance[:, 0], loadings)
         first /= np.sqrt(covariance[:, 0, 0]) + 1e-300
         variance = np.einsum("ij,ijk,ik->i", loadings, covariance, loadings)
@@ -136,7 +148,10 @@ class Gaussian:
             periods = (flows.times[2] - expiries)[compounding, None]
             ends, remaining, waits = periods * blocks_of(options.profiles[owners])
             b = accumulation(rates, remaining[..., None]) * np.exp(-rates * waits[..., None])
-            within = np.einsum("iqj,jk,iqk,iq->i", b, rate, b, np.diff(ends, prepend=0.0))
+            lengths, stops = np.diff(ends, prepend=0.0), expiries[compounding, None] + ends
+            gained, steps = rate * lengths[..., None, None], first_factor.volatility
+            gained[..., 0, 0] = sum(v * v * n for v, n, _ in steps.within(stops - lengths, stops))
+            within = np.einsum("iqj,iqjk,iqk->i", b, gained, b)
             first[compounding] = np.sqrt(variance[compounding] + within)
             second[compounding] = 0.0
         return np.stack([first, second if len(rates) > 1 else 0 * second], axis=1)

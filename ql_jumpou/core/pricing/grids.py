@@ -50,6 +50,11 @@ class Grids(NamedTuple):
         return Axis(self.states[j], float(self.spacings[j]))
 
 
+def _has_two_tails(factor: AnyFactor) -> bool:
+    """Whether the law may be steep at both ends. A Gaussian one is steep at neither."""
+    return isinstance(factor, Factor) and not factor.has_floor
+
+
 @keeping_results
 def _ranges(
     factor: AnyFactor, weight: float, times: Floats, horizons: float | Floats, log_odds: float
@@ -60,8 +65,8 @@ def _ranges(
     # At the bottom the longest bond is worth exp(growth) times its forward price.
     logs = factor.exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
     growths = -tilts * lows - (logs[0] - logs[1])
-    if factor.two_sided:
-        likely = factor.log_no_jump(0.0, times) > -2 * log_odds
+    if _has_two_tails(factor):
+        likely = factor.log_atom(0.0, times) > -2 * log_odds
         lows = np.where(likely, np.minimum(lows, 0.0), lows)
         highs = np.where(likely, np.maximum(highs, 0.0), highs)
     return lows, highs, np.where(growths > _MODEST_GROWTH, growths / (highs - lows), 0.0)
@@ -80,7 +85,7 @@ def make_grids(
     A horizon is the last payment, whose discounting draws the factor furthest down.
     """
     lows, highs, dampings = _ranges(factor, weight, times, horizons, log_odds)
-    spacings = (highs - lows) / (points - MARGIN * (2 if factor.two_sided else 1))
+    spacings = (highs - lows) / (points - MARGIN * (2 if _has_two_tails(factor) else 1))
     states = lows[:, None] + spacings[:, None] * np.arange(-MARGIN - 1, points - MARGIN)
     states[:, 0] = np.clip(0.0, lows, highs)  # Away from zero, this state has no weight.
     return Grids(states, spacings, dampings)
@@ -105,7 +110,7 @@ def transition_laws(
     angles = np.linspace(0.0, np.pi, grids.points // 2 + 1)
     loadings = grids.dampings[:, None] - 1j * angles / grids.spacings[:, None]
     norms = factor.exponent(starts, ends, weight, 0.0)
-    atoms = np.exp(factor.log_no_jump(starts, ends) - norms)
+    atoms = np.exp(factor.log_atom(starts, ends) - norms)
     exponents = factor.exponent(starts[:, None], ends[:, None], weight, loadings) - norms[:, None]
     return atoms, (np.exp(exponents) - atoms[:, None]) * window(grids.points)
 

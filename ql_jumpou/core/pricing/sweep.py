@@ -226,7 +226,7 @@ def _with_digitals(
     delivered = [coupon for coupon in coupons if coupon.last >= k]
     soonest = min((coupon.time for coupon in delivered), default=right.time)
     factors = [factor for factor, _, _ in weighted_factors(dynamics)]
-    chance = float(np.exp(sum(factor.log_no_jump(right.time, soonest) for factor in factors)))
+    chance = float(np.exp(sum(factor.log_atom(right.time, soonest) for factor in factors)))
     decays = np.exp([factor.reversion * (right.time - soonest) for factor in factors])
     digitals = [Digital(claim, 1.0, np.ones(len(factors))) for claim in right.claims]
     if chance > _LIKELY:

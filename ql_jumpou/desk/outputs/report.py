@@ -64,7 +64,7 @@ def _galleries(comparison: pd.DataFrame, model: Model) -> list[Gallery]:
     smiles = plots.quoted_smiles(comparison)
     shown = np.unique(np.linspace(0, len(smiles) - 1, _MOST_SMILES).round().astype(int))
     horizon = max(comparison.attrs["fit"]["maturity"])
-    two_sided = any(factor.two_sided for factor in model.factors)
+    has_floor = all(factor.has_floor for factor in model.factors)
     differing = [
         partial(plots.differences, comparison=comparison),
         partial(plots.fit_errors, comparison=comparison),
@@ -78,7 +78,7 @@ def _galleries(comparison: pd.DataFrame, model: Model) -> list[Gallery]:
         partial(plots.curve_and_floor, model=model, horizon=horizon),
         partial(plots.sample_paths, model=model, horizon=min(10.0, horizon)),
     ]
-    remark = summaries.floor_remark(float(model.floor(horizon)), two_sided)
+    remark = summaries.floor_remark(float(model.floor(horizon)), has_floor)
     return [
         gallery("Where the models differ", differing),
         gallery("Smiles", smiling),

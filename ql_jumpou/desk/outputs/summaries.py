@@ -1,13 +1,15 @@
 """Results as small tables of formatted text, which the terminal and the report both show."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...adapters.calibration import CalibrationResult
-from ...core.factor import Factor, Side
+from ...core.factor import Factor
+from ...core.laws import mean_of
+from ...core.piecewise import Piecewise, as_steps
 
 _MEANINGLESS_FLOOR = -0.1  # No market has come near a rate of −10%.
 _NOISE = 1e-10  # Bootstrapping the same curve again can change a book's value by this share.
@@ -187,18 +189,22 @@ def quote_risk_summary(table: pd.DataFrame) -> list[Summary]:
     )
 
 
-def describe(factors: Iterable[Factor]) -> str:
-    def jumps(factor: Factor, side: Side) -> str:
-        direction = ("down: " if side.sign < 0 else "up: ") * factor.two_sided
-        intensity = "/".join(f"{value:.5g}" for value in side.steps.values)
-        size = 1e4 * factor.sigma * side.law.moment(1)
-        law = type(side.law).__name__
-        return f"{direction}intensity {intensity}, {law} jumps of mean {size:.3g} bp"
+def _levels(value: float | Piecewise, digits: int, scale: float = 1.0) -> str:
+    return "/".join(f"{scale * level:.{digits}g}" for level in as_steps(value).values)
 
-    return "; ".join(
-        ", ".join([f"reversion {f.reversion:.4g}", *(jumps(f, side) for side in f.sides)])
-        for f in factors
-    )
+
+def describe(factors: Iterable[Factor]) -> str:
+    def parts(factor: Factor) -> Iterator[str]:
+        yield f"reversion {factor.reversion:.4g}"
+        for sign, steps, law in factor.sides:
+            direction = ("down: " if sign < 0 else "up: ") * factor.two_sided
+            size = _levels(mean_of(law), 3, 1e4 * factor.sigma)
+            yield f"{direction}intensity {_levels(steps, 5)}"
+            yield f"{type(law).__name__} jumps of mean {size} bp"
+        if factor.diffusion:
+            yield f"diffusion {_levels(factor.diffusion, 3, 1e4)} bp"
+
+    return "; ".join(", ".join(parts(factor)) for factor in factors)
 
 
 def models_summary(table: pd.DataFrame) -> Summary:
@@ -220,25 +226,25 @@ def models_summary(table: pd.DataFrame) -> Summary:
 
 
 def calibration_summary(result: CalibrationResult) -> Summary:
-    two_sided = any(factor.two_sided for factor in result.factors)
+    has_floor = all(factor.has_floor for factor in result.factors)
     rows = [[f"Factor {k}", describe([factor])] for k, factor in enumerate(result.factors)]
     rows += [
         ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
         [
             "Lowest floor",
-            "none, as rates also jump down" if two_sided else f"{result.lowest_floor:.2%}",
+            f"{result.lowest_floor:.2%}" if has_floor else "none, as rates also move down",
         ],
         ["On a bound", ", ".join(result.at_bounds) or "nothing"],
         ["Converged", "yes" if result.converged else "no"],
         *(["Note", note] for note in result.notes),
     ]
-    caption = "" if two_sided else floor_remark(result.lowest_floor, two_sided)
+    caption = floor_remark(result.lowest_floor, has_floor) if has_floor else ""
     return Summary("Calibration", ["Item", "Result"], [False, False], rows, caption)
 
 
-def floor_remark(lowest: float, two_sided: bool) -> str:
-    if two_sided:
-        return "Rates also jump down in this model, so they have no lower bound."
+def floor_remark(lowest: float, has_floor: bool) -> str:
+    if not has_floor:
+        return "Rates also jump or diffuse downwards in this model, so they have no lower bound."
     if lowest >= _MEANINGLESS_FLOOR:
         return ""
     return (

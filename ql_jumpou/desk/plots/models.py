@@ -77,8 +77,7 @@ def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
 
 
 def _floor_label(model: Model) -> str:
-    two_sided = parts_of(model).rate.dynamics().two_sided
-    return "Level μ (no lower bound)" if two_sided else "Floor"
+    return "Floor" if parts_of(model).rate.dynamics().has_floor else "Level μ (no lower bound)"
 
 
 def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:

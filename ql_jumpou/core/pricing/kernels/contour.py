@@ -282,14 +282,16 @@ def _filtered_sum(values: Numbers) -> float:
 @kernel
 def _last_echo(transform: Transform) -> float:
     """The height up to which a law of nearly equal jumps can make a faded integrand return."""
-    height = 0.0
-    for factor in transform.factors:
-        drift = min(
-            factor.reversion * (transform.frame[0].accrual_end - transform.frame[0].start), 1.0
-        )
-        blur = factor.jumps * (factor.dispersion + drift**2 / _DECAY_BLUR)
-        if factor.direction > 0.0 and factor.jumps > _FEW_JUMPS and blur < _MOST_BLUR:
-            height = max(height, math.sqrt(_ECHO_DEPTH / blur) / (factor.direction * factor.scale))
+    height, span = 0.0, transform.frame[0].accrual_end - transform.frame[0].start
+    for piece in transform.pieces:
+        factor, jumps = transform.factors[piece.factor], 0.0
+        for other in transform.pieces:  # Only jumps of the same size echo together.
+            if other.factor == piece.factor and abs(other.scale) == abs(piece.scale):
+                jumps += other.jumps
+        blur = jumps * (piece.dispersion + min(factor.reversion * span, 1.0) ** 2 / _DECAY_BLUR)
+        if factor.direction > 0.0 and jumps > _FEW_JUMPS and blur < _MOST_BLUR:
+            faded = math.sqrt(_ECHO_DEPTH / (blur * piece.scale**2 + factor.diffused))
+            height = max(height, faded / factor.direction)
     return height
 
 

@@ -27,6 +27,9 @@ _LAST_STEP = 1e-7  # A price errs by the square of its boundary's error, and New
 _RESOLUTION = 1e-15  # Two floats that are closer than this have no point between them.
 _MOST_STEPS = 200  # Halving alone reaches that resolution in fewer steps.
 _LEAST_RATIO = 1e-12  # It keeps a factor that does not move the payoff from dividing by zero.
+# On the ridge, a diffusion counts as so many exponential jumps in each direction. More would hide
+# the factor's real jumps, whose moments they join.
+_JUMPS_FOR_A_DIFFUSION = 4.0
 
 
 class Ridge(NamedTuple):
@@ -174,6 +177,12 @@ def aim_both_ways(transform: Transform, terms: Terms, ridge: Ridge) -> float:
         ridge.means[k] += piece.intensity * jump * accumulation(rate, length)
         second_moment = jump * jump * (1.0 + piece.dispersion)
         ridge.ratios[k] += piece.intensity * second_moment * accumulation(2.0 * rate, length)
+    for k in range(size):
+        diffused = transform.factors[k].diffused
+        mean = 0.5 * math.sqrt(_JUMPS_FOR_A_DIFFUSION * diffused)
+        ridge.means[k], ridge.means[size + k] = ridge.means[k] + mean, ridge.means[size + k] - mean
+        ridge.ratios[k] += 0.5 * diffused
+        ridge.ratios[size + k] += 0.5 * diffused
     widest_up = widest_down = TINY
     for k in range(2 * size):
         if ridge.means[k] != 0.0:

@@ -1,7 +1,7 @@
 """The Laplace transform of the factors at an option's expiry, under its forward measure.
 
-Exponential jumps are evaluated here in closed form. For any other law the kernel calls back into
-`Factor.exponent`, so every law goes through one pricing algorithm.
+Exponential jumps and a diffusion are evaluated here in closed form. For any other law the kernel
+calls back into Python, so every law goes through one pricing algorithm.
 """
 
 import ctypes
@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Numbers
+from ...checks import Floats, Numbers
+from ...dynamics import Dynamics
+from ...factor import has_closed_form
 from .elementary import atan2, log_ratio
 from .jit import call, inlined, kernel
 
@@ -19,27 +21,33 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
     return np.dtype([(n, "f8") for n in floats.split()] + [(n, "i8") for n in integers.split()])
 
 
-# `scale` is σ times the mean jump, and `dispersion` the jump's variance over its squared mean, each
-# the larger of the two directions'. `tail_rate` and `down_tail_rate` bound the transform's
-# argument. The fields from `tilt` on are set for each option. `widest` is the largest loading of a
-# term.
-FACTOR = _record(
-    "reversion weight ibor_weight scale dispersion tail_rate down_tail_rate "
-    "tilt direction widest jumps variance_guess mean variance",
-    "exponential bends down_bends",
+# The fields from `scale` to `variance` are set for each option. `scale` is σ times the mean jump,
+# and `dispersion` the jump's variance over its squared mean, each the largest that can arrive.
+# `tail_rate` and `down_tail_rate` bound the transform's argument. `widest` is the largest loading
+# of a term. The diffusion adds `drift`·u + `diffused`·u²/2 to the exponent.
+_SET_FOR_EACH_OPTION = (
+    "scale dispersion tail_rate down_tail_rate drift diffused "
+    "tilt direction widest variance_guess mean variance"
 )
-# One step of a factor's intensity, in one direction: `scale` is negative for downward jumps. Its
-# part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap.
-PIECE = _record("begin end intensity scale dispersion power near gap", "factor")
+FACTOR = _record(
+    f"reversion weight ibor_weight {_SET_FOR_EACH_OPTION}", "diffusive exponential bends down_bends"
+)
+# A factor's jumps in one direction, until they next step: `scale` is negative for downward jumps.
+# Their part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap, and
+# `jumps` is their expected number. A step of a diffusion has no scale, and η² as its intensity.
+PIECE = _record("begin end intensity scale dispersion tail_rate jumps power near gap", "factor")
 # `accrual_end` is the expiry, unless the option's rate goes on compounding after it. It is then the
 # last fixing, `period` is the rate's length, and `power` the exponent on its growth. `rough` asks
 # for a quick approximation where several factors meet.
 FRAME = _record("start expiry accrual_end payment period power", "callback rough")
 
 TINY = 1e-100  # It keeps a divisor away from zero, and is far below any number that matters.
+# Beyond this value of reversion times age, a jump has no effect left, and its growth would
+# overflow.
+_FULL_DECAY = 100.0
 
 TwoSided = bool | None
-"""True if a factor jumps down. Otherwise None, for which numba leaves that code out."""
+"""True if a factor can fall below zero. Otherwise None, for which numba leaves that code out."""
 
 CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.c_double, *[ctypes.c_int64] * 4
@@ -48,6 +56,23 @@ CALLBACK = ctypes.CFUNCTYPE(
 
 A negative size asks for jumps whose loading is the same all through the period, with no decay.
 """
+
+
+def tables_of(dynamics: Dynamics) -> tuple[Floats, Floats]:
+    """The model's `FACTOR` and `PIECE` records, each as one row of floats."""
+    factors, pieces, blank = [], [], (0.0,) * len(_SET_FOR_EACH_OPTION.split())
+    for k, factor in enumerate(dynamics.factors):
+        for sign, begin, end, intensity, law in factor.pieces:
+            mean, sigma = law.moment(1), factor.sigma
+            sizes = sign * (sigma * mean), law.moment(2) / mean**2 - 1, law.tail_rate / sigma
+            pieces.append((begin, end, intensity, *sizes, 0.0, 0.0, 0.0, 0.0, k))
+        for begin, end, level in factor.brownian.volatility.pieces() if factor.brownian else ():
+            pieces.append((begin, end, level**2, 0.0, 0.0, math.inf, 0.0, 0.0, 0.0, 0.0, k))
+        rates = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+        up, down = factor.jumps.at(0.0), factor.down_jumps
+        bends = up.bends, down is None or down.at(0.0).bends
+        factors.append((*rates, *blank, bool(factor.brownian), has_closed_form(factor), *bends))
+    return np.array(factors, FACTOR).view(float), np.array(pieces, PIECE).view(float)
 
 
 class Transform(NamedTuple):
@@ -82,32 +107,55 @@ def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment:
     frame = transform.frame[0]
     frame.expiry, frame.accrual_end, frame.payment = expiry, accrual_end, payment
     for factor in transform.factors:
-        factor.jumps = factor.variance_guess = 0.0
+        factor.scale = factor.dispersion = factor.variance_guess = 0.0
+        factor.drift = factor.diffused = 0.0
+        factor.tail_rate = factor.down_tail_rate = math.inf
     for piece in transform.pieces:
         factor = transform.factors[piece.factor]
-        rate = factor.reversion
-        m = piece.scale
-        begin = max(piece.begin, frame.start)
-        stop = min(piece.end, expiry)
+        rate, m = factor.reversion, piece.scale
+        begin, stop = max(piece.begin, frame.start), min(piece.end, expiry)
         length = max(stop - begin, 0.0)
+        accruing = max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
+        piece.jumps = piece.gap = 0.0
+        if length + accruing == 0.0:
+            continue
         lag, span = accumulation(rate, expiry - stop), accumulation(rate, length)
         decay = math.exp(-rate * (expiry - stop))
+        exposure = piece.intensity * (decay**2 * span + accruing)
+        if m == 0.0:
+            factor.drift += (
+                factor.weight * piece.intensity * decay * span * (lag + decay * span / 2)
+            )
+            factor.diffused += piece.intensity * decay**2 * accumulation(2.0 * rate, length)
+            factor.variance_guess += exposure
+            continue
         near = 1.0 + m * factor.weight * lag
         far = near + m * factor.weight * decay * span
         # For downward jumps the speed can be zero. Only power × gap matters then, and it is finite.
         speed = rate + factor.weight * m + TINY
-        piece.power = piece.intensity / speed
-        piece.near = m * decay / near
-        piece.gap = m * decay * span * speed / (near * far) if length > 0.0 else 0.0
-        exposure = decay**2 * span + max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
-        factor.jumps += piece.intensity * max(min(piece.end, accrual_end) - begin, 0.0)
-        factor.variance_guess += piece.intensity * exposure * m * m * (1.0 + piece.dispersion)
+        piece.jumps, piece.power = piece.intensity * (length + accruing), piece.intensity / speed
+        piece.near, piece.gap = m * decay / near, m * decay * span * speed / (near * far)
+        factor.variance_guess += exposure * m * m * (1.0 + piece.dispersion)
+        factor.scale = max(factor.scale, abs(m))
+        factor.dispersion = max(factor.dispersion, piece.dispersion)
+        # A jump has decayed by the expiry, but has also been discounted. Either end may bind first.
+        for age in (expiry - stop, expiry - stop + length):
+            discounted = math.copysign(factor.weight * accumulation(rate, age), m)
+            limit = (piece.tail_rate + discounted) * math.exp(min(rate * age, _FULL_DECAY))
+            if m > 0.0:
+                factor.tail_rate = min(factor.tail_rate, limit)
+            else:
+                factor.down_tail_rate = min(factor.down_tail_rate, limit)
 
 
 @kernel
 def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
     """Add log E[exp(−u X_k)] at the first len(out) points of `transform.u`, up to a constant."""
     factor, u = transform.factors[k], transform.u
+    if factor.diffusive:
+        drift, half = factor.drift, 0.5 * factor.diffused
+        for i in range(len(out)):
+            out[i] += u[i] * complex(drift + half * u[i].real, half * u[i].imag)
     if not factor.exponential:
         for i in range(len(out)):
             transform.weights[i] = factor.weight
@@ -134,7 +182,7 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
 
 @kernel
 def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
-    """Add the part of jumps that arrive while the rate compounds, block by block.
+    """Add the part of moves that come while the rate compounds, block by block.
 
     A jump moves Y by what it adds to the fixings still to come. It also discounts the payment, of
     which the growing flow, whose measure this is, earns that much back.
@@ -156,15 +204,18 @@ def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers
             _ask_python(transform, k, begin, end, -len(out), out)
         for piece in transform.pieces:
             length = min(piece.end, end) - max(piece.begin, begin)
-            if factor.exponential and piece.factor == k and length > 0.0:
-                jumps, level, slope = (
-                    piece.intensity * length,
-                    piece.scale * delay,
-                    piece.scale * effect,
-                )
+            if piece.factor != k or length <= 0.0:
+                continue
+            amount = piece.intensity * length
+            if piece.scale == 0.0:
+                for i in range(len(out)):
+                    u = complex(delay + effect * z[i].real, effect * z[i].imag)
+                    out[i] += 0.5 * amount * u * u
+            elif factor.exponential:
+                level, slope = piece.scale * delay, piece.scale * effect
                 for i in range(len(out)):
                     u = complex(level + slope * z[i].real, slope * z[i].imag)
-                    out[i] -= jumps * u * reciprocal(1.0 + u)
+                    out[i] -= amount * u * reciprocal(1.0 + u)
         begin = end
 
 

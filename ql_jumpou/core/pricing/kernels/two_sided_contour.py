@@ -1,8 +1,8 @@
-"""The Fourier integral of `contour.py` when a factor also jumps down.
+"""The Fourier integral of `contour.py` when a factor can fall below zero.
 
 The transform then has a cut on each side of the imaginary axis, and Y takes both signs. Far out,
 only the atom at Y = 0 is left of the transform, so exp(zh) decides where the integrand decays: the
-contour bends left for h > 0 and right for h < 0.
+contour bends left for h > 0 and right for h < 0. A diffusion only hastens that decay.
 """
 
 import math
@@ -34,29 +34,22 @@ _NEGLIGIBLE = -200.0  # A tail is zero if the log of its Chernoff bound is below
 # The contour needs this much room between the last pole and the cut, as a share of the poles' own
 # spread.
 _LEAST_ROOM = 0.1
-# Beyond this value of reversion times age, a jump has no effect left, and its growth would
-# overflow.
-_FULL_DECAY = 100.0
 _HYPERBOLAS = 10  # There are five steps, each half the last, and each is tried in both directions.
 
 
 @kernel
 def _strip(transform: Transform, terms: Terms) -> tuple[float, float]:
     """The real z between which the transform of every term is finite."""
-    frame, left, right = transform.frame[0], -math.inf, math.inf
-    span = max(frame.expiry - frame.start, 0.0)
+    left, right = -math.inf, math.inf
     for factor in transform.factors:
         if factor.direction <= 0.0:
             continue
-        # The oldest downward jump has also been discounted the longest, and may bind first.
-        oldest = factor.down_tail_rate - factor.weight * accumulation(factor.reversion, span)
-        limit = min(
-            factor.down_tail_rate, oldest * math.exp(min(factor.reversion * span, _FULL_DECAY))
-        )
         used = factor.tilt + (0.0 if terms.problem[0].line else factor.widest)
         left = max(left, -(factor.tail_rate + factor.tilt) / factor.direction)
-        right = min(right, (limit - used) / factor.direction)
+        right = min(right, (factor.down_tail_rate - used) / factor.direction)
     for piece in transform.pieces:
+        if piece.jumps == 0.0:
+            continue
         factor = transform.factors[piece.factor]
         furthest = _FURTHEST_CROSSING / (factor.direction * abs(piece.scale))
         if piece.scale > 0.0 and factor.tail_rate == math.inf:
@@ -86,7 +79,8 @@ def _saddle(
         mean, variance = moments(terms.logs[0], terms.logs[1], step)
         excess = mean + barrier / (z - left) + barrier / (z - right) - h
         width = 1.0 / math.sqrt(stiffness + variance)
-        if not abs(excess) * width > NEAR_ENOUGH:
+        negligible = z * h + terms.logs[0].real - problem.origin < _NEGLIGIBLE
+        if negligible or not abs(excess) * width > NEAR_ENOUGH:
             break
         low, high = (z, high) if excess > 0.0 else (low, z)
         z += excess * width**2
@@ -103,6 +97,8 @@ def _log_atom(transform: Transform, terms: Terms) -> float:
         factor = transform.factors[piece.factor]
         if terms.problem[0].line and factor.direction == 0.0:
             continue
+        if factor.diffusive:
+            return -math.inf
         rate, stop = factor.reversion, min(piece.end, frame.expiry)
         length = max(stop - max(piece.begin, frame.start), 0.0)
         accruing = max(min(piece.end, frame.accrual_end) - max(piece.begin, frame.expiry), 0.0)
@@ -123,14 +119,15 @@ def two_sided_tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, 
     problem = terms.problem[0]
     h = math.copysign(max(abs(h), _AT_THE_ATOM * math.sqrt(problem.variance)), h + 0.0)
     left, right = _strip(transform, terms)
-    if right == math.inf and h < 0.0:  # No factor that jumps down enters Y.
-        return True, 0.0
     # Bending left passes only the upward jumps' cut, and bending right only the downward ones'.
-    bends_left = bends_right = True
+    bends_left, bends_right, falls = True, True, right < math.inf
     for factor in transform.factors:
         if factor.direction > 0.0:
             bends_left = bends_left and factor.bends == 1
             bends_right = bends_right and factor.down_bends == 1
+            falls = falls or factor.diffusive == 1
+    if h < 0.0 and not falls:
+        return True, 0.0
     # Near an infinite bond price there is no room to cross between the poles and the cut.
     cramped = right - problem.top < _LEAST_ROOM * problem.top
     lower = h < problem.mean and not cramped
