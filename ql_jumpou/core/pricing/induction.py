@@ -15,6 +15,10 @@ from .states import GridStates, States, today
 from .sweep import Right, Sweep, sweep_of
 
 _Result = TypeVar("_Result")
+# If a year without a jump is more likely than this, a digital's step stays sharp from one right to
+# the next. The error then falls so slowly that coarser grids do not show it, and a single factor
+# starts on more points.
+_QUIET_YEAR, _LASTING_STEP_POINTS = 0.2, 16384
 
 
 class GridSpace:
@@ -108,6 +112,7 @@ def induce(
 ) -> Valuation:
     """The value of a payoff's rights. The gradient is that of `Sweep.gradient`."""
     sweep = sweep_of(dynamics, payoff)
+    first_points = _LASTING_STEP_POINTS if _has_lasting_steps(dynamics, sweep) else None
 
     def work(space: GridSpace) -> tuple[Valuation, float]:
         value, chances, slopes = sweep.values(space).item(), None, None
@@ -119,4 +124,11 @@ def induce(
         grids = space.lattice.resolutions if len(sweep.times) > 1 else ()
         return Valuation(value, None, chances, slopes, grids), value
 
-    return on_grids(dynamics, sweep, work, probabilities or gradient, payoff.grids or points)
+    terms = probabilities or gradient, payoff.grids or points
+    return on_grids(dynamics, sweep, work, *terms, first_points=first_points)
+
+
+def _has_lasting_steps(dynamics: AnyDynamics, sweep: Sweep) -> bool:
+    factor, *others = dynamics.factors
+    times = np.array([right.time for right in sweep.rights[:-1] if right.digitals])
+    return not others and bool((np.exp(factor.log_atom(times, times + 1)) > _QUIET_YEAR).any())
