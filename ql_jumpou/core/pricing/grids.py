@@ -79,12 +79,18 @@ def make_grids(
     horizons: float | Floats,
     points: int,
     log_odds: float,
+    spanning: AnyFactor | None = None,
 ) -> Grids:
     """Grids that a path leaves with probability below e^(−log_odds).
 
-    A horizon is the last payment, whose discounting draws the factor furthest down.
+    A horizon is the last payment, whose discounting draws the factor furthest down. `spanning` is
+    that of a `Resolution`. A floor holds the grids in place without it.
     """
-    lows, highs, dampings = _ranges(factor, weight, times, horizons, log_odds)
+    sizing = spanning if spanning and _has_two_tails(factor) else factor
+    lows, highs, dampings = _ranges(sizing, weight, times, horizons, log_odds)
+    if sizing is not factor:
+        drift = factor.cumulant(1, 0.0, times) - sizing.cumulant(1, 0.0, times)
+        lows, highs = lows + drift, highs + drift
     spacings = (highs - lows) / (points - MARGIN * (2 if _has_two_tails(factor) else 1))
     states = lows[:, None] + spacings[:, None] * np.arange(-MARGIN - 1, points - MARGIN)
     states[:, 0] = np.clip(0.0, lows, highs)  # Away from zero, this state has no weight.

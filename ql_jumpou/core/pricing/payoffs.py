@@ -5,7 +5,7 @@ that this value moves with the factors.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -153,10 +153,16 @@ class Claim(NamedTuple):
 
 
 class Resolution(NamedTuple):
-    """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds)."""
+    """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds).
+
+    Attributes:
+        spanning: A nearly equal factor, whose range about its mean the grids take. A price is
+            then smooth in the factor's parameters, since no kink drifts across the cells.
+    """
 
     points: int
     log_odds: float
+    spanning: Any = None
 
 
 Resolutions = tuple[Resolution, ...]
