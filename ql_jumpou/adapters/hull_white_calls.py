@@ -7,6 +7,7 @@ import QuantLib as ql
 from ..core.fitting.parameters import Parameter
 from .native import UnsupportedError
 
+_ALWAYS_MET = ql.NoConstraint, ql.PositiveConstraint  # Every parameter is positive anyway.
 _REPLACEMENTS = {
     "a": "read model.factors[0].reversion",
     "sigma": "read the intensity and the jumps of model.factors",
@@ -34,7 +35,7 @@ def check_search_arguments(optimiser: object, end_criteria: object, constraint: 
     ):
         if given is not None and not isinstance(given, kind):
             raise TypeError(f"{name} must be a ql.{kind.__name__}, not {given!r}")
-    if constraint is not None and not isinstance(constraint, ql.NoConstraint):
+    if constraint is not None and not isinstance(constraint, _ALWAYS_MET):
         raise UnsupportedError(
             f"the constraint {type(constraint).__name__} is not supported: pass ql.NoConstraint(), "
             "and limit the parameters, which are always positive, with bounds= or min_floor="

@@ -14,20 +14,24 @@ from ..core.distribution import long_run_moments
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.fitting.parameters import named_values, with_values
+from ..core.fitting.prior import TYPICAL_REVERSION
+from ..core.fitting.problem import FINITE_UNTIL
+from ..core.fitting.smiles import stepping_factor
 from ..core.floors import Floor, GivenFloor
 from ..core.pickling import Unpicklable
 from ..core.pricing.fourier import Fourier
 from ..core.pricing.payoffs import Options, fixed_flows
-from .calibration import CalibrationResult, calibrate
+from .calibration import CalibrationResult, calibrate, shares_of
 from .hull_white_calls import check_search_arguments, flagged, missing_attribute
 from .native.casts import curve_handle
 from .native.clock import Clock
-from .parts import ModelParts
+from .native.feeds import curve_feed
+from .parts import Choices, ModelParts
 from .paths import Paths, Seed, simulate
 from .rates import Rate, Time, shifted_curve
 from .short_rate import ShortRate, parts_of
 from .storage import FloorRecord, ModelRecord, write_record
-from .targets import CalibrationTarget
+from .targets import Basket, CalibrationTarget
 
 _Value = TypeVar("_Value")
 
@@ -59,6 +63,7 @@ class Model(ShortRate, Unpicklable, ABC):
         "Call the model's save(path), and load_model(path, curve) where it is needed, or pickle "
         "its `factors` and build a new model and engine from them"
     )
+    _calibration: CalibrationResult | None = None
 
     @property
     def factors(self) -> tuple[Factor, ...]:
@@ -174,35 +179,47 @@ class Model(ShortRate, Unpicklable, ABC):
         min_floor: float | None = None,
         error: str = "volatility",
         warm_start: bool = False,
+        finite_until: float = FINITE_UNTIL,
     ) -> CalibrationResult:
         """Fit the factors, or a dual-curve model's spread factors, to option quotes.
 
         The search needs no starting point and is deterministic. If it fails or is interrupted, the
-        model stays as it was. Each factor keeps its place, and the fit never gets worse.
+        model stays as it was. Each factor keeps its place. What the quotes do not determine stays
+        near its neighbouring steps, and near a typical model.
 
         Args:
             targets: `ql.SwaptionHelper`s, `ql.CapHelper`s, and `Target`s that pair a swaption or
                 cap with a quote.
             optimiser: Accepted as on a QuantLib model. The library's own search replaces it.
             end_criteria: Accepted too, and replaced by that search's tolerances.
-            constraint: Only `ql.NoConstraint()` is accepted. Use `bounds` and `min_floor`.
+            constraint: Only `ql.NoConstraint()` and `ql.PositiveConstraint()`, which always hold,
+                are accepted. Use `bounds` and `min_floor`.
             weights: One for each target's squared error.
             fixed_flags: True for each entry of `params()` to hold. Hull-White's two flags stand for
                 the reversion and for all the rest.
-            fixed: Parameters to hold: "reversion", "intensity", "mean" or "shape" for all factors,
-                "mean[1]" for one factor, or "intensity[0][2]" for one step. The names of
-                downward jumps begin with "down_".
+            fixed: Parameters to hold: "reversion", "intensity", "mean", "shape" or "diffusion" for
+                all factors, "mean[1]" for one factor, or "intensity[0][2]" for one step. The names
+                of downward jumps begin with "down_".
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
             warm_start: Only refine the present parameters. It is for the daily refit of a model.
+            finite_until: Keep downward jumps so small that bonds of so many years are finite.
         """
         check_search_arguments(optimiser, end_criteria, constraint)
         held = [fixed] if isinstance(fixed, str) else list(fixed)
         held += flagged(list(named_values(self._free_factors())), fixed_flags)
-        return calibrate(
-            self._parts, targets, weights, held, bounds or {}, min_floor, error, warm_start
+        choices = Choices(
+            weights, held, dict(bounds or {}), min_floor, error, warm_start, finite_until
         )
+        self._calibration = calibrate(self._parts, Basket(targets, self._parts.context()), choices)
+        return self._calibration
+
+    @property
+    def calibration(self) -> CalibrationResult | None:
+        """The result of the last calibration, or None if the factors are not the ones it found."""
+        found = self._calibration
+        return found if found and found.factors == self._free_factors() else None
 
     def _free_factors(self) -> tuple[Factor, ...]:
         return self.factors[self._parts.first_free() :]
@@ -210,8 +227,9 @@ class Model(ShortRate, Unpicklable, ABC):
     def params(self) -> ql.Array:
         """The parameters that `calibrate` moves.
 
-        For each factor in turn: the reversion, the intensity or each of its steps, the mean jump,
-        and the law's shape if it has one. Those of any downward jumps follow.
+        For each factor in turn: the reversion, the intensity, the mean jump, and the law's shape if
+        it has one. Those of any downward jumps follow, and then any diffusion. A term that steps
+        over time has a value for each step.
         """
         return ql.Array(list(named_values(self._free_factors()).values()))
 
@@ -222,7 +240,10 @@ class Model(ShortRate, Unpicklable, ABC):
         if len(values) != len(names):
             listed = ", ".join(parameter.name for parameter in names)
             raise ValueError(f"setParams got {len(values)} values, but the model has {listed}")
-        checked = [positive(p.name, value) for p, value in zip(names, values, strict=True)]
+        checked = [
+            (finite if p.kind == "intensity" and value == 0 else positive)(p.name, value)
+            for p, value in zip(names, values, strict=True)
+        ]
         self.factors = self.factors[: self._parts.first_free()] + with_values(free, checked)
 
     def endCriteria(self) -> int:
@@ -256,8 +277,9 @@ class JumpOU(Model):
 
         r(t) = μ(t) + Σ X_k(t),    dX_k = −λ_k X_k dt + σ_k dL_k
 
-    Each L_k is an increasing compound Poisson process, so r never falls below the floor μ. The
-    floor is fitted to `curve` by (3.22), again whenever the curve or the factors change.
+    In the paper each L_k is an increasing compound Poisson process, so r never falls below the
+    floor μ. A `Factor` may also jump down or diffuse, and μ is then only a level. It is fitted to
+    `curve` by (3.22), again whenever the curve or the factors change.
     """
 
     def __init__(self, curve: ql.YieldTermStructureHandle, factors: Iterable[Factor]) -> None:
@@ -278,6 +300,40 @@ class JumpOU(Model):
         model = cls(without_rates, factors)
         parts = _single_curve_parts(model.termStructure(), model.factors, GivenFloor(floor))
         Model.__init__(model, parts)
+        return model
+
+    @classmethod
+    def from_smiles(
+        cls,
+        curve: ql.YieldTermStructureHandle,
+        targets: Iterable[CalibrationTarget],
+        *,
+        reversion: float | None = TYPICAL_REVERSION,
+        diffusion: bool | float = True,
+        weights: Sequence[float] | None = None,
+        finite_until: float = FINITE_UNTIL,
+    ) -> "JumpOU":
+        """A model of one factor that is fitted to a whole smile at each expiry.
+
+        The factor jumps both ways, and its intensities and mean jumps step at the targets'
+        expiries. `model.calibration` holds the fit's error and its notes.
+
+        Args:
+            curve: The discounting curve.
+            targets: As for `calibrate`. One tenor for each expiry fits best.
+            reversion: It is held, since one tenor for each expiry says little about it. None fits
+                it too.
+            diffusion: True fits a constant one, a number holds it, and False leaves it out.
+            weights: As for `calibrate`.
+            finite_until: As for `calibrate`.
+        """
+        basket = Basket(targets, curve_feed(handle := curve_handle("curve", curve)).context())
+        factor, held = stepping_factor(
+            basket.as_arrays(shares_of(weights, basket)), reversion, diffusion
+        )
+        model = cls(handle, [factor])
+        choices = Choices(weights, held, warm_start=True, finite_until=finite_until)
+        model._calibration = calibrate(parts_of(model), basket, choices)
         return model
 
     def _record(self) -> ModelRecord:

@@ -1,10 +1,11 @@
 """What engines, calibration, paths and the desk need of a model, without the model itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.checks import Floats
 from ..core.factor import Factor
+from ..core.fitting.problem import FINITE_UNTIL
 from ..core.floors import GivenFloor
 from ..core.pricing.pricer import PricerSettings
 from .binding.live import Valuer
@@ -12,6 +13,18 @@ from .native.feeds import PricingContext, curve_feed
 from .native.observers import Watch
 from .rates import Rate
 from .targets import Basket
+
+
+class Choices(NamedTuple):
+    """The keywords of `model.calibrate`."""
+
+    weights: Sequence[float] | None = None
+    fixed: Sequence[str] = ()
+    bounds: Mapping[str, tuple[float, float]] | None = None
+    min_floor: float | None = None
+    error: str = "volatility"
+    warm_start: bool = False
+    finite_until: float = FINITE_UNTIL
 
 
 class LastFit(NamedTuple):
@@ -26,6 +39,8 @@ class LastFit(NamedTuple):
     shares: Floats
     problem_values: Floats
     converged: bool
+    factors: tuple[Factor, ...]
+    choices: Choices
 
 
 class Origin(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.checks import Floats, finite, positive
+from ..core.fitting.quotes import Quotes
 from ..core.pickling import Unpicklable
 from ..core.pricing.payoffs import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
@@ -101,6 +102,16 @@ class Basket:
 
     def model_volatilities(self, pricer: Pricer) -> Floats:
         return self.quoting.implied(self.time_values(pricer))
+
+    def as_arrays(self, shares: Floats | None = None) -> Quotes:
+        """By default each target has the same share of the squared error."""
+        size, columns = len(self.trades), self.describe()
+        expiries, maturities, strikes, forwards = (
+            np.asarray(columns[name]) for name in ("expiry", "maturity", "strike", "forward")
+        )
+        shares = np.full(size, 1 / size) if shares is None else shares
+        terms = self.volatilities, shares, expiries, maturities, strikes - forwards
+        return Quotes(self.options, self.quoting, *terms)
 
     def describe(self) -> Columns:
         """Columns that identify each target. A cap's expiry is its last fixing."""

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from .checks import Floats, Numbers, finite, positive
 from .diffusion import Diffusion
 from .laws import Exponential, JumpLaw, accumulation, mean_of
-from .piecewise import Piecewise, as_steps, positive_steps, scaled
+from .piecewise import Piecewise, as_steps, level_at, positive_steps, scaled
 
 # An error in the exponent is relative: to a bond if it is real, and to an option if it is complex.
 _REAL_TOLERANCE, _COMPLEX_TOLERANCE = 1e-10, 1e-8
@@ -129,13 +130,7 @@ class Factor:
     @cached_property
     def pieces(self) -> tuple[JumpPiece, ...]:
         """All the jumps, in the order of the sides and then of time."""
-        found = []
-        for sign, steps, law in self.sides:
-            times = sorted({*steps.times, *as_steps(mean_of(law)).times})
-            begins, ends = [0.0, *times], [*times, math.inf]
-            for begin, end, intensity in zip(begins, ends, steps(begins).tolist(), strict=True):
-                found += [JumpPiece(sign, begin, end, intensity, law.at(begin))] * (intensity > 0)
-        return tuple(found)
+        return tuple(piece for side in self.sides for piece in _pieces_of(side))
 
     @cached_property
     def brownian(self) -> Diffusion | None:
@@ -263,6 +258,17 @@ class Factor:
                 )
                 steepest = np.where(length > 0, np.minimum(steepest, room), steepest)
         return steepest
+
+
+@lru_cache(maxsize=16)  # A calibration's derivative leaves all sides but one as they were.
+def _pieces_of(side: Side) -> list[JumpPiece]:
+    sign, steps, law = side
+    times = sorted({*steps.times, *as_steps(mean_of(law)).times})
+    return [
+        JumpPiece(sign, begin, end, intensity, law.at(begin))
+        for begin, end in pairwise([0.0, *times, math.inf])
+        if (intensity := level_at(steps, begin))
+    ]
 
 
 def pieces_within(

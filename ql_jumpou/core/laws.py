@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, Integers, Numbers, finite, positive
-from .piecewise import Piecewise, positive_steps
+from .piecewise import Piecewise, level_at, positive_steps
 from .quadrature import integrate
 
 _Law = TypeVar("_Law", bound="JumpLaw")
@@ -48,7 +48,7 @@ class JumpLaw(ABC):
     def at(self: _Law, t: float) -> _Law:
         """The law of a jump that arrives at time t."""
         mean = getattr(self, "mean", None)
-        return self.with_mean(float(mean(t))) if isinstance(mean, Piecewise) else self
+        return self.with_mean(level_at(mean, t)) if isinstance(mean, Piecewise) else self
 
     @property
     def _mean(self) -> float:

@@ -1,6 +1,7 @@
 """Step functions of time."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -53,6 +54,11 @@ class Piecewise:
 def as_steps(value: float | Piecewise) -> Piecewise:
     """A step function, even where the value is constant."""
     return value if isinstance(value, Piecewise) else Piecewise((), (value,))
+
+
+def level_at(steps: Piecewise, t: float) -> float:
+    """What `steps(t)` gives for one time, without the cost of arrays."""
+    return steps.values[bisect_right(steps.times, t)]
 
 
 def scaled(value: float | Piecewise, ratio: float) -> float | Piecewise:

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
-from scipy.optimize import least_squares
 
 from ..adapters.contracts.quoting import is_plain_swaption
 from ..adapters.contracts.rows import END, START
@@ -14,54 +13,18 @@ from ..adapters.contracts.trade import Trade
 from ..adapters.native.feeds import PricingContext
 from ..adapters.targets import Basket
 from ..core.checks import Floats
-from ..core.fitting.parameters import DEFAULT_BOUNDS
+from ..core.fitting.gaussian import GaussianFit, GaussianForm, fit_gaussian
 from ..core.pricing.gaussian import Gaussian, GaussianFactor
 from ..core.pricing.payoffs import Payoff
-from ..core.pricing.pricer import Pricer
 from .messages import in_plain_words
 
 _AGREEMENT = 5e-5  # An engine must agree with the exact price to this share of the notional.
-_NEAR_A_BOUND = 1e-2  # The search keeps strictly inside its bounds.
 _Priced: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
 
 
-class GaussianFit(NamedTuple):
-    model: Gaussian
-    converged: bool
-    at_bounds: list[str]
-
-
 def calibrate_gaussian(basket: Basket, factors: int, shares: Floats | None = None) -> GaussianFit:
-    """Minimise the error in normal volatility, as the jump model's calibration does."""
-    level = float(basket.volatilities.mean())
-    slowest, fastest = DEFAULT_BOUNDS["reversion"]
-    scale = 1e4 * (1.0 if shares is None else np.sqrt(shares * len(shares)))
-
-    def model(x: Floats) -> Gaussian:
-        pairs = x[: 2 * factors].reshape(-1, 2).tolist()
-        return Gaussian(
-            tuple(GaussianFactor(a, level * s) for a, s in pairs), *x[2 * factors :].tolist()
-        )
-
-    def errors(x: Floats) -> Floats:
-        return np.asarray(
-            scale * (basket.model_volatilities(Pricer(model(x))) - basket.volatilities)
-        )
-
-    starts = (
-        [[0.03, 1.0]] if factors == 1 else [[0.02, 1.0, 0.5, 1.0, -0.6], [0.01, 0.8, 0.3, 0.5, 0.5]]
-    )
-    bounds = (
-        [slowest, 1e-3] * factors + [-0.999] * (factors - 1),
-        [fastest, 30.0] * factors + [0.999] * (factors - 1),
-    )
-    fits = [least_squares(errors, start, bounds=bounds, ftol=1e-6, max_nfev=60) for start in starts]
-    best = min(fits, key=lambda fit: float(fit.cost))
-    names = ["a", "sigma", "b", "eta", "correlation"]
-    on_a_bound = np.isclose(best.x, bounds, rtol=_NEAR_A_BOUND, atol=0).any(axis=0)
-    return GaussianFit(
-        model(best.x), bool(best.success), [names[i] for i in np.flatnonzero(on_a_bound)]
-    )
+    """Hull-White with a constant σ, or G2++."""
+    return fit_gaussian(basket.as_arrays(shares), GaussianForm(factors))
 
 
 def gaussian_of(hull_white: ql.HullWhite, context: PricingContext) -> Gaussian:

@@ -45,7 +45,9 @@ def test_quantlibs_calibration_call_honours_its_weights(world, helpers):
     assert (model.endCriteria(), len(model.problemValues())) == (ql.EndCriteria.NoCriteria, 0)
     by_keyword = jo.JumpOU(world.curve, [FACTOR]).calibrate(helpers, weights=weights)
     vector = ql.CalibrationHelperVector(helpers)
-    model.calibrate(vector, *SEARCH, ql.NoConstraint(), ql.DoubleVector(weights), ql.BoolVector())
+    model.calibrate(
+        vector, *SEARCH, ql.PositiveConstraint(), ql.DoubleVector(weights), ql.BoolVector()
+    )
     assert model.factors == by_keyword.factors
     assert model.endCriteria() == ql.EndCriteria.StationaryFunctionValue
     expected = np.sqrt(weights) * [helper.calibrationError() for helper in helpers]

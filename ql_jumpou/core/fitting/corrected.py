@@ -13,7 +13,8 @@ import numpy as np
 
 from ..checks import Floats
 from .parameters import Factors, Parameters
-from .stage import Detail, Point, Problem, Stage, stand_in
+from .problem import Problem
+from .stage import Detail, Point, Stage, stand_in
 
 _ROUNDS = 15
 _INNER = 30, 1e-6  # These are the steps and the tolerance of the search within one round.
@@ -23,33 +24,37 @@ _SHAPE_STEP = 0.05  # The defect is close to linear over this step in the log of
 _SETTLED = 2e-4  # A round that gains less than this share of the error is the last.
 
 
-def minimise_corrected(problem: Problem, parameters: Parameters, x: Floats) -> Point:
+def minimise_corrected(problem: Problem, x: Floats) -> Point:
     """Minimise a problem that has no minimum floor. A price that fails raises its error."""
+    parameters = problem.parameters
     shapes = [i for side in parameters.sides() for i in parameters.of("shape", *side)]
     values, radius = problem.values(parameters.factors(x), False), _FIRST_RADIUS
-    cost = float(np.linalg.norm(problem.errors(values)))
-    corrected = _corrected(problem, parameters, x, values, shapes)
+
+    def cost_of(at: Floats, exact: Floats) -> float:
+        return problem.cost_at(parameters.factors(at), math.hypot(*problem.errors(exact)))
+
+    cost = cost_of(x, values)
+    corrected = _corrected(problem, x, values, shapes)
     for _ in range(_ROUNDS):
         near = copy(parameters)
         near.low, near.high = parameters.low.copy(), parameters.high.copy()
         near.low[shapes] = np.maximum(near.low[shapes], x[shapes] - radius)
         near.high[shapes] = np.minimum(near.high[shapes], x[shapes] + radius)
-        trial = Stage(corrected, near, Detail.EXACT, 0.0).minimise(x, *_INNER)
+        trial = Stage(replace(corrected, parameters=near), Detail.EXACT, 0.0).minimise(x, *_INNER)
         if trial.cost > cost * (1 - _SETTLED):
-            return Point(cost, x, True)
+            return Point(cost, x, True, trial.slopes)
         values = problem.values(parameters.factors(trial.x), False)
-        if (found := float(np.linalg.norm(problem.errors(values)))) < cost:
+        if (found := cost_of(trial.x, values)) < cost:
             x, cost = trial.x, found
-            corrected = _corrected(problem, parameters, x, values, shapes)
+            corrected = _corrected(problem, x, values, shapes)
         elif (radius := radius / 2) < _LEAST_RADIUS:
             break
     return Point(cost, x, False)
 
 
-def _corrected(
-    problem: Problem, parameters: Parameters, x: Floats, values: Floats, shapes: list[int]
-) -> Problem:
+def _corrected(problem: Problem, x: Floats, values: Floats, shapes: list[int]) -> Problem:
     """A quick problem that has the true `values` at x."""
+    parameters = problem.parameters
 
     def quick(factors: Factors) -> Floats:
         return problem.values(tuple(map(stand_in, factors)), True)
@@ -76,7 +81,9 @@ def _reshaped(parameters: Parameters, x: Floats, i: int, step: float) -> Floats:
     moved, (_, _, factor, side) = x.copy(), parameters.items[i]
     moved[i] += step
     old, new = (stand_in(parameters.factors(at)[factor]).sides[side] for at in (x, moved))
-    moved[parameters.of("mean", factor, side)] += math.log(old.law.moment(1) / new.law.moment(1))
-    ratio = old.steps.values[0] / new.steps.values[0]
+    moved[parameters.of("mean", factor, side)] += math.log(
+        old.law.at(0.0).moment(1) / new.law.at(0.0).moment(1)
+    )
+    ratio = max(old.steps.values) / max(new.steps.values)
     moved[parameters.of("intensity", factor, side)] += math.log(ratio)
     return moved

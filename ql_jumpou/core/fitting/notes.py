@@ -1,13 +1,14 @@
 """When a fit is not to be trusted, and what to do about it."""
 
+import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
 from ..laws import accumulation
 from .parameters import Factors, Parameters
+from .problem import FINITE_UNTIL
+from .quotes import Quotes
 from .search import Fit
 from .starts import IDLE_SHARE, smaller_share
 
@@ -15,25 +16,17 @@ from .starts import IDLE_SHARE, smaller_share
 # tenth.
 _LARGE_ERROR = 0.15
 _MANY_JUMPS = 500.0  # The skewness of so many jumps is below 0.1.
-_LONGEST_TRADE = 60.0  # No trade is expected to run for more years than this.
-_SAME_EXPIRY = 1.25  # Expiries within this ratio count as one smile.
-# Strikes that are fewer standard deviations apart say little about the skew.
-_DISTINCT_STRIKES = 0.5
+# A month without a jump is this likely or more in a model whose short options have a sharp delta.
+_MONTH, _QUIET_CHANCE = 1 / 12, 0.5
 
 
-class Quotes(NamedTuple):
-    """The quotes that have weight. `moneyness` is the strike less the forward."""
-
-    expiries: Floats
-    maturities: Floats
-    moneyness: Floats
-    volatilities: Floats
-
-
-def notes_on(fit: Fit, parameters: Parameters, quotes: Quotes, rmse: float) -> tuple[str, ...]:
+def notes_on(
+    fit: Fit, parameters: Parameters, quotes: Quotes, rmse: float, undetermined: tuple[str, ...]
+) -> tuple[str, ...]:
     notes = [
         *_on_error(quotes, rmse, fit.factors),
         *_on_skew(quotes, parameters),
+        *_on_undetermined(undetermined, parameters),
         *_on_factors(fit.factors, quotes),
     ]
     if fit.moved:
@@ -41,14 +34,14 @@ def notes_on(fit: Fit, parameters: Parameters, quotes: Quotes, rmse: float) -> t
             "The factors have changed roles, since their laws or limits fit much better that way. "
             "Check whatever refers to a factor by its position, such as a dual curve's `shared`."
         )
-    if (longest := min(factor.longest_bond(1.0) for factor in fit.factors)) < _LONGEST_TRADE:
+    if (longest := min(factor.longest_bond(1.0) for factor in fit.factors)) < FINITE_UNTIL:
         notes.append(
             f"The downward jumps make bonds of {longest:.0f} years or more infinite, and prices "
-            "unreliable well before that. For long trades, add long quotes or bound down_mean."
+            "unreliable well before that. For long trades, raise finite_until or bound down_mean."
         )
-    if (free := int(parameters.free.sum())) > len(quotes.expiries):
+    if (free := int(parameters.free.sum())) > (count := np.count_nonzero(quotes.shares)):
         notes.append(
-            f"There are {free} free parameters but only {len(quotes.expiries)} quotes, so other "
+            f"There are {free} free parameters but only {count} quotes, so other "
             "parameters fit as well and price other trades differently. Add quotes, or hold some "
             "parameters fixed."
         )
@@ -56,7 +49,7 @@ def notes_on(fit: Fit, parameters: Parameters, quotes: Quotes, rmse: float) -> t
 
 
 def _on_error(quotes: Quotes, rmse: float, factors: Factors) -> Iterator[str]:
-    level = float(np.median(quotes.volatilities))
+    level = float(np.median(quotes.volatilities[quotes.shares > 0]))
     if rmse > _LARGE_ERROR * level:
         remedy = "" if any(f.two_sided for f in factors) else ", or let the factors jump down too"
         yield (
@@ -73,12 +66,7 @@ def _on_skew(quotes: Quotes, parameters: Parameters) -> Iterator[str]:
         parameters.of("mean", *s) and parameters.of("intensity", *s) for s in parameters.sides()
     ):
         return
-    distances = quotes.moneyness / (quotes.volatilities * np.sqrt(quotes.expiries))
-    widest = max(
-        np.ptp(distances[(quotes.expiries >= expiry) & (quotes.expiries <= _SAME_EXPIRY * expiry)])
-        for expiry in np.unique(quotes.expiries)
-    )
-    if widest < _DISTINCT_STRIKES:
+    if not quotes.has_smile():
         yield (
             "No expiry is quoted at several strikes, so the quotes do not determine the skew, and "
             "prices at other strikes can be far off however good the fit. Add quotes away from the "
@@ -86,8 +74,34 @@ def _on_skew(quotes: Quotes, parameters: Parameters) -> Iterator[str]:
         )
 
 
+def _on_undetermined(names: tuple[str, ...], parameters: Parameters) -> Iterator[str]:
+    """A term is named once if all its steps are meant."""
+    terms: dict[str, list[str]] = {}
+    for item in parameters.items:
+        terms.setdefault(re.sub(r"(?<=\])\[\d+\]", "", item.name), []).append(item.name)
+    listed = []
+    for term, steps in terms.items():
+        listed += [term] if set(steps) <= set(names) else [x for x in steps if x in names]
+    if listed:
+        yield (
+            f"The quotes do not determine {', '.join(listed)}. Each follows its neighbouring steps "
+            "or a typical model, and so do the prices that depend on it. Add quotes, use fewer "
+            "steps or factors, or hold these parameters fixed."
+        )
+
+
+def on_quiet_months(factors: Factors) -> Iterator[str]:
+    """`factors` are all those that move a rate."""
+    if (chance := np.exp(sum(f.log_atom(0.0, _MONTH) for f in factors))) > _QUIET_CHANCE:
+        yield (
+            f"With a chance of {chance:.0%} nothing jumps within a month, so the delta of a short "
+            "option or a digital is nearly a step. Give a factor a diffusion to smooth it."
+        )
+
+
 def _on_factors(factors: Factors, quotes: Quotes) -> Iterator[str]:
-    expiries, tenors = quotes.expiries, np.maximum(quotes.maturities - quotes.expiries, 1e-6)
+    expiries, maturities = quotes.expiries[quotes.shares > 0], quotes.maturities[quotes.shares > 0]
+    tenors = np.maximum(maturities - expiries, 1e-6)
     variances = np.array(
         [f.cumulant(2, 0.0, expiries) * accumulation(f.reversion, tenors) ** 2 for f in factors]
     )

@@ -5,6 +5,7 @@ a state and a risk column all do.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,17 +13,20 @@ import numpy as np
 
 from ..checks import Floats
 from ..factor import Factor
-from ..piecewise import Piecewise
-from .parameters import PREFIXES, Factors, Parameters
+from ..laws import mean_of
+from ..piecewise import Piecewise, as_steps
+from .parameters import DEFAULT_BOUNDS, PREFIXES, Factors, Parameters, form_of
 
 _REVERSION_OFFSET = 0.02  # Prices hardly tell apart two reversions below it.
 _TIE_BREAK = 1e-6
+_RAREST = DEFAULT_BOUNDS["intensity"][0]
+_NO_JUMP = 1e-7  # A factor that only diffuses is like one with jumps as small as this.
 
 
 def interchangeable(parameters: Parameters) -> bool:
     """Whether the factors have the same form and limits, so that their order is only a label."""
     forms = {
-        (factor.sigma, *((type(law), steps.times) for _, steps, law in factor.sides))
+        (factor.sigma, *(type(side.law) for side in factor.sides), *form_of(factor))
         for factor in parameters.template
     }
     limits = {
@@ -36,11 +40,18 @@ def interchangeable(parameters: Parameters) -> bool:
 def _character(factor: Factor) -> Floats:
     """The logs of the reversion, of the typical jump and of the volatility."""
     second, third = (
-        sum(np.mean(steps.values) * law.moment(order) for _, steps, law in factor.sides)
+        sum(np.mean(steps.values) * law.at(0.0).moment(order) for _, steps, law in factor.sides)
         for order in (2, 3)
     )
-    jump, volatility = factor.sigma * third / second, factor.sigma * math.sqrt(second)
+    jump = factor.sigma * third / second if second else _NO_JUMP
+    volatility = math.hypot(
+        factor.sigma * math.sqrt(second), *as_steps(factor.diffusion or 0.0).values[:1]
+    )
     return np.log([factor.reversion + _REVERSION_OFFSET, jump, volatility])
+
+
+def all_alike(factors: Factors) -> bool:
+    return bool(np.allclose([*map(_character, factors)], _character(factors[0])))
 
 
 def best_order(given: Factors, fitted: Factors) -> list[int]:
@@ -57,15 +68,31 @@ def best_order(given: Factors, fitted: Factors) -> list[int]:
     return [int(k) for k in linear_sum_assignment(distances)[1]]
 
 
+def _like(form: float | Piecewise, function: Callable[[float], float]) -> float | Piecewise:
+    """The function's values, with the steps of `form`."""
+    if isinstance(form, Piecewise):
+        return Piecewise(form.times, map(function, (0.0, *form.times)))
+    return function(0.0)
+
+
+def _side_in_the_form_of(place: Factor, fitted: Factor, side: int) -> dict[str, Any]:
+    law, (_, steps, source) = place.sides[side].law, fitted.sides[min(side, len(fitted.sides) - 1)]
+    ratio, name = fitted.sigma / place.sigma, f"{PREFIXES[side]}intensity"
+    jumps = law.with_mean(_like(mean_of(law), lambda t: ratio * source.at(t).moment(1)))
+
+    def intensity(t: float) -> float:
+        variance = ratio**2 * source.at(t).moment(2) * len(fitted.sides) / len(place.sides)
+        return max(float(steps(t)) * variance / jumps.at(t).moment(2), _RAREST)
+
+    return {name: _like(getattr(place, name), intensity), f"{PREFIXES[side]}jumps": jumps}
+
+
 def in_the_form_of(place: Factor, fitted: Factor) -> Factor:
     """The factor with the laws, steps, σ and x of `place` that moves most like `fitted`."""
     terms: dict[str, Any] = {"reversion": fitted.reversion}
-    for side, (prefix, (_, steps, law)) in enumerate(zip(PREFIXES, place.sides, strict=False)):
-        _, source_steps, source_law = fitted.sides[min(side, len(fitted.sides) - 1)]
-        jumps = law.with_mean(fitted.sigma * source_law.moment(1) / place.sigma)
-        variance = fitted.sigma**2 * source_law.moment(2) * len(fitted.sides) / len(place.sides)
-        levels = source_steps([0.0, *steps.times]) * variance / (place.sigma**2 * jumps.moment(2))
-        stepwise = isinstance(getattr(place, f"{prefix}intensity"), Piecewise)
-        terms[f"{prefix}intensity"] = Piecewise(steps.times, levels) if stepwise else levels[0]
-        terms[f"{prefix}jumps"] = jumps
+    for side in range(len(place.sides)):
+        terms |= _side_in_the_form_of(place, fitted, side)
+    if place.diffusion and fitted.brownian:
+        levels = fitted.brownian.volatility
+        terms["diffusion"] = _like(place.diffusion, lambda t: float(levels(t)))
     return replace(place, **terms)

@@ -13,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
+from ..factor import has_closed_form
 from .corrected import minimise_corrected
-from .parameters import Factors, Parameters
-from .places import best_order, in_the_form_of, interchangeable
-from .stage import Detail, Point, Problem, Stage
+from .parameters import Factors, Parameters, form_of
+from .places import all_alike, best_order, in_the_form_of, interchangeable
+from .problem import Problem
+from .stage import Detail, Point, Stage
 from .starts import made_safe, revived, starts
 
 # These are the basis points of error for each basis point by which the floor is too low.
 _LIGHT_PENALTY, _STRICT_PENALTY = 0.1, 1.0
-# These are the steps and the tolerance of a first look at a start, of a rough search, of the last
-# search, and of a refit.
-_GLANCE, _ROUGH, _FINAL, _REFIT = (15, 1e-3), (100, 1e-4), (200, 1e-6), (200, 1e-4)
+# These are the steps and the tolerance of a first look at a start, of a rough search, and of the
+# last one. That must settle well within the effect of moving one quote by a tenth of a basis point.
+_GLANCE, _ROUGH, _FINAL = (15, 1e-3), (100, 1e-4), (200, 1e-8)
+_LAST_STEPS = 20, _FINAL[1]  # Exact derivatives are slow, and few steps are left to take.
 # Under a high floor, local minima lie about this far apart in log coordinates.
 _HOPS = (-0.3, -0.15, 0.15, 0.3)
 _WORTH_REFINING = 1.5  # Given factors whose error is within this multiple of the best may win.
@@ -33,31 +36,38 @@ _NO_ERROR = 0.01  # Two fits whose errors differ by fewer basis points than this
 
 
 class Fit(NamedTuple):
-    """`moved` tells that the factors fit clearly better in each other's places, and went there."""
+    """The result of a search.
+
+    Attributes:
+        slopes: The derivatives of the quotes' errors in the free parameters, if there are any.
+        moved: Whether the factors fit clearly better in each other's places, and went there.
+    """
 
     cost: float
     factors: Factors
     converged: bool
+    slopes: Floats | None = None
     moved: bool = False
 
 
-def search(problem: Problem, parameters: Parameters, warm_start: bool) -> Fit:
+def search(problem: Problem, warm_start: bool) -> Fit:
     """The best factors found. A warm start looks only near the given ones."""
+    parameters = problem.parameters
     if problem.min_floor is not None:
-        _require_reachable(problem, parameters)
-    start = _lifted(problem, parameters, made_safe(problem, parameters, parameters.start))
+        _require_reachable(problem)
+    start = _lifted(problem, made_safe(problem, parameters.start))
     given = parameters.template if parameters.start_is_inside else parameters.factors(start)
     as_given = Fit(problem.cost(given), given, False)
     if warm_start:
-        best = _refined(problem, parameters, start, _REFIT)
+        best = _refined(problem, start)
     else:
-        best = _in_their_places(problem, parameters, _from_typical_models(problem, parameters))
+        best = _in_their_places(problem, _from_typical_models(problem))
         near = min(as_given.cost, problem.cost(parameters.factors(start)))
         if near < _WORTH_REFINING * best.cost:
-            own = _refined(problem, parameters, start, _FINAL)
+            own = _refined(problem, start)
             best = own if own.cost <= best.cost * (_WORTH_A_SWAP if best.moved else 1) else best
     if as_given.cost < best.cost:
-        return as_given._replace(converged=best.converged)
+        return as_given._replace(converged=best.converged, slopes=best.slopes)
     if not math.isfinite(best.cost):
         problem.errors(problem.values(best.factors, False))  # This raises the reason, if any.
         limit = "no bond near an infinite price"
@@ -67,47 +77,58 @@ def search(problem: Problem, parameters: Parameters, warm_start: bool) -> Fit:
     return best
 
 
-def _from_typical_models(problem: Problem, parameters: Parameters) -> Fit:
+def _from_typical_models(problem: Problem) -> Fit:
+    parameters = problem.parameters
     constrained, size = problem.min_floor is not None, len(parameters.template)
-    stage = Stage(problem, parameters, Detail.TIED, _LIGHT_PENALTY)
-    first = [*starts(problem, parameters, stage)] or [parameters.start]
-    points = sorted((stage.point(_lifted(problem, parameters, x)) for x in first), key=_cost)
+    stage = Stage(problem, Detail.TIED, _LIGHT_PENALTY)
+    first = [*starts(problem, stage)] or [parameters.start]
+    points = sorted((stage.point(_lifted(problem, x)) for x in first), key=_cost)
     if size > 1 or constrained:
         points = sorted((stage.minimise(point.x, *_GLANCE) for point in points), key=_cost)
     points = [stage.minimise(point.x, *_ROUGH) for point in points[: 6 if constrained else 2]]
     if constrained:  # A light penalty flatters the points that break the floor most.
-        stage = Stage(problem, parameters, Detail.TIED, _STRICT_PENALTY)
+        stage = Stage(problem, Detail.TIED, _STRICT_PENALTY)
         points = [stage.minimise(point.x, *_ROUGH) for point in points]
         # The minima lie side by side along a valley in which reversion and intensity grow together.
         valley = np.array([item.kind in ("reversion", "intensity") for item in parameters.items])
         hops = (parameters.clipped(min(points, key=_cost).x + hop * valley) for hop in _HOPS)
-        points += [stage.minimise(_lifted(problem, parameters, x), *_ROUGH) for x in list(hops)]
-    if any(side.steps.times for factor in parameters.template for side in factor.sides):
-        stage = Stage(problem, parameters, Detail.STEPS, _STRICT_PENALTY)
-        points = [stage.minimise(point.x, *_ROUGH) for point in sorted(points, key=_cost)[:2]]
+        points += [stage.minimise(_lifted(problem, x), *_ROUGH) for x in list(hops)]
+    if any(times for factor in parameters.template for _, _, times in form_of(factor)):
+        stage = Stage(problem, Detail.STEPS, _STRICT_PENALTY)
+        best = [point.x for point in sorted(points, key=_cost)[:2]]
+        if len({tuple(form_of(factor)) for factor in parameters.template}) > 1:
+            # While steps move as one, nothing tells which factor should have them.
+            swapped = _in_these_forms(parameters, parameters.factors(best[0])[::-1])
+            best.append(made_safe(problem, swapped))
+        points = [stage.minimise(x, *_ROUGH) for x in best]
     if (again := revived(parameters, min(points, key=_cost).x)) is not None:
-        points.append(stage.minimise(made_safe(problem, parameters, again), *_ROUGH))
+        points.append(stage.minimise(made_safe(problem, again), *_ROUGH))
     # Lifting the floor the last bit can change which of two close minima is the better.
     finalists = sorted(points, key=_cost)[: 5 if constrained else 1]
-    fits = [_refined(problem, parameters, point.x, _FINAL) for point in finalists]
+    fits = [_refined(problem, point.x) for point in finalists]
     return min(fits, key=lambda fit: fit.cost)
 
 
-def _refined(problem: Problem, parameters: Parameters, x: Floats, effort: tuple[int, float]) -> Fit:
-    point = Point(math.inf, x, False)
+def _refined(problem: Problem, x: Floats) -> Fit:
+    parameters, point = problem.parameters, Point(math.inf, x, False)
     # With several factors and free shapes, the error has a long curved valley and prices are slow.
     shaped = any(parameters.of("shape", *side) for side in parameters.sides())
     if shaped and len(parameters.template) > 1 and problem.min_floor is None:
         with suppress(ConvergenceError, ValueError):
-            point = minimise_corrected(problem, parameters, x)
+            point = minimise_corrected(problem, x)
     if not point.converged:
-        point = Stage(problem, parameters, Detail.EXACT, _STRICT_PENALTY).minimise(point.x, *effort)
-    factors = parameters.factors(_lifted(problem, parameters, point.x))
+        point = Stage(problem, Detail.EXACT, _STRICT_PENALTY).minimise(point.x, *_FINAL)
+    several_quick = len(parameters.template) > 1 and all(map(has_closed_form, parameters.template))
+    if several_quick and problem.min_floor is None:
+        fine = Stage(problem, Detail.FINE, _STRICT_PENALTY).minimise(point.x, *_LAST_STEPS)
+        point = fine._replace(converged=fine.converged or point.converged)
+    factors = parameters.factors(_lifted(problem, point.x))
     cost = point.cost if problem.min_floor is None else problem.cost(factors)
-    return Fit(cost, factors, point.converged)
+    return Fit(cost, factors, point.converged, point.slopes)
 
 
-def _in_their_places(problem: Problem, parameters: Parameters, fit: Fit) -> Fit:
+def _in_their_places(problem: Problem, fit: Fit) -> Fit:
+    parameters = problem.parameters
     given = parameters.template
     order = best_order(given, fit.factors) if len(given) > 1 else [0]
     if order == sorted(order) or not math.isfinite(fit.cost):
@@ -116,20 +137,32 @@ def _in_their_places(problem: Problem, parameters: Parameters, fit: Fit) -> Fit:
     if interchangeable(parameters):
         swapped = tuple(replace(fitted, x0=place.x0) for place, fitted in pairs)
         if (cost := problem.cost(swapped)) <= _WORTH_A_SWAP * fit.cost + _NO_ERROR:
-            return Fit(cost, swapped, fit.converged)
-    x = parameters.coordinates_of(tuple(in_the_form_of(*pair) for pair in pairs))
-    swapped_fit = _refined(problem, parameters, parameters.clipped(x), _FINAL)
+            columns = np.arange(len(parameters.items)).reshape(len(given), -1)[order].ravel()
+            slopes = None if fit.slopes is None else fit.slopes[:, columns]
+            return Fit(cost, swapped, fit.converged, slopes)
+    elif all_alike(given):  # They were given no roles, so they have none to keep.
+        return fit
+    x = _in_these_forms(parameters, tuple(fitted for _, fitted in pairs))
+    swapped_fit = _refined(problem, x)
     back_in_place = best_order(given, swapped_fit.factors) == sorted(order)
     if back_in_place and swapped_fit.cost <= _WORTH_A_SWAP * fit.cost + _NO_ERROR:
         return swapped_fit
     return fit._replace(moved=True)
 
 
-def _lifted(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
+def _in_these_forms(parameters: Parameters, factors: Factors) -> Floats:
+    """The coordinates at which each place of the template holds about the factor given for it."""
+    moved = tuple(map(in_the_form_of, parameters.template, factors))
+    return parameters.clipped(parameters.coordinates_of(moved))
+
+
+def _lifted(problem: Problem, x: Floats) -> Floats:
     """Shrink the jumps just enough to bring the floor up to its minimum."""
     if (least := problem.min_floor) is None:
         return x
     from scipy.optimize import brentq
+
+    parameters = problem.parameters
 
     def room(log_ratio: float) -> float:
         factors = parameters.factors(parameters.scaled(x, math.exp(log_ratio)))
@@ -140,10 +173,9 @@ def _lifted(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
     return parameters.scaled(x, math.exp(brentq(room, -20.0, 0.0, xtol=1e-10)))
 
 
-def _require_reachable(problem: Problem, parameters: Parameters) -> None:
-    fastest = [item.kind == "reversion" for item in parameters.items]
-    calmest = np.where(fastest, parameters.high, parameters.low)
-    highest = float(problem.floor(parameters.factors(calmest)).min())
+def _require_reachable(problem: Problem) -> None:
+    parameters = problem.parameters
+    highest = float(problem.floor(parameters.factors(parameters.calmest())).min())
     if problem.min_floor is not None and highest <= problem.min_floor:
         raise ValueError(
             f"min_floor={problem.min_floor:.4%} is impossible: the floor lies below the curve's "

@@ -1,8 +1,7 @@
 """One local least-squares problem of a calibration."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -10,67 +9,37 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats
 from ..factor import Factor
-from ..laws import Exponential
-from ..piecewise import Piecewise
-from .parameters import PREFIXES, Factors, Parameters
+from ..laws import Exponential, mean_of
+from ..piecewise import scaled
+from .parameters import PREFIXES, Factors
+from .problem import Problem
 
 _FLOOR_BUCKETS = 24  # The floor is held up in each of so many spans of time.
 _STEP = 1e-6  # Derivatives use this step in log coordinates. Prices are smooth to about its square.
+_DOGLEG_STEPS = 50  # A dogleg that needs more steps is zigzagging.
 _EXACT_FIT = 1e-3  # An error below this many basis points needs no further proof of convergence.
-# Downward jumps make a bond infinite where their size times b(τ) reaches 1. Below this share of
-# that size, no price is dominated by that tail.
-_SAFE_SHARE = 0.5
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What to minimise.
-
-    Attributes:
-        values: A number for each quote under some factors. With True, a rough one will do.
-        errors: The weighted error of each such number. Their norm is the root-mean-square error.
-        typical_volatility: The quotes' average normal volatility.
-        level: The same average under some factors.
-        floor: The fitted floor on a grid of times.
-        safe_until: The maturity up to which bonds must stay well clear of an infinite price.
-    """
-
-    values: Callable[[Factors, bool], Floats]
-    errors: Callable[[Floats], Floats]
-    typical_volatility: float
-    level: Callable[[Factors], float]
-    floor: Callable[[Factors], Floats]
-    min_floor: float | None
-    safe_until: float
-
-    def is_safe(self, factors: Factors) -> bool:
-        return all(factor.longest_bond(1 / _SAFE_SHARE) > self.safe_until for factor in factors)
-
-    def cost(self, factors: Factors) -> float:
-        """The true error. It is infinite where the factors have no price or break a limit."""
-        try:
-            feasible = self.min_floor is None or self.floor(factors).min() >= self.min_floor
-            if feasible and self.is_safe(factors):
-                return float(np.linalg.norm(self.errors(self.values(factors, False))))
-        except (ConvergenceError, ValueError):
-            pass
-        return math.inf
 
 
 class Point(NamedTuple):
+    """`slopes` are the last derivatives of the quotes' errors, where a search took any."""
+
     cost: float
     x: Floats
     converged: bool
+    slopes: Floats | None = None
 
 
 class Detail(Enum):
     """How much of the true problem a stage sees."""
 
     TIED = auto()
-    """Rough prices and exponential stand-ins for the laws. An intensity's steps move as one."""
+    """Rough prices and exponential stand-ins for the laws. A term's steps move as one."""
     STEPS = auto()
     """The same, with each step free."""
     EXACT = auto()
+    """Exact prices, while rough ones give the derivatives."""
+    FINE = auto()
+    """Exact prices for the derivatives too, without which the search stops just short."""
 
 
 def stand_in(factor: Factor) -> Factor:
@@ -78,12 +47,19 @@ def stand_in(factor: Factor) -> Factor:
     changes: dict[str, Any] = {}
     for prefix, (_, steps, law) in zip(PREFIXES, factor.sides, strict=False):
         if type(law) is not Exponential:
-            second, third = law.moment(2), law.moment(3)
+            first, second, third = map(law.at(0.0).moment, (1, 2, 3))
             mean = third / (3 * second)
-            values = (value * second / (2 * mean**2) for value in steps.values)
-            changes[f"{prefix}intensity"] = Piecewise(steps.times, values)
-            changes[f"{prefix}jumps"] = Exponential(mean)
+            changes[f"{prefix}intensity"] = scaled(steps, second / (2 * mean**2))
+            changes[f"{prefix}jumps"] = Exponential(scaled(mean_of(law), mean / first))
     return replace(factor, **changes) if changes else factor
+
+
+class _Evaluation(NamedTuple):
+    """`values` and `errors` are the quotes'. `penalties` are those of the limits."""
+
+    values: Floats
+    errors: Floats
+    penalties: Floats
 
 
 class Stage:
@@ -92,16 +68,18 @@ class Stage:
     `penalty` is the error, in basis points, for each basis point by which the floor is too low.
     """
 
-    def __init__(
-        self, problem: Problem, parameters: Parameters, detail: Detail, penalty: float
-    ) -> None:
+    def __init__(self, problem: Problem, detail: Detail, penalty: float) -> None:
+        parameters = problem.parameters
         self._problem, self._parameters, self._penalty = problem, parameters, penalty
-        self._rough = detail is not Detail.EXACT
+        self._detail = detail
+        self._rough = detail in (Detail.TIED, Detail.STEPS)
+        self._steers_roughly = detail is Detail.EXACT and len(parameters.template) > 1
         groups: dict[object, list[int]] = {}
         for i, item in enumerate(parameters.items):
             if parameters.free[i] and not (self._rough and item.kind == "shape"):
                 groups.setdefault(item[1:] if detail is Detail.TIED else item, []).append(i)
         self._groups = list(groups.values())
+        self._frees_steps = len(groups) > len({parameters.items[g[0]][1:] for g in self._groups})
         self._members = np.zeros((len(parameters.items), len(groups)))
         for j, group in enumerate(self._groups):
             self._members[group, j] = 1.0
@@ -110,87 +88,107 @@ class Stage:
         factors = self._parameters.factors(x)
         return tuple(map(stand_in, factors)) if self._rough else factors
 
-    def _values(self, x: Floats, rough: bool) -> Floats | None:
-        """The quotes' values, then the floor's penalties. None where the model has no price."""
+    def _values(self, x: Floats, rough: bool) -> tuple[Floats, Floats] | None:
+        """The quotes' values and the penalties. None where the model is unsafe or has no price."""
         problem, true = self._problem, self._parameters.factors(x)
+        if (penalties := problem.barriers(true)) is None:
+            return None
         try:
             values = problem.values(tuple(map(stand_in, true)) if self._rough else true, rough)
             if problem.min_floor is None:
-                return values
+                return values, penalties
             floor = problem.floor(true)
         except (ConvergenceError, ValueError):
             return None
         lows = np.minimum.reduceat(floor, np.arange(_FLOOR_BUCKETS) * len(floor) // _FLOOR_BUCKETS)
-        return np.append(values, self._penalty * 1e4 * np.maximum(problem.min_floor - lows, 0.0))
+        shortfalls = self._penalty * 1e4 * np.maximum(problem.min_floor - lows, 0.0)
+        return values, np.append(penalties, shortfalls)
 
-    def _residuals(self, values: Floats | None) -> Floats | None:
-        if values is None:
-            return None
-        quotes = len(values) - (0 if self._problem.min_floor is None else _FLOOR_BUCKETS)
+    def _errors(self, values: Floats) -> Floats | None:
         try:
-            return np.append(self._problem.errors(values[:quotes]), values[quotes:])
+            return self._problem.errors(values)
         except ConvergenceError:
             return None
 
-    def _evaluate(self, x: Floats) -> tuple[Floats, Floats] | None:
-        """The values and their residuals."""
-        if not self._problem.is_safe(self._parameters.factors(x)):
+    def _evaluate(self, x: Floats) -> _Evaluation | None:
+        found = self._values(x, self._rough)
+        if found is None or (errors := self._errors(found[0])) is None:
             return None
-        values = self._values(x, self._rough)
-        residuals = self._residuals(values)
-        return None if values is None or residuals is None else (values, residuals)
+        return _Evaluation(found[0], errors, found[1])
 
-    def _jacobian(self, x: Floats, values: Floats, residuals: Floats, shifts: Floats) -> Floats:
-        """The residuals' derivatives, from rough prices, which only steer the search.
+    def _residuals(self, x: Floats, here: _Evaluation) -> Floats:
+        pulls = self._problem.prior.residuals(x, float(np.linalg.norm(here.errors)))
+        return np.concatenate([here.errors, here.penalties, pulls])
 
-        Each residual depends on its own value alone.
-        """
-        zeros = np.zeros(len(values))
+    def _jacobian(self, x: Floats, here: _Evaluation, shifts: Floats) -> Floats:
+        """The residuals' derivatives. Each error depends on its own value alone."""
+        values, errors, penalties = here
         nudges = _STEP * np.where(values == 0, 1e-100, np.abs(values))
-        nudged = self._residuals(values + nudges)
-        slopes = zeros if nudged is None else (nudged - residuals) / nudges
+        nudged = self._errors(values + nudges)
+        slopes = np.zeros(len(values)) if nudged is None else (nudged - errors) / nudges
         slopes[values == 0] = 0.0
-        same = self._rough or len(self._parameters.template) == 1
-        centre = values if same else self._values(x, True)
-        columns = []
-        for shift, member in zip(shifts, self._members.T, strict=True):
-            moved = self._values(x + shift * member, not same or self._rough)
-            columns.append(zeros if moved is None or centre is None else (moved - centre) / shift)
-        return np.asarray(slopes[:, None] * np.array(columns).T)
+        centre = self._values(x, True) if self._steers_roughly else (values, penalties)
+        rows = np.zeros((len(values) + len(penalties), len(shifts)))
+        for column, shift, member in zip(rows.T, shifts, self._members.T, strict=True):
+            moved = self._values(x + shift * member, self._steers_roughly or self._rough)
+            if moved and centre:
+                column[:] = (np.concatenate(moved) - np.concatenate(centre)) / shift
+        rows[: len(values)] *= slopes[:, None]
+        in_x, in_error = self._problem.prior.derivatives(x, float(np.linalg.norm(errors)))
+        pulls = in_x @ self._members + np.outer(in_error, errors @ rows[: len(values)])
+        return np.vstack([rows, pulls])
 
     def point(self, x: Floats) -> Point:
         found = self._evaluate(x)
-        cost = math.inf if found is None else float(np.linalg.norm(found[1]))
+        cost = math.inf if found is None else float(np.linalg.norm(self._residuals(x, found)))
         return Point(cost, x, not self._groups)
 
     def minimise(self, start: Floats, steps: int, tolerance: float) -> Point:
         """It ends after so many steps, or when one gains less than `tolerance` of the error."""
+        # The dogleg follows the curved valley of a model with steps several times faster. But it
+        # needs the pulls to determine every direction, and it can stall at a bound.
+        if (
+            self._problem.prior.pulls_on_everything
+            and self._frees_steps
+            and self._detail is not Detail.FINE
+        ):
+            start = self._search(start, min(steps, _DOGLEG_STEPS), tolerance, "dogbox").x
+        return self._search(start, steps, tolerance, "trf")
+
+    def _search(self, start: Floats, steps: int, tolerance: float, method: str) -> Point:
         from scipy.optimize import least_squares
 
         parameters, first = self._parameters, self._evaluate(start)
         if first is None or not self._groups:
             return self.point(start)
-        # The slack keeps a start on a bound strictly inside, as SciPy needs.
-        low = np.array([(parameters.low - start)[group].max() for group in self._groups]) - 1e-9
-        high = np.array([(parameters.high - start)[group].min() for group in self._groups]) + 1e-9
+        # The slack keeps a start on a bound strictly inside, as the reflective method needs.
+        slack = 1e-9 * (method == "trf")
+        low = (
+            np.minimum([(parameters.low - start)[group].max() for group in self._groups], 0) - slack
+        )
+        high = (
+            np.maximum([(parameters.high - start)[group].min() for group in self._groups], 0)
+            + slack
+        )
         latest = {np.zeros(len(low)).tobytes(): first}
+        failed = first._replace(errors=np.full(len(first.errors), np.nan))
 
-        def evaluated(y: Floats) -> tuple[Floats, Floats]:
+        def evaluated(y: Floats) -> tuple[Floats, _Evaluation]:
+            x = start + self._members @ y
             if y.tobytes() not in latest:
-                found = self._evaluate(start + self._members @ y)
                 latest.clear()
-                latest[y.tobytes()] = found or (first[0], np.full(len(first[0]), np.inf))
-            return latest[y.tobytes()]
+                latest[y.tobytes()] = self._evaluate(x) or failed
+            return x, latest[y.tobytes()]
 
         def jacobian(y: Floats) -> Floats:
-            shifts = np.where(y + 2 * _STEP < high, _STEP, -_STEP)
-            return self._jacobian(start + self._members @ y, *evaluated(y), shifts)
+            return self._jacobian(*evaluated(y), np.where(y + 2 * _STEP < high, _STEP, -_STEP))
 
         found = least_squares(
-            lambda y: evaluated(y)[1],
+            lambda y: self._residuals(*evaluated(y)),
             np.zeros(len(low)),
             jacobian,
             (low, high),
+            method=method,
             max_nfev=steps,
             ftol=tolerance,
             xtol=1e-9,
@@ -198,4 +196,5 @@ class Stage:
         )
         cost = math.sqrt(2 * found.cost)
         x = parameters.clipped(start + self._members @ found.x)
-        return Point(cost, x, bool(found.success) or cost < _EXACT_FIT)
+        converged = bool(found.success) or cost < _EXACT_FIT
+        return Point(cost, x, converged, found.jac[: len(first.errors)])

@@ -9,7 +9,9 @@ from ..checks import ConvergenceError, Floats
 from ..factor import Factor
 from .parameters import Parameters
 from .places import interchangeable
-from .stage import Problem, Stage
+from .prior import TYPICAL_DIFFUSION
+from .problem import Problem
+from .stage import Stage
 
 Layout = list[tuple[float, ...]]
 """For each factor: the reversion, the upward intensity, and a downward one if it differs."""
@@ -54,10 +56,13 @@ _SHAPE = (
 )
 IDLE_SHARE = 1e-3  # A smaller share of the variance moves a volatility of 100 bp by under 0.05 bp.
 _REVIVED_INTENSITY = 3.0  # Jumps of this frequency are large enough to bend a smile.
+# A round of `made_safe` moves a log by so much, and so many rounds span every parameter's bounds.
+_SHRINKING, _MOST_ROUNDS = 0.4, 60
 
 
-def _layouts(problem: Problem, parameters: Parameters) -> list[Layout]:
-    size, two_sided = len(parameters.template), any(f.two_sided for f in parameters.template)
+def _layouts(problem: Problem) -> list[Layout]:
+    parameters = problem.parameters
+    size, two_sided = len(parameters.template), not all(f.has_floor for f in parameters.template)
     if size == 1:
         layouts = _ONE_TWO_SIDED if two_sided else _ONE_FACTOR
     else:
@@ -70,49 +75,70 @@ def _layouts(problem: Problem, parameters: Parameters) -> list[Layout]:
     return layouts
 
 
-def starts(problem: Problem, parameters: Parameters, stage: Stage) -> Iterator[Floats]:
+def starts(problem: Problem, stage: Stage) -> Iterator[Floats]:
     """Each typical model, with its variance shared equally and scaled to the quotes."""
+    parameters = problem.parameters
     sides = parameters.sides()
-    for layout in _layouts(problem, parameters):
+    for layout in _layouts(problem):
         values = parameters.values(parameters.start)
         for k, side in sides:
             reversion, *intensities = layout[k]
             values[parameters.of("reversion", k)] = reversion
             values[parameters.of("intensity", k, side)] = intensities[-side]
             values[parameters.of("shape", k, side)] = _SHAPE
+            values[parameters.of("diffusion", k)] = TYPICAL_DIFFUSION * problem.typical_volatility
+            if not parameters.every("intensity", k, side):
+                continue
             trial = parameters.factors(parameters.clipped(parameters.coordinates(values)))[k]
-            _, steps, law = trial.sides[side]
+            steps, law = trial.sides[side].steps, trial.sides[side].law.at(0.0)
             variance = np.mean(steps.values) * trial.sigma**2 * law.moment(2)
             ratio = problem.typical_volatility / math.sqrt(len(sides) * variance)
             if means := parameters.of("mean", k, side):
                 values[means] = law.moment(1) * ratio
             else:
                 values[parameters.of("intensity", k, side)] *= ratio**2
-        x = made_safe(problem, parameters, parameters.clipped(parameters.coordinates(values)))
+        x = made_safe(problem, parameters.clipped(parameters.coordinates(values)))
         try:
             level = problem.level(stage.factors(x))
         except (ConvergenceError, ValueError):
             continue
         ratio = min(max(problem.typical_volatility / (level + 1e-12), 0.1), 10.0)
-        yield made_safe(problem, parameters, parameters.scaled(x, ratio))
+        yield made_safe(problem, parameters.scaled(x, ratio))
 
 
-def made_safe(problem: Problem, parameters: Parameters, x: Floats) -> Floats:
-    """Trade downward jumps that are too large for more and smaller ones of the same variance."""
+def made_safe(problem: Problem, x: Floats) -> Floats:
+    """Trade downward jumps that are too large for more and smaller ones of the same variance.
+
+    Where their size cannot shrink, they are made to fade faster.
+    """
+    parameters = problem.parameters
     for k in range(len(parameters.template)):
-        for _ in range(40):  # Each round takes off a third, so these span the bounds on a mean.
+        means = parameters.of("mean", k, 1)
+        for _ in range(_MOST_ROUNDS):
             if problem.is_safe(parameters.factors(x)[k : k + 1]):
                 break
             x = x.copy()
-            x[parameters.of("mean", k, 1)] -= 0.4
-            x[parameters.of("intensity", k, 1)] += 0.8
+            if (
+                len(means) == len(parameters.every("mean", k, 1))
+                and (x > parameters.low)[means].any()
+            ):
+                x[parameters.of("intensity", k, 1)] += 2 * _SHRINKING
+            else:
+                x[parameters.of("reversion", k)] += _SHRINKING
+            x[means] -= _SHRINKING
             x = parameters.clipped(x)
     return x
 
 
+def side_variances(factor: Factor) -> list[float]:
+    """The variance that each direction which jumps at all makes in a year, at its busiest."""
+    rates = [(piece.sign, piece.intensity * piece.law.moment(2)) for piece in factor.pieces]
+    return [max(rate for own, rate in rates if own == sign) for sign in dict(rates)]
+
+
 def smaller_share(factor: Factor) -> float:
-    """The share of the factor's variance that its quieter direction makes at its busiest."""
-    variances = [max(steps.values) * law.moment(2) for _, steps, law in factor.sides]
+    """The share of the jumps' variance that their quieter direction makes."""
+    variances = side_variances(factor) or [1.0]
     return min(variances) / sum(variances)
 
 
@@ -125,8 +151,8 @@ def revived(parameters: Parameters, x: Floats) -> Floats | None:
     idle = [k for k, factor in enumerate(factors) if smaller_share(factor) < IDLE_SHARE]
     for k in idle:
         sides = factors[k].sides
-        variance = sum(np.mean(steps.values) * law.moment(2) for _, steps, law in sides)
-        for side, (_, _, law) in enumerate(sides):
+        variance = sum(side_variances(factors[k]))
+        for side, law in enumerate(own.law.at(0.0) for own in sides):
             ratio = math.sqrt(variance / (len(sides) * _REVIVED_INTENSITY * law.moment(2)))
             values[parameters.of("intensity", k, side)] = _REVIVED_INTENSITY
             values[parameters.of("mean", k, side)] = law.moment(1) * ratio

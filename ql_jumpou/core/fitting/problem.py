@@ -1,0 +1,107 @@
+"""What a calibration minimises."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks import ConvergenceError, Floats
+from ..dynamics import Dynamics
+from .parameters import Factors, Parameters
+from .prior import Prior
+from .quotes import Quotes
+
+FINITE_UNTIL = 100.0
+"""By default, a fitted model's bonds are finite for so many years."""
+# Downward jumps make a bond infinite where their size times b(τ) reaches 1. Below this share of
+# that size, no quote's price is dominated by that tail.
+_SAFE_SHARE = 0.5
+_WARNING_SHARE = 0.5  # From this share of their largest size on, downward jumps are pushed back.
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The cost is the norm of the quotes' errors and of the pulls, with some limits.
+
+    Attributes:
+        values: A number for each quote under some factors. With True, a rough one will do.
+        errors: The weighted error of each such number. Their norm is the root-mean-square error.
+        typical_volatility: The quotes' average normal volatility.
+        level: The same average under some factors.
+        safe_until: The maturity up to which bonds must stay well clear of an infinite price.
+        finite_until: The maturity up to which they must be finite.
+        floor: The fitted floor on a grid of times. Only a `min_floor` needs it.
+    """
+
+    parameters: Parameters
+    prior: Prior
+    values: Callable[[Factors, bool], Floats]
+    errors: Callable[[Floats], Floats]
+    typical_volatility: float
+    level: Callable[[Factors], float]
+    safe_until: float
+    finite_until: float = FINITE_UNTIL
+    min_floor: float | None = None
+    floor: Callable[[Factors], Floats] = lambda factors: np.zeros(1)
+
+    def nearness(self, factors: Factors) -> Floats:
+        """The size of each piece of downward jumps, as a share of the largest that is allowed."""
+        found, limits = [], ((self.safe_until, _SAFE_SHARE), (self.finite_until, 1.0))
+        for factor in factors:
+            rate = factor.reversion
+            for sign, begin, _, _, law in factor.pieces:
+                if sign < 0:
+                    b = max(-math.expm1(-rate * max(t - begin, 0)) / share for t, share in limits)
+                    found.append(b / rate * factor.sigma / law.tail_rate)
+        return np.array(found)
+
+    def is_safe(self, factors: Factors) -> bool:
+        return bool((self.nearness(factors) < 1).all())
+
+    def within_reach(self) -> "Problem":
+        """Without `finite_until`, if the user's own limits rule it out. A note then says so."""
+        calmest = self.parameters.factors(self.parameters.calmest())
+        return self if self.is_safe(calmest) else replace(self, finite_until=0.0)
+
+    def barriers(self, factors: Factors) -> Floats | None:
+        """Costs that rise smoothly to those limits, so that a search does not stall against one.
+
+        Beyond a limit there are none.
+        """
+        depths = np.maximum(self.nearness(factors) - _WARNING_SHARE, 0.0) / (1 - _WARNING_SHARE)
+        return np.asarray(depths**4 / (1 - depths)) if (depths < 1).all() else None
+
+    def cost_at(self, factors: Factors, error: float) -> float:
+        """The cost of factors that miss the quotes by so much."""
+        if (barriers := self.barriers(factors)) is None:
+            return math.inf
+        pulls = self.prior.residuals(self.parameters.coordinates_of(factors), error)
+        return math.hypot(error, *pulls, *barriers)
+
+    def cost(self, factors: Factors) -> float:
+        """The true cost. It is infinite where the factors have no price or break a limit."""
+        try:
+            feasible = self.min_floor is None or self.floor(factors).min() >= self.min_floor
+            if feasible and self.is_safe(factors):
+                return self.cost_at(factors, math.hypot(*self.errors(self.values(factors, False))))
+        except (ConvergenceError, ValueError):
+            pass
+        return math.inf
+
+
+def volatility_problem(quotes: Quotes, parameters: Parameters) -> Problem:
+    """The error in normal volatility, in basis points."""
+
+    def values(factors: Factors, rough: bool) -> Floats:
+        return quotes.time_values(Dynamics.single_curve(factors), rough)
+
+    return Problem(
+        parameters,
+        Prior(parameters, quotes),
+        values,
+        errors=quotes.errors,
+        typical_volatility=float(quotes.shares @ quotes.volatilities),
+        level=lambda factors: float(quotes.shares @ quotes.quoting.implied(values(factors, True))),
+        safe_until=float(quotes.options.flows.times.max()),
+    ).within_reach()
