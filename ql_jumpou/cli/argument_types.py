@@ -33,3 +33,32 @@ def years(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a list of years like 1,2,5") from None
+
+
+def number(text: str) -> float:
+    """One that is not negative. It may end in bp or %."""
+    scale = 1e4 if text.endswith("bp") else 100 if text.endswith("%") else 1
+    try:
+        value = float(text.removesuffix("bp" if scale == 1e4 else "%")) / scale
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.003, 30bp or 0.3%")
+    return value
+
+
+def named_number(text: str) -> tuple[str, float]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a value like mean=30bp")
+    return name.strip(), number(value.strip())
+
+
+def named_range(text: str) -> tuple[str, tuple[float, float]]:
+    name, _, values = text.partition("=")
+    if values.count(",") != 1:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name and a range like intensity=0.1,50"
+        )
+    low, high = (number(value.strip()) for value in values.split(","))
+    return name.strip(), (low, high)

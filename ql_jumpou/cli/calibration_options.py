@@ -36,6 +36,45 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         help="let the intensity step at these times (1,2,5)",
     )
     add(
+        "--plain-factors",
+        type=argument_types.count,
+        metavar="N",
+        help="keep the last N factors without those steps",
+    )
+    for switch, purpose in (
+        ("--step-sizes", "let the jumps' size step at those times too"),
+        (
+            "--diffusion",
+            "give the first factor a Brownian part, which smooths short options' deltas",
+        ),
+        (
+            "--from-smiles",
+            "in place of the options above, fit one two-sided factor with a diffusion, "
+            "whose jumps step at the quotes' expiries",
+        ),
+    ):
+        add(switch, action="store_true", default=None, help=purpose)
+    add(
+        "--fix",
+        type=argument_types.named_number,
+        action="append",
+        metavar="NAME=VALUE",
+        help="hold a parameter (reversion=0.02, down_mean=30bp); may be repeated",
+    )
+    add(
+        "--bound",
+        type=argument_types.named_range,
+        action="append",
+        metavar="NAME=LOW,HIGH",
+        help="limit a parameter (intensity=0.1,50); may be repeated",
+    )
+    add(
+        "--finite-until",
+        type=argument_types.number,
+        metavar="YEARS",
+        help="keep bonds of so many years finite (default: 100)",
+    )
+    add(
         "--min-floor",
         type=argument_types.rate,
         metavar="RATE",

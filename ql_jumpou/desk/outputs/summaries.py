@@ -13,6 +13,10 @@ from ...core.piecewise import Piecewise, as_steps
 
 _MEANINGLESS_FLOOR = -0.1  # No market has come near a rate of −10%.
 _NOISE = 1e-10  # Bootstrapping the same curve again can change a book's value by this share.
+_REMEDIES = (
+    " To act on a note, see --fix, --bound, --finite-until, --diffusion, --quotes and the other "
+    "calibration options under --help."
+)
 MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
 _HEADINGS = {
     "notional": "Notional",
@@ -232,14 +236,17 @@ def calibration_summary(result: CalibrationResult) -> Summary:
         ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
         [
             "Lowest floor",
-            f"{result.lowest_floor:.2%}" if has_floor else "none, as rates also move down",
+            f"{result.lowest_floor:.2%}"
+            if has_floor
+            else "none, as rates also jump down or diffuse",
         ],
         ["On a bound", ", ".join(result.at_bounds) or "nothing"],
         ["Converged", "yes" if result.converged else "no"],
         *(["Note", note] for note in result.notes),
     ]
     caption = floor_remark(result.lowest_floor, has_floor) if has_floor else ""
-    return Summary("Calibration", ["Item", "Result"], [False, False], rows, caption)
+    caption += _REMEDIES * bool(result.notes)
+    return Summary("Calibration", ["Item", "Result"], [False, False], rows, caption.strip())
 
 
 def floor_remark(lowest: float, has_floor: bool) -> str:
