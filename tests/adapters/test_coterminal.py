@@ -1,8 +1,19 @@
 """The co-terminal strip of a Bermudan."""
 
+import numpy as np
 import pytest
 import QuantLib as ql
-from support import ACT365, FACTOR, RECEIVER, TARGET, bond, price, years
+from support import (
+    ACT365,
+    AMORTISING_SWAPTIONS,
+    FACTOR,
+    RECEIVER,
+    TARGET,
+    bond,
+    nonstandard,
+    price,
+    years,
+)
 
 import ql_jumpou as jo
 
@@ -54,3 +65,32 @@ def test_what_has_no_strip_is_named(world):
         jo.coterminal_targets(
             world.swaption(world.swap(start=12, end=14)), surface(ql.Normal, 0.01)
         )
+
+
+@pytest.mark.parametrize("kind", ["vanilla", "overnight", "nonstandard"])
+def test_offsets_add_the_same_swaps_at_those_distances_from_the_money(world, kind):
+    if kind == "nonstandard" and not AMORTISING_SWAPTIONS:
+        pytest.skip("this QuantLib does not show a NonstandardSwaption's terms")
+    swap = world.ois(RECEIVER, lag=2) if kind == "overnight" else world.swap(spread=0.002)
+    bermudan, offsets = world.swaption(swap, bermudan=True), [-0.01, 0.0, 0.02]
+    if kind == "nonstandard":
+        bermudan = ql.NonstandardSwaption(nonstandard(swap), bermudan.exercise())
+    volatility = surface(ql.ShiftedLognormal, 0.2, shift=0.02)
+    targets = jo.coterminal_targets(bermudan, volatility, offsets, curve=world.curve)
+    model = jo.JumpOU.from_smiles(world.curve, targets)
+    table = model.calibration.table
+    added = table[table.index % 4 > 0]
+    assert (added["strike"] - added["forward"]).tolist() == pytest.approx(offsets * 5, abs=1e-9)
+    assert table["strike"][::4].tolist() == pytest.approx([table["strike"][0]] * 5, abs=1e-5)
+    assert table["maturity"].tolist() == pytest.approx([table["maturity"][0]] * 20)
+    # A lognormal volatility that is the same at every strike is a normal one that rises with it.
+    assert (np.diff(added["market_volatility"].to_numpy().reshape(5, 3)) > 0).all()
+    assert model.calibration.rmse_bp < 1.0
+    by_default = jo.JumpOU.from_smiles(
+        world.curve, jo.coterminal_targets(bermudan, volatility, offsets)
+    )
+    assert by_default.calibration.table["strike"].tolist() == pytest.approx(
+        table["strike"].tolist(), abs=5e-5
+    )
+    with pytest.raises(ValueError, match="offsets are decimals"):
+        jo.coterminal_targets(bermudan, volatility, [50])
