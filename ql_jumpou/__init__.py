@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .desk.exposure import exposure
     from .desk.inputs.book_file import read_book
     from .desk.inputs.market_file import read_market
-    from .desk.valuation import price_book
+    from .desk.prices import price_book
 
 __all__ = [
     "SAMPLE_BOOK",
@@ -88,7 +88,7 @@ _ON_FIRST_USE = {
     "compare": "comparison",
     "exposure": "exposure",
     "plots": "plots",
-    "price_book": "valuation",
+    "price_book": "prices",
     "read_book": "inputs.book_file",
     "read_market": "inputs.market_file",
 }

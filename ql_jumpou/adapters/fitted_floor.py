@@ -15,9 +15,13 @@ _WEEK = 7
 _WEEKS_SEARCHED = 4
 
 
-def days_until(model: ModelParts, horizon: float) -> Floats:
+def length_of_a_day(model: ModelParts) -> float:
     curve = model.rate.curve
-    day = curve.timeFromReference(curve.referenceDate() + _LEAP_CYCLE) / _LEAP_CYCLE
+    return float(curve.timeFromReference(curve.referenceDate() + _LEAP_CYCLE) / _LEAP_CYCLE)
+
+
+def days_until(model: ModelParts, horizon: float) -> Floats:
+    day = length_of_a_day(model)
     return np.linspace(0.0, horizon, max(round(horizon / day), 2) + 1)
 
 

@@ -150,7 +150,7 @@ def strike_label(strike: float, relative: bool) -> str:
     return f"ATM{1e4 * strike:+.6g}" if strike else "ATM"
 
 
-def _tenor_label(years: float) -> str:
+def tenor_label(years: float) -> str:
     months = round(12 * years)
     if not months:
         return f"{round(365 * years)}D"
@@ -160,9 +160,9 @@ def _tenor_label(years: float) -> str:
 def _label(kind: str, expiry: float, maturity: float, strike: float, forward: float) -> str:
     offset = round(strike - forward, 4)  # A whole number of basis points is taken as meant.
     relative = abs(strike - forward - offset) < 1e-7
-    term = f"{_tenor_label(maturity)} {kind}"
+    term = f"{tenor_label(maturity)} {kind}"
     if kind == "swaption":
-        term = f"{_tenor_label(expiry)}×{_tenor_label(maturity - expiry)}"
+        term = f"{tenor_label(expiry)}×{tenor_label(maturity - expiry)}"
     return f"{term} {strike_label(offset if relative else round(strike, 6), relative)}"
 
 

@@ -75,6 +75,17 @@ def _add_book_options(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="price on a running Dask cluster")
 
 
+def _add_own_fits(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("trades with early exercise").add_argument
+    add("--own-fits", action="store_true", help="fit each one to its own co-terminal swaptions")
+    add(
+        "--reversion",
+        type=argument_types.number,
+        metavar="RATE",
+        help="that of those fits (default: 0.02)",
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "ql-jumpou",
@@ -104,11 +115,21 @@ def _parser() -> argparse.ArgumentParser:
             _add_book_options(sub)
         return sub
 
-    add = command(
+    comparing = command(
         "compare", "price a book and its risk under both models", ["market", "book"], "?"
-    ).add_argument
+    )
+    _add_own_fits(comparing)
+    add = comparing.add_argument
     add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
     add("--g2", action="store_true", help="add G2++")
+    add("--stepwise", action="store_true", help="add Hull-White with a step at each quoted expiry")
+    add(
+        "--greeks",
+        type=argument_types.greeks,
+        default=(),
+        metavar="NAMES",
+        help="add any of vega (to each quote), gamma and theta, or all (vega,theta)",
+    )
     add(
         "--risk",
         choices=["bumped", "analytic"],
@@ -120,7 +141,7 @@ def _parser() -> argparse.ArgumentParser:
         "calibrate", "fit the jump model to a market's option quotes", ["market"]
     ).add_argument
     add("--save", type=Path, metavar="FILE", help="write the model as JSON, for --model")
-    command("price", "price a book under the jump model", ["market", "book"])
+    _add_own_fits(command("price", "price a book under the jump model", ["market", "book"]))
     exposure_options.add_to(command("exposure", exposure_options.PURPOSE, ["market", "book"], "?"))
     return parser
 

@@ -62,3 +62,10 @@ def named_range(text: str) -> tuple[str, tuple[float, float]]:
         )
     low, high = (number(value.strip()) for value in values.split(","))
     return name.strip(), (low, high)
+
+
+def greeks(text: str) -> list[str]:
+    known, names = ["vega", "gamma", "theta"], [name.strip() for name in text.lower().split(",")]
+    if names != ["all"] and not set(names) <= set(known):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 'all', or a list like {','.join(known)}")
+    return known if names == ["all"] else names

@@ -2,12 +2,14 @@
 
 import argparse
 import warnings
+from typing import Any
 
 from ..core.files import write_atomically
 from ..desk import comparison
 from ..desk.executors import open_executor
 from ..desk.outputs import summaries, terminal
-from ..desk.valuation import price_book
+from ..desk.outputs.vega import vega_summaries
+from ..desk.prices import price_book
 from .exposure_command import run_exposure
 from .job import Job
 
@@ -33,13 +35,23 @@ def _calibrate(job: Job) -> int:
     return job.exit_code()
 
 
+def _own_fits(job: Job) -> dict[str, Any]:
+    """The keywords that give each trade with early exercise its own fit."""
+    reversion = job.arguments.reversion
+    if not job.arguments.own_fits:
+        if reversion is not None:
+            raise ValueError("--reversion needs --own-fits. For the book's model, use --fix")
+        return {}
+    return {"own_fits": job.market} | ({} if reversion is None else {"reversion": reversion})
+
+
 def _price(job: Job) -> int:
     arguments, book, model = job.arguments, job.read_book(), job.model()
     with (
         open_executor(arguments.jobs, arguments.scheduler) as executor,
         terminal.working("Pricing") as stages,
     ):
-        table = price_book(book, model, executor=executor, stages=stages)
+        table = price_book(book, model, executor=executor, stages=stages, **_own_fits(job))
     job.publish(table, summaries.book_summaries(table, _TERMINAL_ROWS))
     return job.exit_code(not any(table["error"]))
 
@@ -61,10 +73,12 @@ def _compare(job: Job) -> int:
             quotes=job.market.quotes,
             executor=executor,
             stages=stages,
+            stepwise=arguments.stepwise,
+            greeks=arguments.greeks,
+            **_own_fits(job),
         )
-    job.publish(
-        table, [summaries.models_summary(table), *summaries.book_summaries(table, _TERMINAL_ROWS)]
-    )
+    shown = summaries.book_summaries(table, _TERMINAL_ROWS)
+    job.publish(table, [summaries.models_summary(table), *shown, *vega_summaries(table)])
     if arguments.report:
         from ..desk.outputs.report import render_report  # It is slow to import matplotlib.
 

@@ -3,18 +3,31 @@
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import QuantLib as ql
 
+from ..adapters.calibration import calibrate as calibrated
+from ..adapters.calibration import response_of
 from ..adapters.model import Model
+from ..adapters.parts import Choices
 from ..adapters.targets import Basket, CalibrationTarget
 from ..core.checks import Floats
+from ..core.fitting.gaussian import GaussianFit, GaussianForm, fit_gaussian
+from ..core.fitting.prior import TYPICAL_REVERSION
+from ..core.fitting.quotes import Quotes
+from ..core.fitting.response import gaussian_response
+from ..core.pricing.exercise import AnyDynamics
 from ..core.pricing.gaussian import Gaussian
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
-from .peers import QuantLibEngines, calibrate_gaussian, gaussian_of, own_method
+from .fitted import Fitted, Models
+from .greeks import buckets_of, chosen_greeks, greeks_of
+from .inputs.market_file import MarketData
+from .own_fits import fit_each_trade
+from .peers import QuantLibEngines, gaussian_of, own_method
 from .positions import Instruments, Progress, Stages
 from .risk import Base, sensitivities
 from .valuation import Book
@@ -33,6 +46,10 @@ def compare(
     executor: Executor | None = None,
     progress: Progress | None = None,
     stages: Stages | None = None,
+    stepwise: bool = False,
+    greeks: bool | str | Iterable[str] = False,
+    own_fits: MarketData | None = None,
+    reversion: float = TYPICAL_REVERSION,
 ) -> pd.DataFrame:
     """A row for each trade with its value, volatility and risk under both models.
 
@@ -53,6 +70,13 @@ def compare(
         executor: Shares out the pricing. It is sent only plain picklable values.
         progress: Called with the number of risk scenarios done, and their total.
         stages: As for `price_book`.
+        stepwise: Add a Hull-White model whose σ steps at the targets' expiries.
+        greeks: Any of "vega" (to each target, through the calibration), "gamma" and "theta". True
+            adds all three.
+        own_fits: A market. Each trade with early exercise is then priced under fits of its own to
+            that market's cube: the jump model's to its co-terminal smiles, and a stepwise
+            Hull-White's at its strike.
+        reversion: That of both models in those fits.
     """
     if isinstance(risk, str) and risk not in ("bumped", "analytic"):
         raise ValueError(f"risk must be True, False, 'bumped' or 'analytic', not {risk!r}")
@@ -60,35 +84,52 @@ def compare(
     for label, quote in quotes.items():
         if not isinstance(quote, ql.SimpleQuote):
             raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
+    wanted = chosen_greeks(greeks)
     factors, remembered = model.factors, (book.parts.last_fit, book.parts.origin)
     notes: tuple[str, ...] = ()
     try:
         if targets is not None and calibrate:
-            notes = model.calibrate(targets).notes
-        context, fit = book.parts.context(), book.parts.last_fit
-        basket, shares = (fit.basket, fit.shares) if fit else (None, None)
-        if targets is not None and not calibrate:
-            basket, shares = Basket(targets, context), None
-        elif basket is not None:
-            basket.refresh(context)
-        elif hull_white is None or g2:
+            notes = calibrated(book.parts, Basket(targets, book.parts.context()), Choices()).notes
+        basket, shares = _basket(book, None if calibrate else targets)
+        if basket is None and (hull_white is None or g2 or stepwise):
             raise ValueError(
                 "there are no quotes to calibrate to: pass `targets`, calibrate the model first, "
-                "or pass a `hull_white` model without `g2`"
+                "or pass a `hull_white` model without `g2` and `stepwise`"
             )
-        peers = {} if hull_white is None else {"hull_white": gaussian_of(hull_white, context)}
-        fits = {}
-        if basket and hull_white is None:
-            fits["hull_white"] = calibrate_gaussian(basket, 1, shares)
-        if basket and g2:
-            fits["g2"] = calibrate_gaussian(basket, 2, shares)
-        peers |= {name: found.model for name, found in fits.items()}
-        table = _table(book, peers, basket, quotes if risk else None, risk == "analytic", progress)
+        arrays = None if basket is None else basket.as_arrays(shares)
+        fits = {} if arrays is None else _peer_fits(arrays, hull_white is None, stepwise, g2)
+        peers = {name: fit.model for name, fit in fits.items()}
+        if hull_white is not None:
+            peers = {"hull_white": gaussian_of(hull_white, book.parts.context())} | peers
+        jump, peer = Fitted(book.parts.rate.dynamics(), arrays), Fitted(peers["hull_white"], arrays)
+        if "vega" in wanted:
+            response, fitted_to = response_of(book.parts)
+            jump = jump._replace(response=response, buckets=buckets_of(fitted_to))
+        if "vega" in wanted and basket and arrays and hull_white is None:
+            response = gaussian_response(arrays, fits["hull_white"])
+            peer = peer._replace(response=response, buckets=buckets_of(basket))
+        payoffs, shared = book.payoffs(stage="Discounting"), {"jump": jump, "hull_white": peer}
+        own = fit_each_trade(book, payoffs, own_fits, reversion, [*shared], "vega" in wanted)
+        models = {name: Models(fitted, own.models[name]) for name, fitted in shared.items()}
+        jobs = [(each.pricers(), payoffs) for each in models.values()]
+        analytic = risk == "analytic"
+        base = Base(book, models, payoffs, *book.valuations(jobs, "Pricing", analytic), analytic)
+        values, others = _prices(base, peers)
+        others |= {f"{name}_fit_bp": errors for name, errors in own.errors_bp.items()}
+        risks = (
+            sensitivities(base, quotes, progress or book.stage("Risk scenarios")) if risk else {}
+        )
+        more = greeks_of(base, wanted, quotes)
+        risks |= more.columns
+        table = book.frame(values | others | risks, [*values, *risks], factors=1)
+        table.attrs |= _on_the_models(jump.dynamics, peers, basket) | own.parameters(book)
         table.attrs["notes"] = list(notes)
         table.attrs["peer_fits"] = {
             name: {"converged": found.converged, "at_bounds": found.at_bounds}
             for name, found in fits.items()
         }
+        if "vega" in wanted:
+            table.attrs["vega_quotes"] = {label: point for label, *point in more.buckets}
         return table
     finally:
         book.parts.last_fit, book.parts.origin = remembered
@@ -96,58 +137,75 @@ def compare(
             model.factors = factors
 
 
-def _table(
-    book: Book,
-    peers: dict[str, Gaussian],
-    basket: Basket | None,
-    quotes: Mapping[str, ql.SimpleQuote] | None,
-    analytic: bool,
-    progress: Progress | None,
-) -> pd.DataFrame:
+def _basket(
+    book: Book, targets: Iterable[CalibrationTarget] | None
+) -> tuple[Basket | None, Floats | None]:
+    """The targets, or else those of the last calibration, with any shares that they had in it."""
+    context, fit = book.parts.context(), book.parts.last_fit
+    if targets is not None:
+        return Basket(targets, context), None
+    if fit is None:
+        return None, None
+    fit.basket.refresh(context)
+    return fit.basket, fit.shares
+
+
+def _peer_fits(quotes: Quotes, constant: bool, stepwise: bool, g2: bool) -> dict[str, GaussianFit]:
+    forms = (
+        ("hull_white", constant, GaussianForm()),
+        ("stepwise_hull_white", stepwise, GaussianForm(times=quotes.step_times())),
+        ("g2", g2, GaussianForm(factors=2)),
+    )
+    return {name: fit_gaussian(quotes, form) for name, wanted, form in forms if wanted}
+
+
+def _prices(base: Base, peers: dict[str, Gaussian]) -> tuple[dict[str, Floats], dict[str, Any]]:
+    """The columns of values, and those of volatilities and engines."""
+    book, payoffs, (jump, exact) = base.book, base.payoffs, base.values
+    hull_white, engines = _hull_white(base, peers["hull_white"], exact)
+    values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
+    names = {"hull_white_engine": engines}
     pricers = {"jump": Pricer(book.parts.rate.dynamics())} | {
         n: Pricer(m) for n, m in peers.items()
     }
-    main = {name: pricers[name] for name in ("jump", "hull_white")}
-    payoffs = book.payoffs(stage="Discounting")
-    prices, found = book.valuations([(p, payoffs) for p in main.values()], "Pricing", analytic)
-    jump, exact = prices
-    base = Base(book, main, payoffs, prices, found, analytic)
-    hull_white, engines = _hull_white(book, peers["hull_white"], payoffs, exact)
-    values = {"jump": jump, "hull_white": hull_white, "difference": jump - hull_white}
-    names = {"hull_white_engine": engines}
     if "g2" in peers:
         values["g2"], names["g2_engine"] = _g2(book, peers["g2"], payoffs)
-    implied = book.volatilities(list(pricers.values()), payoffs)
-    volatilities = {f"{name}_volatility": row for name, row in zip(pricers, implied, strict=True)}
-    risks = (
-        {}
-        if quotes is None
-        else sensitivities(base, basket, quotes, progress or book.stage("Risk scenarios"))
-    )
-    table = book.frame(values | volatilities | names | risks, [*values, *risks], factors=1)
-    table.attrs["parameters"] = {"jump": book.parts.rate.dynamics().factors} | {
-        n: asdict(m) for n, m in peers.items()
-    }
-    if basket is not None:
-        fits = {name: basket.model_volatilities(pricer) for name, pricer in pricers.items()}
-        fit = basket.describe() | {"market_volatility": basket.volatilities}
-        fit |= {f"{name}_volatility": row for name, row in fits.items()}
-        fit["label"] = basket.labels()
-        table.attrs["fit"] = {name: np.asarray(column).tolist() for name, column in fit.items()}
-        table.attrs["rmse_bp"] = {
+    if stepwise := pricers.get("stepwise_hull_white"):
+        (values["stepwise_hull_white"],) = book.values([stepwise], payoffs, "Stepwise Hull-White")
+    shared = {i: payoff for i, payoff in payoffs.items() if i not in base.models["jump"].own}
+    implied = zip(pricers, book.volatilities([*pricers.values()], shared), strict=True)
+    return values, {f"{name}_volatility": row for name, row in implied} | names
+
+
+def _on_the_models(
+    jump: AnyDynamics, peers: dict[str, Gaussian], basket: Basket | None
+) -> dict[str, Any]:
+    """The `attrs` that hold each model's parameters, and its fit to the targets."""
+    parameters = {"jump": jump.factors} | {name: asdict(peer) for name, peer in peers.items()}
+    if basket is None:
+        return {"parameters": parameters}
+    fits = {n: basket.model_volatilities(Pricer(m)) for n, m in {"jump": jump, **peers}.items()}
+    fit = basket.describe() | {"market_volatility": basket.volatilities}
+    fit |= {f"{name}_volatility": row for name, row in fits.items()}
+    fit["label"] = basket.labels()
+    return {
+        "parameters": parameters,
+        "fit": {name: np.asarray(column).tolist() for name, column in fit.items()},
+        "rmse_bp": {
             name: float(1e4 * np.sqrt(np.mean((row - basket.volatilities) ** 2)))
             for name, row in fits.items()
-        }
-    return table
+        },
+    }
 
 
-def _hull_white(
-    book: Book, model: Gaussian, payoffs: dict[int, Payoff], exact: Floats
-) -> tuple[Floats, list[str]]:
+def _hull_white(base: Base, model: Gaussian, exact: Floats) -> tuple[Floats, list[str]]:
+    book, own = base.book, base.models["hull_white"].own
     engines = QuantLibEngines(model, book.parts.context())
     values, names = exact.copy(), [""] * len(exact)
-    for i, payoff in book.counted("Pricing by QuantLib's engines", payoffs.items()):
-        if (quantity := book.quantities[i]) and np.isfinite(exact[i]):
+    for i, payoff in book.counted("Pricing by QuantLib's engines", base.payoffs.items()):
+        if i in own:
+            names[i] = own_method(payoff)
+        elif (quantity := book.quantities[i]) and np.isfinite(exact[i]):
             value, names[i] = engines.hull_white(book.trades[i], payoff, exact[i] / quantity)
             values[i] = quantity * value
     return values, names

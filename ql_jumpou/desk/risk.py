@@ -5,25 +5,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
-from ..adapters.native.pointers import address
-from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.dynamics import Dynamics
-from ..core.factor import Factor, magnified, variance_rate
+from ..core.factor import magnified, variance_rate
+from ..core.fitting.quotes import BASIS_POINT
 from ..core.piecewise import scaled
-from ..core.pricing.exercise import Valuation
+from ..core.pricing.exercise import AnyDynamics, Valuation
 from ..core.pricing.payoffs import Flows, Payoff
-from ..core.pricing.pricer import Pricer
 from .book_flows import BookFlows
+from .fitted import Fitted, Models, Pricers
 from .positions import Progress
 from .valuation import Book
 
-BASIS_POINT = 1e-4
 # A derivative moves the market by this share of its scenario. That is far above the bootstrap's
 # noise, and leaves a second-order error near 1e-5 of the result.
 _SMALL_SHARE, _SMALL_VEGA, _SMALL_JUMP = 1e-2, 1e-3, 1e-5
@@ -33,7 +30,7 @@ Scale = Callable[[Flows], Floats]
 
 @dataclass(frozen=True)
 class Base:
-    """The book before any scenario. The first pricer is the jump model's.
+    """The book before any scenario. The first model is the jump model.
 
     Attributes:
         valuations: As from `Book.valuations`.
@@ -41,14 +38,14 @@ class Base:
     """
 
     book: Book
-    pricers: Mapping[str, Pricer]
+    models: Mapping[str, Models]
     payoffs: dict[int, Payoff]
     values: Floats
     valuations: list[dict[int, Valuation]]
     analytic: bool
 
     def changes(
-        self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
+        self, pricers: Sequence[Pricers], payoffs: dict[int, Payoff], stage: str | None = None
     ) -> Floats:
         """The changes in value, as [pricer, trade], if these replace the first of the base's."""
         jobs = [
@@ -58,16 +55,28 @@ class Base:
         return self.book.valuations(jobs, stage)[0] - self.values[: len(pricers)]
 
 
-class _Scenarios:
+class Scenarios:
     """The changes in value, as [pricer, trade], when the book's flows take other present values."""
 
-    def __init__(self, base: Base) -> None:
+    def __init__(self, base: Base, by_slopes: bool) -> None:
         self._base, self.flows = base, BookFlows(base.book, base.payoffs)
         # A trade that failed under a pricer has no gradient, and no value to change.
         self._slopes = [
             self.flows.joined({i: x.gradient for i, x in own.items() if x.gradient is not None})
-            for own in (base.valuations if base.analytic else ())
+            for own in (base.valuations if by_slopes else ())
         ]
+        self._pricers = [models.pricers() for models in base.models.values()]
+
+    def parallel(self, quotes: Mapping[str, ql.SimpleQuote], points: float) -> Floats:
+        """For a rise of so many basis points in all the quotes, or else in all zero rates."""
+        if quotes:
+            return self.bumped([*quotes.values()], points)
+        return self.changes(self.flows.scaled(_zero_rate_shift, points), len(self._pricers))
+
+    def bumped(self, raised: Sequence[ql.SimpleQuote], points: float) -> Floats:
+        with _raised(raised, points * BASIS_POINT):
+            values = self.flows.now()
+        return self.changes(values, len(self._pricers))
 
     def changes(self, values: Floats, models: int) -> Floats:
         """Without gradients, a trade is priced again only if a flow that is not certain moved."""
@@ -80,21 +89,20 @@ class _Scenarios:
         moving = ~flows.certain & (np.abs(shifts) > _UNMOVED * np.abs(values))
         moved = np.flatnonzero(flows.sums(moving.astype(float))).tolist()
         payoffs = {i: base.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
-        changes[:, moved] = base.changes([*base.pricers.values()][:models], payoffs)[:, moved]
+        changes[:, moved] = base.changes(self._pricers[:models], payoffs)[:, moved]
         return np.asarray(changes)
 
 
 def sensitivities(
     base: Base,
-    basket: Basket | None,
     quotes: Mapping[str, ql.SimpleQuote],
     progress: Progress | None,
 ) -> dict[str, Floats]:
     """Columns of changes in value."""
-    names, jumps = list(base.pricers), jumps_now(base.book.parts.rate.dynamics())
+    names, jumps = list(base.models), jumps_now(base.book.parts.rate.dynamics())
     share, jump_share = (_SMALL_SHARE, _SMALL_JUMP) if base.analytic else (1.0, 1.0)
-    scenarios, columns = _Scenarios(base), dict[str, Floats]()
-    total, bumped = 2 + len(jumps) + len(quotes), dict[frozenset[int], Floats]()
+    scenarios, columns = Scenarios(base, base.analytic), dict[str, Floats]()
+    total = 2 + len(jumps) + len(quotes)
     steps = iter(range(1, total + 1))
 
     def record(headings: Sequence[str], changes: Floats) -> None:
@@ -102,43 +110,29 @@ def sensitivities(
         if progress:
             progress(next(steps), total)
 
-    def after_scaling(scale: Scale, part: float, models: int) -> Floats:
-        return scenarios.changes(scenarios.flows.scaled(scale, part), models) / part
-
-    def after_bumping(raised: Sequence[ql.SimpleQuote]) -> Floats:
-        if (key := frozenset(map(address, raised))) not in bumped:
-            with _raised(raised, share * BASIS_POINT):
-                values = scenarios.flows.now()
-            bumped[key] = scenarios.changes(values, len(names)) / share
-        return bumped[key]
-
-    parallel = (
-        after_bumping([*quotes.values()])
-        if quotes
-        else after_scaling(_zero_rate_shift, share, len(names))
-    )
+    parallel = scenarios.parallel(quotes, share) / share
     record([f"{name}_dv01" for name in names], parallel)
     record(
-        [f"{name}_vega" for name in names],
-        _vegas(base, basket, _SMALL_VEGA if base.analytic else share),
+        [f"{name}_vega" for name in names], _vegas(base, _SMALL_VEGA if base.analytic else share)
     )
     for name, scale in jumps.items():
-        record([name], after_scaling(scale, jump_share, 1))
+        record([name], scenarios.changes(scenarios.flows.scaled(scale, jump_share), 1) / jump_share)
     for label, quote in quotes.items():
-        record([f"{name}_dv01 {label}" for name in names], after_bumping([quote]))
+        own = parallel if len(quotes) == 1 else scenarios.bumped([quote], share) / share
+        record([f"{name}_dv01 {label}" for name in names], own)
     return columns
 
 
-def _vegas(base: Base, basket: Basket | None, share: float) -> Floats:
+def _vegas(base: Base, share: float) -> Floats:
     """The vegas.
 
     A derivative is taken over a small step, unless Monte Carlo noise would swamp that.
     """
-    shares = np.array(
-        [1.0 if len(p.dynamics.factors) > 2 else share for p in base.pricers.values()]
-    )
+    counts = np.array([len(models.shared.dynamics.factors) for models in base.models.values()])
+    shares = np.where(counts > 2, 1.0, share)
     pricers = [
-        _more_volatile(p, basket, x) for p, x in zip(base.pricers.values(), shares, strict=True)
+        models.pricers(partial(_more_volatile, points=x))
+        for models, x in zip(base.models.values(), shares.tolist(), strict=True)
     ]
     optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims}
     changes = 0.0 * base.values
@@ -183,22 +177,21 @@ def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:
     }
 
 
-def _scaled(pricer: Pricer, ratio: float) -> Pricer:
-    factors: Any = tuple(
-        magnified(f, ratio) if isinstance(f, Factor) else replace(f, sigma=scaled(f.sigma, ratio))
-        for f in pricer.dynamics.factors
-    )
-    return replace(pricer, dynamics=replace(pricer.dynamics, factors=factors))
+def _magnified(model: AnyDynamics, ratio: float) -> AnyDynamics:
+    if isinstance(model, Dynamics):
+        return replace(model, factors=tuple(magnified(factor, ratio) for factor in model.factors))
+    factors = (replace(factor, sigma=scaled(factor.sigma, ratio)) for factor in model.factors)
+    return replace(model, factors=tuple(factors))
 
 
-def _more_volatile(pricer: Pricer, basket: Basket | None, points: float) -> Pricer:
+def _more_volatile(fitted: Fitted, points: float) -> AnyDynamics:
     """Scale every σ to add so many bp to the quotes' mean volatility, or else the short rate's."""
-    model = pricer.dynamics
-    if basket is not None:
-        low, high = (basket.model_volatilities(_scaled(pricer, r)).mean() for r in (1.0, 1.01))
+    model, quotes = fitted.dynamics, fitted.quotes
+    if quotes is not None:
+        low, high = (quotes.model_volatilities(_magnified(model, r)).mean() for r in (1.0, 1.01))
         slope = float(high - low) / 0.01
     elif isinstance(model, Dynamics):
         slope = math.sqrt(sum(variance_rate(factor, 0.0) for factor in model.factors))
     else:
         slope = model.factors[0].brownian.volatility.values[0]
-    return _scaled(pricer, 1 + points * BASIS_POINT / slope)
+    return _magnified(model, 1 + points * BASIS_POINT / slope)

@@ -1,6 +1,7 @@
 """A whole book at once, in which a trade that fails gets its reason and the rest are priced."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ from ..core.pricing.jobs import price_jobs
 from ..core.pricing.payoffs import Payoff, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import joined_quoting
+from .fitted import Pricers
 from .messages import in_plain_words
 from .positions import Instruments, Position, Progress, Stages
 
@@ -39,10 +41,11 @@ class Book:
     ) -> None:
         self.parts = parts_of(model)
         entries = dict(instruments if isinstance(instruments, Mapping) else enumerate(instruments))
-        self._executor, self._stages, self.ids = executor, stages, list(entries)
+        self.executor, self._stages, self.ids = executor, stages, list(entries)
         self._positions = {i: x for i, x in enumerate(entries.values()) if isinstance(x, Position)}
         self.quantities, self.errors = np.ones(len(entries)), [""] * len(entries)
         self.trades: dict[int, Trade] = {}
+        self.notes: dict[int, list[str]] = defaultdict(list)
         self.parts.context()  # A market that cannot be used stops the call, not each trade.
         for i, entry in enumerate(self.counted("Reading the trades' terms", entries.values())):
             if isinstance(entry, Exception):
@@ -80,21 +83,27 @@ class Book:
         return payoffs
 
     def values(
-        self, pricers: Sequence[Pricer], payoffs: dict[int, Payoff], stage: str | None = None
+        self,
+        pricers: Sequence[Pricer | Pricers],
+        payoffs: dict[int, Payoff],
+        stage: str | None = None,
     ) -> Floats:
         """The positions' values, as [pricer, trade]."""
         return self.valuations([(pricer, payoffs) for pricer in pricers], stage)[0]
 
     def valuations(
         self,
-        jobs: Sequence[tuple[Pricer, dict[int, Payoff]]],
+        jobs: Sequence[tuple[Pricer | Pricers, dict[int, Payoff]]],
         stage: str | None = None,
         gradients: bool = False,
     ) -> tuple[Floats, list[dict[int, Valuation]]]:
         """The positions' values as [job, trade], and each job's valuations of single units."""
         values, found = np.full((len(jobs), len(self.ids)), np.nan), []
-        tasks = [(pricer, [*payoffs.values()]) for pricer, payoffs in jobs]
-        results = price_jobs(tasks, self._executor, self.stage(stage), gradients)
+        tasks = [
+            [(p if isinstance(p, Pricer) else p.of(i), payoff) for i, payoff in payoffs.items()]
+            for p, payoffs in jobs
+        ]
+        results = price_jobs(tasks, self.executor, self.stage(stage), gradients)
         for row, (_, payoffs), outcomes in zip(values, jobs, results, strict=True):
             found.append(dict[int, Valuation]())
             for i, outcome in zip(payoffs, outcomes, strict=True):
@@ -117,15 +126,22 @@ class Book:
                 row[list(quotes)] = quoting.implied(pricer.time_values(options, quoting.sizes))
         return values
 
-    def caveats(self, factors: int) -> dict[int, list[str]]:
-        """Those of each trade that has any, under a model with so many factors."""
+    def caveats(self, factors: int, own_fits: Collection[int] = ()) -> dict[int, list[str]]:
+        """Those of each trade that has any, under so many factors, or the one of an own fit."""
         context, found = self.parts.context(), {}
         for i, trade in self.trades.items():
-            if not self.errors[i] and (own := applying(trade.plan(context).caveats, factors)):
+            count = 1 if i in own_fits else factors
+            if not self.errors[i] and (own := applying(trade.plan(context).caveats, count)):
                 found[i] = own
         return found
 
-    def frame(self, columns: dict[str, Any], additive: Iterable[str], factors: int) -> pd.DataFrame:
+    def frame(
+        self,
+        columns: dict[str, Any],
+        additive: Iterable[str],
+        factors: int,
+        own_fits: Collection[int] = (),
+    ) -> pd.DataFrame:
         """`factors` is the smallest number that any of the table's models has."""
         kinds = [self.trades[i].kind if i in self.trades else "" for i in range(len(self.ids))]
         table = pd.DataFrame(
@@ -133,13 +149,14 @@ class Book:
         )
         rows, caveats = (
             [self._positions.get(i) for i in range(len(self.ids))],
-            self.caveats(factors),
+            self.caveats(factors, own_fits),
         )
         if self._positions:
             table["notional"] = [row.notional if row else math.nan for row in rows]
-        if self._positions or caveats:
+        if self._positions or caveats or self.notes:
             notes = (
-                [*(row.notes if row else ()), *caveats.get(i, ())] for i, row in enumerate(rows)
+                [*(row.notes if row else ()), *caveats.get(i, ()), *self.notes.get(i, ())]
+                for i, row in enumerate(rows)
             )
             table["note"] = [*map("; ".join, notes)]
         totals = {name: math.fsum(table[name].dropna()) for name in additive}
@@ -148,35 +165,3 @@ class Book:
             "incomplete": {name: n for name in totals if (n := int(table[name].isna().sum()))},
         }
         return table
-
-
-def price_book(
-    instruments: Instruments,
-    model: Model,
-    *,
-    executor: Executor | None = None,
-    stages: Stages | None = None,
-) -> pd.DataFrame:
-    """A row for each trade: `kind`, `npv`, `normal_volatility` and `error`.
-
-    A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
-    `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
-    The trades of a book file also have a `notional`, and a `note` on anything to check in their
-    row. Any trade gets a `note` if the model or the method falls short for it.
-
-    Args:
-        instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
-        model: A `JumpOU` or a `DualCurveJumpOU`.
-        executor: Shares out the pricing. It is sent only plain picklable values.
-        stages: Called with the name of each stage of the work. It returns a function, which is
-            then called with the number of trades done and their total.
-    """
-    book = Book(instruments, model, executor, stages)
-    payoffs, pricers = book.payoffs(stage="Discounting"), [Pricer(book.parts.rate.dynamics())]
-    (values,) = book.values(pricers, payoffs, "Pricing")
-    (volatilities,) = book.volatilities(pricers, payoffs)
-    return book.frame(
-        {"npv": values, "normal_volatility": volatilities},
-        ["npv"],
-        len(pricers[0].dynamics.factors),
-    )

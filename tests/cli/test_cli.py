@@ -299,3 +299,54 @@ def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, 
     assert table.filter(regex="^epe ").sum(axis=1).tolist() == pytest.approx(table["epe"].tolist())
     page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
     assert [a["alt"] for tag, a in page.tags if tag == "img"] == ["Exposure", "Discounted exposure"]
+
+
+def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys):
+    book = tmp_path / "book.csv"
+    pd.read_csv(SAMPLE_BOOK).query("id in ['SWPT-1', 'BERM-1']").to_csv(book, index=False)
+    page, out = tmp_path / "report.html", tmp_path / "out.json"
+    choices = "--from-smiles", "--own-fits", "--reversion", "3%"
+    more = "--stepwise", "--greeks", "all", "--no-risk", "--report", page
+    assert run("compare", SAMPLE_MARKET, book, *choices, *more, "-o", out) == 0
+    shown, result = capsys.readouterr().out, json.loads(out.read_text())
+    for text in ("Stepwise Hull-White", "Gamma and theta", "interpolated in the cube"):
+        assert text in shown
+        assert text in page.read_text()
+    assert "Jump model: the book's vega" in shown
+    assert "Vega by expiry and tenor" in page.read_text()
+    assert result["own_fits"]["hull_white"]["BERM-1"]["reversion"] == 0.03
+    assert run("price", SAMPLE_MARKET, book, *choices, "-o", out) == 0
+    prices = json.loads(out.read_text())["rows"]
+    assert [row["npv"] for row in prices] == pytest.approx([row["jump"] for row in result["rows"]])
+    assert [row["fit_bp"] for row in prices] == [row["jump_fit_bp"] for row in result["rows"]]
+
+
+def test_each_remedy_that_a_note_offers_is_an_option(tmp_path):
+    form = "--two-sided", "--steps", "2", "--step-sizes", "--plain-factors", 1, "--diffusion"
+    held = "reversion=0.3", "reversion[0]=2%", "mean[1]=20bp", "intensity[1]=1", "down_mean=30bp"
+    limits = "--bound", "diffusion=10bp,20bp", "--finite-until", 150, *(f"--fix={x}" for x in held)
+    assert run("calibrate", SAMPLE_MARKET, *form, *limits, "--save", tmp_path / "m.json") == 0
+    first, second = json.loads((tmp_path / "m.json").read_text())["factors"]
+    assert (first["reversion"], first["down_jumps"]["mean"]["values"]) == (0.02, [0.003] * 2)
+    assert (second["reversion"], second["intensity"], second["jumps"]["mean"]) == (0.3, 1, 0.002)
+    assert 0.001 <= first["diffusion"] <= 0.002
+    assert "diffusion" not in second
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--step-sizes", "needs --steps"),
+        ("--steps 1 --plain-factors 2", "leaves none"),
+        ("--from-smiles --factors 2", "cannot be used with --from-smiles"),
+        ("--fix mean=30", "as in 30bp"),
+        ("--fix size=1", "no parameter 'size'"),
+        ("--diffusion --min-floor=-2%", "no meaning with --diffusion"),
+        ("--law uniform --steps 1 --step-sizes", "size cannot step"),
+        ("--factors 1 --reversion 0.03", "needs --own-fits"),
+        ("--model m.json --fix mean=30bp", "applies only to a calibration"),
+    ],
+)
+def test_options_that_do_not_go_together_are_named(options, message, capsys):
+    assert run("price", SAMPLE_MARKET, SAMPLE_BOOK, *options.split()) == 2
+    assert message in capsys.readouterr().err

@@ -51,6 +51,9 @@ SETTLING_DAYS = 18
 # Each of two grids is refined until its price holds 2e-6 of the notional.
 TWO_GRIDS = 2 * 2e-6 * NOTIONAL
 
+# No option loses more of its notional in a day, even on its last.
+DAYS_THETA = 0.005 * NOTIONAL
+
 CAPS = [kind for kind in KINDS if kind.startswith("cap-")]
 STANDARD = [
     k for k in KINDS if k.startswith(("standard", "european", "bermudan", "american", "cash"))
@@ -364,6 +367,30 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
     }
     sides = ({name: pair[k] for name, pair in pairs.items()} for k in (0, 1))
     assert_close(*sides, SLOPE + case.trade.risk_approximation)
+
+
+@cases(first_seed=1300)
+def test_gamma_is_the_curvature_of_the_price_and_without_volatility_theta_is_its_interest(case):
+    slopes = Slopes(case)
+    market, settings = slopes.market, {"risk": False, "quotes": slopes.market.quotes}
+    book, engine = [case.trade.build(market)], jo.JumpOUEngine(slopes.model)
+    table = jo.compare(
+        book, slopes.model, hull_white=hull_white(market), greeks=["gamma", "theta"], **settings
+    )
+    values = []
+    for points in (-10, 0, 10):
+        with raised(market.quotes.values(), points * BASIS_POINT):
+            values.append(engine.npv(book)[0])
+    expected = {"jump_gamma": (values[0] - 2 * values[1] + values[2]) / 100}
+    assert_close(priced(table)[[*expected]].iloc[0].to_dict(), expected, 2 * TWO_GRIDS / 100)
+    assert table[["jump_theta", "hull_white_theta"]].abs().max(axis=None) < DAYS_THETA
+    calm_peer = ql.HullWhite(market.discounting, 0.05, CALM.jumps.mean)
+    calm = jo.JumpOU(market.discounting, [CALM])
+    row = priced(jo.compare(book, calm, hull_white=calm_peer, greeks="theta", **settings)).iloc[0]
+    tomorrow = market.discounting.referenceDate() + 1
+    growth = case.trade.carry(market, tomorrow) / market.discounting.discount(tomorrow)
+    found = {name: row[name] for name in ("jump_theta", "hull_white_theta")}
+    assert_close(found, dict.fromkeys(found, row["jump"] * (growth - 1)), CALM_EXPOSURE)
 
 
 def exposure_dates(case, market):

@@ -14,7 +14,7 @@ _BERMUDAN_SIZE = 200  # A trade with early exercise costs about as much as so ma
 
 
 def price_jobs(
-    jobs: Sequence[tuple[Pricer, Sequence[Payoff]]],
+    jobs: Sequence[Sequence[tuple[Pricer, Payoff]]],
     executor: Executor | None,
     progress: Callable[[int, int], None] | None = None,
     gradients: bool = False,
@@ -23,7 +23,7 @@ def price_jobs(
 
     `progress` is told how many payoffs are done, as a share of one job's.
     """
-    tasks = [(k, p, task) for k, (p, payoffs) in enumerate(jobs) for task in _tasks(payoffs)]
+    tasks = [(k, pricer, task) for k, job in enumerate(jobs) for pricer, task in _tasks(job)]
     results: list[list[Outcome]] = [[] for _ in jobs]
     done = in_order(
         executor, [partial(pricer.outcomes, task, gradients) for _, pricer, task in tasks]
@@ -31,18 +31,18 @@ def price_jobs(
     for (k, _, _), outcomes in zip(tasks, done, strict=True):
         results[k] += outcomes
         if progress:
-            progress(sum(map(len, results)) // len(jobs), len(jobs[0][1]))
+            progress(sum(map(len, results)) // len(jobs), sum(map(len, jobs)) // len(jobs))
     return results
 
 
-def _tasks(payoffs: Sequence[Payoff]) -> list[list[Payoff]]:
-    """Consecutive runs of about equal work."""
-    tasks: list[list[Payoff]] = []
+def _tasks(job: Sequence[tuple[Pricer, Payoff]]) -> list[tuple[Pricer, list[Payoff]]]:
+    """Consecutive runs of about equal work, each under one pricer."""
+    tasks: list[tuple[Pricer, list[Payoff]]] = []
     room = 0
-    for payoff in payoffs:
-        if room <= 0:
-            tasks.append([])
+    for pricer, payoff in job:
+        if room <= 0 or pricer is not tasks[-1][0]:
+            tasks.append((pricer, []))
             room = _TASK_SIZE
-        tasks[-1].append(payoff)
+        tasks[-1][1].append(payoff)
         room -= _BERMUDAN_SIZE if payoff.swept or payoff.claims else 1
     return tasks

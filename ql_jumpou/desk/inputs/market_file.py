@@ -3,6 +3,8 @@
 import datetime as dt
 import os
 import re
+from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 
 import QuantLib as ql
@@ -11,8 +13,11 @@ from ...adapters.native import TRADE_ERRORS
 from ...adapters.native.feeds import PricingContext, curve_feed
 from ...adapters.targets import Target, read_target
 from ...core.pickling import Unpicklable
+from ..cube import Cube, CubeQuote
+from ..fitted import Bucket
 from .cells import Reading
 from .curves import Curves
+from .legs import Index
 from .market_table import Contents, read_table, table_rows
 from .notes import Notes
 from .option_quotes import OptionQuote, select
@@ -23,6 +28,8 @@ from .rate_helpers import UnusableQuoteError
 from .sheets import FileError
 from .spellings import unmistakable_date
 from .standing import Standing, taking_over
+
+_DAYS_A_YEAR = 365.25
 
 
 class MarketData(Unpicklable):
@@ -91,6 +98,43 @@ class MarketData(Unpicklable):
         except TRADE_ERRORS as error:
             raise UnusableQuoteError(str(error)) from None
         return target
+
+
+class SwaptionCubes:
+    """A market's swaption quotes, as a cube for each index. Each is made on first use."""
+
+    def __init__(self, market: MarketData) -> None:
+        self._market, self._cubes = market, dict[str, Cube]()
+        # The market's class is this module's own, and users need none of these parts of it.
+        self._indexes, options = market._indexes, market._options  # noqa: SLF001
+        self._quotes = [quote for quote in options if quote.kind == "swaption"]
+        self._counts = Counter(quote.index_name for quote in self._quotes)
+        if not self._quotes:
+            raise ValueError("the market has no swaption quotes to which a trade could be fitted")
+
+    def nearest_to(self, used: Collection[str]) -> tuple[Index, Cube]:
+        """That of an index with one of these names in QuantLib, or else the one most quoted."""
+        name = max(
+            self._counts, key=lambda x: (self._indexes[x].index.name() in used, self._counts[x])
+        )
+        if name not in self._cubes:
+            own = (self._in_cube(quote) for quote in self._quotes if quote.index_name == name)
+            self._cubes[name] = Cube([quote for quote in own if quote])
+        return self._indexes[name], self._cubes[name]
+
+    def _in_cube(self, quote: OptionQuote) -> CubeQuote | None:
+        """Only a quote in another unit, or at a fixed strike, needs its swaption to be built."""
+        today, curve = self._market.date, self._market.discounting
+        days = (today + ql.Period(length) - today for length in (quote.expiry, quote.tenor))
+        bucket = Bucket(quote.label, *(count / _DAYS_A_YEAR for count in days))
+        if quote.relative and quote.normal:
+            return CubeQuote(bucket, quote.strike, quote.volatility)
+        try:
+            target = quote.target(self._indexes[quote.index_name], today, curve)
+            _, quoted, volatility = read_target(target, curve_feed(curve).context())
+        except (UnusableQuoteError, *TRADE_ERRORS):
+            return None
+        return CubeQuote(bucket, float(quoted.strikes[0] - quoted.rates[0]), volatility)
 
 
 def read_market(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...adapters.model import Model
 from .. import plots
+from ..vega_grid import models_with_vega
 from . import summaries
 from .audit import Audit
 from .page import Gallery, gallery, render_page
@@ -48,6 +49,13 @@ def _findings(comparison: pd.DataFrame, currency: str) -> list[str]:
         f"{amount(totals['hull_white'])} under Hull-White, a difference of "
         f"{amount(totals['difference'])}.",
     ]
+    if own := comparison.attrs.get("own_fits", {}).get("jump"):
+        worst = (comparison[f"{name}_fit_bp"].max() for name in ("jump", "hull_white"))
+        findings.append(
+            "Trades with early exercise, {:,} in all, are priced under fits of their own. The jump "
+            "model misses their whole smiles by at most {:.2f} bp, and a stepwise Hull-White their "
+            "own strikes by at most {:.2f} bp.".format(len(own), *worst)
+        )
     if gross := gaps.abs().sum():
         gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:_MOST_NAMED]]
         shares = gaps.abs().cumsum().to_numpy() / gross
@@ -95,8 +103,13 @@ def render_report(
         comparison
     )
     trail = audit.summaries(comparison.attrs["peer_fits"]) + summaries.trouble_summaries(comparison)
+    vegas = [
+        partial(plots.vega, comparison=comparison, model=x) for x in models_with_vega(comparison)
+    ]
+    caption = "Each quote is raised by 1 bp and the model is refitted. Strikes are summed."
+    by_quote = [gallery("Vega by expiry and tenor", vegas, caption)] if vegas else []
     parts: dict[str, list[summaries.Summary | Gallery]] = {
-        "The book": [*prices, differing, *risks],
+        "The book": [*prices, differing, *risks, *by_quote],
         "The models": [summaries.models_summary(comparison), *others],
         "Audit trail": [*trail, summaries.fit_summary(comparison)],
     }

@@ -17,7 +17,12 @@ _REMEDIES = (
     " To act on a note, see --fix, --bound, --finite-until, --diffusion, --quotes and the other "
     "calibration options under --help."
 )
-MODELS = {"jump": "Jump model", "hull_white": "Hull-White", "g2": "G2++"}
+MODELS = {
+    "jump": "Jump model",
+    "hull_white": "Hull-White",
+    "stepwise_hull_white": "Stepwise Hull-White",
+    "g2": "G2++",
+}
 _HEADINGS = {
     "notional": "Notional",
     "npv": "NPV",
@@ -25,6 +30,10 @@ _HEADINGS = {
     "jump": "Jump",
     "hull_white": "Hull-White",
     "g2": "G2++",
+    "stepwise_hull_white": "Stepwise HW",
+    "fit_bp": "Fit (bp)",
+    "jump_fit_bp": "Jump fit (bp)",
+    "hull_white_fit_bp": "HW fit (bp)",
     "difference": "Difference",
     "jump_volatility": "Jump vol",
     "hull_white_volatility": "HW vol",
@@ -33,6 +42,10 @@ _HEADINGS = {
     "hull_white_dv01": "HW DV01",
     "jump_vega": "Jump vega",
     "hull_white_vega": "HW vega",
+    "jump_gamma": "Jump gamma",
+    "hull_white_gamma": "HW gamma",
+    "jump_theta": "Jump theta",
+    "hull_white_theta": "HW theta",
 }
 
 
@@ -60,6 +73,8 @@ def _cell(column: str, value: Any, decimals: int) -> str:
         return f"{value:,.0f}" if value == round(value) else f"{value:,.2f}"
     if column.endswith("volatility"):
         return f"{1e4 * value:.1f}"
+    if column.endswith("fit_bp"):
+        return f"{value:.2f}"
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
@@ -120,21 +135,32 @@ def _per_trade(
 
 def price_summaries(table: pd.DataFrame, most: int, notionals: bool = False) -> list[Summary]:
     """The tables for a result of `price_book` or `compare`."""
-    left_out = ["notional", *_risk_columns(table)]
+    left_out = ["notional", *_risk_columns(table), *_columns_of(table, "gamma", "theta")]
     prices = [c for c in map(str, table.columns) if c in _HEADINGS and c not in left_out]
     columns = ["kind", *["notional"] * (notionals and "notional" in table), *prices]
     return _per_trade("Prices", table, columns, most, "Volatilities are normal, in bp.")
 
 
+def _columns_of(table: pd.DataFrame, *measures: str) -> list[str]:
+    return [c for c in table.attrs["totals"] if c.endswith(measures) and " " not in c]
+
+
 def _risk_columns(table: pd.DataFrame) -> list[str]:
-    risks = [c for c in table.attrs["totals"] if c.endswith(("dv01", "vega")) and " " not in c]
-    return risks + [c for c in table.attrs["totals"] if c.startswith("jump_effect")]
+    effects = [c for c in table.attrs["totals"] if c.startswith("jump_effect")]
+    return _columns_of(table, "dv01", "vega") + effects
 
 
 def risk_summaries(table: pd.DataFrame, most: int) -> list[Summary]:
-    caption = "Changes in value for +1 bp of rates, +1 bp of volatility, and a jump of mean size."
-    risks = _risk_columns(table)
-    return _per_trade("Risk", table, risks, most, caption) if risks else []
+    found = []
+    if risks := _risk_columns(table):
+        caption = (
+            "Changes in value for +1 bp of rates, +1 bp of volatility, and a jump of mean size."
+        )
+        found += _per_trade("Risk", table, risks, most, caption)
+    if greeks := _columns_of(table, "gamma", "theta"):
+        caption = "The change in DV01 for +1 bp of rates, and in value over one day."
+        found += _per_trade("Gamma and theta", table, greeks, most, caption)
+    return found
 
 
 def trouble_summaries(table: pd.DataFrame, most: int | None = None) -> list[Summary]:
@@ -211,16 +237,18 @@ def describe(factors: Iterable[Factor]) -> str:
     return "; ".join(", ".join(parts(factor)) for factor in factors)
 
 
+def _described_gaussian(factor: dict[str, Any]) -> str:
+    sigmas = factor["sigma"]["values"] if isinstance(factor["sigma"], dict) else [factor["sigma"]]
+    return f"a {factor['reversion']:.4g}, sigma {'/'.join(f'{1e4 * x:.1f}' for x in sigmas)} bp"
+
+
 def models_summary(table: pd.DataFrame) -> Summary:
     rows, quotes = [], len(table.attrs["fit"]["strike"])
     for name, parameters in table.attrs["parameters"].items():
         if name == "jump":
             text = describe(parameters)
         else:
-            text = "; ".join(
-                f"a {f['reversion']:.4g}, sigma {1e4 * f['sigma']:.1f} bp"
-                for f in parameters["factors"]
-            )
+            text = "; ".join(map(_described_gaussian, parameters["factors"]))
             text += f"; correlation {parameters['correlation']:.2f}" * (name == "g2")
         rows.append([MODELS[name], f"{table.attrs['rmse_bp'][name]:.2f}", text])
     caption = f"Root-mean-square error in normal volatility on {quotes} quotes."

@@ -10,6 +10,7 @@ from .models import (
     smile,
 )
 from .profiles import exposure
+from .risks import vega
 
 __all__ = [
     "curve_and_floor",
@@ -20,4 +21,5 @@ __all__ = [
     "quoted_smiles",
     "sample_paths",
     "smile",
+    "vega",
 ]

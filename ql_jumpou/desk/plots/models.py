@@ -65,12 +65,12 @@ def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
     """Each model's miss on each calibration quote, against its strike."""
     fit = _fit(comparison)
     spread = max(float(np.ptp(fit["moneyness"])), 100.0)
-    for shift, (name, (label, color, _, marker)) in enumerate(STYLES.items()):
-        if f"{name}_volatility" in fit:
-            errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
-            label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
-            x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
-            ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
+    shown = {name: style for name, style in STYLES.items() if f"{name}_volatility" in fit}
+    for shift, (name, (label, color, _, marker)) in enumerate(shown.items()):
+        errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
+        label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
+        x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
+        ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
     ax.axhline(0, color=INK, linewidth=0.8)
     ax.set_xlim(fit["moneyness"].min() - 0.1 * spread, fit["moneyness"].max() + 0.1 * spread)
     return finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 STYLES = {
     "jump": ("Jump model", "#0b62a4", "-", "o"),
     "hull_white": ("Hull-White", "#d9730d", "--", "s"),
+    "stepwise_hull_white": ("Stepwise Hull-White", "#8e44ad", "-.", "D"),
     "g2": ("G2++", "#2e8b57", ":", "^"),
 }
 JUMP, PEER, INK = STYLES["jump"][1], STYLES["hull_white"][1], "#222222"

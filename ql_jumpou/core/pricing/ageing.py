@@ -1,0 +1,47 @@
+"""A trade and a model a little later, if today's forward rates come true."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from ..factor import Factor
+from ..laws import JumpLaw, mean_of
+from ..piecewise import Piecewise
+from .exercise import AnyDynamics
+from .gaussian import GaussianFactor
+from .payoffs import Flows, Payoff
+
+
+def aged_payoff(payoff: Payoff, time: float) -> Payoff:
+    """Its values stay in today's money. Whatever falls due in between is then due at once."""
+
+    def aged(flows: Flows) -> Flows:
+        return flows._replace(times=np.maximum(flows.times - time, 0.0))
+
+    options = payoff.options
+    expiries = np.maximum(options.expiries - time, 0.0)
+    return payoff._replace(
+        options=options._replace(flows=aged(options.flows), expiries=expiries),
+        claims=tuple(claim._replace(time=max(claim.time - time, 0.0)) for claim in payoff.claims),
+        claimed=aged(payoff.claimed),
+    )
+
+
+def aged_model(dynamics: AnyDynamics, time: float) -> AnyDynamics:
+    """Each step keeps its date."""
+
+    def aged(term: Any) -> Any:
+        if isinstance(term, JumpLaw) and isinstance(mean := mean_of(term), Piecewise):
+            return term.with_mean(aged(mean))
+        if not isinstance(term, Piecewise):
+            return term
+        times = [t - time for t in term.times if t > time]
+        return Piecewise(times, term.values[-len(times) - 1 :])
+
+    def aged_factor(factor: Factor | GaussianFactor) -> Any:
+        names = (field.name for field in fields(factor))
+        return replace(factor, **{name: aged(getattr(factor, name)) for name in names})
+
+    factors: Any = tuple(map(aged_factor, dynamics.factors))
+    return replace(dynamics, factors=factors)

@@ -1,0 +1,99 @@
+"""A market's swaption volatilities at any expiry, tenor and strike.
+
+Each is a weighted sum of the quotes, so that a risk to it can be handed back to them. The level at
+the money and the smile around it are interpolated apart, since markets quote the level at many more
+points. Both are linear in expiry and tenor, and flat beyond the quotes. A smile is a cubic spline.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..core.checks import Floats
+from .fitted import Bucket
+
+_Point = tuple[float, float]
+_SAME_STRIKE = 1e-6  # Two offsets that differ by less are the same but for rounding.
+
+
+class CubeQuote(NamedTuple):
+    """`offset` is the strike less the forward, and `volatility` is normal."""
+
+    bucket: Bucket
+    offset: float
+    volatility: float
+
+
+class Cube:
+    def __init__(self, quotes: Sequence[CubeQuote]) -> None:
+        self.buckets = [quote.bucket for quote in quotes]
+        self.volatilities = np.array([quote.volatility for quote in quotes])
+        smiles: dict[_Point, dict[float, int]] = defaultdict(dict)
+        for i, ((_, expiry, tenor), offset, _) in enumerate(quotes):
+            smiles[expiry, tenor].setdefault(_SAME_STRIKE * round(offset / _SAME_STRIKE), i)
+        # A smile that lies wholly to one side of the money gives no level.
+        self._smiles = {
+            point: dict(sorted(smile.items()))
+            for point, smile in smiles.items()
+            if min(smile) <= 0 <= max(smile)
+        }
+        if not self._smiles:
+            raise ValueError(
+                "the market has no swaption quote at the money, or to both sides of it"
+            )
+        self._shaped = [point for point, smile in self._smiles.items() if len(smile) > 1]
+
+    def quoted_offsets(self, expiry: float, tenor: float) -> tuple[float, float]:
+        """The range of strikes over which the nearest smile is quoted, with some slack."""
+        shares = _shares(self._shaped, expiry, tenor)
+        smile = self._smiles[max(shares, key=lambda point: shares[point])] if shares else {0.0: 0}
+        return min(smile) - _SAME_STRIKE, max(smile) + _SAME_STRIKE
+
+    def covers(self, expiry: float, tenor: float, slack: float) -> bool:
+        """Whether the quotes reach so far, to within some years."""
+        expiries, tenors = zip(*self._smiles, strict=True)
+        return bool(expiry <= max(expiries) + slack and tenor <= max(tenors) + slack)
+
+    def is_quoted(self, expiry: float, tenor: float, slack: float) -> bool:
+        """Whether a whole smile is quoted there, if the market quotes any."""
+        points = self._shaped or self._smiles
+        return any(max(abs(e - expiry), abs(t - tenor)) <= slack for e, t in points)
+
+    def weights(self, expiry: float, tenor: float, offsets: Sequence[float]) -> Floats:
+        """As [offset, quote]."""
+        found = np.zeros((len(offsets), len(self.buckets)))
+        for point, share in _shares(self._smiles, expiry, tenor).items():
+            found[:, [*self._smiles[point].values()]] += share * self._on_smile(point, [0.0])
+        for point, share in _shares(self._shaped, expiry, tenor).items():
+            spreads = self._on_smile(point, offsets) - self._on_smile(point, [0.0])
+            found[:, [*self._smiles[point].values()]] += share * spreads
+        return found
+
+    def _on_smile(self, point: _Point, offsets: Sequence[float]) -> Floats:
+        quoted = [*self._smiles[point]]
+        if len(quoted) == 1:
+            return np.ones((len(offsets), 1))
+        spline = CubicSpline(quoted, np.eye(len(quoted)), bc_type="natural")
+        # Rounding would give each quote a trace of the risk of a strike that is itself quoted.
+        return np.asarray(spline(np.clip(offsets, quoted[0], quoted[-1])).round(12))
+
+
+def _shares(points: Iterable[_Point], expiry: float, tenor: float) -> dict[_Point, float]:
+    """The weight of each point, between the tenors of an expiry and then between expiries."""
+    rows: dict[float, list[float]] = defaultdict(list)
+    for own_expiry, own_tenor in points:
+        rows[own_expiry].append(own_tenor)
+    return {
+        (e, t): across * along
+        for e, across in _neighbours(rows, expiry)
+        for t, along in _neighbours(rows[e], tenor)
+    }
+
+
+def _neighbours(levels: Iterable[float], x: float) -> list[tuple[float, float]]:
+    ordered = sorted(levels)
+    shares = (float(np.interp(x, ordered, row)) for row in np.eye(len(ordered)))
+    return [(level, share) for level, share in zip(ordered, shares, strict=True) if share]

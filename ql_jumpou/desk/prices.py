@@ -1,0 +1,54 @@
+"""The prices of a whole book under the jump model."""
+
+from concurrent.futures import Executor
+
+import pandas as pd
+
+from ..adapters.model import Model
+from ..core.fitting.prior import TYPICAL_REVERSION
+from .fitted import Fitted, Models
+from .inputs.market_file import MarketData
+from .own_fits import fit_each_trade
+from .positions import Instruments, Stages
+from .valuation import Book
+
+
+def price_book(
+    instruments: Instruments,
+    model: Model,
+    *,
+    executor: Executor | None = None,
+    stages: Stages | None = None,
+    own_fits: MarketData | None = None,
+    reversion: float = TYPICAL_REVERSION,
+) -> pd.DataFrame:
+    """A row for each trade: `kind`, `npv`, `normal_volatility` and `error`.
+
+    A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
+    `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
+    The trades of a book file also have a `notional`, and a `note` on anything to check in their
+    row. Any trade gets a `note` if the model or the method falls short for it.
+
+    Args:
+        instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
+        model: A `JumpOU` or a `DualCurveJumpOU`.
+        executor: Shares out the pricing. It is sent only plain picklable values.
+        stages: Called with the name of each stage of the work. It returns a function, which is
+            then called with the number of trades done and their total.
+        own_fits: A market. Each trade with early exercise is then priced under a model of its own,
+            which is fitted to its co-terminal smiles in that market's cube. `fit_bp` is its error.
+        reversion: That of those models.
+    """
+    book = Book(instruments, model, executor, stages)
+    payoffs, dynamics = book.payoffs(stage="Discounting"), book.parts.rate.dynamics()
+    fits = fit_each_trade(book, payoffs, own_fits, reversion, ["jump"])
+    models = Models(Fitted(dynamics), fits.models["jump"])
+    (values,) = book.values([pricers := models.pricers()], payoffs, "Pricing")
+    shared = {i: payoff for i, payoff in payoffs.items() if i not in models.own}
+    (volatilities,) = book.volatilities([pricers.shared], shared)
+    columns = {"npv": values, "normal_volatility": volatilities}
+    if fits.errors_bp:
+        columns["fit_bp"] = fits.errors_bp["jump"]
+    table = book.frame(columns, ["npv"], len(dynamics.factors), models.own)
+    table.attrs |= fits.parameters(book)
+    return table
