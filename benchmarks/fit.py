@@ -2,7 +2,17 @@
 
 import numpy as np
 import QuantLib as ql
-from harness import gsr, helpers, jump_model, markets, native_errors, row, table, verdict
+from harness import (
+    RECOMMENDED,
+    gsr,
+    helpers,
+    jump_model,
+    markets,
+    native_errors,
+    row,
+    table,
+    verdict,
+)
 from scipy.optimize import least_squares
 
 from ql_jumpou.adapters.short_rate import parts_of
@@ -110,6 +120,9 @@ def compare_models(name, market):
         lowest = "none" if two_sided else f"{result.lowest_floor:.0%}"
         report(label, len(model.params()), misses(parts_of(model).rate.dynamics()), lowest)
         verdict(f"{name}, {label}", result.rmse_bp, LIMITS.get((name, label), np.inf), "")
+    for label, fit in RECOMMENDED.items():
+        model = fit(market.discounting, cubes[0])
+        report(label, len(model.params()), misses(parts_of(model).rate.dynamics()), "none")
     count, errors = sabr(baskets[0])
     report("Normal SABR, each smile apart", count, [errors, [], []])
 

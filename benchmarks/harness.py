@@ -1,6 +1,7 @@
 """Timing, tables, and the market on which the calibration sections run."""
 
 import time
+from contextlib import suppress
 from functools import partial
 from itertools import product
 
@@ -9,9 +10,13 @@ from support import ROOT
 
 import ql_jumpou as jo
 from ql_jumpou import SAMPLE_MARKET
+from ql_jumpou.adapters.native.feeds import curve_feed
+from ql_jumpou.desk.inputs.rate_helpers import UnusableQuoteError
 
 MISSED = []
-OPTIONS = {"markets": ROOT.parent / "shared" / "market"}
+STRIP = (1, 10), (2, 10), (3, 10), (5, 5), (7, 5), (10, 2)
+OFFSETS = -0.02, -0.01, -0.005, 0, 0.005, 0.01, 0.02
+OPTIONS = {"markets": ROOT.parent / "shared" / "market", "ore": None}
 # Each market as one of our tables, which is preferred, and under its name in ORE's examples.
 MARKET_FILES = {
     "EUR": ("eur-2025-02-10.csv", "marketdata.csv"),
@@ -132,7 +137,7 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     cube = []
     for expiry, tenor in product((f"{n}Y" for n in expiries), (f"{n}Y" for n in tenors)):
         forward = helper(expiry, tenor, 0.01, ql.nullDouble()).underlying().fairRate()
-        for offset in (-0.02, -0.01, -0.005, 0, 0.005, 0.01, 0.02):
+        for offset in OFFSETS:
             if (expiry, tenor, offset) in quotes:
                 cube.append(helper(expiry, tenor, quotes[expiry, tenor, offset], forward + offset))
     return cube
@@ -143,6 +148,53 @@ def jump_model(market, factors, steps=(), two_sided=False, law=None):
     law = law or jo.Exponential(0.004)
     down = {"down_intensity": intensity, "down_jumps": law} if two_sided else {}
     return jo.JumpOU(market.discounting, [jo.Factor(0.05, intensity, law, **down)] * factors)
+
+
+def quoted(market, terms):
+    """The market's own swaptions at these expiries and tenors in years, at the standard strikes."""
+    wanted = {(f"{expiry}Y", f"{tenor}Y", offset) for expiry, tenor in terms for offset in OFFSETS}
+    context, targets = curve_feed(market.discounting).context(), []
+    for quote in market._options:
+        if quote.relative and (quote.expiry, quote.tenor, quote.strike) in wanted:
+            with suppress(UnusableQuoteError):
+                targets.append(market._target(quote, context))
+    return targets
+
+
+def bermudan(market, days, years, offset=0.0):
+    """A yearly right to the market's standard swap, which starts in so many days."""
+    index = market._indexes["Sofr" if market.currency == "USD" else "Euribor6M"]
+    start = index.spec.currency.spot(market.date + days)
+    period = start, start + ql.Period(years, ql.Years)
+    swap = index.standard_swap(*period, 0.0)
+    swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
+    swap = index.standard_swap(*period, swap.fairRate() + offset)
+    return ql.Swaption(swap, ql.BermudanExercise([d - 4 for d in swap.fixedSchedule()][:-1]))
+
+
+def two_sided_factor(steps=(), diffusion=None):
+    """Its intensities and its means step."""
+    intensity, mean = (
+        jo.Piecewise(steps, [level] * (len(steps) + 1)) if steps else level
+        for level in (2.0, 0.003)
+    )
+    down = {"down_intensity": intensity, "down_jumps": jo.Exponential(mean)}
+    return jo.Factor(0.05, intensity, jo.Exponential(mean), diffusion=diffusion, **down)
+
+
+def fitted(*factors):
+    def fit(curve, targets):
+        model = jo.JumpOU(curve, factors)
+        model.calibrate(targets)
+        return model
+
+    return fit
+
+
+RECOMMENDED = {
+    "Stepping": fitted(two_sided_factor((1, 2, 5), 0.005)),
+    "Stepping and plain": fitted(two_sided_factor((1, 2, 5)), two_sided_factor()),
+}
 
 
 def gsr(curve, reversion, sigmas, dates=()):

@@ -23,6 +23,8 @@ SECTIONS = [
     "footprint",
     "accuracy",
     "fit",
+    "smiles",
+    "left_out",
 ]
 
 
@@ -30,6 +32,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}")
     parser.add_argument("--markets", type=Path, metavar="FOLDER", help="see docs/figures.md")
+    parser.add_argument("--ore", type=Path, metavar="FOLDER", help="a clone of ORE's repository")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"unknown section {', '.join(unknown)}")
@@ -37,6 +40,7 @@ def main():
     from harness import MISSED, OPTIONS
 
     OPTIONS["markets"] = arguments.markets or OPTIONS["markets"]
+    OPTIONS["ore"] = arguments.ore
     packages = ", ".join(f"{name} {version(name)}" for name in ("QuantLib", "numpy", "numba"))
     print(f"Python {platform.python_version()} on {platform.machine()}, {packages}")
     for section in arguments.sections or SECTIONS:

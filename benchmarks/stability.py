@@ -5,44 +5,60 @@ from dataclasses import replace
 
 import numpy as np
 import QuantLib as ql
-from harness import duration, jump_model, markets, row, table, verdict
+from harness import bermudan, duration, jump_model, markets, row, table, two_sided_factor, verdict
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
+from ql_jumpou.core.fitting.gaussian import GaussianForm, fit_gaussian
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.peers import calibrate_gaussian
 from ql_jumpou.desk.valuation import Book
 
 DRAWS, NOISE = 20, 1e-5
+MOST = 1.5
+# Each model's factors, or the arguments of `jump_model`, and the keywords of its calibration.
 MODELS = {
     "One factor": ((1,), {}),
     "One factor, floor −2%": ((1,), {"min_floor": -0.02}),
     "Two factors": ((2,), {}),
     "One two-sided factor": ((1, (), True), {}),
     "One two-sided factor, stepwise": ((1, (1, 2, 5), True), {}),
+    "Stepping": ([two_sided_factor((1, 2, 5), 0.005)], {}),
+    "Stepping and plain": ([two_sided_factor((1, 2, 5)), two_sided_factor()], {}),
 }
-
-
-def bermudan(market):
-    """5Y into 20Y, at the money."""
-    index = market._indexes[market._options[0].index_name]
-    start = index.spec.currency.spot(market.date + ql.Period("5Y"))
-    period = start, start + ql.Period("20Y")
-    swap = index.standard_swap(*period, 0.0)
-    swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
-    swap = index.standard_swap(*period, swap.fairRate())
-    return ql.Swaption(swap, ql.BermudanExercise([d - 4 for d in swap.fixedSchedule()][:-1]))
 
 
 def spread(prices):
     return f"{1e4 * np.mean(prices):.0f}", f"{1e4 * np.ptp(prices):.2f}"
 
 
+def own_fits(name, market):
+    """The whole cube is moved, and each model is fitted to the trade's own hedges."""
+    terms = {
+        "1Y into 9Y": (365, 9),
+        "2Y into 10Y, +100 bp": (730, 10, 0.01),
+        "5Y into 20Y": (1826, 20),
+    }
+    book = {label: bermudan(market, *own) for label, own in terms.items()}
+    model, quotes, rng = jump_model(market, 1), market._options, np.random.default_rng(0)
+    peer, prices = ql.HullWhite(market.discounting), []
+    for _ in range(DRAWS):
+        market._options = [
+            q._replace(volatility=q.volatility + NOISE * rng.normal()) for q in quotes
+        ]
+        found = jo.compare(book, model, hull_white=peer, risk=False, own_fits=market)
+        prices.append(found[["jump", "hull_white"]].to_numpy())
+    title = f"Bermudans under their own fits, over {DRAWS} noisy cubes on {name}"
+    table(title, "Trade", "Our range (bp)", "Hull-White's", "Ratio")
+    for label, (ours, theirs) in zip(terms, 1e4 * np.ptp(prices, axis=0), strict=True):
+        ratio = verdict(f"noise, {label}", ours / theirs, MOST, f"{ours / theirs:.2f}×")
+        row(label, f"{ours:.2f}", f"{theirs:.2f}", ratio)
+
+
 def run():
     name, read = next(iter(markets().items()))
     market, rng = read(), np.random.default_rng(0)
-    targets, option = market.targets(), bermudan(market)
+    targets, option = market.targets(), bermudan(market, 1826, 20)
     draws = [
         [replace(t, normal_volatility=t.normal_volatility + NOISE * rng.normal()) for t in targets]
         for _ in range(DRAWS)
@@ -50,6 +66,7 @@ def run():
     columns = (
         "Price (bp)",
         "Range, full search",
+        "Against Hull-White",
         "Range, warm",
         "Full search",
         "Warm",
@@ -59,10 +76,16 @@ def run():
     table(f"A 5Y into 20Y Bermudan over {DRAWS} noisy refits on {name}", "Model", *columns)
     model = jump_model(market, 1)
     (payoff,) = Book([option], model, None).payoffs().values()
-    peers = (calibrate_gaussian(Basket(draw, parts_of(model).context()), 1).model for draw in draws)
-    row("Hull-White", *spread([Pricer(peer).value(payoff).value for peer in peers]), *[""] * 5)
+    baskets, ranges = [Basket(draw, parts_of(model).context()).as_arrays() for draw in draws], []
+    for label, steps in (("Hull-White", ()), ("Stepwise Hull-White", (1, 2, 5))):
+        peers = (fit_gaussian(quotes, GaussianForm(times=steps)).model for quotes in baskets)
+        prices = [Pricer(peer).value(payoff).value for peer in peers]
+        ranges.append(np.ptp(prices))
+        row(label, *spread(prices), *[""] * 6)
     for label, (form, options) in MODELS.items():
-        model, prices, seconds = jump_model(market, *form), {}, {}
+        given = isinstance(form, list)
+        model = jo.JumpOU(market.discounting, form) if given else jump_model(market, *form)
+        prices, seconds = {}, {}
         model.calibrate(targets, **options)
         for warm in (False, True):
             prices[warm], times = [], []
@@ -77,7 +100,11 @@ def run():
         row(
             label,
             *spread(prices[False]),
+            verdict(
+                f"noise, {label}", moved := np.ptp(prices[False]) / ranges[0], MOST, f"{moved:.2f}×"
+            ),
             spread(prices[True])[1],
             *times,
             verdict(f"warm start, {label}", ratio, 0.2, "0.2×"),
         )
+    own_fits(name, market)
