@@ -23,7 +23,7 @@ from ..core.exposure.paths import Profile, Simulation
 from ..core.pricing.exercise import AnyDynamics
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
-from .netting import netted
+from .counterparty.netting import netted
 from .peers import calibrate_gaussian, gaussian_of
 from .positions import Instruments, Stages
 from .valuation import Book

@@ -4,16 +4,16 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ..adapters.contracts.contract import NEVER, Contract
-from ..adapters.contracts.discounting import discounts
-from ..adapters.native import TRADE_ERRORS
-from ..adapters.native.feeds import PricingContext, Serials
-from ..core.checks import Floats
-from ..core.exposure.netting_set import Netter
-from ..core.exposure.parts import Part
-from ..core.pricing.exercise import AnyDynamics
-from ..core.pricing.payoffs import Payoff
-from .valuation import Book
+from ...adapters.contracts.contract import NEVER, Contract
+from ...adapters.contracts.discounting import discounts
+from ...adapters.native import TRADE_ERRORS
+from ...adapters.native.feeds import PricingContext, Serials
+from ...core.checks import Floats
+from ...core.exposure.netting_set import Netter
+from ...core.exposure.parts import Part
+from ...core.pricing.exercise import AnyDynamics
+from ...core.pricing.payoffs import Payoff
+from ..valuation import Book
 
 
 def netted(
