@@ -35,7 +35,7 @@ def later_exercises(calendar: ql.Calendar, last: ql.Date, starts: list[ql.Date])
 
 def bond_prices(terms: Terms, column: str) -> list[float]:
     """One price per 100, or a list of them."""
-    return [_price(terms, column, cell) for cell in terms.parts(column)]
+    return [_price(terms, column, cell) for cell in terms.row.parts(column)]
 
 
 def _price(terms: Terms, column: str, cell: Any) -> float:
@@ -126,7 +126,7 @@ def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> 
         dates, onwards = terms.dates("expiry", calendar)
         written = terms.row.text("expiry").rstrip("+ ").split("|")
         in_order = dates == [terms.date("expiry", part, calendar) for part in written]
-        if not in_order and "fee" in terms.row and len(terms.parts("fee")) > 1:
+        if not in_order and "fee" in terms.row and len(terms.row.parts("fee")) > 1:
             raise ValueError("with a list of fees, the dates in `expiry` must each follow the last")
         dates += later_exercises(calendar, dates[-1], starts) if onwards else []
         for date in dates:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import QuantLib as ql
 
@@ -14,7 +13,6 @@ from .market_file import MarketData
 from .sheets import plain, word
 from .vocabulary import CALENDARS, CONVENTIONS, DAY_COUNTERS, FLAGS, FREQUENCIES, STUBS
 
-_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "bn": 1e9}
 _FAR = 0.05  # A rate so far outside the market's quotes is more often a slip than a trade.
 _SHRUNK = 20  # A rate that a unit has made so many times smaller than the curve's is suspect.
 _WIDEST_SPREAD = 0.1
@@ -41,11 +39,6 @@ class Terms:
                 f"the trade is in {row.text('currency')}, the market in {market.currency}"
             )
 
-    def parts(self, column: str) -> list[Any]:
-        """The entries of a cell that may be a list."""
-        cell = self.row.cell(column)
-        return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
-
     def single_notional(self, advice: str = "") -> float:
         if len(self.notionals) > 1:
             raise UnsupportedError(f"this type of trade takes one notional, and not a list{advice}")
@@ -53,25 +46,7 @@ class Terms:
 
     def amounts(self, column: str) -> list[float]:
         """One sum of money, or a list of them."""
-        return [self._amount(column, cell) for cell in self.parts(column)]
-
-    def _amount(self, column: str, cell: Any) -> float:
-        row, multiple = self.row, 1.0
-        if isinstance(cell, str) and (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell))):
-            cell, multiple = (
-                (match[1], _MULTIPLES[match[2]]) if match[2] in _MULTIPLES else (cell, 1.0)
-            )
-        value, power = row.parsed(column, cell)
-        if power is not None:
-            raise row.error(column, f"{cell!r} must be a plain number, with no unit")
-        grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
-        if grouped and value < 1000 and multiple == 1:
-            digits = re.sub(r"\D", "", cell)
-            problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
-            if row.table.given.decimal is None:
-                raise row.error(column, f"{problem}; write {digits} or {float(value):g}")
-            self.notes.append(f"the {column} {problem}")
-        return float(value) * multiple
+        return [self.row.amount(column, cell, self.notes) for cell in self.row.parts(column)]
 
     def rate(self, column: str) -> float:
         """A fixed rate or a strike, checked against the curve."""

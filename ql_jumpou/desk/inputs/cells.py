@@ -19,6 +19,7 @@ from .spellings import date_readings, date_text, number_readings, unmistakable_d
 _Choice = TypeVar("_Choice")
 _UNITS = {"decimal": 0, "percent": -2, "bp": -4}
 _SUFFIXES = {"%": -2, "bp": -4, "bps": -4}
+_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "bn": 1e9}
 WINDOW_MARK = ".."  # It stands between the first day of a window and the last.
 _TENOR = re.compile(r"(?:\d{1,4}[dwmy])+", re.ASCII)
 
@@ -140,6 +141,13 @@ class Row:
         cell = self.cell(column)
         return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
+    def name(self, column: str | None) -> str:
+        """A name as one line of printable text. It is empty if the cell or the column is."""
+        if column is None or column not in self:
+            return ""
+        text = self.text(column).removesuffix(" 00:00:00")  # A workbook's dates have a time.
+        return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+
     def choice(
         self, column: str, choices: Mapping[str, _Choice], default: str | None = None
     ) -> _Choice:
@@ -167,6 +175,30 @@ class Row:
         if power is not None:
             raise self.error(column, f"{self.text(column)!r} must be a plain number, with no unit")
         return float(value)
+
+    def parts(self, column: str) -> list[Any]:
+        """The entries of a cell that may be a list."""
+        cell = self.cell(column)
+        return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
+
+    def amount(self, column: str, cell: Any, notes: list[str]) -> float:
+        """A sum of money. If it was read in a way that may surprise, `notes` gets a line."""
+        multiple = 1.0
+        if isinstance(cell, str) and (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell))):
+            cell, multiple = (
+                (match[1], _MULTIPLES[match[2]]) if match[2] in _MULTIPLES else (cell, 1.0)
+            )
+        value, power = self.parsed(column, cell)
+        if power is not None:
+            raise self.error(column, f"{cell!r} must be a plain number, with no unit")
+        grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
+        if grouped and value < 1000 and multiple == 1:
+            digits = re.sub(r"\D", "", cell)
+            problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
+            if self.table.given.decimal is None:
+                raise self.error(column, f"{problem}; write {digits} or {float(value):g}")
+            notes.append(f"the {column} {problem}")
+        return float(value) * multiple
 
     def rate(self, column: str, default: float | None = None, scale: Scale = RATE) -> float:
         if default is not None and column not in self:
