@@ -8,8 +8,11 @@ from harness import SPEED_COLUMNS, best_times, row, speed_row, table, verdict
 from support import ACT365, FACTOR, TARGET, TODAY, World, near_gaussian, years
 
 import ql_jumpou as jo
-from ql_jumpou.core.exposure.netting_set import Netter
-from ql_jumpou.core.exposure.paths import LONGEST_STEP, Simulation
+from ql_jumpou.core.exposure.paths import LONGEST_STEP, Draws
+from ql_jumpou.core.exposure.profile import profile_of
+from ql_jumpou.desk.counterparty.dates import profile_schedule
+from ql_jumpou.desk.counterparty.netting import Netting, Priced
+from ql_jumpou.desk.counterparty.sets import sets_of
 from ql_jumpou.desk.valuation import Book
 
 DATES = [TODAY + ql.Period(3 * i, ql.Months) for i in range(81)]
@@ -60,15 +63,15 @@ def scenarios(world):
 
 def overnight_error(world):
     """A one-year OIS late in its period, where its exposure is all accrued interest."""
-    (payoff,) = Book([world.ois(start=1, end=2)], world.model, None).payoffs().values()
-    dynamics, times, values = Book([], world.model, None).parts.rate.dynamics(), np.array([1.9]), []
-    netter = Netter(dynamics, times)
-    netter.add(payoff, 1.0)
+    entries, date, values = {0: world.ois(start=1, end=2)}, (TODAY + 694).serialNumber(), []
+    book = Book(entries, world.model, None)
+    netting = Netting(book, book.payoffs(), sets_of(entries), False, None)
+    schedule = profile_schedule(netting.context, np.array([date], np.int32), None, detailed=False)
+    model = Priced("", book.parts.rate.dynamics(), np.zeros(1))
+    simulation = netting.simulation(model, lambda _: schedule, False)
     for step in (LONGEST_STEP, 1 / 365):
-        profile = Simulation(dynamics, times, [netter.parts()], None, step).profile(
-            50_000, 0, 0.95, None, None
-        )
-        values.append((profile.means[2, 0], profile.errors[2, 0]))
+        means = profile_of(simulation._replace(longest_step=step), Draws(50_000, 0), 0.95).means
+        values.append((means.value[2, 0, 0], means.error[2, 0, 0]))
     (weekly, error), (daily, _) = values
     table(
         "Overnight coupons in an exposure, per unit of notional",

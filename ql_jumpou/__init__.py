@@ -33,6 +33,7 @@ from .core.laws import (
 )
 from .core.piecewise import Piecewise
 from .desk import SAMPLE_BOOK, SAMPLE_MARKET
+from .desk.collateral import Collateral
 
 if TYPE_CHECKING:
     from .desk import plots
@@ -47,6 +48,7 @@ __all__ = [
     "SAMPLE_MARKET",
     "BondOption",
     "CalibrationResult",
+    "Collateral",
     "ConvergenceError",
     "Distribution",
     "DualCurveJumpOU",

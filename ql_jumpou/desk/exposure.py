@@ -1,14 +1,12 @@
-"""The exposure profile of a netting set, under the jump model and under Hull-White."""
+"""The exposure of netting sets, and its CVA, under the jump model and under Hull-White."""
 
-import datetime as dt
-import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import QuantLib as ql
 
@@ -16,28 +14,45 @@ from ..adapters.contracts.caveats import HIDDEN_TERMS
 from ..adapters.model import Model
 from ..adapters.native import UnsupportedError
 from ..adapters.native.casts import date_of
-from ..adapters.native.feeds import PricingContext, Serials
+from ..adapters.native.feeds import Serials
 from ..adapters.targets import Basket, CalibrationTarget
+from ..core.blas import on_one_thread
 from ..core.checks import Floats, count, finite
-from ..core.exposure.paths import Profile, Simulation
+from ..core.exposure.paths import Draws
+from ..core.exposure.profile import profile_of
 from ..core.pricing.exercise import AnyDynamics
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
-from .counterparty.netting import netted
+from .collateral import Collateral, period_of
+from .counterparty import results
+from .counterparty.credit import Adjustments
+from .counterparty.dates import Dates, profile_schedule, shown_dates
+from .counterparty.effective import effective_epe
+from .counterparty.netting import Netting, Priced, TradesFailedError
+from .counterparty.sets import (
+    Credit,
+    DefaultCurve,
+    Names,
+    checked_recovery,
+    credit_of,
+    listed,
+    sets_of,
+    with_terms,
+)
 from .peers import calibrate_gaussian, gaussian_of
-from .positions import Instruments, Stages
+from .positions import Entry, Instruments, Stages, entries_of
 from .valuation import Book
 
-Dates: TypeAlias = str | ql.Period | Iterable[ql.Date | dt.date]
-DefaultCurve: TypeAlias = (
-    ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
-)
 Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
-_MEANS = "epe", "ene", "discounted_epe", "discounted_ene"
+_MODEL_NAMES = {"": "the jump model", "hull_white_": "Hull-White"}
+_USUAL_RECOVERY = 0.4
+_FIRST_YEAR, _DEFAULTS = (1,), (2,)  # These simulations have their own streams of random numbers.
+# A minimum transfer above this share of a set's mean exposure makes the earlier calls matter.
+_SMALL_TRANSFER = 0.05
 
 
 def exposure(
-    instruments: Instruments,
+    instruments: Instruments | Entry,
     model: Model,
     dates: Dates = "3M",
     *,
@@ -46,19 +61,27 @@ def exposure(
     quantile: float = 0.95,
     hull_white: Peer = None,
     contributions: bool = False,
-    default_curve: DefaultCurve | None = None,
+    netting_sets: Names = None,
+    counterparties: Names = None,
+    collateral: Collateral | Mapping[str, Collateral | None] | None = None,
+    margin_step: ql.Period | str | None = None,
+    default_curve: DefaultCurve | Mapping[str, DefaultCurve] | None = None,
     own_default_curve: DefaultCurve | None = None,
-    recovery: float = 0.4,
+    recovery: float | Mapping[str, float] = _USUAL_RECOVERY,
+    own_recovery: float | None = None,
     executor: Executor | None = None,
     stages: Stages | None = None,
 ) -> pd.DataFrame:
-    """A row for each date, with the exposure of the trades as one netting set without collateral.
+    """A row for each date, with the exposure of each netting set and their total.
 
     docs/exposure.md describes the columns, their measures and `attrs`. A trade that is not covered
     is left out with a warning, and `attrs["not_covered"]` gives its reason.
 
+    `collateral`, `default_curve` and `recovery` are each one for all sets, or a mapping from the
+    names of netting sets or of counterparties.
+
     Args:
-        instruments: As for `price_book`.
+        instruments: As for `price_book`, or a single instrument.
         model: A `JumpOU` or a `DualCurveJumpOU`.
         dates: The dates, or a step such as "3M" from today to the last payment.
         paths: The number of paths.
@@ -66,62 +89,49 @@ def exposure(
         quantile: That of the potential future exposure.
         hull_white: A model on the same curve, whose columns are added. A list of targets fits
             one to them, and True to those of the jump model's last calibration.
-        contributions: Add each trade's share of the expected positive exposure.
+        contributions: Add each trade's share of the expected positive exposure, CVA and DVA.
+        netting_sets: A name for each trade, as a list or by id, in place of the book's column.
+        counterparties: The same for its counterparty, which decides where it has no netting set.
+        collateral: The terms on which a set is margined.
+        margin_step: Make margin calls this often too, where a minimum transfer makes them matter.
         default_curve: The counterparty's, for CVA.
         own_default_curve: Our own, for DVA.
-        recovery: The share of a claim that is recovered in either default.
+        recovery: The share of a claim that is recovered in the counterparty's default.
+        own_recovery: The same in our own. It is `recovery` if that is one number, and else 0.4.
         executor: Shares out the blocks of paths.
         stages: As for `price_book`.
     """
-    paths, seed = count("paths", paths, 2), count("seed", seed, 0)
-    if not 0 < finite("quantile", quantile) < 1 or not 0 <= finite("recovery", recovery) <= 1:
-        raise ValueError("the quantile and the recovery must each lie between 0 and 1")
-    book = Book(instruments, model, executor, stages)
-    models = _models(book, hull_white)
-    payoffs, context = _covered(book), book.parts.context()
-    serials = _serials(dates, context, payoffs.values())
-    losses = {
-        name: (1 - recovery) * _default_probabilities(curve, serials)
-        for name, curve in (("cva", default_curve), ("dva", own_default_curve))
-        if curve is not None
+    draws = Draws(count("paths", paths, 2), count("seed", seed, 0), executor)
+    if not 0 < finite("quantile", quantile) < 1:
+        raise ValueError(f"the quantile must lie between 0 and 1, not {quantile}")
+    shared = _USUAL_RECOVERY if isinstance(recovery, Mapping) else checked_recovery(recovery)
+    own_recovery = shared if own_recovery is None else checked_recovery(own_recovery)
+    own = None if own_default_curve is None else credit_of(own_default_curve, own_recovery)
+    step = None if margin_step is None else period_of("margin_step", margin_step)
+    if step is not None and not step.length():
+        raise ValueError("margin_step must be at least a day")
+    entries = entries_of(instruments)
+    sets = sets_of(entries, netting_sets, counterparties)
+    sets = with_terms(sets, collateral, default_curve, recovery)
+    book = Book(entries, model, executor, stages)
+    models, payoffs = _models(book, hull_white), _covered(book)
+    serials = shown_dates(dates, book.parts.context(), payoffs.values())
+    prices = book.values([*map(Pricer, models.values())], payoffs, "Pricing")
+    priced = {
+        prefix: Priced(_MODEL_NAMES[prefix], models[prefix], row)
+        for prefix, row in zip(models, prices, strict=True)
     }
-    # A day count such as 30/360 gives some dates the same time.
-    times, firsts, places = np.unique(context.times(serials), True, True)
-    discounts = context.curve.discounts(np.maximum(serials, np.int32(context.reference)))
-    groups, scales = netted(book, models, payoffs, serials[firsts[times > 0]], contributions)
-    columns: dict[str, Floats] = {}
-    attrs: dict[str, Any] = {"paths": paths, "seed": seed, "quantile": quantile}
-    for prefix, dynamics in models.items():
-        simulation = Simulation(dynamics, times[times > 0], groups[prefix], scales)
-        progress = book.stage(f"Paths under {'Hull-White' if prefix else 'the jump model'}")
-        profile = simulation.profile(paths, seed, quantile, executor, progress)
-        if times[0] == 0:
-            profile = _from_today(profile, book, payoffs, dynamics, contributions)
-        shares = [f"epe {book.ids[i]}" for i in payoffs] if contributions else []
-        found = _columns(Profile(*(rows[..., places] for rows in profile)), discounts, shares)
-        columns |= {prefix + name: column for name, column in found.items()}
-        for name, loss in losses.items():
-            exposures = found["discounted_epe" if name == "cva" else "discounted_ene"]
-            attrs[prefix + name] = float(
-                loss @ (exposures + np.append(exposures[0], exposures[:-1])) / 2
-            )
-    table = pd.DataFrame(
-        columns, pd.DatetimeIndex([date_of(d).ISO() for d in serials.tolist()], name="date")
-    )
-    not_covered = {book.ids[i]: error for i, error in enumerate(book.errors) if error}
-    table.attrs = attrs | {"complete": not not_covered, "not_covered": not_covered}
-    table.attrs["parameters"] = {"jump": models[""].factors}
-    caveats = book.caveats(min(len(dynamics.factors) for dynamics in models.values()))
-    table.attrs["trade_notes"] = {book.ids[i]: "; ".join(own) for i, own in caveats.items()}
-    if "hull_white_" in models:
-        table.attrs["parameters"]["hull_white"] = asdict(models["hull_white_"])
-    if not_covered:
-        first, reason = next(iter(not_covered.items()))
-        warnings.warn(
-            f"the exposure is incomplete: it lacks {len(not_covered)} of {len(book.ids)} trades, "
-            f"such as {first}: {reason}",
-            stacklevel=2,
-        )
+    table = None
+    while table is None:
+        payoffs = {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
+        netting = Netting(book, payoffs, sets, contributions, step)
+        # Threads of an executor then work as this one does, down to the last digit.
+        with suppress(TradesFailedError), on_one_thread():
+            table = _table(netting, priced, serials, own, draws, quantile)
+    if step is None:
+        _warn_of_minimum_transfers(netting, table)
+    settings = {"paths": draws.paths, "seed": draws.seed, "quantile": quantile}
+    table.attrs = settings | table.attrs | _audit(book, models)
     return table
 
 
@@ -151,68 +161,81 @@ def _covered(book: Book) -> dict[int, Payoff]:
     return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
 
 
-def _serials(dates: Dates, context: PricingContext, payoffs: Iterable[Payoff]) -> Serials:
-    today, end = date_of(context.today), context.curve.handle.maxDate()
-    if isinstance(dates, str | ql.Period):
-        if not re.fullmatch(r"(0*[1-9]\d*[DWMY])+", text := str(dates).strip().upper()):
-            raise ValueError(f"dates must be a list of dates or a step such as '3M', not {dates!r}")
-        last, days = max((payoff.last_payment() for payoff in payoffs), default=0.0), [today]
-        while len(days) < 2 or (
-            context.curve.handle.timeFromReference(days[-1]) < last and days[-1] < end
-        ):
-            days.append(min(today + len(days) * ql.Period(text), end))
-    else:
-        days = [ql.Date(d.day, d.month, d.year) if isinstance(d, dt.date) else d for d in dates]
-    if not all(isinstance(day, ql.Date) for day in days):
-        raise TypeError("each exposure date must be a ql.Date or a datetime.date")
-    if not days or min(days) < today or max(days) <= max(today, date_of(context.reference)):
-        raise ValueError(
-            f"the exposure dates must not be before {today.ISO()}, and one must be later"
+def _table(
+    netting: Netting,
+    models: Mapping[str, Priced],
+    dates: Serials,
+    own: Credit | None,
+    draws: Draws,
+    quantile: float,
+) -> pd.DataFrame:
+    """The profile, the first year and the defaults are three simulations, each on its own dates."""
+    adjustments = Adjustments(netting, own)
+    sets = results.set_terms(netting, adjustments.chances)
+    totals, by_set, attrs = dict[str, Floats](), dict[str, Floats](), dict[str, Any]()
+    for prefix, model in models.items():
+        simulation = netting.simulation(
+            model,
+            lambda timing: profile_schedule(netting.context, dates, timing, detailed=True),
+            netting.apart,
         )
-    if max(days) > end and not context.curve.handle.allowsExtrapolation():
-        raise ValueError(
-            f"the date {max(days).ISO()} is beyond the curve, which ends on {end.ISO()}"
+        progress = netting.book.stage(f"Paths under {model.name}")
+        profile = profile_of(simulation, draws._replace(progress=progress), quantile)
+        del simulation  # Its tables would otherwise be held beside those of the next one.
+        figures = adjustments.figures(model, draws._replace(stream=_DEFAULTS))
+        figures["effective_epe"] = effective_epe(netting, model, draws._replace(stream=_FIRST_YEAR))
+        totals |= _prefixed(prefix, results.total_columns(netting, dates, profile))
+        by_set |= _prefixed(prefix, results.set_columns(netting, dates, profile))
+        attrs |= _prefixed(prefix, results.numbers(netting, model, figures))
+        for row, terms in enumerate(sets.values()):
+            terms |= _prefixed(prefix, results.numbers(netting, model, figures, row))
+    index = pd.DatetimeIndex([date_of(date).ISO() for date in dates.tolist()], name="date")
+    table = pd.DataFrame(totals | by_set, index)
+    table.attrs = attrs | {"netting_sets": sets}
+    if own:
+        table.attrs["own_recovery"] = own.recovery
+    return table
+
+
+def _prefixed(prefix: str, found: Mapping[str, Any]) -> dict[str, Any]:
+    return {prefix + name: value for name, value in found.items()}
+
+
+def _warn_of_minimum_transfers(netting: Netting, table: pd.DataFrame) -> None:
+    names = []
+    for own in netting.sets:
+        if own.collateral and own.trades:
+            columns = [results.of_set(x, own.name) if own.named else x for x in ("epe", "ene")]
+            sizes = table[columns].to_numpy()
+            typical = sizes[sizes > 0].mean() if sizes.any() else 0.0
+            least = max(own.collateral.minimum_transfer, own.collateral.own_minimum_transfer or 0)
+            names += [own.name] * bool(least > _SMALL_TRANSFER * typical)
+    if names:
+        warnings.warn(
+            f"the minimum transfer of {listed(names)} is large beside the exposure, and only one "
+            "margin call is made for each date. The exposure can be off by up to that amount. To "
+            "make daily calls, pass margin_step='1D' or --margin-step 1D",
+            stacklevel=3,
         )
-    return np.unique(np.array([day.serialNumber() for day in days], dtype=np.int32))
 
 
-def _default_probabilities(curve: DefaultCurve, serials: Serials) -> Floats:
-    """The probability of default between each date and the one before it."""
-    if not isinstance(curve, DefaultCurve):
-        raise TypeError(f"a default curve must be one of QuantLib's, not {curve!r}")
-    dates = (max(date_of(serial), curve.referenceDate()) for serial in serials.tolist())
-    return np.diff([curve.defaultProbability(date) for date in dates], prepend=0.0)
-
-
-def _from_today(
-    profile: Profile, book: Book, payoffs: dict[int, Payoff], dynamics: AnyDynamics, apart: bool
-) -> Profile:
-    """Today's exposure is the price."""
-    value = Pricer(dynamics).value
-    prices = np.array([book.quantities[i] * value(payoff).value for i, payoff in payoffs.items()])
-    positive, negative = max(prices.sum(), 0.0), max(-prices.sum(), 0.0)
-    shares = prices * (positive > 0) if apart else np.zeros(len(profile.shares))
-    today = np.array([positive, negative] * 2), np.zeros(4), np.array(positive), np.array(shares)
-    return Profile(
-        *(
-            np.concatenate([x[..., None], rows], axis=-1)
-            for x, rows in zip(today, profile, strict=True)
+def _audit(book: Book, models: Mapping[str, AnyDynamics]) -> dict[str, Any]:
+    """The `attrs` that say what was left out, and under which models."""
+    not_covered = {book.ids[i]: error for i, error in enumerate(book.errors) if error}
+    if not_covered:
+        first, reason = next(iter(not_covered.items()))
+        warnings.warn(
+            f"the exposure is incomplete: it lacks {len(not_covered)} of {len(book.ids)} trades, "
+            f"such as {first}: {reason}",
+            stacklevel=3,
         )
-    )
-
-
-def _columns(profile: Profile, discounts: Floats, shares: list[str]) -> dict[str, Floats]:
-    """A profile is in today's money. The columns that are not discounted are in each date's."""
-    scales = np.array([1 / discounts, 1 / discounts, *np.ones((2, len(discounts)))])
-    means = list(zip(_MEANS, scales * profile.means, strict=True))
-    errors = zip((f"{name}_error" for name in _MEANS), scales * profile.errors, strict=True)
-    quantile = "pfe", profile.quantiles / discounts
-    return dict(
-        [
-            *means[:2],
-            quantile,
-            *means[2:],
-            *errors,
-            *zip(shares, profile.shares / discounts, strict=False),
-        ]
-    )
+    parameters: dict[str, Any] = {"jump": models[""].factors}
+    if "hull_white_" in models:
+        parameters["hull_white"] = asdict(models["hull_white_"])
+    caveats = book.caveats(min(len(dynamics.factors) for dynamics in models.values()))
+    return {
+        "complete": not not_covered,
+        "not_covered": not_covered,
+        "parameters": parameters,
+        "trade_notes": {book.ids[i]: "; ".join(own) for i, own in caveats.items()},
+    }

@@ -200,7 +200,7 @@ def test_cva_and_dva_of_a_zero_coupon_bond(world):
         ql.ZeroCouponBond(0, ql.TARGET(), 100.0, years(6)),
         ql.FlatHazardRate(TODAY, ql.QuoteHandle(ql.SimpleQuote(0.02)), ACT365),
     )
-    expected = 0.7 * curve.defaultProbability(years(5)) * world.engine.npv([loan])[0]
+    expected = 0.7 * curve.defaultProbability(years(6)) * world.engine.npv([loan])[0]
     credit = {"default_curve": curve, "own_default_curve": curve, "recovery": 0.3}
     for quantity, name, other in ((1, "cva", "dva"), (-1, "dva", "cva")):
         attrs = jo.exposure([(loan, quantity)], world.model, [years(1), years(5)], **credit).attrs

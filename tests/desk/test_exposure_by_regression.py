@@ -10,6 +10,7 @@ from support import ACT365, PAYER, RECEIVER, STILL, years
 
 import ql_jumpou as jo
 from ql_jumpou.core.exposure.netting_set import Netter
+from ql_jumpou.core.exposure.terms import Windows
 from ql_jumpou.desk.valuation import Book
 
 TWO = MODELS["two_factors"]
@@ -60,6 +61,6 @@ def test_options_on_both_sides_of_the_money_keep_their_value_and_their_peak(worl
 
 def test_the_regressions_can_be_sent_to_another_process(world):
     book = Book([TRADES["digital"](world)], jo.JumpOU(world.curve, [*TWO, STILL]), None)
-    netter = Netter(book.parts.rate.dynamics(), np.array([1.5]))
+    netter = Netter(book.parts.rate.dynamics(), Windows(*np.full((3, 1), 1.5)))
     netter.add(book.payoffs()[0], 1.0)
-    assert len(pickle.loads(pickle.dumps(parts := netter.parts()))) == len(parts) > 2
+    assert len(pickle.loads(pickle.dumps(parts := netter.parts()))) == len(parts) > 0

@@ -1,8 +1,9 @@
-"""A netting set in the form in which paths evaluate it, made once from the trades' payoffs."""
+"""Trades in the form in which paths evaluate them, made once from their payoffs."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from ..checks import Floats
 from ..dynamics import Dynamics
@@ -23,7 +24,7 @@ from ..pricing.sweep import Running, Sweep, sweep_of
 from .parts import FixedCaplets, FixedClaims, Part, Rights, Sums, Waiting
 from .regression import regressed
 from .tables import NO_LIMITS, Limits, Tables, constant, tabulate
-from .terms import distinct, shortened, terms_by_date
+from .terms import Amounts, Windows, compact, distinct, shortened, terms_by_date
 
 # One lattice takes at most so many fixings and expiries, since its memory grows with its dates.
 _MOST_DATES = 150
@@ -32,18 +33,42 @@ _MOST_CAPLETS = 2000
 _CALL = Formula(0.0, ((1.0, caplet(1.0, 0.0, 0.0)),))
 
 
-class Netter:
-    """It collects positions, and nets whatever does not depend on a path's own decisions."""
+def netted_flows(dynamics: AnyDynamics, groups: Sequence[Flows], windows: Windows) -> Sums:
+    """The certain flows of some groups of trades, with a row for each group.
 
-    def __init__(self, dynamics: AnyDynamics, times: Floats) -> None:
-        self._dynamics, self._times, self._pricer = dynamics, times, Pricer(dynamics)
-        self._certain: list[Flows] = []
+    The groups share their terms, so that a hundred of them cost little more than one.
+    """
+    flows, places = distinct(everything := joined_flows(groups))
+    rows = np.repeat(np.arange(len(groups)), [len(group.values) for group in groups])
+    shape = len(groups), len(flows.values)
+    amounts = sparse.csc_array((everything.values, (rows, places)), shape)
+    return _sums(dynamics, flows, compact(amounts), windows, 0.0)
+
+
+def _sums(
+    dynamics: AnyDynamics, flows: Flows, amounts: Amounts, windows: Windows, since: float
+) -> Sums:
+    latest = dict(zip(windows.times.tolist(), windows.latest.tolist(), strict=True))
+    return Sums(
+        {
+            time: shortened(dynamics, time, latest[time], terms, amounts[:, terms.rows])
+            for time, terms in terms_by_date(dynamics, flows, windows, since)
+        }
+    )
+
+
+class Netter:
+    """It collects a group's options and claims, and nets those that involve no decision."""
+
+    def __init__(self, dynamics: AnyDynamics, windows: Windows) -> None:
+        self._dynamics, self._windows, self._pricer = dynamics, windows, Pricer(dynamics)
+        self._times = windows.times
         self._caplets: list[tuple[Options, Floats]] = []
         self._undecided: list[Running] = []
         self._parts: list[Part] = []
 
     def add(self, payoff: Payoff, quantity: float) -> None:
-        self._certain.append(payoff.certain._replace(values=quantity * payoff.certain.values))
+        """The payoff's certain flows are left to `netted_flows`."""
         require_finite(self._dynamics, payoff.options)
         if caplets := len(payoff.signs) - payoff.rights:
             self._add_caplets(payoff.options.part(0, caplets), quantity * payoff.signs[:caplets])
@@ -56,10 +81,7 @@ class Netter:
             self._add_rights(payoff, quantity)
 
     def parts(self) -> list[Part]:
-        flows, places = distinct(everything := joined_flows(self._certain))
-        amounts = np.bincount(places, everything.values, len(flows.values)).astype(float)
-        sums = self._sums(flows, amounts, 0.0)
-        return [sums, *self._fixed_caplets(), *self._waiting(), *self._parts]
+        return [*self._fixed_caplets(), *self._waiting(), *self._parts]
 
     def _add_caplets(self, options: Options, quantities: Floats) -> None:
         if options.accruing.any():
@@ -90,14 +112,16 @@ class Netter:
             *_, first, last = payoff.claims[i]
             coupons.append(Running(fixing, claim._replace(runs=runs), last, first))
         units = payoff.claimed.take(np.array([claim.rows.start for claim in functions], int))
-        dates = terms_by_date(self._dynamics, units, self._times, np.array(fixings))
+        dates = dict(terms_by_date(self._dynamics, units, self._windows, np.array(fixings)))
         return FixedClaims(dates, quantity * units.values, coupons)
 
     def _add_rights(self, payoff: Payoff, quantity: float) -> None:
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
         if payoff.swept:
             sweep = sweep_of(self._dynamics, payoff, observed=self._times.tolist())
-            tables = self._tables(sweep, _limits(signs))
+            # The cash that a right pays follows from the value of waiting on its date.
+            times = np.union1d(self._times, rights.expiries) if payoff.in_cash else self._times
+            tables = self._tables(sweep, times, _limits(signs))
         else:
             tables = Tables({}, [*exercise_values(self._dynamics, rights)])
             self._add_europeans(rights, quantity * signs)
@@ -105,21 +129,17 @@ class Netter:
         owners = np.repeat(np.arange(len(signs)), rights.sizes)
         amounts = np.zeros((len(signs), len(flows.values)))
         np.add.at(amounts, (owners, places), signs[owners] * rights.flows.values)
-        sums = self._sums(flows, amounts, np.inf if payoff.in_cash else rights.expiries[0])
+        since = np.inf if payoff.in_cash else rights.expiries[0]
+        sums = _sums(self._dynamics, flows, amounts, self._windows, since)
         delivered = [i for i, claim in enumerate(payoff.claims) if claim.last != OUTRIGHT]
         claims = self._fixed_claims(payoff, [] if payoff.in_cash else delivered, 1.0)
-        self._parts.append(Rights(rights.expiries, tables, sums, claims, quantity))
+        terms = rights.expiries, signs, tables, sums, claims, payoff.in_cash, quantity
+        self._parts.append(Rights(*terms))
 
-    def _tables(self, sweep: Sweep, limits: Limits) -> Tables:
+    def _tables(self, sweep: Sweep, times: Floats, limits: Limits) -> Tables:
         if isinstance(self._dynamics, Dynamics) and len(self._dynamics.factors) > 2:
-            return regressed(self._dynamics, sweep, self._times, limits)
-        return tabulate(self._dynamics, sweep, self._times, limits)
-
-    def _sums(self, flows: Flows, amounts: Floats, since: float) -> Sums:
-        dates = terms_by_date(self._dynamics, flows, self._times, since).items()
-        return Sums(
-            {t: shortened(self._dynamics, t, terms, amounts[..., terms.rows]) for t, terms in dates}
-        )
+            return regressed(self._dynamics, sweep, times, limits)
+        return tabulate(self._dynamics, sweep, times, limits)
 
     def _fixed_caplets(self) -> list[FixedCaplets]:
         everything, parts = joined([options for options, _ in self._caplets]), []
@@ -127,13 +147,14 @@ class Netter:
         for first in range(0, len(quantities), _MOST_CAPLETS):
             options = everything.part(first, last := first + _MOST_CAPLETS)
             since = np.repeat(options.expiries, 2)
-            dates = terms_by_date(self._dynamics, options.flows, self._times, since)
+            dates = dict(terms_by_date(self._dynamics, options.flows, self._windows, since))
             parts.append(FixedCaplets(dates, options.flows.values, quantities[first:last]))
         return parts
 
     def _waiting(self) -> list[Waiting]:
         """Europeans and outright claims do not affect each other, so one sweep sums many."""
-        coupons = [c for c in self._undecided if c.time > self._times[0] and _size(c)]
+        soonest = self._times.min(initial=np.inf)
+        coupons = [c for c in self._undecided if c.time > soonest and _size(c)]
         dates, parts = sorted({coupon.time for coupon in coupons}), []
         for first in range(0, len(dates), _MOST_DATES):
             span = set(dates[first : first + _MOST_DATES])
@@ -143,7 +164,7 @@ class Netter:
             sweep = Sweep((), chosen, horizon, np.abs(sizes).sum(), self._times.tolist())
             options_alone = all(coupon.claim.formula is _CALL for coupon in chosen)
             limits = _limits(sizes) if options_alone else NO_LIMITS
-            parts.append(Waiting(self._tables(sweep, limits)))
+            parts.append(Waiting(self._tables(sweep, self._times, limits)))
         return parts
 
 

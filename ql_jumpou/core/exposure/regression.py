@@ -14,7 +14,7 @@ from ..pricing.monte_carlo import PathSpace, Rule, regress
 from ..pricing.payoffs import OUTRIGHT
 from ..pricing.states import PathStates
 from ..pricing.sweep import Carried, Right, Sweep
-from .tables import NO_LIMITS, Limits, Tables
+from .tables import NO_LIMITS, Limits, Tables, constant
 
 _PATHS = 50_000  # The mean of a value then errs by under 0.5% of its spread over the paths.
 # An option's value bends where a bond of about one of these tenors crosses some level. Bends are
@@ -89,7 +89,12 @@ def regressed(dynamics: Dynamics, sweep: Sweep, times: Floats, limits: Limits) -
         loadings = np.vstack([loadings, loadings * shares])
 
     def observe(j: int, carried: Carried) -> None:
-        if (time := float(sweep.times[j])) in wanted:
+        if (time := float(sweep.times[j])) in wanted and j == 0:
+            found.carried[time] = {
+                last: constant(values.mean(), len(dynamics.factors))
+                for last, values in carried.items()
+            }
+        elif time in wanted:
             states = space.states(j).factors
             found.carried[time] = {
                 last: Surface.of(

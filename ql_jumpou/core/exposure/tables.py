@@ -17,6 +17,9 @@ _POINTS = {1: 1024, 2: 216}
 _STRIDE = 2  # A table keeps every other one of them.
 # Monte Carlo error dwarfs that of a price, so a table may be off by this share of the notional.
 _ALLOWED_ERRORS = {1: 1e-5, 2: 1e-4}
+_NEIGHBOURS = np.arange(-1, 3)[:, None]  # A cubic spline takes four coefficients around a cell.
+# Row i gives, from those four, the factor of the i-th power of the place within the cell.
+_B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 Limits = tuple[float, float]
 NO_LIMITS = -np.inf, np.inf
 
@@ -45,8 +48,22 @@ class Table(NamedTuple):
     def on_paths(self, states: Floats) -> Floats:
         """`states` is [path, factor]."""
         places = ((states - self.origins) / self.spacings).T
-        values = map_coordinates(self.coefficients, places, float, mode="nearest", prefilter=False)
+        if len(places) == 1:
+            values = _on_a_line(self.coefficients, places[0])
+        else:
+            values = map_coordinates(
+                self.coefficients, places, float, mode="nearest", prefilter=False
+            )
         return np.asarray(np.clip(values, *self.limits))
+
+
+def _on_a_line(coefficients: Floats, places: Floats) -> Floats:
+    """What `map_coordinates` gives in one dimension, in half its time."""
+    cells = np.floor(places)
+    around = coefficients.take(cells.astype(np.intp) + _NEIGHBOURS, mode="clip")
+    level, slope, square, cube = _B_SPLINE @ around.astype(float)
+    within = places - cells
+    return np.asarray(((cube * within + square) * within + slope) * within + level)
 
 
 class Tables(NamedTuple):
@@ -60,6 +77,11 @@ class Tables(NamedTuple):
     carried: dict[float, dict[int, OnPaths]]
     gains: list[OnPaths]
 
+    def waiting(self, time: float, states: Floats) -> Floats | float:
+        """The value to a holder who has seen no exercise."""
+        table = self.carried.get(time, {}).get(OUTRIGHT)
+        return 0.0 if table is None else table.on_paths(states)
+
 
 def constant(amount: float, factors: int) -> Affine:
     return Affine(np.array([amount]), *np.zeros((2, factors, 1)))
@@ -72,22 +94,21 @@ def tabulate(dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Limits)
     def work(space: GridSpace) -> tuple[Tables, float]:
         found = Tables({}, [])
 
+        def table(j: int, values: Floats, limits: Limits = NO_LIMITS) -> OnPaths:
+            if j == 0:
+                return constant(values.item(), factors)
+            return Table.of(values, space.lattice.axes(j - 1), limits)
+
         def observe(j: int, carried: Carried) -> None:
             if (time := float(sweep.times[j])) in wanted:
-                axes = space.lattice.axes(j - 1)
                 found.carried[time] = {
-                    last: Table.of(values, axes, limits if last == OUTRIGHT else NO_LIMITS)
+                    last: table(j, values, limits if last == OUTRIGHT else NO_LIMITS)
                     for last, values in carried.items()
                 }
 
         value = sweep.values(space, observe).item()
         for j in range(len(sweep.times)):
-            for gain in (space.gains[k] for k in sweep.rights_on(j)):
-                found.gains.append(
-                    Table.of(gain, space.lattice.axes(j - 1))
-                    if j
-                    else constant(gain.item(), factors)
-                )
+            found.gains.extend(table(j, space.gains[k]) for k in sweep.rights_on(j))
         return found, value
 
     return on_grids(dynamics, sweep, work, True, None, _ALLOWED_ERRORS[factors], _POINTS[factors])

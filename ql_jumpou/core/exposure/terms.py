@@ -1,12 +1,13 @@
 """Cash flows on a later date, as exponentials of what a path has seen by then."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
+from scipy import sparse
 
 from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
@@ -21,6 +22,23 @@ _LOG_ODDS = 22.0  # No path of any run is expected to leave the range on which a
 # A sum gets twice as many nodes as its largest exponent, plus these, which bring the error near
 # 1e-10.
 _SPARE_NODES = 10
+_MOST_TERMS = 200_000  # So many terms are worked out at once, over all dates, which bounds memory.
+# A matrix with one entry in so many is multiplied as fast when it is sparse, and is far smaller.
+_SPARSE = 20
+Amounts: TypeAlias = Any
+"""A matrix with a column for each term. It is a NumPy array or a sparse one of SciPy's."""
+
+
+class Windows(NamedTuple):
+    """The dates on which trades are valued, each with the range of its cutoffs.
+
+    A value counts the flows that are paid after its *cutoff*. That is usually the date itself. With
+    an earlier cutoff, the flows since then are kept in the bank account and still count.
+    """
+
+    times: Floats
+    earliest: Floats
+    latest: Floats
 
 
 def distinct(flows: Flows) -> tuple[Flows, Integers]:
@@ -34,12 +52,14 @@ class Terms(NamedTuple):
     """What some flows are worth on one date, per unit of their present value.
 
     Attributes:
-        rows: The flows that are still to be paid.
+        rows: The flows that count under some cutoff.
+        payments: When each term is paid. It is infinite for one that stands for many flows.
         memories: For flows whose growth has begun: the term, a time, and the slopes of the term's
             log in the record of that time.
     """
 
     rows: Integers
+    payments: Floats
     loadings: Floats
     norms: Floats
     memories: Sequence[tuple[int, float, Floats]]
@@ -52,26 +72,36 @@ class Terms(NamedTuple):
         self, time: float, records: Records, paths: Integers | slice = slice(None)
     ) -> Floats:
         """The terms' values, as [term, path]."""
-        logs = np.multiply.outer(-self.loadings[0], records[time][0, paths])
-        for k in range(1, len(self.loadings)):
-            logs -= np.multiply.outer(self.loadings[k], records[time][k, paths])
-        logs -= self.norms[:, None]
+        states = records[time][:-1, paths]
+        logs = np.vstack([self.loadings, self.norms]).T @ -np.vstack(
+            [states, np.ones_like(states[0])]
+        )
         for term, past, slopes in self.memories:
             logs[term] += (slopes @ records[past])[paths]
         return np.asarray(np.exp(logs, out=logs))
 
 
 def terms_by_date(
-    dynamics: AnyDynamics, given: Flows, times: Floats, since: float | Floats = 0.0
-) -> dict[float, Terms]:
-    """The flows' terms on each date from `since` on.
+    dynamics: AnyDynamics, flows: Flows, windows: Windows, since: float | Floats = 0.0
+) -> Iterator[tuple[float, Terms]]:
+    """The flows' terms on each date from `since` on."""
+    step = _MOST_TERMS // max(len(flows.values), 1) + 1
+    for first in range(0, len(windows.times), step):
+        times, earliest, _ = (column[first : first + step] for column in windows)
+        yield from _terms(dynamics, flows, times, earliest, since).items()
 
-    A flow that is due on a date has been paid by then.
-    """
-    dates, rows = np.nonzero((times[:, None] >= since) & (times[:, None] < given.times[0]))
+
+def _terms(
+    dynamics: AnyDynamics, given: Flows, times: Floats, cutoffs: Floats, since: float | Floats
+) -> dict[float, Terms]:
+    dates, rows = np.nonzero((times[:, None] >= since) & (cutoffs[:, None] < given.times[0]))
+    if not len(rows):
+        return {}
     flows, now, factors = given.take(rows), times[dates], weighted_factors(dynamics)
-    _, starts, ends, fixings = flows.times
+    payments, starts, ends, fixings = flows.times
     daily = starts < fixings  # The rate goes on fixing during its period.
+    # An FRA may take its rate from the curve after it is due. A paid flow moves no more.
+    fixings = np.where(daily, fixings, np.minimum(fixings, payments))
     fixed = (starts != ends) & ~daily & (fixings <= now)
     compounding = daily & (starts < now)
 
@@ -92,13 +122,18 @@ def terms_by_date(
     on_deflator = np.eye(len(factors) + 1)[-1]
     for i in np.flatnonzero(compounding).tolist():
         memories += [(i, starts[i], on_deflator), (i, min(now[i], ends[i]), -on_deflator)]
+    # So is the interest on a flow since its payment.
+    for i in np.flatnonzero(payments < now).tolist():
+        memories += [(i, payments[i], on_deflator), (i, now[i], -on_deflator)]
     edges = np.searchsorted(dates, np.arange(len(times) + 1))
     grouped: list[list[tuple[int, float, Floats]]] = [[] for _ in times]
     for i, past, slope in memories:
         grouped[dates[i]].append((i - edges[dates[i]], float(past), slope))
     runs = zip(times.tolist(), map(slice, edges[:-1], edges[1:]), grouped, strict=True)
     return {
-        time: Terms(rows[run], loadings[:, run], norms[:, run].sum(axis=0), remembered)
+        time: Terms(
+            rows[run], payments[run], loadings[:, run], norms[:, run].sum(axis=0), remembered
+        )
         for time, run, remembered in runs
         if run.stop > run.start
     }
@@ -121,43 +156,52 @@ def _chebyshev(size: int) -> tuple[Floats, Floats]:
     return points, np.linalg.inv(chebvander(points, size - 1)).astype(float)
 
 
-def shortened(
-    dynamics: AnyDynamics, time: float, terms: Terms, amounts: Floats
-) -> tuple[Terms, Floats]:
-    """The same sum in fewer terms, with their amounts. These may have a row for each option.
+def compact(amounts: Amounts) -> Amounts:
+    """The matrix as a sparse one if that pays, and otherwise as a dense one."""
+    if not sparse.issparse(amounts) or math.prod(amounts.shape) > _SPARSE * amounts.nnz:
+        return amounts
+    return amounts.toarray()
 
-    exp(−b·x) is smooth in the loading b. So the flows that have not fixed are replaced by flows at
-    a few Chebyshev nodes in b, however many there are.
+
+def shortened(
+    dynamics: AnyDynamics, time: float, latest: float, terms: Terms, amounts: Amounts
+) -> tuple[Terms, Amounts]:
+    """The same sums in fewer terms, with their amounts. These have a row for each sum.
+
+    exp(−b·x) is smooth in the loading b. So the flows that have not fixed, and that are paid after
+    the `latest` cutoff, are replaced by flows at a few Chebyshev nodes in b, however many there
+    are. Those come last.
     """
-    remembers = np.zeros(len(terms.norms), dtype=bool)
-    remembers[[term for term, _, _ in terms.memories]] = True
-    remembering, free = np.flatnonzero(remembers), np.flatnonzero(~remembers)
-    if len(free) <= 2 * _SPARE_NODES:
-        return terms, amounts
+    stays = terms.payments <= latest
+    stays[[term for term, _, _ in terms.memories]] = True
+    staying, free = np.flatnonzero(stays), np.flatnonzero(~stays)
+    if len(free) <= 2 * _SPARE_NODES or len(terms.loadings) > 2:
+        return terms, compact(amounts)
     nodes, shares, centres = [], [], []
     for (low, high), row in zip(_ranges(dynamics, time), terms.loadings[:, free], strict=True):
         middle, half = (row.max() + row.min()) / 2, np.ptp(row) / 2 + 1e-12
         points, inverse = _chebyshev(math.ceil(half * (high - low)) + _SPARE_NODES)
-        angles = np.arccos(np.clip((row - middle) / half, -1.0, 1.0))
-        shares.append(np.cos(np.outer(angles, np.arange(len(points)))) @ inverse)
+        shares.append(chebvander((row - middle) / half, len(points) - 1) @ inverse)
         nodes.append(middle + half * points)
         centres.append((low + high) / 2)
-    if len(nodes) > 2 or math.prod(map(len, nodes)) >= len(free):
-        return terms, amounts
-    at_centre = amounts[..., free] * np.exp(
-        -(centres @ terms.loadings[:, free]) - terms.norms[free]
-    )
-    if len(nodes) == 1:
-        weights = at_centre @ shares[0]
-    else:
-        weights = ((shares[0].T * at_centre[..., None, :]) @ shares[1]).reshape(
-            *amounts.shape[:-1], -1
-        )
+    if math.prod(map(len, nodes)) >= len(free):
+        return terms, compact(amounts)
+    at_centre = np.exp(-(centres @ terms.loadings[:, free]) - terms.norms[free])
+    weights = _at_nodes(amounts[:, free], at_centre[:, None] * shares[0], *shares[1:])
     loadings = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(len(nodes), -1)
-    memories = [(int(np.searchsorted(remembering, i)), t, row) for i, t, row in terms.memories]
+    memories = [(int(np.searchsorted(staying, i)), t, row) for i, t, row in terms.memories]
+    columns = [amounts[:, staying], weights]
     return Terms(
         terms.rows[:0],
-        np.hstack([terms.loadings[:, remembering], loadings]),
-        np.append(terms.norms[remembering], -(centres @ loadings)),
+        np.append(terms.payments[staying], np.full(loadings.shape[1], np.inf)),
+        np.hstack([terms.loadings[:, staying], loadings]),
+        np.append(terms.norms[staying], -(centres @ loadings)),
         memories,
-    ), np.concatenate([amounts[..., remembering], weights], axis=-1)
+    ), compact(sparse.hstack(columns, "csc") if sparse.issparse(amounts) else np.hstack(columns))
+
+
+def _at_nodes(amounts: Amounts, first: Floats, second: Floats | None = None) -> Floats:
+    """The amounts at the nodes, given each flow's share in the nodes of each factor."""
+    if second is None:
+        return np.asarray(amounts @ first)
+    return np.hstack([amounts @ (share[:, None] * second) for share in first.T])

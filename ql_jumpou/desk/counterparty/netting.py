@@ -1,68 +1,189 @@
-"""A book's trades, netted in groups for an exposure."""
+"""A book's trades, netted in groups and made ready for the paths."""
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
 from ...adapters.contracts.contract import NEVER, Contract
 from ...adapters.contracts.discounting import discounts
 from ...adapters.native import TRADE_ERRORS
 from ...adapters.native.feeds import PricingContext, Serials
 from ...core.checks import Floats
-from ...core.exposure.netting_set import Netter
+from ...core.exposure.close_outs import Simulation
+from ...core.exposure.margin import Margin
+from ...core.exposure.netting_set import Netter, netted_flows
 from ...core.exposure.parts import Part
+from ...core.exposure.portfolio import Groups, Portfolio
+from ...core.exposure.schedule import Schedule
+from ...core.exposure.terms import Windows
 from ...core.pricing.exercise import AnyDynamics
-from ...core.pricing.payoffs import Payoff
+from ...core.pricing.payoffs import Flows, Payoff, joined_flows
+from ..collateral import Collateral
 from ..valuation import Book
+from .dates import Timing, dates_at
+from .sets import NettingSet
 
 
-def netted(
-    book: Book,
-    models: dict[str, AnyDynamics],
-    payoffs: dict[int, Payoff],
-    dates: Serials,
-    apart: bool,
-) -> tuple[dict[str, list[list[Part]]], Floats]:
-    """The `groups` of a `Simulation` under each model, and its `scales`.
+class TradesFailedError(Exception):
+    """Some trades cannot be simulated. The book has their reasons, and all is to be done anew."""
 
-    A trade that fails under one model is taken out of `payoffs`.
+
+class Priced(NamedTuple):
+    """A model, with the value under it today of each position in the book."""
+
+    name: str
+    dynamics: AnyDynamics
+    prices: Floats
+
+
+class _Batch(NamedTuple):
+    """The places of the sets that share a timing, and each of their groups' trades."""
+
+    sets: list[int]
+    owners: list[int]
+    groups: list[list[int]]
+
+
+class Netting:
+    """The covered trades of some netting sets, from which each simulation is made.
+
+    Attributes:
+        sets: With only their covered trades.
+        ends: The date of each set's last payment, or else today.
     """
-    context = book.parts.context()
-    while True:
-        size, members = len(payoffs), dict[Hashable, list[Contract]]()
-        keys = {i: i if apart else _discounting(book.trades[i].contract()) for i in payoffs}
-        for i, key in keys.items():
-            members.setdefault(key, []).append(book.trades[i].contract())
-        groups = {}
-        for prefix, dynamics in models.items():
-            netters = {key: Netter(dynamics, context.times(dates)) for key in members}
-            for i in book.counted("Preparing the trades", [*payoffs]):
-                try:
-                    netters[keys[i]].add(payoffs[i], book.quantities[i])
-                except TRADE_ERRORS as error:
-                    book.fail(i, error)
-                    del payoffs[i]
-            groups[prefix] = netters.values()
-        if len(payoffs) == size:
-            parts = {prefix: [netter.parts() for netter in own] for prefix, own in groups.items()}
-            scales = [_scales(contracts, context, dates) for contracts in members.values()]
-            return parts, np.reshape(scales, (len(members), len(dates)))
+
+    def __init__(
+        self,
+        book: Book,
+        payoffs: dict[int, Payoff],
+        sets: Sequence[NettingSet],
+        apart: bool,
+        margin_step: ql.Period | None,
+    ) -> None:
+        """If the trades are kept `apart`, each has its share of every result."""
+        self.book, self.payoffs, self.apart, self.context = (
+            book,
+            payoffs,
+            apart,
+            book.parts.context(),
+        )
+        self.sets = [x._replace(trades=[i for i in x.trades if i in payoffs]) for x in sets]
+        self._contracts = {i: book.trades[i].contract() for i in payoffs}
+        self._settled = {i: self._settled_early(own) for i, own in self._contracts.items()}
+        self._lasts = {i: min(_last_time(own), self._settled[i]) for i, own in payoffs.items()}
+        lasts = [max((self._lasts[i] for i in own.trades), default=0.0) for own in self.sets]
+        self.ends = dates_at(self.context, np.array(lasts))
+        self._batches: dict[Timing | None, _Batch] = {}
+        for place, own in enumerate(self.sets):
+            timing = Timing.of(own.collateral, margin_step)
+            batch, groups = self._batches.setdefault(timing, _Batch([], [], [])), self._groups(own)
+            batch.owners.extend([len(batch.sets)] * len(groups))
+            batch.sets.append(place)
+            batch.groups.extend(groups)
+
+    def _settled_early(self, contract: Contract) -> float:
+        """The time at which a trade is settled whole, if its flows run on beyond it."""
+        if contract.ends == NEVER or contract.ends >= _last_payment(contract):
+            return math.inf
+        return float(self.context.times(np.array([contract.ends], np.int32)).item())
+
+    def _groups(self, netting_set: NettingSet) -> list[list[int]]:
+        """The trades of a group have the same scales. An empty set has one empty group."""
+        groups: dict[Hashable, list[int]] = {}
+        for i in netting_set.trades:
+            contract = self._contracts[i]
+            key = i if self.apart else (contract.discounting, contract.spread, self._settled[i])
+            groups.setdefault(key, []).append(i)
+        return [*groups.values()] or [[]]
+
+    def certain(self, trades: Sequence[int]) -> Flows:
+        """The flows of some positions that are paid whatever happens."""
+        flows = ((self.payoffs[i].certain, self.book.quantities[i]) for i in trades)
+        return joined_flows([own._replace(values=size * own.values) for own, size in flows])
+
+    def by_trade(self, shares: Sequence[Floats]) -> dict[int, Floats]:
+        """Each trade's share, from a row for each group of each portfolio, in the book's order."""
+        groups = (group for batch in self._batches.values() for group in batch.groups)
+        found = zip(groups, np.concatenate(shares), strict=True)
+        return dict(sorted((group[0], share) for group, share in found if group))
+
+    def simulation(
+        self, model: Priced, schedule_for: Callable[[Timing | None], Schedule], with_shares: bool
+    ) -> Simulation:
+        portfolios = [self._portfolio(model, x, schedule_for(k)) for k, x in self._batches.items()]
+        return Simulation(model.dynamics, portfolios, with_shares)
+
+    def _portfolio(self, model: Priced, batch: _Batch, schedule: Schedule) -> Portfolio:
+        options = self._options(model.dynamics, batch.groups, schedule.windows(tested=True))
+        windows = schedule.windows(tested=False)
+        certain = netted_flows(model.dynamics, [*map(self.certain, batch.groups)], windows)
+        groups = Groups(
+            np.array(batch.owners),
+            np.array([model.prices[group].sum() for group in batch.groups]),
+            np.array([max((self._lasts[i] for i in x), default=0.0) for x in batch.groups]),
+            np.array([self._settled[group[0]] if group else math.inf for group in batch.groups]),
+        )
+        margin = _margin([x for place in batch.sets if (x := self.sets[place].collateral)])
+        scales = self._scales(batch.groups, windows.times)
+        return Portfolio(np.array(batch.sets), schedule, margin, groups, certain, options, scales)
+
+    def _options(
+        self, dynamics: AnyDynamics, groups: Sequence[list[int]], windows: Windows
+    ) -> list[tuple[int, Part]]:
+        payoffs, netters = self.payoffs, dict[int, Netter]()
+        places = [(k, i) for k, group in enumerate(groups) for i in group]
+        optional = [(k, i) for k, i in places if len(payoffs[i].signs) or payoffs[i].claims]
+        for k, i in self.book.counted("Preparing the options", optional):
+            try:
+                netters[k] = netters.get(k) or Netter(dynamics, windows)
+                netters[k].add(payoffs[i], self.book.quantities[i])
+            except TRADE_ERRORS as error:
+                self.book.fail(i, error)
+        if any(self.book.errors[i] for _, i in optional):
+            raise TradesFailedError
+        return [(k, part) for k, netter in netters.items() for part in netter.parts()]
+
+    def _scales(self, groups: Sequence[list[int]], times: Floats) -> dict[float, Floats]:
+        contracts = [[self._contracts[i] for i in group] for group in groups]
+        if not any(x.discounting or x.spread for own in contracts for x in own[:1]):
+            return {}
+        dates = dates_at(self.context, times)
+        scales = np.array([_growth(own, self.context, dates) for own in contracts])
+        return dict(zip(times.tolist(), scales.T, strict=True))
 
 
 def _last_payment(contract: Contract) -> int:
     return max((p.payment for leg in contract.every_leg() for p in leg.periods), default=0)
 
 
-def _discounting(contract: Contract) -> Hashable:
-    """Trades with the same key have the same scales."""
-    early = contract.ends != NEVER and contract.ends < _last_payment(contract)
-    return contract.discounting, contract.spread, contract.ends if early else NEVER
+def _last_time(payoff: Payoff) -> float:
+    """A right that settles in cash pays on its own date, and the flows behind it are not paid."""
+    if payoff.in_cash and payoff.rights:
+        return float(np.append(payoff.certain.times[0], payoff.options.expiries).max())
+    return payoff.last_payment()
 
 
-def _scales(contracts: Sequence[Contract], context: PricingContext, dates: Serials) -> Floats:
-    """A later value grows at the trade's own rates, and is nothing once the trade has ended."""
-    first, scales = contracts[0], np.ones(len(dates))
-    if first.discounting or first.spread:
-        until = np.maximum(np.minimum(dates, max(map(_last_payment, contracts))), context.today)
-        scales = context.curve.payment_discounts(until) / discounts(first, context, until.tolist())
-    return np.asarray(scales * (dates < max(contract.ends for contract in contracts)))
+def _growth(contracts: Sequence[Contract], context: PricingContext, dates: Serials) -> Floats:
+    """A later value grows at the trades' own rates, in place of the model's."""
+    if not contracts or not (contracts[0].discounting or contracts[0].spread):
+        return np.ones(len(dates))
+    until = np.maximum(np.minimum(dates, max(map(_last_payment, contracts))), context.today)
+    own = discounts(contracts[0], context, until.tolist())
+    return np.asarray(context.curve.payment_discounts(until) / own)
+
+
+def _margin(terms: Sequence[Collateral]) -> Margin | None:
+    def row(x: Collateral) -> list[float]:
+        own_threshold = x.threshold if x.own_threshold is None else x.own_threshold
+        return [
+            math.inf if x.direction == "post" else x.threshold,
+            math.inf if x.direction == "receive" else own_threshold,
+            x.minimum_transfer,
+            x.minimum_transfer if x.own_minimum_transfer is None else x.own_minimum_transfer,
+            x.independent_amount,
+        ]
+
+    return Margin(*np.array([row(x) for x in terms]).T[..., None]) if terms else None

@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
@@ -16,6 +17,8 @@ from .sheets import FileError, Header, word
 from .vocabulary import (
     ADMINISTRATIVE_COLUMNS,
     BOOK_ALIASES,
+    COUNTERPARTY_COLUMNS,
+    NETTING_SET_COLUMNS,
     PATH_DEPENDENCE,
     POSITIONS,
     TYPE_ALIASES,
@@ -44,6 +47,7 @@ _WIDER = dict.fromkeys(("bond", "floating_bond", "callable_bond"), ("note", _NOT
 _WIDER |= dict.fromkeys(
     ("swap", "basis_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
 )
+_DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "puts"
 _WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond", "note"
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
@@ -69,6 +73,7 @@ def read_book(
     rates = [quote.value() for quote in market.quotes.values()]
     levels = min(rates), max(rates)
     with_units = {c for c in _RATES if any(c in row and not row.is_bare(c) for row in rows)}
+    naming = [_first_used(own, rows) for own in (NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS)]
     book: dict[str, Entry] = {}
     first_rows: dict[str, int] = {}
     for row in rows:
@@ -78,7 +83,9 @@ def read_book(
         if first_rows.setdefault(name, row.position) != row.position:
             raise row.error("id", f"{name!r} is also the id in row {first_rows[name]}; rename one")
         try:
-            book[name] = _position(row, market, levels, with_units)
+            book[name] = position = _position(row, market, levels, with_units)
+            position.netting_set, position.counterparty = map(row.name, naming)
+            position.description = _description(row)
         except FileError:
             raise
         except (ValueError, RuntimeError) as error:
@@ -87,6 +94,12 @@ def read_book(
             progress(len(book), len(rows))
     _note_odd_notionals([entry for entry in book.values() if isinstance(entry, Position)])
     return book
+
+
+def _first_used(columns: Sequence[str], rows: list[Row]) -> str | None:
+    """One column serves all rows, so that a party never goes by both its id and its name."""
+    present = (column for column in columns if column in rows[0].table.columns)
+    return next((column for column in present if any(column in row for row in rows)), None)
 
 
 def _warn_of_unknown_columns(path: str | os.PathLike[str], rows: list[Row]) -> None:
@@ -126,6 +139,12 @@ def _position(
     return Position(instrument, quantity).described(
         terms.notionals[0], list(dict.fromkeys(terms.notes))
     )
+
+
+def _description(row: Row) -> str:
+    words = [row.name(column) for column in ("position", "side", "type", "index") if column in row]
+    terms = [f"{column} {row.name(column)}" for column in _DESCRIBING if column in row]
+    return ", ".join([" ".join(words), *terms])
 
 
 def _refusal(row: Row, kind: str, unused: list[str]) -> UnsupportedError:

@@ -25,10 +25,24 @@ def is_path_dependent(name: str) -> bool:
 
 
 COMMENT_COLUMNS = words("note notes comment comments remark remarks description source")
-ADMINISTRATIVE_COLUMNS = COMMENT_COLUMNS | words(
-    """book desk counterparty portfolio cpty counterparty_id counterparty_name trader sales broker
-    trade_date deal_date entry_date booking_date trade_time legal_entity entity strategy folder
-    account client netting_set netting_set_id netting_agreement uti usi isin cusip lei reference
+# The headings that decide what nets in an exposure. Of several, a file's first here counts.
+NETTING_SET_COLUMNS = (
+    "netting_set",
+    "netting_set_id",
+    "netting_agreement",
+    "nettingset",
+    "nettingsetid",
+)
+COUNTERPARTY_COLUMNS = (
+    "counterparty",
+    "cpty",
+    "counterparty_id",
+    "counterparty_name",
+    "counter_party",
+)
+ADMINISTRATIVE_COLUMNS = COMMENT_COLUMNS.union(NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS) | words(
+    """book desk portfolio trader sales broker trade_date deal_date entry_date booking_date
+    trade_time legal_entity entity strategy folder account client uti usi isin cusip lei reference
     external_id source_system version created_by last_updated venue clearing_house ccp"""
 )
 BOOK_ALIASES = _spelled(
@@ -129,3 +143,23 @@ CALENDARS = _spelled(
     ("weekends weekends_only", ql.WeekendsOnly()),
     ("none null", ql.NullCalendar()),
 )
+COUNTERPARTY_ALIASES = _spelled(
+    (" ".join([*COUNTERPARTY_COLUMNS, "name"]), "counterparty"),
+    (" ".join(NETTING_SET_COLUMNS), "netting_set"),
+    ("cds cds_spreads", "cds_spread"),
+    ("hazard hazard_rates", "hazard_rate"),
+    ("tenors", "tenor"),
+    ("recovery_rate", "recovery"),
+    ("ccy", "currency"),
+    ("csa direction", "collateral"),
+    ("mta minimum_transfer_amount", "minimum_transfer"),
+    ("ia", "independent_amount"),
+    ("mpor margin_period_of_risk", "margin_period"),
+)
+COLLATERAL_DIRECTIONS: dict[str, str | None] = _spelled(
+    ("none no", None),
+    ("both two_way bilateral yes", "both"),
+    ("receive call_only", "receive"),
+    ("post post_only", "post"),
+)
+MARGIN_FLOWS = _spelled(("paid both_pay", "paid"), ("unpaid none_pay", "unpaid"))

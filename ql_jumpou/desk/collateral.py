@@ -1,0 +1,85 @@
+"""The terms on which a netting set is margined."""
+
+import re
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import QuantLib as ql
+
+from ..core.checks import finite
+
+DIRECTIONS = "both", "receive", "post"
+FLOWS = "paid", "unpaid"
+_LONGEST_DAYS = 366  # A longer margin period is a slip, such as 10Y for 10D.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collateral:
+    """Variation margin in cash, for `exposure`. Amounts are in the book's currency.
+
+    A call asks for the set's value plus the independent amount, less the threshold of the side
+    that owes that sum. The last call that is met lies one margin period before a close-out.
+
+    Attributes:
+        threshold: The exposure that stays without collateral.
+        minimum_transfer: A call for less than this moves nothing.
+        independent_amount: What we ask for on top of the value. It is negative if we give it.
+        margin_period: The margin period of risk. Its days are calendar days, so ten business days
+            are the default of two weeks. Text such as "2W" is taken too.
+        direction: "both", "receive" if only the counterparty posts, or "post" if only we do.
+        flows: "paid" if both sides go on paying the trades' flows during the margin period, or
+            "unpaid" if neither does.
+        own_threshold: The threshold for what we owe, if it is not `threshold`.
+        own_minimum_transfer: The least that we transfer, if it is not `minimum_transfer`.
+    """
+
+    threshold: float = 0.0
+    minimum_transfer: float = 0.0
+    independent_amount: float = 0.0
+    margin_period: ql.Period | str = "2W"
+    direction: str = "both"
+    flows: str = "paid"
+    own_threshold: float | None = None
+    own_minimum_transfer: float | None = None
+
+    def __post_init__(self) -> None:
+        amounts = ["threshold", "minimum_transfer", "independent_amount"]
+        own = ("own_threshold", "own_minimum_transfer")
+        for name in amounts + [name for name in own if getattr(self, name) is not None]:
+            amount = finite(name, getattr(self, name))
+            if amount < 0 and name != "independent_amount":
+                raise ValueError(f"{name} must not be negative, but is {amount:g}")
+            object.__setattr__(self, name, amount)
+        for name, choices in (("direction", DIRECTIONS), ("flows", FLOWS)):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
+        if self.direction == "receive" and self.own_threshold is not None:
+            raise ValueError("own_threshold has no meaning if only the counterparty posts")
+        object.__setattr__(self, "margin_period", _margin_period(self.margin_period))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Collateral, **plain_terms(self)), ()
+
+
+def plain_terms(collateral: Collateral) -> dict[str, Any]:
+    """Its arguments as numbers and text, which can be pickled and written as JSON."""
+    terms = {field.name: getattr(collateral, field.name) for field in fields(collateral)}
+    return terms | {"margin_period": str(collateral.margin_period)}
+
+
+def period_of(name: str, given: object) -> ql.Period:
+    """A period that is not negative, from a `ql.Period` or from its text."""
+    if not isinstance(given, str | ql.Period):
+        raise TypeError(f"{name} must be a ql.Period or text such as '2W', not {given!r}")
+    if not re.fullmatch(r"(\d{1,4}[YM])+|(\d{1,4}[WD])+", text := str(given).strip().upper()):
+        raise ValueError(f"{name} must be a period such as '2W' or '10D', not {str(given)!r}")
+    return ql.Period(text)
+
+
+def _margin_period(given: object) -> ql.Period:
+    period = period_of("margin_period", given)
+    days = {ql.Days: 1, ql.Weeks: 7, ql.Months: 30, ql.Years: 365}[period.units()] * period.length()
+    if days > _LONGEST_DAYS:
+        raise ValueError(f"margin_period must be at most a year, not {period}")
+    return period
