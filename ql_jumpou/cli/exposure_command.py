@@ -3,19 +3,22 @@
 import pandas as pd
 
 from ..core.files import write_atomically
+from ..desk.counterparty.sets import sets_of
 from ..desk.executors import open_executor
 from ..desk.exposure import exposure
-from ..desk.outputs import exposure_report, summaries, terminal
+from ..desk.outputs import exposure_findings, exposure_tables, summaries, terminal
 from ..desk.positions import Position
 from .job import Job
 
+_OPTIONS = "paths", "seed", "quantile", "contributions", "margin_step"
+
 
 def run_exposure(job: Job) -> int:
-    arguments, book, targets = job.arguments, job.read_book(), job.targets()
-    model = job.model(targets)
-    options = {
-        name: getattr(arguments, name) for name in ("paths", "seed", "quantile", "contributions")
-    }
+    arguments, book = job.arguments, job.read_book()
+    options = {name: getattr(arguments, name) for name in _OPTIONS}
+    if counterparties := job.read_counterparties():
+        options |= counterparties.arguments(sets_of(book))
+    model = job.model(targets := job.targets())
     with (
         open_executor(arguments.jobs, arguments.scheduler) as executor,
         terminal.working("Exposure") as stages,
@@ -29,20 +32,21 @@ def run_exposure(job: Job) -> int:
             stages=stages,
             **options,
         )
+    positions = {name: x for name, x in book.items() if isinstance(x, Position)}
     caveats = profile.attrs["trade_notes"]
     notes = {
         name: "; ".join(filter(None, [*x.notes, caveats.get(name)]))
-        for name, x in book.items()
-        if isinstance(x, Position)
+        for name, x in positions.items()
     }
     checks = summaries.trouble_summaries(pd.DataFrame({"note": notes}))
     table = profile.set_axis([f"{date:%Y-%m-%d}" for date in profile.index]).rename_axis("date")
-    job.publish(table, exposure_report.exposure_summaries(profile, thinned=True) + checks)
-    print(*exposure_report.findings(profile, job.market.currency), sep="\n")
+    result = exposure_tables.Result.of(profile, job.market.currency)
+    job.publish(table, exposure_tables.for_the_terminal(result) + checks)
+    print(*exposure_findings.findings(result), sep="\n")
     if arguments.report:
+        from ..desk.outputs.exposure_report import render_exposure_report  # It needs matplotlib.
+
         with terminal.working("Drawing the report"):
-            about = job.subtitle(), job.market.currency, job.audit(), checks
-            write_atomically(
-                arguments.report, exposure_report.render_exposure_report(profile, *about).encode()
-            )
+            page = render_exposure_report(result, positions, job.subtitle(), job.audit(), checks)
+            write_atomically(arguments.report, page.encode())
     return job.exit_code(profile.attrs["complete"])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from . import argument_types
 
-PURPOSE = "simulate the exposure of a book, as one netting set, under both models"
+PURPOSE = "simulate the exposure and the CVA of a book's netting sets under both models"
 
 
 def add_to(parser: argparse.ArgumentParser) -> None:
@@ -22,5 +22,18 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         help="the quantile of the potential future exposure (default: 0.95)",
     )
     add(
-        "--contributions", action="store_true", help="add each trade's share of the EPE to --output"
+        "--contributions",
+        action="store_true",
+        help="add each trade's share of the EPE, the CVA and the DVA",
+    )
+    add(
+        "--counterparties",
+        type=Path,
+        metavar="FILE",
+        help="a CSV or xlsx table of CDS spreads or hazard rates, recoveries and collateral terms",
+    )
+    add(
+        "--margin-step",
+        metavar="TENOR",
+        help="make margin calls this often (1D), which matters under a minimum transfer",
     )

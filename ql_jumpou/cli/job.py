@@ -14,9 +14,10 @@ from ..adapters.parts import Origin
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core.files import check_writable, write_atomically
-from ..desk import SAMPLE_BOOK, SAMPLE_MARKET
+from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
 from ..desk.inputs.book_file import read_book
 from ..desk.inputs.cells import Reading
+from ..desk.inputs.counterparty_file import Counterparties, read_counterparties
 from ..desk.inputs.market_file import MarketData, read_market
 from ..desk.outputs import summaries, terminal
 from ..desk.outputs.audit import Audit, fingerprint
@@ -25,7 +26,7 @@ from ..desk.positions import Entry
 from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3
-_INPUTS = "market", "fixings", "book", "model"
+_INPUTS = "market", "fixings", "book", "counterparties", "model"
 
 
 class Job:
@@ -56,6 +57,9 @@ class Job:
         if arguments.market is None:
             terminal.say("Using the bundled illustrative market and book.")
             arguments.market, arguments.book = SAMPLE_MARKET, SAMPLE_BOOK
+            if arguments.command == "exposure":
+                arguments.book = SAMPLE_EXPOSURE_BOOK
+                arguments.counterparties = arguments.counterparties or SAMPLE_COUNTERPARTIES
         elif "book" in arguments and arguments.book is None:
             raise ValueError("give a book file after the market file")
         _check_outputs(vars(arguments))
@@ -80,6 +84,14 @@ class Job:
             book = read_book(self.arguments.book, self.market, progress=progress, **reading)
         self._record("book")
         return book
+
+    def read_counterparties(self) -> Counterparties | None:
+        if self.arguments.counterparties is None:
+            return None
+        reading = self._reading("book") | {"rate_unit": self.arguments.rate_unit}
+        found = read_counterparties(self.arguments.counterparties, self.market, **reading)
+        self._record("counterparties")
+        return found
 
     def targets(self) -> list[Target]:
         targets = self.market.targets(self.arguments.quotes)

@@ -1,79 +1,81 @@
-"""An exposure profile as tables, in words, and as a page."""
+"""An exposure under both models, as a page."""
 
+from collections.abc import Mapping
 from functools import partial
 
-import pandas as pd
-
+from ..plots import profiles
+from ..positions import Position
+from . import exposure_tables as tables
 from .audit import Audit
-from .summaries import Summary, amount, describe
+from .exposure_findings import findings, martingale_verdict
+from .page import Folded, Gallery, gallery, render_page
+from .summaries import Summary, calibration_summary, describe
 
-# The terminal's table shows at most so many dates, so a longer profile is thinned.
-_MOST_DATES = 24
-_HEADINGS = {
-    f"{prefix}{column}": f"{model} {column.upper()}"
-    for column in ("epe", "ene", "pfe")
-    for prefix, model in (("", "Jump"), ("hull_white_", "HW"))
-}
-
-
-def findings(profile: pd.DataFrame, currency: str) -> list[str]:
-    ours, theirs = profile["pfe"], profile["hull_white_pfe"]
-    found = [
-        f"The potential future exposure at {100 * profile.attrs['quantile']:g}% peaks at "
-        f"{amount(ours.max())} {currency} under the jump model, on {ours.idxmax():%Y-%m-%d}, and "
-        f"at {amount(theirs.max())} under Hull-White, on {theirs.idxmax():%Y-%m-%d}."
-    ]
-    if ours.max() > 0:
-        gap = theirs.max() / ours.max() - 1
-        found.append(f"Hull-White's peak is {abs(gap):.1%} {'higher' if gap > 0 else 'lower'}.")
-    found.append(
-        f"These figures come from {profile.attrs['paths']:,} paths. The trades are one netting "
-        "set, "
-        "and collateral is not modelled."
-    )
-    if lacking := len(profile.attrs["not_covered"]):
-        found.append(f"The profile is incomplete, since it leaves out {lacking:,} of the trades.")
-    return found
-
-
-def exposure_summaries(profile: pd.DataFrame, thinned: bool) -> list[Summary]:
-    step = -(-len(profile) // _MOST_DATES) if thinned else 1
-    rows = [
-        [f"{date:%Y-%m-%d}", *map(amount, values)]
-        for date, *values in profile[list(_HEADINGS)].iloc[::step].itertuples(name=None)
-    ]
-    caption = "Expected positive and negative exposure, and the quantile, none of them discounted."
-    caption += f" One date in {step} is shown; --output has all." * (step > 1)
-    numeric = [False] + [True] * len(_HEADINGS)
-    found = [Summary("Exposure", ["Date", *_HEADINGS.values()], numeric, rows, caption)]
-    if reasons := [[str(name), reason] for name, reason in profile.attrs["not_covered"].items()]:
-        found.append(Summary("Not covered", ["Trade", "Reason"], [False, False], reasons))
-    return found
+_MOST_DRAWN = 12  # So many netting sets get plots and a profile of their own.
+_BANDS = "Each band reaches two standard errors to either side."
 
 
 def render_exposure_report(
-    profile: pd.DataFrame, subtitle: str, currency: str, audit: Audit, checks: list[Summary]
+    result: tables.Result,
+    positions: Mapping[str, Position],
+    subtitle: str,
+    audit: Audit,
+    checks: list[Summary],
 ) -> str:
     """`checks` holds the notes on single trades."""
-    from .. import plots  # It is slow to import matplotlib.
-    from .page import gallery, render_page
+    parts: dict[str, list[Summary | Gallery]] = {
+        "The netting sets": [
+            tables.figures_summary(result),
+            tables.terms_summary(result),
+            tables.trades_summary(result, positions),
+            *tables.not_covered(result),
+        ]
+    }
+    if len(result.sets) == 1:
+        parts["The profile"] = _profile(result, *result.sets)
+    else:
+        parts["The total"] = _profile(result, None)
+        parts |= {f"Netting set {x}": _profile(result, x) for x in result.largest(_MOST_DRAWN)}
+    caption = (
+        "The discounted value of all trades, plus what they have paid, less their price today. It "
+        f"should be zero. {_BANDS} {martingale_verdict(result)}"
+    )
+    test = gallery("Martingale test", [partial(profiles.martingale, profile=result.table)], caption)
+    fit = [calibration_summary(audit.calibration)] if audit.calibration else []
+    parts["Checks"] = [test]
+    parts["Audit trail"] = [_models(result), *fit, *audit.summaries({}), *checks]
+    title = "Exposure under the jump model and Hull-White"
+    return render_page(title, subtitle, findings(result) + _cautions(result, audit, checks), parts)
 
-    parameters = profile.attrs["parameters"]
+
+def _profile(result: tables.Result, name: str | None) -> list[Summary | Gallery]:
+    """The plots and the table of one netting set, or of the total."""
+    table, own = result.table, name if len(result.sets) > 1 else None
+    drawings = [
+        partial(profiles.exposure, profile=table, discounted=discounted, netting_set=own)
+        for discounted in (False, True)
+    ]
+    if name and result.sets[name]["collateral"]:
+        drawings.append(partial(profiles.moves, profile=table, netting_set=own))
+    return [gallery("Profiles", drawings, _BANDS), Folded(*tables.profile_summary(result, name))]
+
+
+def _cautions(result: tables.Result, audit: Audit, checks: list[Summary]) -> list[str]:
+    found, fit = [], audit.calibration
+    if len(result.sets) > _MOST_DRAWN:
+        found.append(f"The {_MOST_DRAWN} largest sets are drawn, and --output has every profile.")
+    if fit and not fit.converged:
+        found.append("The jump model's calibration did not converge.")
+    if notes := len(audit.notes) + len(fit.notes if fit else ()) + sum(len(x.rows) for x in checks):
+        found.append(f"Notes to read before signing: {notes:,}. The audit trail has them all.")
+    return found
+
+
+def _models(result: tables.Result) -> Summary:
+    parameters = result.attrs["parameters"]
     (peer,) = parameters["hull_white"]["factors"]
     rows = [
         ["Jump model", describe(parameters["jump"])],
         ["Hull-White", f"a {peer['reversion']:.4g}, sigma {1e4 * peer['sigma']:.1f} bp"],
     ]
-    models = Summary("Models", ["Model", "Parameters"], [False, False], rows)
-    drawn = gallery(
-        "Profiles", [partial(plots.exposure, profile=profile, discounted=x) for x in (False, True)]
-    )
-    return render_page(
-        "Exposure under the jump model and Hull-White",
-        subtitle,
-        findings(profile, currency),
-        {
-            "The netting set": [drawn, *exposure_summaries(profile, False)],
-            "Audit trail": [models, *audit.summaries({}), *checks],
-        },
-    )
+    return Summary("Models", ["Model", "Parameters"], [False, False], rows)

@@ -24,6 +24,12 @@ class Gallery(NamedTuple):
     caption: str = ""
 
 
+class Folded(Summary):
+    """A table that is folded at any length, since a plot beside it shows the same."""
+
+    folded = True
+
+
 def gallery(title: str, drawings: Sequence[Callable[[Axes], Axes]], caption: str = "") -> Gallery:
     return Gallery(title, [_image(draw) for draw in drawings], caption)
 

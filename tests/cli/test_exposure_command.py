@@ -1,0 +1,84 @@
+"""`ql-jumpou exposure` with counterparties, and its page."""
+
+import html
+import json
+import math
+import re
+
+import pytest
+import QuantLib as ql
+from support import FACTOR, ROOT
+
+import ql_jumpou as jo
+from ql_jumpou.cli import main
+from ql_jumpou.desk.outputs import exposure_findings
+from ql_jumpou.desk.outputs.exposure_tables import Result
+
+SAVED = ROOT / "tests" / "saved"
+MARKET = SAVED / "market-1-2025-06-16.csv"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    jo.JumpOU(jo.read_market(MARKET).discounting, [FACTOR]).save("model.json")
+    shared = "--model", "model.json", "--paths", 400, "--step", "1Y"
+    return lambda *arguments: main([str(x) for x in ("exposure", *arguments, *shared)])
+
+
+def test_the_page_and_the_json_hold_each_netting_set(run, tmp_path, capsys):
+    name = "<b>[red]$x_$"
+    for file, saved in (("book.csv", "book-4.csv"), ("parties.csv", "counterparties-1.csv")):
+        text = (SAVED / saved).read_text().replace("Alpha", name).replace("10k", "900k")
+        (tmp_path / file).write_text(text)
+    options = "--counterparties", "parties.csv", "--contributions", "-o", "out.json"
+    assert run(MARKET, "book.csv", *options, "--report", "out.html") == 0
+    found, page = (
+        json.loads((tmp_path / "out.json").read_text()),
+        (tmp_path / "out.html").read_text("utf-8"),
+    )
+    assert list(found["netting_sets"]) == [name, "B-1", "B-2"]
+    for key in ("cva", "dva", "hull_white_cva"):
+        assert sum(own[key] for own in found["netting_sets"].values()) == pytest.approx(found[key])
+        assert sum(found[f"{key}_by_trade"].values()) == pytest.approx(found[key])
+    assert found["rows"][1]["hull_white_move_up[B-1]"] > 0
+    assert name in capsys.readouterr().out
+    assert name not in page
+    text = html.unescape(page)
+    for words in (name, "Martingale test", "Only they post", "payer swap Estr", "parties.csv"):
+        assert words in text
+    assert text.count('alt="99% move over the margin period"') == 2
+    sentences = re.findall("<p>(.*?)</p>", text.split('class="findings"')[1].split("</div>")[0])
+    comparing = [sentence for sentence in sentences if "under Hull-White" in sentence]
+    assert len(comparing) > 4
+    assert all("±" in sentence for sentence in comparing if "Hull-White's" in sentence)
+    assert "Notes to read before signing" in sentences[-1]  # The minimum transfer earns one.
+
+
+def test_the_illustrative_run_has_two_counterparties_and_one_posts_collateral(run, tmp_path):
+    assert run("-o", "out.json") == 0
+    sets = json.loads((tmp_path / "out.json").read_text())["netting_sets"].values()
+    assert [bool(own["collateral"]) for own in sets] == [True, False]
+    assert all(own["cva"] > 0 and own["dva"] > 0 for own in sets)
+
+
+def test_a_short_curve_and_an_output_over_the_table_are_refused(run, tmp_path, capsys):
+    text = (SAVED / "counterparties-1.csv").read_text()
+    (tmp_path / "parties.csv").write_text(text.replace("2Y|12Y", "1Y|2Y"))
+    files = MARKET, SAVED / "book-4.csv", "--counterparties", "parties.csv"
+    assert run(*files) == run(*files, "-o", "parties.csv") == 2
+    errors = capsys.readouterr().err
+    assert "the default curve of 'B-1' ends on 2027-06-16" in errors
+    assert "refusing to write parties.csv" in errors
+
+
+def test_a_gap_has_the_error_of_both_figures_and_a_broken_martingale_is_told(world):
+    options = {"hull_white": ql.HullWhite(world.curve), "paths": 500}
+    profile = jo.exposure((world.swap(start=0, end=3), 1e7), world.model, "1Y", **options)
+    errors = [profile[f"{p}pfe_error"][profile[f"{p}pfe"].idxmax()] for p in ("", "hull_white_")]
+    first, *others = exposure_findings.findings(Result.of(profile, "EUR"))
+    told = float(re.search(r"± ([\d,]+)", first)[1].replace(",", ""))
+    assert told == pytest.approx(math.hypot(*errors), rel=0.05)
+    assert "martingale" not in "".join(others)
+    profile["martingale_gap"] += 9 * profile["martingale_gap_error"]
+    assert "martingale test fails" in exposure_findings.findings(Result.of(profile, "EUR"))[-1]
