@@ -12,7 +12,7 @@ import QuantLib as ql
 
 from ..adapters.contracts.caveats import HIDDEN_TERMS
 from ..adapters.model import Model
-from ..adapters.native import UnsupportedError
+from ..adapters.native import TRADE_ERRORS, UnsupportedError
 from ..adapters.native.casts import date_of
 from ..adapters.native.feeds import Serials
 from ..adapters.targets import Basket, CalibrationTarget
@@ -20,14 +20,14 @@ from ..core.blas import on_one_thread
 from ..core.checks import Floats, count, finite
 from ..core.exposure.paths import Draws
 from ..core.exposure.profile import profile_of
-from ..core.pricing.exercise import AnyDynamics
-from ..core.pricing.payoffs import Payoff
+from ..core.pricing.exercise import AnyDynamics, require_finite
+from ..core.pricing.payoffs import NO_OPTIONS, Payoff
 from ..core.pricing.pricer import Pricer
 from .collateral import Collateral, period_of
 from .counterparty import results
 from .counterparty.credit import Adjustments
 from .counterparty.dates import Dates, profile_schedule, shown_dates
-from .counterparty.effective import effective_epe
+from .counterparty.effective import first_year
 from .counterparty.netting import Netting, Priced, TradesFailedError
 from .counterparty.sets import (
     Credit,
@@ -69,6 +69,7 @@ def exposure(
     own_default_curve: DefaultCurve | None = None,
     recovery: float | Mapping[str, float] = _USUAL_RECOVERY,
     own_recovery: float | None = None,
+    effective_epe: bool = True,
     executor: Executor | None = None,
     stages: Stages | None = None,
 ) -> pd.DataFrame:
@@ -98,6 +99,7 @@ def exposure(
         own_default_curve: Our own, for DVA.
         recovery: The share of a claim that is recovered in the counterparty's default.
         own_recovery: The same in our own. It is `recovery` if that is one number, and else 0.4.
+        effective_epe: False leaves that figure out, and saves its simulation of the first year.
         executor: Shares out the blocks of paths.
         stages: As for `price_book`.
     """
@@ -114,7 +116,8 @@ def exposure(
     sets = sets_of(entries, netting_sets, counterparties)
     sets = with_terms(sets, collateral, default_curve, recovery)
     book = Book(entries, model, executor, stages)
-    models, payoffs = _models(book, hull_white), _covered(book)
+    models = _models(book, hull_white)
+    payoffs = _covered(book, models[""])
     serials = shown_dates(dates, book.parts.context(), payoffs.values())
     prices = book.values([*map(Pricer, models.values())], payoffs, "Pricing")
     priced = {
@@ -127,7 +130,7 @@ def exposure(
         netting = Netting(book, payoffs, sets, contributions, step)
         # Threads of an executor then work as this one does, down to the last digit.
         with suppress(TradesFailedError), on_one_thread():
-            table = _table(netting, priced, serials, own, draws, quantile)
+            table = _table(netting, priced, serials, own, draws, quantile, effective_epe)
     if step is None:
         _warn_of_minimum_transfers(netting, table)
     settings = {"paths": draws.paths, "seed": draws.seed, "quantile": quantile}
@@ -154,10 +157,16 @@ def _models(book: Book, hull_white: Peer) -> dict[str, AnyDynamics]:
     return models
 
 
-def _covered(book: Book) -> dict[int, Payoff]:
+def _covered(book: Book, dynamics: AnyDynamics) -> dict[int, Payoff]:
     payoffs = book.payoffs("Listing the cash flows")
-    for i in (i for i in payoffs if book.trades[i].contract().hidden):
-        book.fail(i, UnsupportedError(HIDDEN_TERMS))
+    for i, payoff in payoffs.items():
+        try:
+            if book.trades[i].contract().hidden:
+                raise UnsupportedError(HIDDEN_TERMS)
+            # A certain flow has a price today even where its bond has none on a later date.
+            require_finite(dynamics, NO_OPTIONS._replace(flows=payoff.certain))
+        except TRADE_ERRORS as error:
+            book.fail(i, error)
     return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
 
 
@@ -168,6 +177,7 @@ def _table(
     own: Credit | None,
     draws: Draws,
     quantile: float,
+    effective_epe: bool,
 ) -> pd.DataFrame:
     """The profile, the first year and the defaults are three simulations, each on its own dates."""
     adjustments = Adjustments(netting, own)
@@ -183,7 +193,10 @@ def _table(
         profile = profile_of(simulation, draws._replace(progress=progress), quantile)
         del simulation  # Its tables would otherwise be held beside those of the next one.
         figures = adjustments.figures(model, draws._replace(stream=_DEFAULTS))
-        figures["effective_epe"] = effective_epe(netting, model, draws._replace(stream=_FIRST_YEAR))
+        if effective_epe:
+            figures["effective_epe"] = first_year(
+                netting, model, draws._replace(stream=_FIRST_YEAR)
+            )
         totals |= _prefixed(prefix, results.total_columns(netting, dates, profile))
         by_set |= _prefixed(prefix, results.set_columns(netting, dates, profile))
         attrs |= _prefixed(prefix, results.numbers(netting, model, figures))

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import QuantLib as ql
+from exposure_support import exposure
 from independent import b
 from scipy import stats
 from support import (
@@ -64,7 +65,7 @@ def net(profile):
 @pytest.mark.parametrize("name", ["one", "both ways", "two", "dual"])
 def test_a_forward_swaps_exposures_are_its_swaptions(world, name):
     model, dates = models(world)[name], [TODAY + 200, years(2) - 3]
-    profile = jo.exposure([world.swap()], model, dates, paths=40_000)
+    profile = exposure([world.swap()], model, dates, paths=40_000)
     for side, column in ((PAYER, "discounted_epe"), (RECEIVER, "discounted_ene")):
         options = [ql.Swaption(world.swap(side), ql.EuropeanExercise(date)) for date in dates]
         gaps = profile[column] - jo.JumpOUEngine(model).npv(options)
@@ -79,7 +80,7 @@ def test_a_held_options_discounted_exposure_is_its_price_until_exercise(world, n
         world.swaption(swap, settlement=PAR_YIELD),
         jo.BondOption(CALL, 0.91, years(2), years(5)),
     ):
-        profile = jo.exposure([option], model, [TODAY, TODAY + 90, years(2) - 9], paths=20_000)
+        profile = exposure([option], model, [TODAY, TODAY + 90, years(2) - 9], paths=20_000)
         (price,) = jo.JumpOUEngine(model).npv([option])
         gaps = (profile["discounted_epe"] - price).abs()
         assert (gaps <= 4 * profile["discounted_epe_error"] + 1e-12).all()
@@ -108,7 +109,7 @@ def test_discounted_value_plus_paid_flows_is_a_martingale(world, name, kind):
     times = np.append(payoff.certain.times[0], payoff.options.flows.times[0])
     paydays = np.unique(np.round(365 * times).astype(int))
     days = np.unique([*paydays, *(paydays - 1), *range(0, paydays[-1], 100)])
-    value, error = net(jo.exposure([entry], model, [TODAY + int(d) for d in days], paths=10_000))
+    value, error = net(exposure([entry], model, [TODAY + int(d) for d in days], paths=10_000))
     paid = np.cumsum(np.where(np.isin(days, paydays), -value.diff(), 0.0))
     price = jo.price_book([entry], model)["npv"][0]
     assert value.iloc[-1] == 0
@@ -122,7 +123,7 @@ def test_discounted_value_plus_paid_flows_is_a_martingale(world, name, kind):
 def test_a_trade_and_its_opposite_net_to_zero(world):
     held = [entry if isinstance(entry, tuple) else (entry, 1.0) for entry in trades(world).values()]
     book = [*held, *((trade, -quantity) for trade, quantity in held)]
-    assert jo.exposure(book, world.model, "4M", paths=500).abs().max().max() < 1e-9
+    assert exposure(book, world.model, "4M", paths=500).abs().max().max() < 1e-9
 
 
 def test_a_fixed_coupon_keeps_its_fixing_on_each_path(world):
@@ -131,8 +132,8 @@ def test_a_fixed_coupon_keeps_its_fixing_on_each_path(world):
     fixed = ql.FixedRateLeg(schedule(years(1), leg[0].date(), "6M"), ql.Actual360(), [1.0], [0.035])
     swap, dates = ql.Swap(fixed, leg), [years(1) - 1, years(1) + 170]
     collar = ql.Collar(leg, [0.035], [0.035])
-    assert jo.exposure([swap, (collar, -1)], world.model, dates, paths=500)["pfe"].max() < 1e-12
-    profile = jo.exposure([swap], world.model, dates, paths=40_000)
+    assert exposure([swap, (collar, -1)], world.model, dates, paths=500)["pfe"].max() < 1e-12
+    profile = exposure([swap], world.model, dates, paths=40_000)
     gaps = profile["discounted_epe"] - world.engine.npv([ql.Cap(leg, [0.035])])[0]
     assert (gaps.abs() < 4 * profile["discounted_epe_error"]).all()
 
@@ -141,7 +142,7 @@ def test_a_fixed_coupon_keeps_its_fixing_on_each_path(world):
 def test_an_option_that_settles_in_cash_ends_when_it_is_exercised(world, bermudan):
     swap, dates = world.swap(rate=0.0, end=5), [years(2) + 30]
     cash, physical = (
-        jo.exposure([world.swaption(swap, bermudan, settlement=x)], world.model, dates, paths=500)
+        exposure([world.swaption(swap, bermudan, settlement=x)], world.model, dates, paths=500)
         for x in (CASH, ())
     )
     assert cash["epe"].iloc[0] < 1e-9
@@ -157,7 +158,7 @@ def test_the_gaussian_side_agrees_with_a_loop_over_hull_white_curves(world):
     handle = ql.RelinkableYieldTermStructureHandle(world.curve.currentLink())
     world.ibor = ql.Euribor6M(handle)
     swap, values = world.swap(rate=0.03, start=3, end=8), []
-    profile = jo.exposure(
+    profile = exposure(
         [swap], jo.JumpOU(world.curve, [GAUSSIAN]), [date], paths=40_000, hull_white=hull_white
     ).iloc[0]
     swap.setPricingEngine(ql.DiscountingSwapEngine(handle))
@@ -184,9 +185,7 @@ def test_shares_add_up_and_netting_changes_nothing(world, name):
     book = {f"s{i}": (swap, (-1) ** i * (1 + i / 9)) for i, swap in enumerate(swaps)}
     book["cap"] = ql.Cap(world.leg(), [0.04])
     netted, apart = (
-        jo.exposure(
-            book, models(world)[name], [TODAY, years(1), years(3)], paths=300, contributions=x
-        )
+        exposure(book, models(world)[name], [TODAY, years(1), years(3)], paths=300, contributions=x)
         for x in (False, True)
     )
     assert netted.to_numpy() == pytest.approx(apart[netted.columns].to_numpy(), abs=1e-7)
@@ -203,7 +202,7 @@ def test_cva_and_dva_of_a_zero_coupon_bond(world):
     expected = 0.7 * curve.defaultProbability(years(6)) * world.engine.npv([loan])[0]
     credit = {"default_curve": curve, "own_default_curve": curve, "recovery": 0.3}
     for quantity, name, other in ((1, "cva", "dva"), (-1, "dva", "cva")):
-        attrs = jo.exposure([(loan, quantity)], world.model, [years(1), years(5)], **credit).attrs
+        attrs = exposure([(loan, quantity)], world.model, [years(1), years(5)], **credit).attrs
         assert (attrs[name], attrs[other]) == (pytest.approx(expected, rel=2e-3), 0)
 
 
@@ -213,7 +212,7 @@ def test_a_seed_gives_one_result_on_any_executor(world):
             return super().submit(pickle.loads(pickle.dumps(task)))
 
     def run(**options):
-        return jo.exposure(trades(world), world.model, "1Y", paths=5100, **options)
+        return exposure(trades(world), world.model, "1Y", paths=5100, **options)
 
     with Pickling(2) as executor:
         assert run(executor=executor).equals(serial := run())
@@ -223,9 +222,9 @@ def test_a_seed_gives_one_result_on_any_executor(world):
 def test_a_trade_that_is_not_covered_is_named(world):
     book = {"plain": world.swap(), "late": ql.Cap(world.leg(floors=[0.0]), [0.03])}
     with pytest.warns(UserWarning, match="incomplete: it lacks 1 of 2 trades, such as late"):
-        profile = jo.exposure(book, world.model, "2Y", paths=100)
+        profile = exposure(book, world.model, "2Y", paths=100)
     assert (profile.attrs["complete"], list(profile.attrs["not_covered"])) == (False, ["late"])
-    assert profile.equals(jo.exposure([book["plain"]], world.model, "2Y", paths=100))
+    assert profile.equals(exposure([book["plain"]], world.model, "2Y", paths=100))
 
 
 @pytest.mark.parametrize(
@@ -239,13 +238,13 @@ def test_a_trade_that_is_not_covered_is_named(world):
 )
 def test_bad_arguments_are_named(world, dates, options, message):
     with pytest.raises(ValueError, match=message):
-        jo.exposure([world.swap()], world.model, dates, **options)
+        exposure([world.swap()], world.model, dates, **options)
 
 
 def test_a_cash_swaption_on_one_period_is_no_caplet(world):
     dates = schedule(years(2), years(2) + 181, "6M")
     swap = ql.VanillaSwap(PAYER, 1.0, dates, 0.01, ACT365, dates, world.ibor, 0.0, ACT365)
-    profile = jo.exposure(
+    profile = exposure(
         [world.swaption(swap, settlement=CASH)], world.model, [years(1), years(2) + 30]
     )
     assert (profile["epe"] > 0).tolist() == [True, False]
@@ -257,14 +256,14 @@ def test_dates_that_a_curve_counts_as_one_time_have_one_exposure():
     )
     loan, model = ql.ZeroCouponBond(0, ql.TARGET(), 100.0, years(6)), jo.JumpOU(curve, [FACTOR])
     dates = [TODAY, TODAY + 5, ql.Date(30, 3, 2026), ql.Date(31, 3, 2026)]
-    values = jo.exposure([loan], model, dates)["discounted_epe"].tolist()
+    values = exposure([loan], model, dates)["discounted_epe"].tolist()
     assert (values[0], values[2]) == (values[1], values[3])
     assert values == pytest.approx([100 * curve.discount(years(6))] * 4, rel=2e-3)
 
 
 def test_a_set_with_no_covered_trade_has_no_exposure_and_says_so(world):
     with pytest.warns(UserWarning, match="lacks 1 of 1"):
-        profile = jo.exposure(["no trade"], world.model, "1Y", paths=10, contributions=True)
+        profile = exposure(["no trade"], world.model, "1Y", paths=10, contributions=True)
     assert not profile.to_numpy().any()
 
 
@@ -273,5 +272,5 @@ def test_a_long_option_that_is_surely_exercised_becomes_its_swap(world, name):
     """The swap is netted and shortened in one way, and the option's flows in another."""
     swap = world.swap(rate=-0.5, end=22)
     book = [world.swaption(swap, bermudan=True), (swap, -1)]
-    profile = jo.exposure(book, models(world)[name], [years(2) + 40, years(9)], paths=300)
+    profile = exposure(book, models(world)[name], [years(2) + 40, years(9)], paths=300)
     assert profile[["epe", "ene"]].max().max() < 1e-8

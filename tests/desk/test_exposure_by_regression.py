@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import QuantLib as ql
+from exposure_support import exposure
 from notes_support import MODELS, Ideal
 from support import ACT365, PAYER, RECEIVER, STILL, years
 
@@ -36,7 +37,7 @@ TRADES = {
 def test_a_third_factor_that_is_still_changes_no_profile(world, kind):
     trade, dates = TRADES[kind](world), [years(1) + 50, years(2) - 20, years(3) + 30]
     on_grids, regressed = (
-        jo.exposure([trade], jo.JumpOU(world.curve, factors), dates)
+        exposure([trade], jo.JumpOU(world.curve, factors), dates)
         for factors in (TWO, [*TWO, STILL])
     )
     # Two runs of 10,000 paths differ by about 2%, and the regression errs by as much again.
@@ -51,11 +52,11 @@ def test_options_on_both_sides_of_the_money_keep_their_value_and_their_peak(worl
     strangle = [option(0.055), option(0.015, RECEIVER)]
     butterfly = [option(0.03), (option(0.035), -2), option(0.04)]
     dates, models = [years(2) - 20], [jo.JumpOU(world.curve, x) for x in (TWO, [*TWO, STILL])]
-    row = jo.exposure(strangle, models[1], dates, paths=40_000).iloc[0]
+    row = exposure(strangle, models[1], dates, paths=40_000).iloc[0]
     assert row["discounted_epe"] == pytest.approx(
         jo.JumpOUEngine(models[0]).npv(strangle).sum(), rel=0.06
     )
-    on_grids, regressed = (jo.exposure(butterfly, model, dates)["pfe"].item() for model in models)
+    on_grids, regressed = (exposure(butterfly, model, dates)["pfe"].item() for model in models)
     assert regressed == pytest.approx(on_grids, rel=0.06)
 
 

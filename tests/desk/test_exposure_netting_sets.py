@@ -1,6 +1,7 @@
 """Which trades net, and what each netting set and their total show."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -156,3 +157,10 @@ def test_a_quantiles_error_is_its_spread_over_many_runs():
     values, tail = np.random.default_rng(0).exponential(size=(1000, 2000)), Tail(0.95, 2000)
     quantiles, errors = tail.quantile(tail.highest(values))
     assert errors.mean() == pytest.approx(quantiles.std(), rel=0.1)
+
+
+def test_a_swap_whose_later_bonds_have_no_price_is_left_out_by_name(world):
+    wild = replace(FACTOR, reversion=1e-3, down_intensity=1.0, down_jumps=jo.Exponential(0.06))
+    book, model = [world.swap(end=3), world.swap(end=25)], jo.JumpOU(world.curve, [wild])
+    with pytest.warns(UserWarning, match="lacks 1 of 2 trades, such as 1: .*bond"):
+        assert np.isfinite(jo.exposure(book, model, "1Y", paths=20).to_numpy()).all()

@@ -81,7 +81,8 @@ def _daily(curve: DefaultCurve, name: str, today: int, end: int) -> Floats:
     if curve.maxDate() < date_of(end) and not curve.allowsExtrapolation():
         raise ValueError(
             f"{name} ends on {curve.maxDate().ISO()}, before the last payment on "
-            f"{date_of(end).ISO()}. Make it longer, or let it extrapolate"
+            f"{date_of(end).ISO()}. Make it longer, or let it extrapolate. In a table of "
+            "counterparties, a + after the last tenor does that"
         )
     first = curve.referenceDate().serialNumber()
     dates = (date_of(max(date, first)) for date in range(today, end + 1))

@@ -16,7 +16,7 @@ _LONGEST_STEP, _SHORTEST_STEP = 14, 7
 _ANY_QUANTILE = 0.99  # None is wanted, and a high one costs least.
 
 
-def effective_epe(netting: Netting, model: Priced, draws: Draws) -> Figure:
+def first_year(netting: Netting, model: Priced, draws: Draws) -> Figure:
     """The mean of the highest EPE so far, over a year or until a set's last payment if sooner.
 
     The total is the sum of the sets' figures. Errors are added up over dates and over sets, which

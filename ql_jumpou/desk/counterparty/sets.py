@@ -45,10 +45,9 @@ class NettingSet(NamedTuple):
     collateral: Collateral | None = None
     credit: Credit | None = None
 
-    def look_up(self, given: Mapping[Any, _Term]) -> _Term | None:
+    def look_up(self, given: Mapping[str, _Term]) -> _Term | None:
         """What is given for the set, or else for its counterparty."""
-        by_name = {str(name): term for name, term in given.items()}
-        return by_name.get(self.name, by_name.get(self.counterparty))
+        return given.get(self.name, given.get(self.counterparty))
 
 
 def listed(names: Iterable[object]) -> str:
@@ -113,8 +112,9 @@ def with_terms(
     recoveries: float | Mapping[str, float],
 ) -> list[NettingSet]:
     """Each term is one for all sets, or a mapping from the names of sets or of counterparties."""
+    collateral, curves, recoveries = map(_by_text, (collateral, curves, recoveries))
     known = {name for own in sets for name in (own.name, own.counterparty) if name}
-    if isinstance(collateral, Mapping) and (odd := [x for x in collateral if str(x) not in known]):
+    if isinstance(collateral, Mapping) and (odd := [x for x in collateral if x not in known]):
         raise ValueError(
             f"collateral is given for {listed(odd)}, but the book's netting sets and "
             f"counterparties are {listed(sorted(known))}"
@@ -130,6 +130,11 @@ def with_terms(
             credit = credit_of(curve, _needed(own, recoveries, "recovery"))
             found[-1] = found[-1]._replace(credit=credit)
     return found
+
+
+def _by_text(given: Any) -> Any:
+    """A name is text, even if it was given as a number."""
+    return {str(name): x for name, x in given.items()} if isinstance(given, Mapping) else given
 
 
 def _needed(netting_set: NettingSet, given: Any, argument: str) -> Any:

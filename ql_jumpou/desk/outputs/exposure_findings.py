@@ -40,7 +40,8 @@ def findings(result: Result) -> list[str]:
         f"trades are in {sets}, with collateral in {len(margined) or 'none'}."
     )
     if max(worst_gaps(result).values()) > _SUSPECT:
-        found.append(f"The martingale test fails. {martingale_verdict(result)}")
+        cause = " A trade with a note on its method may be the cause." * bool(attrs["trade_notes"])
+        found.append(f"The martingale test fails. {martingale_verdict(result)}{cause}")
     if lacking := len(attrs["not_covered"]):
         found.append(f"The profile is incomplete, since it leaves out {lacking:,} of the trades.")
     return [sentence.strip() for sentence in found]
