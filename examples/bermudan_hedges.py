@@ -1,4 +1,4 @@
-"""Match a Bermudan's co-terminal swaptions with `ql.Gsr` and with jumps, then compare its price.
+"""Fit jumps to a Bermudan's co-terminal smiles and `ql.Gsr` to its strike, then compare its price.
 
 The volatilities are illustrative.
 """
@@ -14,19 +14,22 @@ swap = ql.MakeVanillaSwap(ql.Period("6Y"), ql.Euribor6M(curve), 0.032, ql.Period
 dates = [calendar.advance(start, -2, ql.Days) for start in list(swap.fixedSchedule())[:-1]]
 bermudan = ql.Swaption(swap, ql.BermudanExercise(dates))
 
-periods = [ql.Period("1Y"), ql.Period("10Y")]
-quotes = ql.Matrix([[0.0095, 0.0085], [0.0080, 0.0070]])
-terms = calendar, ql.Following, periods, periods, quotes, act365, True, ql.Normal
-surface = ql.SwaptionVolatilityMatrix(*terms)
-targets = jo.coterminal_targets(bermudan, surface)
+# A cube is a matrix at the money, and the spreads to it at some distances from the money.
+periods, offsets = [ql.Period("1Y"), ql.Period("10Y")], [-0.02, -0.01, 0.0, 0.01, 0.02]
+levels = ql.Matrix([[0.0095, 0.0085], [0.0080, 0.0070]])
+terms = calendar, ql.Following, periods, periods, levels, act365, True, ql.Normal
+matrix = ql.SwaptionVolatilityStructureHandle(ql.SwaptionVolatilityMatrix(*terms))
+spreads = [[ql.makeQuoteHandle(0.03 * x + 1.5 * x * x) for x in offsets]] * 4
+indexes = [ql.EuriborSwapIsdaFixA(ql.Period(tenor), curve) for tenor in ("10Y", "1Y")]
+cube = ql.InterpolatedSwaptionVolatilityCube(
+    matrix, periods, periods, offsets, spreads, *indexes, False
+)
 
-# Both models hold the same reversion, and have one free parameter for each exercise date.
-reversion = 0.03
-steps = jo.Piecewise([curve.timeFromReference(date) for date in dates[:-1]], [2.0] * len(dates))
-down = {"down_intensity": 2.0, "down_jumps": jo.Exponential(0.0025)}
-model = jo.JumpOU(curve, [jo.Factor(reversion, steps, jo.Exponential(0.003), **down)])
-result = model.calibrate(targets, fixed=["reversion", "mean", "down_intensity", "down_mean"])
+reversion = 0.03  # Both models hold the same one.
+smiles = jo.coterminal_targets(bermudan, cube, offsets)
+model = jo.JumpOU.from_smiles(curve, smiles, reversion=reversion)
 
+targets = jo.coterminal_targets(bermudan, cube)
 sigmas = [ql.makeQuoteHandle(0.01) for _ in dates]
 gsr = ql.Gsr(curve, dates[:-1], sigmas, [ql.makeQuoteHandle(reversion)])
 gaussian = ql.Gaussian1dSwaptionEngine(gsr, 128)
@@ -41,10 +44,9 @@ for date, target in zip(dates, targets, strict=True):
 search = ql.LevenbergMarquardt(), ql.EndCriteria(1000, 10, 1e-10, 1e-10, 1e-10)
 gsr.calibrateVolatilitiesIterative(helpers, *search)
 
-print("Exercise     Quote (bp)   Jump model's error   Gsr's error")
-for date, row, helper in zip(dates, result.table.itertuples(), helpers, strict=True):
-    errors = f"{abs(row.error_bp):20.3f} {abs(1e4 * helper.calibrationError()):13.3f}"
-    print(f"{date.ISO()} {1e4 * row.market_volatility:12.2f} {errors}")
+print(f"The jump model misses {len(smiles)} quotes by {model.calibration.rmse_bp:.2f} bp.")
+worst = max(abs(helper.calibrationError()) for helper in helpers)
+print(f"Gsr misses the {len(targets)} at the strike by {1e4 * worst:.2f} bp.")
 for name, engine in (("the jump model", jo.JumpOUEngine(model)), ("Gsr", gaussian)):
     bermudan.setPricingEngine(engine)
     print(f"The Bermudan under {name}: {1e4 * bermudan.NPV():.1f} bp")
