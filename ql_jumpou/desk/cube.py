@@ -7,6 +7,7 @@ points. Both are linear in expiry and tenor, and flat beyond the quotes. A smile
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,12 +74,17 @@ class Cube:
         return found
 
     def _on_smile(self, point: _Point, offsets: Sequence[float]) -> Floats:
-        quoted = [*self._smiles[point]]
+        quoted = tuple(self._smiles[point])
         if len(quoted) == 1:
             return np.ones((len(offsets), 1))
-        spline = CubicSpline(quoted, np.eye(len(quoted)), bc_type="natural")
         # Rounding would give each quote a trace of the risk of a strike that is itself quoted.
-        return np.asarray(spline(np.clip(offsets, quoted[0], quoted[-1])).round(12))
+        return np.asarray(_spline(quoted)(np.clip(offsets, quoted[0], quoted[-1])).round(12))
+
+
+@lru_cache(maxsize=256)
+def _spline(strikes: tuple[float, ...]) -> CubicSpline:
+    """The weight of each of these strikes, at any other."""
+    return CubicSpline(strikes, np.eye(len(strikes)), bc_type="natural")
 
 
 def _shares(points: Iterable[_Point], expiry: float, tenor: float) -> dict[_Point, float]:

@@ -49,8 +49,19 @@ TYPICAL_DIFFUSION = 0.6
 # to within so many basis points, or if it owes this share of its value to the pulls.
 _UNNOTICED, _MUCH_PULLED = 0.02, 1 / 3
 _WIDEST = 1e4  # No parameter's log is more uncertain than this, which keeps a matrix invertible.
+_CORNER = 0.1  # A limit sets in over about this change in a logarithm.
 
 _Pull = tuple[Floats, float, _Strength]
+
+
+def excess(x: Floats) -> tuple[Floats, Floats]:
+    """The positive part of x with a rounded corner, and its slope.
+
+    It soon becomes straight, since a least-squares search does not see a residual's curvature.
+    """
+    positive = np.maximum(x, 0.0)
+    share = positive / (positive + _CORNER)
+    return positive * share, share * (2 - share)
 
 
 class Prior:
@@ -90,10 +101,10 @@ class Prior:
         return (strengths * slopes)[:, None] * self._sums, self._shares**2 / strengths * distances
 
     def _distances(self, x: Floats) -> tuple[Floats, Floats]:
-        """How far each sum is from its centre, and the slope of that. A limit sets in smoothly."""
+        """How far each sum is from its centre, and the slope of that."""
         gaps = self._sums @ x - self._centres
-        beyond = np.maximum(gaps, 0.0)
-        return np.where(self._is_limit, beyond**2, gaps), np.where(self._is_limit, 2 * beyond, 1.0)
+        beyond, slopes = excess(gaps)
+        return np.where(self._is_limit, beyond, gaps), np.where(self._is_limit, slopes, 1.0)
 
     def undetermined(self, slopes: Floats, error: float) -> tuple[str, ...]:
         """The free parameters that the quotes leave open. `slopes` are those of their errors."""

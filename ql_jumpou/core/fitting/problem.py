@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import ConvergenceError, Floats
 from ..dynamics import Dynamics
 from .parameters import Factors, Parameters
-from .prior import Prior
+from .prior import Prior, excess
 from .quotes import Quotes
 
 FINITE_UNTIL = 100.0
@@ -17,7 +17,9 @@ FINITE_UNTIL = 100.0
 # Downward jumps make a bond infinite where their size times b(τ) reaches 1. Below this share of
 # that size, no quote's price is dominated by that tail.
 _SAFE_SHARE = 0.5
-_WARNING_SHARE = 0.5  # From this share of their largest size on, downward jumps are pushed back.
+# From this share of their largest size on, downward jumps cost so many basis points for each unit
+# of their logarithm. A high power keeps the wall at the limit out of the way until it is near.
+_WARNING_SHARE, _PUSH, _WALL_POWER = 0.6, 0.5, 8
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,9 @@ class Problem:
 
         Beyond a limit there are none.
         """
-        depths = np.maximum(self.nearness(factors) - _WARNING_SHARE, 0.0) / (1 - _WARNING_SHARE)
-        return np.asarray(depths**4 / (1 - depths)) if (depths < 1).all() else None
+        distances = np.log(np.maximum(self.nearness(factors) / _WARNING_SHARE, 1.0))
+        room = 1 - (distances / -math.log(_WARNING_SHARE)) ** _WALL_POWER
+        return np.asarray(_PUSH * excess(distances)[0] / room) if (room > 0).all() else None
 
     def cost_at(self, factors: Factors, error: float) -> float:
         """The cost of factors that miss the quotes by so much."""

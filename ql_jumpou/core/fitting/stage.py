@@ -17,6 +17,7 @@ from .problem import Problem
 _FLOOR_BUCKETS = 24  # The floor is held up in each of so many spans of time.
 _STEP = 1e-6  # Derivatives use this step in log coordinates. Prices are smooth to about its square.
 _DOGLEG_STEPS = 50  # A dogleg that needs more steps is zigzagging.
+_SHORT_STEP = 0.5  # A longer step says little about the curvature where it ends.
 _EXACT_FIT = 1e-3  # An error below this many basis points needs no further proof of convergence.
 
 
@@ -60,6 +61,19 @@ class _Evaluation(NamedTuple):
     values: Floats
     errors: Floats
     penalties: Floats
+
+
+def _missing_curvature(step: Floats, change: Floats) -> Floats:
+    """A row for the Jacobian, with the curvature along the last step that Gauss-Newton leaves out.
+
+    `change` is what that step changed in the Jacobian, times the residuals. Without this row, a
+    search whose residuals stay large overshoots to and fro near its end. The row's own residual is
+    zero, so it moves no minimum.
+    """
+    curvature = float(change @ step)
+    if curvature <= 0 or np.abs(step).max() > _SHORT_STEP:
+        return np.zeros(len(step))
+    return np.asarray(step * math.sqrt(curvature) / (step @ step))
 
 
 class Stage:
@@ -170,6 +184,7 @@ class Stage:
             np.maximum([(parameters.high - start)[group].min() for group in self._groups], 0)
             + slack
         )
+        earlier: list[tuple[Floats, Floats]] = []
         latest = {np.zeros(len(low)).tobytes(): first}
         failed = first._replace(errors=np.full(len(first.errors), np.nan))
 
@@ -180,11 +195,19 @@ class Stage:
                 latest[y.tobytes()] = self._evaluate(x) or failed
             return x, latest[y.tobytes()]
 
+        def residuals(y: Floats) -> Floats:
+            return np.append(self._residuals(*evaluated(y)), 0.0)
+
         def jacobian(y: Floats) -> Floats:
-            return self._jacobian(*evaluated(y), np.where(y + 2 * _STEP < high, _STEP, -_STEP))
+            x, here = evaluated(y)
+            rows = self._jacobian(x, here, np.where(y + 2 * _STEP < high, _STEP, -_STEP))
+            last, last_rows = earlier.pop() if earlier else (y, rows)
+            earlier.append((y.copy(), rows))
+            change = (rows - last_rows).T @ self._residuals(x, here)
+            return np.vstack([rows, _missing_curvature(y - last, change)])
 
         found = least_squares(
-            lambda y: self._residuals(*evaluated(y)),
+            residuals,
             np.zeros(len(low)),
             jacobian,
             (low, high),
