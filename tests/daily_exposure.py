@@ -35,7 +35,7 @@ class Swap(NamedTuple):
         terms = ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, ACT365, curve
         index = ql.IborIndex("Ideal", ql.Period(FLOATING_DAYS, ql.Days), 0, *terms)
         fixed, floating = (ql.Schedule([TODAY + d for d in self.days[::step]]) for step in (2, 1))
-        legs = fixed, self.rate, ACT365, floating, index, 0.0, ACT365, ql.Unadjusted
+        legs = fixed, self.rate, ACT365, floating, index, 0.0, ACT365
         return ql.VanillaSwap(PAYER, NOTIONAL, *legs), self.quantity
 
 

@@ -50,7 +50,7 @@ def test_a_swaps_adjustments_are_strips_of_options_on_what_is_left_of_it():
     model, (swap, _) = jo.JumpOU(curve, [daily.FACTOR]), daily.Swap(200, 2).position(curve)
     dates, index = ql.Schedule([TODAY + 200, TODAY + 382]), swap.iborIndex()
     swaps = [
-        ql.VanillaSwap(side, 1.0, dates, 0.03, ACT365, dates, index, 0.0, ACT365, ql.Unadjusted)
+        ql.VanillaSwap(side, 1.0, dates, 0.03, ACT365, dates, index, 0.0, ACT365)
         for side in (PAYER, RECEIVER)
     ]
     options = {"default_curve": credit, "own_default_curve": credit, "own_recovery": 0.1}
