@@ -17,6 +17,8 @@ SECTIONS = [
     "notes",
     "risk",
     "exposure",
+    "counterparty",
+    "ore_exposure",
     "calibration",
     "two_sided",
     "stability",
