@@ -5,6 +5,7 @@ the money and the smile around it are interpolated apart, since markets quote th
 points. Both are linear in expiry and tenor, and flat beyond the quotes. A smile is a cubic spline.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -18,6 +19,9 @@ from .fitted import Bucket
 
 _Point = tuple[float, float]
 _SAME_STRIKE = 1e-6  # Two offsets that differ by less are the same but for rounding.
+# A spline through closer strikes would take the noise between their quotes for a steep skew. That
+# happens where a fixed strike lies beside the money by chance.
+_CLOSEST_STRIKES = 0.001
 
 
 class CubeQuote(NamedTuple):
@@ -37,7 +41,7 @@ class Cube:
             smiles[expiry, tenor].setdefault(_SAME_STRIKE * round(offset / _SAME_STRIKE), i)
         # A smile that lies wholly to one side of the money gives no level.
         self._smiles = {
-            point: dict(sorted(smile.items()))
+            point: _thinned(smile)
             for point, smile in smiles.items()
             if min(smile) <= 0 <= max(smile)
         }
@@ -51,12 +55,13 @@ class Cube:
         """The range of strikes over which the nearest smile is quoted, with some slack."""
         shares = _shares(self._shaped, expiry, tenor)
         smile = self._smiles[max(shares, key=lambda point: shares[point])] if shares else {0.0: 0}
-        return min(smile) - _SAME_STRIKE, max(smile) + _SAME_STRIKE
+        return min(0.0, *smile) - _SAME_STRIKE, max(0.0, *smile) + _SAME_STRIKE
 
     def covers(self, expiry: float, tenor: float, slack: float) -> bool:
-        """Whether the quotes reach so far, to within some years."""
-        expiries, tenors = zip(*self._smiles, strict=True)
-        return bool(expiry <= max(expiries) + slack and tenor <= max(tenors) + slack)
+        """Whether the quotes that are used lie all around the point, to within some years."""
+        shares = _shares(self._smiles, expiry, tenor)
+        centre = np.array([*shares.values()]) @ np.array([*shares])
+        return bool(np.abs(centre - (expiry, tenor)).max() <= slack)
 
     def is_quoted(self, expiry: float, tenor: float, slack: float) -> bool:
         """Whether a whole smile is quoted there, if the market quotes any."""
@@ -81,6 +86,15 @@ class Cube:
         return np.asarray(_spline(quoted)(np.clip(offsets, quoted[0], quoted[-1])).round(12))
 
 
+def _thinned(smile: dict[float, int]) -> dict[float, int]:
+    """In the order of the strikes. Of two that are too close, the one nearer the money stays."""
+    kept: list[float] = []
+    for offset in sorted(smile, key=abs):
+        if all(abs(offset - other) > _CLOSEST_STRIKES - _SAME_STRIKE for other in kept):
+            kept.append(offset)
+    return {offset: smile[offset] for offset in sorted(kept)}
+
+
 @lru_cache(maxsize=256)
 def _spline(strikes: tuple[float, ...]) -> CubicSpline:
     """The weight of each of these strikes, at any other."""
@@ -94,9 +108,20 @@ def _shares(points: Iterable[_Point], expiry: float, tenor: float) -> dict[_Poin
         rows[own_expiry].append(own_tenor)
     return {
         (e, t): across * along
-        for e, across in _neighbours(rows, expiry)
+        for e, across in _neighbours(_telling(rows, expiry, tenor), expiry)
         for t, along in _neighbours(rows[e], tenor)
     }
+
+
+def _telling(rows: dict[float, list[float]], expiry: float, tenor: float) -> list[float]:
+    """The expiries to interpolate between. `rows` holds each one's tenors.
+
+    An expiry is passed over if its tenors end further from the point than another expiry's quotes
+    lie, in logarithms. Otherwise a lone quote at 3Y into 30Y would stand for 3Y into 2Y.
+    """
+    misses = {e: abs(math.log(min(max(tenor, min(t)), max(t)) / tenor)) for e, t in rows.items()}
+    nearest = min((miss + abs(math.log(e / expiry)) for e, miss in misses.items()), default=0.0)
+    return [e for e, miss in misses.items() if miss <= nearest]
 
 
 def _neighbours(levels: Iterable[float], x: float) -> list[tuple[float, float]]:

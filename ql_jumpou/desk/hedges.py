@@ -87,7 +87,8 @@ def hedges_of(
         at_strikes.append((swaption, forward, point, [own]))
         points.append((point, strike is None))
     found = _quoted(smiles, cube, context)
-    return Hedges(found, _quoted(at_strikes, cube, context), _note(points, cube, found.quotes))
+    note = _note(points, index.index.name().split()[0], cube, found.quotes)
+    return Hedges(found, _quoted(at_strikes, cube, context), note)
 
 
 def _spread_out(dates: list[int], today: int) -> list[int]:
@@ -143,9 +144,11 @@ def _quoted(
     return HedgeQuotes(Basket(targets, context).as_arrays(), weights)
 
 
-def _note(points: list[tuple[tuple[float, float], bool]], cube: Cube, smiles: Quotes) -> str:
+def _note(
+    points: list[tuple[tuple[float, float], bool]], name: str, cube: Cube, smiles: Quotes
+) -> str:
     unquoted = sum(not cube.is_quoted(*point, _SLACK) for point, _ in points)
-    note = f"own fit at {len(points)} expiries, {unquoted} of them interpolated in the cube"
+    note = f"own fit at {len(points)} expiries, {unquoted} of them interpolated in the {name} cube"
     if beyond := sum(not cube.covers(*point, _SLACK) for point, _ in points):
         note += f" and {beyond} beyond its quotes, where it is taken as flat"
     if not smiles.has_smile():

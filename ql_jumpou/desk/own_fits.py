@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..adapters.contracts.trade import Trade
 from ..adapters.native import TRADE_ERRORS, UnsupportedError
 from ..core.checks import Floats, positive
 from ..core.fitting.own_fit import OwnFit, fit_to_smiles, fit_to_strikes
@@ -87,6 +88,7 @@ def _hedges(
     for i in book.counted("Finding each trade's hedges", early):
         try:
             trade = book.trades[i]
+            _require_currency(trade, market.currency)
             index, cube = cubes.nearest_to([feed.name for feed in trade.contract().feeds()])
             found[i] = hedges_of(trade, payoffs[i], index, cube, context), cube
             book.notes[i].append(found[i][0].note)
@@ -94,6 +96,13 @@ def _hedges(
             book.fail(i, error)
             del payoffs[i]
     return found
+
+
+def _require_currency(trade: Trade, market: str) -> None:
+    currencies = (feed.index.currency() for feed in trade.contract().feeds())
+    codes = {currency.code() for currency in currencies if not currency.empty()}
+    if codes and market not in codes:
+        raise ValueError(f"its rates are in {min(codes)}, but own_fits is a market in {market}")
 
 
 def _fitted(fit: OwnFit, hedges: HedgeQuotes, cube: Cube) -> Fitted:

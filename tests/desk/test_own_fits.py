@@ -143,6 +143,9 @@ def test_what_cannot_have_own_fits_is_named(tmp_path):
         jo.price_book(book, dual, own_fits=market)
     with pytest.raises(TypeError, match="market from read_market"):
         jo.price_book(book, model, own_fits=True)
+    market.currency = "USD"
+    (error,) = jo.price_book(book, model, own_fits=market)["error"]
+    assert error == "its rates are in EUR, but own_fits is a market in USD"
     market._options.clear()
     with pytest.raises(ValueError, match="no swaption quotes"):
         jo.price_book(book, model, own_fits=market)
@@ -154,3 +157,18 @@ def test_a_cube_joins_a_dense_level_to_a_sparse_smile(expiry, tenor, offset):
     cube = Cube([CubeQuote(Bucket("", e, t), 1e-4 * k, smile(e, t, k)) for e, t, k in points])
     (found,) = cube.weights(expiry, tenor, [1e-4 * offset]) @ cube.volatilities
     assert found == pytest.approx(smile(*np.clip([expiry, tenor], 1, 20), offset))
+
+
+def test_a_lone_quote_on_a_far_tenor_does_not_stand_for_its_whole_expiry():
+    points = [*product((1, 2, 5, 10), (2, 5, 10)), (3, 30), (0.25, 30)]
+    cube = Cube([CubeQuote(Bucket("", e, t), 0.0, smile(e, t, 0)) for e, t in points])
+    nearest = {(3, 2): (3, 2), (3, 1): (3, 2), (0.25, 2): (1, 2), (3, 30): (3, 30)}
+    for point, quoted in nearest.items():
+        assert cube.weights(*point, [0.0]) @ cube.volatilities == pytest.approx(smile(*quoted, 0))
+        assert cube.covers(*point, 0.05) == (point == quoted)
+
+
+@given(st.floats(-25, 25))
+def test_a_strike_beside_the_money_does_not_magnify_the_noise_in_a_smile(beside):
+    cube = Cube([CubeQuote(Bucket("", 1, 5), 1e-4 * k, 80.0) for k in (*STRIKES, beside)])
+    assert np.abs(cube.weights(1, 5, np.linspace(-0.02, 0.02, 81))).max() < 1.5
