@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import QuantLib as ql
 
-from ..core.checks import finite_array
+from ..core.checks import Floats, finite_array
 from .binding.attach import terms_of
 from .contracts.contract import Contract
 from .contracts.quoting import DAYS_A_YEAR, constants
@@ -22,6 +22,14 @@ _DAYS_A_MONTH = 365.25 / 12
 _WIDEST_OFFSET = 0.1  # A larger distance from the money was meant in percent or in basis points.
 
 
+class _Keywords(TypedDict, total=False):
+    """Those of a `Target` that give its quote."""
+
+    normal_volatility: float
+    lognormal_volatility: float
+    shift: float
+
+
 def coterminal_targets(
     bermudan: "ql.Swaption | ql.NonstandardSwaption",
     volatility: "ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle",
@@ -33,7 +41,7 @@ def coterminal_targets(
 
     Each is quoted off `volatility` at the Bermudan's own strike. An amortising swap is looked up at
     the tenor of the bullet swap with the same first notional and the same sum of notional times
-    time.
+    time. A geared one is looked up at its strike over its gearing.
 
     Args:
         bermudan: A swaption with any number of exercise dates.
@@ -64,9 +72,8 @@ def coterminal_targets(
     for expiry in expiries:
         date, (fixed, floating) = date_of(expiry), (constants(leg, expiry) for leg in contract.legs)
         strike = (fixed.sizes @ fixed.rates + floating.sizes @ floating.rates) / fixed.sizes.sum()
-        quote = partial(
-            _quote, volatility, date, _tenor(swap, date), (expiry - today) / DAYS_A_YEAR
-        )
+        gearing, years = _gearing(swap, date), (expiry - today) / DAYS_A_YEAR
+        quote = partial(_quote, volatility, date, _tenor(swap, date), years, gearing)
         own = (
             swap
             if trade.family is ql.NonstandardSwaption
@@ -78,7 +85,7 @@ def coterminal_targets(
                 curve_handle("curve", forwarding if curve is None else curve)
             ).context()
             quoted = read_target(Target(european, normal_volatility=1.0), context)[1]
-            for shift in (quoted.rates - quoted.strikes + distances).tolist():
+            for shift in (quoted.rates - quoted.strikes + gearing * distances).tolist():
                 option = _european(_restruck(own, shift, contract), date)
                 targets.append(Target(option, **quote(float(strike) + shift)))
     return targets
@@ -96,22 +103,43 @@ def _tenor(swap: ql.Swap, date: ql.Date) -> ql.Period:
     return ql.Period(max(round(days / periods[0].nominal() / _DAYS_A_MONTH), 1), ql.Months)
 
 
+def _gearing(swap: ql.Swap, date: ql.Date) -> float:
+    """The swap's fair rate as a multiple of the market's. A larger floating notional counts too."""
+    if not isinstance(swap, ql.NonstandardSwap):
+        return 1.0
+
+    def mean(leg: Iterable[ql.CashFlow], sizes: Floats) -> float:
+        coupons = zip(filter(None, map(ql.as_coupon, leg)), sizes, strict=False)
+        left = [
+            (size * coupon.nominal(), coupon.accrualEndDate() - coupon.accrualStartDate())
+            for coupon, size in coupons
+            if coupon.accrualStartDate() >= date
+        ]
+        levels, days = np.transpose(left)
+        return float(np.average(levels, weights=days))
+
+    fixed = mean(swap.fixedLeg(), np.ones(len(swap.fixedLeg())))
+    if (gearing := mean(swap.floatingLeg(), np.array(swap.gearings())) / fixed) <= 0:
+        raise UnsupportedError("the market quotes no swaption with a gearing that is not positive")
+    return gearing
+
+
 def _quote(
     volatility: ql.SwaptionVolatilityStructure,
     date: ql.Date,
     tenor: ql.Period,
     years: float,
+    gearing: float,
     strike: float,
-) -> dict[str, Any]:
-    """The keywords of a `Target`."""
+) -> _Keywords:
     try:
-        quote = math.sqrt(volatility.blackVariance(date, tenor, strike) / years)
+        quote = math.sqrt(volatility.blackVariance(date, tenor, strike / gearing) / years)
         normal = _volatility_type(volatility, date, tenor) == ql.Normal
-        shift = 0.0 if normal else volatility.shift(date, tenor)
+        shift = 0.0 if normal else gearing * volatility.shift(date, tenor)
     except RuntimeError as error:
         raise ValueError(f"there is no volatility for {date.ISO()} into {tenor}: {error}") from None
     if normal:
-        return {"normal_volatility": quote}
+        return {"normal_volatility": gearing * quote}
     if strike + shift <= 0:
         raise ValueError(f"a lognormal volatility has no quote at the strike {strike:.4%}")
     return {"lognormal_volatility": quote, "shift": shift}

@@ -94,3 +94,23 @@ def test_offsets_add_the_same_swaps_at_those_distances_from_the_money(world, kin
     )
     with pytest.raises(ValueError, match="offsets are decimals"):
         jo.coterminal_targets(bermudan, volatility, [50])
+
+
+@pytest.mark.parametrize(
+    "terms", [(ql.Normal, 0.01), (ql.ShiftedLognormal, 0.2, ACT365, 0.02)], ids=["normal", "black"]
+)
+def test_a_geared_swaption_has_the_hedges_of_the_plain_one_that_it_equals(world, terms):
+    plain = world.swaption(world.swap(rate=0.03), bermudan=True)
+    swap, errors = plain.underlying(), []
+    fixed, floating = np.ones(len(swap.fixedLeg())), np.ones(len(swap.floatingLeg()))
+    for on_fixed, on_floating, gearing in (1, 1, 1), (0.5, 0.5, 2), (0.5, 1, 1):
+        geared = ql.NonstandardSwap(
+            *(swap.type(), [*on_fixed * fixed], [*on_floating * floating], swap.fixedSchedule()),
+            *([*0.03 / on_fixed * fixed], swap.fixedDayCount(), swap.floatingSchedule()),
+            *(world.ibor, [*gearing * floating], [*0 * floating], swap.floatingDayCount()),
+        )
+        option = ql.NonstandardSwaption(geared, plain.exercise())
+        targets = jo.coterminal_targets(option, surface(*terms), [-0.01, 0.01])
+        table = world.model.calibrate(targets, fixed=["reversion", "intensity", "mean"]).table
+        errors.append((table["model_volatility"] / table["market_volatility"]).tolist())
+    assert errors[1:] == [pytest.approx(errors[0], rel=1e-7)] * 2
