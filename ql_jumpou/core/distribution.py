@@ -143,6 +143,11 @@ def driver_distribution(factor: Factor, t: float) -> Distribution:
 
     A diffusion is no part of L.
     """
+    if factor.diffusion is not None and not all(all(side.steps.values) for side in factor.sides):
+        raise ValueError(
+            "the law of a driving process needs intensities that are never zero, since the "
+            "diffusion is no part of it"
+        )
     without_decay = replace(factor, reversion=1e-30, sigma=1.0, x0=0.0, diffusion=None)
     return _distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
 

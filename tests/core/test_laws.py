@@ -275,3 +275,8 @@ def test_the_law_of_a_uniform_driver_at_its_corners():
     assert_allclose(
         law.cdf([0.002, 0.003, 0.004, 0.005]), math.exp(-2) * np.array([1, 1, 2, 3]), atol=5e-5
     )
+
+
+def test_a_driving_process_that_never_jumps_is_refused_for_that_reason():
+    with pytest.raises(ValueError, match="intensities that are never zero"):
+        jo.driver_distribution(jo.Factor(0.3, 0.0, FACTOR.jumps, diffusion=0.01), 1.0)
