@@ -14,8 +14,8 @@ from ..adapters.calibration import response_of
 from ..adapters.model import Model
 from ..adapters.parts import Choices
 from ..adapters.targets import Basket, CalibrationTarget
-from ..core.checks import Floats
-from ..core.fitting.gaussian import GaussianFit, GaussianForm, fit_gaussian
+from ..core.checks import Floats, positive
+from ..core.fitting.gaussian import GaussianFit, GaussianForm, fit_gaussian, stepwise_form
 from ..core.fitting.prior import TYPICAL_REVERSION
 from ..core.fitting.quotes import Quotes
 from ..core.fitting.response import gaussian_response
@@ -76,7 +76,8 @@ def compare(
         own_fits: A market. Each trade with early exercise is then priced under fits of its own to
             that market's cube: the jump model's to its co-terminal smiles, and a stepwise
             Hull-White's at its strike.
-        reversion: That of both models in those fits.
+        reversion: That of both models in those fits. It is also that of the `stepwise` model,
+            unless the targets have several tenors on one expiry, from which it is then fitted.
     """
     if isinstance(risk, str) and risk not in ("bumped", "analytic"):
         raise ValueError(f"risk must be True, False, 'bumped' or 'analytic', not {risk!r}")
@@ -97,7 +98,8 @@ def compare(
                 "or pass a `hull_white` model without `g2` and `stepwise`"
             )
         arrays = None if basket is None else basket.as_arrays(shares)
-        fits = {} if arrays is None else _peer_fits(arrays, hull_white is None, stepwise, g2)
+        wanted_peers = hull_white is None, stepwise, g2
+        fits = {} if arrays is None else _peer_fits(arrays, reversion, *wanted_peers)
         peers = {name: fit.model for name, fit in fits.items()}
         if hull_white is not None:
             peers = {"hull_white": gaussian_of(hull_white, book.parts.context())} | peers
@@ -150,10 +152,12 @@ def _basket(
     return fit.basket, fit.shares
 
 
-def _peer_fits(quotes: Quotes, constant: bool, stepwise: bool, g2: bool) -> dict[str, GaussianFit]:
+def _peer_fits(
+    quotes: Quotes, reversion: float, constant: bool, stepwise: bool, g2: bool
+) -> dict[str, GaussianFit]:
     forms = (
         ("hull_white", constant, GaussianForm()),
-        ("stepwise_hull_white", stepwise, GaussianForm(times=quotes.step_times())),
+        ("stepwise_hull_white", stepwise, stepwise_form(quotes, positive("reversion", reversion))),
         ("g2", g2, GaussianForm(factors=2)),
     )
     return {name: fit_gaussian(quotes, form) for name, wanted, form in forms if wanted}

@@ -19,6 +19,11 @@ _NEAR_A_BOUND = 1e-2  # The search keeps strictly inside its bounds.
 # These are G2++'s starts: two reversions, each with its volatility, and the correlation.
 _G2_STARTS = (0.02, 1.0, 0.5, 1.0, -0.6), (0.01, 0.8, 0.3, 0.5, 0.5)
 _FIRST_REVERSION = 0.03
+# Steps that the quotes hardly tell apart, as those of caps, would zigzag to gain a trace of fit. So
+# a difference of 1 between the logarithms of two neighbours costs this share of the error.
+_PULL = 0.06
+_ROUGH_TOLERANCE = 1e-2  # It is enough to tell the size of that error.
+_DISTINCT_TENORS = 1.5  # Two swaps show the reversion if one is so many times as long.
 _TOLERANCE, _MOST_STEPS = 1e-10, 60
 _G2_TOLERANCE = 1e-6  # Its error has a long flat valley, to whose end no price is sensitive.
 
@@ -26,12 +31,13 @@ _G2_TOLERANCE = 1e-6  # Its error has a long flat valley, to whose end no price 
 class GaussianForm(NamedTuple):
     """What is fitted: Hull-White with σ stepping at `times`, or G2++ if there are two factors.
 
-    A `reversion` that is given is held.
+    A `reversion` that is given is held. If σ is `smooth`, its steps are pulled together.
     """
 
     factors: int = 1
     times: Sequence[float] = ()
     reversion: float | None = None
+    smooth: bool = False
 
     def names(self) -> list[str]:
         if self.factors == 2:
@@ -73,14 +79,38 @@ class GaussianFit(NamedTuple):
         return self.form.model(self.x)
 
 
+def stepwise_form(quotes: Quotes, reversion: float) -> GaussianForm:
+    """Hull-White with a step at each expiry. The reversion is held, unless the quotes show it.
+
+    Only several tenors on one expiry do. Otherwise the steps can make up for any reversion, and a
+    wild one would rule the prices of Bermudans.
+    """
+    weighted = quotes.shares > 0
+    expiries, tenors = quotes.expiries[weighted], (quotes.maturities - quotes.expiries)[weighted]
+    steps = np.searchsorted(times := quotes.step_times(), expiries)
+    rows = (tenors[steps == step] for step in np.unique(steps))
+    shown = any(row.max() >= _DISTINCT_TENORS * max(row.min(), 1.0) for row in rows)
+    return GaussianForm(1, times, None if shown else reversion, smooth=True)
+
+
 def fit_gaussian(quotes: Quotes, form: GaussianForm) -> GaussianFit:
     """Minimise the error in normal volatility, as the jump model's calibration does."""
     from scipy.optimize import least_squares
 
     starts, bounds = form.starts_and_bounds(float(quotes.volatilities.mean()) / _UNIT)
 
-    def errors(x: Floats) -> Floats:
+    def misses(x: Floats) -> Floats:
         return quotes.errors(quotes.time_values(form.model(x)))
+
+    strength = 0.0
+    if form.smooth and form.times:
+        rough = least_squares(misses, starts[0], bounds=bounds, ftol=_ROUGH_TOLERANCE)
+        strength = _PULL * float(np.linalg.norm(rough.fun))
+
+    def errors(x: Floats) -> Floats:
+        return np.append(
+            misses(x), strength * np.diff(np.log(x[-len(form.times) - 1 :])) if strength else []
+        )
 
     effort = {"ftol": _G2_TOLERANCE if form.factors == 2 else _TOLERANCE, "max_nfev": _MOST_STEPS}
     fits = [least_squares(errors, start, bounds=bounds, **effort) for start in starts]
