@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # The search sees errors in these units, to which its tolerances are set.
 _ERROR_UNITS = {"volatility": 1e-4, "price": 1e-4, "relative_price": 1e-2}
+_UNMOVED = 1e-4  # An error that changes by less, in those units, shows only a bootstrap's noise.
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,7 @@ def calibrate(model: ModelParts, basket: Basket, choices: Choices) -> Calibratio
         if model.rate.dynamics().factors != original:
             model.assign(original)
         raise
-    problem_values = (
-        np.sqrt(_checked_weights(choices.weights, len(misses)))
-        * misses
-        * _ERROR_UNITS[choices.error]
-    )
+    problem_values = _problem_values(choices, misses)
     model.last_fit, model.origin = (
         LastFit(basket, quotes.shares, problem_values, fit.converged, fit.factors, choices),
         None,
@@ -126,6 +123,13 @@ def response_of(model: ModelParts) -> tuple[Response, Basket]:
         )
     basket, choices, roots = fit.basket, fit.choices, np.sqrt(fit.shares)
     basket.refresh(model.context())
+    misses = _error_function(choices.error, basket)(_time_values(model, basket, fit.factors))
+    allowed = _problem_values(choices, np.full(len(misses), _UNMOVED))
+    if (np.abs(_problem_values(choices, misses) - fit.problem_values) > allowed).any():
+        raise ValueError(
+            "vega by quote goes through the calibration, but the curves or the date have moved "
+            "since then. Calibrate again, which warm_start=True makes quick"
+        )
     problem = _problem(model, basket, basket.as_arrays(fit.shares), choices, np.zeros(0))
     return jump_response(
         problem,
@@ -133,6 +137,11 @@ def response_of(model: ModelParts) -> tuple[Response, Basket]:
         lambda values, shift: roots * _error_function(choices.error, basket, shift)(values),
         lambda factors: replace(dynamics, factors=dynamics.factors[:first] + factors),
     ), basket
+
+
+def _problem_values(choices: Choices, misses: Floats) -> Floats:
+    roots = np.sqrt(_checked_weights(choices.weights, len(misses)))
+    return np.asarray(roots * misses * _ERROR_UNITS[choices.error])
 
 
 def _time_values(

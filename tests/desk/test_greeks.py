@@ -43,9 +43,10 @@ def fitter(curve, factors, **choices):
         (None, {}),
         ([FACTOR], {"error": "relative_price", "bounds": {"intensity": (1, 50)}}),
         ([BOTH_WAYS], {"weights": np.linspace(1, 3, 42), "fixed": "reversion"}),
+        ([BOTH_WAYS], {"error": "relative_price"}),
         ([FACTOR, FAST], {}),
     ],
-    ids=["smiles", "on a bound", "weighted", "two factors"],
+    ids=["smiles", "on a bound", "weighted", "a flat valley", "two factors"],
 )
 def test_vega_by_quote_is_the_effect_of_bumping_that_quote_and_refitting(sample, factors, choices):
     market, book = sample
@@ -85,6 +86,11 @@ def test_vega_by_quote_needs_a_calibration_that_it_can_follow(sample):
         jo.compare(book, model, targets, calibrate=False, greeks="vega")
     with pytest.raises(ValueError, match="not 'vanna'"):
         jo.compare(book, model, targets, greeks=["vanna"])
+    model.calibrate(targets[::7])
+    for quote in market.quotes.values():
+        quote.setValue(quote.value() + 1e-4)
+    with pytest.raises(ValueError, match="have moved since"):
+        jo.compare(book, model, greeks="vega")
     model.calibrate(targets[::7], min_floor=-0.05, warm_start=True)
     with pytest.raises(jo.UnsupportedError, match="min_floor"):
         jo.compare(book, model, greeks="vega")
@@ -153,3 +159,20 @@ def test_stepwise_hull_white_matches_one_strike_of_each_expiry(world):
     for option, value in zip(options, table["stepwise_hull_white"], strict=True):
         option.setPricingEngine(ql.Gaussian1dSwaptionEngine(gsr, 256))
         assert option.NPV() == pytest.approx(value, abs=5e-6)
+
+
+def test_stepwise_hull_white_fits_its_reversion_only_where_tenors_show_it(sample):
+    market, book = sample
+    model, book = jo.JumpOU(market.discounting, [FACTOR]), {"B": book["BERM-1"]}
+
+    def fitted(targets):
+        table = jo.compare(
+            book, model, targets, calibrate=False, risk=False, stepwise=True, reversion=0.03
+        )
+        assert table.attrs["peer_fits"]["stepwise_hull_white"]["converged"]
+        price = table.loc["B", "stepwise_hull_white"]
+        assert price == pytest.approx(table.loc["B", "hull_white"], rel=0.1)
+        return table.attrs["parameters"]["stepwise_hull_white"]["factors"][0]["reversion"]
+
+    assert fitted([target for target in market.targets() if "×10Y" in target.label]) == 0.03
+    assert fitted(market.targets()) != 0.03

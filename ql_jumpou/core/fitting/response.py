@@ -102,11 +102,13 @@ def _response(cost: _Cost, x: Floats, steps: Floats) -> Response:
     slopes = np.array([cost.errors(u[0], 0.0) - cost.errors(d[0], 0.0) for u, d in pairs]) / 2
     mixed = np.array([by_quote(*up) - by_quote(*down) for up, down in pairs]) / 2
     centre = linear_part(values, scale, rest)
-    above, below = (np.array([linear_part(*own) for own in side]) - centre for side in (ups, downs))
-    curvature = np.diag(above + below)
+    bends = np.array([linear_part(*up) + linear_part(*down) - 2 * centre for up, down in pairs])
+    curvature = np.diag(bends)
     for i, j in combinations(range(size), 2):
-        both = linear_part(*cost.parts(x + steps[i] + steps[j])) - centre
-        curvature[i, j] = curvature[j, i] = both - above[i] - above[j]
+        # A difference to one side would be cheaper, but its error shows where a valley is flat.
+        ends = (cost.parts(x + sign * (steps[i] + steps[j])) for sign in (1, -1))
+        both = sum(linear_part(*end) for end in ends) - 2 * centre
+        curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
     sizes, directions = np.linalg.eigh(curvature + 2 * scale * slopes @ slopes.T)
     if sizes[0] < _SADDLE * _STEP**2:
         raise ConvergenceError(
