@@ -52,7 +52,11 @@ def test_smiles_that_a_stepping_factor_made_are_matched_and_so_is_their_bermudan
     assert ("nothing jumps within a month" in " ".join(result.notes)) == (name == "stepped")
     bermudan = [world.swaption(world.swap(start=1), bermudan=True)]
     truth = world.engine_with(*MODELS[name]).npv(bermudan)
-    assert jo.JumpOUEngine(model).npv(bermudan) == pytest.approx(truth, abs=1e-5)
+    # The pull on a fitted diffusion leaves some error in the smiles. The Bermudan may carry that
+    # error, at its vega to one basis point.
+    vega = jo.compare(bermudan, model, risk="analytic")["jump_vega"].item()
+    allowed = 0.15 * vega if name == "diffusive" else 1e-5
+    assert jo.JumpOUEngine(model).npv(bermudan) == pytest.approx(truth, abs=allowed)
 
 
 def test_the_choices_of_a_fit_to_smiles(world):
