@@ -1,16 +1,13 @@
 """The single-curve model, and what it shares with the dual-curve one."""
 
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Generic, NoReturn, TypeVar
 
-import numpy as np
 import QuantLib as ql
-from numpy.typing import ArrayLike
 
-from ..core.checks import Result, finite, finite_array, in_order, positive, result
-from ..core.distribution import long_run_moments
+from ..core.checks import finite, positive
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.fitting.parameters import named_values, with_values
@@ -19,17 +16,15 @@ from ..core.fitting.problem import FINITE_UNTIL
 from ..core.fitting.smiles import stepping_factor
 from ..core.floors import Floor, GivenFloor
 from ..core.pickling import Unpicklable
-from ..core.pricing.fourier import Fourier
-from ..core.pricing.payoffs import Options, fixed_flows
+from .analytics import Analytics
 from .calibration import CalibrationResult, calibrate, shares_of
 from .hull_white_calls import check_search_arguments, flagged, missing_attribute
 from .native.casts import curve_handle
 from .native.clock import Clock
 from .native.feeds import curve_feed
 from .parts import Choices, ModelParts
-from .paths import Paths, Seed, simulate
-from .rates import Rate, Time, shifted_curve
-from .short_rate import ShortRate, parts_of
+from .rates import Rate, shifted_curve
+from .short_rate import parts_of
 from .storage import FloorRecord, ModelRecord, write_record
 from .targets import Basket, CalibrationTarget
 
@@ -56,7 +51,7 @@ def checked_factors(name: str, factors: Iterable[Factor], least: int = 1) -> tup
     return factors
 
 
-class Model(ShortRate, Unpicklable, ABC):
+class Model(Analytics, Unpicklable):
     """What an engine, a calibration or a simulation needs of either kind of model."""
 
     _instead_of_pickling = (
@@ -77,93 +72,6 @@ class Model(ShortRate, Unpicklable, ABC):
     @abstractmethod
     def _record(self) -> ModelRecord:
         """What `save` writes."""
-
-    @abstractmethod
-    def _floor_limit(self) -> float | None:
-        """The limit of μ(t), where it is known."""
-
-    def discountBondOption(
-        self,
-        type: ArrayLike,
-        strike: ArrayLike,
-        expiry: Time,
-        maturity: Time,
-        t: Time = 0.0,
-        state: ArrayLike | None = None,
-    ) -> Result:
-        """An option on the unit zero-coupon bond: Corollary 4.2, or Proposition 4.1 at a later t.
-
-        `type` is `ql.Option.Call` or `ql.Option.Put`.
-        """
-        sign, strike = finite_array("type", type), finite_array("strike", strike)
-        if (np.abs(sign) != 1).any():
-            raise ValueError(f"type must be ql.Option.Call or ql.Option.Put, not {type!r}")
-        if (strike <= 0).any():
-            raise ValueError(f"strike must be positive, not {strike.min()}")
-        t, expiry = self._rate.time("t", t), self._rate.time("expiry", expiry)
-        maturity = self._rate.time("maturity", maturity)
-        in_order("the time t", t, "the expiry", expiry)
-        in_order("the expiry", expiry, "the maturity", maturity)
-        if state is None and not t.any():
-            cash, bond = self._rate.discount(expiry), self._rate.discount(maturity)
-        else:
-            state = self._rate.dynamics().state(state, t)
-            cash, bond = (np.exp(self._rate.log_bond(t, end, state)) for end in (expiry, maturity))
-        terms = np.broadcast_arrays(-sign * strike * cash, sign * bond, expiry, maturity, t)
-        fourier, prices = Fourier(self._rate.dynamics()), np.empty(terms[0].shape)
-        for start in np.unique(t).tolist():
-            chosen = terms[4] == start if t.ndim else ...
-            pay, receive, first, last = (column[chosen].ravel() for column in terms[:4])
-            flows = fixed_flows(
-                np.column_stack([pay, receive]).ravel(), np.column_stack([first, last]).ravel()
-            )
-            options = Options(
-                flows, np.full(len(first), 2), first, np.zeros(len(first), dtype=bool)
-            )
-            prices[chosen] = fourier.prices(options, start).reshape(prices[chosen].shape)
-        return result(prices)
-
-    def convexityBias(
-        self, futuresPrice: ArrayLike, t: Time, T: Time, *, overnight: bool = False
-    ) -> Result:
-        """The futures rate less the forward rate, for a contract on the period from t to T.
-
-        Unlike `ql.HullWhite`'s, it takes no volatility or reversion: it uses this model's.
-
-        Args:
-            futuresPrice: The quoted price, 100 less the rate in percent.
-            overnight: Whether the contract settles on the compounded overnight rate, not on IBOR.
-                Its t may then be in the past.
-        """
-        price, end = finite_array("futuresPrice", futuresPrice), self._rate.time("T", T)
-        start = self._rate.time("t", t, past=overnight)
-        if (end <= start).any():
-            raise ValueError("a futures contract needs a period of positive length")
-        bias = self._rate.dynamics().log_futures_bias(np.maximum(start, 0.0), end, overnight)
-        return result(-np.expm1(-bias) * (1 - price / 100 + 1 / (end - start)))
-
-    def long_run_mean(self, floor: float | None = None) -> float:
-        """The limit of E[r(t)]. `floor` is the limit of μ(t), needed unless that is known."""
-        limit = self._floor_limit() if floor is None else finite("floor", floor)
-        if limit is None:
-            raise ValueError("this model's floor has no known limit: pass one as `floor`")
-        return limit + long_run_moments(self._rate.dynamics())[0]
-
-    def long_run_variance(self) -> float:
-        """The limit of Var[r(t)]."""
-        return long_run_moments(self._rate.dynamics())[1]
-
-    def simulate(self, times: Time, paths: int, rng: Seed) -> Paths:
-        """Exact risk-neutral paths, jump by jump, with the short rate's integral (Remark 5.4).
-
-        Time grows with the number of jumps, and memory only with the output. `rng` is a NumPy
-        generator or a seed. `times` holds year fractions or dates.
-        """
-        return simulate(self, times, paths, rng, with_integral=True)
-
-    def sample(self, times: Time, paths: int, rng: Seed) -> Paths:
-        """As `simulate`, less the integral. Exponential jumps cost the same at any intensity."""
-        return simulate(self, times, paths, rng, with_integral=False)
 
     def calibrate(
         self,
