@@ -11,7 +11,7 @@ from .adapters.curve import JumpOUTermStructure
 from .adapters.dual_curve import DualCurveJumpOU
 from .adapters.engine import JumpOUEngine
 from .adapters.formula_leg import FormulaLeg
-from .adapters.formulas import rate
+from .adapters.formulas import RateFormula, rate
 from .adapters.loading import load_model
 from .adapters.model import JumpOU
 from .adapters.native import UnsupportedError
@@ -28,19 +28,21 @@ from .core.laws import (
     Gamma,
     GeneralizedInverseGaussian,
     InverseGaussian,
+    JumpLaw,
     TemperedStable,
     Uniform,
 )
 from .core.piecewise import Piecewise
 from .desk import SAMPLE_BOOK, SAMPLE_MARKET
 from .desk.collateral import Collateral
+from .desk.positions import Position
 
 if TYPE_CHECKING:
     from .desk import plots
     from .desk.comparison import compare
     from .desk.exposure import exposure
     from .desk.inputs.book_file import read_book
-    from .desk.inputs.market_file import read_market
+    from .desk.inputs.market_file import MarketData, read_market
     from .desk.prices import price_book
 
 __all__ = [
@@ -59,12 +61,16 @@ __all__ = [
     "GeneralizedInverseGaussian",
     "HistoricalEstimate",
     "InverseGaussian",
+    "JumpLaw",
     "JumpOU",
     "JumpOUEngine",
     "JumpOUTermStructure",
+    "MarketData",
     "Note",
     "Paths",
     "Piecewise",
+    "Position",
+    "RateFormula",
     "StructuredSwap",
     "Target",
     "TemperedStable",
@@ -87,6 +93,7 @@ _hooks.install()
 
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {
+    "MarketData": "inputs.market_file",
     "compare": "comparison",
     "exposure": "exposure",
     "plots": "plots",

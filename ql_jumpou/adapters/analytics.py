@@ -1,5 +1,7 @@
 """What a model's factors give without an instrument: bond options, futures, limits and paths."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -32,7 +34,17 @@ class Analytics(ShortRate, ABC):
     ) -> Result:
         """An option on the unit zero-coupon bond: Corollary 4.2, or Proposition 4.1 at a later t.
 
-        `type` is `ql.Option.Call` or `ql.Option.Put`.
+        Args:
+            type: `ql.Option.Call` or `ql.Option.Put`.
+            strike: A positive price for that bond.
+            expiry: The time of exercise, in years or as a date.
+            maturity: That of the bond.
+            t: The time at which the option is priced.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+            ConvergenceError: If the Fourier integral does not reach its accuracy.
         """
         sign, strike = finite_array("type", type), finite_array("strike", strike)
         if (np.abs(sign) != 1).any():
@@ -71,8 +83,13 @@ class Analytics(ShortRate, ABC):
 
         Args:
             futuresPrice: The quoted price, 100 less the rate in percent.
+            t: The period's start, in years or as a date.
+            T: Its end.
             overnight: Whether the contract settles on the compounded overnight rate, not on IBOR.
                 Its t may then be in the past.
+
+        Raises:
+            ValueError: If the period has no length.
         """
         price, end = finite_array("futuresPrice", futuresPrice), self._rate.time("T", T)
         start = self._rate.time("t", t, past=overnight)
@@ -82,7 +99,14 @@ class Analytics(ShortRate, ABC):
         return result(-np.expm1(-bias) * (1 - price / 100 + 1 / (end - start)))
 
     def long_run_mean(self, floor: float | None = None) -> float:
-        """The limit of E[r(t)]. `floor` is the limit of μ(t), needed unless that is known."""
+        """The limit of E[r(t)].
+
+        Args:
+            floor: The limit of μ(t). It is known if the floor is a number or a `Piecewise`.
+
+        Raises:
+            ValueError: If that limit is neither known nor given.
+        """
         limit = self._floor_limit() if floor is None else finite("floor", floor)
         if limit is None:
             raise ValueError("this model's floor has no known limit: pass one as `floor`")
@@ -95,11 +119,27 @@ class Analytics(ShortRate, ABC):
     def simulate(self, times: Time, paths: int, rng: Seed) -> Paths:
         """Exact risk-neutral paths, jump by jump, with the short rate's integral (Remark 5.4).
 
-        Time grows with the number of jumps, and memory only with the output. `rng` is a NumPy
-        generator or a seed. `times` holds year fractions or dates.
+        Time grows with the number of jumps, and memory only with the output.
+
+        Args:
+            times: Increasing year fractions or dates.
+            paths: How many to draw.
+            rng: A NumPy generator or a seed.
+
+        Raises:
+            ValueError: If the times do not increase, or the paths would not fit in memory.
         """
         return simulate(self, times, paths, rng, with_integral=True)
 
     def sample(self, times: Time, paths: int, rng: Seed) -> Paths:
-        """As `simulate`, less the integral. Exponential jumps cost the same at any intensity."""
+        """As `simulate`, less the integral. Exponential jumps cost the same at any intensity.
+
+        Args:
+            times: Increasing year fractions or dates.
+            paths: How many to draw.
+            rng: A NumPy generator or a seed.
+
+        Raises:
+            ValueError: If the times do not increase, or the paths would not fit in memory.
+        """
         return simulate(self, times, paths, rng, with_integral=False)

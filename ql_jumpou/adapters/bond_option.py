@@ -1,5 +1,7 @@
 """A European bond option, which QuantLib lacks as an instrument."""
 
+from __future__ import annotations
+
 import QuantLib as ql
 
 from ..core.checks import positive
@@ -16,6 +18,10 @@ class BondOption(LinkedInstrument):
         expiry_date: The date of exercise, on which the strike is also paid.
         underlying: The `ql.Date` on which a unit zero-coupon bond matures, or a `ql.Bond` with
             fixed cash flows. The option is on that bond's whole notional.
+
+    Raises:
+        TypeError: If the expiry is no date, or the underlying is neither a date nor a bond.
+        ValueError: If the strike is not positive, or the bond matures before the expiry.
     """
 
     _instead_of_pickling = "Send its terms as numbers and text, and build the option again"
@@ -36,8 +42,15 @@ class BondOption(LinkedInstrument):
         strike = positive("strike", strike)
         super().__init__(read_bond_option(type, strike, expiry_date, underlying))
         self._expiry = expiry_date + 0
+        maturity = underlying if isinstance(underlying, ql.Date) else underlying.maturityDate()
+        kind = "call" if type == ql.Option.Call else "put"
+        self._text = f"{kind} at {strike:g} on {expiry_date.ISO()}, on a bond due {maturity.ISO()}"
+
+    def __repr__(self) -> str:
+        return f"<BondOption: {self._text}>"
 
     def isExpired(self) -> bool:
+        """Whether the expiry has passed, by QuantLib's rule for events on the evaluation date."""
         settings = ql.Settings.instance()
         today = settings.evaluationDate
         return bool(

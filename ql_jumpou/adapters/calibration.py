@@ -1,5 +1,7 @@
 """`model.calibrate`: from QuantLib's targets to the core's search, and back to the model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -56,7 +58,7 @@ class CalibrationResult:
     undetermined: tuple[str, ...] = ()
 
     @cached_property
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """A row for each target, with the market's and the model's normal volatility."""
         import pandas as pd
 

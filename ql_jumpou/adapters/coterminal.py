@@ -1,5 +1,7 @@
 """The European swaptions with which a Bermudan is hedged, as calibration targets."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from functools import partial
@@ -31,8 +33,8 @@ class _Keywords(TypedDict, total=False):
 
 
 def coterminal_targets(
-    bermudan: "ql.Swaption | ql.NonstandardSwaption",
-    volatility: "ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle",
+    bermudan: ql.Swaption | ql.NonstandardSwaption,
+    volatility: ql.SwaptionVolatilityStructure | ql.SwaptionVolatilityStructureHandle,
     offsets: Iterable[float] = (),
     *,
     curve: ql.YieldTermStructureHandle | None = None,
@@ -49,6 +51,10 @@ def coterminal_targets(
         offsets: Adds the same swaps at these distances from the money, such as 0.005 for 50 bp.
         curve: The discounting curve with which the money is found. By default it is the index's
             own curve, which moves a strike by a fraction of a basis point.
+
+    Raises:
+        UnsupportedError: If the trade is no swaption, or its gearing is not positive.
+        ValueError: If no exercise date is left, or the volatilities do not reach one.
     """
     distances = finite_array("offsets", list(offsets))
     if np.abs(distances).max(initial=0.0) > _WIDEST_OFFSET:

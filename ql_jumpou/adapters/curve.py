@@ -1,5 +1,7 @@
 """The model's bond prices as a QuantLib curve."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import lru_cache, wraps
@@ -37,6 +39,20 @@ class JumpOUTermStructure(Unpicklable, ql.CompositeZeroYieldStructure):  # type:
         state: The value of each factor on that date.
         short_rate: In place of `state`, with one factor: the short rate on that date. It sets the
             factor's value once, from the floor as it stands now.
+
+    Raises:
+        TypeError: If a later curve lacks its date or its state.
+        ValueError: If the date is in the past, or the state does not suit the factors.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> later = jo.JumpOUTermStructure(model, today + 365, short_rate=0.04)
+        >>> round(later.zeroRate(5.0, ql.Continuous).rate(), 5)
+        0.03896
     """
 
     _instead_of_pickling = (
@@ -46,7 +62,7 @@ class JumpOUTermStructure(Unpicklable, ql.CompositeZeroYieldStructure):  # type:
 
     def __init__(
         self,
-        model: "ShortRate | Rate | JumpOUTermStructure",
+        model: ShortRate | Rate | JumpOUTermStructure,
         date: ql.Date | None = None,
         state: ArrayLike | None = None,
         *,
@@ -79,13 +95,16 @@ class JumpOUTermStructure(Unpicklable, ql.CompositeZeroYieldStructure):  # type:
         callback = zero_rate_callback(self._later.log_ratio)
         super().__init__(ql.YieldTermStructureHandle(forward), rate.clock.handle, callback)
 
+    def __repr__(self) -> str:
+        return f"<JumpOUTermStructure {self._later or 'of today'}>"
+
     @staticmethod
     def _explained(method: Function) -> Function:
         """Raise the real cause of a failure, in place of the error that QuantLib makes of it."""
         method = revealing(method)
 
         @wraps(method)
-        def call(self: "JumpOUTermStructure", *arguments: Any, **keywords: Any) -> Any:
+        def call(self: JumpOUTermStructure, *arguments: Any, **keywords: Any) -> Any:
             if self._later is not None:
                 self._later.refresh()
             return method(self, *arguments, **keywords)
@@ -117,6 +136,9 @@ class _LaterBonds:
         self._time: Cache[float] = Cache()
         self._log_ratio: Cache[Callable[[float], float]] = Cache()
         self.refresh()
+
+    def __str__(self) -> str:
+        return f"seen on {self._date.ISO()} in the state {self._state.tolist()}"
 
     def refresh(self) -> float:
         """The date's time on the market curve as it stands."""

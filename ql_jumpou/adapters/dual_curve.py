@@ -1,5 +1,7 @@
 """The post-crisis model of Section 6: a random spread between IBOR and the discounting rate."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Iterable
 from dataclasses import replace
@@ -34,6 +36,21 @@ class DualCurveJumpOU(Model):
         spread_factors: The factors of the spread alone.
         shared: Discounting factors, or their positions, that also drive the spread. Each then
             counts twice in the fictitious rate.
+
+    Raises:
+        ValueError: If the curves differ in reference date or day counter, or a shared factor is not
+            one of the model's.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> ibor = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.035, ql.Actual365Fixed()))
+        >>> dual = jo.DualCurveJumpOU(model, ibor, [jo.Factor(0.5, 1.0, jo.Exponential(0.001))])
+        >>> round(dual.forward_spread(0.0, 2.0), 6)
+        0.005
     """
 
     _instead_of_pickling = (
@@ -85,8 +102,18 @@ class DualCurveJumpOU(Model):
         spread_floor: Floor,
         spread_factors: Iterable[Factor],
         shared: Iterable[Factor | int] = (),
-    ) -> "DualCurveJumpOU":
-        """A model whose spread floor μ* is given, and whose forwarding curve follows from it."""
+    ) -> DualCurveJumpOU:
+        """A model whose spread floor μ* is given, and whose forwarding curve follows from it.
+
+        Args:
+            model: The discounting model.
+            spread_floor: μ*(t), as a number, a `Piecewise` or a function of a year fraction.
+            spread_factors: The factors of the spread alone.
+            shared: Discounting factors, or their positions, that also drive the spread.
+
+        Raises:
+            ValueError: If a shared factor is not one of the model's.
+        """
         dual = cls(model, parts_of(model).rate.curve, spread_factors, shared)
         parts, given = parts_of(dual), GivenFloor(spread_floor)
         rate, ibor = parts.rate, parts.ibor
@@ -123,20 +150,53 @@ class DualCurveJumpOU(Model):
         return JumpOUTermStructure(self._parts.ibor)
 
     def fictitious_bond(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
-        """P̄(t, maturity) of (6.3)."""
+        """The bond P̄(t, maturity) of (6.3), which discounts at the short rate plus the spread.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         return result(np.exp(self._parts.ibor.log_bond(*self._rate.period(t, maturity, state))))
 
     def spread_floor(self, t: Time) -> Result:
-        """μ*(t). Where it is negative, the spread can be too, and Proposition 6.1 may fail."""
+        """μ*(t). Where it is negative, the spread can be too, and Proposition 6.1 may fail.
+
+        Args:
+            t: A time in years, or a date.
+
+        Raises:
+            ValueError: If the time is negative.
+        """
         t, given = self._rate.time("t", t), self._parts.given_floor
         return result(given.value(t) if given else self._parts.ibor.floor(t) - self._rate.floor(t))
 
     def short_spread(self, t: Time = 0.0, state: ArrayLike | None = None) -> Result:
-        """s(t) = r̄(t) − r(t)."""
+        """The short spread s(t) = r̄(t) − r(t).
+
+        Args:
+            t: A time in years, or a date.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the time is negative, or the state is unusable.
+        """
         return self.forward_spread(t, t, state)
 
     def forward_spread(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
-        """g(t, maturity) = f̄ − f."""
+        """The spread of the instantaneous forward rates, g(t, maturity) = f̄ − f.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         period = self._rate.period(t, maturity, state)
         return result(self._parts.ibor.forward(*period) - self._rate.forward(*period))
 
@@ -148,7 +208,18 @@ class DualCurveJumpOU(Model):
         state: ArrayLike | None = None,
         accrual: ArrayLike | None = None,
     ) -> Result:
-        """F(t, start, end), from the ratio of bonds. `accrual` is δ, by default end − start."""
+        """The simple forward rate F(t, start, end), from the ratio of bonds.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            start: When the period begins.
+            end: When it ends.
+            state: The factors' values at t. Today they may be left out.
+            accrual: δ, by default end − start.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         return result(self._rate.simple_forward(t, start, end, state, accrual))
 
     def libor_forward(
@@ -159,7 +230,18 @@ class DualCurveJumpOU(Model):
         state: ArrayLike | None = None,
         accrual: ArrayLike | None = None,
     ) -> Result:
-        """The paper's L(t, start, end), from the ratio of fictitious bonds. See also `fra_rate`."""
+        """The paper's L(t, start, end), from the ratio of fictitious bonds. See also `fra_rate`.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            start: When the period begins.
+            end: When it ends.
+            state: The factors' values at t. Today they may be left out.
+            accrual: δ, by default end − start.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         return result(self._parts.ibor.simple_forward(t, start, end, state, accrual))
 
     def fra_rate(
@@ -173,6 +255,16 @@ class DualCurveJumpOU(Model):
         """The fair rate for a fixing at `start`, paid at `end` and discounted at r.
 
         It exceeds `libor_forward` by a convexity term once the spread is random.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            start: When the period begins.
+            end: When it ends.
+            state: The factors' values at t. Today they may be left out.
+            accrual: δ, by default end − start.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
         """
         growth, accrual = self._parts.ibor.growth(t, start, end, state, accrual)
         times = (

@@ -1,5 +1,7 @@
 """The one engine for every supported instrument."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BATCH = 2000  # So many trades are priced together. More would add memory and gain no speed.
+_KEYWORDS = "method", "grid_points", "paths", "seed"
 _WITHOUT_ENGINES = {
     ql.ForwardRateAgreement: (
         "a ForwardRateAgreement takes no engine: build it on the model's curves"
@@ -54,6 +57,22 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
             2e-6 of the notional. A number that you give is used as it is, with no such check.
         paths: Monte Carlo paths, used once to fit the exercise rule and again to price.
         seed: The Monte Carlo seed.
+
+    Raises:
+        TypeError: If the model is of another kind.
+        ValueError: If a keyword is out of its range.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> swap = ql.MakeVanillaSwap(ql.Period("5Y"), ql.Euribor6M(curve), 0.03, ql.Period("2Y"))
+        >>> swaption = ql.Swaption(swap, ql.EuropeanExercise(today + ql.Period("2Y")))
+        >>> swaption.setPricingEngine(jo.JumpOUEngine(model))
+        >>> round(swaption.NPV(), 5)
+        0.01728
     """
 
     def __init__(
@@ -65,18 +84,31 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         paths: int = PricerSettings.paths,
         seed: int = PricerSettings.seed,
     ) -> None:
-        self._model = model
-        self._valuer = parts_of(model).valuer(PricerSettings(method, grid_points, paths, seed))
+        self._model, self._settings = model, PricerSettings(method, grid_points, paths, seed)
+        self._valuer = parts_of(model).valuer(self._settings)
         self._bond_engine = ql.DiscountingBondEngine(model.termStructure())
         super().__init__(model.termStructure())
         registry.add_engine(self, self._bond_engine)
 
+    def __repr__(self) -> str:
+        chosen = ((name, getattr(self._settings, name)) for name in _KEYWORDS)
+        changed = "".join(f", {n}={x!r}" for n, x in chosen if x != getattr(PricerSettings, n))
+        return f"JumpOUEngine({self._model!r}{changed})"
+
     @property
     def model(self) -> Model:
+        """The model whose prices this engine gives."""
         return self._model
 
     def attach(self, instrument: ql.Instrument | ql.SwaptionHelper) -> None:
-        """What `instrument.setPricingEngine(engine)` does. A refusal changes nothing."""
+        """What `instrument.setPricingEngine(engine)` does. A refusal changes nothing.
+
+        Args:
+            instrument: A trade, or a calibration helper.
+
+        Raises:
+            UnsupportedError: If the trade has a term that is not priced. The message names it.
+        """
         if isinstance(instrument, ql.BlackCalibrationHelper):
             attach_helper(self, self._valuer, instrument)
             return
@@ -88,7 +120,15 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         attach(instrument, self, self._valuer, trade, discounting, link)
 
     def npv(self, instruments: Iterable[ql.Instrument]) -> Floats:
-        """The value of each instrument, priced in one batch. Their own engines are left alone."""
+        """The value of each instrument, priced in one batch. Their own engines are left alone.
+
+        Args:
+            instruments: Any mix of the trades that the engine prices.
+
+        Raises:
+            UnsupportedError: If a trade has a term that is not priced. Like any other error of one
+                trade, it gives that trade's position.
+        """
         instruments, context = list(instruments), self._valuer.context()
         values = np.empty(len(instruments))
         for first in range(0, len(instruments), _BATCH):
@@ -101,18 +141,31 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         return values
 
     def as_instrument(self, trade: ql.Instrument) -> ql.Instrument:
-        """A live instrument worth the trade's model price, which any C++ caller can read."""
+        """A live instrument worth the trade's model price, which any C++ caller can read.
+
+        Args:
+            trade: Any instrument that takes an engine. Its own is left alone.
+
+        Raises:
+            UnsupportedError: If the trade has a term that is not priced. The message names it.
+        """
         terms = terms_of(trade)
         if terms.contract().own_value:
             raise UnsupportedError(_WITHOUT_ENGINES[terms.family])
         live = Live(self, self._valuer, terms)
         return ql.Stock(live_quote(live.watches, Callback(live.npv)))
 
-    def exercise_probabilities(self, instrument: ql.Instrument) -> "pd.Series[float]":
+    def exercise_probabilities(self, instrument: ql.Instrument) -> pd.Series[float]:
         """The risk-neutral probability of exercise on each remaining date, indexed by date.
 
         What the sum lacks of 1 is the probability of no exercise. The date of a `Note` is that on
         which it ends, after any notice.
+
+        Args:
+            instrument: A swaption, a bond option, or a trade that can be called, put or cancelled.
+
+        Raises:
+            UnsupportedError: If it has no exercise dates.
         """
         import pandas as pd
 
@@ -128,10 +181,16 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 
     @revealing
-    def explain(self, instrument: ql.Instrument) -> "pd.DataFrame":
+    def explain(self, instrument: ql.Instrument) -> pd.DataFrame:
         """A row for each coupon or payment that is still to come, and for what exercise pays.
 
         Its `present_value` column adds up to the price. docs/notes.md describes the others.
+
+        Args:
+            instrument: Any trade that the engine prices.
+
+        Raises:
+            UnsupportedError: If the trade has a term that is not priced. The message names it.
         """
         trade, context, pricer = terms_of(instrument), self._valuer.context(), self._valuer.pricer()
         if trade.contract().hidden:

@@ -1,7 +1,9 @@
 """A leg of coupons that pay a formula."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
 import QuantLib as ql
 
@@ -10,6 +12,8 @@ from ..core.pickling import Unpicklable
 from .formulas import Operand, expression_of
 from .native.casts import owned
 from .readers.formula_coupons import FormulaTerms, Written
+
+_Item = TypeVar("_Item")
 
 
 class FormulaLeg(Unpicklable):
@@ -27,6 +31,10 @@ class FormulaLeg(Unpicklable):
         fixing_days: The business days by which each index fixes ahead. By default they are its own.
         payment_lag: The business days from a period's end to its payment.
         payment_convention: How a payment is moved off a holiday of the schedule's calendar.
+
+    Raises:
+        TypeError: If an argument is of another type.
+        ValueError: If a list is longer than the schedule, or `observed` meets `in_arrears`.
     """
 
     _instead_of_pickling = "Send its formula, which does pickle, and build the leg again"
@@ -36,9 +44,9 @@ class FormulaLeg(Unpicklable):
         schedule: ql.Schedule,
         notional: float | Sequence[float],
         day_counter: ql.DayCounter,
-        formula: "Operand | Sequence[Operand]",
+        formula: Operand | Sequence[Operand],
         *,
-        observed: "ql.Period | None" = None,
+        observed: ql.Period | None = None,
         thinned: bool = True,
         in_arrears: bool = False,
         fixing_days: int | None = None,
@@ -57,7 +65,8 @@ class FormulaLeg(Unpicklable):
             raise ValueError("a rate is either observed through its period or fixed in arrears")
         periods, calendar = len(schedule) - 1, owned(schedule.calendar())
         nominals = [finite("a notional", x) for x in _for_each("notional", notional, periods)]
-        expressions = [*map(expression_of, _for_each("formula", formula, periods))]
+        formulas: list[Operand] = _for_each("formula", formula, periods)
+        expressions = [*map(expression_of, formulas)]
         calendar = ql.NullCalendar() if calendar.empty() else calendar
         flows = ql.FixedRateLeg(
             *(schedule, day_counter, nominals, [0.0], payment_convention),
@@ -70,8 +79,8 @@ class FormulaLeg(Unpicklable):
             for x in expressions
         ]
         self._written = Written(flows, calendar, terms)
-        formulas = ", ".join(dict.fromkeys(map(str, expressions)))
-        self._text = f"{formulas} from {schedule[0].ISO()} to {schedule[periods].ISO()}"
+        text = ", ".join(dict.fromkeys(map(str, expressions)))
+        self._text = f"{text} from {schedule[0].ISO()} to {schedule[periods].ISO()}"
 
     def __repr__(self) -> str:
         return f"<FormulaLeg of {self._text}>"
@@ -91,9 +100,9 @@ def written(name: str, leg: AnyLeg) -> Written:
     return Written(flows)
 
 
-def _for_each(name: str, given: Any, periods: int) -> list[Any]:
+def _for_each(name: str, given: _Item | Sequence[_Item], periods: int) -> list[_Item]:
     """As in QuantLib, the last of a short list is repeated."""
     items = [*given] if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not 0 < len(items) <= periods:
         raise ValueError(f"{name} has {len(items)} entries, but the schedule has {periods} periods")
-    return items + items[-1:] * (periods - len(items))
+    return cast("list[_Item]", items + items[-1:] * (periods - len(items)))

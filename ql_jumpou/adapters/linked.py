@@ -1,5 +1,7 @@
 """The base of our own instruments, for which QuantLib has no class."""
 
+from __future__ import annotations
+
 import QuantLib as ql
 
 from ..core.pickling import Unpicklable
@@ -20,10 +22,23 @@ class LinkedInstrument(Unpicklable, ql.Stock):  # type: ignore[misc]
         super().__init__(self._price)
 
     def NPV(self) -> float:
+        """The model's price.
+
+        Raises:
+            RuntimeError: If there is no engine yet.
+        """
         self._binding()
         return float(super().NPV())
 
     def setPricingEngine(self, engine: ql.PricingEngine) -> None:
+        """Price the instrument with this engine from now on.
+
+        Args:
+            engine: A `JumpOUEngine`.
+
+        Raises:
+            TypeError: If it is any other engine.
+        """
         if registry.jump_engine(engine) is None:
             raise TypeError(f"only a JumpOUEngine prices a {type(self).__name__}, not {engine!r}")
         super().setPricingEngine(engine)

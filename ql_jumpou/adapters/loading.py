@@ -1,5 +1,7 @@
 """From a saved file back to a model."""
 
+from __future__ import annotations
+
 import os
 
 import QuantLib as ql
@@ -22,6 +24,10 @@ def load_model(
         curve: The discounting curve. A model whose floor was given makes its own instead.
         forwarding: The forwarding curve of a dual-curve model whose spread floor was fitted.
             Other models do not use it.
+
+    Raises:
+        ValueError: If the file is damaged or from a later release, or a curve is missing.
+        OSError: If it cannot be read.
     """
     record = read_record(path)
     # A trial on a stand-in curve keeps the faults of the file apart from those of the real curves.

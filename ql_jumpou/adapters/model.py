@@ -1,5 +1,7 @@
 """The single-curve model, and what it shares with the dual-curve one."""
 
+from __future__ import annotations
+
 import os
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -76,9 +78,9 @@ class Model(Analytics, Unpicklable):
     def calibrate(
         self,
         targets: Iterable[CalibrationTarget],
-        optimiser: "ql.OptimizationMethod | None" = None,
-        end_criteria: "ql.EndCriteria | None" = None,
-        constraint: "ql.Constraint | None" = None,
+        optimiser: ql.OptimizationMethod | None = None,
+        end_criteria: ql.EndCriteria | None = None,
+        constraint: ql.Constraint | None = None,
         weights: Sequence[float] | None = None,
         fixed_flags: Sequence[bool] = (),
         *,
@@ -113,6 +115,22 @@ class Model(Analytics, Unpicklable):
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
             warm_start: Only refine the present parameters. It is for the daily refit of a model.
             finite_until: Keep downward jumps so small that bonds of so many years are finite.
+
+        Returns:
+            The fit, with its error and the notes to read before trusting it.
+
+        Raises:
+            ValueError: If a target, a name or a limit is unusable. The message says which.
+            ConvergenceError: If no model within the limits prices the targets.
+
+        Example:
+            >>> import ql_jumpou as jo
+            >>> market = jo.read_market(jo.SAMPLE_MARKET)
+            >>> factor = jo.Factor(0.05, 2.0, jo.Exponential(0.004))
+            >>> model = jo.JumpOU(market.discounting, [factor])
+            >>> result = model.calibrate(market.targets())
+            >>> round(result.rmse_bp, 1), result.converged
+            (3.4, True)
         """
         check_search_arguments(optimiser, end_criteria, constraint)
         held = [fixed] if isinstance(fixed, str) else list(fixed)
@@ -142,7 +160,14 @@ class Model(Analytics, Unpicklable):
         return ql.Array(list(named_values(self._free_factors()).values()))
 
     def setParams(self, params: Iterable[float]) -> None:
-        """Set the parameters, in the order of `params()`."""
+        """Set the parameters, and notify all that depends on them.
+
+        Args:
+            params: The values, in the order of `params()`.
+
+        Raises:
+            ValueError: If there are too few or too many, or one is out of its range.
+        """
         free, values = self._free_factors(), list(params)
         names = list(named_values(free))
         if len(values) != len(names):
@@ -176,18 +201,47 @@ class Model(Analytics, Unpicklable):
             raise missing_attribute(self, name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the parameters as JSON, atomically. `load_model` reads them back exactly."""
+        """Write the parameters as JSON, atomically. `load_model` reads them back exactly.
+
+        Args:
+            path: The file to create or replace.
+
+        Raises:
+            ValueError: If the floor is a function, which cannot be saved.
+            OSError: If the file cannot be written.
+        """
         write_record(self._record()._replace(origin=self._parts.origin), path)
 
 
 class JumpOU(Model):
-    """The pure-jump short-rate model of Hess (2020).
+    """The pure-jump short-rate model of Hess (2020): r(t) = μ(t) + Σ X_k(t).
 
-        r(t) = μ(t) + Σ X_k(t),    dX_k = −λ_k X_k dt + σ_k dL_k
+    Each X_k is a `Factor`, which jumps and then decays. In the paper the factors only jump up, so
+    r never falls below the floor μ. If a factor also jumps down or has a diffusion, r has no lower
+    bound, and μ is only a level. Either way μ is fitted by (3.22), so that the model reprices its
+    curve. It is fitted again whenever the curve or the factors change.
 
-    In the paper each L_k is an increasing compound Poisson process, so r never falls below the
-    floor μ. A `Factor` may also jump down or diffuse, and μ is then only a level. It is fitted to
-    `curve` by (3.22), again whenever the curve or the factors change.
+    Methods take times as year fractions from the curve's reference date, or as dates. A `state`
+    holds the factors' values along its last axis, which one factor may omit. Arrays broadcast.
+
+    Args:
+        curve: The discounting curve, or a handle to it. Its changes are followed.
+        factors: One or more. They are also where `calibrate` takes the model's form from.
+
+    Raises:
+        TypeError: If the curve is no yield curve, or a factor is no `Factor`.
+        ValueError: If the handle is empty, or there is no factor.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> round(model.discount(5.0), 6)
+        0.860708
+        >>> round(model.discountBondOption(ql.Option.Put, 0.88, 1.0, 5.0), 6)
+        0.006885
     """
 
     def __init__(self, curve: ql.YieldTermStructureHandle, factors: Iterable[Factor]) -> None:
@@ -200,8 +254,18 @@ class JumpOU(Model):
         factors: Iterable[Factor],
         reference_date: ql.Date,
         day_counter: ql.DayCounter,
-    ) -> "JumpOU":
-        """A model whose floor is a number, a `Piecewise` or a function, and whose curve follows."""
+    ) -> JumpOU:
+        """A model whose floor is given, and whose curve follows from it.
+
+        Args:
+            floor: μ(t), as a number, a `Piecewise` or a function of a year fraction.
+            factors: One or more.
+            reference_date: The date of time 0.
+            day_counter: It turns dates into times.
+
+        Raises:
+            TypeError: If an argument is of another type.
+        """
         if not isinstance(reference_date, ql.Date) or not isinstance(day_counter, ql.DayCounter):
             raise TypeError("with_floor needs a ql.Date and a ql.DayCounter")
         without_rates = ql.FlatForward(reference_date, 0.0, day_counter)
@@ -220,7 +284,7 @@ class JumpOU(Model):
         diffusion: bool | float = True,
         weights: Sequence[float] | None = None,
         finite_until: float = FINITE_UNTIL,
-    ) -> "JumpOU":
+    ) -> JumpOU:
         """A model of one factor that is fitted to a whole smile at each expiry.
 
         The factor jumps both ways, and its intensities and mean jumps step at the targets'
@@ -234,6 +298,18 @@ class JumpOU(Model):
             diffusion: True fits a constant one, a number holds it, and False leaves it out.
             weights: As for `calibrate`.
             finite_until: As for `calibrate`.
+
+        Raises:
+            ValueError: If a target, a name or a limit is unusable. The message says which.
+            ConvergenceError: If no model within the limits prices the targets.
+
+        Example:
+            >>> import ql_jumpou as jo
+            >>> market = jo.read_market(jo.SAMPLE_MARKET)
+            >>> smiles = [target for target in market.targets() if "×10Y" in target.label]
+            >>> model = jo.JumpOU.from_smiles(market.discounting, smiles)
+            >>> round(model.calibration.rmse_bp, 1)
+            0.1
         """
         basket = Basket(targets, curve_feed(handle := curve_handle("curve", curve)).context())
         factor, held = stepping_factor(

@@ -1,5 +1,7 @@
 """A bond with any coupons, which may be callable or puttable."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -23,18 +25,22 @@ _WEEK = ql.Period(1, ql.Weeks)
 
 
 def _term(name: str) -> Callable[..., Any]:
-    def method(self: "Note", *arguments: Any) -> Any:
+    def method(self: Note, *arguments: ql.Date) -> object:
         return getattr(self._bond, name)(*arguments)
 
-    method.__doc__ = f"As `ql.Bond.{name}`."
+    method.__name__, method.__doc__ = name, f"As `ql.Bond.{name}`, with the same arguments."
     return method
 
 
 def _result(name: str) -> Callable[..., float]:
-    def method(self: "Note", *arguments: Any, **keywords: Any) -> float:
+    def method(self: Note, *arguments: object, **keywords: object) -> float:
         return float(getattr(self._binding(), name)(self._bond, *arguments, **keywords))
 
-    method.__doc__ = f"As `ql.CallableBond.{name}`, with each coupon at the model's expected rate."
+    method.__name__ = name
+    method.__doc__ = (
+        f"As `ql.CallableBond.{name}`, with the same arguments and keywords.\n\n"
+        "Each coupon pays the model's expected rate."
+    )
     return method
 
 
@@ -54,19 +60,38 @@ class Note(LinkedInstrument):
         discount_curve: The issuer's own curve, in place of the model's. Indexes keep theirs.
         settlement_days: For a leg, the business days until a purchase settles. The default is 0.
         calendar: For a leg, the calendar of those days. The default is that of a `FormulaLeg`.
+
+    Raises:
+        UnsupportedError: If the bond has rights of its own, or a coupon that is not priced.
+        ValueError: If a leg holds anything but coupons, or a call's terms are impossible.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> dates = ql.MakeSchedule(today + 30, today + 1856, ql.Period("1Y"), calendar=ql.TARGET())
+        >>> inverse = (0.07 - jo.rate(ql.Euribor1Y(curve))).clip(0, None)
+        >>> par = ql.BondPrice(100.0, ql.BondPrice.Clean)
+        >>> calls = [ql.Callability(par, ql.Callability.Call, date) for date in list(dates)[1:-1]]
+        >>> note = jo.Note(jo.FormulaLeg(dates, 100.0, ql.Actual360(), inverse), calls)
+        >>> note.setPricingEngine(jo.JumpOUEngine(model))
+        >>> round(note.cleanPrice(), 2)
+        99.42
     """
 
     def __init__(
         self,
-        coupons: "ql.Bond | AnyLeg",
+        coupons: ql.Bond | AnyLeg,
         callability: Iterable[Call] | None = None,
         *,
-        notice: "ql.Period | None" = None,
+        notice: ql.Period | None = None,
         window_step: ql.Period = _WEEK,
         spread: float = 0.0,
-        discount_curve: "ql.YieldTermStructureHandle | ql.YieldTermStructure | None" = None,
+        discount_curve: ql.YieldTermStructureHandle | ql.YieldTermStructure | None = None,
         settlement_days: int | None = None,
-        calendar: "ql.Calendar | None" = None,
+        calendar: ql.Calendar | None = None,
     ) -> None:
         if isinstance(coupons, ql.Instrument):
             if settlement_days is not None or calendar is not None:
@@ -99,7 +124,7 @@ class Note(LinkedInstrument):
     effectiveDuration = _result("effectiveDuration")
     effectiveConvexity = _result("effectiveConvexity")
 
-    def exercise_probabilities(self) -> "pd.Series[float]":
+    def exercise_probabilities(self) -> pd.Series[float]:
         """The risk-neutral probability that the note ends by a call or a put on each date."""
         found: pd.Series[float] = self._binding().engine.exercise_probabilities(self)
         return found
@@ -110,10 +135,19 @@ class Note(LinkedInstrument):
         compounding: int,
         frequency: int,
         clean_price: float | None = None,
-    ) -> "pd.Series[float]":
+    ) -> pd.Series[float]:
         """The yield if the note is called, for each call that is still open.
 
-        Coupons pay the model's expected rates. The price is the model's, unless you give one.
+        Coupons pay the model's expected rates.
+
+        Args:
+            day_counter: That of the yield.
+            compounding: Its kind, such as `ql.Compounded`.
+            frequency: How often it compounds, such as `ql.Annual`.
+            clean_price: The price per 100. By default it is the model's.
+
+        Raises:
+            RuntimeError: If there is no engine yet, or no yield gives that price.
         """
         import pandas as pd
 
@@ -131,7 +165,17 @@ class Note(LinkedInstrument):
         frequency: int,
         clean_price: float | None = None,
     ) -> float:
-        """The lowest of the `yields_to_call` and the yield to maturity."""
+        """The lowest of the `yields_to_call` and the yield to maturity.
+
+        Args:
+            day_counter: That of the yield.
+            compounding: Its kind, such as `ql.Compounded`.
+            frequency: How often it compounds, such as `ql.Annual`.
+            clean_price: The price per 100. By default it is the model's.
+
+        Raises:
+            RuntimeError: If there is no engine yet, or no yield gives that price.
+        """
         price = self.cleanPrice() if clean_price is None else clean_price
         conventions = day_counter, compounding, frequency
         yields = self.yields_to_call(*conventions, price)
@@ -163,7 +207,7 @@ def _repaying(leg: Written, settlement_days: int, calendar: ql.Calendar) -> ql.B
     return ql.Bond(count("settlement_days", settlement_days, 0), calendar, ql.Date(), in_order)
 
 
-def _handle(curve: object) -> "ql.YieldTermStructureHandle | None":
+def _handle(curve: object) -> ql.YieldTermStructureHandle | None:
     if isinstance(curve, ql.YieldTermStructure):
         return ql.YieldTermStructureHandle(curve)
     if curve is not None and not isinstance(curve, ql.YieldTermStructureHandle):

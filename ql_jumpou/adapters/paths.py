@@ -1,5 +1,7 @@
 """Simulated paths, and the curves along them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 
@@ -17,9 +19,10 @@ Seed = np.random.Generator | int
 
 
 class Paths(Unpicklable):
-    """Risk-neutral paths. Every array is [path, time].
+    """Risk-neutral paths, as a model's `simulate` and `sample` return them.
 
-    A bond or a forward rate is NaN at times after its maturity or start.
+    Every array is [path, time]. A bond or a forward rate is NaN at times after its maturity or
+    start.
 
     Attributes:
         times: The times sampled.
@@ -38,14 +41,18 @@ class Paths(Unpicklable):
         self._floor = parts.rate.floor(times)
         self._integral = None if area is None else area + parts.rate.floor_integral(times)
 
+    def __repr__(self) -> str:
+        paths, times, _ = self.factors.shape
+        return f"<Paths: {paths:,} paths at {times:,} times up to {self.times[-1]:g} years>"
+
     @cached_property
     def short_rate(self) -> Floats:
-        """r(t) of (2.1)."""
+        """The short rate r(t) of (2.1)."""
         return np.asarray(self._floor + np.einsum("ptk,k", self.factors, self._weights))
 
     @property
     def integral(self) -> Floats:
-        """∫r from 0, by (3.25)."""
+        """The short rate's integral from 0, by (3.25). Only paths from `simulate` have it."""
         if self._integral is None:
             raise ValueError(
                 "these paths come from sample(), which does not draw the short rate's integral: "
@@ -55,7 +62,7 @@ class Paths(Unpicklable):
 
     @property
     def bank_account(self) -> Floats:
-        """β(t) of (3.2)."""
+        """The bank account β(t) of (3.2). Only paths from `simulate` have it."""
         return np.asarray(np.exp(self.integral))
 
     @property
@@ -65,19 +72,42 @@ class Paths(Unpicklable):
         return ibor - self.short_rate
 
     def discount_bond(self, maturity: Time) -> Floats:
-        """P(t, maturity)."""
+        """The price P(t, maturity) of a unit zero-coupon bond.
+
+        Args:
+            maturity: One time in years, or a date.
+
+        Raises:
+            ValueError: If the model or its curve has changed since the paths were drawn.
+        """
         rate = self._parts.rate
         return np.exp(
             self._until(maturity, lambda t, x: rate.log_bond(*rate.period(t, maturity, x)))
         )
 
     def forward_rate(self, maturity: Time) -> Floats:
-        """f(t, maturity)."""
+        """The instantaneous forward rate f(t, maturity).
+
+        Args:
+            maturity: One time in years, or a date.
+
+        Raises:
+            ValueError: If the model or its curve has changed since the paths were drawn.
+        """
         rate = self._parts.rate
         return self._until(maturity, lambda t, x: rate.forward(*rate.period(t, maturity, x)))
 
     def libor(self, start: Time, end: Time, accrual: float | None = None) -> Floats:
-        """The paper's L(t, start, end). `accrual` is δ, by default end − start."""
+        """The paper's simple forward rate L(t, start, end).
+
+        Args:
+            start: When the period begins, in years or as a date.
+            end: When it ends.
+            accrual: δ, by default end − start.
+
+        Raises:
+            ValueError: If the model or its curve has changed since the paths were drawn.
+        """
         ibor = self._parts.ibor
         return self._until(start, lambda t, x: ibor.simple_forward(t, start, end, x, accrual))
 

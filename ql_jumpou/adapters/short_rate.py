@@ -1,5 +1,7 @@
 """Bonds, forward rates and distributions of a short rate that is a floor plus factors."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -33,7 +35,15 @@ class ShortRate:
         return self._rate.curve
 
     def discount(self, t: Time) -> Result:
-        """P(0, t)."""
+        """Today's discount factor P(0, t).
+
+        Args:
+            t: A time in years, or a date.
+
+        Raises:
+            ValueError: If the time is negative.
+            RuntimeError: From QuantLib, if it lies beyond the curve.
+        """
         return result(self._rate.discount(self._rate.time("t", t)))
 
     @staticmethod
@@ -43,7 +53,7 @@ class ShortRate:
         """
 
         @wraps(method)
-        def call(self: "ShortRate", *arguments: object, **keywords: object) -> object:
+        def call(self: ShortRate, *arguments: object, **keywords: object) -> object:
             if len(arguments) > 2 and len(self._rate.dynamics().factors) == 1 and not self._warned:
                 self._warned = True
                 warnings.warn(
@@ -64,9 +74,17 @@ class ShortRate:
         *,
         short_rate: ArrayLike | None = None,
     ) -> Result:
-        """P(t, maturity) of (3.6), given the factors' `state` at t.
+        """The price at t of a unit zero-coupon bond: P(t, maturity) of (3.6).
 
-        With one factor, `short_rate` may be given instead, as to `ql.HullWhite`.
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+            state: The factors' values at t. Today they may be left out.
+            short_rate: With one factor it may stand for the state, as in `ql.HullWhite`.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+                Also if downward jumps make the price infinite.
         """
         if short_rate is not None:
             if state is not None:
@@ -75,7 +93,15 @@ class ShortRate:
         return result(np.exp(self._rate.log_bond(*self._rate.period(t, maturity, state))))
 
     def bond_bound(self, t: Time, maturity: Time) -> Result:
-        """exp(−∫μ) of (3.4), which P(t, maturity) never exceeds."""
+        """exp(−∫μ) of (3.4), which P(t, maturity) never exceeds.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+
+        Raises:
+            ValueError: If a factor jumps down or has a diffusion, so that there is no bound.
+        """
         if not self._rate.dynamics().has_floor:
             raise ValueError(
                 "a factor jumps down or has a diffusion, so the short rate has no lower bound and "
@@ -90,19 +116,51 @@ class ShortRate:
         """μ(t). A fitted floor is (3.22), with QuantLib's instantaneous forward rate.
 
         With downward jumps or a diffusion, μ is only a level, and no bound.
+
+        Args:
+            t: A time in years, or a date.
+
+        Raises:
+            ValueError: If the time is negative.
         """
         return result(self._rate.floor(self._rate.time("t", t)))
 
     def short_rate(self, t: Time = 0.0, state: ArrayLike | None = None) -> Result:
-        """r(t) of (2.1)."""
+        """The short rate r(t) of (2.1).
+
+        Args:
+            t: A time in years, or a date.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the time is negative, or the state is unusable.
+        """
         return self.forward_rate(t, t, state)
 
     def forward_rate(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
-        """The instantaneous forward rate f(t, maturity) of (3.20)."""
+        """The instantaneous forward rate f(t, maturity) of (3.20).
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         return result(self._rate.forward(*self._rate.period(t, maturity, state)))
 
     def spot_rate(self, t: Time, maturity: Time, state: ArrayLike | None = None) -> Result:
-        """The continuously compounded rate R(t, maturity) of (3.23); r(t) where the times meet."""
+        """The continuously compounded rate R(t, maturity) of (3.23); r(t) where the times meet.
+
+        Args:
+            t: The time at which it is seen, in years or as a date.
+            maturity: A time that is not before t.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         t, maturity, state = self._rate.period(t, maturity, state)
         instant = maturity == t
         rates = -self._rate.log_bond(t, maturity, state) / np.where(instant, 1.0, maturity - t)
@@ -113,7 +171,16 @@ class ShortRate:
     def distribution(
         self, horizon: Time, t: Time = 0.0, state: ArrayLike | None = None
     ) -> Distribution:
-        """The risk-neutral law of r(horizon), seen from time t."""
+        """The risk-neutral law of r(horizon), seen from time t.
+
+        Args:
+            horizon: One time, which is not before t.
+            t: The time at which it is seen, in years or as a date.
+            state: The factors' values at t. Today they may be left out.
+
+        Raises:
+            ValueError: If the times are negative or out of order, or the state is unusable.
+        """
         t, horizon, state = self._rate.period(t, horizon, state)
         if t.ndim or horizon.ndim or state.ndim > 1:
             raise ValueError("a distribution needs one horizon, one time and one state")

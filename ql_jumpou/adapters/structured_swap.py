@@ -1,5 +1,7 @@
 """A swap of any two legs, which one side may have the right to cancel."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -26,13 +28,34 @@ class StructuredSwap(LinkedInstrument):
             and ends the coupons that start to accrue on or after it.
         owner: Who has that right: "holder" or "counterparty".
         fee: What the owner pays on the date of notice, in money. It may be a list by date.
+
+    Raises:
+        TypeError: If a leg or the right to cancel is of another type.
+        ValueError: If there is a fee without that right, or no cash flow at all.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> today = ql.Settings.instance().evaluationDate = ql.Date(16, 6, 2025)
+        >>> curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> dates = ql.MakeSchedule(today + 30, today + 1856, ql.Period("1Y"), calendar=ql.TARGET())
+        >>> fixed, floating = (
+        ...     jo.FormulaLeg(dates, 1e6, ql.Actual360(), formula)
+        ...     for formula in (0.035, jo.rate(ql.Euribor1Y(curve)))
+        ... )
+        >>> notices = ql.BermudanExercise([date - 7 for date in list(dates)[1:-1]])
+        >>> swap = jo.StructuredSwap(fixed, floating, notices, owner="counterparty")
+        >>> swap.setPricingEngine(jo.JumpOUEngine(model))
+        >>> round(swap.NPV(), -1)
+        -1670.0
     """
 
     def __init__(
         self,
         receive: AnyLeg,
         pay: AnyLeg,
-        cancel: "ql.Exercise | None" = None,
+        cancel: ql.Exercise | None = None,
         *,
         owner: str = "holder",
         fee: float | Sequence[float] = 0.0,
@@ -51,20 +74,30 @@ class StructuredSwap(LinkedInstrument):
         super().__init__(read_structured_swap(legs, cancel, _OWNERS[owner], fees))
 
     def maturityDate(self) -> ql.Date:
+        """The last date on which a coupon accrues or a flow is paid."""
         return ql.CashFlows.maturityDate(self._flows)
 
     def isExpired(self) -> bool:
+        """Whether every flow has been paid."""
         return all(flow.hasOccurred() for flow in self._flows)
 
     def legNPV(self, j: int) -> float:
-        """The value of the leg that is received (0) or paid (1), if it is never cancelled."""
+        """The value of one leg, if the swap is never cancelled.
+
+        Args:
+            j: 0 for the leg that is received, and 1 for the one that is paid.
+        """
         return self._legs().legNPV(self, j)
 
     def legBPS(self, k: int) -> float:
-        """The value of one more basis point on that leg, if it is never cancelled."""
+        """The value of one more basis point on one leg, if the swap is never cancelled.
+
+        Args:
+            k: 0 for the leg that is received, and 1 for the one that is paid.
+        """
         return self._legs().legBPS(self, k)
 
-    def exercise_probabilities(self) -> "pd.Series[float]":
+    def exercise_probabilities(self) -> pd.Series[float]:
         """The risk-neutral probability that the swap is cancelled on each date."""
         found: pd.Series[float] = self._binding().engine.exercise_probabilities(self)
         return found

@@ -1,7 +1,9 @@
 """Calibration targets, read into plain payoffs and normal volatilities."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TypeAlias
 
 import numpy as np
@@ -26,17 +28,23 @@ MarketQuote: TypeAlias = "float | ql.Quote | ql.QuoteHandle"
 Columns: TypeAlias = dict[str, Floats | list[str]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Target(Unpicklable):
     """A European swaption, a cap or a floor, paired with exactly one market quote.
 
     A volatility means what it does to QuantLib's Bachelier and Black engines. For a cap it is flat.
     Each quote is a number or a `ql.Quote`.
 
-    Attributes:
-        price: The instrument's NPV.
+    Args:
+        instrument: The option that is quoted.
+        normal_volatility: Its Bachelier volatility, such as 0.008 for 80 bp.
+        lognormal_volatility: Its Black volatility.
+        price: Its NPV.
         shift: The displacement of a lognormal volatility.
         label: Its name in tables. By default one such as "5Y×10Y ATM+50" is made from its terms.
+
+    Raises:
+        ValueError: If there is not exactly one quote, or a shift has no lognormal volatility.
     """
 
     _instead_of_pickling = (
@@ -45,9 +53,9 @@ class Target(Unpicklable):
 
     instrument: ql.Instrument
     _: KW_ONLY
-    normal_volatility: "MarketQuote | None" = None
-    lognormal_volatility: "MarketQuote | None" = None
-    price: "MarketQuote | None" = None
+    normal_volatility: MarketQuote | None = None
+    lognormal_volatility: MarketQuote | None = None
+    price: MarketQuote | None = None
     shift: float = 0.0
     label: str | None = None
 
@@ -57,6 +65,11 @@ class Target(Unpicklable):
             raise ValueError("give one of normal_volatility, lognormal_volatility and price")
         if finite("shift", self.shift) and self.lognormal_volatility is None:
             raise ValueError("a shift applies only to a lognormal_volatility")
+
+    def __repr__(self) -> str:
+        terms = ((field.name, getattr(self, field.name)) for field in fields(self)[1:])
+        given = ", ".join(f"{name}={value!r}" for name, value in terms if value)
+        return f"Target(<{type(self.instrument).__name__}>, {given})"
 
 
 CalibrationTarget: TypeAlias = "ql.BlackCalibrationHelper | Target"

@@ -1,5 +1,7 @@
 """The law of the short rate, and of a factor's driving process."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -12,9 +14,12 @@ from .factor import Factor, magnified, tail_rate_within
 from .pricing.fourier import Fourier
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Distribution:
     """The law of a known value plus the factors' moves between two times: an atom, and a density.
+
+    A model's `distribution` returns one, and so does `driver_distribution`. Its methods take a
+    number or an array.
 
     Attributes:
         lowest: The least possible value. It is −inf if a factor jumps down or has a diffusion.
@@ -25,6 +30,12 @@ class Distribution:
     _start: float
     _end: float
     _without_jumps: float | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Distribution with mean {self.mean:.4g}, standard deviation "
+            f"{math.sqrt(self.variance):.4g} and an atom of {self.atom:.3g}>"
+        )
 
     @property
     def without_jumps(self) -> float:
@@ -38,14 +49,14 @@ class Distribution:
 
     @property
     def mean(self) -> float:
-        """Proposition 2.2."""
+        """The expected value, by Proposition 2.2."""
         return self.without_jumps + sum(
             float(f.cumulant(1, self._start, self._end)) for f in self._factors
         )
 
     @property
     def variance(self) -> float:
-        """Proposition 2.2."""
+        """The variance, by Proposition 2.2."""
         return sum(float(f.cumulant(2, self._start, self._end)) for f in self._factors)
 
     def characteristic_function(self, u: ArrayLike) -> complex | Numbers:
@@ -54,7 +65,11 @@ class Distribution:
         return complex(values) if values.ndim == 0 else values
 
     def moment_generating_function(self, v: ArrayLike) -> Result:
-        """E[exp(vR)] for v below every factor's ε/σ: Proposition 5.3."""
+        """E[exp(vR)] for v below every factor's ε/σ: Proposition 5.3.
+
+        Raises:
+            ValueError: If it is infinite at v.
+        """
         v = finite_array("v", v)
         limit = self._tail_rate(1.0)
         if (v >= limit).any():
@@ -71,12 +86,16 @@ class Distribution:
         return result(np.clip(self._invert(excess, density=False), least, least + 1 - self.atom))
 
     def pdf(self, x: ArrayLike) -> Result:
-        """The density beside the atom. It integrates to 1 − `atom`."""
+        """The density at x, beside the atom. It integrates to 1 − `atom`."""
         excess = finite_array("x", x) - self.without_jumps
         return result(np.maximum(self._invert(excess, density=True), 0))
 
     def quantile(self, p: ArrayLike) -> Result:
-        """The least x with cdf(x) ≥ p, for 0 ≤ p < 1."""
+        """The least x with cdf(x) ≥ p, for 0 ≤ p < 1.
+
+        Raises:
+            ValueError: If p is outside that range.
+        """
         p = non_negative_array("p", p)
         if (p >= 1).any():
             raise ValueError(f"p must be below 1, not {p.max()}")
@@ -142,6 +161,13 @@ def driver_distribution(factor: Factor, t: float) -> Distribution:
     """The law of the driving process L(t) of (5.1): Propositions 5.1 and 5.2, corrected.
 
     A diffusion is no part of L.
+
+    Args:
+        factor: The factor that L drives.
+        t: A time in years.
+
+    Raises:
+        ValueError: If the time is negative, or an intensity is zero.
     """
     if factor.diffusion is not None and not all(all(side.steps.values) for side in factor.sides):
         raise ValueError(

@@ -1,5 +1,7 @@
 """One Ornstein-Uhlenbeck factor that jumps and decays."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
@@ -55,7 +57,7 @@ class Factor:
     In the paper L only jumps up, and there is no Brownian motion W. With downward jumps or a
     `diffusion`, the short rate has no lower bound.
 
-    Attributes:
+    Args:
         reversion: λ, the decay rate per year.
         intensity: α, the expected number of upward jumps per year: a number or a `Piecewise`.
         jumps: The law of an upward jump of L. Its `mean` may be a `Piecewise`.
@@ -65,6 +67,17 @@ class Factor:
         down_jumps: The law of the size of a downward jump, which is a positive number.
         diffusion: η, which is Hull-White's σ: a number or a `Piecewise`. With it an intensity may
             be zero, and a factor that never jumps is Hull-White's.
+
+    Raises:
+        ValueError: If a number is out of its range, or downward jumps lack one of their two terms.
+        TypeError: If `jumps` is no law.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> size = jo.Exponential(jo.Piecewise([2], [0.003, 0.005]))
+        >>> factor = jo.Factor(0.02, 2.0, size, down_intensity=1.5, down_jumps=size)
+        >>> factor.two_sided, factor.has_floor
+        (True, False)
     """
 
     reversion: float
@@ -150,7 +163,12 @@ class Factor:
         return tail_rate_within(self, -1.0, 0.0, math.inf)
 
     def longest_bond(self, weight: float, start: float = 0.0) -> float:
-        """The tenor from which downward jumps make E[exp(−weight·∫X)] infinite, if any does."""
+        """The tenor from which downward jumps make E[exp(−weight·∫X)] infinite, if any does.
+
+        Args:
+            weight: How often the factor counts in the rate, which is 1 on a single curve.
+            start: The time from which the tenor is measured.
+        """
         longest = math.inf
         for sign, begin, end, _, law in self.pieces:
             if sign < 0 and end > start and weight:
@@ -160,6 +178,11 @@ class Factor:
         return longest
 
     def require_finite_bond(self, maturity: float, weight: float, start: float = 0.0) -> None:
+        """Check that a bond has a finite price. `weight` and `start` are as in `longest_bond`.
+
+        Raises:
+            ValueError: If the tenor `maturity` is too long.
+        """
         if maturity >= (longest := self.longest_bond(weight, start)):
             raise ValueError(
                 f"a bond of {maturity:.4g} years has an infinite price under {self}. Its downward "
@@ -181,7 +204,10 @@ class Factor:
         return total
 
     def forward(self, start: ArrayLike, end: ArrayLike, weight: float) -> Floats:
-        """What moves after `start` add to the forward rate for `end`: the integral in (3.20)."""
+        """What moves after `start` add to the forward rate for `end`: the integral in (3.20).
+
+        The factor counts `weight` times in the rate.
+        """
         total = np.zeros(())
         for (sign, _, _, intensity, law), length, lag in pieces_within(self, start, end):
             lag = np.where(length > 0, lag, 0.0)
@@ -208,11 +234,14 @@ class Factor:
         return total
 
     def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
-        """The log-probability that nothing jumps between the two times."""
+        """The log-probability that nothing jumps between the times `start` and `end`."""
         return -np.asarray(sum(side.steps.integral(start, end) for side in self.sides))
 
     def log_atom(self, start: ArrayLike, end: ArrayLike) -> Floats:
-        """The log-probability that the factor only decays, which a diffusion never lets it."""
+        """The log-probability that the factor only decays from the time `start` to `end`.
+
+        A diffusion never lets it.
+        """
         if self.brownian:
             return np.where(np.greater(end, start), -np.inf, 0.0)
         return self.log_no_jump(start, end)
@@ -220,7 +249,9 @@ class Factor:
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float
     ) -> tuple[Floats, Floats]:
-        """Chernoff's bounds, which X(t) − x·e^(−λt) crosses with probability below e^(−log_odds).
+        """Chernoff's bounds on X(t) − x·e^(−λt) at these `times`.
+
+        Each is crossed with a probability below e^(−log_odds).
 
         Discounting moves mass down, so the lower bound is taken under the measure tilted by
         `weight` and `tilts`, and the upper one under the risk-neutral measure. Every exponent gives

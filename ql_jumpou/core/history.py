@@ -1,5 +1,7 @@
 """Moment matching on a history of short rates (Remark 5.4)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -64,13 +66,20 @@ class HistoricalEstimate:
         )
 
 
-def estimate_from_history(rates: "pd.Series[float]", two_sided: bool = False) -> HistoricalEstimate:
-    """Fit a factor and a floor to decimal short rates indexed by date.
+def estimate_from_history(rates: pd.Series[float], two_sided: bool = False) -> HistoricalEstimate:
+    """Fit a factor and a floor to a history of short rates.
 
-    Dates may be irregular, and NaNs are gaps. The reversion and long-run mean come from weighted
-    least squares on the conditional mean of Proposition 2.2, corrected for its bias. The second and
-    third moments of what is left give the jumps. With `two_sided` the factor also jumps down, and
-    those moments are matched for rises and for falls apart.
+    The reversion and long-run mean come from weighted least squares on the conditional mean of
+    Proposition 2.2, corrected for its bias. The second and third moments of what is left give the
+    jumps.
+
+    Args:
+        rates: Decimals, indexed by date. Dates may be irregular, and NaNs are gaps.
+        two_sided: Let the factor also jump down. Rises and falls are then matched apart.
+
+    Raises:
+        TypeError: If the rates are no pandas series with dates as its index.
+        ValueError: If they are fewer than 30, constant or in percent, or a date is repeated.
     """
     from scipy.optimize import minimize_scalar
 
@@ -190,7 +199,7 @@ def _partial_moments(factor: Factor, gaps: Floats) -> Floats:
     return np.asarray(np.maximum(moments, 1e-100))
 
 
-def _observations(rates: "pd.Series[float]") -> tuple[Floats, Floats]:
+def _observations(rates: pd.Series[float]) -> tuple[Floats, Floats]:
     import pandas as pd
 
     if not isinstance(rates, pd.Series):

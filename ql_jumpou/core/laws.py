@@ -1,5 +1,7 @@
 """Laws of a jump's size Z (Section 5 and Remark 2.1b)."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -33,10 +35,11 @@ def log1p(z: Numbers) -> Numbers:
 
 @dataclass(frozen=True)
 class JumpLaw(ABC):
-    """A law on the positive half-line. A new law needs only the abstract members.
+    """The base of the laws of a jump's size Z, which is positive.
 
     A law's `mean` may be a `Piecewise`, for jumps whose size steps over time. The transform, the
-    moments and the draws are then those of `law.at(t)`.
+    moments and the draws are then those of `law.at(t)`. Every law raises `ValueError` for a
+    parameter that is out of its range. A new law needs only the abstract members.
     """
 
     def __post_init__(self) -> None:
@@ -58,11 +61,11 @@ class JumpLaw(ABC):
 
     @abstractmethod
     def laplace(self, w: Numbers) -> Numbers:
-        """E[exp(−wZ)], continued analytically off the negative real axis."""
+        """E[exp(−wZ)] at each w, continued analytically off the negative real axis."""
 
     @abstractmethod
     def moment(self, order: int) -> float:
-        """E[Z^order], for orders 1 to 3."""
+        """E[Z^order], for an `order` of 1 to 3."""
 
     @property
     @abstractmethod
@@ -71,7 +74,7 @@ class JumpLaw(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        """Exact independent draws."""
+        """An array of `size` exact independent draws from the generator `rng`."""
 
     @property
     def bends(self) -> bool:
@@ -79,21 +82,24 @@ class JumpLaw(ABC):
         return self.moment(2) >= 1.12 * self.moment(1) ** 2
 
     def with_mean(self: _Law, mean: float | Piecewise) -> _Law:
-        """The same shape at another scale."""
+        """The law of the same shape that has this `mean`."""
         changes: dict[str, Any] = {"mean": mean}
         return replace(self, **changes)
 
     def sample_tilted(self, rng: np.random.Generator, size: int, tilt: float) -> Floats:
-        """Exact draws from the density times exp(tilt·Z), for 0 < tilt < `tail_rate`.
+        """As `sample` with `rng` and `size`, from the density times exp(tilt·Z).
 
-        Discounting favours large downward jumps, so sampling them under a forward measure needs it.
+        The tilt lies between 0 and `tail_rate`. A forward measure favours large downward jumps so.
         """
         raise ValueError(f"{type(self).__name__} needs a `sample_tilted` method to jump down here")
 
     def time_integral(
         self, reversion: float, length: Floats, weight: Numbers, loading: Numbers, tolerance: float
     ) -> Numbers:
-        """∫ (E[exp(−w(s)Z)] − 1) ds over [0, length], for w(s) = weight·b(s) + loading·e^(−λs)."""
+        """∫ (E[exp(−w(s)Z)] − 1) ds over [0, length], for w(s) = weight·b(s) + loading·e^(−λs).
+
+        λ is the `reversion`, and `tolerance` is the error that is allowed.
+        """
         length, weight, loading = np.broadcast_arrays(length, weight, loading)
         origin, slope = loading.ravel(), (weight - reversion * loading).ravel()
         limit = weight.ravel() / reversion
@@ -112,7 +118,11 @@ class JumpLaw(ABC):
 
 @dataclass(frozen=True)
 class Exponential(JumpLaw):
-    """Exponential jumps (5.2) with mean 1/ε: the fastest law, as its time integral is closed."""
+    """Exponential jumps (5.2): the fastest law, as its time integral is closed.
+
+    Args:
+        mean: The mean size 1/ε, such as 0.004 for 40 bp: a number or a `Piecewise`.
+    """
 
     mean: float | Piecewise
 
@@ -150,7 +160,12 @@ class Exponential(JumpLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class Gamma(JumpLaw):
-    """Gamma jumps with variance mean²/shape. Shape 1 is the exponential law."""
+    """Gamma jumps.
+
+    Args:
+        mean: The mean size, such as 0.004 for 40 bp: a number or a `Piecewise`.
+        shape: The variance is mean²/shape. Shape 1 is the exponential law.
+    """
 
     mean: float | Piecewise
     shape: float
@@ -174,7 +189,12 @@ class Gamma(JumpLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class InverseGaussian(JumpLaw):
-    """Inverse Gaussian jumps with variance mean²/shape."""
+    """Inverse Gaussian jumps.
+
+    Args:
+        mean: The mean size, such as 0.004 for 40 bp: a number or a `Piecewise`.
+        shape: The variance is mean²/shape.
+    """
 
     mean: float | Piecewise
     shape: float
@@ -202,7 +222,10 @@ class InverseGaussian(JumpLaw):
 class GeneralizedInverseGaussian(JumpLaw):
     """Jumps with density ∝ z^(index−1) exp(−shape·(z/s + s/z)/2), where s follows from the mean.
 
-    `index` and `shape` are p and b of `scipy.stats.geninvgauss`. Index −1/2 is inverse Gaussian.
+    Args:
+        mean: The mean size, such as 0.004 for 40 bp: a number or a `Piecewise`.
+        shape: The b of `scipy.stats.geninvgauss`.
+        index: Its p. Index −1/2 is inverse Gaussian.
     """
 
     mean: float | Piecewise
@@ -251,10 +274,15 @@ class GeneralizedInverseGaussian(JumpLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class TemperedStable(JumpLaw):
-    """Exponentially tilted positive stable jumps with variance mean²/shape and 0 < index < 1.
+    """Exponentially tilted positive stable jumps.
 
     E[exp(−wZ)] = exp(−A((1 + θw)^index − 1)), with A = shape·(1 − index)/index and
-    θ = mean/(A·index). Index 1/2 is inverse Gaussian.
+    θ = mean/(A·index).
+
+    Args:
+        mean: The mean size, such as 0.004 for 40 bp: a number or a `Piecewise`.
+        shape: The variance is mean²/shape.
+        index: It lies between 0 and 1. Index 1/2 is inverse Gaussian.
     """
 
     mean: float | Piecewise
@@ -312,7 +340,12 @@ class TemperedStable(JumpLaw):
 
 @dataclass(frozen=True)
 class Uniform(JumpLaw):
-    """Jumps spread evenly over [low, high], with 0 < low < high (Remark 2.1b)."""
+    """Jumps whose size is spread evenly (Remark 2.1b).
+
+    Args:
+        low: The smallest size, which is positive.
+        high: The largest.
+    """
 
     low: float
     high: float
@@ -324,6 +357,7 @@ class Uniform(JumpLaw):
 
     @property
     def mean(self) -> float:
+        """The mean size, which cannot step."""
         return (self.low + self.high) / 2
 
     def laplace(self, w: Numbers) -> Numbers:
@@ -343,7 +377,7 @@ class Uniform(JumpLaw):
     def bends(self) -> bool:
         return False
 
-    def with_mean(self, mean: float | Piecewise) -> "Uniform":
+    def with_mean(self, mean: float | Piecewise) -> Uniform:
         if isinstance(mean, Piecewise):
             raise ValueError("uniform jumps are given by their limits, so their size cannot step")
         return Uniform(self.low * mean / self.mean, self.high * mean / self.mean)

@@ -1,5 +1,7 @@
 """Step functions of time."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
@@ -16,8 +18,17 @@ from .checks import Floats, finite, positive
 class Piecewise:
     """A step function with one more value than step times, as in `ql.Gsr`.
 
-    `values[0]` holds before `times[0]`, and `values[-1]` from `times[-1]` on. Times are year
-    fractions from the model's reference date.
+    Args:
+        times: Increasing year fractions from the model's reference date.
+        values: The first holds before the first time, and the last from the last time on.
+
+    Raises:
+        ValueError: If the times are not positive and increasing, or the lengths do not match.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> jo.Piecewise([1, 5], [2.0, 1.5, 1.0])([0.5, 1.0, 30.0]).tolist()
+        [2.0, 1.5, 1.0]
     """
 
     times: tuple[float, ...]
@@ -42,12 +53,13 @@ class Piecewise:
         return zip((0.0, *self.times), (*self.times, math.inf), self.values, strict=True)
 
     def within(self, start: ArrayLike, end: ArrayLike) -> Iterator[tuple[float, Floats, Floats]]:
-        """(value, length, time left to `end`) of each step, cut to [start, end]."""
+        """(value, length, time left to `end`) of each step, cut to lie from `start` to `end`."""
         for begin, finish, value in self.pieces():
             stop = np.minimum(finish, end)
             yield value, np.maximum(stop - np.maximum(begin, start), 0.0), np.subtract(end, stop)
 
     def integral(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The area under the steps from the time `start` to the time `end`."""
         return np.asarray(sum(value * length for value, length, _ in self.within(start, end)))
 
 

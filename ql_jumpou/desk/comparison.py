@@ -1,5 +1,7 @@
 """A book under the jump model and under Hull-White, side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
@@ -78,6 +80,23 @@ def compare(
             Hull-White's at its strike.
         reversion: That of both models in those fits. It is also that of the `stepwise` model,
             unless the targets have several tenors on one expiry, from which it is then fitted.
+
+    Returns:
+        The table. A trade that cannot be priced has NaNs, and its reason under `error`.
+
+    Raises:
+        ValueError: If Hull-White has no quotes to fit, or vega has no calibration to follow.
+        ConvergenceError: If a calibration finds no model.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> market = jo.read_market(jo.SAMPLE_MARKET)
+        >>> factor = jo.Factor(0.05, 2.0, jo.Exponential(0.004))
+        >>> model = jo.JumpOU(market.discounting, [factor])
+        >>> book = jo.read_book(jo.SAMPLE_BOOK, market)
+        >>> table = jo.compare({"Bermudan": book["BERM-1"]}, model, market.targets(), risk=False)
+        >>> table.loc["Bermudan", ["jump", "hull_white"]].astype(float).round(-2).tolist()
+        [277200.0, 283800.0]
     """
     if isinstance(risk, str) and risk not in ("bumped", "analytic"):
         raise ValueError(f"risk must be True, False, 'bumped' or 'analytic', not {risk!r}")

@@ -20,10 +20,16 @@ class _Pair(NamedTuple):
 
 
 class Position(Unpicklable, _Pair):
-    """An (instrument, quantity) pair from a book file, with its first notional and its notes.
+    """An (instrument, quantity) pair from a book file, as `read_book` returns it.
 
-    Its `netting_set` and its `counterparty` are empty if its row names none. Its `description`
-    is the row's main terms as they were written.
+    Attributes:
+        instrument: The trade.
+        quantity: What its value is multiplied by. It is negative for a short position.
+        notional: Its first notional.
+        notes: Anything to check in its row.
+        netting_set: The name of its netting set, or else empty.
+        counterparty: The name of its counterparty, or else empty.
+        description: The row's main terms, as they were written.
     """
 
     _instead_of_pickling = (
@@ -34,8 +40,13 @@ class Position(Unpicklable, _Pair):
     netting_set = counterparty = description = ""
 
     def described(self, notional: float, notes: list[str]) -> "Position":
+        """This position, with its `notional` and its `notes` set."""
         self.notional, self.notes = notional, notes
         return self
+
+    def __repr__(self) -> str:
+        terms = f": {self.description}" if self.description else ""
+        return f"<Position of {self.quantity:g} {type(self.instrument).__name__}{terms}>"
 
 
 Entry: TypeAlias = ql.Instrument | tuple[ql.Instrument, float] | Exception
