@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from .desk.inputs.market_file import MarketData, read_market
     from .desk.prices import price_book
 
+__version__ = "0.2.0"
+
 __all__ = [
     "SAMPLE_BOOK",
     "SAMPLE_MARKET",
@@ -111,4 +113,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

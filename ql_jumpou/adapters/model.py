@@ -98,8 +98,8 @@ class Model(Analytics, Unpicklable):
         near its neighbouring steps, and near a typical model.
 
         Args:
-            targets: `ql.SwaptionHelper`s, `ql.CapHelper`s, and `Target`s that pair a swaption or
-                cap with a quote.
+            targets: Each is a `ql.SwaptionHelper`, a `ql.CapHelper`, or a `Target`, which pairs a
+                swaption or cap with a quote.
             optimiser: Accepted as on a QuantLib model. The library's own search replaces it.
             end_criteria: Accepted too, and replaced by that search's tolerances.
             constraint: Only `ql.NoConstraint()` and `ql.PositiveConstraint()`, which always hold,
@@ -108,8 +108,8 @@ class Model(Analytics, Unpicklable):
             fixed_flags: True for each entry of `params()` to hold. Hull-White's two flags stand for
                 the reversion and for all the rest.
             fixed: Parameters to hold: "reversion", "intensity", "mean", "shape" or "diffusion" for
-                all factors, "mean[1]" for one factor, or "intensity[0][2]" for one step. The names
-                of downward jumps begin with "down_".
+                all factors, "mean[1]" for one factor, or "intensity[0][2]" for one step. Those
+                of downward jumps have names such as "down_mean".
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
