@@ -51,6 +51,30 @@ def duration(seconds):
     return f"{seconds / scale:.3g} {unit}"
 
 
+class Best(float):
+    """The least of several times, which remembers them all."""
+
+    def __new__(cls, times):
+        best = super().__new__(cls, min(times))
+        best.times = times
+        return best
+
+    def __mul__(self, scale):
+        return Best([seconds * scale for seconds in self.times])
+
+    def __truediv__(self, other):
+        return float(self) / float(other) if isinstance(other, float) else self * (1 / other)
+
+
+def ratio_of(ours, theirs):
+    """That of the best times, and its range over the turns that the two took."""
+    text = f"{ours / theirs:.2g}×"
+    if not (isinstance(ours, Best) and isinstance(theirs, Best)) or len(ours.times) < 2:
+        return text
+    ratios = [own / peer for own, peer in zip(ours.times, theirs.times, strict=False)]
+    return f"{text} ({min(ratios):.2g} to {max(ratios):.2g})"
+
+
 def best_times(jobs, repeats=7, before=lambda: None):
     """The least time of each job. They take turns, so that a busy machine slows all alike."""
     times = [[] for _ in jobs]
@@ -60,7 +84,7 @@ def best_times(jobs, repeats=7, before=lambda: None):
             start = time.perf_counter()
             job()
             record.append(time.perf_counter() - start)
-    return [min(record) for record in times]
+    return [Best(record) for record in times]
 
 
 def verdict(name, value, limit, text):
@@ -81,7 +105,7 @@ def speed_row(job, ours, our_error, peer, theirs, their_error, target):
         peer,
         duration(theirs),
         errors[1],
-        f"{ours / theirs:.2g}×",
+        ratio_of(ours, theirs),
         limit,
     )
 

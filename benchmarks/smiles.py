@@ -15,6 +15,7 @@ from harness import (
     gsr,
     helpers,
     markets,
+    native_errors,
     row,
     speed_row,
     table,
@@ -29,7 +30,7 @@ BUMP, MOST_BUMPED = 0.5e-4, 6
 
 def strip_against_gsr(name, market):
     smiles = [helpers(market, [expiry], [tenor], annual=True) for expiry, tenor in STRIP]
-    smiles, found = [smile for smile in smiles if smile], []
+    smiles, found, engines = [smile for smile in smiles if smile], [], []
     at_the_money = [smile[len(smile) // 2] for smile in smiles]
 
     def ours():
@@ -45,10 +46,15 @@ def strip_against_gsr(name, market):
             vector.append(helper)
         search = ql.LevenbergMarquardt(), ql.EndCriteria(1000, 10, 1e-8, 1e-8, 1e-8)
         model.calibrateVolatilitiesIterative(vector, *search)
+        engines.append(engine)
 
     own, peer = best_times([ours, theirs])
+    everything = [helper for smile in smiles for helper in smile]
+    for helper in everything:
+        helper.setPricingEngine(engines[-1])
+    missed = f"{np.sqrt(np.mean(np.square(native_errors(everything)))):.2f} bp"
     error = verdict(f"{name} strip", found[-1], STRIP_LIMITS.get(name, 1), f"{found[-1]:.2f} bp")
-    speed_row(f"{name}: `from_smiles`", own, error, "`Gsr` at one strike", peer, "", 5)
+    speed_row(f"{name}: `from_smiles`", own, error, "`Gsr` at one strike", peer, missed, 5)
 
 
 def cube(name, market):

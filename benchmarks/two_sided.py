@@ -3,14 +3,24 @@
 import itertools
 
 import QuantLib as ql
-from harness import best_times, duration, helpers, jump_model, markets, row, table, verdict
+from harness import (
+    best_times,
+    duration,
+    helpers,
+    jump_model,
+    markets,
+    ratio_of,
+    row,
+    table,
+    verdict,
+)
 from pricing import swaptions
 from support import BOTH_WAYS, FACTOR, TODAY, World
 
 
 def ratio_row(job, ours, theirs, target):
     limit = verdict(job, ours / theirs, target, f"{target:g}×")
-    row(job, duration(ours), duration(theirs), f"{ours / theirs:.2g}×", limit)
+    row(job, duration(ours), duration(theirs), ratio_of(ours, theirs), limit)
 
 
 def run():
