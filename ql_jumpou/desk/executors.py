@@ -2,9 +2,12 @@
 
 import multiprocessing
 import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+
+_MOST_ON_WINDOWS = 61  # Windows cannot wait for more processes, and Python refuses to start them.
 
 
 def _ignore_interrupts() -> None:
@@ -40,6 +43,7 @@ def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]
                 raise ValueError(f"the Dask cluster at {scheduler} has no workers")
             yield client.get_executor(pure=False)
     elif jobs > 1:
+        jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
         # Forking would copy the progress display's thread and its locks.
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
         try:

@@ -39,8 +39,8 @@ _BEST_GAIN = 16.0
 # The points to start from, with one factor and with two. Fewer would move a one-factor price by
 # over 1e-9 of its notional, and would have to be refined for most ordinary pairs of factors.
 _FIRST_POINTS = {1: 2048, 2: 192}
-# Refinement ends at so many points on one axis, and in a whole grid. More would take many seconds
-# and gigabytes.
+# Refinement ends at so many points on one axis, and in a whole grid. More would cost more time and
+# memory than one price is worth.
 _MOST_POINTS, _MOST_CELLS = 1 << 17, 1 << 23
 _LOG_ODDS = 18.0  # A path leaves its grid with probability below e^(−18) on each date.
 _WIDER_LOG_ODDS = 27.0  # A grid that misprices a bond is widened to this, for what wraps around.

@@ -38,7 +38,7 @@ def entry(function: _Function) -> _Function:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Compiling makes millions of objects, and scanning them would take a sixth of its time."""
+    """Compiling makes millions of objects, and scanning them only slows it."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -61,7 +61,7 @@ def inlined(function: _Function) -> _Function:
 def spliced(function: _Function) -> _Function:
     """A kernel with one caller, compiled as part of it.
 
-    Numba optimises a callee again at every level above it, so each level saved is seconds less of
+    Numba optimises a callee again at every level above it, so each level saved shortens the
     first compilation. A function that calls no large kernel is quicker to compile on its own.
     """
     return cast(_Function, numba.njit(inline="always", **_INTERNAL)(function))
