@@ -6,9 +6,9 @@ import ql_jumpou as jo
 
 market = jo.read_market(jo.SAMPLE_MARKET)
 book = jo.read_book(jo.SAMPLE_BOOK, market)
-model = jo.JumpOU(market.discounting, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))] * 2)
+model = jo.JumpOU.from_smiles(market.discounting, market.targets(), reversion=None)
 
-table = jo.compare(book, model, market.targets())
+table = jo.compare(book, model)
 print(table[["jump", "hull_white", "difference", "jump_dv01", "jump_vega"]].round().to_string())
 
 figure = Figure(figsize=(9.5, 3.4), layout="constrained")
