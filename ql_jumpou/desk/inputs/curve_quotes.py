@@ -1,6 +1,6 @@
 """A quote that a curve is built on, whatever file it came from."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import QuantLib as ql
 
@@ -19,11 +19,15 @@ class CurveQuote(NamedTuple):
 
     Attributes:
         end: A tenor or a date.
-        start: An FRA's wait, a future's first day, or "TN" or "SN" for such a deposit.
+        start: An FRA's wait or first day, a future's first day, or "TN" or "SN" for such a deposit.
+            A swap between two meetings of a central bank is an FRA on the overnight index.
         other: The index of a basis swap's flat leg. `spec` is that of the leg with the spread.
         convexity: By how much a future's rate exceeds the forward rate.
         compounding: That of a zero rate: its day counter, compounding and frequency.
         own_curve: Whether an overnight index stays apart from the curve that discounts.
+        settlement_days: Those of a deposit, if they are not its index's.
+        role: A "guess" gives way if it makes a forward wild. A "reserve" is a short swap, which
+            is used only if the FRAs and futures have given way.
     """
 
     kind: str
@@ -36,6 +40,8 @@ class CurveQuote(NamedTuple):
     convexity: float = 0.0
     compounding: tuple[ql.DayCounter, int, int] = (ACT365, ql.Continuous, ql.Annual)
     own_curve: bool = False
+    settlement_days: int | None = None
+    role: Literal["firm", "guess", "reserve"] = "firm"
 
     @property
     def label(self) -> str:

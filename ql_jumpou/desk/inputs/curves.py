@@ -2,17 +2,34 @@
 
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
 import QuantLib as ql
 
 from .conventions import ACT365, IndexSpec
 from .curve_quotes import OVERNIGHT_CURVE, CurveQuote
+from .forwards import WildForward, roughness, wild_forwards
 from .legs import Index
 from .notes import Notes
 from .rate_helpers import UnusableQuoteError, basis_helper, helper_for
 from .sheets import FileError
 
 _Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
+
+
+class _Attempt(NamedTuple):
+    """One set of quotes, bootstrapped. `skipped` holds each that was left out, with its reason."""
+
+    curve: "ql.YieldTermStructure | None"
+    pillars: _Pillars
+    skipped: list[tuple[CurveQuote, str]]
+    wild: list[WildForward]
+    roughness: float = 0.0
+
+
+def is_much_shorter(days: int, longest: int) -> bool:
+    """Whether a curve of so many days is too short to discount in the place of the longest."""
+    return 2 * days < longest
 
 
 class Curves:
@@ -47,10 +64,15 @@ class Curves:
                 outright[quote.curve].append(quote)
         basis = [quote for quote in quotes if quote.other is not None]
 
-        def rank(name: str) -> tuple[bool, bool, int]:
-            ends = [quote.rough_end(self._today) - self._today for quote in outright[name]]
+        days = {
+            name: max(quote.rough_end(self._today) - self._today for quote in own)
+            for name, own in outright.items()
+        }
+
+        def rank(name: str) -> tuple[bool, bool, bool, int]:
+            short = is_much_shorter(days[name], max(days.values()))
             has_swaps = any(quote.kind == "swap" for quote in outright[name])
-            return name != OVERNIGHT_CURVE, not has_swaps, -max(ends)
+            return name != OVERNIGHT_CURVE, short, not has_swaps, -days[name]
 
         waiting = sorted(outright, key=rank)
         while name := waiting.pop(0) if waiting else self._reached_by(basis):
@@ -83,18 +105,56 @@ class Curves:
     def _skip(self, quote: CurveQuote, reason: str) -> None:
         self._notes.skip(quote.label, quote.row, reason)
 
-    def _build(self, quotes: list[CurveQuote]) -> None:
+    def _attempt(self, quotes: list[CurveQuote]) -> _Attempt:
         pillars: _Pillars = {}
+        skipped = []
         for quote in quotes:
             try:
                 self._add(quote, pillars)
             except UnusableQuoteError as reason:
-                self._skip(quote, str(reason))
+                skipped.append((quote, str(reason)))
             except RuntimeError:
-                self._skip(
-                    quote, "QuantLib cannot build such an instrument from its dates or its tenor"
+                skipped.append(
+                    (quote, "QuantLib cannot build such an instrument from its dates or its tenor")
                 )
-        if (curve := self._bootstrap(pillars)) is None:
+        if (curve := self._bootstrap(pillars, skipped)) is None:
+            return _Attempt(None, pillars, skipped, [])
+        named = [
+            (ql.Date(serial), f"{quote.label} (row {quote.row.position})")
+            for serial, (quote, _) in sorted(pillars.items())
+        ]
+        spec = self._wanted_index(quotes[0])
+        assert spec is not None
+        wild = wild_forwards(curve, named, spec.bare.tenor())
+        dates = [self._today, *(date for date, _ in named)]
+        return _Attempt(curve, pillars, skipped, wild, roughness(curve, dates))
+
+    def _best_attempt(self, quotes: list[CurveQuote]) -> _Attempt:
+        """The curve with the guessed quotes, unless they are what makes a forward wild."""
+        preferred = [quote for quote in quotes if quote.role != "reserve"]
+        first, guesses = self._attempt(preferred), [q for q in quotes if q.role == "guess"]
+        if first.wild and guesses:
+            second = self._attempt([quote for quote in quotes if quote.role != "guess"])
+            # A deposit may be the odd one out. It is then named in a note, and the guesses stay.
+            rival = self._attempt([quote for quote in preferred if quote.kind != "deposit"])
+            fewer = second.curve is not None and len(second.wild) < len(first.wild)
+            if fewer and (len(second.wild), second.roughness) < (len(rival.wild), rival.roughness):
+                worst = max(first.wild, key=lambda forward: forward.gap)
+                reason = (
+                    f"using it gives a wild forward of {worst.rate:.2%} between "
+                    f"{' and '.join(worst.causes)}, so the swaps are used instead"
+                )
+                second.skipped.extend((quote, reason) for quote in guesses)
+                return second
+        reason = "FRAs or futures cover the same period"
+        first.skipped.extend((quote, reason) for quote in quotes if quote.role == "reserve")
+        return first
+
+    def _build(self, quotes: list[CurveQuote]) -> None:
+        curve, pillars, skipped, wild, _ = self._best_attempt(quotes)
+        for quote, reason in skipped:
+            self._skip(quote, reason)
+        if curve is None:
             return
         link = ql.RelinkableYieldTermStructureHandle(curve)
         self.links.append((link, curve))
@@ -103,6 +163,8 @@ class Curves:
         specs = [self._wanted_index(quote) for quote, _ in pillars.values()]
         for spec in filter(None, dict.fromkeys(specs)):
             self.indexes[spec.name] = index = Index(spec, spec.make(link))
+        for forward in wild:
+            self._notes.add(forward.note(index.spec.name))
         # The index hands out a plain handle on the same link, which a user cannot relink.
         self.discounting = self.discounting or index.index.forwardingTermStructure()
 
@@ -130,14 +192,14 @@ class Curves:
         if other is quote:
             return
         problem = f"ends on the same date as {other.label} in row {other.row.position}"
-        if other.spec is not quote.spec and (other.kind, str(other.end)) == (
-            quote.kind,
-            str(quote.end),
-        ):
+        same = (other.kind, str(other.end)) == (quote.kind, str(quote.end))
+        if same and other.spec is not quote.spec and quote.other is None:
             raise _conflict(quote, problem)
         raise UnusableQuoteError(f"it {problem}")
 
-    def _bootstrap(self, pillars: _Pillars) -> "ql.YieldTermStructure | None":
+    def _bootstrap(
+        self, pillars: _Pillars, skipped: list[tuple[CurveQuote, str]]
+    ) -> "ql.YieldTermStructure | None":
         """Build the curve. If QuantLib fails at a pillar, try again without that one."""
         while pillars:
             helpers = [helper for _, helper in pillars.values()]
@@ -147,7 +209,8 @@ class Curves:
             except RuntimeError as error:
                 failed = re.search(r"failed at (\d+)", str(error))
                 quote, _ = pillars.pop(sorted(pillars)[int(failed[1]) - 1 if failed else -1])
-                self._skip(quote, "no curve that fits the shorter quotes can also fit this one")
+                reason = "no curve that fits the shorter quotes can also fit this one"
+                skipped.append((quote, reason))
             else:
                 return curve
         return None

@@ -26,8 +26,7 @@ def helper_for(
     if quote.kind == "deposit":
         return _between(rate, *_deposit_period(quote, today), spec.bare.dayCounter())
     if quote.kind == "fra":
-        start = spec.fra_start(today, quote.start)
-        return _between(rate, start, spec.bare.maturityDate(start), spec.bare.dayCounter())
+        return _between(rate, *_fra_period(quote, today), spec.bare.dayCounter())
     if quote.kind == "future":
         return _future(quote, rate, today)
     if quote.kind in ("zero", "discount"):
@@ -47,8 +46,19 @@ def _between(
     return ql.FuturesRateHelper(_price_of(rate), start, end, counter, convexity, ql.Futures.Custom)
 
 
+def _fra_period(quote: CurveQuote, today: ql.Date) -> tuple[ql.Date, ql.Date]:
+    spec, start, end = quote.spec, quote.start, quote.end
+    if not isinstance(start, ql.Date):
+        start = spec.fra_start(today, start)
+    if start < today:
+        raise UnusableQuoteError("its period has begun")
+    return start, end if isinstance(end, ql.Date) else spec.bare.maturityDate(start)
+
+
 def _deposit_period(quote: CurveQuote, today: ql.Date) -> tuple[ql.Date, ql.Date]:
     spec, tenor, start = quote.spec, quote.end, quote.spec.spot(today)
+    if quote.settlement_days is not None:
+        start = spec.calendar.advance(spec.calendar.adjust(today), quote.settlement_days, ql.Days)
     if tenor.units() != ql.Days and not spec.overnight:
         return start, spec.make(tenor=tenor).maturityDate(start)
     if tenor == DAY and quote.start != "SN":
