@@ -12,6 +12,7 @@ import ql_jumpou as jo
 from ql_jumpou.cli import _parser
 
 SAVED = ROOT / "tests" / "saved"
+READING = "date_order decimal rate_unit volatility_unit encoding sheet ignore_columns"
 # Each record holds what a release added or extended.
 INTERFACE = [
     entry
@@ -28,6 +29,9 @@ def test_a_released_name_takes_its_released_arguments(name, released):
         return
     parameters = inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters
     for position, (argument, kind, *default) in enumerate(released):
+        if kind == "VAR_KEYWORD" and argument == "reading":  # Each is now a keyword of its own.
+            assert set(READING.split()) <= set(parameters)
+            continue
         parameter = parameters[argument]
         assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD")
         if kind == "POSITIONAL_OR_KEYWORD":

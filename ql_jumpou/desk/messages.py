@@ -1,14 +1,24 @@
-"""QuantLib's errors about market data, in words that say what to do."""
+"""Messages that say what to do, and that a terminal can show safely."""
 
 import re
 
 _PAST_THE_END = re.compile(r"time \(([\d.]+)\) is past max curve time \(([\d.]+)\)")
 _PAST_THE_DATE = re.compile(r"date \((.+?)\) is past max curve date \((.+?)\)")
 _NO_FIXING = re.compile(r"Missing .* fixing for \w+ \w+, \d{4}")
+# A terminal obeys these in the place of showing them: the control characters, and those that
+# reverse the direction of the text.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u202a-\u202e\u2066-\u2069]")
+_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
+
+
+def printable(text: str) -> str:
+    """The text on one line, with each control character written out as its code."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], _BREAKS.sub(" ", text))
 
 
 def in_plain_words(error: BaseException) -> str:
-    text = str(error) or type(error).__name__
+    """The error's text. One of QuantLib's about market data is put in words that say what to do."""
+    text = printable(str(error)) or type(error).__name__
     if match := _PAST_THE_END.search(text):
         needed, covered = map(float, match.groups())
         days = round(365 * (needed - covered))

@@ -2,18 +2,19 @@
 
 import os
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from statistics import median
 
 from ...adapters.native import UnsupportedError
+from ..messages import printable
 from ..positions import Entry, Position, Progress
 from .book_terms import Terms
 from .book_trades import TYPES
-from .cells import Reading, Row, read_rows
+from .cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
 from .market_file import MarketData
-from .sheets import FileError, Header, word
+from .sheets import FileError, Header, warn, word
 from .vocabulary import (
     ADMINISTRATIVE_COLUMNS,
     BOOK_ALIASES,
@@ -21,20 +22,21 @@ from .vocabulary import (
     NETTING_SET_COLUMNS,
     PATH_DEPENDENCE,
     POSITIONS,
+    TRADE_DATE_COLUMNS,
     TYPE_ALIASES,
     is_path_dependent,
     words,
 )
 
-_HEADER = Header({"id", "type"}, BOOK_ALIASES)
+_HEADER = Header({"id", "type"}, BOOK_ALIASES, ("credit_spread", "fee", "notice", "cms_tenor"))
 _RATES = {"rate", "floor_rate", "cap_rate", "strike"}
 _NUMERIC = _RATES | {"notional", "spread", "other_spread", "gearing", "put_strike"}
-_DATED = {"start", "end", "expiry", "calls", "puts"}
+_DATED = {"start", "end", "expiry", "calls", "puts", *TRADE_DATE_COLUMNS}
 _OTHERS = words(
     """id type position currency index side frequency day_count amortization payment_lag settlement
     strike_type calendar convention stub end_of_month float_frequency float_day_count fixing_days
     other_index other_frequency in_arrears cms_tenor lookback lockout observation_shift averaging
-    capital_exchange"""
+    capital_exchange index_tenor"""
 )
 _FORMULA_TERMS = words("formula observation")
 _NOTE_TERMS = _FORMULA_TERMS | words("calls puts notice credit_spread index amortization")
@@ -51,6 +53,9 @@ _DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "p
 _WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond", "note"
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
+# A part of a book has so many trades. Even long ones with daily coupons then take little memory,
+# and there are enough with early exercise to keep a cluster busy.
+PART_TRADES = 1000
 
 
 def read_book(
@@ -58,60 +63,141 @@ def read_book(
     market: MarketData,
     *,
     progress: Progress | None = None,
-    **reading: str | None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    rate_unit: Unit | None = None,
+    volatility_unit: Unit | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: str | None = None,
 ) -> dict[str, Entry]:
     """Read a CSV or xlsx book, for `price_book`, `compare` or `exposure`.
 
-    Each id maps to (instrument, +1 or −1), or to the error that says why it cannot be priced. A
-    malformed or ambiguous cell stops the reading instead. `reading` is as in `read_market`, and
-    `progress` is called with the number of rows done and their total.
+    Args:
+        path: A table with a row for each trade. docs/files.md describes its columns.
+        market: What `read_market` returned. The trades are built on its indexes.
+        progress: Called with the number of rows done and their total.
+        date_order: How to read a date such as 03/04/2026, if no other cell settles it.
+        decimal: The decimal mark, if no other cell settles it.
+        rate_unit: The unit of a rate that has none in its cell or its heading.
+        volatility_unit: It has no effect, and is taken so that one set of options serves all files.
+        encoding: The code page of a CSV file that is not Unicode.
+        sheet: The worksheet to read, if several have the right header.
+        ignore_columns: The headings of columns to leave out, with commas between them.
+
+    Returns:
+        By id, each trade as (instrument, +1 or −1), or the error that says why it cannot be priced.
+
+    Raises:
+        ValueError: The file is missing or too large, a cell is malformed or ambiguous, or an id is
+            repeated. The message names the row and the column.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> book = jo.read_book(jo.SAMPLE_BOOK, jo.read_market(jo.SAMPLE_MARKET))
+        >>> swaption, quantity = book["SWPT-2"]
+        >>> len(book), type(swaption).__name__, quantity
+        (12, 'Swaption', -1.0)
     """
-    rows = read_rows(Path(path), "book", Reading(**reading), _HEADER, _NUMERIC, _DATED)
-    if not rows:
-        raise FileError(f"{path}: there are no trades under the header")
-    _warn_of_unknown_columns(path, rows)
-    rates = [quote.value() for quote in market.quotes.values()]
-    levels = min(rates), max(rates)
-    with_units = {c for c in _RATES if any(c in row and not row.is_bare(c) for row in rows)}
-    naming = [_first_used(own, rows) for own in (NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS)]
-    book: dict[str, Entry] = {}
-    first_rows: dict[str, int] = {}
-    for row in rows:
-        name = row.text("id")
-        if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
-            raise row.error("id", f"{name!r} holds a line break or another control character")
-        if first_rows.setdefault(name, row.position) != row.position:
-            raise row.error("id", f"{name!r} is also the id in row {first_rows[name]}; rename one")
-        try:
-            book[name] = position = _position(row, market, levels, with_units)
-            position.netting_set, position.counterparty = map(row.name, naming)
-            position.description = _description(row)
-        except FileError:
-            raise
-        except (ValueError, RuntimeError) as error:
-            book[name] = error.with_traceback(None)
-        if progress:
-            progress(len(book), len(rows))
-    _note_odd_notionals([entry for entry in book.values() if isinstance(entry, Position)])
+    reading = Reading(
+        date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
+    )
+    (book,) = BookFile(Path(path), market, reading, progress).parts()
     return book
 
 
-def _first_used(columns: Sequence[str], rows: list[Row]) -> str | None:
+class BookFile:
+    """A book whose every row has been checked, and whose trades can be had a part at a time.
+
+    A book of more than one part is built twice. The first time each trade is dropped at once, so
+    that a malformed last row stops the run before any pricing, as it does in a small book.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        market: MarketData,
+        reading: Reading,
+        progress: Progress | None = None,
+        part_trades: int | None = None,
+    ) -> None:
+        """Without `part_trades`, the whole book is one part."""
+        self._market = market
+        self._rows = Rows(path, "book", reading, _HEADER, _NUMERIC, _DATED)
+        if not len(self):
+            raise FileError(f"{path}: there are no trades under the header")
+        self._part_trades = part_trades or len(self)
+        filled, self._with_units = set[str](), set[str]()
+        for row in self._rows:
+            filled |= row.unread
+            self._with_units.update(c for c in _RATES & row.unread if not row.is_bare(c))
+        _warn_of_unknown_columns(path, filled)
+        rates = [quote.value() for quote in market.quotes.values()]
+        self._levels = min(rates), max(rates)
+        self._naming = [
+            _first_of(own, filled) for own in (NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS)
+        ]
+        self._built: list[tuple[str, Entry]] = []
+        self._typical_notional = self._check(progress)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def _check(self, progress: Progress | None) -> float:
+        """Build every trade, and return the median notional."""
+        first_rows: dict[str, int] = {}
+        notionals = []
+        for row in self._rows:
+            name = row.text("id")
+            if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+                raise row.error("id", f"{name!r} holds a line break or another control character")
+            if first_rows.setdefault(name, row.position) != row.position:
+                problem = f"{name!r} is also the id in row {first_rows[name]}"
+                raise row.error("id", f"{problem}; rename one")
+            if isinstance(entry := self._entry(row), Position):
+                notionals.append(entry.notional)
+            if len(self) <= self._part_trades:
+                self._built.append((name, entry))
+            if progress:
+                progress(len(first_rows), len(self))
+        return median(notionals or [1.0])
+
+    def _entry(self, row: Row) -> Entry:
+        try:
+            position = _position(row, self._market, self._levels, self._with_units)
+        except FileError:
+            raise
+        except (ValueError, RuntimeError) as error:
+            error.args = (printable(str(error)),)
+            return error.with_traceback(None)
+        position.netting_set, position.counterparty = map(row.name, self._naming)
+        position.description = _description(row)
+        if reason := row.table.unseen.get(row.position):
+            position.notes.append(f"a cell of it is {reason}, in row {row.position} of the sheet")
+        return position
+
+    def parts(self) -> Iterator[dict[str, Entry]]:
+        """The trades by id, in the file's order."""
+        built, self._built = self._built, []
+        entries = iter(built or ((row.text("id"), self._entry(row)) for row in self._rows))
+        while part := dict(islice(entries, self._part_trades)):
+            for entry in part.values():
+                if isinstance(entry, Position):
+                    _note_an_odd_notional(entry, self._typical_notional)
+            yield part
+
+
+def _first_of(columns: Sequence[str], filled: set[str]) -> str | None:
     """One column serves all rows, so that a party never goes by both its id and its name."""
-    present = (column for column in columns if column in rows[0].table.columns)
-    return next((column for column in present if any(column in row for row in rows)), None)
+    return next((column for column in columns if column in filled), None)
 
 
-def _warn_of_unknown_columns(path: str | os.PathLike[str], rows: list[Row]) -> None:
-    unknown = sorted(
-        set[str]().union(*(row.unread for row in rows)) - _COLUMNS - ADMINISTRATIVE_COLUMNS
-    )
-    if unknown:
-        warnings.warn(
+def _warn_of_unknown_columns(path: Path, filled: set[str]) -> None:
+    if unknown := sorted(filled - _COLUMNS - ADMINISTRATIVE_COLUMNS):
+        warn(
             f"{path} has columns that are not known: {', '.join(unknown)}. A trade with a value in "
             "one is not priced, since that may be one of its terms. If it is not, pass "
-            f"--ignore-columns {','.join(unknown)}",
-            stacklevel=3,
+            f"--ignore-columns {','.join(unknown)}"
         )
 
 
@@ -154,11 +240,9 @@ def _refusal(row: Row, kind: str, unused: list[str]) -> UnsupportedError:
     return UnsupportedError(problem)
 
 
-def _note_odd_notionals(positions: list[Position]) -> None:
-    typical = median([position.notional for position in positions] or [1.0])
-    for position in positions:
-        if not typical / _ODD_NOTIONAL < position.notional < typical * _ODD_NOTIONAL:
-            position.notes.append(
-                f"its notional is {position.notional:,.10g}, while the book's typical one is "
-                f"{typical:,.0f}"
-            )
+def _note_an_odd_notional(position: Position, typical: float) -> None:
+    if not typical / _ODD_NOTIONAL < position.notional < typical * _ODD_NOTIONAL:
+        position.notes.append(
+            f"its notional is {position.notional:,.10g}, while the book's typical one is "
+            f"{typical:,.0f}"
+        )

@@ -12,6 +12,7 @@ from ...adapters.formulas import Operand, RateFormula, rate
 from ...adapters.native import UnsupportedError
 from .book_legs import payment_convention
 from .book_terms import Terms, position_near
+from .cell_formats import Cell
 from .conventions import BOND_BASIS, YEAR, find_index
 from .formula_text import FormulaError, Stage, parse
 from .legs import Index, Rolling
@@ -163,7 +164,7 @@ class FormulaCell:
         )
 
 
-def _text_of(cell: Any) -> str:
+def _text_of(cell: Cell) -> str:
     """A spreadsheet stores a formula such as 3% as a number."""
     return (
         f"{Decimal(repr(float(cell))).scaleb(2):f}%" if isinstance(cell, Percentage) else str(cell)

@@ -1,12 +1,13 @@
 """The dates and prices of a row's rights: exercises, calls, puts and cancellations."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import QuantLib as ql
 
 from ...adapters.note import Call
 from .book_terms import Terms, position_near
+from .cell_formats import Cell
 from .cells import WINDOW_MARK
 
 # An exercise more days than this before a period is not meant for that period alone.
@@ -38,12 +39,9 @@ def bond_prices(terms: Terms, column: str) -> list[float]:
     return [_price(terms, column, cell) for cell in terms.row.parts(column)]
 
 
-def _price(terms: Terms, column: str, cell: Any) -> float:
+def _price(terms: Terms, column: str, cell: Cell) -> float:
     row = terms.row
-    value, power = row.parsed(column, cell)
-    if power is not None:
-        raise row.error(column, f"{str(cell)!r} must be a plain number, with no unit")
-    if (price := float(value)) < _LOWEST_PRICE:
+    if (price := row.price(column, cell)) < _LOWEST_PRICE:
         raise row.error(column, f"{price} must be a price per 100, such as 98.5")
     pays_coupons = "rate" not in row or row.rate("rate")
     if not _BOND_PRICES[0] <= price <= _BOND_PRICES[1] and pays_coupons:

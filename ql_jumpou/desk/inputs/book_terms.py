@@ -7,16 +7,26 @@ import QuantLib as ql
 
 from ...adapters.native import UnsupportedError
 from .cells import SPREAD, Row
-from .conventions import CURRENCIES, IndexSpec, find_index
+from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from .legs import Index, Rolling
 from .market_file import MarketData
-from .sheets import plain, word
-from .vocabulary import CALENDARS, CONVENTIONS, DAY_COUNTERS, FLAGS, FREQUENCIES, STUBS
+from .sheets import FileError, plain, word
+from .vocabulary import (
+    BOOKING_DATE_COLUMNS,
+    CALENDARS,
+    CONVENTIONS,
+    DAY_COUNTERS,
+    FLAGS,
+    FREQUENCIES,
+    STUBS,
+    TRADE_DATE_COLUMNS,
+)
 
 _FAR = 0.05  # A rate so far outside the market's quotes is more often a slip than a trade.
 _SHRUNK = 20  # A rate that a unit has made so many times smaller than the curve's is suspect.
 _WIDEST_SPREAD = 0.1
 _ROLL = 7  # Holidays move the end of a period by at most so many days.
+_TIME_OF_DAY = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 
 
 class Terms:
@@ -39,6 +49,32 @@ class Terms:
                 f"the trade is in {row.text('currency')}, the market in {market.currency}"
             )
 
+    def traded(self) -> ql.Date:
+        """The day from which spot and the row's tenors count: its trade date, or else today."""
+        row, today = self.row, self.market.date
+        column = next((c for c in (*TRADE_DATE_COLUMNS, *BOOKING_DATE_COLUMNS) if c in row), None)
+        if column is None:
+            return today
+        advice = f"or pass --ignore-columns {column} to count from today"
+        try:
+            date = row.moment(column, _TIME_OF_DAY.sub("", plain(row.text(column))))
+        except FileError:
+            date = None
+        if not isinstance(date, ql.Date):
+            raise ValueError(
+                f"its dates count from its {column}, but {row.text(column)!r} is not clear as a "
+                f"date. Write it as year-month-day, {advice}"
+            )
+        if date != today and column in BOOKING_DATE_COLUMNS:
+            self.notes.append(
+                f"its dates count from today, although its {column} is {date.ISO()}. If it is an "
+                "older trade, give its start or its trade_date"
+            )
+            return today
+        if date != today:
+            self.notes.append(f"its dates count from its {column} {date.ISO()}, and not from today")
+        return date
+
     def single_notional(self, advice: str = "") -> float:
         if len(self.notionals) > 1:
             raise UnsupportedError(f"this type of trade takes one notional, and not a list{advice}")
@@ -60,7 +96,7 @@ class Terms:
         reading = f"the {column} {text} is read as {100 * value:.4g}%"
         curve = f"the market's rates lie between {low:.2%} and {high:.2%}"
         bare = row.is_bare(column) and value != 0
-        guessed = bare and row.reading.rate_unit is None
+        guessed = bare and row.bare_unit(column) is None
         if not low - _FAR < value < high + _FAR:
             if guessed and column in self._with_units:
                 raise ValueError(
@@ -68,8 +104,8 @@ class Terms:
                     f"{100 * value:g}%"
                 )
             self.notes.append(f"{reading}, while {curve}")
-        elif bare and row.reading.rate_unit in ("percent", "bp") and _SHRUNK * abs(value) < low:
-            self.notes.append(f"{reading}, while {curve}: check --book-rate-unit")
+        elif bare and row.bare_unit(column) in ("percent", "bp") and _SHRUNK * abs(value) < low:
+            self.notes.append(f"{reading}, while {curve}: check {row.unit_source(column)}")
         return value
 
     def spread(self, column: str = "spread") -> float:
@@ -82,9 +118,24 @@ class Terms:
         return self.row.choice(column, FLAGS, "no")
 
     def index(self, column: str = "index") -> Index:
-        return self.named_index(self.row.text(column))
+        """An IBOR that is named without its tenor takes it from another cell of the row."""
+        row, name, own = self.row, self.row.text(column), column == "index"
+        frequency = "float_frequency" if own else "other_frequency"
+        if own and "index_tenor" in row:
+            tenor = row.choice("index_tenor", FREQUENCIES)
+            index = self.named_index(f"{name} {tenor}" if lacks_tenor(name) else name)
+            if index.spec.overnight or index.index.tenor() != ql.Period(tenor):
+                raise ValueError(f"its index_tenor is {tenor}, but its index is {index.spec.name}")
+            return index
+        if lacks_tenor(name) and frequency in row:
+            index = self.named_index(f"{name} {row.choice(frequency, FREQUENCIES)}")
+            self.notes.append(f"{name} is taken as {index.spec.name}, after its {frequency}")
+            return index
+        return self.named_index(name)
 
     def named_index(self, name: str) -> Index:
+        if lacks_tenor(name):
+            raise UnsupportedError(f"{name} needs its tenor, as in {name} 6M, or in index_tenor")
         spec = find_index(name)
         if spec is None or spec.name not in self.market.indexes:
             raise UnsupportedError(f"the market has no curve for {name}")
@@ -116,11 +167,11 @@ class Terms:
         self, spec: IndexSpec | None, first_expiry: ql.Date | None = None
     ) -> tuple[ql.Date, ql.Date]:
         row, conventions, today = self.row, spec or self.currency, self.market.date
-        start = conventions.spot(first_expiry or today)
-        if "start" in row and not isinstance(start := row.moment("start"), ql.Date):
-            start = conventions.calendar.advance(
-                conventions.spot(today), start, ql.ModifiedFollowing
-            )
+        if "start" not in row:
+            start = conventions.spot(first_expiry or self.traded())
+        elif not isinstance(start := row.moment("start"), ql.Date):
+            spot = conventions.spot(self.traded())
+            start = conventions.calendar.advance(spot, start, ql.ModifiedFollowing)
         if not isinstance(end := row.moment("end"), ql.Date):
             end = start + end
             if (
@@ -148,13 +199,13 @@ class Terms:
     def date(
         self, column: str, text: str, calendar: ql.Calendar, origin: ql.Date | None = None
     ) -> ql.Date:
-        """One date of a cell. A tenor counts from the origin, or else from today."""
+        """One date of a cell. A tenor counts from the origin, or else from the trade date."""
         date = self.row.moment(column, text.strip())
         if not isinstance(date, ql.Period):
             return date
         if origin:
             return origin + date
-        return calendar.advance(self.market.date, date, ql.ModifiedFollowing)
+        return calendar.advance(self.traded(), date, ql.ModifiedFollowing)
 
     def tenor(self, column: str, default: ql.Period) -> ql.Period:
         return ql.Period(self.row.choice(column, FREQUENCIES)) if column in self.row else default

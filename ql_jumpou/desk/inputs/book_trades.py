@@ -27,7 +27,7 @@ def _fra(terms: Terms) -> ql.ForwardRateAgreement:
     start, end = map(spec.calendar.adjust, terms.period(spec))
     wait, length = row.moment("start") if "start" in row else ql.Period("0D"), row.moment("end")
     if isinstance(wait, ql.Period):
-        start = spec.fra_start(terms.market.date, wait)
+        start = spec.fra_start(terms.traded(), wait)
     if isinstance(length, ql.Period) and start + length == start + index.tenor():
         end = index.maturityDate(start)
     if abs(end - index.maturityDate(start)) > _BROKEN_PERIOD:

@@ -5,23 +5,33 @@ A file's own unmistakable cells settle its decimal mark and its order of day and
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from types import MappingProxyType
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import QuantLib as ql
 
-from .sheets import FileError, Header, Percentage, plain, read_sheet, word
+from ..messages import printable
+from .cell_formats import MULTIPLES, RATE_POWERS, Cell, Percentage, Scaled
+from .headings import RATE_UNITS, TENOR_UNITS, HeadingUnit
+from .sheets import FileError, Header, plain, read_sheet, word
 from .spellings import date_readings, date_text, number_readings, unmistakable_date
 
 _Choice = TypeVar("_Choice")
 _UNITS = {"decimal": 0, "percent": -2, "bp": -4}
-_SUFFIXES = {"%": -2, "bp": -4, "bps": -4}
-_MULTIPLES = {"k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "b": 1e9, "bn": 1e9}
 WINDOW_MARK = ".."  # It stands between the first day of a window and the last.
 _TENOR = re.compile(r"(?:\d{1,4}[dwmy])+", re.ASCII)
+# Terminals write 10Yr and 6Mo, and people write 5 years.
+_LONG_UNIT = re.compile(
+    r"(?<=\d)(?:(d)ays?|(w)(?:ks?|eeks?)|(m)(?:os?|ths?|onths?)|(y)(?:rs?|ears?))"
+)
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+DecimalMark: TypeAlias = Literal[".", ","]
+Unit: TypeAlias = Literal["decimal", "percent", "bp"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Reading:
             if getattr(self, name) not in (None, *choices):
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
 
-    @property
+    @cached_property
     def ignored(self) -> set[str]:
         return {word(name) for name in (self.ignore_columns or "").split(",") if name.strip()}
 
@@ -72,11 +82,23 @@ class Table(NamedTuple):
         role: "market" or "book", which names the option that sets this file's unit.
         columns: Those in the header.
         given: The user's own choices, before the file's cells settled the rest.
+        units: Those that the headings give, by column.
+        unseen: By row number, why the row may not be meant to count.
     """
 
     role: str = "market"
     columns: Sequence[str] = ()
     given: Reading = Reading()
+    units: Mapping[str, HeadingUnit] = MappingProxyType({})
+    unseen: Mapping[int, str] = MappingProxyType({})
+
+
+def tenor_text(cell: object) -> str | None:
+    """The cell as a tenor that QuantLib reads, such as 10Y, if it is one."""
+    text = re.sub(r"\s", "", plain(cell))
+    if not _TENOR.fullmatch(text):
+        text = _LONG_UNIT.sub(lambda match: "".join(filter(None, match.groups())), text)
+    return text.upper() if _TENOR.fullmatch(text) else None
 
 
 def _sole(candidates: Iterable[Mapping[str, object]]) -> str | None:
@@ -85,24 +107,60 @@ def _sole(candidates: Iterable[Mapping[str, object]]) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
+def sole_decimal_mark(cells: Iterable[Cell | None]) -> str | None:
+    """The decimal mark that these cells show, if they show one and agree."""
+    return _sole(number_readings(cell)[0] for cell in cells if isinstance(cell, str))
+
+
 def read_rows(
     path: Path, role: str, reading: Reading, header: Header, numeric: set[str], dated: set[str]
 ) -> list["Row"]:
-    sheet = read_sheet(path, header, reading.encoding, reading.sheet)
+    return list(Rows(path, role, reading, header, numeric, dated))
 
-    def texts(columns: set[str]) -> set[str]:
-        cells = (cell for _, row in sheet.rows for name, cell in row.items() if name in columns)
-        lists = (cell.replace(WINDOW_MARK, "|") for cell in cells if isinstance(cell, str))
-        return {part for cell in lists for part in cell.split("|")}
 
-    orders = (date_readings(date_text(text.rstrip("+ "))) for text in texts(dated))
-    settled = replace(
-        reading,
-        date_order=reading.date_order or _sole(orders),
-        decimal=reading.decimal or _sole(number_readings(text)[0] for text in texts(numeric)),
-    )
-    table = Table(role, sheet.columns, reading)
-    return [Row(path, number, cells, settled, table) for number, cells in sheet.rows]
+class Rows:
+    """A table's rows. Each pass makes them afresh, so that a large table takes little memory."""
+
+    def __init__(
+        self,
+        path: Path,
+        role: str,
+        reading: Reading,
+        header: Header,
+        numeric: set[str],
+        dated: set[str],
+    ) -> None:
+        measured = {*header.measured, *numeric, *dated}
+        header = header._replace(measured=measured, ignored=reading.ignored)
+        self._path, self._sheet = path, read_sheet(path, header, reading.encoding, reading.sheet)
+        orders = (date_readings(date_text(text.rstrip("+ "))) for text in self._texts(dated))
+        self._settled = replace(
+            reading,
+            date_order=reading.date_order or _sole(orders),
+            decimal=reading.decimal or sole_decimal_mark(self._texts(numeric)),
+        )
+        sheet = self._sheet
+        self.table = Table(role, sheet.columns, reading, sheet.units, sheet.unseen)
+
+    def _texts(self, columns: set[str]) -> Iterator[str]:
+        for _, row in self._sheet.rows:
+            for column in columns.intersection(row):
+                if isinstance(cell := row[column], str):
+                    yield from cell.replace(WINDOW_MARK, "|").split("|")
+
+    def __len__(self) -> int:
+        return len(self._sheet.rows)
+
+    def __iter__(self) -> Iterator["Row"]:
+        """A currency in a heading counts as the `currency` of each row with a value under it."""
+        money = {column: x.currency for column, x in self.table.units.items() if x.currency}
+        for number, cells in self._sheet.rows:
+            row = Row(self._path, number, cells, self._settled, self.table)
+            for column in filter(row.__contains__, money):
+                if plain(cells.setdefault("currency", money[column])) != money[column].lower():
+                    problem = f"its heading says {money[column]}, but the row is in"
+                    raise row.error(column, f"{problem} {cells['currency']}")
+            yield row
 
 
 class Row:
@@ -112,7 +170,7 @@ class Row:
         self,
         path: Path,
         number: int,
-        cells: dict[str, Any],
+        cells: Mapping[str, Cell],
         reading: Reading,
         table: Table | None = None,
     ) -> None:
@@ -128,7 +186,7 @@ class Row:
         place = f", column {column}" if self.table.columns else ""
         return FileError(f"{self.path}, row {self.position}{place}: {problem}")
 
-    def cell(self, column: str) -> Any:
+    def cell(self, column: str) -> Cell:
         if column not in self.table.columns and column not in self:
             problem = f"row {self.position} needs a column {column!r}, which is missing"
             raise FileError(f"{self.path}: {problem} from the header")
@@ -146,7 +204,7 @@ class Row:
         if column is None or column not in self:
             return ""
         text = self.text(column).removesuffix(" 00:00:00")  # A workbook's dates have a time.
-        return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split())
+        return printable(" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text).split()))
 
     def choice(
         self, column: str, choices: Mapping[str, _Choice], default: str | None = None
@@ -173,27 +231,41 @@ class Row:
             return default
         value, power = self.parsed(column, self.cell(column))
         if power is not None:
-            raise self.error(column, f"{self.text(column)!r} must be a plain number, with no unit")
+            raise self._not_plain(column, self.text(column))
         return float(value)
 
-    def parts(self, column: str) -> list[Any]:
+    def price(self, column: str, cell: Cell) -> float:
+        """A price per 100, which a heading may call percent."""
+        value, power = self.written(column, cell)
+        if power is not None or self._heading(column) not in ("", "%"):
+            raise self._not_plain(column, cell)
+        return float(value)
+
+    def _not_plain(self, column: str, cell: object) -> FileError:
+        where = " in the cell or in its heading" * bool(self._heading(column))
+        return self.error(column, f"{str(cell)!r} must be a plain number, with no unit{where}")
+
+    def _heading(self, column: str) -> str:
+        return self.table.units[column].unit if column in self.table.units else ""
+
+    def parts(self, column: str) -> list[Cell]:
         """The entries of a cell that may be a list."""
         cell = self.cell(column)
         return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
 
-    def amount(self, column: str, cell: Any, notes: list[str]) -> float:
+    def amount(self, column: str, cell: Cell, notes: list[str]) -> float:
         """A sum of money. If it was read in a way that may surprise, `notes` gets a line."""
-        multiple = 1.0
-        if isinstance(cell, str) and (match := re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell))):
-            cell, multiple = (
-                (match[1], _MULTIPLES[match[2]]) if match[2] in _MULTIPLES else (cell, 1.0)
-            )
-        value, power = self.parsed(column, cell)
-        if power is not None:
-            raise self.error(column, f"{cell!r} must be a plain number, with no unit")
+        heading = self._heading(column)
+        multiple = 1.0 if isinstance(cell, Scaled) else MULTIPLES.get(heading, 1.0)
+        match = re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell)) if isinstance(cell, str) else None
+        if match and match[2] in MULTIPLES:
+            cell, multiple = match[1], MULTIPLES[match[2]]
+        value, power = self.written(column, cell)
+        if power is not None or (heading and heading not in MULTIPLES):
+            raise self._not_plain(column, cell)
         grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)
         if grouped and value < 1000 and multiple == 1:
-            digits = re.sub(r"\D", "", cell)
+            digits = re.sub(r"\D", "", str(cell))
             problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
             if self.table.given.decimal is None:
                 raise self.error(column, f"{problem}; write {digits} or {float(value):g}")
@@ -218,6 +290,14 @@ class Row:
             return bool(values) and unit is None
         return isinstance(cell, int | float) and not isinstance(cell, Percentage)
 
+    def bare_unit(self, column: str) -> str | None:
+        """The unit of a bare rate: that in the column's heading, or else the user's choice."""
+        return RATE_UNITS.get(self._heading(column)) or self.reading.rate_unit
+
+    def unit_source(self, column: str, scale: Scale = RATE) -> str:
+        """Where a bare number gets its unit, for advice."""
+        return "the unit in the heading" if self._heading(column) else self.unit_option(scale)
+
     def unit_option(self, scale: Scale) -> str:
         return "--volatility-unit" if scale.volatility else f"--{self.table.role}-rate-unit"
 
@@ -235,14 +315,23 @@ class Row:
         return f"write {' or '.join(fitting.values())}, or pass {option}{both}"
 
     def parsed(self, column: str, cell: object) -> tuple[Decimal, int | None]:
-        """A number, and the power of ten of its unit if it has one."""
+        """A number, and the power of ten of its unit if it or its heading has one."""
+        value, power = self.written(column, cell)
+        if power is not None or not (heading := self._heading(column)):
+            return value, power
+        if heading not in RATE_UNITS:
+            raise self.error(column, "the unit in its heading does not fit this column")
+        return value, RATE_POWERS[heading]
+
+    def written(self, column: str, cell: object) -> tuple[Decimal, int | None]:
+        """A number, and the power of ten of the unit that it shows itself, if any."""
         if isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
             return Decimal(repr(float(cell))), 0 if isinstance(cell, Percentage) else None
         values, unit = number_readings(str(cell))
         if not values or not all(math.isfinite(value) for value in values.values()):
             raise self.error(column, f"{str(cell)!r} is not a number")
         advice = "pass --decimal . or --decimal ,"
-        return self._settled(column, cell, values, self.reading.decimal, advice), _SUFFIXES.get(
+        return self._settled(column, cell, values, self.reading.decimal, advice), RATE_POWERS.get(
             unit or ""
         )
 
@@ -262,11 +351,14 @@ class Row:
         return self._date(column, cell) if tenor is None else tenor
 
     def _tenor(self, column: str, cell: object) -> ql.Period | None:
-        text = re.sub(r"\s", "", plain(cell))
+        text = tenor_text(cell)
+        count = str(cell).strip().removesuffix(".0")
+        if (unit := TENOR_UNITS.get(self._heading(column))) and count.isdecimal():
+            text = tenor_text(count + unit)
         try:
-            return ql.Period(text.upper()) if _TENOR.fullmatch(text) else None
+            return ql.Period(text) if text else None
         except RuntimeError:
-            raise self.error(column, f"the tenor {text!r} mixes days with months") from None
+            raise self.error(column, f"the tenor {plain(cell)!r} mixes days with months") from None
 
     def _date(self, column: str, cell: object) -> ql.Date:
         text = date_text(cell)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -191,14 +191,56 @@ INDEXES = {
         *(IndexSpec(name, t, code, maker) for name, code, maker in _FAMILIES for t in _TENORS),
     )
 }
-_ALIASES = {"€str": "estr", "ester": "estr", "tonar": "tona", "effr": "fedfunds"}
+# These are other names of overnight indexes: ORE's, ISDA's, and the tickers of terminals.
+_ALIASES = {
+    alias: name
+    for name, aliases in {
+        "estr": "€str ester eurostr estron",
+        "sofr": "sofrrate",
+        "fedfunds": "effr fedl01 federalfunds federalfundsh15",
+        "sonia": "wmbasonia sonion",
+        "saron": "srfxon3",
+        "tona": "tonar mutkcalm",
+        "aonia": "rbacor",
+        "corra": "caonrepo",
+    }.items()
+    for alias in aliases.split()
+}
+# A ticker has one of these stems, and then the number of months.
+_TICKERS = {
+    "eur0": "euribor",
+    "us0": "usdlibor",
+    "bp0": "gbplibor",
+    "sf0": "chflibor",
+    "jy0": "jpylibor",
+    "stib": "stibor",
+    "cibo": "cibor",
+    "wibr": "wibor",
+    "cdor": "cdor",
+}
+_TICKER = re.compile(rf"({'|'.join(_TICKERS)})0*(\d+)m?")
+# ISDA's names add the rate's source to an IBOR, and the word "compound" to an overnight index.
+_SOURCE = re.compile(
+    r"(?<=or)(reuters|telerate|bba|ice|side|nibr|oibor|dkna13|wibo)|bbr|(?<=cad)ba"
+)
+_COMPOUND = re.compile(r"(ois)?compound$")
 
 
+@lru_cache(maxsize=256)  # A book names the same few indexes in every row.
 def find_index(name: str) -> IndexSpec | None:
-    """Look up an index. Its name may begin with its currency, as in EUR-EURIBOR-6M."""
-    key = re.sub("1y$", "12m", re.sub(r"[\s_./-]", "", plain(name)))
+    """Look up an index by our name, by ORE's or ISDA's as in EUR-EURIBOR-6M, or by its ticker."""
+    key = re.sub(r"[\s_./-]", "", plain(name)).removesuffix("index" if " " in name else "")
+    if ticker := _TICKER.fullmatch(key):
+        key = f"{_TICKERS[ticker[1]]}{ticker[2]}m"
+    key = re.sub(r"^(\d+[my])(.+)", r"\2\1", key)
+    key = re.sub("1y$", "12m", _COMPOUND.sub("", _SOURCE.sub("", key)))
     spec, prefixed = (INDEXES.get(_ALIASES.get(text, text)) for text in (key, key[3:]))
     return spec or (prefixed if prefixed and prefixed.currency.code.lower() == key[:3] else None)
+
+
+def lacks_tenor(name: str) -> bool:
+    """Whether this names a family of IBOR indexes, as ISDA's names do, and not one of them."""
+    return find_index(name) is None and find_index(f"{name} {QUARTER}") is not None
 
 
 def known_indexes() -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..collateral import Collateral
 from ..counterparty.sets import Credit, NettingSet, listed
-from .cells import Reading, Row, read_rows
+from .cells import DateOrder, DecimalMark, Reading, Row, Unit, read_rows
 from .default_curves import CREDIT_COLUMNS, credit_in
 from .market_file import MarketData
 from .sheets import FileError, Header
@@ -98,10 +98,43 @@ class Counterparties(NamedTuple):
         return party
 
 
-def read_counterparties(path: Path, market: MarketData, **reading: str | None) -> Counterparties:
-    """`reading` is as in `read_market`."""
+def read_counterparties(
+    path: Path,
+    market: MarketData,
+    *,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    rate_unit: Unit | None = None,
+    volatility_unit: Unit | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: str | None = None,
+) -> Counterparties:
+    """Read a CSV or xlsx table of counterparties, with their credit and their collateral terms.
+
+    Args:
+        path: A table with a row for each counterparty or netting set. docs/files.md describes it.
+        market: What `read_market` returned. Its curve discounts the CDS.
+        date_order: It has no effect, and is taken so that one set of options serves all files.
+        decimal: The decimal mark, if no other cell settles it.
+        rate_unit: The unit of a spread or a hazard rate that has none in its cell or its heading.
+        volatility_unit: It has no effect either.
+        encoding: The code page of a CSV file that is not Unicode.
+        sheet: The worksheet to read, if several have the right header.
+        ignore_columns: The headings of columns to leave out, with commas between them.
+
+    Returns:
+        Each counterparty's default curve and collateral, and our own credit if a row gives it.
+
+    Raises:
+        ValueError: The file is missing, a cell is malformed or ambiguous, or a column is a term
+            that is not modelled. The message names the row and the column.
+    """
+    reading = Reading(
+        date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
+    )
     numeric = {*_AMOUNTS, "cds_spread", "hazard_rate", "recovery"}
-    rows = read_rows(path, "counterparties", Reading(**reading), _HEADER, numeric, set())
+    rows = read_rows(path, "counterparties", reading, _HEADER, numeric, set())
     if not rows:
         raise FileError(f"{path}: there are no counterparties under the header")
     found = Counterparties(path, {}, {}, None)

@@ -15,7 +15,7 @@ from ...adapters.targets import Target, read_target
 from ...core.pickling import Unpicklable
 from ..cube import Cube, CubeQuote
 from ..fitted import Bucket
-from .cells import Reading
+from .cells import DateOrder, DecimalMark, Reading, Unit
 from .curves import Curves
 from .legs import Index
 from .market_table import Contents, read_table, table_rows
@@ -28,12 +28,13 @@ from .rate_helpers import UnusableQuoteError
 from .sheets import FileError
 from .spellings import unmistakable_date
 from .standing import Standing, taking_over
+from .volatility_grid import with_grid
 
 _DAYS_A_YEAR = 365.25
 
 
 class MarketData(Unpicklable):
-    """What `read_market` returns.
+    """One currency's curves, fixings and option quotes on one date. `read_market` makes it.
 
     Attributes:
         date: The as-of date.
@@ -65,6 +66,13 @@ class MarketData(Unpicklable):
         notes.sum_up()
         self._standing = Standing(date, curves, contents.fixings)
 
+    def __repr__(self) -> str:
+        return (
+            f"<MarketData {self.currency} {self.date.ISO()}: {', '.join(self.indexes)}; "
+            f"{len(self.quotes) + len(self.spreads)} curve quotes, {len(self._options)} option "
+            f"quotes, {len(self.notes)} notes>"
+        )
+
     def activate(self) -> None:
         """Give QuantLib this market's date and fixings again, after another market was read."""
         self._standing.activate()
@@ -75,6 +83,12 @@ class MarketData(Unpicklable):
         Args:
             selection: "swaptions", "caps", "all", or "standard": the swaptions of the standard
                 cube, or every quote if the file holds fewer than six of those.
+
+        Returns:
+            A target for each quote that can be used. The others are added to `skipped`.
+
+        Raises:
+            ValueError: The selection is not known, or holds no quote that can be used.
         """
         context, targets = curve_feed(self.discounting).context(), []
         for quote in select(self._options, selection):
@@ -88,7 +102,8 @@ class MarketData(Unpicklable):
                 note for note in self.notes if re.match(r"skipped \d+ (option|swaption|cap)", note)
             ]
             problem = f"the market has no usable option quotes ({selection}) to calibrate to"
-            raise ValueError("; ".join([problem, *skipped]))
+            hint = "a grid of swaption volatilities can be given with --volatilities"
+            raise ValueError("; ".join([problem, *(skipped or [hint])]))
         return targets
 
     def _target(self, quote: OptionQuote, context: PricingContext) -> Target:
@@ -143,7 +158,14 @@ def read_market(
     *,
     currency: str | None = None,
     fixings: str | os.PathLike[str] | None = None,
-    **reading: str | None,
+    volatilities: str | os.PathLike[str] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    rate_unit: Unit | None = None,
+    volatility_unit: Unit | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    ignore_columns: str | None = None,
 ) -> MarketData:
     """Read a market. This sets QuantLib's evaluation date and stores the fixings.
 
@@ -152,12 +174,36 @@ def read_market(
         date: The as-of date, unless ORE's rows or the file's name hold exactly one.
         currency: The one to read, where the file holds several.
         fixings: A fixings file in ORE's format.
-        **reading: Ways to settle an ambiguous table: `date_order` ("dmy" or "mdy"), `decimal`
-            ("." or ","), the `rate_unit` of bare numbers ("decimal", "percent" or "bp"), the
-            `volatility_unit` if that differs, `encoding`, the `sheet` of a workbook, and
-            `ignore_columns`, with commas between their names.
+        volatilities: A CSV or xlsx grid of swaption volatilities, with expiries down and tenors
+            across. It may be a worksheet of the market's own workbook.
+        date_order: How to read a date such as 03/04/2026, if no other cell settles it.
+        decimal: The decimal mark, if no other cell settles it.
+        rate_unit: The unit of a number that has none in its cell or its heading.
+        volatility_unit: The same for volatilities, if it differs.
+        encoding: The code page of a text file that is not Unicode.
+        sheet: The worksheet to read, if several have the right header.
+        ignore_columns: The headings of columns to leave out, with commas between them.
+
+    Returns:
+        The curves and the option quotes. Its `notes` tell what was assumed, and what looks odd.
+
+    Raises:
+        ValueError: A file is missing or too large, a cell is malformed or ambiguous, or the quotes
+            build no curve. The message names the row. QuantLib's date and fixings then stay.
+        TypeError: `date` is not a date.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> market = jo.read_market(jo.SAMPLE_MARKET)
+        >>> market.currency, market.date.ISO(), list(market.indexes)
+        ('EUR', '2025-06-16', ['Estr', 'Euribor6M'])
+        >>> len(market.targets())
+        84
     """
-    path, choices, notes = Path(path), Reading(**reading), Notes()
+    choices = Reading(
+        date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
+    )
+    path, notes = Path(path), Notes()
     given, currency = _given_date(date), currency and currency.upper()
     if is_ore_market(path):
         today, currency, lines = read_lines(path, choices.encoding, given, currency, notes)
@@ -169,6 +215,8 @@ def read_market(
     if fixings is not None:
         code = contents.rates[0].spec.currency.code
         contents.fixings[:0] = read_fixings(Path(fixings), choices.encoding, today, code, notes)
+    if volatilities is not None:
+        contents = with_grid(contents, Path(volatilities), choices, notes)
     check_rates(contents.rates, today, notes)
     check_fixings(contents.fixings, contents.rates, today, notes)
     contents = contents._replace(options=plausible_volatilities(contents.options, notes))

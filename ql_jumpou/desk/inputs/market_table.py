@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from .cell_formats import Month
 from .cells import SPREAD, Reading, Row, read_rows
-from .conventions import QUARTER, IndexSpec, find_index, known_indexes
+from .conventions import QUARTER, IndexSpec, find_index, known_indexes, lacks_tenor
 from .curve_quotes import DAY, ONE_DAY_DEPOSITS, CurveQuote, Fixing, discount_quote, third_wednesday
 from .option_quotes import OptionQuote, read_option_quote
 from .sheets import FileError, Header, plain
 from .vocabulary import COMMENT_COLUMNS, COMPOUNDINGS, DAY_COUNTERS, MARKET_ALIASES
 
-_HEADER = Header({"kind", "index", "quote"}, MARKET_ALIASES)
+_HEADER = Header({"kind", "index", "quote"}, MARKET_ALIASES, ("shift", "convexity"))
 _NAMES = "deposit fra ois swap future basis zero discount swaption cap fixing"
 _KINDS = {kind: kind for kind in _NAMES.split()} | {"futures": "future", "basis_swap": "basis"}
 _FUTURES_PRICES = 80.0, 105.0  # Rates from −5% to 20%.
@@ -82,7 +83,9 @@ def _entry(
 
 
 def _index(row: Row, column: str) -> IndexSpec:
-    if (spec := find_index(row.text(column))) is None:
+    if lacks_tenor(name := row.text(column)):
+        raise row.error(column, f"{name!r} needs its tenor, as in {name} 6M")
+    if (spec := find_index(name)) is None:
         raise row.error(column, f"{row.text(column)!r} is not one of {known_indexes()}")
     return spec
 
@@ -126,12 +129,17 @@ def _read_future(row: Row, spec: IndexSpec) -> CurveQuote:
         raise row.error(
             "tenor", f"a future on {spec.name} runs for {' or '.join(map(str, allowed))}"
         )
-    if month := re.fullmatch(r"(20\d\d)-(0[1-9]|1[0-2])", plain(row.cell("expiry"))):
+    text = f"{cell:%Y-%m}" if isinstance(cell := row.cell("expiry"), Month) else plain(cell)
+    if month := re.fullmatch(r"(20\d\d)-(0[1-9]|1[0-2])", text):
         start = ql.Date(1, int(month[2]), int(month[1]))
         start = start if spec.overnight and tenor != QUARTER else third_wednesday(start)
     else:
         start = row.date("expiry")
-    if not _FUTURES_PRICES[0] < (price := row.number("quote")) < _FUTURES_PRICES[1]:
+    if (
+        not _FUTURES_PRICES[0]
+        < (price := row.price("quote", row.cell("quote")))
+        < _FUTURES_PRICES[1]
+    ):
         raise row.error("quote", f"{price:g} is not a future's price, such as 97.25")
     convexity = row.rate("convexity", 0.0, SPREAD._replace(largest=0.01))
     return CurveQuote("future", spec, tenor, 1 - price / 100, row, start, convexity=convexity)

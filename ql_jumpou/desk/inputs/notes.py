@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from ..messages import printable
 from .cells import Row
 
 _MOST_NAMED = 3  # A note names at most so many quotes. The report lists every skipped one.
@@ -17,13 +18,13 @@ class Notes:
         self._seen: set[tuple[str, int]] = set()
 
     def add(self, note: str) -> None:
-        if note not in self.lines:
+        if (note := printable(note)) not in self.lines:
             self.lines.append(note)
 
     def skip(self, label: str, row: Row, reason: str, what: str = "curve") -> None:
         if (label, row.position) not in self._seen:
             self._seen.add((label, row.position))
-            self.skipped.append((label, row.position, reason))
+            self.skipped.append((printable(label), row.position, reason))
             self._waiting[what, reason].append(f"{label} (row {row.position})")
 
     def sum_up(self) -> None:

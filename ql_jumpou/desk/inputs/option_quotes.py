@@ -95,7 +95,7 @@ def _strike(row: Row) -> tuple[bool, float]:
     """Whether the strike is a distance from the forward, and its value."""
     text = plain(row.text("strike")).replace("−", "-")
     if match := re.fullmatch(r"atmf?\s*([+-].+)?", text):
-        offset, power = row.parsed("strike", match[1] or 0)
+        offset, power = row.written("strike", match[1] or 0)
         if power is None and 0 < abs(offset) < _SMALLEST_OFFSET:
             meant = f"ATM{offset:+}%" if abs(offset) >= 0.05 else f"ATM{float(offset) * 1e4:+g}bp"
             problem = f"{row.text('strike')!r} would be only {abs(offset)} bp from the forward"

@@ -17,6 +17,7 @@ _SEPARATORS = re.compile(r"""[,;\s"']+""")
 _COMMENT = re.compile(r"""(^["']?|\s)#.*""")  # A key may hold a # too, but never after a space.
 _FIRST_LINE = re.compile(r"""["']?\d[\d./-]{4,9}["']?[,;\s]+["']?[A-Z_]+/""")
 _MOST_HEADINGS = 5  # So many lines that are not comments may stand above the first quote.
+_OPENING_BYTES = 2_000_000  # The first quote lies within so many, whatever comments precede it.
 # ORE's own rule is that a date which does not begin with its year begins with its day.
 _READING = Reading(date_order="dmy", decimal=".", rate_unit="decimal")
 _RATE_KEYS = "MM FRA IMM_FRA IR_SWAP MM_FUTURE OI_FUTURE ZERO DISCOUNT SWAPTION CAPFLOOR"
@@ -42,7 +43,7 @@ def is_ore_market(path: Path) -> bool:
     content = content_of(path)
     if content.startswith(WORKBOOK_MARK):
         return False
-    text = content.replace(b"\0", b"").decode("ascii", "ignore")
+    text = content[:_OPENING_BYTES].replace(b"\0", b"").decode("ascii", "ignore")
     lines = (line.strip() for line in text.splitlines())
     quotes = [line for line in lines if line.strip(",;") and not line.startswith("#")]
     return any(map(_FIRST_LINE.match, quotes[:_MOST_HEADINGS]))

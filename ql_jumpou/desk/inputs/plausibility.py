@@ -89,7 +89,7 @@ def _check_neighbours(
 def _check_unit(quotes: list[CurveQuote], notes: Notes) -> None:
     """A unit that was meant for another file, or for volatilities, shrinks the whole curve."""
     bare = [quote for quote in quotes if quote.row.is_bare("quote")]
-    if not bare or (unit := bare[0].row.reading.rate_unit) in (None, "decimal"):
+    if not bare or (unit := bare[0].row.bare_unit("quote")) in (None, "decimal"):
         return
     values, row = [quote.value for quote in bare], bare[0].row
     if (largest := max(map(abs, values))) < _TINY:
@@ -98,6 +98,8 @@ def _check_unit(quotes: list[CurveQuote], notes: Notes) -> None:
             f"If they are decimals, pass {row.unit_option(RATE)} decimal, or set only the unit "
             "that needs it with --book-rate-unit or --volatility-unit"
         )
+        if "quote" in row.table.units:
+            advice = "If they are decimals, take the unit out of the heading"
         if max(values) - min(values) < _FLAT:
             raise row.error("quote", f"{problem}. {advice}")
         notes.add(f"{problem}. {advice}")
@@ -140,9 +142,12 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
 
 def _unit_problem(quote: OptionQuote, kind: str) -> str:
     (low, high), row = _RANGES[quote.normal], quote.row
-    number, typical = row.number("quote"), 0.008 if quote.normal else 0.3
+    number = float(row.written("quote", row.cell("quote"))[0])
+    typical = 0.008 if quote.normal else 0.3
     readings = {"decimal": number, "percent": number / 100, "bp": number / 1e4}
     unit = min(readings, key=lambda unit: max(readings[unit] / typical, typical / readings[unit]))
     option = row.unit_option(NORMAL_VOLATILITY if quote.normal else LOGNORMAL_VOLATILITY)
     advice = f"pass {option} {unit}" if low <= readings[unit] <= high else "check the number"
+    if "quote" in row.table.units:
+        advice = "check the unit in the heading, or give the cell its own"
     return f"{number:g} is read as a {kind} volatility of {100 * quote.volatility:.4g}%; {advice}"

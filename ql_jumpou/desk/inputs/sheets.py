@@ -7,18 +7,29 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import islice, zip_longest
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
+from ..messages import printable
+from .cell_formats import Cell
+from .cell_formats import Percentage as Percentage
+from .headings import HeadingUnit, split_unit
+from .packed_rows import PackedRows
+from .workbooks import HIDDEN_COLUMN, Line, Unsaved, Workbook
+
+_Table = TypeVar("_Table")
 MOST_BYTES = 100_000_000
 MOST_UNPACKED_BYTES = 500_000_000
 MOST_ROWS = 500_000
 MOST_COLUMNS = 200
+MOST_ROW_CHARACTERS = 1_000_000  # Parsed into cells, a longer row would take much memory.
 WORKBOOK_MARK = b"PK\x03\x04"
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
+_MOST_NAMED = 5  # A warning names at most so many rows.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,18 +38,33 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
-Lines = Iterable[tuple[int, list[Any]]]
+_LINE = re.compile(r"([^\r\n]*)(\r\n?|\n|$)")
+_TOTAL = re.compile(r"((grand|book|net)_)?(totals?|sum)(?![a-z0-9]).*")
+_FIGURE = re.compile(r"[\W\d]*(([a-z]{1,3}|trades|deals)[\W\d]*)?")
 
 
 class FileError(ValueError):
     """A fault in an input file. The message names the file, and the row and column if any."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message))
+
 
 class Sheet(NamedTuple):
-    """Each row is its number in the file, and its filled cells by column name."""
+    """A table.
+
+    Attributes:
+        rows: Each is its number in the file, and its filled cells by column name.
+        units: Those that the headings give, by column.
+        unseen: By row number, why its author may not have meant it to count.
+        warnings: What the user must be told about cells that are out of sight.
+    """
 
     columns: list[str]
-    rows: list[tuple[int, dict[str, Any]]]
+    rows: PackedRows[tuple[int, dict[str, Cell]]]
+    units: Mapping[str, HeadingUnit]
+    unseen: Mapping[int, str]
+    warnings: list[str]
 
 
 def plain(text: object) -> str:
@@ -52,18 +78,40 @@ def word(text: object) -> str:
 
 
 class Header(NamedTuple):
-    """The columns that mark a row as the header, and other names by which columns go."""
+    """What a table's headings may be.
+
+    Attributes:
+        required: The columns that mark a row as the header.
+        aliases: Other names by which columns go.
+        measured: The columns whose heading may end in a unit.
+        ignored: The headings that the user has set aside.
+    """
 
     required: set[str]
     aliases: Mapping[str, str] = MappingProxyType({})
+    measured: Collection[str] = ()
+    ignored: Collection[str] = ()
 
-    def names(self, cells: list[Any]) -> list[str | None]:
+    def _with_unit(self, cell: Cell | None) -> tuple[str | None, HeadingUnit | None]:
+        name = None if cell is None else word(cell)
+        found = split_unit(name) if name and name not in self.ignored else None
+        if found and self.aliases.get(found[0], found[0]) in self.measured:
+            return found
+        return name, None
+
+    def names(self, cells: list[Cell | None]) -> list[str | None]:
         """An alias counts only where its column is not also there under its own name."""
-        names = [None if cell is None else word(cell) for cell in cells]
+        names = [self._with_unit(cell)[0] for cell in cells]
         for position, name in enumerate(names):
             if (known := self.aliases.get(name or "")) and known not in names:
                 names[position] = known
         return names
+
+    def units(self, cells: list[Cell | None]) -> dict[str, HeadingUnit]:
+        units = (self._with_unit(cell)[1] for cell in cells)
+        return {
+            name: unit for name, unit in zip(self.names(cells), units, strict=True) if name and unit
+        }
 
 
 def content_of(path: Path) -> bytes:
@@ -75,24 +123,50 @@ def content_of(path: Path) -> bytes:
 
 
 def read_sheet(path: Path, header: Header, encoding: str | None, sheet: str | None) -> Sheet:
+    nearest = _NearestHeader(header)
+    found = find_table(path, encoding, sheet, lambda lines: _under_header(path, lines, nearest))
+    if found is None:
+        raise nearest.error(path)
+    for message in found.warnings:
+        warn(message)
+    return found
+
+
+def warn(message: str) -> None:
+    warnings.warn(printable(message), stacklevel=2)
+
+
+def find_table(
+    path: Path,
+    encoding: str | None,
+    sheet: str | None,
+    read: Callable[[Iterator[Line]], _Table | None],
+) -> _Table | None:
+    """What `read` makes of the filled rows, on the worksheet or with the separator that fits."""
     content = content_of(path)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path}: an old or encrypted Excel file; save it as plain xlsx or CSV")
     if content.startswith(WORKBOOK_MARK):
-        return _workbook(path, content, header, sheet)
-    text, nearest = text_of(path, content, encoding), _NearestHeader(header)
-    for delimiter in ",;\t|":
-        found = _under_header(path, _csv_lines(path, text, delimiter), nearest)
-        if found is not None:
-            return found
-    raise nearest.error(path)
+        return _in_workbook(path, content, sheet, read)
+    text = text_of(path, content, encoding)
+    del content  # A file at the limit is large enough to matter.
+    tables = (read(_filled(path, _csv_lines(path, text, delimiter))) for delimiter in ",;\t|")
+    return next((table for table in tables if table is not None), None)
 
 
 def text_of(path: Path, content: bytes, encoding: str | None) -> str:
     text = _decoded(path, content, encoding)
-    if max(text.count("\n"), text.count("\r")) > MOST_ROWS:
+    if max(text.count("\n"), text.count("\r")) > MOST_ROWS + 1:  # The header is not counted.
         raise _too_many_rows(path)
+    for number, line in enumerate(_LINE.finditer(text), start=1):
+        if line.end() - line.start() > MOST_ROW_CHARACTERS:
+            raise _too_long(path, number)
     return text
+
+
+def _too_long(path: Path, number: int) -> FileError:
+    limit = f"{MOST_ROW_CHARACTERS:,} characters"
+    return FileError(f"{path}, row {number}: the row is over the limit of {limit}")
 
 
 def _too_many_rows(path: Path) -> FileError:
@@ -138,101 +212,176 @@ def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
     raise FileError(f"{path}: cannot decode the text; name its code page with --encoding")
 
 
-def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    number = 0
+def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
+    number = start = 0
+
+    def lines() -> Iterator[str]:
+        """Quoted line breaks join lines into one row, which must stay within the limit too."""
+        nonlocal start
+        counted = number
+        for line in _LINE.finditer(text):
+            if counted != number:
+                counted, start = number, line.start()
+            if line.end() - start > MOST_ROW_CHARACTERS:
+                raise _too_long(path, number + 1)
+            yield line[1] + "\n" * bool(line[2])
+
     try:
-        for number, cells in enumerate(reader, start=1):
-            yield number, cells
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            number += 1
+            # A spreadsheet may pad each row with thousands of empty cells.
+            padded = len(cells) > MOST_COLUMNS and not any(cells[MOST_COLUMNS:])
+            if any(cells := cells[:MOST_COLUMNS] if padded else cells):
+                yield Line(number, [*cells])
     except csv.Error as error:
         raise FileError(f"{path}, row {number + 1}: {error}") from None
 
 
-def _workbook(path: Path, content: bytes, header: Header, sheet: str | None) -> Sheet:
-    import openpyxl
-
-    nearest = _NearestHeader(header)
+def _in_workbook(
+    path: Path, content: bytes, sheet: str | None, read: Callable[[Iterator[Line]], _Table | None]
+) -> _Table | None:
+    """A hidden worksheet counts only if it is asked for, or if no other fits."""
+    tables: dict[str, _Table] = {}
     try:
-        if (
-            sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            > MOST_UNPACKED_BYTES
-        ):
-            raise FileError(
-                f"{path}: it unpacks to over the limit of {MOST_UNPACKED_BYTES:,} bytes"
-            )
+        items = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(item.file_size for item in items) > MOST_UNPACKED_BYTES:
+            limit = f"{MOST_UNPACKED_BYTES:,} bytes"
+            raise FileError(f"{path}: it unpacks to over the limit of {limit}")
         with warnings.catch_warnings():
             # The warnings concern styles and extensions, which are not read.
             warnings.simplefilter("ignore")
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=cached)
-                for cached in (True, False)
-            )
-            names = [tab.title for tab in values.worksheets]
-            found = {
-                name: _under_header(path, _tab_lines(path, values[name], formulas[name]), nearest)
-                for name in ([sheet] if sheet in names else names)
-            }
+            book = Workbook(content)
+            names = [sheet] if sheet and sheet in book.hidden else [*book.hidden]
+            for name in sorted(names, key=book.hidden.__getitem__):
+                if book.hidden[name] and not all(book.hidden[own] for own in tables):
+                    break
+                if (table := read(_filled(path, book.lines(name)))) is not None:
+                    tables[name] = table
     except FileError:
         raise
     except Exception as error:  # A damaged workbook fails in the zip, XML or openpyxl layer.
         raise FileError(f"{path}: cannot read it as an xlsx workbook ({error})") from None
-    tables = {name: table for name, table in found.items() if table is not None}
     if len(tables) > 1:
         raise FileError(f"{path}: the sheets {', '.join(tables)} all fit; choose one with --sheet")
-    if not tables:
-        raise nearest.error(path)
-    return tables.popitem()[1]
+    for name in tables:
+        if book.hidden[name] and name != sheet:
+            warn(f"{path}: the hidden sheet {name} was read, since no other sheet fits")
+    return next(iter(tables.values()), None)
 
 
-def _tab_lines(path: Path, values: Any, formulas: Any) -> Iterator[tuple[int, list[Any]]]:
-    for tab in (values, formulas):
-        tab.reset_dimensions()  # Some programs record a size that cuts the data short.
-    for number, (cached, typed) in enumerate(zip(values.rows, formulas.rows, strict=True), start=1):
-        for cell, source in zip(cached, typed, strict=True):
-            if source.data_type == "f" and cell.value is None and cell.data_type == "n":
-                raise FileError(
-                    f"{path}, row {number}, cell {source.coordinate}: the formula has no saved "
-                    "value; open the workbook in a spreadsheet and save it again"
-                )
-        if number > MOST_ROWS and any(cell.value is not None for cell in cached):
+def _filled(path: Path, lines: Iterable[Line]) -> Iterator[Line]:
+    for line in lines:
+        cells = [
+            (cell.translate(_INVISIBLE).strip() or None) if type(cell) is str else cell
+            for cell in line.cells
+        ]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if cells and line.number > MOST_ROWS + 1:
             raise _too_many_rows(path)
-        yield number, [_shown(cell) for cell in cached]
+        if cells:
+            yield Line(line.number, cells, line.unseen, line.merges)
 
 
-def _shown(cell: Any) -> Any:
-    """A number formatted as a percentage keeps that unit, which settles how to read it."""
-    if isinstance(cell.value, int | float) and "%" in re.sub(
-        r'"[^"]*"|\\.', "", cell.number_format
-    ):
-        return Percentage(cell.value)
-    return cell.value
+def check_saved(path: Path, line: Line) -> None:
+    for cell in line.cells:
+        if isinstance(cell, Unsaved):
+            raise FileError(
+                f"{path}, row {line.number}, cell {cell}: the formula has no saved value; open "
+                "the workbook in a spreadsheet and save it again"
+            )
 
 
-class Percentage(float):
-    """A decimal that the spreadsheet shows in percent."""
+class OutOfSight:
+    """The cells that were read although their sheet hides them or strikes them through.
+
+    A filter hides rows that still belong to the table, so none is left out on a guess.
+    """
+
+    def __init__(self) -> None:
+        self.rows: dict[int, str] = {}
+        self._columns: dict[str, None] = {}
+
+    def add(self, line: Line, names: Mapping[int, str]) -> None:
+        """`names` are those of the columns that count, by position."""
+        for position, reason in line.unseen.items():
+            if position in names and any(x is not None for x in line.cells[position:][:1]):
+                if reason == HIDDEN_COLUMN:
+                    self._columns[names[position]] = None
+                else:
+                    self.rows.setdefault(line.number, reason)
+
+    def warnings(self, path: Path) -> list[str]:
+        numbers, found = defaultdict(list), []
+        for number, reason in self.rows.items():
+            numbers[reason].append(number)
+        for reason, own in numbers.items():
+            more = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
+            found.append(
+                f"{path}: what is {reason} was read like the rest, in row "
+                f"{', '.join(map(str, own[:_MOST_NAMED]))}{more}. Delete it if it should not count"
+            )
+        if self._columns:
+            found.append(
+                f"{path}: these hidden columns were read like the rest: "
+                f"{', '.join(self._columns)}. Delete any that should not count"
+            )
+        return found
 
 
-def _cleaned(cell: Any) -> Any:
-    return (cell.translate(_INVISIBLE).strip() or None) if isinstance(cell, str) else cell
-
-
-def _under_header(path: Path, lines: Lines, nearest: _NearestHeader) -> Sheet | None:
-    cleaned = ((number, [_cleaned(cell) for cell in cells]) for number, cells in lines)
-    filled = ((number, cells) for number, cells in cleaned if any(c is not None for c in cells))
-    for number, header in islice(filled, _TITLE_ROWS):
-        names = nearest.header.names(header)
-        if nearest.is_header(number, names):
+def _under_header(path: Path, lines: Iterator[Line], nearest: _NearestHeader) -> Sheet | None:
+    header = nearest.header
+    for line in islice(lines, TITLE_ROWS):
+        names = header.names(line.cells)
+        if nearest.is_header(line.number, names):
+            check_saved(path, line)
             columns = [name for name in names if name]
             if len(columns) > MOST_COLUMNS:
                 raise FileError(f"{path}: the file is over the limit of {MOST_COLUMNS} columns")
             for name in (name for name in columns if columns.count(name) > 1):
-                raise FileError(f"{path}, row {number}: the column {name!r} appears twice")
-            rows = [(n, _named(path, n, names, cells)) for n, cells in filled if cells != header]
-            return Sheet(columns, rows)
+                raise FileError(f"{path}, row {line.number}: the column {name!r} appears twice")
+            unseen = OutOfSight()
+            rows = PackedRows(_rows(path, line, lines, header, unseen))
+            units = header.units(line.cells)
+            return Sheet(columns, rows, units, unseen.rows, unseen.warnings(path))
     return None
 
 
-def _named(path: Path, number: int, names: list[str | None], cells: list[Any]) -> dict[str, Any]:
+def _rows(
+    path: Path, top: Line, lines: Iterator[Line], header: Header, unseen: OutOfSight
+) -> Iterator[tuple[int, dict[str, Cell]]]:
+    """The rows under the header `top`, without its repeats and without a closing total."""
+    names = header.names(top.cells)
+    counted = {k: name for k, name in enumerate(names) if name and name not in header.ignored}
+    lines = (line for line in lines if line.cells != top.cells)
+    following = next(lines, None)
+    while (line := following) is not None:
+        following = next(lines, None)
+        if following is None and _is_total(line, names, header.required):
+            return
+        check_saved(path, line)
+        for merge in line.merges:
+            place = f"{path}, row {line.number}: the merged cells {merge.name}"
+            if merge.top <= top.number:
+                raise FileError(f"{place} join it to the header; keep the headings in one row")
+            if len(covered := [counted[k] for k in counted if k in merge.columns]) > 1:
+                advice = "unmerge them, and give each column its own value"
+                raise FileError(f"{place} span the columns {', '.join(covered)}; {advice}")
+        unseen.add(line, counted)
+        yield line.number, _named(path, line.number, names, line.cells)
+
+
+def _is_total(line: Line, names: list[str | None], required: set[str]) -> bool:
+    """A row of sums has its label, then only figures, and lacks something that other rows need."""
+    label, *others = (cell for cell in line.cells if cell is not None)
+    filled = {name for name, cell in zip(names, line.cells, strict=False) if cell is not None}
+    figures = (isinstance(x, Unsaved | int | float) or _FIGURE.fullmatch(plain(x)) for x in others)
+    return bool(_TOTAL.fullmatch(word(label))) and not required <= filled and all(figures)
+
+
+def _named(
+    path: Path, number: int, names: list[str | None], cells: list[Cell | None]
+) -> dict[str, Cell]:
     row = {}
     for position, (name, cell) in enumerate(zip_longest(names, cells), start=1):
         if cell is not None and name is None:

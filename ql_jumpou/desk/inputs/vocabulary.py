@@ -40,6 +40,10 @@ COUNTERPARTY_COLUMNS = (
     "counterparty_name",
     "counter_party",
 )
+# The day on which a trade was struck, from which its spot date and its tenors count.
+TRADE_DATE_COLUMNS = "trade_date", "deal_date"
+# These may be later than that day, so they can only raise a doubt.
+BOOKING_DATE_COLUMNS = "entry_date", "booking_date", "trade_time"
 ADMINISTRATIVE_COLUMNS = COMMENT_COLUMNS.union(NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS) | words(
     """book desk portfolio trader sales broker trade_date deal_date entry_date booking_date
     trade_time legal_entity entity strategy folder account client uti usi isin cusip lei reference
@@ -53,10 +57,11 @@ BOOK_ALIASES = _spelled(
     ("ccy", "currency"),
     ("nominal principal notionals notional_amount", "notional"),
     ("fixed_rate coupon", "rate"),
-    ("pay/receive pay_receive pay/rec payer/receiver direction", "side"),
-    ("buy/sell buy_sell long/short long_short", "position"),
+    ("pay/receive pay_receive pay/rec payer/receiver direction p/r", "side"),
+    ("buy/sell buy_sell long/short long_short b/s", "position"),
     ("expiry_date exercise_date exercise_dates option_expiry", "expiry"),
     ("float_index floating_index", "index"),
+    ("designated_maturity", "index_tenor"),
     ("margin", "spread"),
     ("daycount day_counter fixed_day_count", "day_count"),
     ("fixed_frequency", "frequency"),
@@ -90,10 +95,10 @@ PATH_DEPENDENCE = (
     "a coupon that depends on earlier coupons, as in a TARN or a snowball, is not supported"
 )
 SIDES = _spelled(
-    ("payer pay pay_fixed", ql.Swap.Payer),
-    ("receiver receive rec receive_fixed", ql.Swap.Receiver),
+    ("payer pay pay_fixed p", ql.Swap.Payer),
+    ("receiver receive rec receive_fixed r", ql.Swap.Receiver),
 )
-POSITIONS = _spelled(("long buy bought", 1.0), ("short sell sold", -1.0))
+POSITIONS = _spelled(("long buy bought b l", 1.0), ("short sell sold s", -1.0))
 FLAGS = _spelled(("yes y true 1", True), ("no n false 0", False))
 FREQUENCIES = _spelled(
     ("1y 12m annual annually a", "1Y"),

@@ -160,7 +160,7 @@ def test_the_desks_words_mean_what_ours_do(write, market):
     theirs = [
         "Trade ID,Product,Index,Pay/Receive,Buy/Sell,Notional,Maturity,Fixed Rate,Day "
         "Count,Ccy,Trader,Trade Date",
-        "a,IRS,EUR-EURIBOR-6M,Receive,,10MM,5Y,2.5%,Actual/360,EUR,desk 1,03/04/2025",
+        "a,IRS,EUR-EURIBOR-6M,Receive,,10MM,5Y,2.5%,Actual/360,EUR,desk 1,16/06/2025",
         "b,Cap,EUR-EURIBOR-6M,,Sell,2.5m,5Y,3%,,EUR,desk 2,",
         "c,Floor,EUR-ESTER,Sell,,500k,5Y,2%,,EUR,,",
     ]

@@ -1,0 +1,193 @@
+"""Swaption volatilities as a terminal exports them: expiries down, and tenors across.
+
+A grid has no columns for its index, its strike or its kind of volatility. The text above it, and
+in its corner, may tell them. A note says how it was read.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from .cell_formats import Cell
+from .cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
+from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
+from .market_table import Contents
+from .notes import Notes
+from .option_quotes import OptionQuote, read_option_quote
+from .sheets import TITLE_ROWS, FileError, OutOfSight, check_saved, find_table, plain, warn
+from .workbooks import Line
+
+_NO_QUOTE = re.compile(r"[-–—]+|#?n[/.]?a\b.*")
+_NORMAL = re.compile(r"(?<!log)(?<!log[ -])normal|bachelier|\bbps?\b|\bbp ?vol|\bnvol")
+_LOGNORMAL = re.compile(r"log[ -]?normal|black|\blnvol")
+_STRIKE = re.compile(r"atmf?\s*[-+−]\s*\d[\d.,]*\s*(?:bps?|%)?")
+# With one of these words, a grid holds something else than a swaption's yearly volatility, or
+# needs a term that only the market's table can give.
+_OTHER_CONTENT = re.compile(r"\b(shift\w*|premium\w*|prices?|daily|day|caps?|caplets?|skew)\b")
+_DISCOUNTING = re.compile(r"\S+[\s:]+disc\w*|disc\w*(?:\s+curve)?\s*[:=]\s*\S+")
+# In percent, no normal volatility is above this, and in basis points none of a grid is below it.
+# Nor is a lognormal one in percent.
+_LEAST_BARE = 5
+_LONGEST_TITLE = 5000  # No more characters than these are searched for what the grid holds.
+
+
+class _Grid(NamedTuple):
+    """`title` is the text above the grid and in its corner. `tenors` are by position."""
+
+    title: str
+    corner: str
+    tenors: dict[int, Cell]
+    lines: list[Line]
+
+
+def with_grid(contents: Contents, path: Path, reading: Reading, notes: Notes) -> Contents:
+    """The market with the grid's quotes, which replace any of its own for the same swaptions."""
+    grid = find_table(path, reading.encoding, reading.sheet, _grid)
+    if grid is None:
+        raise FileError(
+            f"{path}: found no grid of volatilities. It needs a row of tenors such as 2Y and 5Y, "
+            "and under it a row for each expiry"
+        )
+    if other := _OTHER_CONTENT.search(grid.title):
+        raise FileError(
+            f"{path}: its title has the word {other[0]!r}, but a grid must hold plain yearly "
+            "swaption volatilities. Put other quotes in the market's table"
+        )
+    if re.search(r"(tenor|term|tail).*expir", grid.corner):
+        raise FileError(
+            f"{path}: its corner is {grid.corner!r}, which may mean that tenors run down. "
+            "Expiries must, and if they do, write Expiry there"
+        )
+    quotes = _quotes(path, grid, _index(path, grid.title, contents), reading, notes)
+    kept = []
+    for quote in contents.options:
+        if quote.key[:-1] in quotes:
+            notes.skip(quote.label, quote.row, f"{path.name} quotes the same swaption", "option")
+        else:
+            kept.append(quote)
+    return contents._replace(options=[*kept, *quotes.values()])
+
+
+def _grid(lines: Iterator[Line]) -> _Grid | None:
+    title: list[str] = []
+    for line in islice(lines, TITLE_ROWS):
+        filled = {k: cell for k, cell in enumerate(line.cells) if cell is not None}
+        tenors = {k: cell for k, cell in filled.items() if k and tenor_text(cell)}
+        corner = [plain(cell) for k, cell in filled.items() if k not in tenors]
+        if len(tenors) > 1 and len(corner) <= 1 and not any(map(tenor_text, corner)):
+            rows = list(lines)
+            if rows and tenor_text(next(cell for cell in rows[0].cells if cell is not None)):
+                return _Grid(
+                    " ".join([*title, *corner])[-_LONGEST_TITLE:], "".join(corner), tenors, rows
+                )
+            return None
+        title += map(plain, filled.values())
+    return None
+
+
+def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
+    """The index that the title names, or else the one that a swaption is usually on."""
+    known = {spec.name: spec for q in contents.rates for spec in (q.spec, q.other) if spec}
+    currency = contents.rates[0].spec.currency
+    words = re.findall(r"[\w€-]+", _DISCOUNTING.sub(" ", title))
+    for word in words:
+        if word.upper() in CURRENCIES and word.upper() != currency.code:
+            raise FileError(f"{path}: it is in {word.upper()}, the market in {currency.code}")
+    phrases = (" ".join(words[k : k + n]) for n in (1, 2, 3) for k in range(len(words)))
+    named = {spec.name: spec for spec in map(find_index, phrases) if spec}
+    if len(named) > 1:
+        raise FileError(f"{path}: its title names {' and '.join(named)}; keep the swaps' index")
+    if named:
+        return named.popitem()[1]
+    outright = [quote for quote in contents.rates if not quote.other]
+    fallback = min(outright, key=lambda quote: (not quote.spec.overnight, quote.own_curve)).spec
+    spec = known.get(currency.usual_index, fallback)
+    for word in words:
+        is_family = lacks_tenor(word) or lacks_tenor(currency.code + word)
+        if is_family and not spec.family.lower().endswith(word.rpartition("-")[2]):
+            raise FileError(f"{path}: its title names {word} without a tenor; add one, such as 6M")
+    return spec
+
+
+def _cells(path: Path, grid: _Grid) -> Iterator[tuple[int, dict[str, Cell]]]:
+    """Each quote's row number, and its cells as a row of the market's table would have them."""
+    unseen = OutOfSight()
+    for line in grid.lines:
+        check_saved(path, line)
+        unseen.add(line, {k: str(tenor) for k, tenor in grid.tenors.items()})
+        (first, expiry), *quotes = ((k, x) for k, x in enumerate(line.cells) if x is not None)
+        place = f"{path}, row {line.number}"
+        if not quotes and (line is grid.lines[-1] or tenor_text(expiry)):
+            continue  # It is an expiry without quotes, or a closing remark such as the source.
+        if first in grid.tenors or not tenor_text(expiry):
+            raise FileError(f"{place}: {str(expiry)!r} is not an expiry such as 6M or 10Y")
+        for merge in line.merges:
+            raise FileError(f"{place}: the merged cells {merge.name} need a value each")
+        for position, cell in quotes:
+            if position not in grid.tenors:
+                raise FileError(f"{place}, column {position + 1}: {cell!r} has no tenor above it")
+            if not _NO_QUOTE.fullmatch(plain(cell)):
+                yield line.number, {"expiry": expiry, "tenor": grid.tenors[position], "quote": cell}
+    for message in unseen.warnings(path):
+        warn(message)
+
+
+def _quotes(
+    path: Path, grid: _Grid, spec: IndexSpec, reading: Reading, notes: Notes
+) -> dict[tuple[object, ...], OptionQuote]:
+    cells = list(_cells(path, grid))
+    if not cells:
+        raise FileError(f"{path}: its grid holds no volatility")
+    mark = reading.decimal or sole_decimal_mark(own["quote"] for _, own in cells)
+    reading = replace(reading, decimal=mark, ignore_columns=None)
+    strike = found[0] if (found := _STRIKE.search(grid.title)) else "ATM"
+    title = grid.title.replace(strike, " ")
+    if ("strike" in title and "atm" not in grid.title) or re.search(r"[-+−]\d+ ?bp", title):
+        raise FileError(f"{path}: the strike in its title is not clear; write ATM, or ATM+50")
+    kind, unit = _measure(title, [Row(path, number, own, reading) for number, own in cells])
+    reading = replace(reading, volatility_unit=unit)
+    quotes: dict[tuple[object, ...], OptionQuote] = {}
+    for number, own in cells:
+        row = Row(path, number, own | {"strike": strike, "unit": kind}, reading, Table())
+        quote = read_option_quote(row, "swaption", spec.name)
+        if quotes.setdefault(quote.key[:-1], quote).volatility != quote.volatility:
+            raise row.error("quote", f"the grid gives {quote.label} twice; delete one")
+    middle = median(quote.volatility for quote in quotes.values())
+    typical = f"{1e4 * middle:.1f} bp" if kind == "normal" else f"{middle:.1%}"
+    notes.add(
+        f"{path.name} is read as {len(quotes)} {kind} volatilities of swaptions on {spec.name} at "
+        f"{strike.upper()}, with expiries down. Their median is {typical}"
+    )
+    return quotes
+
+
+def _measure(title: str, rows: list[Row]) -> tuple[str, str]:
+    """The kind of volatility, and the unit of a bare number. Sizes settle what the title omits."""
+    first, reading = rows[0], rows[0].reading
+    normal, lognormal = _NORMAL.search(title), _LOGNORMAL.search(title)
+    if normal and lognormal:
+        raise FileError(f"{first.path}: its title has both {normal[0]!r} and {lognormal[0]!r}")
+    numbers = [row.written("quote", row.cell("quote")) for row in rows]
+    bare = [float(value) for value, power in numbers if power is None]
+    unit = "bp" if re.search(r"\bbps?\b|\bbp ?vol", title) else "percent" if "%" in title else None
+    unit = unit or reading.volatility_unit
+    if unit is None and bare and median(bare) > _LEAST_BARE:
+        unit = "bp" if normal else "percent" if lognormal else None
+    if unit is None and (normal or lognormal or reading.rate_unit == "bp"):
+        unit = reading.rate_unit  # In percent, it would leave the kind of volatility to a guess.
+    if unit is None and bare and median(bare) > NORMAL_VOLATILITY.largest and not lognormal:
+        raise first.error(
+            "quote",
+            f"{median(bare):g} may be a normal volatility or a lognormal one. Write Normal or "
+            "Black above the grid, with bp or %, or pass --volatility-unit",
+        )
+    unit = unit or "decimal"
+    if not (normal or lognormal):
+        own = {"decimal": 0, "percent": -2, "bp": -4}[unit]
+        typical = median(value.scaleb(own if power is None else power) for value, power in numbers)
+        return "normal" if typical <= NORMAL_VOLATILITY.largest else "lognormal", unit
+    return "normal" if normal else "lognormal", unit

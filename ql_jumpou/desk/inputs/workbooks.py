@@ -1,0 +1,146 @@
+"""The rows of an xlsx workbook as its author saw them, and what in them is out of sight.
+
+openpyxl streams a large sheet only in a mode that tells nothing of merged cells or of hidden rows
+and columns. So those are taken from the sheet's XML, in a pass of their own.
+"""
+
+import io
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import IO, Any, NamedTuple
+from xml.parsers import expat
+
+from .cell_formats import Cell, as_shown, shows_nothing
+
+_LAST_COLUMN = 16_384  # This is column XFD, beyond which a worksheet cannot go.
+# A row of fewer points than this, or a column of fewer characters, shows nothing legible.
+_LEAST_HEIGHT, _LEAST_WIDTH = 2.0, 0.5
+HIDDEN_ROW, HIDDEN_COLUMN = "in a hidden row", "in a hidden column"
+
+
+class Unsaved(str):
+    """The address of a formula whose value the workbook does not hold."""
+
+
+class Merge(NamedTuple):
+    """A block of merged cells. Its rows count from 1, and its columns from 0."""
+
+    name: str
+    top: int
+    bottom: int
+    columns: range
+
+
+class Line(NamedTuple):
+    """One row of a file.
+
+    Attributes:
+        unseen: By position, why a filled cell does not show as the others do.
+        merges: The filled blocks that cover a part of this row. Each has its value in its first
+            column.
+    """
+
+    number: int
+    cells: list[Cell | None]
+    unseen: Mapping[int, str] = MappingProxyType({})
+    merges: tuple[Merge, ...] = ()
+
+
+class _Layout:
+    """A worksheet's hidden rows and columns, and its merged blocks by their first row."""
+
+    def __init__(self, source: IO[bytes]) -> None:
+        self.hidden_rows: set[int] = set()
+        self.hidden_columns: set[int] = set()
+        self.merges: dict[int, list[Merge]] = {}
+        self._row = 0
+        parser = expat.ParserCreate(namespace_separator=" ")
+        parser.StartElementHandler, parser.StartDoctypeDeclHandler = self._start, self._refuse
+        parser.ParseFile(source)
+
+    def _refuse(self, *_: object) -> None:
+        raise ValueError("a worksheet declares a document type, which no spreadsheet writes")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        if name.endswith(" row"):
+            self._row = int(float(attributes.get("r", self._row + 1)))
+            if _is_hidden(attributes, "ht", _LEAST_HEIGHT):
+                self.hidden_rows.add(self._row)
+        elif name.endswith(" col") and _is_hidden(attributes, "width", _LEAST_WIDTH):
+            first, last = max(int(attributes["min"]), 1), min(int(attributes["max"]), _LAST_COLUMN)
+            self.hidden_columns.update(range(first - 1, last))
+        elif name.endswith(" mergeCell"):
+            from openpyxl.worksheet.cell_range import CellRange
+
+            block = CellRange(attributes["ref"])
+            columns = range(block.min_col - 1, block.max_col)
+            merge = Merge(block.coord, block.min_row, block.max_row, columns)
+            self.merges.setdefault(merge.top, []).append(merge)
+
+
+def _is_hidden(attributes: dict[str, str], size: str, least: float) -> bool:
+    return attributes.get("hidden") in ("1", "true") or float(attributes.get(size, least)) < least
+
+
+class Workbook:
+    """`hidden` tells, for each worksheet by name, whether its tab is hidden."""
+
+    def __init__(self, content: bytes) -> None:
+        from openpyxl.reader.excel import ExcelReader  # It is slow to import, and CSV needs none.
+
+        self._readers = [
+            ExcelReader(io.BytesIO(content), read_only=True, data_only=cached)
+            for cached in (True, False)
+        ]
+        for reader in self._readers:
+            reader.read()
+        first = self._readers[0]
+        self._parts = {sheet.name: part.target for sheet, part in first.parser.find_sheets()}
+        self.hidden = {tab.title: tab.sheet_state != "visible" for tab in first.wb.worksheets}
+
+    def lines(self, name: str) -> Iterator[Line]:
+        """The rows that hold something of their own. A merged block's value is in each of them."""
+        with self._readers[0].archive.open(self._parts[name]) as source:
+            layout = _Layout(source)
+        tabs: list[Any] = [reader.wb[name] for reader in self._readers]
+        for tab in tabs:
+            tab.reset_dimensions()  # Some programs record a size that cuts the data short.
+        open_merges: dict[Merge, Cell] = {}
+        blank_merges: list[Merge] = []
+        for number, pair in enumerate(zip(*(tab.rows for tab in tabs), strict=True), start=1):
+            cells, unseen = _cells(*pair)
+            open_merges = {x: value for x, value in open_merges.items() if x.bottom >= number}
+            blank_merges = [merge for merge in blank_merges if merge.bottom >= number]
+            for merge in layout.merges.get(number, ()):
+                if (value := cells.get(merge.columns[0])) is None:
+                    blank_merges.append(merge)
+                else:
+                    open_merges[merge] = value
+            # Some programs keep what the covered cells held before they were merged.
+            for merge in (*open_merges, *blank_merges):
+                own = merge.columns[0] if merge.top == number else None
+                cells = {k: x for k, x in cells.items() if k == own or k not in merge.columns}
+            if not cells:
+                continue
+            cells |= {merge.columns[0]: value for merge, value in open_merges.items()}
+            unseen |= dict.fromkeys(layout.hidden_columns.intersection(cells), HIDDEN_COLUMN)
+            if number in layout.hidden_rows:
+                unseen = dict.fromkeys(cells, HIDDEN_ROW)
+            yield Line(number, [*map(cells.get, range(max(cells) + 1))], unseen, tuple(open_merges))
+
+
+def _cells(cached: Any, typed: Any) -> tuple[dict[int, Cell], dict[int, str]]:
+    """A row's filled cells by position, and why any of them does not show plainly."""
+    cells: dict[int, Cell] = {}
+    unseen = {}
+    for position, (cell, source) in enumerate(zip(cached, typed, strict=True)):
+        if (value := cell.value) is None:
+            if source.data_type == "f" and cell.data_type == "n":
+                cells[position] = Unsaved(source.coordinate)
+            continue
+        cells[position] = as_shown(value, number_format := cell.number_format)
+        if value and shows_nothing(value, number_format):
+            unseen[position] = "blanked by its number format"
+        elif cell.font.strike:
+            unseen[position] = "struck through"
+    return cells, unseen
