@@ -1,6 +1,7 @@
 """What every command does: read its files, get a model, and publish a table."""
 
 import argparse
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core.files import check_writable, write_atomically
 from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
-from ..desk.inputs.book_file import read_book
+from ..desk.inputs.book_file import PART_TRADES, BookFile, read_book
 from ..desk.inputs.cells import Reading
 from ..desk.inputs.counterparty_file import Counterparties, read_counterparties
 from ..desk.inputs.market_file import MarketData, read_market
@@ -26,7 +27,7 @@ from ..desk.positions import Entry
 from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3
-_INPUTS = "market", "fixings", "book", "counterparties", "model"
+_INPUTS = "market", "fixings", "volatilities", "book", "counterparties", "model"
 
 
 class Job:
@@ -63,11 +64,11 @@ class Job:
         elif "book" in arguments and arguments.book is None:
             raise ValueError("give a book file after the market file")
         _check_outputs(vars(arguments))
-        others = {"currency": arguments.currency, "fixings": arguments.fixings}
+        others = {x: getattr(arguments, x) for x in ("currency", "fixings", "volatilities")}
         self.market = read_market(
             arguments.market, arguments.date, **others, **self._reading("market")
         )
-        self._record("market", "fixings")
+        self._record("market", "fixings", "volatilities")
         return self.market
 
     def _record(self, *roles: str) -> None:
@@ -84,6 +85,14 @@ class Job:
             book = read_book(self.arguments.book, self.market, progress=progress, **reading)
         self._record("book")
         return book
+
+    def read_book_in_parts(self) -> tuple[Iterable[dict[str, Entry]], int]:
+        """The parts, each built when its turn comes, and the number of trades in them all."""
+        with terminal.working("Reading the book") as stage:
+            progress, reading = stage("Reading the book"), Reading(**self._reading("book"))
+            book = BookFile(self.arguments.book, self.market, reading, progress, PART_TRADES)
+        self._record("book")
+        return book.parts(), len(book)
 
     def read_counterparties(self) -> Counterparties | None:
         if self.arguments.counterparties is None:
