@@ -17,7 +17,7 @@ def _installed_bytes() -> float:
         limits.append(float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")))
     for path in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
-            limits.append(float(Path(path).read_text()))
+            limits.append(float(Path(path).read_text(encoding="ascii")))
     return min(limits, default=_ASSUMED_BYTES)
 
 
