@@ -1,5 +1,8 @@
 """The pure-jump short-rate model of Hess (2020) for QuantLib."""
 
+from . import startup as _startup  # noqa: F401  It must come before any slow import.
+
+# isort: split
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
