@@ -1,7 +1,6 @@
 """The `ql-jumpou` command: its arguments, and how errors reach the user."""
 
 import argparse
-import io
 import os
 import shlex
 import sys
@@ -11,14 +10,18 @@ from pathlib import Path
 
 from ..core.checks import ConvergenceError
 from ..desk.messages import in_plain_words
+from ..desk.outputs.console_text import make_streams_tolerant
+from ..startup import INTERRUPTED, end_of_start_up
 from . import argument_types, calibration_options, exposure_options
 
-_BAD_INPUT, _NOT_CONVERGED, _INTERRUPTED, _PIPE_CLOSED = 2, 3, 130, 141
+_BAD_INPUT, _NOT_CONVERGED, _PIPE_CLOSED = 2, 3, 141
 _EXIT_CODES = """exit codes:
   0  done
   1  done, but some trades could not be priced
   2  a mistake in the arguments or in a file
   3  a calibration or an integral did not converge"""
+# Each process takes its own memory, so a slip of the keyboard must not start thousands.
+_MOST_JOBS = 256
 _FILES = {"market": "a CSV or xlsx market, or one in ORE's format", "book": "a CSV or xlsx book"}
 
 
@@ -31,6 +34,12 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--currency", metavar="CODE", help="the currency to read, where the market has several")
     add("--fixings", type=Path, metavar="FILE", help="past fixings, in ORE's format")
+    add(
+        "--volatilities",
+        type=Path,
+        metavar="FILE",
+        help="a grid of swaption volatilities, with expiries down and tenors across",
+    )
     add(
         "-o",
         "--output",
@@ -67,7 +76,7 @@ def _add_book_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("parallel work").add_mutually_exclusive_group().add_argument
     add(
         "--jobs",
-        type=argument_types.count,
+        type=argument_types.count_up_to(_MOST_JOBS),
         default=1,
         metavar="N",
         help="price in N local processes",
@@ -147,17 +156,17 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    make_streams_tolerant()
     arguments = _parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # An id may be beyond the terminal's encoding.
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from . import commands  # It is imported late, so that --help does not wait for pandas.
 
+        end_of_start_up()
         command = shlex.join(["ql-jumpou", *(sys.argv[1:] if argv is None else argv)])
         return commands.run(arguments, command)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED

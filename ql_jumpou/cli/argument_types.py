@@ -3,12 +3,24 @@
 import argparse
 import datetime as dt
 import math
+from collections.abc import Callable
+
+_MOST_STEPS = 100  # Each adds parameters to a fit, and no market has quotes to pin more.
 
 
 def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
     return int(text)
+
+
+def count_up_to(most: int) -> Callable[[str], int]:
+    def limited_count(text: str) -> int:
+        if (value := count(text)) > most:
+            raise argparse.ArgumentTypeError(f"{value} is over the limit of {most}")
+        return value
+
+    return limited_count
 
 
 def iso_date(text: str) -> dt.date:
@@ -29,6 +41,8 @@ def rate(text: str) -> float:
 
 
 def years(text: str) -> list[float]:
+    if text.count(",") >= _MOST_STEPS:
+        raise argparse.ArgumentTypeError(f"the list is over the limit of {_MOST_STEPS} times")
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:

@@ -6,15 +6,17 @@ from ..desk.inputs.option_quotes import SELECTIONS
 from . import argument_types
 
 _LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
+# Quotes cannot tell even this many factors apart, and each more makes the search much longer.
+_MOST_FACTORS = 10
 
 
 def add_to(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("calibration").add_argument
     add(
         "--factors",
-        type=argument_types.count,
+        type=argument_types.count_up_to(_MOST_FACTORS),
         metavar="N",
-        help="the number of factors (default: 2)",
+        help=f"the number of factors, up to {_MOST_FACTORS} (default: 2)",
     )
     add(
         "--two-sided",

@@ -4,12 +4,12 @@ import argparse
 import warnings
 from typing import Any
 
-from ..core.files import write_atomically
+from ..core.files import write_atomically, writing_the_rest
 from ..desk import comparison
 from ..desk.executors import open_executor
 from ..desk.outputs import summaries, terminal
 from ..desk.outputs.vega import vega_summaries
-from ..desk.prices import price_book
+from ..desk.prices import price_in_parts
 from .exposure_command import run_exposure
 from .job import Job
 
@@ -19,7 +19,7 @@ _TERMINAL_ROWS = 60
 def run(arguments: argparse.Namespace, command: str) -> int:
     """`command` is the whole line, for the audit trail."""
     job = Job(arguments, command)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), writing_the_rest():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = lambda message, *_, **__: job.note(str(message))
         job.read_market()
@@ -46,12 +46,14 @@ def _own_fits(job: Job) -> dict[str, Any]:
 
 
 def _price(job: Job) -> int:
-    arguments, book, model = job.arguments, job.read_book(), job.model()
+    arguments, (parts, trades), model = job.arguments, job.read_book_in_parts(), job.model()
     with (
         open_executor(arguments.jobs, arguments.scheduler) as executor,
         terminal.working("Pricing") as stages,
     ):
-        table = price_book(book, model, executor=executor, stages=stages, **_own_fits(job))
+        table = price_in_parts(
+            parts, trades, model, executor=executor, stages=stages, **_own_fits(job)
+        )
     job.publish(table, summaries.book_summaries(table, _TERMINAL_ROWS))
     return job.exit_code(not any(table["error"]))
 

@@ -1,6 +1,9 @@
 """The prices of a whole book under the jump model."""
 
+import math
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 
 import pandas as pd
 
@@ -9,7 +12,7 @@ from ..core.fitting.prior import TYPICAL_REVERSION
 from .fitted import Fitted, Models
 from .inputs.market_file import MarketData
 from .own_fits import fit_each_trade
-from .positions import Instruments, Stages
+from .positions import Entry, Instruments, Progress, Stages
 from .valuation import Book
 
 
@@ -52,3 +55,52 @@ def price_book(
     table = book.frame(columns, ["npv"], len(dynamics.factors), models.own)
     table.attrs |= fits.parameters(book)
     return table
+
+
+def price_in_parts(
+    parts: Iterable[Mapping[str, Entry]],
+    trades: int,
+    model: Model,
+    *,
+    executor: Executor | None = None,
+    stages: Stages | None = None,
+    own_fits: MarketData | None = None,
+    reversion: float = TYPICAL_REVERSION,
+) -> pd.DataFrame:
+    """The table of `price_book` for a book of so many trades, of which one part is held at once."""
+    price = partial(price_book, executor=executor, own_fits=own_fits, reversion=reversion)
+    tables, done = [], 0
+    progress = stages("Pricing") if stages else None
+    for part in parts:
+        if len(part) == trades:
+            return price(part, model, stages=stages)
+        own = partial(_stage_of_part, stages, done + 1, done + len(part)) if stages else None
+        tables.append(price(part, model, stages=own))
+        done += len(part)
+        if progress:
+            progress(done, trades)
+        del part  # Otherwise it would live on while the next is built.
+    return _joined(tables)
+
+
+def _stage_of_part(stages: Stages, first: int, last: int, name: str) -> Progress:
+    return stages(f"{name} (trades {first:,} to {last:,})")
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """A part of which no row could be read lacks the columns for notionals and notes."""
+    fits: dict[str, dict[object, object]] = {}
+    for table in tables:
+        for name, own in table.attrs.get("own_fits", {}).items():
+            fits.setdefault(name, {}).update(own)
+        table.attrs = {}
+    whole = pd.concat(tables)
+    if "note" in whole:
+        whole["note"] = whole["note"].fillna("")
+    lacking = int(whole["npv"].isna().sum())
+    whole.attrs = {
+        "totals": {"npv": math.fsum(whole["npv"].dropna())},
+        "incomplete": {"npv": lacking} if lacking else {},
+    }
+    whole.attrs |= {"own_fits": fits} if fits else {}
+    return whole

@@ -1,10 +1,11 @@
 """A result table as CSV, JSON or xlsx, in which users' text stays text."""
 
+import codecs
 import csv
 import io
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -15,7 +16,7 @@ def _missing_as_none(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def _rows(table: pd.DataFrame) -> Iterable[list[Any]]:
+def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
     """The heading, then each row."""
     flat = table.reset_index()
     yield list(flat.columns)
@@ -30,10 +31,12 @@ def _csv(table: pd.DataFrame) -> bytes:
             f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
         )
 
-    text = io.StringIO()
+    text = io.TextIOWrapper(buffer := io.BytesIO(), encoding="utf-8", newline="")
     csv.writer(text).writerows(map(defused, row) for row in _rows(table))
+    text.flush()
     # Excel needs the byte-order mark to read anything beyond ASCII.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    content = buffer.getvalue()
+    return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -42,9 +45,17 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 def _json(table: pd.DataFrame) -> bytes:
-    headings, *rows = _rows(table)
-    document = {"rows": [dict(zip(headings, row, strict=True)) for row in rows], **table.attrs}
-    return json.dumps(document, indent=1, default=_fields, allow_nan=False).encode()
+    """The rows are encoded one by one. All at once, a large book's would take gigabytes."""
+    encode = json.JSONEncoder(indent=1, default=_fields, allow_nan=False).encode
+    before, after = encode({"rows": [], **table.attrs}).split("[]", 1)
+    buffer, rows = io.BytesIO(), _rows(table)
+    headings = next(rows)
+    buffer.write(f"{before}[".encode())
+    for position, row in enumerate(rows):
+        text = "\n" + encode(dict(zip(headings, row, strict=True)))
+        buffer.write(("," * bool(position) + text.replace("\n", "\n  ")).encode())
+    buffer.write(("\n " * bool(len(table)) + f"]{after}").encode())
+    return buffer.getvalue()
 
 
 def _xlsx(table: pd.DataFrame) -> bytes:

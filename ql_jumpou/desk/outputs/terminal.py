@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..positions import Stages
+from .console_text import as_shown
 from .summaries import Summary
 
 _NARROW, _WIDEST = 100, 160
@@ -23,7 +24,7 @@ def show(summaries: Iterable[Summary]) -> None:
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = _WIDEST
-    for summary in summaries:
+    for summary in (_for_the_console(summary, console.encoding) for summary in summaries):
         table = Table(box=box.SIMPLE, show_footer=bool(summary.total), padding=0, show_edge=False)
         shown = []
         totals = summary.total or [""] * len(summary.headings)
@@ -52,15 +53,26 @@ def show(summaries: Iterable[Summary]) -> None:
         )
 
 
+def _for_the_console(summary: Summary, encoding: str) -> Summary:
+    def shown(texts: list[str]) -> list[str]:
+        return [as_shown(text, encoding) for text in texts]
+
+    title, caption = shown([summary.title, summary.caption])
+    rows, total = [*map(shown, summary.rows)], summary.total and shown(summary.total)
+    return Summary(title, shown(summary.headings), summary.numeric, rows, caption, total)
+
+
 def say(message: str) -> None:
-    Console(stderr=True, soft_wrap=True).print(Text(message))
+    console = Console(stderr=True, soft_wrap=True)
+    console.print(Text(as_shown(message, console.encoding)))
 
 
 @contextmanager
 def working(description: str) -> Iterator[Stages]:
     """One line that shows the stage, its count and the time left. A log gets an occasional line."""
     console = Console(stderr=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
+    columns = spinner, TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
