@@ -23,6 +23,7 @@ SECTIONS = [
     "two_sided",
     "stability",
     "footprint",
+    "large_book",
     "accuracy",
     "fit",
     "smiles",

@@ -10,7 +10,14 @@ _HANDLER = "ql_jumpou.spelled_out"
 # These are plain spellings of the symbols in our own messages.
 _SPELLINGS = {
     **dict.fromkeys("−–—", "-"),
-    "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "…": "...", "’": "'", "€": "EUR", "σ": "sigma",
+    "×": "x",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+    "…": "...",
+    "’": "'",
+    "€": "EUR",
+    "σ": "sigma",
 }
 
 

@@ -1,0 +1,103 @@
+"""Grids of swaption volatilities, and the readers' own reference. The quotes are illustrative."""
+
+import doctest
+import inspect
+import io
+
+import openpyxl
+import pytest
+
+import ql_jumpou as jo
+from ql_jumpou.desk.inputs import book_file, market_file
+from ql_jumpou.desk.inputs.counterparty_file import read_counterparties
+
+RATES = "kind,index,expiry,tenor,strike,quote,unit\n" + "".join(
+    f"{kind},,{n}Y,,2.5%,rate\n" for kind in ("ois,Estr", "swap,Euribor6M") for n in (2, 20)
+)
+BODY = "Expiry,2Yr,10Yr\n6Mo,85.5,N/A\n5Yr,80,75.25\n"
+LABELS = "6M×2Y ATM", "5Y×2Y ATM", "5Y×10Y ATM"
+
+
+@pytest.fixture
+def read(write):
+    def market(grid, more="", **reading):
+        path = write(RATES + more, "2025-06-16.csv")
+        return jo.read_market(path, volatilities=write(grid, "grid.csv"), **reading)
+
+    return market
+
+
+@pytest.mark.parametrize(
+    ("grid", "reading"),
+    [
+        (f"EUR swaptions\nNormal vol (bp),OIS discounting\n\n{BODY}Source: a broker", {}),
+        (f"Normal\n{BODY}", {}),
+        (BODY, {"volatility_unit": "bp"}),
+        (BODY, {"rate_unit": "bp"}),
+        (";2Y;10Y\n6M;0,855%;-\n5Y;0,8%;0,7525%", {}),
+        ("Expiry \\ Tenor\t24M\t10Y\n6M\t0.00855\n5Y\t0.008\t0.007525", {}),
+    ],
+    ids=range(6),
+)
+def test_a_grid_gives_the_quotes_that_a_table_would(read, grid, reading):
+    market = read(grid, **reading)
+    found = {target.label: target.normal_volatility for target in market.targets()}
+    assert found == dict(zip(LABELS, (0.00855, 0.008, 0.007525), strict=True))
+    assert "3 normal volatilities of swaptions on Euribor6M at ATM" in market.notes[0]
+
+
+def test_the_title_tells_the_index_the_strike_and_the_kind(read):
+    market = read(f"EUR ESTR Black vols ATM+50\n{BODY}")
+    first = market.targets()[0]
+    assert (first.label, first.lognormal_volatility) == ("6M×2Y ATM+50", 0.855)
+    assert "on Estr" in market.notes[0]
+    assert "on Euribor6M" in read(f"Normal; ESTR discounting\n{BODY}").notes[0]
+
+
+def test_a_grid_replaces_the_markets_own_quote_aloud(read):
+    market = read(f"bp\n{BODY}", "swaption,Euribor6M,5Y,2Y,ATM,30%,lognormal")
+    assert [target.normal_volatility for target in market.targets()] == [0.00855, 0.008, 0.007525]
+    assert market.skipped == [("5Y×2Y ATM", 6, "grid.csv quotes the same swaption")]
+
+
+def test_a_grid_may_be_a_sheet_of_the_markets_workbook(write):
+    book = openpyxl.Workbook()
+    for tab, text in ((book.active, RATES), (book.create_sheet(), f"Normal\n{BODY}")):
+        for line in text.splitlines():
+            tab.append(line.split(","))
+    book.save(buffer := io.BytesIO())
+    path = write(buffer.getvalue(), "2025-06-16.xlsx")
+    assert tuple(x.label for x in jo.read_market(path, volatilities=path).targets()) == LABELS
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        (BODY, "may be a normal volatility or a lognormal one"),
+        (f"USD normal\n{BODY}", "it is in USD"),
+        (f"Shifted Black\n{BODY}", "the word 'shifted'"),
+        (f"Normal at strike 3%\n{BODY}", "the strike in its title"),
+        (f"Normal\n{BODY.replace('Expiry', 'Tenor/Expiry')}", "tenors run down"),
+        (f"Normal\n{BODY}Strike,2.1,2.4", "row 5: 'Strike' is not an expiry"),
+        (f"Normal\n{BODY}7Y,70,71,72", "row 5, column 4: '72' has no tenor"),
+        (f"Normal\n{BODY}60M,81", "row 5: the grid gives 5Y×2Y ATM twice"),
+        (RATES, "found no grid"),
+    ],
+    ids=range(9),
+)
+def test_a_grid_that_could_mean_something_else_is_refused(read, grid, message):
+    with pytest.raises(ValueError, match=message):
+        read(grid)
+
+
+@pytest.mark.parametrize("reader", [jo.read_market, jo.read_book, read_counterparties])
+def test_a_reader_documents_its_keywords_and_names_a_misspelt_one(reader):
+    assert all(f"    {name}: " in reader.__doc__ for name in inspect.signature(reader).parameters)
+    with pytest.raises(TypeError, match=f"{reader.__name__}.*'rate_units'"):
+        reader("file.csv", None, rate_units="bp")
+
+
+@pytest.mark.parametrize("module", [market_file, book_file])
+def test_the_examples_in_the_docstrings_hold(module):
+    failed, attempted = doctest.testmod(module)
+    assert (failed, attempted) == (0, 4)
