@@ -55,7 +55,7 @@ _WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_b
 _ODD_NOTIONAL = 5000
 # A part of a book has so many trades. Even long ones with daily coupons then take little memory,
 # and there are enough with early exercise to keep a cluster busy.
-PART_TRADES = 1000
+PART_TRADES = 500
 
 
 def read_book(

@@ -71,6 +71,9 @@ class IndexSpec:
         self.name, self.family, self.tenor = family + (tenor or ""), family, tenor
         self.currency, self.overnight, self._maker = CURRENCIES[code], tenor is None, maker
 
+    def __repr__(self) -> str:
+        return f"<IndexSpec {self.name}>"
+
     def make(
         self, curve: ql.YieldTermStructureHandle | None = None, tenor: ql.Period | None = None
     ) -> ql.IborIndex:

@@ -206,7 +206,7 @@ def read_market(
     path, notes = Path(path), Notes()
     given, currency = _given_date(date), currency and currency.upper()
     if is_ore_market(path):
-        today, currency, lines = read_lines(path, choices.encoding, given, currency, notes)
+        today, currency, lines = read_lines(path, encoding, given, currency, notes, date_order)
         contents = read_quotes(lines, today, currency, notes)
     else:
         rows = table_rows(path, choices)
@@ -214,7 +214,7 @@ def read_market(
         contents = read_table(path, rows, today, currency)
     if fixings is not None:
         code = contents.rates[0].spec.currency.code
-        contents.fixings[:0] = read_fixings(Path(fixings), choices.encoding, today, code, notes)
+        contents.fixings[:0] = read_fixings(Path(fixings), encoding, today, code, notes, date_order)
     if volatilities is not None:
         contents = with_grid(contents, Path(volatilities), choices, notes)
     check_rates(contents.rates, today, notes)

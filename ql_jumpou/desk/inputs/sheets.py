@@ -144,6 +144,8 @@ def find_table(
 ) -> _Table | None:
     """What `read` makes of the filled rows, on the worksheet or with the separator that fits."""
     content = content_of(path)
+    if not content:
+        raise FileError(f"{path}: the file is empty, so it has no header row")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{path}: an old or encrypted Excel file; save it as plain xlsx or CSV")
     if content.startswith(WORKBOOK_MARK):

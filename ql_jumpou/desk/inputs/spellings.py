@@ -24,6 +24,8 @@ _MONTHS = "january february march april may june july august september october n
 def number_readings(text: str) -> tuple[dict[str, Decimal], str | None]:
     """The value of a number under each decimal mark that fits it, and its unit."""
     text = re.sub(r"^\((.*)\)$", r"-\1", plain(text).replace("−", "-").replace("–", "-"))
+    if text.endswith("-") and text[0].isdigit():  # Accounting systems put the sign last.
+        text = f"-{text[:-1]}"
     text = re.sub(r"(?<=[+-])\s+|\s+(?=[%b])", "", _SPACED_GROUP.sub("", text))
     match = _NUMBER.fullmatch(text)
     if match is None:

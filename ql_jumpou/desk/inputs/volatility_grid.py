@@ -12,13 +12,16 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import QuantLib as ql
+
 from .cell_formats import Cell
 from .cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
 from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from .market_table import Contents
 from .notes import Notes
 from .option_quotes import OptionQuote, read_option_quote
-from .sheets import TITLE_ROWS, FileError, OutOfSight, check_saved, find_table, plain, warn
+from .sheets import TITLE_ROWS, FileError, OutOfSight, check_saved, find_table, plain, warn, word
+from .vocabulary import ADMINISTRATIVE_COLUMNS
 from .workbooks import Line
 
 _NO_QUOTE = re.compile(r"[-–—]+|#?n[/.]?a\b.*")
@@ -36,11 +39,19 @@ _LONGEST_TITLE = 5000  # No more characters than these are searched for what the
 
 
 class _Grid(NamedTuple):
-    """`title` is the text above the grid and in its corner. `tenors` are by position."""
+    """A grid's text and its rows. Its columns go by their positions.
+
+    Attributes:
+        title: The text above the grid and in its corner.
+        expiries: The position of their column.
+        others: The headings that are neither the corner nor a tenor.
+    """
 
     title: str
     corner: str
+    expiries: int
     tenors: dict[int, Cell]
+    others: dict[int, str]
     lines: list[Line]
 
 
@@ -69,23 +80,32 @@ def with_grid(contents: Contents, path: Path, reading: Reading, notes: Notes) ->
             notes.skip(quote.label, quote.row, f"{path.name} quotes the same swaption", "option")
         else:
             kept.append(quote)
-    return contents._replace(options=[*kept, *quotes.values()])
+    return contents._replace(options=[*kept, *sorted(quotes.values(), key=_place)])
+
+
+def _place(quote: OptionQuote) -> list[int]:
+    """This orders quotes by expiry and then by tenor, however the grid is laid out."""
+    origin = ql.Date.minDate()
+    return [origin + ql.Period(length) - origin for length in (quote.expiry, quote.tenor)]
 
 
 def _grid(lines: Iterator[Line]) -> _Grid | None:
+    """Its header is the first row with several tenors."""
     title: list[str] = []
     for line in islice(lines, TITLE_ROWS):
         filled = {k: cell for k, cell in enumerate(line.cells) if cell is not None}
-        tenors = {k: cell for k, cell in filled.items() if k and tenor_text(cell)}
-        corner = [plain(cell) for k, cell in filled.items() if k not in tenors]
-        if len(tenors) > 1 and len(corner) <= 1 and not any(map(tenor_text, corner)):
-            rows = list(lines)
-            if rows and tenor_text(next(cell for cell in rows[0].cells if cell is not None)):
-                return _Grid(
-                    " ".join([*title, *corner])[-_LONGEST_TITLE:], "".join(corner), tenors, rows
-                )
+        tenors = {k: cell for k, cell in filled.items() if tenor_text(cell)}
+        if len(tenors) < 2 or 2 * len(tenors) < len(filled):
+            title += map(plain, filled.values())
+            continue
+        rows = list(lines)
+        cells = (pair for row in rows for pair in enumerate(row.cells) if pair[0] not in tenors)
+        if (expiries := next((k for k, cell in cells if tenor_text(cell)), None)) is None:
             return None
-        title += map(plain, filled.values())
+        corner = plain(filled.pop(expiries, ""))
+        others = {k: word(cell) for k, cell in filled.items() if k not in tenors}
+        text = " ".join([*title, corner])[-_LONGEST_TITLE:]
+        return _Grid(text, corner, expiries, tenors, others, rows)
     return None
 
 
@@ -94,9 +114,9 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     known = {spec.name: spec for q in contents.rates for spec in (q.spec, q.other) if spec}
     currency = contents.rates[0].spec.currency
     words = re.findall(r"[\w€-]+", _DISCOUNTING.sub(" ", title))
-    for word in words:
-        if word.upper() in CURRENCIES and word.upper() != currency.code:
-            raise FileError(f"{path}: it is in {word.upper()}, the market in {currency.code}")
+    for code in map(str.upper, words):
+        if code in CURRENCIES and code != currency.code:
+            raise FileError(f"{path}: it is in {code}, the market in {currency.code}")
     phrases = (" ".join(words[k : k + n]) for n in (1, 2, 3) for k in range(len(words)))
     named = {spec.name: spec for spec in map(find_index, phrases) if spec}
     if len(named) > 1:
@@ -106,28 +126,32 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     outright = [quote for quote in contents.rates if not quote.other]
     fallback = min(outright, key=lambda quote: (not quote.spec.overnight, quote.own_curve)).spec
     spec = known.get(currency.usual_index, fallback)
-    for word in words:
-        is_family = lacks_tenor(word) or lacks_tenor(currency.code + word)
-        if is_family and not spec.family.lower().endswith(word.rpartition("-")[2]):
-            raise FileError(f"{path}: its title names {word} without a tenor; add one, such as 6M")
+    for name in words:
+        spellings = [text for text in (name, currency.code + name) if lacks_tenor(text)]
+        if spellings and spec is not find_index(f"{spellings[0]} {spec.tenor}"):
+            raise FileError(f"{path}: its title names {name} without a tenor; add one, such as 6M")
     return spec
 
 
-def _cells(path: Path, grid: _Grid) -> Iterator[tuple[int, dict[str, Cell]]]:
+def _cells(path: Path, grid: _Grid, reading: Reading) -> Iterator[tuple[int, dict[str, Cell]]]:
     """Each quote's row number, and its cells as a row of the market's table would have them."""
+    for name in sorted(set(grid.others.values()) - ADMINISTRATIVE_COLUMNS - reading.ignored):
+        advice = f"if it holds no quotes, pass --ignore-columns {name}"
+        raise FileError(f"{path}: the heading {name!r} is not a tenor such as 10Y; {advice}")
     unseen = OutOfSight()
     for line in grid.lines:
+        filled = {k: x for k, x in enumerate(line.cells) if x is not None and k not in grid.others}
+        expiry, place = filled.pop(grid.expiries, ""), f"{path}, row {line.number}"
+        closing = line is grid.lines[-1] and (not filled or word(expiry).startswith("total"))
+        if closing:  # It is a row of sums, or a remark such as the source.
+            break
         check_saved(path, line)
         unseen.add(line, {k: str(tenor) for k, tenor in grid.tenors.items()})
-        (first, expiry), *quotes = ((k, x) for k, x in enumerate(line.cells) if x is not None)
-        place = f"{path}, row {line.number}"
-        if not quotes and (line is grid.lines[-1] or tenor_text(expiry)):
-            continue  # It is an expiry without quotes, or a closing remark such as the source.
-        if first in grid.tenors or not tenor_text(expiry):
+        if not tenor_text(expiry):
             raise FileError(f"{place}: {str(expiry)!r} is not an expiry such as 6M or 10Y")
         for merge in line.merges:
             raise FileError(f"{place}: the merged cells {merge.name} need a value each")
-        for position, cell in quotes:
+        for position, cell in filled.items():
             if position not in grid.tenors:
                 raise FileError(f"{place}, column {position + 1}: {cell!r} has no tenor above it")
             if not _NO_QUOTE.fullmatch(plain(cell)):
@@ -139,7 +163,7 @@ def _cells(path: Path, grid: _Grid) -> Iterator[tuple[int, dict[str, Cell]]]:
 def _quotes(
     path: Path, grid: _Grid, spec: IndexSpec, reading: Reading, notes: Notes
 ) -> dict[tuple[object, ...], OptionQuote]:
-    cells = list(_cells(path, grid))
+    cells = list(_cells(path, grid, reading))
     if not cells:
         raise FileError(f"{path}: its grid holds no volatility")
     mark = reading.decimal or sole_decimal_mark(own["quote"] for _, own in cells)

@@ -5,12 +5,16 @@ and columns. So those are taken from the sheet's XML, in a pass of their own.
 """
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, cast
 from xml.parsers import expat
 
 from .cell_formats import Cell, as_shown, shows_nothing
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell as SheetCell
+    from openpyxl.cell import MergedCell
 
 _LAST_COLUMN = 16_384  # This is column XFD, beyond which a worksheet cannot go.
 # A row of fewer points than this, or a column of fewer characters, shows nothing legible.
@@ -102,7 +106,7 @@ class Workbook:
         """The rows that hold something of their own. A merged block's value is in each of them."""
         with self._readers[0].archive.open(self._parts[name]) as source:
             layout = _Layout(source)
-        tabs: list[Any] = [reader.wb[name] for reader in self._readers]
+        tabs = [reader.wb[name] for reader in self._readers]
         for tab in tabs:
             tab.reset_dimensions()  # Some programs record a size that cuts the data short.
         open_merges: dict[Merge, Cell] = {}
@@ -129,12 +133,15 @@ class Workbook:
             yield Line(number, [*map(cells.get, range(max(cells) + 1))], unseen, tuple(open_merges))
 
 
-def _cells(cached: Any, typed: Any) -> tuple[dict[int, Cell], dict[int, str]]:
+def _cells(
+    cached: Iterable["SheetCell | MergedCell"], typed: Iterable["SheetCell | MergedCell"]
+) -> tuple[dict[int, Cell], dict[int, str]]:
     """A row's filled cells by position, and why any of them does not show plainly."""
     cells: dict[int, Cell] = {}
     unseen = {}
     for position, (cell, source) in enumerate(zip(cached, typed, strict=True)):
-        if (value := cell.value) is None:
+        # A cached value is never a formula or rich text, which openpyxl's type allows.
+        if (value := cast("Cell | None", cell.value)) is None:
             if source.data_type == "f" and cell.data_type == "n":
                 cells[position] = Unsaved(source.coordinate)
             continue

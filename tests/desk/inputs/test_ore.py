@@ -101,3 +101,27 @@ def test_zero_rates_discount_factors_and_overnight_futures(write):
 def test_what_cannot_be_read_names_its_row(write, text, message):
     with pytest.raises(ValueError, match=message):
         jo.read_market(write(text, "market.txt"))
+
+
+@pytest.mark.parametrize(
+    ("text", "reading"),
+    [
+        ("04/03/2025 EUR-EURIBOR-6M -0.0025", {}),
+        ("03/04/2025 EUR-EURIBOR-6M -0.0025", {"date_order": "mdy"}),
+        ("03/04/2025,EUR-EURIBOR-6M,-0.0025\n03/13/2025,EUR-ESTER,0.02", {}),
+        ("4 Mar 2025,EUR-EURIBOR-6M,0.0025-\nTotal,,-0.0025", {}),
+        ("04.03.2025;EUR-EURIBOR-6M;-0,0025", {}),
+    ],
+    ids=range(5),
+)
+def test_fixings_that_went_through_a_spreadsheet_keep_their_dates(write, text, reading):
+    market = jo.read_market(write(ore()), currency="EUR", fixings=write(text, "f.csv"), **reading)
+    assert market.indexes["Euribor6M"].fixing(ql.Date(4, 3, 2025)) == -0.0025
+
+
+def test_a_market_that_went_through_a_spreadsheet_keeps_its_quotes(write):
+    text = ore("16-Jun-2025", ";").replace(";0.0", ";0,0").replace("16-Jun-", "16 Jun ")
+    market = jo.read_market(write(text), currency="EUR")
+    assert (market.date.ISO(), market.quotes["Estr ois 12Y"].value()) == ("2025-06-16", 0.026)
+    with pytest.raises(ValueError, match="16/06/2025 in row 2 has its day first, but 06/17/2025"):
+        jo.read_market(write(ore("16/06/2025") + "\n" + ore("06/17/2025")))

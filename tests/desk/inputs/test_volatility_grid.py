@@ -36,8 +36,9 @@ def read(write):
         (BODY, {"rate_unit": "bp"}),
         (";2Y;10Y\n6M;0,855%;-\n5Y;0,8%;0,7525%", {}),
         ("Expiry \\ Tenor\t24M\t10Y\n6M\t0.00855\n5Y\t0.008\t0.007525", {}),
+        ("10Y,2Y,bp,Source\n,85.5,6M,a broker\n75.25,80,5Y\n75.25,165.5,Total", {}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_grid_gives_the_quotes_that_a_table_would(read, grid, reading):
     market = read(grid, **reading)
@@ -81,9 +82,11 @@ def test_a_grid_may_be_a_sheet_of_the_markets_workbook(write):
         (f"Normal\n{BODY}Strike,2.1,2.4", "row 5: 'Strike' is not an expiry"),
         (f"Normal\n{BODY}7Y,70,71,72", "row 5, column 4: '72' has no tenor"),
         (f"Normal\n{BODY}60M,81", "row 5: the grid gives 5Y×2Y ATM twice"),
+        (f"Normal\n{BODY.replace('10Yr', '10Yr,Fwd')}", "the heading 'fwd' is not a tenor"),
+        (f"Normal Tibor\n{BODY}", "names tibor without a tenor"),
         (RATES, "found no grid"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_grid_that_could_mean_something_else_is_refused(read, grid, message):
     with pytest.raises(ValueError, match=message):
