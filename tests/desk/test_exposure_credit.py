@@ -73,8 +73,11 @@ def test_an_option_that_settles_in_cash_is_at_risk_until_its_expiry_and_no_longe
         assert attrs["cva"] == pytest.approx(expected, abs=4 * attrs["cva_error"])
 
 
-def test_the_standard_error_is_the_spread_over_seeds(world):
-    swap, options = world.swap(start=0, end=1), {"default_curve": until(years(2)), "paths": 300}
+@pytest.mark.parametrize("terms", [None, jo.Collateral()], ids=["none", "flows paid"])
+def test_the_standard_error_is_the_spread_over_seeds(world, terms):
+    """A payment that we make is a spike, which only some days of default meet."""
+    swap = world.swap(RECEIVER, start=0, end=1)
+    options = {"default_curve": until(years(2)), "paths": 300, "collateral": terms}
     runs = [exposure(swap, world.model, [TODAY + 1], seed=s, **options).attrs for s in range(40)]
     spread = np.std([attrs["cva"] for attrs in runs], ddof=1)
     assert np.mean([attrs["cva_error"] for attrs in runs]) == pytest.approx(spread, rel=0.35)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..checks import Floats, Integers
 from .close_outs import Simulation
-from .estimates import Estimate, mean_of, moments
+from .estimates import Estimate
 from .paths import Draws
 
 _SIGNS = 1.0, -1.0  # We lose the positive exposure, and the counterparty the negative one.
@@ -46,8 +46,10 @@ class Losses(NamedTuple):
 
 def expected_losses(simulation: Simulation, draws: Draws, defaults: Defaults) -> Losses:
     sums, shares = zip(*draws.blocks(partial(_block, simulation, defaults)), strict=True)
+    totals, squares = np.sum(sums, axis=0)
+    variances = squares / (2 * (draws.paths - len(sums)))
     return Losses(
-        mean_of(np.sum(sums, axis=0), draws.paths),
+        Estimate(totals / draws.paths, np.sqrt(variances / draws.paths)),
         [np.sum(own, axis=0) / draws.paths for own in zip(*shares, strict=True)],
     )
 
@@ -55,6 +57,11 @@ def expected_losses(simulation: Simulation, draws: Draws, defaults: Defaults) ->
 def _block(
     simulation: Simulation, defaults: Defaults, paths: int, rng: np.random.Generator
 ) -> tuple[Floats, list[Floats]]:
+    """The sums of the losses and of their squared differences between neighbours, and the shares.
+
+    The days of default are dealt out evenly and not drawn, so the spread that they cause among the
+    paths is no error of the mean. Neighbours that have the same day differ by chance alone.
+    """
     lengths, shifts = np.diff(defaults.edges), rng.random(simulation.columns)
 
     def default_days(column: int) -> Integers:
@@ -62,18 +69,35 @@ def _block(
         places = (np.arange(paths) / paths + shifts[column]) % 1.0
         return np.asarray(places * lengths[column]).astype(np.int64)
 
-    lost = np.zeros((len(_SIGNS), simulation.sets, paths))
+    lost = np.zeros((len(_SIGNS), simulation.sets))
+    differences = np.zeros((*lost.shape, paths - 1))
     shares = [np.zeros((len(_SIGNS), len(x.groups.sets))) for x in simulation.portfolios]
     for place, found in simulation.close_outs(paths, rng, default_days):
         sets, column = found.portfolio.sets, found.column
         span, days = slice(*defaults.edges[column : column + 2]), default_days(column)
-        # Each day counts once, unless there are too few paths to give every day one.
-        length = lengths[column]
-        repeats = paths / np.bincount(days) if paths >= 2 * length else length
+        repeats, pairs = _weights(days, lengths[column])
         for side, sign in enumerate(_SIGNS):
             if (chances := repeats * defaults.losses[side, sets, span]).any():
                 weights = chances.take(days, axis=1) * found.deflators
-                lost[side, sets] += weights * np.maximum(sign * found.exposures, 0.0)
+                losses = weights * np.maximum(sign * found.exposures, 0.0)
+                lost[side, sets] += losses.sum(axis=1)
+                differences[side, sets] += pairs * np.diff(losses)
                 if simulation.with_shares:
                     shares[place][side] += found.shares(sign, weights)
-    return moments(np.concatenate([lost, lost.sum(axis=1, keepdims=True)], axis=1)), shares
+    return np.array([_with_total(lost), np.square(_with_total(differences)).sum(axis=-1)]), shares
+
+
+def _weights(days: Integers, length: int) -> tuple[Floats | float, Floats | float]:
+    """That of each day of a span, and that of each pair of neighbouring paths in the error.
+
+    Each day counts once, and the pairs that share a day stand for all pairs. With too few paths to
+    give every day two, the choice of days is left to chance and is part of the error.
+    """
+    if len(days) < 2 * length:
+        return length, 1.0
+    same_day = np.diff(days) == 0
+    return len(days) / np.bincount(days), same_day / same_day.mean() if same_day.any() else 1.0
+
+
+def _with_total(by_set: Floats) -> Floats:
+    return np.concatenate([by_set, by_set.sum(axis=1, keepdims=True)], axis=1)
