@@ -186,7 +186,7 @@ def _table(
     for prefix, model in models.items():
         simulation = netting.simulation(
             model,
-            lambda timing: profile_schedule(netting.context, dates, timing, detailed=True),
+            lambda timing: profile_schedule(netting.context, dates, timing),
             netting.apart,
         )
         progress = netting.book.stage(f"Paths under {model.name}")

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 from support import ACT365, GAUSSIAN, STILL, TODAY, flat, years
 
 import ql_jumpou as jo
@@ -84,12 +84,38 @@ def test_a_bonds_move_under_hull_white_is_that_of_its_lognormal_price(world):
 
 
 def test_effective_epe_is_the_mean_of_the_highest_epe_so_far(days):
-    grid = np.append(np.arange(0, 365, 14), 365)
     epe = np.maximum(days.exposures(SWAPS, TERMS["thresholds"]) / days.discounts, 0.0).mean(axis=1)
-    expected = np.diff(grid) @ np.maximum.accumulate(epe[grid])[1:] / 365
+    expected = integrate.trapezoid(np.maximum.accumulate(epe[:366])) / 365
     yearly, other = (run(TERMS["thresholds"], dates).attrs for dates in ([365], [3, 20]))
     assert yearly["effective_epe"] == other["effective_epe"]
     assert abs(yearly["effective_epe"] - expected) < 4 * 2**0.5 * yearly["effective_epe_error"]
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 360), st.integers(1, 4), st.sampled_from([None, "1D", "2W", "1M"]))
+def test_effective_epe_misses_no_peak_between_two_payments(world, day, wait, period):
+    """We pay 100, and get it back a few days later. A third trade only makes the set last."""
+    world.rate.setValue(0.0)
+    loans = [
+        (ql.ZeroCouponBond(0, ql.NullCalendar(), 100.0, TODAY + days), quantity)
+        for days, quantity in ((day, -1), (day + wait, 1), (900, 0))
+    ]
+    model, terms = jo.JumpOU(world.curve, [STILL]), period and jo.Collateral(margin_period=period)
+    attrs = jo.exposure(loans, model, [TODAY + 1], paths=2, collateral=terms).attrs
+    assert attrs["effective_epe"] == pytest.approx(100 * (365.5 - day) / 365)
+
+
+@pytest.mark.parametrize("life", [9, 40, 100])
+def test_effective_epe_grows_with_the_root_of_time_until_the_last_payment(world, life):
+    """An FRA at the money is then worth a normal variable, and has an EPE of 0.4 deviations."""
+    world.rate.setValue(0.0)
+    terms = ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, ACT365, world.curve
+    index = ql.IborIndex("Ideal", ql.Period("73D"), 0, *terms)
+    fra = ql.ForwardRateAgreement(index, TODAY + life, ql.Position.Long, 0.0, 1.0)
+    attrs = jo.exposure(fra, jo.JumpOU(world.curve, [GAUSSIAN]), [TODAY + 1], paths=20_000).attrs
+    epe = 0.2 * 0.01 * np.sqrt(np.minimum(np.arange(life + 1), life - 1) / 365 / (2 * np.pi))
+    expected = integrate.trapezoid(epe) / life
+    assert attrs["effective_epe"] == pytest.approx(expected, abs=4 * attrs["effective_epe_error"])
 
 
 def test_effective_epe_ends_with_a_set_that_is_shorter_than_a_year(world):

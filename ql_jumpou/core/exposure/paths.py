@@ -22,7 +22,8 @@ from ..tasks import in_order
 
 LONGEST_STEP = 7 / 365
 """The bank account is rolled over at least this often. It also pays the overnight coupons."""
-_BLOCK = 2500  # One task always has so many paths, so that results do not depend on the executor.
+BLOCK = 2500
+"""The paths of one task. That never depends on the executor, and so neither do the results."""
 _Result = TypeVar("_Result")
 
 
@@ -31,6 +32,7 @@ class Draws(NamedTuple):
 
     Attributes:
         stream: Simulations with one seed and different streams are independent.
+        block: The paths of one task.
     """
 
     paths: int
@@ -38,19 +40,20 @@ class Draws(NamedTuple):
     executor: Executor | None = None
     progress: Callable[[int, int], None] | None = None
     stream: tuple[int, ...] = ()
+    block: int = BLOCK
 
     def blocks(self, work: Callable[[int, np.random.Generator], _Result]) -> Iterator[_Result]:
         """The result of `work` on each block, given its number of paths and its generator."""
-        firsts = range(0, self.paths, _BLOCK)
+        firsts = range(0, self.paths, self.block)
         seeds = np.random.SeedSequence(self.seed, spawn_key=self.stream).spawn(len(firsts))
         tasks = (
-            partial(_task, work, min(_BLOCK, self.paths - first), seed)
+            partial(_task, work, min(self.block, self.paths - first), seed)
             for first, seed in zip(firsts, seeds, strict=True)
         )
         for first, result in zip(firsts, in_order(self.executor, tasks), strict=True):
             yield result
             if self.progress:
-                self.progress(min(first + _BLOCK, self.paths), self.paths)
+                self.progress(min(first + self.block, self.paths), self.paths)
 
 
 def _task(

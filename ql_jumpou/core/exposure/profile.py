@@ -1,7 +1,7 @@
 """Exposure profiles: the means and quantiles of each netting set, and of their total."""
 
 import math
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,18 @@ def profile_of(simulation: Simulation, draws: Draws, quantile: float) -> Profile
         mean_of(tally.gains, draws.paths),
         [own / draws.paths for own in tally.shares],
     )
+
+
+def positive_exposures(simulation: Simulation, draws: Draws) -> Estimate:
+    """The expected positive exposure alone, in today's money, as [set, column]."""
+    return mean_of(reduce(np.add, draws.blocks(partial(_positive_block, simulation))), draws.paths)
+
+
+def _positive_block(simulation: Simulation, paths: int, rng: np.random.Generator) -> Floats:
+    sums = np.zeros((2, simulation.sets, simulation.columns))
+    for _, found in simulation.close_outs(paths, rng):
+        sums[:, found.portfolio.sets, found.column] = moments(np.maximum(found.exposures, 0.0))
+    return sums
 
 
 class _Tally:

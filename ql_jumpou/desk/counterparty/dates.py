@@ -91,27 +91,30 @@ class Sighting(NamedTuple):
     cutoffs: Serials
 
 
-def profile_schedule(
-    context: PricingContext, dates: Serials, timing: Timing | None, *, detailed: bool
-) -> Schedule:
-    """Close-outs on these dates. A margin period that would begin before today begins today."""
+def last_calls(dates: Serials, period: ql.Period | str, today: int) -> Serials:
+    """The last call before each close-out. One that would lie before today is made today."""
+    return np.maximum(shifted(dates, -ql.Period(str(period))), np.int32(today))
+
+
+def profile_schedule(context: PricingContext, dates: Serials, timing: Timing | None) -> Schedule:
+    """Close-outs on these dates."""
     close_outs, calls = [Sighting(date, np.array([date], np.int32)) for date in dates.tolist()], []
     if timing:
-        called = np.maximum(shifted(dates, -ql.Period(timing.period)), np.int32(context.today))
+        called = last_calls(dates, timing.period, context.today)
         calls = [Sighting(date, np.array([date], np.int32)) for date in called.tolist()]
     schedule = schedule_of(context, close_outs, calls, timing)
     times = sorted({look.time for look in schedule.close_outs} - {0.0})
     since = dict(zip(times, [BEFORE_TODAY, *times], strict=False))
-    return schedule._replace(since=since) if detailed else schedule
+    return schedule._replace(since=since)
 
 
 def schedule_of(
     context: PricingContext,
     close_outs: Sequence[Sighting],
-    last_calls: Sequence[Sighting],
+    met: Sequence[Sighting],
     timing: Timing | None,
 ) -> Schedule:
-    """Each column has a close-out and, with collateral, the last call that is met before it."""
+    """Each column has a close-out and, with collateral, the last call that is `met` before it."""
 
     def look(sighting: Sighting, column: int) -> Look:
         time, *cutoffs = context.times(np.array([sighting.date, *sighting.cutoffs], np.int32))
@@ -124,11 +127,11 @@ def schedule_of(
     looks = [look(sighting, column) for column, sighting in enumerate(close_outs)]
     if timing is None:
         return Schedule(looks, [], {})
-    calls = [call(sighting, column, True) for column, sighting in enumerate(last_calls)]
+    calls = [call(sighting, column, True) for column, sighting in enumerate(met)]
     if not timing.flows_are_paid:
         looks = [own.look._replace(time=x.time) for x, own in zip(looks, calls, strict=True)]
-    earlier = _regular_calls(context.today, last_calls[-1].date, timing.step)
-    for date in set(earlier) - {sighting.date for sighting in last_calls}:
+    earlier = _regular_calls(context.today, met[-1].date, timing.step)
+    for date in set(earlier) - {sighting.date for sighting in met}:
         calls.append(call(Sighting(date, np.array([date], np.int32)), 0, False))
     return Schedule(looks, sorted(calls, key=lambda own: own.look.time), {})
 

@@ -64,12 +64,8 @@ class Netting:
         margin_step: ql.Period | None,
     ) -> None:
         """If the trades are kept `apart`, each has its share of every result."""
-        self.book, self.payoffs, self.apart, self.context = (
-            book,
-            payoffs,
-            apart,
-            book.parts.context(),
-        )
+        self.book, self.payoffs, self.apart = book, payoffs, apart
+        self.context, self.margin_step = book.parts.context(), margin_step
         self.sets = [x._replace(trades=[i for i in x.trades if i in payoffs]) for x in sets]
         self._contracts = {i: book.trades[i].contract() for i in payoffs}
         self._settled = {i: self._settled_early(own) for i, own in self._contracts.items()}
@@ -83,6 +79,25 @@ class Netting:
             batch.owners.extend([len(batch.sets)] * len(groups))
             batch.sets.append(place)
             batch.groups.extend(groups)
+
+    def netted(self) -> "Netting":
+        """The same sets without the trades' shares, which is far less work."""
+        if not self.apart:
+            return self
+        return Netting(self.book, self.payoffs, self.sets, False, self.margin_step)
+
+    @property
+    def groups(self) -> int:
+        """How many values each path has on one date."""
+        return sum(len(batch.groups) for batch in self._batches.values())
+
+    def payment_times(self) -> Floats:
+        """Every time at which some trade may pay, in order."""
+        times = [np.array([*self._lasts.values()])]
+        for own in self.payoffs.values():
+            times += [own.certain.times[0], own.options.flows.times[0], own.claimed.times[0]]
+            times += [own.options.expiries] * own.in_cash
+        return np.unique(np.concatenate(times))
 
     def _settled_early(self, contract: Contract) -> float:
         """The time at which a trade is settled whole, if its flows run on beyond it."""
