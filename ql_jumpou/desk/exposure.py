@@ -46,7 +46,9 @@ from .valuation import Book
 Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
 _MODEL_NAMES = {"": "the jump model", "hull_white_": "Hull-White"}
 _USUAL_RECOVERY = 0.4
-_FIRST_YEAR, _DEFAULTS = (1,), (2,)  # These simulations have their own streams of random numbers.
+# Each simulation of each model has its own stream of random numbers, which makes them independent.
+_STREAMS = {"": (), "hull_white_": (3,)}
+_FIRST_YEAR, _DEFAULTS = 1, 2
 # A minimum transfer above this share of a set's mean exposure makes the earlier calls matter.
 _SMALL_TRANSFER = 0.05
 
@@ -189,13 +191,13 @@ def _table(
             lambda timing: profile_schedule(netting.context, dates, timing),
             netting.apart,
         )
-        progress = netting.book.stage(f"Paths under {model.name}")
-        profile = profile_of(simulation, draws._replace(progress=progress), quantile)
+        stream, progress = _STREAMS[prefix], netting.book.stage(f"Paths under {model.name}")
+        profile = profile_of(simulation, draws._replace(stream=stream, progress=progress), quantile)
         del simulation  # Its tables would otherwise be held beside those of the next one.
-        figures = adjustments.figures(model, draws._replace(stream=_DEFAULTS))
+        figures = adjustments.figures(model, draws._replace(stream=(*stream, _DEFAULTS)))
         if effective_epe:
             figures["effective_epe"] = first_year(
-                netting, model, draws._replace(stream=_FIRST_YEAR)
+                netting, model, draws._replace(stream=(*stream, _FIRST_YEAR))
             )
         totals |= _prefixed(prefix, results.total_columns(netting, dates, profile))
         by_set |= _prefixed(prefix, results.set_columns(netting, dates, profile))

@@ -148,3 +148,18 @@ def test_a_collateralised_loan_is_at_risk_only_while_the_rate_can_move(world):
     value = 100 * world.curve.discount(TODAY + 2000)
     expected = 1e-4 / 365 * value * (990 / 365) * 0.01 * np.sqrt(moving / (2 * np.pi)).sum()
     assert attrs["cva"] == pytest.approx(expected, abs=0.01 * expected + 4 * attrs["cva_error"])
+
+
+def test_the_two_models_have_independent_paths_even_if_they_are_one_model(world):
+    """The error that is given for a difference between them rests on that."""
+    brownian = jo.Factor(0.05, 0.0, jo.Exponential(0.001), diffusion=0.01)
+    options = {
+        "hull_white": ql.HullWhite(world.curve, 0.05, 0.01),
+        "default_curve": until(years(2)),
+    }
+    model, swap = jo.JumpOU(world.curve, [brownian]), world.swap(start=0, end=1)
+    profile = jo.exposure(swap, model, [TODAY + 100], paths=500, **options)
+    found = profile.attrs | profile.iloc[0].to_dict()
+    for key in ("epe", "cva", "effective_epe"):
+        gap = abs(found[key] - found[f"hull_white_{key}"]) / found[f"{key}_error"]
+        assert 1e-3 < gap < 4 * 2**0.5
