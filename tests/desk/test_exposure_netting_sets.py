@@ -101,7 +101,10 @@ def test_a_doubtful_netting_set_is_named(tmp_path, cells, message):
         ({"netting_sets": ["A"]}, "1 names for 2 trades"),
         ({"netting_sets": "AB"}, "must map ids to names"),
         ({"netting_sets": {"x": "A"}}, "ids that are not in the book: 'x'"),
-        ({"collateral": {"a": jo.Collateral()}}, "given for 'a', but .* are 'A', 'B'"),
+        ({"netting_sets": {"N", "M"}}, "must map ids to names"),
+        ({"collateral": {"C": jo.Collateral()}}, "given for 'C', but .* are 'A', 'B'"),
+        ({"recovery": {"A": 0.4, "B": 0.4, "b": 0.0}}, "given for 'b', but the book spells it 'B'"),
+        ({"netting_sets": [*"BA"], "collateral": {"A": None}}, "both a counterparty and a netting"),
         ({"collateral": 0.0}, "must be a Collateral"),
         ({"default_curve": {"A": hazard_curve(0.01)}}, "no entry for the netting set 'B'"),
         ({"default_curve": hazard_curve(0.01), "recovery": {"B": 0.3}}, "recovery has no entry"),
@@ -113,6 +116,18 @@ def test_a_doubtful_netting_set_is_named(tmp_path, cells, message):
 def test_terms_that_fit_no_set_are_refused(world, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         jo.exposure([world.swap()] * 2, world.model, counterparties=["A", "B"], **options)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [pd.Series([1, None, None]), pd.Series([1, None, None], dtype="Int64"), ["1 ", " ", " "]],
+    ids=["floats", "NA", "spaces"],
+)
+def test_a_blank_is_no_name_and_a_whole_number_has_no_decimals(world, names):
+    options = {"counterparties": [*"ABC"], "collateral": {1: jo.Collateral()}, "paths": 2}
+    profile = jo.exposure([world.swap()] * 3, world.model, DATES, netting_sets=names, **options)
+    assert sets_in(profile) == {"1": [0], "B": [1], "C": [2]}
+    assert "move_up[1]" in profile
 
 
 def test_a_single_instrument_stands_for_a_list(world):

@@ -1,9 +1,11 @@
 """Which trades net with each other, and the collateral and the credit of each such set."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
+import pandas as pd
 import QuantLib as ql
 
 from ...core.checks import finite
@@ -13,13 +15,17 @@ from ..positions import Entry
 DefaultCurve: TypeAlias = (
     ql.DefaultProbabilityTermStructure | ql.DefaultProbabilityTermStructureHandle
 )
-Names: TypeAlias = Mapping[Any, str] | Sequence[str] | None
+Names: TypeAlias = Mapping[Any, Hashable] | Sequence[Hashable] | None
 _Term = TypeVar("_Term")
 WHOLE_BOOK = "book"
 """The name of the one set of a book that names none."""
 UNASSIGNED = "unassigned"
 """The name of the set of those trades that have none, in a book where others do."""
 _MOST_NAMED = 8  # A message lists at most so many names.
+
+
+class BySet(dict[str, _Term]):
+    """Terms by the names of netting sets alone, so that none is taken for a counterparty's."""
 
 
 class Credit(NamedTuple):
@@ -78,10 +84,15 @@ def sets_of(
         own = sorted({parties[i] for i in trades} - {""})
         if len(own) > 1:
             _warn(f"the netting set {name!r} nets trades with the counterparties {listed(own)}")
-        if (other := spellings.setdefault("".join(name.casefold().split()), name)) != name:
+        if (other := spellings.setdefault(_letters(name), name)) != name:
             _warn(f"{other!r} and {name!r} are spelled differently, so their trades do not net")
         found.append(NettingSet(name, trades, own[0] if len(own) == 1 else "", True))
     return found
+
+
+def _letters(name: str) -> str:
+    """What is left of a name without its case and its spaces."""
+    return "".join(name.casefold().split())
 
 
 def _warn(message: str) -> None:
@@ -90,7 +101,7 @@ def _warn(message: str) -> None:
 
 def _names(entries: Mapping[Any, Entry], column: str, argument: str, given: Names) -> list[str]:
     """Each trade's name, from the caller or else from its row. It is empty if it has none."""
-    if isinstance(given, str) or not isinstance(given, Iterable | None):
+    if isinstance(given, str | AbstractSet) or not isinstance(given, Iterable | None):
         raise TypeError(f"{argument} must map ids to names, or list a name for each trade")
     if given is None or hasattr(given, "items"):  # A pandas Series has items too.
         by_id = dict(given.items()) if given is not None else {}
@@ -100,9 +111,14 @@ def _names(entries: Mapping[Any, Entry], column: str, argument: str, given: Name
         by_id = dict(zip(entries, names, strict=True))
     else:
         raise ValueError(f"{argument} has {len(names)} names for {len(entries)} trades")
-    found = (by_id.get(key, getattr(entry, column, "")) for key, entry in entries.items())
-    # An empty cell of a DataFrame is a NaN, which differs from itself.
-    return ["" if name is None or name != name else str(name) for name in found]
+    return [_text(by_id.get(key, getattr(entry, column, ""))) for key, entry in entries.items()]
+
+
+def _text(name: Any) -> str:
+    """A name is text. A DataFrame's column of whole numbers holds floats once a cell is empty."""
+    if pd.isna(name):
+        return ""
+    return str(int(name) if isinstance(name, float) and name.is_integer() else name).strip()
 
 
 def with_terms(
@@ -112,7 +128,9 @@ def with_terms(
     recoveries: float | Mapping[str, float],
 ) -> list[NettingSet]:
     """Each term is one for all sets, or a mapping from the names of sets or of counterparties."""
-    collateral, curves, recoveries = map(_by_text, (collateral, curves, recoveries))
+    collateral = _by_name(sets, collateral, "collateral")
+    curves = _by_name(sets, curves, "default_curve")
+    recoveries = _by_name(sets, recoveries, "recovery")
     known = {name for own in sets for name in (own.name, own.counterparty) if name}
     if isinstance(collateral, Mapping) and (odd := [x for x in collateral if x not in known]):
         raise ValueError(
@@ -132,9 +150,24 @@ def with_terms(
     return found
 
 
-def _by_text(given: Any) -> Any:
-    """A name is text, even if it was given as a number."""
-    return {str(name): x for name, x in given.items()} if isinstance(given, Mapping) else given
+def _by_name(sets: Sequence[NettingSet], given: Any, argument: str) -> Any:
+    """A mapping with its names as text. Each must mean one thing, and none may be a near miss."""
+    if not isinstance(given, Mapping) or isinstance(given, BySet):
+        return given
+    found = {_text(name): term for name, term in given.items()}
+    parties = {own.counterparty for own in sets} - {""}
+    for own in sets:
+        if own.name in found and own.name in parties and own.counterparty not in ("", own.name):
+            raise ValueError(
+                f"{argument} has an entry for {own.name!r}, which is both a counterparty and a "
+                f"netting set with {own.counterparty!r}. Give the netting set another name"
+            )
+    known = parties | {own.name for own in sets}
+    spellings = {_letters(name): name for name in known}
+    for name in found:
+        if name not in known and (meant := spellings.get(_letters(name))):
+            raise ValueError(f"{argument} is given for {name!r}, but the book spells it {meant!r}")
+    return found
 
 
 def _needed(netting_set: NettingSet, given: Any, argument: str) -> Any:

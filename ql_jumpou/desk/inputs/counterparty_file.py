@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..collateral import Collateral
-from ..counterparty.sets import Credit, NettingSet, listed
+from ..counterparty.sets import BySet, Credit, NettingSet, listed
 from .cells import DateOrder, DecimalMark, Reading, Row, Unit, read_rows
 from .default_curves import CREDIT_COLUMNS, credit_in
 from .market_file import MarketData
@@ -65,13 +65,15 @@ class Counterparties(NamedTuple):
                 f"{listed(unused)}",
                 stacklevel=2,
             )
-        found: dict[str, Any] = {"collateral": {x: self.agreements[key] for x, key in rows.items()}}
+        agreements = BySet({name: self.agreements[key] for name, key in rows.items()})
+        found: dict[str, Any] = {"collateral": agreements}
         if self.credits:
             if lacking := sorted(set(parties.values()) - set(self.credits)):
                 problem = "CVA needs a cds_spread or a hazard_rate for"
                 raise FileError(f"{self.path}: {problem} {listed(lacking)}")
-            found["default_curve"] = {x: self.credits[party].curve for x, party in parties.items()}
-            found["recovery"] = {x: self.credits[party].recovery for x, party in parties.items()}
+            credits = {name: self.credits[party] for name, party in parties.items()}
+            found["default_curve"] = BySet({name: x.curve for name, x in credits.items()})
+            found["recovery"] = BySet({name: x.recovery for name, x in credits.items()})
         if self.own:
             found |= {"own_default_curve": self.own.curve, "own_recovery": self.own.recovery}
         return found

@@ -7,7 +7,7 @@ import QuantLib as ql
 from support import ROOT
 
 import ql_jumpou as jo
-from ql_jumpou.desk.counterparty.sets import sets_of
+from ql_jumpou.desk.counterparty.sets import sets_of, with_terms
 from ql_jumpou.desk.inputs.counterparty_file import read_counterparties
 
 SAVED = ROOT / "tests" / "saved"
@@ -71,6 +71,13 @@ def test_the_only_counterparty_is_that_of_a_book_which_names_none(arguments):
     assert arguments("counterparty,collateral\nZ,yes", [None]) == {
         "collateral": {"book": jo.Collateral()}
     }
+
+
+def test_a_set_that_is_numbered_like_another_counterparty_has_its_own_terms(arguments):
+    names = ["1", "2"], ["2", "1"]
+    found = arguments("counterparty,hazard_rate,recovery\n1,1%,10%\n2,1%,20%", *names)
+    sets = with_terms(sets_of(dict.fromkeys(range(2)), *names), *found.values())
+    assert [own.credit.recovery for own in sets] == [0.2, 0.1]
 
 
 def test_terms_for_a_set_that_is_not_in_the_book_are_named(arguments):
