@@ -1,16 +1,20 @@
 """A party's default curve, from its row in a table of counterparties."""
 
+import warnings
+
 import QuantLib as ql
 
 from ..counterparty.sets import Credit
-from .cells import Row
+from .cells import RATE, SPREAD, Row
 from .conventions import ACT365
 from .market_file import MarketData
 
 CREDIT_COLUMNS = "cds_spread", "hazard_rate", "tenor", "recovery"
 _USUAL_TENOR = ql.Period("5Y")  # A spread without a tenor is that of the most traded CDS.
 # A number without a unit is a decimal up to these. Above them it may be in percent or in bp.
-_LARGEST_BARE = {"cds_spread": 0.2, "hazard_rate": 0.2, "recovery": 1.0}
+_LARGEST_BARE = {"cds_spread": SPREAD.largest, "hazard_rate": RATE.largest, "recovery": 1.0}
+# The unit for all files may be the wrong one for this table. A quote outside this range shows that.
+_USUAL_QUOTES = 0.0003, 0.3
 _POWERS = {None: 0, "decimal": 0, "percent": -2, "bp": -4}
 
 
@@ -47,7 +51,16 @@ def _share(row: Row, column: str, cell: object) -> float:
     if power is None and unit is None and value > _LARGEST_BARE[column]:
         advice = f"{value}%" if column == "recovery" else f"{value}% or {value}bp"
         raise row.error(column, f"{value} has no unit and is large for a decimal; write {advice}")
-    return float(value.scaleb(_POWERS[unit] if power is None else power))
+    share, (low, high) = (
+        float(value.scaleb(_POWERS[unit] if power is None else power)),
+        _USUAL_QUOTES,
+    )
+    if power is None and unit is not None and share and not low <= share <= high:
+        problem = f"with --rate-unit {unit}, {value} is read as {1e4 * share:,.6g}bp"
+        warnings.warn(
+            str(row.error(column, f"{problem}. If it is not, write its unit")), stacklevel=2
+        )
+    return share
 
 
 def _tenors(row: Row, today: ql.Date, quotes: int) -> tuple[list[ql.Period], bool]:

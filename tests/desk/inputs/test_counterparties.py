@@ -67,6 +67,12 @@ def test_a_unit_for_spreads_leaves_the_recovery_alone(arguments):
     assert (found["recovery"], found["collateral"]["A"].minimum_transfer) == ({"A": 0.4}, 1000)
 
 
+@pytest.mark.parametrize(("cell", "read"), [("65", "6,500bp"), ("0.0065", "0.65bp")])
+def test_a_quote_that_the_unit_of_all_files_makes_implausible_is_named(arguments, cell, read):
+    with pytest.warns(UserWarning, match=f"row 2, column hazard_rate: .* is read as {read}"):
+        arguments(f"counterparty,hazard_rate,recovery\nA,{cell},0.4", rate_unit="percent")
+
+
 def test_the_only_counterparty_is_that_of_a_book_which_names_none(arguments):
     assert arguments("counterparty,collateral\nZ,yes", [None]) == {
         "collateral": {"book": jo.Collateral()}
@@ -89,6 +95,7 @@ def test_terms_for_a_set_that_is_not_in_the_book_are_named(arguments):
     ("columns", "cells", "message"),
     [
         ("cds_spread,recovery", "A,80,40%", "row 2, column cds_spread: 80 has no unit"),
+        ("cds_spread,recovery", "A,0.15,40%", "0.15 has no unit"),
         ("cds_spread,recovery", "A,80bp,40", "column recovery: 40 has no unit"),
         ("cds_spread,recovery", "A,80bp,100%", "below 100%"),
         ("cds_spread,recovery", "A,-8bp,0", "must not be negative"),
