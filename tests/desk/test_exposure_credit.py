@@ -7,7 +7,7 @@ import QuantLib as ql
 from exposure_support import exposure
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ACT365, CALL, PAYER, RECEIVER, STILL, TODAY, flat, years
+from support import ACT365, CALL, GAUSSIAN, PAYER, RECEIVER, STILL, TODAY, flat, years
 
 import ql_jumpou as jo
 
@@ -163,3 +163,18 @@ def test_the_two_models_have_independent_paths_even_if_they_are_one_model(world)
     for key in ("epe", "cva", "effective_epe"):
         gap = abs(found[key] - found[f"hull_white_{key}"]) / found[f"{key}_error"]
         assert 1e-3 < gap < 4 * 2**0.5
+
+
+def test_the_spans_know_when_an_overnight_caplet_fixes(world):
+    """It is deep in the money, and default can come only within four weeks of that day."""
+    world.rate.setValue(0.0)
+    start = TODAY + 735
+    leg, fixing = ql.OvernightLeg([1.0], ql.Schedule([start, start + 42]), world.overnight), 749
+    dates = [TODAY, TODAY + fixing - 28, TODAY + fixing, years(3)]
+    curve = ql.HazardRateCurve(dates, [0.0, 0.0, 1e-3, 0.0], ACT365)
+    options = {"default_curve": curve, "collateral": jo.Collateral(flows="unpaid"), "recovery": 0}
+    model = jo.JumpOU(world.curve, [GAUSSIAN])
+    attrs = exposure(ql.Cap(leg, [-0.1]), model, [TODAY + 1], paths=5000, **options).attrs
+    moving = np.minimum(np.arange(28) + 0.5, 14) / 365
+    expected = 1e-3 / 365 * 42 / 365 * 0.01 * np.sqrt(moving / (2 * np.pi)).sum()
+    assert attrs["cva"] == pytest.approx(expected, abs=0.01 * expected + 4 * attrs["cva_error"])

@@ -85,7 +85,7 @@ class Netter:
 
     def _add_caplets(self, options: Options, quantities: Floats) -> None:
         if options.accruing.any():
-            exact, options = self._pricer.european.prices(options), _fixing_once(options)
+            exact, options = self._pricer.european.prices(options), fixing_once(options)
             rough = self._pricer.european.prices(options)
             # The scale gives each caplet its exact price today.
             scales = np.where(rough > exact / 2, exact / np.maximum(rough, 1e-300), 1.0)
@@ -177,7 +177,7 @@ def _limits(quantities: Sequence[float] | Floats) -> Limits:
     return -np.inf if min(quantities) < 0 else 0.0, np.inf if max(quantities) > 0 else 0.0
 
 
-def _fixing_once(options: Options) -> Options:
+def fixing_once(options: Options) -> Options:
     """Overnight caplets, as caplets on a term rate that fixes part of the way into the period."""
     times, growing = options.flows.times.copy(), 2 * np.flatnonzero(options.accruing)
     expiries, ends = options.expiries.copy(), times[2, growing]

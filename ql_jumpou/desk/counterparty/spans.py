@@ -14,6 +14,7 @@ import QuantLib as ql
 from ...adapters.native.casts import date_of
 from ...adapters.native.feeds import PricingContext, Serials
 from ...core.checks import Floats, Integers
+from ...core.exposure.netting_set import fixing_once
 from ...core.exposure.schedule import Schedule
 from ...core.pricing.exercise import AnyDynamics, weighted_factors
 from ...core.pricing.payoffs import Payoff, group_sums
@@ -30,7 +31,7 @@ _STEP = 0.02  # A smaller change in the model's variance from one day to the nex
 # The move over the margin period changes fast while that period passes a fixing, and fastest at
 # both ends. Each key is a share of all of a set's moves. If a span's middle could miss more than
 # that, spans end at these shares of the margin period before the fixing.
-_CUTS = {0.003: _BOTH_ENDS, 0.01: (4 / 7,), 0.03: (1 / 7, 6 / 7)}
+_CUTS = {0.001: _BOTH_ENDS, 0.01: (4 / 7,), 0.03: (1 / 7, 6 / 7)}
 
 
 class Spans(NamedTuple):
@@ -143,7 +144,7 @@ def _fixings(netting: Netting, trades: Sequence[int]) -> tuple[Floats, Floats]:
             continue
         # The first right delivers all that the later ones do.
         count = len(payoff.signs) - max(payoff.rights - 1, 0)
-        options = payoff.options.part(0, count)
+        options = fixing_once(payoff.options.part(0, count))  # As they fix on the paths.
         signs = np.repeat(payoff.signs[:count], options.sizes)
         for (values, (_, starts, ends, fixings), _), sign in (
             (payoff.certain, 1.0),
