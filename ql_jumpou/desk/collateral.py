@@ -1,5 +1,6 @@
 """The terms on which a netting set is margined."""
 
+import math
 import re
 from dataclasses import dataclass, fields
 from functools import partial
@@ -60,6 +61,21 @@ class Collateral:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Collateral, **plain_terms(self)), ()
+
+
+def thresholds(terms: Collateral) -> tuple[float, float]:
+    """The counterparty's, and then ours. That of a side which never posts is infinite."""
+    own = terms.threshold if terms.own_threshold is None else terms.own_threshold
+    return (
+        math.inf if terms.direction == "post" else terms.threshold,
+        math.inf if terms.direction == "receive" else own,
+    )
+
+
+def minimum_transfers(terms: Collateral) -> tuple[float, float]:
+    """The counterparty's, and then ours."""
+    own = terms.own_minimum_transfer
+    return terms.minimum_transfer, terms.minimum_transfer if own is None else own
 
 
 def plain_terms(collateral: Collateral) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 import QuantLib as ql
 
@@ -23,7 +24,7 @@ from ..core.exposure.profile import profile_of
 from ..core.pricing.exercise import AnyDynamics, require_finite
 from ..core.pricing.payoffs import NO_OPTIONS, Payoff
 from ..core.pricing.pricer import Pricer
-from .collateral import Collateral, period_of
+from .collateral import Collateral, minimum_transfers, period_of, thresholds
 from .counterparty import results
 from .counterparty.credit import Adjustments
 from .counterparty.dates import Dates, profile_schedule, shown_dates
@@ -49,7 +50,7 @@ _USUAL_RECOVERY = 0.4
 # Each simulation of each model has its own stream of random numbers, which makes them independent.
 _STREAMS = {"": (), "hull_white_": (3,)}
 _FIRST_YEAR, _DEFAULTS = 1, 2
-# A minimum transfer above this share of a set's mean exposure makes the earlier calls matter.
+# A minimum transfer above this share of a set's usual exposure makes the earlier calls matter.
 _SMALL_TRANSFER = 0.05
 
 
@@ -221,10 +222,13 @@ def _warn_of_minimum_transfers(netting: Netting, table: pd.DataFrame) -> None:
     for own in netting.sets:
         if own.collateral and own.trades:
             columns = [results.of_set(x, own.name) if own.named else x for x in ("epe", "ene")]
-            sizes = table[columns].to_numpy()
-            typical = sizes[sizes > 0].mean() if sizes.any() else 0.0
-            least = max(own.collateral.minimum_transfer, own.collateral.own_minimum_transfer or 0)
-            names += [own.name] * bool(least > _SMALL_TRANSFER * typical)
+            # Each side is judged alone, since one that is not margined can dwarf the other. The
+            # median leaves out the spikes, and below its threshold a side feels no call.
+            sides = table[columns].to_numpy().T
+            medians = [np.median(side[side > 0]) if side.any() else 0.0 for side in sides]
+            usual = np.maximum(medians, thresholds(own.collateral)).min()
+            if max(minimum_transfers(own.collateral)) > _SMALL_TRANSFER * usual:
+                names.append(own.name)
     if names:
         warnings.warn(
             f"the minimum transfer of {listed(names)} is large beside the exposure, and only one "

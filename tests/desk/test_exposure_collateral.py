@@ -167,6 +167,13 @@ def test_a_minimum_transfer_that_needs_earlier_calls_says_so():
         run(TERMS["minimum transfer"])
 
 
+def test_a_side_without_collateral_does_not_hide_the_minimum_transfer_of_the_other(world):
+    """We owe much and never post, while the little that they owe depends on earlier calls."""
+    terms = jo.Collateral(direction="receive", minimum_transfer=0.001, flows="unpaid")
+    with pytest.warns(UserWarning, match="minimum transfer of 'book'"):
+        jo.exposure(world.swap(rate=0.06, start=0), world.model, "1Y", paths=500, collateral=terms)
+
+
 def test_collateral_pickles_and_takes_a_period_or_its_text():
     terms = jo.Collateral(margin_period=ql.Period(10, ql.Days), threshold=5)
     assert terms == jo.Collateral(margin_period=" 10d", threshold=5.0) != jo.Collateral()

@@ -21,7 +21,7 @@ from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.payoffs import Flows, Payoff, joined_flows
-from ..collateral import Collateral
+from ..collateral import Collateral, minimum_transfers, thresholds
 from ..valuation import Book
 from .dates import Timing, dates_at
 from .sets import NettingSet
@@ -191,14 +191,5 @@ def _growth(contracts: Sequence[Contract], context: PricingContext, dates: Seria
 
 
 def _margin(terms: Sequence[Collateral]) -> Margin | None:
-    def row(x: Collateral) -> list[float]:
-        own_threshold = x.threshold if x.own_threshold is None else x.own_threshold
-        return [
-            math.inf if x.direction == "post" else x.threshold,
-            math.inf if x.direction == "receive" else own_threshold,
-            x.minimum_transfer,
-            x.minimum_transfer if x.own_minimum_transfer is None else x.own_minimum_transfer,
-            x.independent_amount,
-        ]
-
-    return Margin(*np.array([row(x) for x in terms]).T[..., None]) if terms else None
+    rows = [[*thresholds(x), *minimum_transfers(x), x.independent_amount] for x in terms]
+    return Margin(*np.array(rows).T[..., None]) if terms else None
