@@ -178,6 +178,10 @@ def test_collateral_pickles_and_takes_a_period_or_its_text():
     terms = jo.Collateral(margin_period=ql.Period(10, ql.Days), threshold=5)
     assert terms == jo.Collateral(margin_period=" 10d", threshold=5.0) != jo.Collateral()
     assert pickle.loads(pickle.dumps(terms)) == copy.deepcopy(terms) == terms
+    assert eval(f"jo.{terms!r}") == terms
+    periods = "2W", "14D", "30D", "1M"
+    assert len({jo.Collateral(margin_period=period) for period in periods}) == 3
+    assert jo.Collateral(margin_period="1M") != jo.Collateral(margin_period="30D")
 
 
 @pytest.mark.parametrize(
@@ -192,6 +196,7 @@ def test_collateral_pickles_and_takes_a_period_or_its_text():
         ({"direction": "one-way"}, "direction must be one of"),
         ({"flows": True}, "flows must be one of"),
         ({"direction": "receive", "own_threshold": 5}, "own_threshold has no meaning"),
+        ({"direction": "post", "threshold": 9, "own_threshold": 5}, "^threshold has no meaning"),
     ],
 )
 def test_bad_terms_are_named(terms, message):
