@@ -105,6 +105,39 @@ def exposure(
         effective_epe: False leaves that figure out, and saves its simulation of the first year.
         executor: Shares out the blocks of paths.
         stages: As for `price_book`.
+
+    Returns:
+        A table by date, with the total's `epe`, `ene` and `pfe`, their standard errors, and the
+        same for each named set as `epe[NAME]`. Its `attrs` hold `npv`, `cva`, `dva` and
+        `effective_epe`, and under `netting_sets` each set's own figures and terms.
+
+    Raises:
+        TypeError: A date, a default curve, collateral or a list of names is of the wrong kind.
+        ValueError: A number is out of its range. A date is before today or beyond the curve, or
+            none is after today. A default curve ends before the last payment. A mapping lacks a
+            set, or has an entry that fits none or could mean two. `hull_white` is True for a model
+            that was never calibrated.
+
+    Example:
+        Offsetting swaps with two banks do not net, and only one of the banks posts collateral.
+
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> curve = ql.YieldTermStructureHandle(
+        ...     ql.FlatForward(0, ql.TARGET(), 0.03, ql.Actual365Fixed())
+        ... )
+        >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+        >>> swap = ql.MakeVanillaSwap(ql.Period("5Y"), ql.Euribor6M(curve), 0.03, ql.Period("1M"))
+        >>> profile = jo.exposure(
+        ...     [(swap, 1e6), (swap, -1e6)],
+        ...     model,
+        ...     "1Y",
+        ...     paths=1000,
+        ...     counterparties=["Alpha", "Beta"],
+        ...     collateral={"Beta": jo.Collateral(flows="unpaid")},
+        ... )
+        >>> bool(profile["epe[Alpha]"].max() > 5 * profile["epe[Beta]"].max() > 0)
+        True
     """
     draws = Draws(count("paths", paths, 2), count("seed", seed, 0), executor)
     if not 0 < finite("quantile", quantile) < 1:

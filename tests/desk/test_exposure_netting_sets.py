@@ -1,5 +1,6 @@
 """Which trades net, and what each netting set and their total show."""
 
+import doctest
 import json
 from dataclasses import replace
 
@@ -110,6 +111,7 @@ def test_a_doubtful_netting_set_is_named(tmp_path, cells, message):
         ({"default_curve": hazard_curve(0.01), "recovery": {"B": 0.3}}, "recovery has no entry"),
         ({"default_curve": hazard_curve(0.01), "recovery": {"A": 30, "B": 0}}, "between 0 and 1"),
         ({"default_curve": ql.DefaultProbabilityTermStructureHandle()}, "empty handle"),
+        ({"dates": TODAY + 5}, "must be a list of dates"),
         ({"margin_step": "0D"}, "at least a day"),
     ],
 )
@@ -179,3 +181,10 @@ def test_a_swap_whose_later_bonds_have_no_price_is_left_out_by_name(world):
     book, model = [world.swap(end=3), world.swap(end=25)], jo.JumpOU(world.curve, [wild])
     with pytest.warns(UserWarning, match="lacks 1 of 2 trades, such as 1: .*bond"):
         assert np.isfinite(jo.exposure(book, model, "1Y", paths=20).to_numpy()).all()
+
+
+@pytest.mark.parametrize("public", [jo.exposure, jo.Collateral])
+def test_the_example_in_a_docstring_holds(public):
+    (example,) = doctest.DocTestFinder(recurse=False).find(public, globs={})
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted > failed == 0

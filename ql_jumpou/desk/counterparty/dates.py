@@ -29,6 +29,8 @@ def shown_dates(dates: Dates, context: PricingContext, payoffs: Iterable[Payoff]
             context.curve.handle.timeFromReference(days[-1]) < last and days[-1] < end
         ):
             days.append(min(today + len(days) * ql.Period(text), end))
+    elif not isinstance(dates, Iterable):
+        raise TypeError(f"dates must be a list of dates or a step such as '3M', not {dates!r}")
     else:
         days = [ql.Date(d.day, d.month, d.year) if isinstance(d, dt.date) else d for d in dates]
     if not all(isinstance(day, ql.Date) for day in days):

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import pandas as pd
 import QuantLib as ql
@@ -150,7 +150,7 @@ def with_terms(
     return found
 
 
-def _by_name(sets: Sequence[NettingSet], given: Any, argument: str) -> Any:
+def _by_name(sets: Sequence[NettingSet], given: _Term, argument: str) -> _Term:
     """A mapping with its names as text. Each must mean one thing, and none may be a near miss."""
     if not isinstance(given, Mapping) or isinstance(given, BySet):
         return given
@@ -167,10 +167,10 @@ def _by_name(sets: Sequence[NettingSet], given: Any, argument: str) -> Any:
     for name in found:
         if name not in known and (meant := spellings.get(_letters(name))):
             raise ValueError(f"{argument} is given for {name!r}, but the book spells it {meant!r}")
-    return found
+    return cast(_Term, found)
 
 
-def _needed(netting_set: NettingSet, given: Any, argument: str) -> Any:
+def _needed(netting_set: NettingSet, given: _Term | Mapping[str, _Term], argument: str) -> _Term:
     if not isinstance(given, Mapping):
         return given
     if (found := netting_set.look_up(given)) is None:

@@ -42,7 +42,7 @@ class Result(NamedTuple):
         own = netting_set is not None and len(self.sets) > 1
         return self.table[of_set(name, str(netting_set)) if own else name]
 
-    def peak(self, name: str, netting_set: str | None = None) -> tuple[float, float, Any]:
+    def peak(self, name: str, netting_set: str | None = None) -> tuple[float, float, pd.Timestamp]:
         """A column's highest value, with its standard error and its date."""
         values, errors = (self.column(x, netting_set).to_numpy() for x in (name, f"{name}_error"))
         row = int(values.argmax())

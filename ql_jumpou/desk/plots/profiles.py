@@ -24,7 +24,17 @@ def exposure(
 ) -> Axes:
     """A result of `jo.exposure` under each model that it holds. Negative exposure points down.
 
-    It shows the total, or else the netting set that is named.
+    Args:
+        ax: The axes to draw on.
+        profile: The table that `jo.exposure` returned.
+        discounted: Draw today's price of each exposure, which has no quantile.
+        netting_set: The name of the set to draw, in place of the total.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: The profile has no columns for that netting set.
     """
     kind = "discounted_" * discounted
     lines = [_Line(f"{kind}epe", "EPE", 1, 1.1), _Line(f"{kind}ene", "ENE", -1, 0.7)]
