@@ -243,6 +243,7 @@ def _table(
     table.attrs = attrs | {"netting_sets": sets}
     if own:
         table.attrs["own_recovery"] = own.recovery
+        table.attrs["own_default_probability"] = adjustments.own_chance
     return table
 
 

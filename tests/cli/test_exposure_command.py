@@ -52,6 +52,13 @@ def test_the_page_and_the_json_hold_each_netting_set(run, tmp_path, capsys):
     comparing = [sentence for sentence in sentences if "under Hull-White" in sentence]
     assert len(comparing) > 4
     assert all("±" in sentence for sentence in comparing if "Hull-White's" in sentence)
+    assert sum("99% fall in value peaks" in sentence for sentence in comparing) == 2
+    assert "Flows are paid during the margin period of 'B-1', so" in text
+    # Our spread of 60 bp, with a recovery of 35%, is a hazard rate of about 0.94%.
+    last = max(own["last_payment"] for own in found["netting_sets"].values())
+    chance = -math.expm1(-0.0094 * (ql.DateParser.parseISO(last) - ql.Date(16, 6, 2025)) / 365)
+    assert found["own_default_probability"] == pytest.approx(chance, rel=0.02)
+    assert f"a chance of {100 * found['own_default_probability']:.3g}%" in text
     assert "Notes to read before signing" in sentences[-1]  # The minimum transfer earns one.
 
 

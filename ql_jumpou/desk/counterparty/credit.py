@@ -32,6 +32,7 @@ class Adjustments:
 
     Attributes:
         chances: For each set, that of the counterparty's default by its last payment, if known.
+        own_chance: That of our own default by the last payment of all.
     """
 
     def __init__(self, netting: Netting, own: Credit | None) -> None:
@@ -41,6 +42,7 @@ class Adjustments:
         days = max(int(netting.ends.max()) - today, 1) if self._sides else 0
         self._losses = np.zeros((2, len(sets), days))
         self.chances: list[float | None] = [None] * len(sets)
+        self.own_chance = 0.0
         known: dict[int, Floats] = {}
         for k in np.argsort(-netting.ends, kind="stable").tolist():
             netting_set, end = sets[k], int(netting.ends[k])
@@ -54,6 +56,8 @@ class Adjustments:
                     self._losses[side, k, : end - today] = (1 - credit.recovery) * chances
                     if side == 0:
                         self.chances[k] = float(chances.sum())
+                    else:
+                        self.own_chance = max(self.own_chance, float(chances.sum()))
 
     def figures(self, model: Priced, draws: Draws) -> dict[str, Figure]:
         if not self._sides:

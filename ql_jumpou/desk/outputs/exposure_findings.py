@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .exposure_tables import FIGURES, MODELS, Result, with_error
+from ..counterparty.sets import listed
+from .exposure_tables import FIGURES, MODELS, MOVES, Result, with_error
 from .summaries import amount
 
 _TELLING = 2.0  # A gap of fewer standard errors may well be noise.
@@ -26,14 +27,21 @@ def findings(result: Result) -> list[str]:
     found += [_compared(attrs, key, "", currency) for key in ("cva", "dva") if key in attrs]
     margined = [name for name, own in result.sets.items() if own["collateral"]]
     for name in sorted(margined, key=lambda x: -result.peak("move_up", x)[0])[:_MOST_SETS]:
-        jump, peer = (result.peak(f"{prefix}move_up", name)[:2] for prefix in MODELS)
-        found.append(
-            f"Over the margin period of {name}, the 99% rise in value peaks at {amount(jump[0])} "
-            f"{currency} under the jump model, and at {amount(peer[0])} under Hull-White. "
-            + _gap("peak", jump, peer)
-        )
+        for column, move in MOVES.items():
+            jump, peer = (result.peak(prefix + column, name)[:2] for prefix in MODELS)
+            found.append(
+                f"Over the margin period of {name}, the {move} in value peaks at {amount(jump[0])} "
+                f"{currency} under the jump model, and at {amount(peer[0])} under Hull-White. "
+                + _gap("peak", jump, peer)
+            )
         if "cva" in attrs and len(result.sets) > 1:
             found.append(_compared(result.sets[name], "cva", f" of {name} alone", currency))
+    if spiking := [name for name in margined if result.sets[name]["collateral"]["flows"] == "paid"]:
+        found.append(
+            f"Flows are paid during the margin period of {listed(spiking)}, so each payment makes "
+            "a spike in exposure. The profile and its peaks hold only those on the dates shown, "
+            "and may be far below the highest. CVA, DVA and effective EPE count every day."
+        )
     sets = "one netting set" if len(result.sets) == 1 else f"{len(result.sets):,} netting sets"
     found.append(
         f"These figures come from {attrs['paths']:,} paths, and each ± is a standard error. The "

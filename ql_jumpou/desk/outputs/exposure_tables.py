@@ -13,7 +13,7 @@ from .summaries import Summary, amount
 MODELS = {"": "Jump", "hull_white_": "HW"}
 FIGURES = {"cva": "CVA", "dva": "DVA", "effective_epe": "Effective EPE"}
 _COLUMNS = {"epe": "EPE", "ene": "ENE", "pfe": "PFE"}
-_MOVES = {"move_up": "99% rise", "move_down": "99% fall"}
+MOVES = {"move_up": "99% rise", "move_down": "99% fall"}
 _DIRECTIONS = {"both": "Both sides post", "receive": "Only they post", "post": "Only we post"}
 # The terminal shows at most so many dates, and so many sets or trades in one table.
 _MOST_DATES, _MOST_ROWS = 24, 20
@@ -71,7 +71,7 @@ def for_the_terminal(result: Result) -> list[Summary]:
 
 def profile_summary(result: Result, name: str | None = None, most: int | None = None) -> Summary:
     """The total's profile, or that of one netting set."""
-    labels = _COLUMNS | (_MOVES if name and result.sets[name]["collateral"] else {})
+    labels = _COLUMNS | (MOVES if name and result.sets[name]["collateral"] else {})
     columns = {
         f"{model} {label}": result.column(prefix + column, name)
         for column, label in labels.items()
@@ -81,6 +81,7 @@ def profile_summary(result: Result, name: str | None = None, most: int | None = 
     shown = pd.DataFrame(columns).iloc[::step].itertuples(name=None)
     rows = [[f"{date:%Y-%m-%d}", *map(amount, values)] for date, *values in shown]
     caption = "Expected positive and negative exposure, and the quantile, none of them discounted."
+    caption += " The rise and the fall are those over the margin period." * (labels != _COLUMNS)
     caption += " The netting sets' exposures are added up." * (not name and len(result.sets) > 1)
     caption += f" One date in {step} is shown; --output has all." * (step > 1)
     title = f"Exposure of {name}" if name and len(result.sets) > 1 else "Exposure"
@@ -94,7 +95,7 @@ def figures_summary(result: Result, most: int | None = None) -> Summary:
         numbers, label = (result.sets[name], name) if name else (result.attrs, "Total")
         peaks = {"pfe": "Peak PFE"}
         if name and numbers["collateral"]:
-            peaks |= {column: f"Peak {text}" for column, text in _MOVES.items()}
+            peaks |= {column: f"Peak {text}" for column, text in MOVES.items()}
         found = {
             text: [(numbers[p + key], numbers[f"{p}{key}_error"]) for p in MODELS]
             for key, text in FIGURES.items()
@@ -145,9 +146,13 @@ def terms_summary(result: Result) -> Summary:
     ]
     headings = ["Netting set", "Counterparty", "Trades", "Value", "Last payment", "Default"]
     numeric = [False, False, True, True, True, True, True, False]
-    caption = "Values are today's, under the jump model. The default is that by the last payment."
+    caption = "Values are today's, under the jump model. Default is its chance by the last payment."
     if "own_recovery" in result.attrs:
-        caption += f" The recovery in our own default is {_percent(result.attrs['own_recovery'])}."
+        chance, recovery = (result.attrs[f"own_{x}"] for x in ("default_probability", "recovery"))
+        caption += (
+            f" Our own default has a chance of {_percent(chance)} by the last payment of all, and "
+            f"a recovery of {_percent(recovery)}."
+        )
     return Summary("Terms", [*headings, "Recovery", "Collateral"], numeric, rows, caption)
 
 
