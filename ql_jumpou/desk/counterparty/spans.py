@@ -31,7 +31,9 @@ _STEP = 0.02  # A smaller change in the model's variance from one day to the nex
 # The move over the margin period changes fast while that period passes a fixing, and fastest at
 # both ends. Each key is a share of all of a set's moves. If a span's middle could miss more than
 # that, spans end at these shares of the margin period before the fixing.
-_CUTS = {0.001: _BOTH_ENDS, 0.01: (4 / 7,), 0.03: (1 / 7, 6 / 7)}
+_CUTS = {0.003: _BOTH_ENDS, 0.01: (4 / 7,), 0.03: (1 / 7, 6 / 7)}
+# A claim may be a digital, which moves most just before it fixes. So it is cut at a smaller share.
+_CLAIM_CUT = 0.001
 
 
 class Spans(NamedTuple):
@@ -80,6 +82,9 @@ def spans_of(netting: Netting, dynamics: AnyDynamics) -> Spans:
         # Without collateral a fixing only bends the exposure, so only the weightiest matter.
         for least in _CUTS if lag else [max(_CUTS)]:
             cuts.update(before(fixings[weights > least], lag, _CUTS[least]))
+        if lag and (claims := [x.time for i in own.trades for x in netting.payoffs[i].claims]):
+            weighty = np.intersect1d(fixings[weights > _CLAIM_CUT], days(np.array(claims)))
+            cuts.update(before(weighty, lag, _BOTH_ENDS))
     stops = sorted(day for day in cuts.union(_thinned(sudden)) if 0 < day < end)
     edges = np.array([*_edges([*stops, end])])
     # A span's state must know each sudden payment within it.
