@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .desk.exposure import exposure
     from .desk.inputs.book_file import read_book
     from .desk.inputs.market_file import MarketData, read_market
+    from .desk.inputs.sheets import FileError
     from .desk.prices import price_book
 
 __version__ = "0.2.0"
@@ -61,6 +62,7 @@ __all__ = [
     "DualCurveJumpOU",
     "Exponential",
     "Factor",
+    "FileError",
     "FormulaLeg",
     "Gamma",
     "GeneralizedInverseGaussian",
@@ -98,6 +100,7 @@ _hooks.install()
 
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {
+    "FileError": "inputs.sheets",
     "MarketData": "inputs.market_file",
     "compare": "comparison",
     "exposure": "exposure",

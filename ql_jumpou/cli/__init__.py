@@ -5,9 +5,9 @@ import os
 import shlex
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 
+from .. import __version__
 from ..core.checks import ConvergenceError
 from ..desk.messages import in_plain_words
 from ..desk.outputs.console_text import make_streams_tolerant
@@ -102,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=_EXIT_CODES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=version("ql-jumpou"))
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(

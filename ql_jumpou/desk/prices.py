@@ -1,5 +1,7 @@
 """The prices of a whole book under the jump model."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -41,6 +43,19 @@ def price_book(
         own_fits: A market. Each trade with early exercise is then priced under a model of its own,
             which is fitted to its co-terminal smiles in that market's cube. `fit_bp` is its error.
         reversion: That of those models.
+
+    Raises:
+        TypeError: If the model or the market is of another kind.
+        UnsupportedError: If a dual-curve model is to have own fits.
+
+    Example:
+        >>> import ql_jumpou as jo
+        >>> market = jo.read_market(jo.SAMPLE_MARKET)
+        >>> factor = jo.Factor(0.05, 2.0, jo.Exponential(0.004))
+        >>> book = jo.read_book(jo.SAMPLE_BOOK, market)
+        >>> table = jo.price_book(book, jo.JumpOU(market.discounting, [factor]))
+        >>> round(table.loc["BERM-1", "npv"])
+        171409
     """
     book = Book(instruments, model, executor, stages)
     payoffs, dynamics = book.payoffs(stage="Discounting"), book.parts.rate.dynamics()
