@@ -4,7 +4,7 @@ import datetime as dt
 import os
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import QuantLib as ql
@@ -16,6 +16,7 @@ from ...core.pickling import Unpicklable
 from ..cube import Cube, CubeQuote
 from ..fitted import Bucket
 from .cells import DateOrder, DecimalMark, Reading, Unit
+from .curve_quotes import CurveQuote
 from .curves import Curves
 from .legs import Index
 from .market_table import Contents, read_table, table_rows
@@ -49,12 +50,13 @@ class MarketData(Unpicklable):
     """
 
     _instead_of_pickling = "Send the file's path, and call read_market where the market is needed"
+    _rates: Sequence[CurveQuote] = ()  # A market that is built another way has no such terms.
 
     def __init__(self, date: ql.Date, contents: Contents, notes: Notes) -> None:
         self.date, self._notes = date, notes
         self.currency: str = contents.rates[0].spec.currency.code
         self.notes, self.skipped = notes.lines, notes.skipped
-        curves = Curves(contents.rates, date, notes)
+        curves, self._rates = Curves(contents.rates, date, notes), contents.rates
         self.discounting, self._indexes = curves.discounting, curves.indexes
         self.quotes, self.spreads = curves.quotes, curves.spreads
         self.indexes: dict[str, ql.IborIndex] = {name: i.index for name, i in self._indexes.items()}
@@ -113,6 +115,22 @@ class MarketData(Unpicklable):
         except TRADE_ERRORS as error:
             raise UnusableQuoteError(str(error)) from None
         return target
+
+
+class QuoteTerms:
+    """The terms of a market's quotes, for a reader who must add nothing to its notes."""
+
+    def __init__(self, market: MarketData) -> None:
+        self._market = market
+        self.rates, self.options = market._rates, market._options  # noqa: SLF001
+
+    def target(self, quote: OptionQuote) -> Target | None:
+        """None if the quote cannot be used."""
+        context = curve_feed(self._market.discounting).context()
+        try:
+            return self._market._target(quote, context)  # noqa: SLF001
+        except UnusableQuoteError:
+            return None
 
 
 class SwaptionCubes:
