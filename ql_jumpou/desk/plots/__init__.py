@@ -1,4 +1,13 @@
-"""The report's plots. Each draws on the matplotlib axes it is given, and returns them."""
+"""The report's plots. Each draws on the matplotlib axes it is given, and returns them.
+
+Example:
+    >>> import ql_jumpou as jo
+    >>> from matplotlib.figure import Figure
+    >>> market = jo.read_market(jo.SAMPLE_MARKET)
+    >>> model = jo.JumpOU(market.discounting, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
+    >>> jo.plots.distribution(Figure().subplots(), model, 5.0).get_title("left")
+    'The short rate in 5 years'
+"""
 
 from .models import (
     curve_and_floor,

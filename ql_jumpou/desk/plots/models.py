@@ -24,13 +24,34 @@ def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
 
 
 def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
+    """The smiles that `smile` can draw.
+
+    Args:
+        comparison: A result of `compare`.
+
+    Returns:
+        Each quoted expiry and tenor in years, in order. A cap has its maturity and 0.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
+    """
     return sorted(set(_fit(comparison)[["expiry", "tenor"]].itertuples(index=False, name=None)))
 
 
 def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Axes:
-    """Market and model volatilities at the quoted expiry and tenor nearest to these, in years.
+    """Market and model volatilities at the quoted expiry and tenor nearest to these.
 
-    A tenor of 0 selects caps, and the expiry is then their maturity.
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+        expiry: In years. For caps it is their maturity.
+        tenor: In years. A tenor of 0 selects caps.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
     """
     fit = _fit(comparison)
     expiry, tenor = min(
@@ -62,7 +83,18 @@ def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Ax
 
 
 def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
-    """Each model's miss on each calibration quote, against its strike."""
+    """Each model's miss on each calibration quote, against its strike.
+
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
+    """
     fit = _fit(comparison)
     spread = max(float(np.ptp(fit["moneyness"])), 100.0)
     shown = {name: style for name, style in STYLES.items() if f"{name}_volatility" in fit}
@@ -81,7 +113,19 @@ def _floor_label(model: Model) -> str:
 
 
 def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
-    """Today's instantaneous forward rates, and the floor beneath them."""
+    """Today's instantaneous forward rates, and the floor beneath them.
+
+    Args:
+        ax: The axes to draw on.
+        model: If its rate can fall without limit, the level μ is drawn in the floor's place.
+        horizon: The years to show, as far as the curve reaches.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon is negative, or downward jumps make bonds infinite within it.
+    """
     times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
     ax.plot(times, 100 * model.forward_rate(0.0, times), color=INK, label="Forward rate")
     floor = 100 * np.asarray(model.floor(times))
@@ -98,9 +142,21 @@ def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
 def distribution(
     ax: Axes, model: Model, horizon: float = 5.0, comparison: pd.DataFrame | None = None
 ) -> Axes:
-    """The short rate's density, against that of the Hull-White model in a result of `compare`.
+    """The short rate's density, against a Gaussian one.
 
-    Without a comparison, it is drawn against the Gaussian with its own mean and variance.
+    Args:
+        ax: The axes to draw on.
+        model: The jump model.
+        horizon: The years from today at which the rate is taken.
+        comparison: A result of `compare`, whose Hull-White model is drawn too. Without one, the
+            Gaussian has the jump model's own mean and variance.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon is negative.
+        RuntimeError: The horizon lies beyond the model's curve.
     """
     law = model.distribution(horizon)
     deviation = law.variance**0.5
@@ -127,7 +183,22 @@ def distribution(
 def sample_paths(
     ax: Axes, model: Model, horizon: float = 10.0, paths: int = 6, seed: int = 0
 ) -> Axes:
-    """Exact weekly paths of the short rate, with the floor where it is within sight."""
+    """Exact weekly paths of the short rate, with the floor where it is within sight.
+
+    Args:
+        ax: The axes to draw on.
+        model: The jump model.
+        horizon: The paths' length in years.
+        paths: How many to draw.
+        seed: The same seed gives the same paths.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon or the number of paths is not positive.
+        RuntimeError: The horizon lies beyond the model's curve.
+    """
     times = np.linspace(0, horizon, int(52 * horizon) + 2)
     rates = model.sample(times, paths, seed).short_rate
     floor = np.asarray(model.floor(times))
@@ -139,7 +210,19 @@ def sample_paths(
 
 
 def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
-    """The trades whose prices differ most between the jump model and Hull-White."""
+    """The trades whose prices differ most between the jump model and Hull-White.
+
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+        count: The most trades to show. One with no price or no difference is left out.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        KeyError: The table is not a result of `compare`.
+    """
     gaps = comparison["difference"].dropna()
     gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
     gaps = gaps[gaps != 0].iloc[::-1]

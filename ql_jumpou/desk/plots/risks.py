@@ -20,8 +20,18 @@ def vega(
 ) -> Axes:
     """The vega to each expiry and tenor, summed over the strikes, of one trade or of the book.
 
-    `comparison` is a result of `compare` with vega among its `greeks`. `model` is "jump" or
-    "hull_white".
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare` with vega among its `greeks`.
+        model: "jump" or "hull_white".
+        trade: The id of one trade. By default the whole book is shown.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The comparison has no vega by quote under that model.
+        KeyError: It has no such trade.
     """
     grid = vega_grid(comparison, model, trade)
     values = grid.to_numpy()
