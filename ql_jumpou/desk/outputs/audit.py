@@ -1,5 +1,6 @@
 """What a validator needs in order to repeat a run, and to see what was assumed in it."""
 
+import datetime as dt
 import hashlib
 import platform
 from collections.abc import Mapping
@@ -33,7 +34,7 @@ class Audit(NamedTuple):
             f"Python {platform.python_version()}",
             *(f"{p} {version(p)}" for p in _PACKAGES),
         ]
-        run = [["Command", self.command], ["Versions", ", ".join(versions)]]
+        run = [["Run on", now()], ["Command", self.command], ["Versions", ", ".join(versions)]]
         inputs = [[role.capitalize(), *file] for role, file in self.inputs.items()]
         fits = [[MODELS["jump"], "not calibrated in this run", "not known"]]
         if found := self.calibration:
@@ -50,6 +51,11 @@ class Audit(NamedTuple):
             _text_table("Notes", ["Note"], [[note] for note in notes]),
             _text_table("Skipped quotes", ["Quote", "Row", "Reason"], skipped),
         ]
+
+
+def now() -> str:
+    """In UTC, which means the same to a reader anywhere."""
+    return f"{dt.datetime.now(dt.timezone.utc):%Y-%m-%d at %H:%M} UTC"
 
 
 def fingerprint(path: Path) -> tuple[str, str]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .summaries import Summary
 
-_LONGEST_OPEN = 100  # A table with more rows is folded until the reader asks for it.
+_LONGEST_OPEN = 25  # A table with more rows is folded until the reader asks for it.
 
 
 class Gallery(NamedTuple):
@@ -25,9 +25,19 @@ class Gallery(NamedTuple):
 
 
 class Folded(Summary):
-    """A table that is folded at any length, since a plot beside it shows the same."""
+    """A table that is folded at any length, since a plot or a table beside it sums it up."""
 
     folded = True
+
+
+class Remark(NamedTuple):
+    """Words alone, such as the reason why a table is missing."""
+
+    title: str
+    caption: str
+
+
+Section = Summary | Gallery | Remark
 
 
 def gallery(title: str, drawings: Sequence[Callable[[Axes], Axes]], caption: str = "") -> Gallery:
@@ -47,10 +57,11 @@ def render_page(
     title: str,
     subtitle: str,
     findings: Sequence[str],
-    parts: Mapping[str, Sequence[Summary | Gallery]],
+    parts: Mapping[str, Sequence[Section]],
+    doubts: Sequence[str] = (),
 ) -> str:
+    """The `doubts` are a list of their own among the findings. Every table is printed in full."""
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = Environment(autoescape=True, trim_blocks=True).from_string(source)
-    return template.render(
-        title=title, subtitle=subtitle, findings=findings, parts=parts, longest_open=_LONGEST_OPEN
-    )
+    texts = {"title": title, "subtitle": subtitle, "findings": findings, "doubts": doubts}
+    return template.render(texts, parts=parts, longest_open=_LONGEST_OPEN)

@@ -1,4 +1,4 @@
-"""The report of a comparison: its findings in words, then the figures, then the audit trail."""
+"""The report of a comparison: its findings in words, the figures, the evidence, the audit trail."""
 
 from functools import partial
 
@@ -7,65 +7,16 @@ import pandas as pd
 
 from ...adapters.model import Model
 from .. import plots
+from ..evidence.gathering import Evidence
 from ..vega_grid import models_with_vega
-from . import summaries
-from .audit import Audit
-from .page import Gallery, gallery, render_page
-from .summaries import amount
+from . import evidence_tables, summaries
+from .audit import Audit, now
+from .doubts import doubts
+from .findings import findings
+from .model_risk_tables import model_risk_sections
+from .page import Folded, Gallery, Section, gallery, render_page
 
-_MOST_ROWS, _MOST_SMILES, _MOST_NAMED = 60, 6, 5
-# The report names the trades that make this share of all the differences, whatever their signs.
-_MOST_OF_IT = 0.7
-
-
-def _fit_finding(rmse_bp: dict[str, float], quotes: int) -> str:
-    errors = [f"{error:.1f} bp for {summaries.MODELS[name]}" for name, error in rmse_bp.items()]
-    errors[0] = f"{rmse_bp['jump']:.1f} bp for the jump model"
-    return (
-        f"On {quotes} option quotes, the root-mean-square error in normal volatility is "
-        f"{', '.join(errors[:-1])} and {errors[-1]}."
-    )
-
-
-def _caveats(trades: pd.DataFrame, audit: Audit) -> list[str]:
-    found, calibration = [], audit.calibration
-    if failed := int((trades["error"] != "").sum()):
-        found.append(
-            f"The totals are incomplete: {failed:,} of {len(trades):,} trades are not priced."
-        )
-    if calibration and not calibration.converged:
-        found.append("The jump model's calibration did not converge.")
-    notes = len(audit.notes) + len(calibration.notes if calibration else ())
-    if notes := notes + sum(map(bool, trades.get("note", ()))):
-        found.append(f"Notes to read before signing: {notes:,}. The audit trail has them all.")
-    return found
-
-
-def _findings(comparison: pd.DataFrame, currency: str) -> list[str]:
-    totals, gaps = comparison.attrs["totals"], comparison["difference"].dropna()
-    findings = [
-        _fit_finding(comparison.attrs["rmse_bp"], len(comparison.attrs["fit"]["label"])),
-        f"The book is worth {amount(totals['jump'])} {currency} under the jump model and "
-        f"{amount(totals['hull_white'])} under Hull-White, a difference of "
-        f"{amount(totals['difference'])}.",
-    ]
-    if own := comparison.attrs.get("own_fits", {}).get("jump"):
-        worst = (comparison[f"{name}_fit_bp"].max() for name in ("jump", "hull_white"))
-        findings.append(
-            "Trades with early exercise, {:,} in all, are priced under fits of their own. The jump "
-            "model misses their whole smiles by at most {:.2f} bp, and a stepwise Hull-White their "
-            "own strikes by at most {:.2f} bp.".format(len(own), *worst)
-        )
-    if gross := gaps.abs().sum():
-        gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:_MOST_NAMED]]
-        shares = gaps.abs().cumsum().to_numpy() / gross
-        count = min(int(np.searchsorted(shares, _MOST_OF_IT)) + 1, len(gaps))
-        named = ", ".join(f"{name} ({amount(gap)})" for name, gap in gaps.iloc[:count].items())
-        findings.append(
-            f"Of the trades' differences, taken without their signs, {shares[count - 1]:.0%} "
-            f"comes from {named}."
-        )
-    return findings
+_MOST_ROWS, _MOST_SMILES = 60, 6
 
 
 def _galleries(comparison: pd.DataFrame, model: Model) -> list[Gallery]:
@@ -94,24 +45,57 @@ def _galleries(comparison: pd.DataFrame, model: Model) -> list[Gallery]:
     ]
 
 
-def render_report(
-    comparison: pd.DataFrame, model: Model, subtitle: str, currency: str, audit: Audit
-) -> str:
-    differing, *others = _galleries(comparison, model)
-    prices = summaries.price_summaries(comparison, _MOST_ROWS, notionals=True)
-    risks = summaries.risk_summaries(comparison, _MOST_ROWS) + summaries.quote_risk_summary(
-        comparison
-    )
-    trail = audit.summaries(comparison.attrs["peer_fits"]) + summaries.trouble_summaries(comparison)
+def _vega_galleries(comparison: pd.DataFrame) -> list[Gallery]:
     vegas = [
         partial(plots.vega, comparison=comparison, model=x) for x in models_with_vega(comparison)
     ]
     caption = "Each quote is raised by 1 bp and the model is refitted. Strikes are summed."
-    by_quote = [gallery("Vega by expiry and tenor", vegas, caption)] if vegas else []
-    parts: dict[str, list[summaries.Summary | Gallery]] = {
-        "The book": [*prices, differing, *risks, *by_quote],
-        "The models": [summaries.models_summary(comparison), *others],
-        "Audit trail": [*trail, summaries.fit_summary(comparison)],
+    return [gallery("Vega by expiry and tenor", vegas, caption)] if vegas else []
+
+
+def render_report(
+    comparison: pd.DataFrame,
+    model: Model,
+    subtitle: str,
+    currency: str,
+    audit: Audit,
+    evidence: Evidence,
+) -> str:
+    differing, smiles, paths = _galleries(comparison, model)
+    left_out, *left_out_quotes = evidence_tables.left_out_sections(
+        evidence, comparison, loaded=audit.calibration is None
+    )
+    forwards, *forward_figures = evidence_tables.forward_sections(evidence)
+    repricing, *curve_quotes = evidence_tables.repricing_sections(evidence)
+    parts: dict[str, list[Section]] = {
+        "The book": [
+            *summaries.price_summaries(comparison, _MOST_ROWS, notionals=True),
+            differing,
+            evidence_tables.volatilities_section(evidence, len(comparison)),
+            evidence_tables.terms_section(evidence, len(comparison)),
+            *summaries.trouble_summaries(comparison),
+        ],
+        "Sensitivities": [
+            *summaries.risk_summaries(comparison, _MOST_ROWS),
+            *_vega_galleries(comparison),
+        ],
+        "The models": [summaries.models_summary(comparison), left_out, smiles, paths],
+        "Model risk": model_risk_sections(evidence.model_risk),
+        "The curves": [forwards, repricing],
+        "Numerical checks": evidence_tables.check_sections(evidence, len(comparison)),
+        "Audit trail": [*audit.summaries(comparison.attrs["peer_fits"])],
+        "Quote by quote": [
+            Folded(*summaries.fit_summary(comparison)),
+            *left_out_quotes,
+            *(Folded(*summary) for summary in summaries.quote_risk_summary(comparison)),
+            *curve_quotes,
+            *forward_figures,
+        ],
     }
-    findings = _findings(comparison, currency) + _caveats(comparison, audit)
-    return render_page("The jump model against Hull-White", subtitle, findings, parts)
+    return render_page(
+        "The jump model against Hull-White",
+        f"{subtitle}. Run on {now()}.",
+        findings(comparison, currency, evidence),
+        {heading: sections for heading, sections in parts.items() if sections},
+        doubts(comparison, audit, evidence),
+    )
