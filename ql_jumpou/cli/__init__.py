@@ -130,6 +130,11 @@ def _parser() -> argparse.ArgumentParser:
     _add_own_fits(comparing)
     add = comparing.add_argument
     add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
+    add(
+        "--model-risk",
+        action="store_true",
+        help="add four models side by side to that page, each also under noisy quotes (slow)",
+    )
     add("--g2", action="store_true", help="add G2++")
     add("--stepwise", action="store_true", help="add Hull-White with a step at each quoted expiry")
     add(

@@ -4,7 +4,7 @@ import argparse
 import warnings
 from typing import Any
 
-from ..core.files import write_atomically, writing_the_rest
+from ..core.files import writing_the_rest
 from ..desk import comparison
 from ..desk.executors import open_executor
 from ..desk.outputs import summaries, terminal
@@ -59,6 +59,8 @@ def _price(job: Job) -> int:
 
 
 def _compare(job: Job) -> int:
+    if job.arguments.model_risk and not job.arguments.report:
+        raise ValueError("--model-risk adds to the page of --report, so it needs that option")
     arguments, book, targets = job.arguments, job.read_book(), job.targets()
     model = job.model(targets)
     with (
@@ -82,11 +84,9 @@ def _compare(job: Job) -> int:
     shown = summaries.book_summaries(table, _TERMINAL_ROWS)
     job.publish(table, [summaries.models_summary(table), *shown, *vega_summaries(table)])
     if arguments.report:
-        from ..desk.outputs.report import render_report  # It is slow to import matplotlib.
+        from .report_command import write_report  # It is slow to import matplotlib.
 
-        with terminal.working("Drawing the report"):
-            page = render_report(table, model, job.subtitle(), job.market.currency, job.audit())
-            write_atomically(arguments.report, page.encode())
+        write_report(job, book, targets, model, table)
     return job.exit_code(not any(table["error"]))
 
 

@@ -100,7 +100,7 @@ def test_outputs_agree_keep_ids_as_text_and_flag_what_is_missing(tmp_path, model
     page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
     assert set(IDS) <= set(page.texts)
     assert not {"script", "link"} & {tag for tag, _ in page.tags}
-    assert [a["src"][:5] for tag, a in page.tags if tag == "img"] == ["data:"] * 11
+    assert [a["src"][:5] for tag, a in page.tags if tag == "img"] == ["data:"] * 13
 
 
 @pytest.mark.parametrize(
