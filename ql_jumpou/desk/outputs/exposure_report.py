@@ -7,6 +7,7 @@ from ..plots import profiles
 from ..positions import Position
 from . import exposure_tables as tables
 from .audit import Audit
+from .doubts import doubts_in
 from .exposure_findings import findings, martingale_verdict
 from .page import Folded, Gallery, gallery, render_page
 from .summaries import Summary, calibration_summary, describe
@@ -45,7 +46,8 @@ def render_exposure_report(
     parts["Checks"] = [test]
     parts["Audit trail"] = [_models(result), *fit, *audit.summaries({}), *checks]
     title = "Exposure under the jump model and Hull-White"
-    return render_page(title, subtitle, findings(result) + _cautions(result, audit, checks), parts)
+    found = findings(result) + _cautions(result, audit, checks)
+    return render_page(title, subtitle, found, parts, doubts_in(audit))
 
 
 def _profile(result: tables.Result, name: str | None) -> list[Summary | Gallery]:
