@@ -31,7 +31,7 @@ def write_report(
     recipe = partial(fitted, arguments) if job.calibration else None
     run = Run(market, book, targets, model, table, recipe)
     with terminal.working("Gathering the evidence"):
-        evidence = gather(run)
+        evidence = gather(run, patient=arguments.model_risk)
     if arguments.model_risk:
         with (
             open_executor(arguments.jobs, arguments.scheduler) as executor,

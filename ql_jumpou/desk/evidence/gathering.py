@@ -31,14 +31,15 @@ class Evidence(NamedTuple):
     model_risk: ModelRisk | Unavailable | None = None
 
 
-def gather(run: Run) -> Evidence:
+def gather(run: Run, patient: bool = False) -> Evidence:
+    """`patient` is as for `held_back`."""
     return Evidence(
         attempted(lambda: health_of(run)),
         attempted(lambda: forwards_of(run.market)),
         attempted(lambda: repricing_of(run.market)),
         attempted(lambda: terms_of_trades(run)),
         attempted(lambda: volatilities_of(run)),
-        attempted(lambda: held_back(run)),
+        attempted(lambda: held_back(run, patient)),
         attempted(lambda: unfitted(run)),
         attempted(lambda: checks_of(run)),
     )

@@ -10,6 +10,7 @@ from ...adapters.short_rate import parts_of
 from ...adapters.targets import Basket, Target
 from ...core.checks import Floats
 from ...core.fitting.gaussian import GaussianForm, fit_gaussian
+from ...core.fitting.parameters import named_values
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.pricer import Pricer
 from ..inputs.market_file import QuoteTerms
@@ -21,6 +22,8 @@ _FEWEST_QUOTES = 8  # With fewer, the result would rest on a single quote.
 # of all, and a cap has many options to price.
 _SAMPLE_SIZES = {"swaption": 60, "cap": 20}
 _SEED = 0
+# A calibration is slow beyond so many quotes or, with several factors, so many parameters.
+_MANY_QUOTES, _MANY_PARAMETERS = 400, 12
 
 
 class Predictions(NamedTuple):
@@ -67,11 +70,14 @@ def split(run: Run) -> tuple[list[Target], list[Target]] | Unavailable:
     return [x for x, out in pairs if not out], [x for x, out in pairs if out]
 
 
-def held_back(run: Run) -> HeldBack | Unavailable:
+def held_back(run: Run, patient: bool = False) -> HeldBack | Unavailable:
+    """Unless it is `patient`, it does not repeat a calibration that is slow."""
     if run.recipe is None:
         return Unavailable("the model was loaded, so its calibration cannot be repeated")
     if isinstance(parts := split(run), Unavailable):
         return parts
+    if not patient and _is_slow(run):
+        return Unavailable("this calibration is slow to repeat. --model-risk repeats it")
     kept, left_out = (Basket(targets, run.context) for targets in parts)
     model, peer = run.recipe(parts[0]), fit_gaussian(kept.as_arrays(), GaussianForm())
     models: dict[str, AnyDynamics] = {
@@ -80,6 +86,13 @@ def held_back(run: Run) -> HeldBack | Unavailable:
     }
     converged = peer.converged and bool(model.calibration and model.calibration.converged)
     return HeldBack(_predictions(kept, models), _predictions(left_out, models), converged)
+
+
+def _is_slow(run: Run) -> bool:
+    """It is judged by size and not by the clock, so that a run always gives the same page."""
+    parameters = named_values(run.model.factors)
+    intricate = len(parameters) > _MANY_PARAMETERS or any(x.kind == "shape" for x in parameters)
+    return len(run.targets) > _MANY_QUOTES or (intricate and len(run.model.factors) > 1)
 
 
 def unfitted(run: Run) -> list[Unfitted]:

@@ -109,7 +109,7 @@ def model_risk(
     if not priced.any():
         return Unavailable("no trade has a price under all the models")
     found = [c._replace(values=c.values[priced], noisy=c.noisy[:, priced]) for c in found]
-    names = [str(name) for name in run.comparison.index[priced]]
+    names = [str(name) for name in run.comparison.index[np.flatnonzero(priced)]]
     return ModelRisk(found, names, int((~priced).sum()), failures, same_as)
 
 

@@ -170,7 +170,7 @@ def _on_predictions(evidence: Evidence) -> Iterator[str]:
         yield from behind
         if not behind and error > 1e4 * _FAR_FROM_THE_MARKET * sample.market.mean():
             yield (
-                f"Both models are far from {subject}: the jump model by {error:.1f} bp, and "
+                f"The jump model is far from {subject}: it misses by {error:.1f} bp, and "
                 f"Hull-White by {sample.rmse_bp('hull_white'):.1f} bp."
             )
 

@@ -219,7 +219,7 @@ def check_sections(evidence: Evidence, trades: int) -> list[Section]:
         "which the models differ most, each kind before any repeat."
     ]
     if found.other_kinds:
-        scope.append(f"No {listed(found.other_kinds).replace(' and ', ' or ')} was checked.")
+        scope.append(f"No {listed(found.other_kinds, last='or')} was checked.")
     headings = ["Check", "Trade", "Method", "Price", "By the check", "Gap", "Tolerance", "Result"]
     numeric = [False] * 3 + [True] * 4 + [False]
     return [

@@ -91,8 +91,11 @@ def _on_the_checks(evidence: Evidence) -> Iterator[str]:
         passed = sum(quote.passed for quote in curves.quotes)
         count = len(curves.quotes) + len(curves.unchecked)
         yield f"The curves reprice {passed} of their {counted(count, 'quote')}."
-    if isinstance(checks := evidence.checks, Checks) and checks.made:
+    if isinstance(checks := evidence.checks, Checks):
         passed = sum(check.passed for check in checks.made)
         trades = len({check.name for check in checks.made if check.kind})
         subject = counted(trades, "trade") if trades else "a quoted option"
-        yield f"Numerical checks on {subject}: {passed} of {len(checks.made)} passed."
+        if checks.made:
+            yield f"Numerical checks on {subject}: {passed} of {len(checks.made)} passed."
+        if checks.not_made:
+            yield f"No {listed(map(str.lower, checks.not_made), last='or')} check could be made."
