@@ -85,7 +85,7 @@ def checks_of(run: Run) -> Checks:
     subjects, made, not_made = _subjects(run), [], {}
     for test, (work, reason) in _TESTS.items():
         found = [*islice(_tried(test, work, subjects), _MOST_TRADES[test])]
-        if not found and test != FINER_GRID:
+        if not found and test != FINER_GRID and run.targets:
             found = [*_tried(test, work, [_quoted_option(run)])]
         made += found
         if not found:
