@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import pytest
 import QuantLib as ql
-from generator.cases import KINDS, STRUCTURED, draw_case, seeds
+from generator.cases import KINDS, MORE_SEEDS, STRUCTURED, draw_case, seeds
 from generator.legs import CMS, NOTIONAL, OVERNIGHT
 from generator.markets import Market, with_spreads
 from generator.rows import BOOK_KINDS, bookable, from_files
@@ -20,6 +20,9 @@ from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
+from ql_jumpou.desk.evidence import checks, simulated
+from ql_jumpou.desk.evidence.run import Run
+from ql_jumpou.desk.evidence.terms import terms_of_trades
 
 # The generator draws CMS spreads under one factor, and calls in the middle of floating coupons.
 pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
@@ -391,6 +394,19 @@ def test_gamma_is_the_curvature_of_the_price_and_without_volatility_theta_is_its
     growth = case.trade.carry(market, tomorrow) / market.discounting.discount(tomorrow)
     found = {name: row[name] for name in ("jump_theta", "hull_white_theta")}
     assert_close(found, dict.fromkeys(found, row["jump"] * (growth - 1)), CALM_EXPOSURE)
+
+
+@cases([*KINDS][:: 4 if MORE_SEEDS == 1 else 1], first_seed=1400)
+def test_a_report_tells_each_trades_terms_and_its_checks_raise_no_false_alarm(case, monkeypatch):
+    monkeypatch.setattr(simulated, "_MOST_PATHS", 5000)
+    market = case.market()
+    book, model = {"A": (case.trade.build(market), -2.0)}, lively_model(case, market)
+    table = priced(jo.price_book(book, model)).rename(columns={"npv": "jump"}).assign(difference=0)
+    run = Run(None, book, [], model, table, None)
+    (terms,) = terms_of_trades(run)
+    assert terms.pays
+    assert terms.first <= terms.last
+    assert [check for check in checks.checks_of(run).made if not check.passed] == []
 
 
 def exposure_dates(case, market):
