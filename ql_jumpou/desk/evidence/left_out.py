@@ -18,8 +18,7 @@ from .run import Run, Unavailable
 
 _EVERY = 4  # One smile in so many is held back, which leaves enough to fit the same model.
 _FEWEST_QUOTES = 8  # With fewer, the result would rest on a single quote.
-# The sample of each kind of the market's other quotes. Its error is within about a tenth of that
-# of all, and a cap has many options to price.
+# So many of the market's other quotes are tried. It can have thousands, and a cap is many options.
 _SAMPLE_SIZES = {"swaption": 60, "cap": 20}
 _SEED = 0
 # A calibration is slow beyond so many quotes or, with several factors, so many parameters.

@@ -239,7 +239,8 @@ def _on_trade_notes(comparison: pd.DataFrame) -> Iterator[str]:
     for name, note in comparison.get("note", pd.Series(dtype=str)).items():
         if note:
             groups[re.sub(r"\d+", "", note)].append((str(name), note))
-    ordered = sorted(groups.values(), key=len, reverse=True)
+    # Every trade with a fit of its own has a note on that, which must not crowd out the others.
+    ordered = sorted(groups.values(), key=lambda x: (x[0][1].startswith("own fit"), -len(x)))
     for (name, note), *others in ordered[:_MOST_NAMED]:
         alike = f", with the like on {counted(len(others), 'other trade')}" * bool(others)
         yield f"A note on {shortened(name)}{alike}: {_sentence(note)}"

@@ -69,7 +69,7 @@ def terms_section(evidence: Evidence, trades: int) -> Section:
         "[" in x.pays for x in evidence.terms
     )
     numeric = [heading == "Notional" or heading.endswith("payment") for heading in headings]
-    return Folded(title, headings, numeric, rows, caption + _of_a_large_book(trades))
+    return Summary(title, headings, numeric, rows, caption + _of_a_large_book(trades))
 
 
 def volatilities_section(evidence: Evidence, trades: int) -> Section:
@@ -102,8 +102,8 @@ def left_out_sections(evidence: Evidence, comparison: pd.DataFrame, loaded: bool
     else:
         sets |= {"Kept in a refit": held.kept, "Left out of that refit": held.left_out}
         sentences.append(
-            "The refit repeats both calibrations from their usual start, without about a quarter "
-            "of the quotes. Whole smiles are left out where there are four or more."
+            "The refit repeats both calibrations from their usual start, without every fourth "
+            "smile or, where there are fewer than four, without every fourth quote."
         )
     if isinstance(others, Unavailable):
         sentences.append(f"The market's other quotes were not tried, because {others.reason}.")
@@ -224,5 +224,5 @@ def check_sections(evidence: Evidence, trades: int) -> list[Section]:
     numeric = [False] * 3 + [True] * 4 + [False]
     return [
         Summary(title, headings, numeric, rows, _CHECKS),
-        Remark("What was not checked", " ".join(scope + gaps)),
+        Remark("What the checks cover", " ".join(scope + gaps)),
     ]
