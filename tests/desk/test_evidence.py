@@ -231,10 +231,18 @@ def test_a_thin_market_has_its_evidence_or_the_reason_why_not(make, quotes, doub
 
 
 def test_loading_a_model_does_not_clear_it_of_doubt(make):
-    text = told(make([SWAP], factors=[jo.Factor(0.03, 1e4, jo.Exponential(6e-5))]))
-    for words in ("was loaded", "intensity at 10,000", "floor sinks to −", "in effect Gaussian"):
-        assert words in text
-    assert "refit without some quotes is not available" in text
+    run = make([SWAP], factors=[jo.Factor(0.03, 1e4, jo.Exponential(6e-5))])
+    forwarding = run.market.indexes["Euribor6M"].forwardingTermStructure()
+    dual = replace(run, model=jo.DualCurveJumpOU(run.model, forwarding, [FAST]))
+    for text in map(told, (run, dual)):
+        for words in (
+            "was loaded",
+            "intensity at 10,000",
+            "floor sinks to −",
+            "in effect Gaussian",
+        ):
+            assert words in text
+        assert "refit without some quotes is not available" in text
 
 
 def test_a_slow_calibration_is_repeated_only_on_request(make, monkeypatch):
