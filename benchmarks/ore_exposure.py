@@ -26,24 +26,27 @@ RUN = "import ORE; p = ORE.Parameters(); p.fromFile('ore.xml'); ORE.OREApp(p).ru
 CASES = {
     "None": None,
     "Margin period": jo.Collateral(),
-    "Flows unpaid": jo.Collateral(flows="unpaid"),
     "Margin period of 4W": jo.Collateral(margin_period="4W"),
     "Thresholds": jo.Collateral(threshold=100_000, own_threshold=30_000),
     "Minimum transfer": jo.Collateral(minimum_transfer=75_000),
     "Independent amount": jo.Collateral(threshold=50_000, independent_amount=40_000),
 }
+CLOSED_OUT = {
+    "Flows paid, on a close-out grid": jo.Collateral(),
+    "Flows unpaid, on a close-out grid": jo.Collateral(flows="unpaid"),
+}
 
 
-def swaps(curve):
-    for pays_fixed, rate, notional, *ends in inputs.SWAPS:
+def swaps(curve, rate):
+    for pays_fixed, margin, notional, *ends in inputs.SWAPS:
         fixed, floating = (schedule(*map(ql.DateParser.parseISO, ends), x) for x in ("1Y", "6M"))
-        legs = fixed, rate, ACT365, floating, ql.Euribor6M(curve), 0.0, ql.Actual360()
+        legs = fixed, rate + margin, ACT365, floating, ql.Euribor6M(curve), 0.0, ql.Actual360()
         yield ql.VanillaSwap(PAYER if pays_fixed else RECEIVER, notional, *legs)
 
 
-def in_ore(folder, terms, simulates):
+def in_ore(folder, rate, terms, simulates, closes_out):
     """Its discounted profile, and the netting set's row of figures."""
-    inputs.write(folder, terms, simulates)
+    inputs.write(folder, rate, terms, simulates, closes_out)
     subprocess.run([PYTHON, "-c", RUN], cwd=folder, check=True, capture_output=True)
     reports = [folder / "exposure_nettingset_SET.csv", folder / "xva.csv"]
     profile, figures = map(pd.read_csv, reports)
@@ -52,28 +55,40 @@ def in_ore(folder, terms, simulates):
     return profile, figures.iloc[0]
 
 
-def run():
-    if subprocess.run([PYTHON, "-c", "import ORE"], capture_output=True).returncode:
-        print("\nORE is not installed, so the comparison with it is skipped.")
-        return
+def compare(rate, cases):
     ql.Settings.instance().evaluationDate = TODAY
-    curve, credit = flat(inputs.RATE), hazard_curve(inputs.HAZARD)
+    curve, credit = flat(rate), hazard_curve(inputs.HAZARD)
     model = jo.JumpOU(curve, [near_gaussian(inputs.REVERSION, inputs.SIGMA, 1e8)])
     dates = [TODAY + 14 * step for step in range(inputs.STEPS + 1)]
     columns = "Mean EPE", "Mean ENE", "Largest gap on a date", "Effective EPE", "CVA", "DVA"
-    table("Our figures less ORE's, in the Gaussian limit", "Collateral", *columns, "Target")
+    title = f"Our figures less ORE's, in the Gaussian limit on a curve at {rate:.0%}"
+    table(title, "Collateral", *columns, "Target")
     with TemporaryDirectory() as folder:
-        for k, (name, terms) in enumerate(CASES.items()):
-            profile, figures = in_ore(Path(folder), terms, simulates=k == 0)
+        for name, terms in cases.items():
+            simulates = name in [*cases][:1] + [*CLOSED_OUT][:1]
+            profile, figures = in_ore(Path(folder), rate, terms, simulates, name in CLOSED_OUT)
             options = dict.fromkeys(["default_curve", "own_default_curve"], credit)
             options |= {"collateral": terms, "margin_step": "2W", "recovery": inputs.RECOVERY}
-            table_of_ours = jo.exposure([*swaps(curve)], model, dates, paths=100_000, **options)
+            table_of_ours = jo.exposure(
+                [*swaps(curve, rate)], model, dates, paths=100_000, **options
+            )
             ours = table_of_ours[["discounted_epe", "discounted_ene"]].to_numpy()[1:]
             # ORE's row for today leaves out the collateral that is called today.
             theirs, attrs = profile[["EPE", "ENE"]].to_numpy()[1:], table_of_ours.attrs
+            if name in CLOSED_OUT:  # ORE then dates a row by its default, and we by its close-out.
+                ours, theirs = ours[1:], theirs[:-1]
             means = ours.mean(axis=0) / theirs.mean(axis=0) - 1
             worst = (np.abs(ours - theirs).max(axis=0) / theirs.max(axis=0)).max()
             pairs = ("effective_epe", "BaselEEPE"), ("cva", "CVA"), ("dva", "DVA")
             gaps = [f"{attrs[key] / figures[column] - 1:+.1%}" for key, column in pairs]
             target = verdict(f"ORE: {name}", np.abs(means).max(), 0.02, "2% in the means")
             row(name, *(f"{x:+.1%}" for x in means), f"{worst:.1%} of the peak", *gaps, target)
+
+
+def run():
+    if subprocess.run([PYTHON, "-c", "import ORE"], capture_output=True).returncode:
+        print("\nORE is not installed, so the comparison with it is skipped.")
+        return
+    compare(0.03, CASES | CLOSED_OUT)
+    # ORE holds discounted values against a threshold, so its amounts in effect earn interest.
+    compare(0.0, {name: CASES[name] for name in [*CASES][-3:]})

@@ -2,12 +2,12 @@
 
 from xml.etree import ElementTree
 
-TODAY, RATE, HAZARD, RECOVERY = "2025-02-10", 0.03, 0.02, 0.4
+TODAY, HAZARD, RECOVERY = "2025-02-10", 0.02, 0.4
 REVERSION, SIGMA, STEPS, SAMPLES = 0.05, 0.01, 132, 4096
-# Each is whether we pay the fixed rate, that rate, the notional, the start and the end.
+# Each is whether we pay the fixed rate, that less the curve's, the notional, the start and the end.
 SWAPS = [
-    (True, 0.031, 1e7, "2025-03-05", "2030-03-05"),
-    (False, 0.028, 6e6, "2025-05-21", "2028-05-21"),
+    (True, 0.001, 1e7, "2025-03-05", "2030-03-05"),
+    (False, -0.002, 6e6, "2025-05-21", "2028-05-21"),
 ]
 _CURVE, _INDEX = "Yield/EUR/FLAT", "EUR-EURIBOR-6M"
 _TENORS = ["1W", "2W", "1M", "3M", "6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y"]
@@ -38,8 +38,8 @@ def _parameters(**values):
     return [node("Parameter", {"name": name}, value) for name, value in values.items()]
 
 
-def _market():
-    quotes = {f"ZERO/RATE/EUR/FLAT/A365/{tenor}": RATE for tenor in ("1Y", "30Y")}
+def _market(rate=0.0):
+    quotes = {f"ZERO/RATE/EUR/FLAT/A365/{tenor}": rate for tenor in ("1Y", "30Y")}
     for name in ("THEM", "US"):
         quotes |= {f"HAZARD_RATE/RATE/{name}/SR/EUR/{tenor}": HAZARD for tenor in ("1Y", "30Y")}
         quotes[f"RECOVERY_RATE/RATE/{name}/SR/EUR"] = RECOVERY
@@ -98,7 +98,7 @@ def _todays_market():
     )
 
 
-def _swap(number, pays_fixed, rate, notional, start, end):
+def _swap(number, rate, pays_fixed, margin, notional, start, end):
     def leg(kind, payer, tenor, counter, data):
         rules = {"StartDate": start, "EndDate": end, "Tenor": tenor, "Calendar": "TARGET"}
         rules |= {"Convention": "MF", "TermConvention": "MF", "Rule": "Forward"}
@@ -106,7 +106,7 @@ def _swap(number, pays_fixed, rate, notional, start, end):
         parts = node("Notionals", Notional=notional), nested("ScheduleData/Rules", **rules), data
         return node("LegData", *parts, DayCounter=counter, PaymentConvention="MF", **terms)
 
-    fixed = leg("Fixed", pays_fixed, "1Y", "A365", nested("FixedLegData/Rates", Rate=rate))
+    fixed = leg("Fixed", pays_fixed, "1Y", "A365", nested("FixedLegData/Rates", Rate=rate + margin))
     floating = leg("Floating", not pays_fixed, "6M", "A360", node("FloatingLegData", Index=_INDEX))
     envelope = node("Envelope", CounterParty="THEM", NettingSetId="SET")
     return node(
@@ -114,7 +114,7 @@ def _swap(number, pays_fixed, rate, notional, start, end):
     )
 
 
-def _simulation():
+def _simulation(closes_out):
     given = {"Calibrate": "N", "ParamType": "Constant", "TimeGrid": ""}
     model = node(
         "LGM",
@@ -126,6 +126,7 @@ def _simulation():
     )
     currencies, indexes = node("Currencies", Currency="EUR"), (_INDEX, "EUR-ESTER")
     paths = {"Sequence": "SobolBrownianBridge", "Seed": 1, "Samples": SAMPLES}
+    paths |= {"CloseOutLag": "2W", "MporMode": "ActualDate"} if closes_out else {}
     curves = {"Tenors": ",".join(_TENORS), "Interpolation": "LogLinear", "Extrapolation": "Y"}
     return node(
         "Simulation",
@@ -175,7 +176,7 @@ def _netting(terms):
     )
 
 
-def _run(terms, simulates):
+def _run(terms, simulates, closes_out):
     files = {"marketDataFile": "market.txt", "fixingDataFile": "fixings.txt", "logFile": "log.txt"}
     files |= {"curveConfigFile": "curves.xml", "conventionsFile": "conventions.xml"}
     files |= {"marketConfigFile": "today.xml", "pricingEnginesFile": "engines.xml"}
@@ -185,7 +186,8 @@ def _run(terms, simulates):
     simulation |= {"pricingEnginesFile": "engines.xml", "storeFlows": "Y"}
     simulation |= {"aggregationScenarioDataFileName": "scenarios.csv.gz"}
     xva = {"active": "Y", "csaFile": "netting.xml", "scenarioFile": "scenarios.csv.gz"}
-    xva |= {"exposureProfiles": "Y", "quantile": 0.95, "calculationType": "Symmetric"}
+    xva |= {"exposureProfiles": "Y", "quantile": 0.95}
+    xva["calculationType"] = "NoLag" if closes_out else "Symmetric"
     xva |= {"cva": "Y", "dva": "Y", "dvaName": "US", "allocationMethod": "None"}
     xva["mporCashFlowMode"] = "NonePay" if terms and terms.flows == "unpaid" else "BothPay"
     return node(
@@ -199,24 +201,28 @@ def _run(terms, simulates):
     )
 
 
-def write(folder, terms, simulates):
-    """A run that does not simulate uses the paths of the last one that did."""
+def write(folder, rate, terms, simulates, closes_out):
+    """A run that does not simulate uses the paths of the last one that did.
+
+    One that `closes_out` values each date again two weeks later. ORE keeps the flows that follow
+    each date, so only such a run leaves the right ones unpaid.
+    """
     engine = node("ModelParameters"), node("EngineParameters")
     names = {"Model": "DiscountedCashflows", "Engine": "DiscountingSwapEngine"}
     swaps = node("Product", {"type": "Swap"}, *engine, **names)
     # The model is not calibrated, so the market needs no swaptions.
     settings = node("GlobalParameters", *_parameters(AllowModelFallbacks="true"))
     for name, root in {
-        "ore": _run(terms, simulates),
+        "ore": _run(terms, simulates, closes_out),
         "curves": _curves(),
         "conventions": _conventions(),
         "today": _todays_market(),
         "engines": node("PricingEngines", settings, swaps),
-        "portfolio": node("Portfolio", *(_swap(i, *swap) for i, swap in enumerate(SWAPS))),
-        "simulation": _simulation(),
+        "portfolio": node("Portfolio", *(_swap(i, rate, *swap) for i, swap in enumerate(SWAPS))),
+        "simulation": _simulation(closes_out),
         "netting": _netting(terms),
     }.items():
         ElementTree.ElementTree(root).write(folder / f"{name}.xml")
-    lines = (f"{TODAY} {key} {value}\n" for key, value in _market().items())
+    lines = (f"{TODAY} {key} {value}\n" for key, value in _market(rate).items())
     (folder / "market.txt").write_text("".join(lines))
     (folder / "fixings.txt").write_text("")
