@@ -91,7 +91,7 @@ def _add_own_fits(parser: argparse.ArgumentParser) -> None:
         "--reversion",
         type=argument_types.number,
         metavar="RATE",
-        help="that of those fits (default: 0.02)",
+        help="that of those fits, and of --stepwise if the quotes leave it open (default: 0.02)",
     )
 
 

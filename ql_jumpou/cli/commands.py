@@ -38,11 +38,12 @@ def _calibrate(job: Job) -> int:
 def _own_fits(job: Job) -> dict[str, Any]:
     """The keywords that give each trade with early exercise its own fit."""
     reversion = job.arguments.reversion
-    if not job.arguments.own_fits:
-        if reversion is not None:
-            raise ValueError("--reversion needs --own-fits. For the book's model, use --fix")
-        return {}
-    return {"own_fits": job.market} | ({} if reversion is None else {"reversion": reversion})
+    keywords = {"own_fits": job.market} if job.arguments.own_fits else {}
+    if reversion is not None and not (keywords or getattr(job.arguments, "stepwise", False)):
+        raise ValueError(
+            "--reversion needs --own-fits or --stepwise. For the book's model, use --fix"
+        )
+    return keywords | ({} if reversion is None else {"reversion": reversion})
 
 
 def _price(job: Job) -> int:
