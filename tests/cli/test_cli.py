@@ -298,7 +298,13 @@ def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, 
     )
     assert table.filter(regex="^epe ").sum(axis=1).tolist() == pytest.approx(table["epe"].tolist())
     page = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
-    assert [a["alt"] for tag, a in page.tags if tag == "img"] == ["Exposure", "Discounted exposure"]
+    profiles = ["Exposure", "Discounted exposure"]
+    assert [a["alt"] for tag, a in page.tags if tag == "img"] == [
+        *profiles * 2,
+        "99% move over the margin period",
+        *profiles,
+        "Martingale test",
+    ]
 
 
 def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys):

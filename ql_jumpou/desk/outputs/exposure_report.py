@@ -46,7 +46,7 @@ def render_exposure_report(
     parts["Checks"] = [test]
     parts["Audit trail"] = [_models(result), *fit, *audit.summaries({}), *checks]
     title = "Exposure under the jump model and Hull-White"
-    found = findings(result) + _cautions(result, audit, checks)
+    found = findings(result) + _cautions(result, checks)
     return render_page(title, subtitle, found, parts, doubts_in(audit))
 
 
@@ -62,14 +62,12 @@ def _profile(result: tables.Result, name: str | None) -> list[Summary | Gallery]
     return [gallery("Profiles", drawings, _BANDS), Folded(*tables.profile_summary(result, name))]
 
 
-def _cautions(result: tables.Result, audit: Audit, checks: list[Summary]) -> list[str]:
-    found, fit = [], audit.calibration
+def _cautions(result: tables.Result, checks: list[Summary]) -> list[str]:
+    found = []
     if len(result.sets) > _MOST_DRAWN:
         found.append(f"The {_MOST_DRAWN} largest sets are drawn, and --output has every profile.")
-    if fit and not fit.converged:
-        found.append("The jump model's calibration did not converge.")
-    if notes := len(audit.notes) + len(fit.notes if fit else ()) + sum(len(x.rows) for x in checks):
-        found.append(f"Notes to read before signing: {notes:,}. The audit trail has them all.")
+    if noted := sum(len(check.rows) for check in checks):
+        found.append(f"The audit trail has notes on single trades, {noted:,} in all.")
     return found
 
 
