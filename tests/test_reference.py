@@ -73,7 +73,7 @@ def test_each_class_says_what_it_holds(world):
     plain = (object.__repr__, ql.Stock.__repr__, ql.CompositeZeroYieldStructure.__repr__)
     assert [x for x in classes if x.__repr__ in plain] == []
     shown = {
-        "paths=500": jo.JumpOUEngine(world.model, paths=500),
+        "paths=5000": jo.JumpOUEngine(world.model, paths=5000),
         "of today": jo.JumpOUTermStructure(world.model),
         "state [0.01]": jo.JumpOUTermStructure(world.model, TODAY + 9, 0.01),
         "put at 0.9 on": jo.BondOption(ql.Option.Put, 0.9, years(1), years(3)),

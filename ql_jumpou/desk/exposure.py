@@ -1,5 +1,7 @@
 """The exposure of netting sets, and its CVA, under the jump model and under Hull-White."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor

@@ -8,10 +8,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ... import __version__
 from ...adapters.calibration import CalibrationResult
 from .summaries import MODELS, Summary
 
-_PACKAGES = "ql-jumpou", "QuantLib", "numpy", "scipy", "numba", "pandas"
+_PACKAGES = "QuantLib", "numpy", "scipy", "numba", "pandas"
 
 
 class Audit(NamedTuple):
@@ -32,6 +33,7 @@ class Audit(NamedTuple):
     def summaries(self, peer_fits: Mapping[str, Mapping[str, Any]]) -> list[Summary]:
         versions = [
             f"Python {platform.python_version()}",
+            f"ql-jumpou {__version__}",
             *(f"{p} {version(p)}" for p in _PACKAGES),
         ]
         run = [["Run on", now()], ["Command", self.command], ["Versions", ", ".join(versions)]]

@@ -155,10 +155,12 @@ def distribution(
         The same axes.
 
     Raises:
-        ValueError: The horizon is negative.
+        ValueError: The horizon is not after today.
         RuntimeError: The horizon lies beyond the model's curve.
     """
     law = model.distribution(horizon)
+    if not law.variance:
+        raise ValueError("the short rate has a density only at a horizon after today")
     deviation = law.variance**0.5
     edges = law.mean + deviation * np.linspace(-4, 5, 181)
     rates = (edges[1:] + edges[:-1]) / 2
