@@ -5,6 +5,7 @@ would settle is made by a rule here, and told in a note.
 """
 
 from collections import defaultdict
+from statistics import median
 
 import QuantLib as ql
 
@@ -134,7 +135,8 @@ def _oriented(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list[Cu
     A key names the flat leg first, but ORE takes the legs from its conventions, whose default is
     the shorter tenor, and its own files have their keys either way round. The longer tenor
     usually has the higher rate. So the spread is on the longer one only if the key says so and
-    the whole curve is negative. One that changes sign somewhere stays on the shorter.
+    the whole curve is negative. One that changes sign somewhere stays on the shorter. ORE's default
+    would turn such a negative curve's basis upside down, so a note tells how far apart the two are.
     """
     assert quotes[0].other is not None
     short, long = sorted((quotes[0].spec, quotes[0].other), key=lambda x: today + x.bare.tenor())
@@ -150,6 +152,13 @@ def _oriented(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list[Cu
             notes.add(
                 f"the basis between {paying.name} and {flat.name} is taken as paid on the first"
             )
+    if negative:
+        notes.add(
+            f"the spreads on {long.name} are negative, which puts it above {short.name}. ORE's "
+            f"default convention pays them on {short.name}, which would make the gap between the "
+            f"two about {2e4 * abs(median(named)):.0f} bp lower. To follow that, swap the two "
+            "tenors in these keys"
+        )
     return _without_repeats(oriented, notes)
 
 

@@ -187,3 +187,16 @@ def test_a_table_keeps_its_quotes_and_names_those_behind_a_wild_forward(write, k
     notes = [note for note in market.notes if "forward" in note]
     assert len(market.quotes) == 5
     assert notes[0].endswith(wild) if wild else not notes
+
+
+def test_a_basis_that_ore_would_pay_on_the_other_leg_says_by_how_much(read):
+    def gap_and_notes(legs):
+        market = read(EUR + [f"BASIS_SWAP/BASIS_SPREAD/{legs}/EUR/{n}Y -12e-4" for n in (2, 10)])
+        period = ql.Date(16, 6, 2029), ql.Date(16, 12, 2029)
+        long, short = (forward(market, name, *period) for name in ("Euribor6M", "Euribor3M"))
+        return long - short, " ".join(market.notes)
+
+    (ours, told), (ores, untold) = gap_and_notes("3M/6M"), gap_and_notes("6M/3M")
+    assert (ours, ores) == pytest.approx((12e-4, -12e-4), abs=3e-5)
+    assert "about 24 bp lower" in told
+    assert "default convention" not in untold
