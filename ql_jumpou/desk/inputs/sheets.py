@@ -7,7 +7,6 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -18,8 +17,9 @@ from ..messages import printable
 from .cell_formats import Cell
 from .cell_formats import Percentage as Percentage
 from .headings import HeadingUnit, split_unit
+from .out_of_sight import OutOfSight
 from .packed_rows import PackedRows
-from .workbooks import HIDDEN_COLUMN, Line, Unsaved, Workbook
+from .workbooks import Line, Unsaved, Workbook
 
 _Table = TypeVar("_Table")
 MOST_BYTES = 100_000_000
@@ -29,7 +29,6 @@ MOST_COLUMNS = 200
 MOST_ROW_CHARACTERS = 1_000_000  # Parsed into cells, a longer row would take much memory.
 WORKBOOK_MARK = b"PK\x03\x04"
 TITLE_ROWS = 50
-_MOST_NAMED = 5  # A warning names at most so many rows.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -292,43 +291,6 @@ def check_saved(path: Path, line: Line) -> None:
                 f"{path}, row {line.number}, cell {cell}: the formula has no saved value; open "
                 "the workbook in a spreadsheet and save it again"
             )
-
-
-class OutOfSight:
-    """The cells that were read although their sheet hides them or strikes them through.
-
-    A filter hides rows that still belong to the table, so none is left out on a guess.
-    """
-
-    def __init__(self) -> None:
-        self.rows: dict[int, str] = {}
-        self._columns: dict[str, None] = {}
-
-    def add(self, line: Line, names: Mapping[int, str]) -> None:
-        """`names` are those of the columns that count, by position."""
-        for position, reason in line.unseen.items():
-            if position in names and any(x is not None for x in line.cells[position:][:1]):
-                if reason == HIDDEN_COLUMN:
-                    self._columns[names[position]] = None
-                else:
-                    self.rows.setdefault(line.number, reason)
-
-    def warnings(self, path: Path) -> list[str]:
-        numbers, found = defaultdict(list), []
-        for number, reason in self.rows.items():
-            numbers[reason].append(number)
-        for reason, own in numbers.items():
-            more = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
-            found.append(
-                f"{path}: what is {reason} was read like the rest, in row "
-                f"{', '.join(map(str, own[:_MOST_NAMED]))}{more}. Delete it if it should not count"
-            )
-        if self._columns:
-            found.append(
-                f"{path}: these hidden columns were read like the rest: "
-                f"{', '.join(self._columns)}. Delete any that should not count"
-            )
-        return found
 
 
 def _under_header(path: Path, lines: Iterator[Line], nearest: _NearestHeader) -> Sheet | None:

@@ -20,7 +20,8 @@ from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from .market_table import Contents
 from .notes import Notes
 from .option_quotes import OptionQuote, read_option_quote
-from .sheets import TITLE_ROWS, FileError, OutOfSight, check_saved, find_table, plain, warn, word
+from .out_of_sight import OutOfSight
+from .sheets import TITLE_ROWS, FileError, check_saved, find_table, plain, warn, word
 from .vocabulary import ADMINISTRATIVE_COLUMNS
 from .workbooks import Line
 
