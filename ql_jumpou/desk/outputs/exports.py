@@ -5,11 +5,15 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
+
+# One of these characters in a cell would leave a workbook that no spreadsheet can open.
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _missing_as_none(value: Any) -> Any:
@@ -60,7 +64,7 @@ def _json(table: pd.DataFrame) -> bytes:
 
 def _xlsx(table: pd.DataFrame) -> bytes:
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
+    from openpyxl.cell.cell import Cell
 
     workbook, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
 
@@ -72,7 +76,7 @@ def _xlsx(table: pd.DataFrame) -> bytes:
         def cell(value: Any) -> Any:
             if not isinstance(value, str) or not value:
                 return None if value == "" else value
-            text = Cell(sheet, row=1, column=1, value=ILLEGAL_CHARACTERS_RE.sub(" ", value))
+            text = Cell(sheet, row=1, column=1, value=_NOT_IN_XML.sub(" ", value))
             text.data_type, text.number_format = "s", "@"
             return text
 
