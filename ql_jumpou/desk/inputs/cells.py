@@ -73,6 +73,7 @@ RATE, SPREAD = Scale(0.2), Scale(0.05)
 NORMAL_VOLATILITY, LOGNORMAL_VOLATILITY = Scale(0.05, True), Scale(3.0, True)
 # Advice never suggests a reading that is smaller than this share of the largest.
 _SMALLEST_SHARE = 1 / 500
+_HUGE_AMOUNT = 1e11  # Under a heading in millions, such a sum was more likely typed in full.
 
 
 class Table(NamedTuple):
@@ -256,7 +257,9 @@ class Row:
     def amount(self, column: str, cell: Cell, notes: list[str]) -> float:
         """A sum of money. If it was read in a way that may surprise, `notes` gets a line."""
         heading = self._heading(column)
-        multiple = 1.0 if isinstance(cell, Scaled) else MULTIPLES.get(heading, 1.0)
+        multiple = MULTIPLES.get(heading, 1.0)
+        if isinstance(cell, Scaled):  # A heading gives the unit of the figure that is shown.
+            multiple = multiple / cell.divisor if cell.divisor and heading else 1.0
         match = re.fullmatch(r"(.*\d)\s*([a-z]+)", plain(cell)) if isinstance(cell, str) else None
         if match and match[2] in MULTIPLES:
             cell, multiple = match[1], MULTIPLES[match[2]]
@@ -270,6 +273,10 @@ class Row:
             if self.table.given.decimal is None:
                 raise self.error(column, f"{problem}; write {digits} or {float(value):g}")
             notes.append(f"the {column} {problem}")
+        if heading and multiple > 1 and abs(total := float(value) * multiple) >= _HUGE_AMOUNT:
+            notes.append(
+                f"the {column} {cell} is read as {total:,.0f}: check the unit in the heading"
+            )
         return float(value) * multiple
 
     def rate(self, column: str, default: float | None = None, scale: Scale = RATE) -> float:

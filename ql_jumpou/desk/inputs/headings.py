@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from .cell_formats import MULTIPLES
+from .cell_formats import CURRENCY_CODES, MULTIPLES
 
 _UNITS = {
     **{unit: unit for unit in MULTIPLES},
@@ -17,8 +17,7 @@ _UNITS = {
     "days": "d",
 }
 _SYMBOLS = {"€": "eur", "£": "gbp", "¥": "jpy"}
-_CURRENCIES = "eur usd gbp chf jpy aud cad sek nok dkk pln"
-_CURRENCY = re.compile("|".join([*_CURRENCIES.split(), *_SYMBOLS]))
+_CURRENCY = re.compile("|".join([CURRENCY_CODES, *_SYMBOLS]))
 # The unit stands in brackets, or after "in". Only % and bp are plain enough to need neither.
 _WITH_UNIT = re.compile(r"(.+?)(?:_?[(\[](.+)[)\]]|_in_(.+)|,?_?(%)|,?_(bps?|pct))")
 _LONGEST = 100  # A longer text is a title, and is not worth a search for a unit.

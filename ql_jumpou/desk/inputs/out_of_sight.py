@@ -4,9 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from .workbooks import HIDDEN_COLUMN, Line
+from .workbooks import HIDDEN_COLUMN, MISLEADING_FORMAT, STALE_FORMULA, Line
 
 _MOST_NAMED = 5  # A warning names at most so many rows.
+_ADVICE = {
+    MISLEADING_FORMAT: "The number that it stores counts, so check that one",
+    STALE_FORMULA: "Its saved value counts, so recalculate the workbook before you save it",
+}
 
 
 class OutOfSight:
@@ -34,9 +38,10 @@ class OutOfSight:
             numbers[reason].append(number)
         for reason, own in numbers.items():
             more = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
+            advice = _ADVICE.get(reason, "Delete it if it should not count")
             found.append(
                 f"{path}: what is {reason} was read like the rest, in row "
-                f"{', '.join(map(str, own[:_MOST_NAMED]))}{more}. Delete it if it should not count"
+                f"{', '.join(map(str, own[:_MOST_NAMED]))}{more}. {advice}"
             )
         if self._columns:
             found.append(

@@ -14,7 +14,7 @@ from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
 from ..messages import printable
-from .cell_formats import Cell
+from .cell_formats import CURRENCY_CODES, MULTIPLES, Cell
 from .cell_formats import Percentage as Percentage
 from .headings import HeadingUnit, split_unit
 from .out_of_sight import OutOfSight
@@ -38,8 +38,17 @@ _MARKS = [
 ]
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _LINE = re.compile(r"([^\r\n]*)(\r\n?|\n|$)")
-_TOTAL = re.compile(r"((grand|book|net)_)?(totals?|sum)(?![a-z0-9]).*")
-_FIGURE = re.compile(r"[\W\d]*(([a-z]{1,3}|trades|deals)[\W\d]*)?")
+_TOTAL = re.compile(r"((grand|book|net)_|sub_?)?(totals?|sum)(?![a-z0-9]).*|.+_(sub_?)?total:?")
+# A sum may have a currency or a unit. A date, a tenor in years or a side is a trade's term.
+_FIGURE = re.compile(
+    r"(?!\d+([-/.])\d+\1\d{1,2}$|\d\d?([-/.])\d\d?\2\d{4}$)"
+    rf"(?:{CURRENCY_CODES})?[\W\d]*"
+    rf"(?:(?<=[\d\s])(?:{'|'.join(MULTIPLES)}|bps?|{CURRENCY_CODES}|trades|deals)\W*)?"
+)
+_UNIT_IN_TITLE = re.compile(
+    r"\b(thousands|millions|billions|in (%|percent|bps?\b|basis points))|(?<!\d)['’(]000|\b000s\b"
+    r"|\((?:[a-z]{3} ?)?(k|m|mm|mn|mio|bn|%|bps?)\)"
+)
 
 
 class FileError(ValueError):
@@ -294,7 +303,7 @@ def check_saved(path: Path, line: Line) -> None:
 
 
 def _under_header(path: Path, lines: Iterator[Line], nearest: _NearestHeader) -> Sheet | None:
-    header = nearest.header
+    header, titles = nearest.header, list[Line]()
     for line in islice(lines, TITLE_ROWS):
         names = header.names(line.cells)
         if nearest.is_header(line.number, names):
@@ -307,22 +316,32 @@ def _under_header(path: Path, lines: Iterator[Line], nearest: _NearestHeader) ->
             unseen = OutOfSight()
             rows = PackedRows(_rows(path, line, lines, header, unseen))
             units = header.units(line.cells)
-            return Sheet(columns, rows, units, unseen.rows, unseen.warnings(path))
+            messages = unseen.warnings(path) + ([] if units else _units_in_titles(path, titles))
+            return Sheet(columns, rows, units, unseen.rows, messages)
+        titles.append(line)
     return None
+
+
+def _units_in_titles(path: Path, titles: list[Line]) -> list[str]:
+    """A title cannot be trusted to say to which columns its unit belongs."""
+    texts = ((line.number, x) for line in titles for x in line.cells if isinstance(x, str))
+    return [
+        f"{path}, row {number}: {text[:80]!r} seems to give a unit, but a title is not read. Put "
+        "the unit in its column's heading, as in notional (m) or rate (%)"
+        for number, text in texts
+        if _UNIT_IN_TITLE.search(plain(text))
+    ][:1]
 
 
 def _rows(
     path: Path, top: Line, lines: Iterator[Line], header: Header, unseen: OutOfSight
 ) -> Iterator[tuple[int, dict[str, Cell]]]:
-    """The rows under the header `top`, without its repeats and without a closing total."""
+    """The rows under the header `top`, without its repeats and without totals."""
     names = header.names(top.cells)
     counted = {k: name for k, name in enumerate(names) if name and name not in header.ignored}
-    lines = (line for line in lines if line.cells != top.cells)
-    following = next(lines, None)
-    while (line := following) is not None:
-        following = next(lines, None)
-        if following is None and _is_total(line, names, header.required):
-            return
+    for line in lines:
+        if line.cells == top.cells or _is_total(line, names, header.required):
+            continue
         check_saved(path, line)
         for merge in line.merges:
             place = f"{path}, row {line.number}: the merged cells {merge.name}"
@@ -337,10 +356,11 @@ def _rows(
 
 def _is_total(line: Line, names: list[str | None], required: set[str]) -> bool:
     """A row of sums has its label, then only figures, and lacks something that other rows need."""
-    label, *others = (cell for cell in line.cells if cell is not None)
-    filled = {name for name, cell in zip(names, line.cells, strict=False) if cell is not None}
-    figures = (isinstance(x, Unsaved | int | float) or _FIGURE.fullmatch(plain(x)) for x in others)
-    return bool(_TOTAL.fullmatch(word(label))) and not required <= filled and all(figures)
+    (column, label), *others = (x for x in zip_longest(names, line.cells) if x[1] is not None)
+    figures = (
+        isinstance(x, Unsaved | int | float) or _FIGURE.fullmatch(plain(x)) for _, x in others
+    )
+    return required != {column} and bool(_TOTAL.fullmatch(word(label))) and all(figures)
 
 
 def _named(

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import io
+import re
+import zipfile
 
 import openpyxl
 import pytest
@@ -13,6 +15,7 @@ import ql_jumpou as jo
 from ql_jumpou.desk.inputs import sheets
 from ql_jumpou.desk.inputs.conventions import find_index
 from ql_jumpou.desk.inputs.counterparty_file import read_counterparties
+from ql_jumpou.desk.outputs.exports import FORMATS
 
 HEADER = "id,type,position,index,side,notional,end,rate"
 SWAP = "a,swap,sell,Euribor6M,pay,2500000,5Y,0.02125"
@@ -82,8 +85,11 @@ def test_a_merge_with_no_one_meaning_is_named(save, market, block, message):
         (lambda tab: setattr(tab.row_dimensions[3], "height", 0.5), "in a hidden row"),
         (lambda tab: setattr(tab["A3"], "font", Font(strike=True)), "struck through"),
         (lambda tab: setattr(tab["C3"], "number_format", ";;;"), "blanked by its number format"),
+        (lambda tab: setattr(tab["C3"], "font", Font(color="FFFFFF")), "in white on white"),
+        (lambda tab: setattr(tab["H3"], "number_format", "-0.00%"), "its number format gives"),
+        (lambda tab: setattr(tab["F3"], "number_format", '0" lakh"'), "its number format gives"),
     ],
-    ids=range(4),
+    ids=range(7),
 )
 def test_a_row_that_is_out_of_sight_is_named(save, market, value, hide, message):
     hide(tab := three_swaps())
@@ -125,6 +131,14 @@ def test_a_hidden_sheet_is_read_only_for_want_of_another(save, market):
         ("G2", 5, '0" years"'),
         ("G2", 60, '0"M"'),
         ("C2", -1, '"Buy";"Sell"'),
+        ("C2", 2, '[=1]"Buy";[=2]"Sell"'),
+        ("C2", 0, '"Buy";;"Sell"'),
+        ("F2", 2.5, '0.0" million"'),
+        ("F2", 2.5, r'0.0\ "Mio."'),
+        ("F2", 2500, '0",000"'),
+        ("F2", 2500, '[>=1000000]0.0,,"m";0"k"'),
+        ("H2", 2.125, '0.000"% p.a."'),
+        ("G2", 60, '0 "mths"'),
     ],
 )
 def test_a_number_format_gives_its_unit(save, market, value, address, stored, number_format):
@@ -133,9 +147,14 @@ def test_a_number_format_gives_its_unit(save, market, value, address, stored, nu
     assert book_values(save(tab), market) == {"a": value}
 
 
-def test_a_notional_shown_in_millions_under_such_a_heading_is_scaled_once(save, market, value):
+@pytest.mark.parametrize(
+    ("stored", "number_format"), [(2.5e6, "0.0,,"), (2500, "0.0,"), (2.5e6, '0,"k"')]
+)
+def test_a_scaled_notional_under_a_heading_in_millions_is_the_one_shown(
+    save, market, value, stored, number_format
+):
     tab = tab_of(HEADER.replace("notional", "notional (m)"), SWAP)
-    tab["F2"].number_format = "0.0,,"
+    tab["F2"], tab["F2"].number_format = stored, number_format
     assert book_values(save(tab), market) == {"a": value}
 
 
@@ -296,3 +315,56 @@ def test_the_limit_of_rows_does_not_count_the_header(write, save, market, monkey
     padded = "".join(f"{x}{',' * 16_000}\n" for x in (HEADER, *(y + SWAP[1:] for y in "abc")))
     assert len(jo.read_book(write(padded), market)) == 3
     assert len(jo.read_book(save(three_swaps()), market)) == 3
+
+
+def test_a_sign_that_a_format_hides_is_named(save, market):
+    tab = three_swaps()
+    for row, negative in enumerate(("[Red]0.00%", "0.00%", "(0.00%)"), start=2):
+        tab[f"H{row}"], tab[f"H{row}"].number_format = -0.005, f"0.00%;{negative}"
+    with pytest.warns(UserWarning, match="format gives was read like the rest, in row 3\\. The"):
+        jo.read_book(save(tab), market)
+
+
+def test_a_formulas_saved_value_is_doubted_where_nothing_calculated_it(write, save, market, value):
+    def with_saved(saved, settings):
+        path = save(tab_of(HEADER, SWAP.replace("0.02125", "=0.02125")))
+        with zipfile.ZipFile(path) as old, zipfile.ZipFile(buffer := io.BytesIO(), "w") as new:
+            for name in old.namelist():
+                text = re.sub(r"<v ?/>|<v></v>", f"<v>{saved}</v>", old.read(name).decode())
+                new.writestr(name, text.replace('fullCalcOnLoad="1"', settings))
+        return write(buffer.getvalue(), "saved.xlsx")
+
+    with pytest.raises(ValueError, match="cell H2: the formula has no saved value"):
+        jo.read_book(with_saved(0, 'fullCalcOnLoad="1"'), market)
+    with pytest.warns(UserWarning, match="recalculated only by hand"):
+        assert book_values(with_saved(0.02125, 'calcMode="manual"'), market) == {"a": value}
+    assert jo.read_book(with_saved(0, ""), market)["a"].instrument.fixedRate() == 0
+
+
+@pytest.mark.parametrize("title", ["Notionals in thousands", "EUR '000", ",,,,,(m)", "Rates in %"])
+def test_a_unit_in_a_title_is_named(write, market, value, title):
+    with pytest.warns(UserWarning, match="row 1: .* seems to give a unit"):
+        jo.read_book(write(f"{title}\n{HEADER}\n{SWAP}"), market)
+    assert book_values(write(f"Limit 5,000,000 EUR\n{HEADER}\n{SWAP}"), market) == {"a": value}
+
+
+def test_a_notional_in_full_under_a_heading_in_millions_is_named(write, market):
+    table = book_table(write(f"{HEADER.replace('notional', 'notional (m)')}\n{SWAP}"), market)
+    assert "is read as 2,500,000,000,000: check the unit in the heading" in table["note"]["a"]
+
+
+def test_subtotals_are_no_trades(write, market, value):
+    sums = "Subtotal,,,,,2.5m", "EUR Total,1,,,,EUR 2.5m", "Grand Total,2 trades,,,,5.000.000"
+    path = write("\n".join([HEADER, SWAP, sums[0], f"b{SWAP[1:]}", *sums[1:]]))
+    assert book_values(path, market) == dict.fromkeys("ab", value)
+
+
+@pytest.mark.parametrize("terms", ["P,1m,,3%", ",1m,5Y,3%", ",1m,2030-06-18,3%", ",1m,18.06.2030,"])
+def test_a_trade_that_lacks_its_type_is_not_taken_for_a_total(write, market, terms):
+    with pytest.raises(ValueError, match="row 3, column type: a value is needed"):
+        jo.read_book(write(f"{HEADER}\n{SWAP}\nTOTAL-1,,,,{terms}"), market)
+
+
+def test_an_id_that_xml_forbids_leaves_a_workbook_that_opens(write, market):
+    table = book_table(write(f"{HEADER}\nx\uffff{SWAP}"), market)
+    assert openpyxl.load_workbook(io.BytesIO(FORMATS[".xlsx"](table))).active["A2"].value == "x a"
