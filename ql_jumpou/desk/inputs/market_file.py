@@ -234,7 +234,7 @@ def read_market(
         code = contents.rates[0].spec.currency.code
         contents.fixings[:0] = read_fixings(Path(fixings), encoding, today, code, notes, date_order)
     if volatilities is not None:
-        contents = with_grid(contents, Path(volatilities), choices, notes)
+        contents = with_grid(contents, Path(volatilities), choices, notes, today)
     check_rates(contents.rates, today, notes)
     check_fixings(contents.fixings, contents.rates, today, notes)
     contents = contents._replace(options=plausible_volatilities(contents.options, notes))

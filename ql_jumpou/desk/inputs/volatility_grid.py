@@ -14,24 +14,47 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from .cell_formats import Cell
+from .cell_formats import CURRENCY_CODES, Cell
 from .cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
-from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
+from .conventions import IndexSpec, find_index, lacks_tenor
 from .market_table import Contents
 from .notes import Notes
 from .option_quotes import OptionQuote, read_option_quote
 from .out_of_sight import OutOfSight
 from .sheets import TITLE_ROWS, FileError, check_saved, find_table, plain, warn, word
+from .spellings import date_readings, unmistakable_date
 from .vocabulary import ADMINISTRATIVE_COLUMNS
 from .workbooks import Line
 
 _NO_QUOTE = re.compile(r"[-–—]+|#?n[/.]?a\b.*")
 _NORMAL = re.compile(r"(?<!log)(?<!log[ -])normal|bachelier|\bbps?\b|\bbp ?vol|\bnvol")
-_LOGNORMAL = re.compile(r"log[ -]?normal|black|\blnvol")
-_STRIKE = re.compile(r"atmf?\s*[-+−]\s*\d[\d.,]*\s*(?:bps?|%)?")
+_LOGNORMAL = re.compile(r"log[ -]?normal|black|\bln(vol|\b)")
+# A number that runs on into a word, as in "ATM - 3M Euribor", is no distance from the forward.
+_STRIKE = re.compile(r"atmf?\s*[-+]\s*\d+(?:[.,]\d+)?(?:\s*(?:bps?|%))?(?![\w.,]*\w)")
+# These speak of a strike in some other way: a signed number, a number with a unit, or a word.
+_OTHER_STRIKE = re.compile(
+    r"(?<!\w)[-+]\d+(?!\w)|\d\s*(bps?\b|%)|atmf?\s*\d+(?!\w)|\bk\s*="
+    r"|\b(otm|itm|delta|plus|minus)\b"
+)
+_DASHES = str.maketrans("−–—", "---")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"(?<!\d)(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|20\d{6}"
+    rf"|\d\d?[ -]?{_MONTH}[ -]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?!\d)"
+)
+_TIME = re.compile(r"\d\d?:\d\d(?::\d\d)?")
+# These name the two axes. An option's own tenor or term is its expiry.
+_EXPIRY_AXIS = re.compile(r"opt\w*(\s+(expir|tenor|term|mat)\w*)?|exp\w*")
+_TENOR_AXIS = re.compile(r"tenor|term|tail|swap\b|underlying|length")
+_FLOATING_TENOR = re.compile(
+    rf"\b(?:vs?|versus|against|float\w*|index|{CURRENCY_CODES}) ((?:1|3|6|12)m)\b"
+)
 # With one of these words, a grid holds something else than a swaption's yearly volatility, or
 # needs a term that only the market's table can give.
-_OTHER_CONTENT = re.compile(r"\b(shift\w*|premium\w*|prices?|daily|day|caps?|caplets?|skew)\b")
+_OTHER_CONTENT = re.compile(
+    r"\b(shift\w*|displac\w*|sln\w*|prem\w*|prices?|daily|day|bps? ?/ ?d|skew|changes?|chg"
+    r"|(cap|floor)(let|floor)?s?|bermudans?|correlations?)\b"
+)
 _DISCOUNTING = re.compile(r"\S+[\s:]+disc\w*|disc\w*(?:\s+curve)?\s*[:=]\s*\S+")
 # In percent, no normal volatility is above this, and in basis points none of a grid is below it.
 # Nor is a lognormal one in percent.
@@ -43,12 +66,16 @@ class _Grid(NamedTuple):
     """A grid's text and its rows. Its columns go by their positions.
 
     Attributes:
-        title: The text above the grid and in its corner.
+        title: The text above the grid, in its corner and under it, without dates and times.
+        dates: Those that were taken out of the title.
+        across: The text in the row just above the tenors.
         expiries: The position of their column.
         others: The headings that are neither the corner nor a tenor.
     """
 
     title: str
+    dates: list[str]
+    across: str
     corner: str
     expiries: int
     tenors: dict[int, Cell]
@@ -56,7 +83,9 @@ class _Grid(NamedTuple):
     lines: list[Line]
 
 
-def with_grid(contents: Contents, path: Path, reading: Reading, notes: Notes) -> Contents:
+def with_grid(
+    contents: Contents, path: Path, reading: Reading, notes: Notes, today: ql.Date | None = None
+) -> Contents:
     """The market with the grid's quotes, which replace any of its own for the same swaptions."""
     grid = find_table(path, reading.encoding, reading.sheet, _grid)
     if grid is None:
@@ -69,11 +98,13 @@ def with_grid(contents: Contents, path: Path, reading: Reading, notes: Notes) ->
             f"{path}: its title has the word {other[0]!r}, but a grid must hold plain yearly "
             "swaption volatilities. Put other quotes in the market's table"
         )
-    if re.search(r"(tenor|term|tail).*expir", grid.corner):
+    if sign := _sign_of_transposition(grid):
         raise FileError(
-            f"{path}: its corner is {grid.corner!r}, which may mean that tenors run down. "
-            "Expiries must, and if they do, write Expiry there"
+            f"{path}: {sign}, which may mean that tenors run down. Expiries must, and if they do, "
+            "write Expiry in the corner"
         )
+    if today and grid.dates and not any(_may_be(text, today) for text in grid.dates):
+        notes.add(f"{path.name} is dated {grid.dates[0]}, but the market's date is {today.ISO()}")
     quotes = _quotes(path, grid, _index(path, grid.title, contents), reading, notes)
     kept = []
     for quote in contents.options:
@@ -82,6 +113,29 @@ def with_grid(contents: Contents, path: Path, reading: Reading, notes: Notes) ->
         else:
             kept.append(quote)
     return contents._replace(options=[*kept, *sorted(quotes.values(), key=_place)])
+
+
+def _may_be(text: str, today: ql.Date) -> bool:
+    return today.to_date() in (unmistakable_date(text), *date_readings(text).values())
+
+
+def _sign_of_transposition(grid: _Grid) -> str:
+    """The corner's first label is that of the rows. Without one, the axes' own sizes tell: a
+    swaption may expire within months, but its swap hardly ever runs for less than a year.
+    """
+    expiry, tenor = _EXPIRY_AXIS.search(grid.corner), _TENOR_AXIS.search(grid.corner)
+    if expiry and not (tenor and tenor.start() < expiry.start()):
+        return ""
+    firsts = (cell for line in grid.lines for cell in line.cells[grid.expiries :][:1])
+    down, across = (
+        any(re.fullmatch(r"\d+[DW]|(\d|1[01])M", tenor_text(cell) or "") for cell in cells)
+        for cells in (firsts, grid.tenors.values())
+    )
+    if tenor and (expiry or across or not down):
+        return f"its corner is {grid.corner!r}"
+    if _EXPIRY_AXIS.fullmatch(grid.across):
+        return f"{grid.across!r} stands above its columns"
+    return "only its columns have terms of less than a year" if across and not down else ""
 
 
 def _place(quote: OptionQuote) -> list[int]:
@@ -93,11 +147,13 @@ def _place(quote: OptionQuote) -> list[int]:
 def _grid(lines: Iterator[Line]) -> _Grid | None:
     """Its header is the first row with several tenors."""
     title: list[str] = []
+    above: dict[int, Cell] = {}
     for line in islice(lines, TITLE_ROWS):
         filled = {k: cell for k, cell in enumerate(line.cells) if cell is not None}
         tenors = {k: cell for k, cell in filled.items() if tenor_text(cell)}
         if len(tenors) < 2 or 2 * len(tenors) < len(filled):
             title += map(plain, filled.values())
+            above = filled
             continue
         rows = list(lines)
         cells = (pair for row in rows for pair in enumerate(row.cells) if pair[0] not in tenors)
@@ -105,8 +161,13 @@ def _grid(lines: Iterator[Line]) -> _Grid | None:
             return None
         corner = plain(filled.pop(expiries, ""))
         others = {k: word(cell) for k, cell in filled.items() if k not in tenors}
-        text = " ".join([*title, corner])[-_LONGEST_TITLE:]
-        return _Grid(text, corner, expiries, tenors, others, rows)
+        last = [plain(cell) for cell in rows[-1].cells if cell is not None]
+        remark = last if len(last) == 1 and not tenor_text(last[0]) else []
+        text = " ".join([*title, corner, *remark])[-_LONGEST_TITLE:].translate(_DASHES)
+        dates = [match[0] for match in _DATE.finditer(text)]
+        across = " ".join(plain(cell) for k, cell in above.items() if k in tenors)
+        text = _TIME.sub(";", _DATE.sub(";", text))
+        return _Grid(text, dates, across, corner, expiries, tenors, others, rows)
     return None
 
 
@@ -116,7 +177,7 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     currency = contents.rates[0].spec.currency
     words = re.findall(r"[\w€-]+", _DISCOUNTING.sub(" ", title))
     for code in map(str.upper, words):
-        if code in CURRENCIES and code != currency.code:
+        if len(code) == 3 and hasattr(ql, f"{code}Currency") and code != currency.code:
             raise FileError(f"{path}: it is in {code}, the market in {currency.code}")
     phrases = (" ".join(words[k : k + n]) for n in (1, 2, 3) for k in range(len(words)))
     named = {spec.name: spec for spec in map(find_index, phrases) if spec}
@@ -127,6 +188,13 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     outright = [quote for quote in contents.rates if not quote.other]
     fallback = min(outright, key=lambda quote: (not quote.spec.overnight, quote.own_curve)).spec
     spec = known.get(currency.usual_index, fallback)
+    for tenor in _FLOATING_TENOR.findall(" ".join(words)):  # A title may say only "vs 3M".
+        spec = find_index(spec.family + tenor) or spec
+    if "ois" in words and not spec.overnight:
+        raise FileError(
+            f"{path}: the OIS in its title may be the swaps or their discounting. Name the swaps' "
+            "index, or write OIS discounting"
+        )
     for name in words:
         spellings = [text for text in (name, currency.code + name) if lacks_tenor(text)]
         if spellings and spec is not find_index(f"{spellings[0]} {spec.tenor}"):
@@ -171,7 +239,11 @@ def _quotes(
     reading = replace(reading, decimal=mark, ignore_columns=None)
     strike = found[0] if (found := _STRIKE.search(grid.title)) else "ATM"
     title = grid.title.replace(strike, " ")
-    if ("strike" in title and "atm" not in grid.title) or re.search(r"[-+−]\d+ ?bp", title):
+    if (
+        ("strike" in title and "atm" not in grid.title)
+        or _STRIKE.search(title)
+        or _OTHER_STRIKE.search(title)
+    ):
         raise FileError(f"{path}: the strike in its title is not clear; write ATM, or ATM+50")
     kind, unit = _measure(title, [Row(path, number, own, reading) for number, own in cells])
     reading = replace(reading, volatility_unit=unit)

@@ -104,3 +104,64 @@ def test_a_reader_documents_its_keywords_and_names_a_misspelt_one(reader):
 def test_the_examples_in_the_docstrings_hold(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted) == (0, 4)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        "Tenor,1M,1Y\n1Y,60,61\n10Y,70,71",
+        "Swap tenor,1Y,5Y\n2Y,60,61\n10Y,70,71",
+        ",Option expiry\n,1Y,5Y\n2Y,60,61\n10Y,70,71",
+        ",3M,1Y\n2Y,60,61\n10Y,70,71",
+    ],
+    ids=range(4),
+)
+def test_a_transposed_grid_is_refused(read, grid):
+    with pytest.raises(ValueError, match="tenors run down"):
+        read(f"Normal\n{grid}")
+
+
+@pytest.mark.parametrize("corner", ["Tenor", "Option tenor / Swap tenor", "Exp\\Tail", ""])
+def test_a_corner_is_no_obstacle_where_expiries_plainly_run_down(read, corner):
+    market = read(f"Normal\n{BODY.replace('Expiry', corner)}")
+    assert tuple(target.label for target in market.targets()) == LABELS
+
+
+@pytest.mark.parametrize(
+    ("title", "remark", "reading"),
+    [
+        ("ATM - 16/06/2025 17:30", "", "Euribor6M at ATM,"),
+        ("ATM - 16 Jun 2025", "", "Euribor6M at ATM,"),
+        ("ATM - 6M Euribor, Jun 16, 2025", "", "Euribor6M at ATM,"),
+        ("ATM–50", "", "Euribor6M at ATM-50,"),
+        ("", "Strike: ATM+50bp", "Euribor6M at ATM+50BP,"),
+        ("expiries from 1M", "", "Euribor6M at ATM,"),
+        ("vs 3M", "", "Euribor3M at ATM,"),
+    ],
+)
+def test_the_text_around_a_grid_is_read_as_meant(read, title, remark, reading):
+    (note,) = read(f"Normal {title}\n{BODY}{remark}", "swap,Euribor3M,,20Y,,2.5%,rate").notes
+    assert f"3 normal volatilities of swaptions on {reading}" in note
+
+
+@pytest.mark.parametrize(
+    ("titles", "message"),
+    [
+        ("+50;25 delta;ATM plus 50;ATM 50bp OTM;ATM-50 ATM+50;K=0.03", "the strike in its title"),
+        ("SLN;displaced;floors;capfloor;fwd prem;change;bp/d", "its title has the word"),
+        ("EUR OIS", "the swaps or their discounting"),
+        ("NZD", "it is in NZD"),
+    ],
+)
+def test_a_title_that_says_something_else_is_not_passed_over(read, titles, message):
+    for title in titles.split(";"):
+        with pytest.raises(ValueError, match=message):
+            read(f"{title} (bp)\n{BODY}")
+
+
+def test_a_grid_of_another_day_is_named(read):
+    assert "is dated 2024-01-05, but" in read(f"Normal as of 2024-01-05\n{BODY}").notes[0]
+
+
+def test_ln_is_lognormal_whatever_the_unit_of_rates(read):
+    assert read(f"LN vol\n{BODY}", rate_unit="bp").targets()[0].lognormal_volatility == 0.855
