@@ -1,0 +1,1 @@
+"""The input folders of the Open Source Risk Engine (ORE): their market, trades and netting sets."""
