@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from .desk.inputs.book_file import read_book
     from .desk.inputs.market_file import MarketData, read_market
     from .desk.inputs.sheets import FileError
+    from .desk.ore.folder import OreFolder, read_ore
     from .desk.prices import price_book
 
 __version__ = "0.2.0"
@@ -74,6 +75,7 @@ __all__ = [
     "JumpOUTermStructure",
     "MarketData",
     "Note",
+    "OreFolder",
     "Paths",
     "Piecewise",
     "Position",
@@ -94,6 +96,7 @@ __all__ = [
     "rate",
     "read_book",
     "read_market",
+    "read_ore",
 ]
 
 _hooks.install()
@@ -102,12 +105,14 @@ _hooks.install()
 _ON_FIRST_USE = {
     "FileError": "inputs.sheets",
     "MarketData": "inputs.market_file",
+    "OreFolder": "ore.folder",
     "compare": "comparison",
     "exposure": "exposure",
     "plots": "plots",
     "price_book": "prices",
     "read_book": "inputs.book_file",
     "read_market": "inputs.market_file",
+    "read_ore": "ore.folder",
 }
 
 
