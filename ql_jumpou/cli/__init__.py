@@ -22,7 +22,10 @@ _EXIT_CODES = """exit codes:
   3  a calibration or an integral did not converge"""
 # Each process takes its own memory, so a slip of the keyboard must not start thousands.
 _MOST_JOBS = 256
-_FILES = {"market": "a CSV or xlsx market, or one in ORE's format", "book": "a CSV or xlsx book"}
+_FILES = {
+    "market": "a CSV or xlsx market, one in ORE's format, or the ore.xml of a whole folder",
+    "book": "a CSV or xlsx book, unless an ore.xml is given",
+}
 
 
 def _add_shared_options(parser: argparse.ArgumentParser) -> None:
@@ -118,7 +121,8 @@ def _parser() -> argparse.ArgumentParser:
         )
         for file in files:
             default = " (default: a bundled illustrative one)" if nargs else ""
-            sub.add_argument(file, type=Path, nargs=nargs, help=f"{_FILES[file]}{default}")
+            count = "?" if file == "book" else nargs
+            sub.add_argument(file, type=Path, nargs=count, help=f"{_FILES[file]}{default}")
         _add_shared_options(sub)
         if "book" in files:
             _add_book_options(sub)
