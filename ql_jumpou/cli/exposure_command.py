@@ -3,7 +3,6 @@
 import pandas as pd
 
 from ..core.files import write_atomically
-from ..desk.counterparty.sets import sets_of
 from ..desk.executors import open_executor
 from ..desk.exposure import exposure
 from ..desk.outputs import exposure_findings, exposure_tables, summaries, terminal
@@ -16,8 +15,7 @@ _OPTIONS = "paths", "seed", "quantile", "contributions", "margin_step"
 def run_exposure(job: Job) -> int:
     arguments, book = job.arguments, job.read_book()
     options = {name: getattr(arguments, name) for name in _OPTIONS}
-    if counterparties := job.read_counterparties():
-        options |= counterparties.arguments(sets_of(book))
+    options |= job.exposure_terms(book)
     model = job.model(targets := job.targets())
     with (
         open_executor(arguments.jobs, arguments.scheduler) as executor,

@@ -1,8 +1,9 @@
 """What every command does: read its files, get a model, and publish a table."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,10 +17,13 @@ from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core.files import check_writable, write_atomically
 from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
+from ..desk.counterparty.sets import sets_of
 from ..desk.inputs.book_file import PART_TRADES, BookFile, read_book
 from ..desk.inputs.cells import Reading
-from ..desk.inputs.counterparty_file import Counterparties, read_counterparties
+from ..desk.inputs.counterparty_file import read_counterparties
 from ..desk.inputs.market_file import MarketData, read_market
+from ..desk.ore.folder import OreFolder, read_ore
+from ..desk.ore.run_file import is_run_file
 from ..desk.outputs import summaries, terminal
 from ..desk.outputs.audit import Audit, fingerprint
 from ..desk.outputs.exports import FORMATS
@@ -28,6 +32,15 @@ from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3
 _INPUTS = "market", "fixings", "volatilities", "book", "counterparties", "model"
+# An ORE folder says all of this itself.
+_NOT_FOR_ORE = (
+    "date",
+    "fixings",
+    "volatilities",
+    "market_rate_unit",
+    "book_rate_unit",
+    "volatility_unit",
+)
 
 
 class Job:
@@ -38,6 +51,7 @@ class Job:
         self.calibration: CalibrationResult | None = None
         self._notes: list[str] = []
         self._inputs: dict[str, tuple[str, str]] = {}
+        self._folder: OreFolder | None = None
 
     def note(self, note: str) -> None:
         if note not in self._notes:
@@ -61,6 +75,8 @@ class Job:
             if arguments.command == "exposure":
                 arguments.book = SAMPLE_EXPOSURE_BOOK
                 arguments.counterparties = arguments.counterparties or SAMPLE_COUNTERPARTIES
+        elif is_run_file(arguments.market):
+            return self._read_folder()
         elif "book" in arguments and arguments.book is None:
             raise ValueError("give a book file after the market file")
         _check_outputs(vars(arguments))
@@ -69,6 +85,27 @@ class Job:
             arguments.market, arguments.date, **others, **self._reading("market")
         )
         self._record("market", "fixings", "volatilities")
+        return self.market
+
+    def _read_folder(self) -> MarketData:
+        """Read all that an ore.xml names. Only then is it known which files to protect."""
+        given = vars(self.arguments)
+        if given.get("book"):
+            raise ValueError("an ore.xml names its own portfolio, so give no book file after it")
+        # A table of counterparties may take the place of ORE's, and may need to be settled.
+        settling = () if given.get("counterparties") else (field.name for field in fields(Reading))
+        for name in (*_NOT_FOR_ORE, *settling):
+            if given.get(name) is not None:
+                raise ValueError(f"--{name.replace('_', '-')} does not apply to an ORE folder")
+        _check_outputs(given)
+        with terminal.working("Reading the folder") as stage:
+            folder = read_ore(
+                given["market"], given["currency"], progress=stage("Reading the book")
+            )
+        _check_outputs(given, [*folder.files.values()])
+        self._folder, self.market = folder, folder.market
+        self._inputs |= {role: fingerprint(path) for role, path in folder.files.items()}
+        self._record()
         return self.market
 
     def _record(self, *roles: str) -> None:
@@ -80,6 +117,10 @@ class Job:
             self.note(note)
 
     def read_book(self) -> dict[str, Entry]:
+        if self._folder is not None:
+            if not self._folder.book:
+                raise ValueError(f"the portfolio has no rates trades in {self.market.currency}")
+            return self._folder.book
         with terminal.working("Reading the book") as stage:
             progress, reading = stage("Reading the book"), self._reading("book")
             book = read_book(self.arguments.book, self.market, progress=progress, **reading)
@@ -88,19 +129,22 @@ class Job:
 
     def read_book_in_parts(self) -> tuple[Iterable[dict[str, Entry]], int]:
         """The parts, each built when its turn comes, and the number of trades in them all."""
+        if self._folder is not None:
+            return [whole := self.read_book()], len(whole)
         with terminal.working("Reading the book") as stage:
             progress, reading = stage("Reading the book"), Reading(**self._reading("book"))
             book = BookFile(self.arguments.book, self.market, reading, progress, PART_TRADES)
         self._record("book")
         return book.parts(), len(book)
 
-    def read_counterparties(self) -> Counterparties | None:
+    def exposure_terms(self, book: dict[str, Entry]) -> dict[str, Any]:
+        """The collateral and the credit of the book's netting sets, as `exposure` takes them."""
         if self.arguments.counterparties is None:
-            return None
+            return {} if self._folder is None else self._folder.exposure_terms()
         reading = self._reading("book") | {"rate_unit": self.arguments.rate_unit}
         found = read_counterparties(self.arguments.counterparties, self.market, **reading)
         self._record("counterparties")
-        return found
+        return found.arguments(sets_of(book))
 
     def targets(self) -> list[Target]:
         targets = self.market.targets(self.arguments.quotes)
@@ -150,7 +194,8 @@ class Job:
         )
 
     def subtitle(self) -> str:
-        files = f"{self.arguments.book.name} on {self.arguments.market.name}"
+        paths = filter(None, (self.arguments.book, self.arguments.market))
+        files = " on ".join(path.name for path in paths)
         return f"{files}, in {self.market.currency} as of {self.market.date.ISO()}"
 
     def publish(self, table: pd.DataFrame, shown: list[summaries.Summary]) -> None:
@@ -166,14 +211,14 @@ class Job:
         return NOT_CONVERGED if self.calibration and not self.calibration.converged else 0
 
 
-def _check_outputs(arguments: dict[str, Any]) -> None:
+def _check_outputs(arguments: dict[str, Any], also_read: Sequence[Path] = ()) -> None:
     """Make sure, before any work, that nothing will be written over an input or over another
     output.
     """
     for path in arguments["output"]:
         if path.suffix.lower() not in FORMATS:
             raise ValueError(f"--output {path} must end in one of {', '.join(FORMATS)}")
-    taken = [path for name in _INPUTS if (path := arguments.get(name))]
+    taken = [path for name in _INPUTS if (path := arguments.get(name))] + [*also_read]
     for path in filter(
         None, [*arguments["output"], arguments.get("report"), arguments.get("save")]
     ):
