@@ -20,8 +20,10 @@ class Part(NamedTuple):
 
 
 class Booking(NamedTuple):
-    """Attributes:
-    dates: Those of its payments and rights, which may or may not count on their own day.
+    """One trade.
+
+    Attributes:
+        dates: Those of its payments, which may or may not count on their own day.
     """
 
     instrument: ql.Instrument

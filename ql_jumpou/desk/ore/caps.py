@@ -29,7 +29,7 @@ def cap_floor(trade: Node, market: RatesMarket) -> Booking:
     inner.pass_over("NakedOption")  # Only the options are paid in any case.
     if floating:
         inner.only("LocalCapFloor", values.flag, False)
-        leg = read_leg(node, market)
+        leg = read_leg(node, market, has_side=False)
         make = ql.Collar if caps and floors else ql.Cap if caps else ql.Floor
         instrument = make(leg.flows, *filter(None, (caps, floors)))
     else:

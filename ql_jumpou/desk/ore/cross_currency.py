@@ -55,7 +55,7 @@ def _spot_rate(curve: Definition, segment: Node) -> Quote:
 
 def fx_forwards(curve: Definition, segment: Node) -> Iterator[Instrument]:
     pair, spot = _pair(curve, curve.conventions.named_by(segment, "FX")), _spot_rate(curve, segment)
-    currencies, foreign = spot.fields("FX", 4)[2:], curve.needed(segment, "DiscountCurve")
+    foreign = curve.foreign(segment, currencies := spot.fields("FX", 4)[2:])
     segment.pass_over("ProjectionCurveDomestic", "ProjectionCurveForeign")  # There are no coupons.
     unit, priced_in = (None, foreign) if currencies[0] == curve.currency else (foreign, None)
     quotes = {quote.parts[-1]: quote for quote in curve.quotes.listed_in(segment)}
@@ -113,7 +113,7 @@ def currency_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
     calendar = terms.get("SettlementCalendar", conventions.calendar)
     start = curve.spot(calendar, terms.get("SettlementDays", values.count))
     convention = terms.get("RollConvention", values.convention)
-    foreign = curve.needed(segment, "DiscountCurve")
+    foreign = curve.foreign(segment, _spot_rate(curve, segment).fields("FX", 4)[2:])
     domestic_curves = curve.other(segment, "ProjectionCurveDomestic"), curve.discounting()
     foreign_curves = curve.other(segment, "ProjectionCurveForeign") or foreign, foreign
     resets = terms.get("IsResettable", values.flag, False)

@@ -9,6 +9,7 @@ from .bootstrap import bootstrapped
 from .conventions import Conventions
 from .direct_curves import BUILDERS
 from .document import REFUSALS, Node
+from .fallbacks import Fallbacks
 from .live_curves import Curve
 from .quotes import Quote, Quotes
 from .segments import Definition
@@ -31,9 +32,11 @@ def pass_over_search(curve: Node) -> None:
 
 
 class YieldCurves:
-    """Attributes:
-    built: The curves so far, by id.
-    refused: Why each of the others could not be built.
+    """A curve that is refused refuses whatever is built on it.
+
+    Attributes:
+        built: The curves so far, by id.
+        refused: Why each of the others could not be built.
     """
 
     def __init__(
@@ -42,8 +45,10 @@ class YieldCurves:
         market: TodaysMarket,
         quotes: Quotes,
         conventions: Conventions,
+        fallbacks: Fallbacks,
         notes: Notes,
     ) -> None:
+        self.fallbacks = fallbacks
         self.today, self.quotes, self.conventions = today, quotes, conventions
         self._market, self._notes = market, notes
         self.built: dict[str, Curve] = {}
@@ -54,6 +59,10 @@ class YieldCurves:
     def live(self, quote: Quote, value: float) -> ql.SimpleQuote:
         """Curves that share a quote move together."""
         return self._live.setdefault(quote.key, ql.SimpleQuote(value))
+
+    def at_home(self, currency: str) -> Node | None:
+        """The entry of the curve that discounts under collateral in its own currency."""
+        return self._market.section("DiscountingCurves", "inccy").get(currency)
 
     def curve(self, reference: Node) -> Curve:
         """The curve that an element names."""

@@ -10,6 +10,7 @@ from ..counterparty.sets import Credit, checked_recovery
 from . import values
 from .curves import YieldCurves, pass_over_search
 from .document import REFUSALS, Node
+from .ratings import rating_curve
 from .todays_market import TodaysMarket
 
 
@@ -58,6 +59,7 @@ class Credits:
             "HazardRate": self._from_hazard_rates,
             "SpreadCDS": self._from_spreads,
             "Benchmark": self._from_yields,
+            "TransitionMatrix": lambda *_: rating_curve(node, self._quotes, self._today),
             "Null": lambda _, __, counter: ql.HazardRateCurve(
                 [self._today, ql.Date.maxDate()], [0.0, 0.0], counter
             ),

@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from . import values
 from .document import Node
+from .fallbacks import raised
 from .live_curves import Curve
 from .quotes import Quote
 from .segments import Definition
@@ -150,25 +151,13 @@ def discount_ratio(curve: Definition, segment: Node, _: Timeline) -> Curve:
 
 def fallback(curve: Definition, segment: Node, _: Timeline) -> Curve:
     """An overnight curve, raised by the spread that stands in for a discontinued index."""
-    base, index = (
-        curve.needed(segment, "RfrCurve"),
-        segment.get("IborIndex", curve.conventions.index),
-    )
-    if segment.child("Spread") is None:
-        raise segment.refusal("a fallback curve without a <Spread> of its own is not supported")
+    usual = curve.fallbacks.terms(segment.get("IborIndex", str))
+    if (spread := segment.get("Spread", values.number, usual.spread if usual else None)) is None:
+        raise segment.refusal("this fallback curve needs a <Spread> of its own")
     segment.pass_over("RfrIndex")  # Only its curve counts.
     curve.node.pass_over(*_INTERPOLATION)
-    end = curve.today + index.tenor()
-    earned = segment.get("Spread", values.number) * index.dayCounter().yearFraction(
-        curve.today, end
-    )
-    spread = math.log1p(earned) / base.timeline(curve.day(end))
-
-    def build() -> Shape:
-        discount = base.shape().discount
-        return Shape(base.timeline, lambda t: discount(t) * math.exp(-spread * t))
-
-    return Curve(base.timeline, build, {}, [base])
+    index = segment.get("IborIndex", curve.conventions.index)
+    return raised(curve.needed(segment, "RfrCurve"), index, spread)
 
 
 BUILDERS = {

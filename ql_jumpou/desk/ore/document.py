@@ -152,11 +152,11 @@ class Node:
     def _unread(self, element: _Element) -> Iterator[tuple[_Element, str]]:
         if (element, None) in self._read:
             return
+        if (element.text or "").strip() and element not in self._read:
+            yield self._outermost_unread(element)
         for name, text in element.items():
             if text.strip() and (element, name) not in self._read:
                 yield element, f"the attribute {name} of <{element.tag}>"
-        if (element.text or "").strip() and element not in self._read:
-            yield self._outermost_unread(element)
         for child in element:
             if (child.tail or "").strip():
                 yield child, f"the text after <{child.tag}>"

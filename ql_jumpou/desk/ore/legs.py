@@ -163,15 +163,14 @@ def terms_of(node: Node, market: RatesMarket) -> tuple[LegTerms, Node]:
     return LegTerms(node, market, overnight), data
 
 
-def read_leg(node: Node, market: RatesMarket) -> Leg:
+def read_leg(node: Node, market: RatesMarket, has_side: bool = True) -> Leg:
     if node.get("LegType", str) == "Cashflow":
         node.pass_over("Currency")
         leg = _payments(node, market)
     else:
         leg = node.get("LegType", _reader)(*terms_of(node, market))
-    return leg._replace(
-        payer=node.get("Payer", values.flag), exchanges=_exchanges(node, leg, market)
-    )
+    payer = has_side and node.get("Payer", values.flag)
+    return leg._replace(payer=payer, exchanges=_exchanges(node, leg, market))
 
 
 def _exchanges(node: Node, leg: Leg, market: RatesMarket) -> list[ql.CashFlow]:

@@ -36,6 +36,7 @@ class Trade(NamedTuple):
     Attributes:
         currency: It is empty if the trade names none, as a bond without its reference data does.
         foreign: Why it is no rates trade in one currency, or else empty.
+        first: An earlier trade with the same id. As in ORE, only that one is priced.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Trade(NamedTuple):
     kind: str
     currency: str
     foreign: str
+    first: Node | None = None
 
 
 def _name(text: str) -> str:
@@ -61,9 +63,12 @@ class Portfolio:
             for node in document.children():
                 if node.tag != "Trade" or not (name := node.attribute("id", _name, "")):
                     raise node.error("a portfolio holds only <Trade>s, each with an id")
-                if name in self.trades:
-                    raise node.error(f"{name!r} is also the id at {self.trades[name].node.place}")
-                self.trades[name] = self._sorted(name, node)
+                first = self.trades.get(name)
+                while name in self.trades:
+                    name += " (repeated)"
+                self.trades[name] = self._sorted(name, node)._replace(
+                    first=first.node if first else None
+                )
 
     def _sorted(self, name: str, node: Node) -> Trade:
         kind = node.get("TradeType", _name)
@@ -131,6 +136,8 @@ class Portfolio:
         }
         if node.get("TradeType", str) not in readers:
             raise UnsupportedError(f"the type {trade.kind} is not supported")
+        if trade.first:
+            raise node.refusal(f"its id is also that of the trade in line {trade.first.line}")
         node.attribute("id", str, "")
         _check_free_fields(node)
         booking = readers[trade.kind](node, market)

@@ -137,10 +137,10 @@ class Interest:
     def __call__(self, forwarding: Shape) -> Floats:
         growths = self._growths * forwarding(self._starts) / forwarding(self._ends)
         if self._overnight and self._averaged:
-            return np.log(growths)  # This is Takada's sum of daily rates, which ORE uses too.
+            return np.asarray(np.log(growths))  # ORE too sums daily rates as Takada does.
         earned = self._scales * (growths - 1)
         if self._averaged:
-            return np.add.reduceat(earned, self._firsts)
+            return np.asarray(np.add.reduceat(earned, self._firsts))
         return np.asarray(np.multiply.reduceat(1 + earned, self._firsts) - 1)
 
 

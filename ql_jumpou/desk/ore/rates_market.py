@@ -13,8 +13,8 @@ from .conventions import Conventions, OisTerms, SwapTerms
 from .curves import YieldCurves
 from .default_curves import Credits
 from .document import REFUSALS
-from .fallbacks import switch_date
-from .indexes import usual_name
+from .fallbacks import Fallbacks, raised
+from .indexes import is_overnight, usual_name
 from .live_curves import Curve
 from .quotes import Quotes
 from .run_file import Run
@@ -38,35 +38,43 @@ class RatesMarket:
             )
         calendars = Calendars(run.document("calendar adjustments", "CalendarAdjustments"))
         self.conventions = Conventions(run.document("conventions", "Conventions"), calendars)
-        self.calendar, self._fallbacks = calendars, run.document("fallbacks", "IborFallbackConfig")
-        self.curves = YieldCurves(
-            self.today, self.todays, self.quotes, self.conventions, self.notes
-        )
+        self.calendar = calendars
+        self._fallbacks = Fallbacks(run.document("fallbacks", "IborFallbackConfig"))
+        sources = self.todays, self.quotes, self.conventions, self._fallbacks
+        self.curves = YieldCurves(self.today, *sources, self.notes)
         self.credits = Credits(self.todays, self.curves)
         if (entry := self.todays.section("DiscountingCurves").get(currency)) is None:
             raise self.todays.root.error(f"there is no discounting curve for {currency}")
         self.discount_curve = self.curves.curve(entry)
         # An index hands out a plain handle on the same link, which a user cannot relink.
         self.discounting = ql.Estr(self.discount_curve.link).forwardingTermStructure()
+        entries = self.todays.section("IndexForwardingCurves").items()
+        self._entries = {usual_name(name): x for name, x in entries if name.startswith(currency)}
         self.indexes: dict[str, ql.IborIndex] = {}
         self.refused: dict[str, str] = {}
-        self._forwarding: dict[str, Curve] = {}
         self._swap_indexes: dict[str, ql.SwapIndex] = {}
-        for name, entry in self.todays.section("IndexForwardingCurves").items():
-            if (name := usual_name(name)).startswith(currency):
-                try:
-                    self._require_current(name)
-                    curve = self.curves.curve(entry)
-                    self.indexes[name] = self.conventions.index(name, curve.link)
-                    self._forwarding[name] = curve
-                except REFUSALS as error:
-                    self.refused[name] = str(error)
+        for name in self._entries:
+            try:
+                self.indexes[name] = self._index(name)
+            except REFUSALS as error:
+                self.refused[name] = str(error)
 
-    def _require_current(self, name: str) -> None:
-        if (switch := switch_date(name, self._fallbacks)) is not None and switch <= self.today:
-            raise UnsupportedError(
-                f"ORE replaces it by a fallback rate from {switch.ISO()}, which is not supported"
-            )
+    def _index(self, name: str) -> ql.IborIndex:
+        if since := self._fallbacks.replaced_since(name, self.today):
+            # An overnight index only gains a spread. An IBOR would come to fix in arrears.
+            if not is_overnight(self.conventions.index(name)):
+                raise _replaced(since)
+            self._replace_fixings(name)
+        return self.conventions.index(name, self.yield_curve(name).link)
+
+    def _replace_fixings(self, name: str) -> None:
+        fallback, fixings = self._fallbacks.terms(name), self.quotes.fixings
+        assert fallback is not None
+        first = fallback.date.serialNumber()
+        fixings[name] = {day: quote for day, quote in fixings.get(name, {}).items() if day < first}
+        for day, quote in fixings.get(usual_name(fallback.overnight), {}).items():
+            if day >= first:
+                fixings[name][day] = quote._replace(value=quote.value + fallback.spread)
 
     def index(self, name: str) -> ql.IborIndex:
         if (name := usual_name(name)) in self.refused:
@@ -77,13 +85,18 @@ class RatesMarket:
 
     def yield_curve(self, name: str) -> Curve:
         """An index's curve, or else one of today's market's named curves."""
-        entry = self.todays.section("YieldCurves").get(name)
-        if entry is not None and usual_name(name) not in (*self.indexes, *self.refused):
-            return self.curves.curve(entry)
-        if usual_name(name) not in (*self.indexes, *self.refused):
+        index = usual_name(name)
+        if (
+            entry := self._entries.get(index, self.todays.section("YieldCurves").get(name))
+        ) is None:
             raise UnsupportedError(f"today's market has no curve {name!r}")
-        self.index(name)
-        return self._forwarding[usual_name(name)]
+        since = self._fallbacks.replaced_since(index, self.today)
+        if since is None or not self._fallbacks.uses_overnight_curve:
+            return self.curves.curve(entry)
+        fallback = self._fallbacks.terms(index)
+        if fallback is None or (base := self._entries.get(usual_name(fallback.overnight))) is None:
+            raise _replaced(since)
+        return raised(self.curves.curve(base), self.conventions.index(index), fallback.spread)
 
     def swap_terms(self, name: str) -> "tuple[SwapTerms | OisTerms, ql.Calendar | None]":
         """The swap under a swap index, and any fixing calendar of the index's own."""
@@ -135,3 +148,7 @@ class RatesMarket:
                 if index.isValidFixingDate(date := ql.Date(day)):
                     found.append(Fixing(index, date, quote.value, quote.row))
         return found
+
+
+def _replaced(since: ql.Date) -> UnsupportedError:
+    return UnsupportedError(f"its fallback, which ORE uses from {since.ISO()}, is not supported")

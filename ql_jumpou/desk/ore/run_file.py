@@ -38,6 +38,10 @@ _HARMLESS = {
     # These serve other asset classes, and regulatory reports.
     *("scriptLibrary", "dividendDataFile", "currencyConfiguration", "eomInflationFixings"),
     *("counterpartyFile", "baselTrafficLightConfig"),
+    # Some of ORE's examples have these, but ORE does not read them.
+    *("accrualDate", "dateCalendar", "dateConvention", "inputPathMarket", "inputPathPortfolio"),
+    *("pricingEnginesFileScenario", "portfolioRecurseIntoSubDirectories"),
+    "defaultMappingToIdentity",
 }
 _LOGGING = re.compile(r"(log|progressLog|structuredLog)[A-Z]\w*")
 _MOST_LEVELS = 3  # ORE is run from the folder of ore.xml, or from one at most so far above it.

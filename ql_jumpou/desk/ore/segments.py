@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from .conventions import Conventions
 from .document import Node
+from .fallbacks import Fallbacks
 from .live_curves import Curve
 from .quoted_legs import Coupons, Floating, Interest, Rolling
 from .quotes import Quote, Quotes
@@ -37,6 +38,9 @@ class Sources(Protocol):
     today: ql.Date
     quotes: Quotes
     conventions: Conventions
+    fallbacks: Fallbacks
+
+    def at_home(self, currency: str) -> Node | None: ...
 
     def curve(self, reference: Node) -> Curve: ...
 
@@ -50,6 +54,7 @@ class Definition:
         self.node, self.name, self._sources = node, node.get("CurveId", str), sources
         self.today, self.quotes = sources.today, sources.quotes
         self.conventions, self.currency = sources.conventions, node.get("Currency", str)
+        self.fallbacks = sources.fallbacks
         self.live_quotes: dict[str, ql.SimpleQuote] = {}
         self.parents: list[Curve] = []
 
@@ -65,6 +70,16 @@ class Definition:
         if (curve := self.other(node, tag)) is None:
             raise node.error(f"it needs another curve as its <{tag}>")
         return curve
+
+    def foreign(self, segment: Node, currencies: list[str]) -> Curve:
+        """The curve that discounts in the other of two currencies."""
+        if curve := self.other(segment, "DiscountCurve"):
+            return curve
+        entries = (self._sources.at_home(code) for code in currencies if code != self.currency)
+        if (entry := next(entries, None)) is None:
+            raise segment.error("it needs the other currency's curve as its <DiscountCurve>")
+        self.parents.append(self._sources.curve(entry))
+        return self.parents[-1]
 
     def discounting(self) -> Curve | None:
         return self.other(self.node, "DiscountCurve")

@@ -13,29 +13,28 @@ class TodaysMarket:
     def __init__(self, run: Run) -> None:
         root = run.document("today's market", "TodaysMarket", needed=True)
         assert root is not None
-        self.root, self._sections = root, dict[str, dict[str, Node]]()
+        self.root, self._sections = root, dict[tuple[str, str], dict[str, Node]]()
         self._configurations = {_id(node): node for node in root.children("Configuration")}
-        self._names = run.configuration, _DEFAULT
+        self._pricing = run.configuration
         self.has_configuration = run.configuration in (*self._configurations, _DEFAULT)
         self._definitions: dict[tuple[str, str], Node] = {}
         for document in run.documents("curve configuration", "CurveConfiguration", needed=True):
             for node in (node for group in document.children() for node in group.children()):
                 self._definitions[node.tag, node.get("CurveId", str, "")] = node
 
-    def section(self, tag: str) -> dict[str, Node]:
+    def section(self, tag: str, configuration: str = "") -> dict[str, Node]:
         """The entries of a section such as DiscountingCurves, by what each serves."""
-        if tag not in self._sections:
-            found = self._sections[tag] = {}
-            for name in self._names:
-                configuration = self._configurations.get(name)
-                if configuration is None and name != _DEFAULT:
-                    continue
-                wanted = configuration.get(f"{tag}Id", str, _DEFAULT) if configuration else _DEFAULT
+        chosen = configuration or self._pricing
+        if (tag, chosen) not in self._sections:
+            found = self._sections[tag, chosen] = {}
+            for name in (chosen, _DEFAULT) if chosen in self._configurations else (_DEFAULT,):
+                node = self._configurations.get(name)
+                wanted = node.get(f"{tag}Id", str, _DEFAULT) if node else _DEFAULT
                 blocks = (block for block in self.root.children(tag) if _id(block) == wanted)
                 for entry in (entry for block in blocks for entry in block.children()):
                     keys = (entry.attribute(key, str, "") for key in _KEYS)
                     found.setdefault(next(filter(None, keys), ""), entry)
-        return self._sections[tag]
+        return self._sections[tag, chosen]
 
     def definition(self, kind: str, reference: Node) -> Node:
         """What a curve's id, or a reference such as Yield/EUR/EUR6M, points to."""

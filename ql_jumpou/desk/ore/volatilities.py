@@ -72,9 +72,11 @@ class _ShortSwaption(OptionQuote):
 
 
 class Volatilities(NamedTuple):
-    """Attributes:
-    indexes: The conventions of the quotes, by each quote's `index_name`.
-    refused: Why a surface was left out, by its name.
+    """The quotes of all of a currency's surfaces.
+
+    Attributes:
+        indexes: The conventions of the quotes, by each quote's `index_name`.
+        refused: Why a surface was left out, by its name.
     """
 
     quotes: list[OptionQuote]
