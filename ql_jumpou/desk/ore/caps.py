@@ -12,7 +12,9 @@ from .legs import read_leg, terms_of
 from .rates_market import RatesMarket
 from .schedules import by_period
 
-_is_floating = values.one_of("kind of leg under a cap", {"Floating": True, "CMS|CMSSpread": False})
+_is_floating = values.one_of(
+    "kind of leg under a cap", {"Floating": True, "CMS|CMSSpread|DurationAdjustedCMS": False}
+)
 
 
 def cap_floor(trade: Node, market: RatesMarket) -> Booking:

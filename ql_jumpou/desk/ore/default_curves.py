@@ -10,7 +10,7 @@ from ..counterparty.sets import Credit, checked_recovery
 from . import values
 from .curves import YieldCurves, pass_over_search
 from .document import REFUSALS, Node
-from .ratings import rating_curve
+from .ratings import SAMPLED_DAYS, rating_curve
 from .todays_market import TodaysMarket
 
 
@@ -59,6 +59,7 @@ class Credits:
             "HazardRate": self._from_hazard_rates,
             "SpreadCDS": self._from_spreads,
             "Benchmark": self._from_yields,
+            "YieldCurve": self._from_one_yield,
             "TransitionMatrix": lambda *_: rating_curve(node, self._quotes, self._today),
             "Null": lambda _, __, counter: ql.HazardRateCurve(
                 [self._today, ql.Date.maxDate()], [0.0, 0.0], counter
@@ -127,7 +128,7 @@ class Credits:
             cds.get("SettlesAccrual", values.flag),
             cds.get("PaysAtDefaultTime", values.flag),
             node.get("StartDate", values.date, ql.Date()),
-            cds.get("LastPeriodDayCounter", values.day_counter, ql.DayCounter()),
+            *filter(None, [cds.get("LastPeriodDayCounter", values.day_counter, None)]),
         )
         cds.pass_over("UpfrontSettlementDays")  # A running spread has no upfront payment.
         cds.require_all_read()
@@ -154,6 +155,17 @@ class Credits:
             day = (date := calendar.advance(spot, tenor)) - self._today
             chances[date] = (risky.on(day) / safe.on(day)) ** (1 / (1 - recovery))
         return ql.SurvivalProbabilityCurve([*chances], [*chances.values()], counter)
+
+    def _from_one_yield(
+        self, node: Node, recovery: float, _: ql.DayCounter
+    ) -> ql.DefaultProbabilityTermStructure:
+        """The whole yield pays for the loss in default."""
+        shape = self._curves.curve(node.needed("ReinterpretedYieldCurve")).shape()
+        if recovery == 1:
+            raise node.error("its recovery must be below 1")
+        chances = [shape.on(day) ** (1 / (1 - recovery)) for day in SAMPLED_DAYS]
+        dates = [self._today + day for day in SAMPLED_DAYS]
+        return ql.SurvivalProbabilityCurve(dates, chances, ql.Actual365Fixed())
 
     def security(self, name: str) -> Security:
         if (entry := self._market.section("Securities").get(name)) is None:

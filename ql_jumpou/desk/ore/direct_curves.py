@@ -52,8 +52,8 @@ def _zero_terms(curve: Definition, segment: Node) -> _ZeroTerms:
 def _through(curve: Definition, timeline: Timeline, rates: dict[int, Callable[[], float]]) -> Curve:
     """The curve through continuous zero rates on its own day count, by day."""
     interpolation, days = Interpolation(curve.node, timeline), sorted(rates)
-    if not days:
-        raise curve.node.error("none of its quotes is in the market")
+    if not any(days):
+        raise curve.node.error("the market has none of its quotes for a date after today")
     if interpolation.variable == "Forward":
         raise curve.node.error("given rates cannot be interpolated as forward rates")
     shape_of = interpolation.through(days)
@@ -87,8 +87,8 @@ def zero_rates(curve: Definition, segment: Node, timeline: Timeline) -> Curve:
             raise quote.error("has another day counter than its conventions")
         if isinstance(date := values.date_or_period(end), ql.Period):
             date = terms.calendar.advance(terms.spot, date, terms.convention, terms.end_of_month)
-        day = _later_day(curve, quote, date)
-        rates[day] = continuous(curve.live(quote), day)
+        day = 0 if date == today else _later_day(curve, quote, date)
+        rates[day] = continuous(curve.live(quote), max(day, 1))  # Today's is the first day's rate.
     return _through(curve, timeline, rates)
 
 

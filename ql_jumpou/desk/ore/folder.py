@@ -106,8 +106,7 @@ def read_ore(
         raise FileError(f"{run.path}: {code} cannot be discounted, since {error}") from None
     with taking_over(run.date, fixings := rates.fixings()):
         book, left_out = portfolio.book(rates, progress), portfolio.left_out(code)
-        parties = [getattr(entry, "counterparty", "") for entry in book.values()]
-        netting, volatilities = Netting(run, rates, parties), read_volatilities(rates)
+        netting, volatilities = Netting(run, rates, book), read_volatilities(rates)
         refused = {f"the index {name}": reason for name, reason in rates.refused.items()}
         refused |= {f"the surface {name}": reason for name, reason in volatilities.refused.items()}
         refused |= netting.refused

@@ -53,8 +53,10 @@ def require_positive_gearing(terms: LegTerms, data: Node) -> None:
 
 
 def swap_rates(terms: LegTerms, data: Node) -> list[RateFormula]:
-    """Each period's rate before any limits, from a <CMSLegData> or a <CMSSpreadLegData>."""
-    tags = ["Index"] if data.tag == "CMSLegData" else ["Index1", "Index2"]
+    """Each period's rate before any limits, on one swap rate or on the spread of two."""
+    if data.tag == "DurationAdjustedCMSLegData":
+        data.only("Duration", values.count, 0)
+    tags = ["Index1", "Index2"] if data.tag == "CMSSpreadLegData" else ["Index"]
     fixings = [rate(data.get(tag, terms.market.swap_index), data.get(tag, str)) for tag in tags]
     return geared(terms, data, reduce(RateFormula.__sub__, fixings))
 

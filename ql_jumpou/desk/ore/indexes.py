@@ -105,7 +105,10 @@ class Indexes:
     def __init__(self, calendars: Calendars, defined: dict[str, Node]) -> None:
         self._calendars, self._defined = calendars, defined
 
-    def __call__(self, name: str, curve: ql.YieldTermStructureHandle | None = None) -> ql.IborIndex:
+    def __call__(
+        self, name: str, curve: ql.YieldTermStructureHandle | None = None, mark: str = ""
+    ) -> ql.IborIndex:
+        """A `mark` is added to its name in QuantLib."""
         handle = ql.YieldTermStructureHandle() if curve is None else curve
         name = usual_name(name)
         code, family, tenor = name[:3], "-".join(name.split("-")[:2]), name.split("-")[2:]
@@ -118,7 +121,7 @@ class Indexes:
         shared = terms.days, currency_of(code), self._calendars(terms.calendar)
         counter = values.day_counter(terms.day_counter)
         if not tenor:
-            return ql.OvernightIndex(family, *shared, counter, handle)
+            return ql.OvernightIndex(family + mark, *shared, counter, handle)
         length, rolling = values.period(tenor[0]), (terms.convention, terms.end_of_month)
         if name not in self._defined:
             if length == ql.Period(1, ql.Days):
@@ -126,10 +129,10 @@ class Indexes:
             if family in _LIBOR:
                 if self._calendars.is_adjusted(_LONDON):
                     raise UnsupportedError(f"{name} cannot take adjustments to {_LONDON}")
-                return ql.Libor(family, length, *shared, counter, handle)
+                return ql.Libor(family + mark, length, *shared, counter, handle)
             if family == "EUR-EURIBOR" and length.units() in (ql.Days, ql.Weeks):
                 rolling = ql.Following, False
-        return ql.IborIndex(family, length, *shared, *rolling, counter, handle)
+        return ql.IborIndex(family + mark, length, *shared, *rolling, counter, handle)
 
     def payment_calendar(self, name: str) -> ql.Calendar:
         """That of a basis swap's leg, which for a Libor also waits for the currency's centre."""

@@ -1,13 +1,14 @@
 """The collateral of a folder's netting sets, and the credit of their counterparties."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import QuantLib as ql
 
 from ..collateral import Collateral
 from ..counterparty.sets import Credit, NettingSet, listed
+from ..positions import Entry
 from . import values
 from .document import REFUSALS, Node, read_document
 from .portfolio import netting_set_id
@@ -31,7 +32,9 @@ class Netting:
         refused: Why a netting set's terms or a party's credit could not be read.
     """
 
-    def __init__(self, run: Run, market: RatesMarket, parties: Sequence[str]) -> None:
+    def __init__(self, run: Run, market: RatesMarket, book: Mapping[str, Entry]) -> None:
+        parties = [getattr(entry, "counterparty", "") for entry in book.values()]
+        self._used = {getattr(entry, "netting_set", "") for entry in book.values()} | {*parties}
         self.collateral: dict[str, Collateral | None] = {}
         self.credits: dict[str, Credit] = {}
         self.own: Credit | None = None
@@ -64,7 +67,8 @@ class Netting:
                 try:
                     self.collateral[name] = _collateral(node, currency, mode)
                 except REFUSALS as error:
-                    self.refused[f"the netting set {name}"] = str(error)
+                    if name in self._used:
+                        self.refused[f"the netting set {name}"] = str(error)
 
     def arguments(self, sets: Sequence[NettingSet]) -> dict[str, Any]:
         """The arguments of `exposure` for a book with these netting sets."""

@@ -1,5 +1,6 @@
 """One currency's curves and indexes, by the names that trades give them."""
 
+import hashlib
 from collections.abc import Callable
 
 import QuantLib as ql
@@ -13,12 +14,14 @@ from .conventions import Conventions, OisTerms, SwapTerms
 from .curves import YieldCurves
 from .default_curves import Credits
 from .document import REFUSALS
-from .fallbacks import Fallbacks, raised
+from .fallbacks import Fallback, Fallbacks, raised
 from .indexes import is_overnight, usual_name
 from .live_curves import Curve
 from .quotes import Quotes
 from .run_file import Run
 from .todays_market import TodaysMarket
+
+_MARK_LENGTH = 12  # So many digits of a hash keep the twins of an index apart.
 
 
 class RatesMarket:
@@ -82,6 +85,30 @@ class RatesMarket:
         if name not in self.indexes:
             raise UnsupportedError(f"today's market has no {self.currency} index {name!r}")
         return self.indexes[name]
+
+    def ibor_fallback(self, name: str) -> Fallback | None:
+        """What an IBOR index's coupons pay instead, if it has been discontinued."""
+        name, fallbacks = usual_name(name), self._fallbacks
+        replaced = fallbacks.uses_overnight_curve and fallbacks.replaced_since(name, self.today)
+        return (
+            fallbacks.terms(name)
+            if replaced and not is_overnight(self.conventions.index(name))
+            else None
+        )
+
+    def with_fixings(self, name: str, own: dict[int, float]) -> ql.IborIndex:
+        """A twin of an index, with these fixings by serial number in place of the market's.
+
+        QuantLib stores fixings by name, so the twin is named after all of its own.
+        """
+        shared = self.quotes.fixings.get(usual_name(name), {})
+        fixings = sorted(({day: quote.value for day, quote in shared.items()} | own).items())
+        mark = hashlib.sha256(repr(fixings).encode()).hexdigest()[:_MARK_LENGTH]
+        twin = self.conventions.index(name, self.index(name).forwardingTermStructure(), f" {mark} ")
+        for day, value in fixings:
+            if twin.isValidFixingDate(date := ql.Date(day)) and date <= self.today:
+                twin.addFixing(date, value)
+        return twin
 
     def yield_curve(self, name: str) -> Curve:
         """An index's curve, or else one of today's market's named curves."""
@@ -151,4 +178,6 @@ class RatesMarket:
 
 
 def _replaced(since: ql.Date) -> UnsupportedError:
-    return UnsupportedError(f"its fallback, which ORE uses from {since.ISO()}, is not supported")
+    return UnsupportedError(
+        f"it ended on {since.ISO()}, and its fallback is supported only in plain coupons"
+    )

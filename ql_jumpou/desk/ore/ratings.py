@@ -10,7 +10,8 @@ from .document import Node
 from .quotes import Quotes
 
 _DAYS_A_YEAR = 365
-_STEP, _YEARS = 7, 100  # The hazard rate is taken as flat for so many days, over so many years.
+SAMPLED_DAYS = range(0, 100 * _DAYS_A_YEAR, 7)
+"""A default curve that has no pillars of its own gets one each week, for a century."""
 _MOST_STATES = 100
 
 
@@ -27,13 +28,12 @@ def rating_curve(node: Node, quotes: Quotes, today: ql.Date) -> ql.SurvivalProba
         matrix[states.index(before), states.index(after)] = quote.value
     if np.isnan(matrix).any():
         raise node.error("the market lacks the chances of some of its moves")
-    step = expm(_generator(matrix, node) * _STEP / _DAYS_A_YEAR)
+    step = expm(_generator(matrix, node) * SAMPLED_DAYS.step / _DAYS_A_YEAR)
     chances, survivals = np.eye(len(states))[states.index(node.get("InitialState", str))], [1.0]
-    days = range(0, _YEARS * _DAYS_A_YEAR, _STEP)
-    for _ in days[1:]:
+    for _ in SAMPLED_DAYS[1:]:
         chances = chances @ step
         survivals.append(min(float(chances[:-1].sum()), survivals[-1]))
-    dates = [today + day for day in days]
+    dates = [today + day for day in SAMPLED_DAYS]
     return ql.SurvivalProbabilityCurve(dates, survivals, ql.Actual365Fixed())
 
 

@@ -92,8 +92,9 @@ class Interpolation:
         interpolation is `linear` for so many pillars.
         """
         timeline, method = self._timeline, self._method
-        dates = ql.DateVector([timeline.today + day for day in (0, *days)])
-        times = np.array([timeline(day) for day in (0, *days)])
+        pillars = days if days[0] == 0 else [0, *days]
+        dates = ql.DateVector([timeline.today + day for day in pillars])
+        times = np.array([*map(timeline, pillars)])
         extras = []
         if method in _MIXED:
             slopes, monotonic = getattr(ql.CubicInterpolation, _MIXED[method][0]), _MIXED[method][1]
@@ -103,7 +104,7 @@ class Interpolation:
             extras = [ql.NullCalendar(), mixed]
 
         def shape(rates: Floats) -> Shape:
-            nodes = np.append(rates[0], rates)
+            nodes = rates if days[0] == 0 else np.append(rates[0], rates)
             if self.variable == "Discount":
                 nodes = np.exp(-nodes * times)
                 if method == "Linear":

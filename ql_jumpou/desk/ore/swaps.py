@@ -9,12 +9,11 @@ from ...adapters.structured_swap import StructuredSwap
 from . import values
 from .booking import Booking, booked
 from .document import Node
+from .floating_legs import BROKEN_PERIOD
 from .indexes import is_overnight
 from .leg_terms import Leg
 from .legs import read_leg
 from .rates_market import RatesMarket
-
-_BROKEN_PERIOD = 7  # An FRA's period may differ from its index's by so many days.
 
 
 def read_legs(data: Node, market: RatesMarket) -> list[Leg]:
@@ -68,7 +67,7 @@ def forward_rate_agreement(trade: Node, market: RatesMarket) -> Booking:
         raise data.refusal("an FRA on an overnight index is not supported")
     end = index.fixingCalendar().adjust(end, index.businessDayConvention())
     value_date = index.valueDate(index.fixingDate(start))
-    if abs(end - (own_end := index.maturityDate(value_date))) > _BROKEN_PERIOD:
+    if abs(end - (own_end := index.maturityDate(value_date))) > BROKEN_PERIOD:
         raise data.refusal(
             f"an FRA whose period is not its index's {index.tenor()} is not supported"
         )
