@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeVar
 
 import QuantLib as ql
@@ -108,6 +109,11 @@ class _Bond:
             raise node.error("its legs must all be paid or all be received")
         if any(not leg.coupons for leg in legs):
             raise node.refusal("a bond with a leg of single payments is not supported")
+        spans = sorted(
+            (x.coupons[0].accrualStartDate(), x.coupons[-1].accrualEndDate()) for x in legs
+        )
+        if any(end > start for (_, end), (start, _) in pairwise(spans)):
+            raise node.refusal("a bond whose legs overlap is not supported")
         if len(legs) > 1 and any(leg.formulas for leg in legs):
             raise node.refusal(
                 "a bond with several legs, one of them on a formula, is not supported"

@@ -17,6 +17,7 @@ REFUSALS = ValueError, RuntimeError
 _Value = TypeVar("_Value")
 _Element: TypeAlias = Any  # lxml keeps the class of its elements private.
 _NEEDED: Any = object()
+_CONTROL = re.compile(r"[\x7f-\x9f]")  # XML allows these, but a terminal may act on them.
 
 
 def read_document(path: Path, root: str) -> "Node":
@@ -43,6 +44,9 @@ def read_document(path: Path, root: str) -> "Node":
         raise FileError(f"{path}, line {line}: a DOCTYPE is refused, and so are its entities")
     if deep := top.xpath("/*" * (MOST_DEPTH + 1)):
         raise Node(path, deep[0], set()).error(f"it is nested more than {MOST_DEPTH} deep")
+    if top.nsmap.get(None):  # ORE takes no notice of a default namespace.
+        for element in top.iter():
+            element.tag = etree.QName(element).localname
     node = Node(path, top, set())
     if node.tag != root:
         raise node.error(f"the file should begin with <{root}>")
@@ -125,6 +129,8 @@ class Node:
         return self._parsed(parse, text) if text else default
 
     def _parsed(self, parse: Callable[[str], _Value], text: str) -> _Value:
+        if _CONTROL.search(text):
+            raise self.error(f"{text!r} holds a control character")
         try:
             return parse(text.strip())
         except UnsupportedError as error:

@@ -60,6 +60,7 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Right
             "exercise into part of a coupon is not supported. It is the default for an American, "
             "unless <MidCouponExercise> is false"
         )
+    _check_payments(option, legs, notices, style == "American")
     fees = _fees(option, dates, notices, legs, market)
     if style == "American":
         window = [max(notices[0], market.today + 1), min(notices[1], max(starts))]
@@ -70,6 +71,22 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Right
         x: fee for x, fee in zip(notices, fees, strict=True) if market.today < x <= max(starts)
     }
     return Rights(sign, style, [*alive], [*alive.values()])
+
+
+def _check_payments(
+    option: Node, legs: Sequence[Leg], notices: list[ql.Date], window: bool
+) -> None:
+    """The engine keeps a payment with the coupon of the same day, but ORE goes by its own date."""
+    starts = [(c.date(), c.accrualStartDate()) for leg in legs for c in leg.coupons]
+    others = (x for leg in legs for x in (*leg.flows, *leg.exchanges) if ql.as_coupon(x) is None)
+    spans = [notices] if window else [[date, date] for date in notices]
+    for paid in (flow.date() for flow in others):
+        begun = min((start for date, start in starts if date == paid), default=paid)
+        if begun < paid and any(begun < last and first <= paid for first, last in spans):
+            raise option.refusal(
+                f"a right to the payment on {paid.ISO()}, without the coupon of that day, is not "
+                "supported"
+            )
 
 
 def _exercise_dates(option: Node, style: str, market: RatesMarket) -> list[ql.Date]:

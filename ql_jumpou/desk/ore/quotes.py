@@ -57,6 +57,8 @@ def _lines(paths: list[Path]) -> Iterator[tuple[int, Quote]]:
             try:
                 if len(cells := _SEPARATORS.split(line)) != len(("date", "key", "value")):
                     raise ValueError(f"it should hold a date, a key and a value, but is {line!r}")
+                if not cells[1].isprintable():
+                    raise ValueError(f"{cells[1]!r} holds a control character")
                 yield serial(cells[0]), Quote(cells[1], values.number(cells[2]), path, number)
             except ValueError as error:
                 raise FileError(f"{path}, line {number}: {error}") from None

@@ -49,7 +49,7 @@ def read_schedule(
 
 
 def _shared(given: list[_Value], otherwise: _Value) -> _Value:
-    same = None not in given and all(value == given[0] for value in given)
+    same = all(value is not None and value == given[0] for value in given)
     return given[0] if same else otherwise
 
 

@@ -79,6 +79,8 @@ def _on_a_fixed_rate(legs: Sequence[Leg], rights: Rights, method: int) -> ql.Ins
     fixed, floating = sorted(legs, key=lambda leg: leg.ibor is not None)
     if fixed.ibor or not floating.ibor or any(not x.plain or x.exchanges for x in legs):
         return None
+    if not all(map(ql.as_floating_rate_coupon, floating.flows)):  # Without gearing one is fixed.
+        return None
     kind = _SETTLEMENT.Physical if method == _SETTLEMENT.PhysicalOTC else _SETTLEMENT.Cash
     wanted = [_described(leg.flows) for leg in (fixed, floating)]
 
