@@ -28,6 +28,7 @@ SECTIONS = [
     "fit",
     "smiles",
     "left_out",
+    "ore_examples",
 ]
 
 
