@@ -23,6 +23,8 @@ _CONTROL = re.compile(r"[\x7f-\x9f]")  # XML allows these, but a terminal may ac
 def read_document(path: Path, root: str) -> "Node":
     """The file's top element, which must have this name."""
     content = content_of(path)
+    if b"\n" not in content and b"\0" not in content:  # The parser counts lines by this mark alone.
+        content = content.replace(b"\r", b"\n")
     if content.count(b"<") > MOST_TAGS:
         raise FileError(f"{path}: the file is over the limit of {MOST_TAGS:,} tags")
     parser = etree.XMLParser(

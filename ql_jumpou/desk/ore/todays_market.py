@@ -30,7 +30,9 @@ class TodaysMarket:
             for name in (chosen, _DEFAULT) if chosen in self._configurations else (_DEFAULT,):
                 node = self._configurations.get(name)
                 wanted = node.get(f"{tag}Id", str, _DEFAULT) if node else _DEFAULT
-                blocks = (block for block in self.root.children(tag) if _id(block) == wanted)
+                blocks = [block for block in self.root.children(tag) if _id(block) == wanted]
+                if node and not blocks and wanted != _DEFAULT and self.root.children(tag):
+                    raise node.error(f"there is no <{tag}> with the id {wanted!r}")
                 for entry in (entry for block in blocks for entry in block.children()):
                     keys = (entry.attribute(key, str, "") for key in _KEYS)
                     found.setdefault(next(filter(None, keys), ""), entry)

@@ -85,7 +85,7 @@ class Volatilities(NamedTuple):
 
 
 def read_volatilities(market: RatesMarket) -> Volatilities:
-    found, seen = Volatilities([], {}, {}), set[int]()
+    found, seen = Volatilities([], {}, {}), set[tuple[str, str]]()
     for section, kind, read in (
         ("SwaptionVolatilities", "SwaptionVolatility", _swaptions),
         ("CapFloorVolatilities", "CapFloorVolatility", _caps),
@@ -95,9 +95,11 @@ def read_volatilities(market: RatesMarket) -> Volatilities:
                 continue
             try:
                 node = market.todays.definition(kind, entry)
-                if node.line in seen or node.child("ProxyConfig"):
+                if (surface := (kind, node.get("CurveId", str))) in seen or node.child(
+                    "ProxyConfig"
+                ):
                     continue  # A proxy has no quotes of its own.
-                seen.add(node.line)
+                seen.add(surface)
                 node.pass_over(*_SURFACE)
                 node.only("DayCounter", values.day_counter, ql.Actual365Fixed())
                 quotes = [*read(node, market, found.indexes)]

@@ -35,6 +35,7 @@ LAUGHS = "".join(f'<!ENTITY e{i} "{f"&e{i - 1};" * 10 if i else "ha"}">' for i i
     ("text", "problem"),
     [
         ("<Portfolio>\n<Trade>\n</Portfolio>", "line 3: it is not XML"),
+        ("<Portfolio>\r<Trade>\r</Portfolio>", "line 3: it is not XML"),
         ("", "line 1: it is not XML"),
         ("\n<Conventions/>", "line 2, <Conventions>: the file should begin with <Portfolio>"),
         ("<Portfolio>\n<Trade/></Portfolio>", "line 2, <Trade>: .* each with an id"),
@@ -113,6 +114,13 @@ def test_a_fault_that_bears_on_every_trade_stops_the_reading(tmp_path, additions
         read(tmp_path, SWAP, **additions)
 
 
+def test_a_configuration_that_names_no_block_does_not_fall_back_on_the_default(tmp_path):
+    today = write(tmp_path, SWAP).with_name("today.xml")
+    today.write_text(today.read_text().replace("Id>ois<", "Id>osi<"))
+    with pytest.raises(ValueError, match=r"today\.xml, line 1.*no <DiscountingCurves>.*'osi'"):
+        jo.read_ore(today.with_name("ore.xml"))
+
+
 def volatilities():
     grid = [(expiry, tenor) for expiry in ("1Y", "2Y", "5Y") for tenor in ("2Y", "5Y")]
     quotes = {f"SWAPTION/RATE_NVOL/EUR/{e}/{t}/ATM": 0.008 for e, t in [*grid, ("3Y", "2Y")]}
@@ -137,7 +145,9 @@ def volatilities():
 
 
 def test_the_targets_are_the_listed_quotes_on_the_configured_swaps(tmp_path):
-    market = read(tmp_path, **volatilities()).market
+    curves = write(tmp_path, **volatilities()).with_name("curves.xml")
+    curves.write_text(curves.read_text().replace("\n", ""))  # Both surfaces are then on one line.
+    market = jo.read_ore(curves.with_name("ore.xml"), "EUR").market
     targets = {target.label: target for target in market.targets("all")}
     assert len(targets) == 8
     assert targets["2Y cap 3%"].normal_volatility == 0.007
