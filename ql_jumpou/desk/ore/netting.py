@@ -102,7 +102,10 @@ def _collateral(node: Node, currency: str, mode: Node | None) -> Collateral | No
     if not node.get("ActiveCSAFlag", values.flag, True):
         return None
     terms = node.needed("CSADetails")
-    terms.only("CSACurrency", str, currency)
+    if (other := terms.get("CSACurrency", str, currency)) != currency:
+        raise terms.refusal(
+            f"a <CSACurrency> of {other!r} is not supported for a book in {currency}"
+        )
     # The cash earns the rate that discounts. Another one would only matter for a margin period.
     terms.pass_over("Index")
     for tag in ("CollateralCompoundingSpreadReceive", "CollateralCompoundingSpreadPay"):

@@ -182,6 +182,21 @@ def option(*dates, more="", **terms):
     return x("OptionData", each("ExerciseDates", "ExerciseDate", *dates), more, **usual | terms)
 
 
+def amortisation(kind, value, **terms):
+    return x("Amortizations", x("AmortizationData", Type=kind, Value=value, **terms))
+
+
+EXCHANGES = x(
+    "Exchanges", *(x(f"Notional{k}Exchange", "true") for k in ("Initial", "Amortizing", "Final"))
+)
+
+
+EXPIRY, LATER = "2026-03-12", "2028-03-14"
+
+
+CAP, FLOOR = each("Caps", "Cap", 0.03), each("Floors", "Floor", 0.02)
+
+
 def day(text):
     return ql.DateParser.parseISO(text)
 

@@ -1,18 +1,20 @@
 """An ORE portfolio's trades, against the same trades built by hand on curves built by hand."""
 
-import re
 
 import pytest
 import QuantLib as ql
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from ore_support import (
     ACT360,
-    END,
+    CAP,
+    EXCHANGES,
+    EXPIRY,
+    FLOOR,
+    LATER,
     MF,
     NOTIONAL,
     START,
     ByHand,
+    amortisation,
     day,
     default_curve,
     each,
@@ -31,9 +33,7 @@ from support import ACT365, TARGET, TODAY
 
 import ql_jumpou as jo
 
-EXPIRY, LATER = "2026-03-12", "2028-03-14"
 CMS10, SPREAD = x("Index", "EUR-CMS-10Y"), x("Index1", "EUR-CMS-10Y") + x("Index2", "EUR-CMS-2Y")
-CAP, FLOOR = each("Caps", "Cap", 0.03), each("Floors", "Floor", 0.02)
 
 
 def same(ours, theirs):
@@ -50,10 +50,6 @@ def formula(expression, **terms):
         schedule("1Y"), NOTIONAL, ACT360, expression, payment_convention=MF, **terms
     )
     return jo.StructuredSwap(coupons, [])
-
-
-def amortisation(kind, value, **terms):
-    return x("Amortizations", x("AmortizationData", Type=kind, Value=value, **terms))
 
 
 def annuity(hand):
@@ -75,9 +71,6 @@ def digital(hand):
 
 
 BY_DATE = x("Dates", each("Dates", "Date", START, "2026-11-01"), Calendar="EUR", Convention="F")
-EXCHANGES = x(
-    "Exchanges", *(x(f"Notional{k}Exchange", "true") for k in ("Initial", "Amortizing", "Final"))
-)
 DIGITAL = (
     x("CMSSpreadLegData", SPREAD) + x("CallPosition", "Short") + x("IsCallATMIncluded", "true")
 )
@@ -361,80 +354,3 @@ def test_a_callable_bond_is_discounted_at_its_expected_loss(tmp_path):
     hand, calls = ByHand(), [(first, day("2028-06-15")), last]
     note = jo.Note(hand.fixed(), calls, spread=0.005 + 0.02 * 0.7, discount_curve=hand.forwarding)
     same(npv(read(tmp_path, bond, **SECURITY)), -hand.npv(note))
-
-
-SINKING = x("Notionals", *(x("Notional", size) for size in (3, 2, 1)), EXCHANGES)
-OWN_CURVE = x("AdditionalFields", discount_curve="EUR-ESTER") + "</Envelope>"
-
-
-@pytest.mark.parametrize(
-    ("given", "named"),
-    [
-        (trade("Swap", fixed(True, each("PaymentDates", "PaymentDate", END))), "<PaymentDates>"),
-        (trade("Swap", fixed(True, x("DayCounter", "A360"))), "a second <DayCounter>"),
-        (trade("Swap", fixed(rates=[(0.02, {"unit": "bp"})])), "attribute unit of <Rate>"),
-        (trade("Swap", floating(False, x("Spreads", 0.01))), "<Spreads> in <FloatingLegData>"),
-        (trade("Swap", floating(False, x("HasSubPeriods", "true"))), "<HasSubPeriods> 'true'"),
-        (trade("Swap", fixed(rates=["2,5"])), "'2,5' is not a number"),
-        (trade("Swap", fixed(rates=[0.02] * 6)), "6 of these for 5 periods"),
-        (trade("Swap", fixed(DayCounter="BUS/252")), "day counter 'BUS/252'"),
-        (trade("Swap", fixed(dates=rules("1Y", Calendar="Moon"))), "calendar 'Moon'"),
-        (trade("Swap", fixed(dates=rules("1Y", end="2020-01-01"))), "later than"),
-        (trade("Swap", floating(index="EUR-EURIBOR-1M")), "no EUR index 'EUR-EURIBOR-1M'"),
-        (trade("Swap", leg("FormulaBased", True, rules("1Y"), x("Index", "exp(1)"))), "exp"),
-        (trade("Swap", fixed()).replace("</Envelope>", OWN_CURVE), "<discount_curve>"),
-        (trade("Swaption", option(EXPIRY, LATER, Style="American"), fixed()), "part of a coupon"),
-        (
-            trade("Swaption", option(EXPIRY, ExerciseData=x("Date", EXPIRY)), fixed()),
-            "<ExerciseData>",
-        ),
-        (trade("CallableSwap", option(LATER), fixed(notionals=SINKING)), "payment on 2028-03-16"),
-        (trade("Bond", fixed(), floating(True), SecurityId="S"), "legs overlap"),
-        (trade("FlexiSwap", fixed()), "the type FlexiSwap"),
-        (trade("Bond", SecurityId="S"), "'S' has no reference data"),
-    ],
-    ids=lambda text: text if len(text) < 60 else "",
-)
-def test_a_trade_is_refused_by_name_and_the_rest_still_runs(tmp_path, given, named):
-    book = read(tmp_path, given, trade("Swap", fixed(), name="GOOD")).book
-    assert named in str(book["T"])
-    assert re.search(r"portfolio\.xml, line \d+", str(book["T"]))
-    assert book["T"].netting_set == "SET"
-    assert book["GOOD"].notional == NOTIONAL
-
-
-RICH = trade(
-    "Swaption", option(EXPIRY), fixed(True, amortisation("FixedAmount", 1)), floating(False, CAP)
-)
-
-
-@settings(max_examples=15)
-@given(st.sampled_from([found.end() for found in re.finditer("\n(?=<)", RICH)]))
-def test_an_unknown_element_in_any_block_refuses_its_trade(tmp_path, place):
-    folder = read(tmp_path, RICH[:place] + "<Surprise>1</Surprise>" + RICH[place:])
-    assert "<Surprise>" in str(folder.book["T"])
-    assert f"line {RICH[:place].count(chr(10)) + 1})" in str(folder.book["T"])
-
-
-def test_other_assets_and_currencies_are_left_out(tmp_path):
-    others = {
-        "FX": trade("FxForward", name="FX"),
-        "USD": trade("Swap", fixed(Currency="USD"), name="USD"),
-        "TWO": trade("Swap", fixed(Currency="USD"), floating(), name="TWO"),
-        "CPI": trade("Swap", leg("CPI", True, rules("1Y"), ""), name="CPI"),
-    }
-    folder = read(tmp_path, *others.values(), trade("Swap", fixed()), trade("Swap", floating()))
-    assert list(folder.left_out) == list(others)
-    assert list(folder.book) == ["T", "T (repeated)"]
-    assert "its id is also" in str(folder.book["T (repeated)"])
-    assert "1 positions, 1 trades refused and 4 left out" in repr(folder)
-    with pytest.raises(ValueError, match="'EUR', 'USD'; choose a currency"):
-        jo.read_ore(folder.files["run"])
-
-
-def test_a_payment_of_today_is_past_unless_the_run_counts_it_and_is_then_refused(tmp_path):
-    swap = trade("Swap", fixed(dates=rules("1Y", "2024-02-12", TODAY.ISO())))
-    assert npv(read(tmp_path, swap)) == 0
-    assert "payment of today" in str(
-        read(tmp_path, swap, setup={"includeTodaysCashFlows": "Y"}).book["T"]
-    )
