@@ -50,7 +50,7 @@ class YieldCurves:
     ) -> None:
         self.fallbacks = fallbacks
         self.today, self.quotes, self.conventions = today, quotes, conventions
-        self._market, self._notes = market, notes
+        self._market, self.notes = market, notes
         self.built: dict[str, Curve] = {}
         self.refused: dict[str, str] = {}
         self._live: dict[str, ql.SimpleQuote] = {}
@@ -94,6 +94,6 @@ class YieldCurves:
             )
             built = build(curve, segments[0], timeline)
         else:
-            built = bootstrapped(curve, segments, timeline, self._notes)
+            built = bootstrapped(curve, segments, timeline, self.notes)
         node.require_all_read()
         return built

@@ -109,7 +109,11 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
                 live = curve.live(quote, rate)
                 yield _simple_rate(curve, quote, live, (start, end), index.dayCounter())
             continue
-        if on_imm_dates:  # The key names the month in which the period ends.
+        if on_imm_dates:
+            curve.notes.add(
+                f"the month in the key of each {name} future is read as the one in which it ends, "
+                "as in ORE 16. ORE 17 reads it as the one in which it starts: check the quotes"
+            )
             start, end = third_wednesday(month - tenor), third_wednesday(month)
         else:
             following = month + ql.Period(1, ql.Months)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import QuantLib as ql
 
+from ..inputs.notes import Notes
 from .conventions import Conventions
 from .document import Node
 from .fallbacks import Fallbacks
@@ -39,6 +40,7 @@ class Sources(Protocol):
     quotes: Quotes
     conventions: Conventions
     fallbacks: Fallbacks
+    notes: Notes
 
     def at_home(self, currency: str) -> Node | None: ...
 
@@ -54,7 +56,7 @@ class Definition:
         self.node, self.name, self._sources = node, node.get("CurveId", str), sources
         self.today, self.quotes = sources.today, sources.quotes
         self.conventions, self.currency = sources.conventions, node.get("Currency", str)
-        self.fallbacks = sources.fallbacks
+        self.fallbacks, self.notes = sources.fallbacks, sources.notes
         self.live_quotes: dict[str, ql.SimpleQuote] = {}
         self.parents: list[Curve] = []
 

@@ -133,6 +133,20 @@ def test_futures_and_the_gap_between_two_swaps_build_a_second_tenor(tmp_path):
     assert rate == pytest.approx(SWAPS["5Y"] - 0.001)
 
 
+def test_an_overnight_future_ends_in_the_month_of_its_key_and_a_note_says_so(tmp_path):
+    key = "OI_FUTURE/PRICE/EUR/2025-06/X/3M"
+    segments = segment("Future", "FUTURE", key), segment("OIS", "OIS", *OIS_KEYS)
+    market = read(
+        tmp_path,
+        quotes={key: 97.5},
+        curves={"ON": curve("ON", *segments)},
+        conventions=x("Future", Id="FUTURE", Index="EUR-ESTER"),
+    ).market
+    period = day("2025-03-19"), day("2025-06-18")
+    assert market.discounting.forwardRate(*period, ACT360, ql.Simple).rate() == pytest.approx(0.025)
+    assert "in which it ends" in market.notes[0]
+
+
 def test_a_swap_on_the_daily_average_is_repriced(tmp_path):
     rate, basis = "IR_SWAP/RATE/EUR/2D/6M/2Y", "BASIS_SWAP/BASIS_SPREAD/6M/1D/EUR/2Y"
     pair = x("Quotes", x("CompositeQuote", RateQuote=rate, SpreadQuote=basis))

@@ -1,6 +1,5 @@
 """An ORE portfolio's trades, against the same trades built by hand on curves built by hand."""
 
-
 import pytest
 import QuantLib as ql
 from ore_support import (
