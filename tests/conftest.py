@@ -1,9 +1,17 @@
+import gc
+import os
+
 import pytest
 import QuantLib as ql
 from hypothesis import HealthCheck, settings
 from support import TARGET, TODAY, World
+from threadpoolctl import threadpool_limits
 
 from ql_jumpou.adapters.native.unannounced import HISTORY
+
+# The tests run side by side, where BLAS's idle threads would only spin on each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+threadpool_limits(1, "blas")
 
 settings.register_profile(
     "quick",
@@ -14,6 +22,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _without_earlier_garbage():
+    """Until they are collected, earlier tests' curves and coupons follow each change of date."""
+    gc.collect()
 
 
 @pytest.fixture(autouse=True)
