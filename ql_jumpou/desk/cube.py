@@ -7,12 +7,11 @@ points. Both are linear in expiry and tenor, and flat beyond the quotes. A smile
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..core.checks import Floats
 from .fitted import Bucket
@@ -96,9 +95,14 @@ def _thinned(smile: dict[float, int]) -> dict[float, int]:
 
 
 @lru_cache(maxsize=256)
-def _spline(strikes: tuple[float, ...]) -> CubicSpline:
+def _spline(strikes: tuple[float, ...]) -> Callable[[Floats], Floats]:
     """The weight of each of these strikes, at any other."""
-    return CubicSpline(strikes, np.eye(len(strikes)), bc_type="natural")
+    from scipy.interpolate import CubicSpline  # It is slow to import, and few runs need it.
+
+    spline: Callable[[Floats], Floats] = CubicSpline(
+        strikes, np.eye(len(strikes)), bc_type="natural"
+    )
+    return spline
 
 
 def _shares(points: Iterable[_Point], expiry: float, tenor: float) -> dict[_Point, float]:

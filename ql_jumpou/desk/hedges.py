@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
-from scipy.optimize import brentq
 
 from ..adapters.contracts.contract import PAYMENT, Contract
 from ..adapters.contracts.quoting import DAYS_A_YEAR
@@ -119,6 +118,7 @@ def _months_left(contract: Contract, expiry: int) -> int:
 
 def _strike(right: Options, pair: Options) -> float | None:
     """The hedge's swap rate after the parallel move, if any, that puts the right at the money."""
+    from scipy.optimize import brentq
 
     def values(options: Options, shift: float) -> Floats:
         payment, start, end, _ = np.maximum(options.flows.times - options.expiries[0], 0.0)
