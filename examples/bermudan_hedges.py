@@ -47,6 +47,9 @@ gsr.calibrateVolatilitiesIterative(helpers, *search)
 print(f"The jump model misses {len(smiles)} quotes by {model.calibration.rmse_bp:.2f} bp.")
 worst = max(abs(helper.calibrationError()) for helper in helpers)
 print(f"Gsr misses the {len(targets)} at the strike by {1e4 * worst:.2f} bp.")
+low = min(smiles, key=lambda target: target.instrument.underlying().fixedRate()).instrument
 for name, engine in (("the jump model", jo.JumpOUEngine(model)), ("Gsr", gaussian)):
     bermudan.setPricingEngine(engine)
+    low.setPricingEngine(engine)
     print(f"The Bermudan under {name}: {1e4 * bermudan.NPV():.1f} bp")
+    print(f"The hedge with the lowest strike: {1e4 * low.NPV():.1f} bp")

@@ -315,7 +315,7 @@ def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys
     more = "--stepwise", "--greeks", "all", "--no-risk", "--report", page
     assert run("compare", SAMPLE_MARKET, book, *choices, *more, "-o", out) == 0
     shown, result = capsys.readouterr().out, json.loads(out.read_text())
-    for text in ("Stepwise Hull-White", "Gamma and theta", "interpolated in the cube"):
+    for text in ("Stepwise Hull-White", "Gamma and theta", "interpolated in the Euribor6M cube"):
         assert text in shown
         assert text in page.read_text()
     assert "Jump model: the book's vega" in shown
