@@ -8,6 +8,7 @@ import QuantLib as ql
 from support import ACT365, CALL, FACTOR, FAST, LAWS, STEPPED, schedule, years
 
 import ql_jumpou as jo
+from ql_jumpou.core.pickling import Unpicklable
 
 
 def holders_of_quantlib_objects(world):
@@ -63,4 +64,5 @@ def test_no_exported_class_is_left_out_of_these_tests(world):
     # The core cannot import QuantLib, so its values hold none of QuantLib's objects.
     others = {item for item in exported - holders if ".core." not in item.__module__}
     values = {jo.CalibrationResult, jo.Collateral, jo.RateFormula}
-    assert others == values | {jo.FileError, jo.UnsupportedError}
+    assert others == values | {jo.FileError, jo.UnsupportedError, jo.OreFolder}
+    assert issubclass(jo.OreFolder, Unpicklable)

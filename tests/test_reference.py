@@ -10,7 +10,7 @@ from support import FACTOR, ROOT, TODAY, run_python, years
 import ql_jumpou as jo
 
 # Users receive these and never build one, so their constructors need no description.
-RECEIVED = {"CalibrationResult", "Distribution", "MarketData", "Paths"}
+RECEIVED = {"CalibrationResult", "Distribution", "MarketData", "OreFolder", "Paths"}
 WIDEST_ARGUMENT = 130  # Each argument, with its type and default, fits on a line of a terminal.
 RUN_EXAMPLE = """
 import doctest, functools, inspect, sys
