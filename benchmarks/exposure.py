@@ -66,7 +66,7 @@ def overnight_error(world):
     entries, date, values = {0: world.ois(start=1, end=2)}, (TODAY + 694).serialNumber(), []
     book = Book(entries, world.model, None)
     netting = Netting(book, book.payoffs(), sets_of(entries), False, None)
-    schedule = profile_schedule(netting.context, np.array([date], np.int32), None, detailed=False)
+    schedule = profile_schedule(netting.context, np.array([date], np.int32), None)
     model = Priced("", book.parts.rate.dynamics(), np.zeros(1))
     simulation = netting.simulation(model, lambda _: schedule, False)
     for step in (LONGEST_STEP, 1 / 365):

@@ -67,11 +67,11 @@ class Best(float):
 
 
 def ratio_of(ours, theirs):
-    """That of the best times, and its range over the turns that the two took."""
+    """That of the best times, and its range over the turns after the first, which warms up."""
     text = f"{ours / theirs:.2g}×"
-    if not (isinstance(ours, Best) and isinstance(theirs, Best)) or len(ours.times) < 2:
+    if not (isinstance(ours, Best) and isinstance(theirs, Best)) or len(ours.times) < 3:
         return text
-    ratios = [own / peer for own, peer in zip(ours.times, theirs.times, strict=False)]
+    ratios = [own / peer for own, peer in zip(ours.times, theirs.times, strict=False)][1:]
     return f"{text} ({min(ratios):.2g} to {max(ratios):.2g})"
 
 
