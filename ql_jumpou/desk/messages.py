@@ -29,7 +29,10 @@ def in_plain_words(error: BaseException) -> str:
     if match := _PAST_THE_DATE.search(text):
         return f"{match[1]} lies beyond a curve that ends on {match[2]}. Add a longer quote"
     if match := _NO_FIXING.search(text):
-        return f"{match[0]}. Add it as a fixing row of the market, or through --fixings"
+        return (
+            f"{match[0]}. Add it as a fixing row of the market, or through --fixings, or for an "
+            "ORE folder to its fixingDataFile"
+        )
     if "negative time" in text:
         return "a date that is needed lies before the curve's reference date"
     return text
