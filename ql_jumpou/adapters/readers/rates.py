@@ -140,7 +140,7 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
 def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
     index, terms, source = feed.index, overnight_terms(coupon), partial(asked_rate, coupon)
     begin, finish = date_of(terms.begin), date_of(terms.finish)
-    if _runs_between_business_days():
+    if runs_between_business_days():
         adjust = index.fixingCalendar().adjust
         begin, finish = adjust(begin), adjust(finish) if terms.averaged else finish
         terms = terms._replace(begin=begin.serialNumber(), finish=finish.serialNumber())
@@ -157,7 +157,7 @@ def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: in
         period = (
             observed if terms.shifted and terms.lookback else observed._replace(span=period.span)
         )
-    if terms.averaged or _divides_by_its_accrual():
+    if terms.averaged or divides_by_its_accrual():
         span = coupon.accrualPeriod()
         period, telescopes = period._replace(span=span), telescopes and span == period.span
     dates = coupon.fixingDate().serialNumber(), *period, coupon.date().serialNumber()
@@ -170,7 +170,7 @@ def is_telling(rate: float) -> bool:
 
 
 @cache
-def _divides_by_its_accrual() -> bool:
+def divides_by_its_accrual() -> bool:
     """Some releases turn compounded interest into a rate by the coupon's day count, not the
     index's.
     """
@@ -183,7 +183,7 @@ def _divides_by_its_accrual() -> bool:
 
 
 @cache
-def _runs_between_business_days() -> bool:
+def runs_between_business_days() -> bool:
     """Some releases move a rate's start, and an average's end, from a holiday to an open day."""
     start, end = ql.Date(4, 1, 2020), ql.Date(14, 1, 2020)
     return bool(ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Estr()).valueDates()[0] > start)
