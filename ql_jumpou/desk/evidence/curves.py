@@ -49,10 +49,14 @@ class Repriced(NamedTuple):
 
 
 class Repricing(NamedTuple):
-    """`unchecked` holds the labels of the quotes whose instruments are not known."""
+    """`unchecked` holds the labels of the quotes whose instruments are not known.
+
+    Unless it is `independent`, the quotes were valued by the same formulas as in the bootstrap.
+    """
 
     quotes: list[Repriced]
     unchecked: list[str]
+    independent: bool = True
 
 
 def forwards_of(market: MarketData) -> list[Forwards]:
@@ -97,9 +101,15 @@ def repricing_of(market: MarketData) -> Repricing | Unavailable:
         for label, quote in quotes.items()
         if label in terms
     ]
+    misses = QuoteTerms(market).misses()
+    found += [
+        Repriced(label, misses[label][0], quote.value(), quote.value() + misses[label][1])
+        for label, quote in quotes.items()
+        if label in misses
+    ]
     if not found:
         return Unavailable("this market does not keep the terms of the instruments that it quotes")
-    return Repricing(found, [label for label in quotes if label not in terms])
+    return Repricing(found, [x for x in quotes if x not in terms and x not in misses], not misses)
 
 
 def _implied(quote: CurveQuote, market: MarketData) -> float:

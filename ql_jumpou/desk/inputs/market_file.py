@@ -116,6 +116,10 @@ class MarketData(Unpicklable):
             raise UnusableQuoteError(str(error)) from None
         return target
 
+    def _misses(self) -> dict[str, tuple[str, float]]:
+        """A market without `_rates` may value its own quotes. Each has a curve, and an error."""
+        return {}
+
 
 class QuoteTerms:
     """The terms of a market's quotes, for a reader who must add nothing to its notes."""
@@ -123,6 +127,10 @@ class QuoteTerms:
     def __init__(self, market: MarketData) -> None:
         self._market = market
         self.rates, self.options = market._rates, market._options  # noqa: SLF001
+
+    def misses(self) -> dict[str, tuple[str, float]]:
+        """By label, the curve and the error of each quote that only the market itself can value."""
+        return self._market._misses()  # noqa: SLF001
 
     def target(self, quote: OptionQuote) -> Target | None:
         """None if the quote cannot be used."""

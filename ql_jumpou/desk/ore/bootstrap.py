@@ -1,9 +1,11 @@
 """A curve that reprices the instruments of its segments."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import QuantLib as ql
 from scipy.optimize import approx_fprime
 
 from ...core.checks import Floats
@@ -118,7 +120,26 @@ def bootstrapped(curve: Definition, nodes: list[Node], timeline: Timeline, notes
     dropped = {key for key, *_ in notes.skipped} - {x.quote.key for x in instruments}
     quotes = {key: quote for key, quote in curve.live_quotes.items() if key not in dropped}
     end = None if curve.node.get("Extrapolation", values.flag, True) else curve.today + days[-1]
-    return Curve(timeline, search, quotes, curve.parents, end)
+    built = Curve(timeline, search, quotes, curve.parents, end)
+    built.pillars = {day: x.quote for segment in segments for x, own in segment for day in own}
+    built.misses = partial(_misses, instruments, curve.parents, timeline, built.link)
+    return built
+
+
+def _misses(
+    instruments: list[Instrument],
+    parents: list[Curve],
+    timeline: Timeline,
+    link: ql.YieldTermStructureHandle,
+) -> dict[str, float]:
+    """The discount factors come from the handles that trades use, and not from the search."""
+
+    def seen(times: Timeline, handle: ql.YieldTermStructureHandle) -> Shape:
+        return Shape(times, lambda t: handle.discount(t, True))
+
+    shapes: dict[Curve | None, Shape] = {x: seen(x.timeline, x.link) for x in parents}
+    shapes[None] = seen(timeline, link)
+    return {x.quote.key: float(x.error(shapes.__getitem__)) for x in instruments}
 
 
 def _pillars(segments: list[list[_Placed]]) -> list[int]:

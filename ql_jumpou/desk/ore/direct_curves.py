@@ -49,8 +49,10 @@ def _zero_terms(curve: Definition, segment: Node) -> _ZeroTerms:
     return terms
 
 
-def _through(curve: Definition, timeline: Timeline, rates: dict[int, Callable[[], float]]) -> Curve:
-    """The curve through continuous zero rates on its own day count, by day."""
+def _through(
+    curve: Definition, timeline: Timeline, rates: dict[int, tuple[Quote, Callable[[], float]]]
+) -> Curve:
+    """The curve through continuous zero rates on its own day count, each by day with its quote."""
     interpolation, days = Interpolation(curve.node, timeline), sorted(rates)
     if not any(days):
         raise curve.node.error("the market has none of its quotes for a date after today")
@@ -60,9 +62,11 @@ def _through(curve: Definition, timeline: Timeline, rates: dict[int, Callable[[]
     end = None if curve.node.get("Extrapolation", values.flag, True) else curve.today + days[-1]
 
     def build() -> Shape:
-        return shape_of(np.array([rates[day]() for day in days]))
+        return shape_of(np.array([rates[day][1]() for day in days]))
 
-    return Curve(timeline, build, curve.live_quotes, (), end)
+    built = Curve(timeline, build, curve.live_quotes, (), end)
+    built.pillars = {day: quote for day, (quote, _) in rates.items()}
+    return built
 
 
 def _later_day(curve: Definition, quote: Quote, date: ql.Date) -> int:
@@ -88,7 +92,8 @@ def zero_rates(curve: Definition, segment: Node, timeline: Timeline) -> Curve:
         if isinstance(date := values.date_or_period(end), ql.Period):
             date = terms.calendar.advance(terms.spot, date, terms.convention, terms.end_of_month)
         day = 0 if date == today else _later_day(curve, quote, date)
-        rates[day] = continuous(curve.live(quote), max(day, 1))  # Today's is the first day's rate.
+        # Today's is the first day's rate.
+        rates[day] = quote, continuous(curve.live(quote), max(day, 1))
     return _through(curve, timeline, rates)
 
 
@@ -104,7 +109,7 @@ def discount_factors(curve: Definition, segment: Node, timeline: Timeline) -> Cu
             raise quote.error("must be positive")
         if date != curve.today or quote.value != 1:
             day = _later_day(curve, quote, date)
-            rates[day] = curve.live(quote, -math.log(quote.value) / timeline(day))
+            rates[day] = quote, curve.live(quote, -math.log(quote.value) / timeline(day))
     return _through(curve, timeline, rates)
 
 
@@ -112,11 +117,12 @@ def zero_spreads(curve: Definition, segment: Node, _: Timeline) -> Curve:
     """The spread is linear between its dates, and flat outside them."""
     terms, base = _zero_terms(curve, segment), curve.needed(segment, "ReferenceCurve")
     curve.node.pass_over(*_INTERPOLATION)  # ORE does not use them for such a curve.
-    timeline, spreads = base.timeline, {}
+    timeline, spreads, pillars = base.timeline, {}, {}
     for quote in curve.quotes.listed_in(segment):
         end = values.date_or_period(quote.fields("ZERO/YIELD_SPREAD", 6)[-1])
         date = curve.today + end if isinstance(end, ql.Period) else end
         spreads[timeline(curve.day(date))] = curve.live(quote)
+        pillars[curve.day(date)] = quote
     if not (times := sorted(spreads)):
         raise curve.node.error("none of its quotes is in the market")
     quoting = timeline.day_counter, terms.compounding, terms.frequency
@@ -133,7 +139,9 @@ def zero_spreads(curve: Definition, segment: Node, _: Timeline) -> Curve:
 
         return Shape(timeline, discount)
 
-    return Curve(timeline, build, curve.live_quotes, [base])
+    built = Curve(timeline, build, curve.live_quotes, [base])
+    built.pillars = pillars
+    return built
 
 
 def discount_ratio(curve: Definition, segment: Node, _: Timeline) -> Curve:

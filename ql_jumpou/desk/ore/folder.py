@@ -110,6 +110,7 @@ def read_ore(
         refused = {f"the index {name}": reason for name, reason in rates.refused.items()}
         refused |= {f"the surface {name}": reason for name, reason in volatilities.refused.items()}
         refused |= netting.refused
+        rates.note_wild_forwards()
         for note in _summary(left_out, refused):
             rates.notes.add(note)
         market = OreMarket(rates, volatilities, fixings)

@@ -8,6 +8,7 @@ import QuantLib as ql
 
 from ...adapters.native.clock import Clock, zero_rate_callback
 from ...adapters.native.observers import Watch
+from .quotes import Quote
 from .shapes import Shape, Timeline
 
 _COPIED_YEARS = 100  # A stand-in for a curve without an end runs for so long.
@@ -19,6 +20,8 @@ class Curve:
     Attributes:
         quotes: By key, with those of the curves on which it is built.
         end: Its last date. That is QuantLib's own last date if it extrapolates.
+        pillars: By day, the quote that sets each of its own nodes.
+        misses: By key, how far QuantLib's view of the curves is from each bootstrapped quote.
     """
 
     def __init__(
@@ -30,6 +33,8 @@ class Curve:
         end: ql.Date | None = None,
     ) -> None:
         self.timeline, self.quotes, self.end = timeline, dict(quotes), end or ql.Date.maxDate()
+        self.pillars: dict[int, Quote] = {}
+        self.misses: Callable[[], dict[str, float]] = dict
         for parent in parents:
             self.quotes |= parent.quotes
         self.shape = _Remembered(build, [*self.quotes.values()])

@@ -40,5 +40,10 @@ class OreMarket(MarketData):
         self.discounting, self.indexes = rates.discounting, dict(rates.indexes)
         self.quotes, self.spreads = curves.quotes, curves.spreads
         self._options, self._indexes = volatilities.quotes, volatilities.indexes
+        self._built = rates.curves.built
         self._notes.sum_up()
         self._standing = Standing(self.date, curves, fixings)
+
+    def _misses(self) -> dict[str, tuple[str, float]]:
+        curves = self._built.items()
+        return {key: (name, miss) for name, x in curves for key, miss in x.misses().items()}

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from ...adapters.native import UnsupportedError
 from ..inputs.curve_quotes import Fixing
+from ..inputs.forwards import wild_forwards
 from ..inputs.notes import Notes
 from . import values
 from .calendars import Calendars
@@ -19,7 +20,7 @@ from .indexes import is_overnight, usual_name
 from .live_curves import Curve
 from .quotes import Quotes
 from .run_file import Run
-from .todays_market import TodaysMarket
+from .todays_market import TodaysMarket, curve_id
 
 _MARK_LENGTH = 12  # So many digits of a hash keep the twins of an index apart.
 
@@ -124,6 +125,19 @@ class RatesMarket:
         if fallback is None or (base := self._entries.get(usual_name(fallback.overnight))) is None:
             raise _replaced(since)
         return raised(self.curves.curve(base), self.conventions.index(index), fallback.spread)
+
+    def note_wild_forwards(self) -> None:
+        """A curve that no index forecasts on is judged like an overnight one."""
+        tenors = {curve_id(self._entries[name].text): x.tenor() for name, x in self.indexes.items()}
+        for name, curve in self.curves.built.items():
+            pillars = [
+                (self.today + day, f"{quote.key} (row {quote.row.position})")
+                for day, quote in sorted(curve.pillars.items())
+                if day > 0
+            ]
+            tenor = tenors.get(name, ql.Period(1, ql.Days))
+            for wild in wild_forwards(curve.term_structure, pillars, tenor):
+                self.notes.add(wild.note(name))
 
     def swap_terms(self, name: str) -> "tuple[SwapTerms | OisTerms, ql.Calendar | None]":
         """The swap under a swap index, and any fixing calendar of the index's own."""

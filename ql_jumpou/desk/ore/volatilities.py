@@ -14,7 +14,7 @@ from ..inputs.plausibility import plausible_volatilities
 from . import values
 from .conventions import OisTerms, SwapTerms
 from .document import REFUSALS, Node
-from .indexes import is_overnight
+from .indexes import is_overnight, usual_name
 from .quotes import Quote
 from .rates_market import RatesMarket
 
@@ -62,8 +62,8 @@ class _Spec(IndexSpec):
         return self._coupons
 
 
-class _ShortSwaption(OptionQuote):
-    """It belongs to its index's cube, but its swap has the conventions of short tenors."""
+class _WithOwnTerms(OptionQuote):
+    """A cap or a short swaption, whose conventions are not those of its index's long swaps."""
 
     own: Index
 
@@ -168,13 +168,14 @@ def _swaptions(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> It
         if market.today + values.period(tenor) > market.today + longest_short:
             yield OptionQuote(*terms, shift, quote.row)
         else:
-            option = _ShortSwaption(*terms, shift, quote.row)
+            option = _WithOwnTerms(*terms, shift, quote.row)
             option.own = short
             yield option
 
 
 def _caps(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterator[OptionQuote]:
-    name = node.get("Index", str, "") or node.get("IborIndex", str)
+    written = node.get("Index", str, "") or node.get("IborIndex", str)
+    name = usual_name(written)
     index, kind = market.index(name), node.get("VolatilityType", _quote_type)
     node.only("InputType", str, "TermVolatilities")
     node.pass_over("OptionalQuotes")  # A model is fitted to whichever quotes there are.
@@ -190,8 +191,10 @@ def _caps(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterato
     else:
         terms = SwapTerms(name, calendar, _YEAR, index.businessDayConvention(), index.dayCounter())
         coupons = index.tenor()
-    indexes[key := f"{name} caps"] = Index(_Spec(name, index, terms, coupons), index)
-    subject = market.currency + f"/{name}" * node.get("QuoteIncludesIndexName", values.flag, False)
+    own = Index(_Spec(name, index, terms, coupons), index)
+    indexes.setdefault(name, own)  # The swaptions have been read, and keep their conventions.
+    named = node.get("QuoteIncludesIndexName", values.flag, False)
+    subject = market.currency + f"/{written}" * named
     tenors = node.get("Tenors", _periods, list[ql.Period]())
     strikes = node.get("Strikes", values.list_of(values.number), list[float]())
     wanted = set(product(map(_tenor, tenors), [False], strikes))
@@ -207,6 +210,8 @@ def _caps(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterato
             if kind == "RATE_SLNVOL" and parts[1] not in shifts:
                 raise quote.error("needs the shift of its index")
             shift = shifts[parts[1]] if kind == "RATE_SLNVOL" else 0.0
-            yield OptionQuote(
-                "cap", key, "", *place, kind == "RATE_NVOL", quote.value, shift, quote.row
+            option = _WithOwnTerms(
+                "cap", name, "", *place, kind == "RATE_NVOL", quote.value, shift, quote.row
             )
+            option.own = own
+            yield option

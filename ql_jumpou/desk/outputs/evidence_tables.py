@@ -163,6 +163,9 @@ def repricing_sections(evidence: Evidence) -> list[Section]:
     caption = (
         "Each quoted swap is built as a trade and valued by QuantLib. Any other rate is read off "
         "the finished curve."
+        if repricing.independent
+        else "Each quote is valued on the finished curves, by the formulas that the bootstrap "
+        "used. This shows that it converged, and does not test its conventions."
     )
     if repricing.unchecked:
         caption += f" Not tried, since their terms are not known: {listed(repricing.unchecked)}."

@@ -252,6 +252,21 @@ def test_a_curve_is_refused_by_name_and_the_rest_still_runs(tmp_path, changed, n
     assert not isinstance(folder.book["FIXED"], Exception)
 
 
+def test_a_wild_forward_is_noted_with_its_quotes(tmp_path):
+    assert not any("forward from" in note for note in read(tmp_path).market.notes)
+    notes = read(tmp_path, quotes={"FRA/RATE/EUR/6M/6M": 0.06}).market.notes
+    (note,) = (note for note in notes if note.startswith("the 6M forward from 2025-08-12"))
+    assert "against FRA/RATE/EUR/6M/6M (row 8)" in note
+
+
+def test_a_wild_forward_between_given_rates_is_noted(tmp_path):
+    rates = {"1Y": 0.02, "2Y": 0.05, "3Y": 0.04, "5Y": 0.032}
+    quotes = {f"ZERO/RATE/EUR/Z/A365/{tenor}": rate for tenor, rate in rates.items()}
+    zero = curve("Z", segment("Zero", "ZERO", *quotes, tag="Direct"))
+    folder = read(tmp_path, quotes=quotes, curves={"Z": zero}, indexes={"EUR-EURIBOR-3M": "Z"})
+    assert any("against ZERO/RATE/EUR/Z/A365/2Y" in note for note in folder.market.notes)
+
+
 def test_curves_that_need_each_other_cannot_discount(tmp_path):
     circular = curve("ON", segment("OIS", "OIS", *OIS_KEYS), DiscountCurve="6M")
     with pytest.raises(ValueError, match=r"EUR cannot be discounted.*built on each other"):

@@ -11,12 +11,14 @@ from ore_support import (
     OIS,
     ByHand,
     default_curve,
+    each,
     fixed,
     floating,
     npv,
     option,
     parameters,
     read,
+    rules,
     trade,
     write,
     x,
@@ -224,6 +226,17 @@ def test_compare_bumps_the_folders_quotes_and_records_each_file(run, tmp_path):
     assert found == pytest.approx(bumped.npv(bumped.vanilla()) - base.npv(base.vanilla()), abs=1e-4)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert all(path.name in page for path in (tmp_path / "Input").iterdir())
+
+
+def test_the_report_reprices_the_quotes_and_finds_a_caps_volatility(run, tmp_path):
+    leg = floating(dates=rules("6M", "2025-08-12", "2027-02-12"))
+    cap = trade("CapFloor", leg, each("Caps", "Cap", 0.03), LongShort="Long")
+    write(tmp_path, cap, **volatilities())
+    assert run("compare", "--model", "model.json", "--report", "out.html") == 0
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert "The curves reprice 12 of their 12 quotes" in page
+    assert "does not test its conventions" in page
+    assert "EUR-EURIBOR-6M caps, at 3%" in page
 
 
 def test_exposure_has_the_folders_netting_set(run, tmp_path):
