@@ -120,17 +120,19 @@ class _Bond:
             )
 
     def note(self, curve: Curve, extra: list[ql.CashFlow], calls: list[Call]) -> Note:
+        days, today = self.days, self._market.today
+        settled = self.calendar.advance(today, days, ql.Days)
+        if any(today < date <= settled for date in map(_last_day, calls)):
+            days = 0  # A note drops the rights up to its settlement, but a holder still has them.
         if formulas := self.legs[0].formulas:
             leg: FormulaLeg = formulas.leg()
-            terms = {"settlement_days": self.days, "calendar": self.calendar}
+            terms = {"settlement_days": days, "calendar": self.calendar}
             return Note(leg, calls, discount_curve=curve.link, **terms)
         flows = sorted(
             [*extra, *(x for leg in self.legs for x in leg.flows)], key=lambda x: x.date()
         )
         issue = self.issue if self.issue < flows[0].date() or not extra else ql.Date()
-        return Note(
-            ql.Bond(self.days, self.calendar, issue, flows), calls, discount_curve=curve.link
-        )
+        return Note(ql.Bond(days, self.calendar, issue, flows), calls, discount_curve=curve.link)
 
     def risky_curve(self, power: float) -> Curve:
         """The reference curve, with the spread, and with this power of the chance of survival."""
@@ -184,6 +186,10 @@ class _Bond:
         quantity = -self.size if self.legs[0].payer else self.size
         notional = abs(self.size * self.coupons[0].nominal())
         return Booking(note, quantity, notional, [coupon.date() for coupon in self.coupons])
+
+
+def _last_day(call: Call) -> ql.Date:
+    return call[1] if isinstance(call, tuple) else call.date()
 
 
 def bond(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:

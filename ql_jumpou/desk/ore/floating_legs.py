@@ -6,6 +6,7 @@ from typing import Any
 import QuantLib as ql
 
 from ...adapters.formulas import rate
+from ...adapters.readers.rates import divides_by_its_accrual, runs_between_business_days
 from . import values
 from .document import Node
 from .fallbacks import Fallback
@@ -86,7 +87,22 @@ def _overnight(
         flows = _flows(ql.OvernightLeg, terms, data, limits, index, own)
     except TypeError:
         raise data.refusal("these overnight coupons need a later release of QuantLib") from None
+    _check_accruals(terms, data, index, "averagingMethod" in own)
     return Leg(False, flows, plain=None if limits.caps or limits.floors else terms, ibor=index)
+
+
+def _check_accruals(terms: LegTerms, data: Node, index: ql.IborIndex, averaged: bool) -> None:
+    """The rate is the interest over the index's own count of days. QuantLib may use another."""
+    if terms.day_counter != index.dayCounter() and (averaged or divides_by_its_accrual()):
+        problem = (
+            "is not supported on an average" if averaged else "needs a later release of QuantLib"
+        )
+        raise data.refusal(f"a <DayCounter> that is not the overnight index's {problem}")
+    ahead = [date for date in terms.schedule.dates() if date > terms.market.today]
+    if runs_between_business_days() and not all(map(index.isValidFixingDate, ahead)):
+        raise data.refusal(
+            "overnight periods that end on holidays need a later release of QuantLib"
+        )
 
 
 def _daily_terms(
@@ -98,9 +114,10 @@ def _daily_terms(
     found: dict[str, Any] = {"averagingMethod": ql.RateAveraging.Simple} if averaged else {}
     has_limits = bool(limits.caps or limits.floors)
     if data.get("IncludeSpread", values.flag, False) and any(terms.scaled(data)[1]):
-        if averaged and has_limits:
+        if not averaged:  # QuantLib leaves such a spread out of each day that is still to fix.
+            raise data.refusal("<IncludeSpread>, a spread that is compounded, is not supported")
+        if has_limits:
             raise data.refusal("<IncludeSpread> on an average with limits is not supported")
-        found |= {} if averaged else {"compoundSpreadDaily": True}
     if data.get("LocalCapFloor", values.flag, False) and has_limits:
         found["dailyCapFloor"] = True
     if not data.get("IsInArrears", values.flag, True):
@@ -113,13 +130,36 @@ def _daily_terms(
         if lag:
             raise data.refusal("an observation shift together with fixing days is not supported")
         found["applyObservationShift"] = True
+        terms.market.notes.add(
+            "a coupon with an observation shift accrues over its own period, as ISDA defines it. "
+            "ORE lets it accrue over the shifted one"
+        )
     if lookback + lag != index.fixingDays():
         found["lookbackDays"] = lookback + lag
     if averaged and found.keys() & {"lockoutDays", "lookbackDays"}:
         raise data.refusal(
             "an average with a <RateCutoff>, a <Lookback> or <FixingDays> is not supported"
         )
+    if "inArrears" in found:
+        _check_in_advance(terms, data, index, found)
     return found
+
+
+def _check_in_advance(
+    terms: LegTerms, data: Node, index: ql.IborIndex, own: dict[str, Any]
+) -> None:
+    """In these cases QuantLib divides one period's interest by the length of another."""
+    refused = {
+        "<IsAveraged>": "averagingMethod" in own,
+        "an observation shift": "applyObservationShift" in own,
+        "periods that begin on holidays": not all(
+            map(index.isValidFixingDate, terms.schedule.dates()[:-1])
+        ),
+    }
+    for term in filter(refused.get, refused):
+        raise data.refusal(
+            f"an overnight rate that is fixed in advance, with {term}, is not supported"
+        )
 
 
 def _replaced(terms: LegTerms, data: Node, limits: Limits, fallback: Fallback) -> Leg:

@@ -42,6 +42,8 @@ def _amortised(
     may_overshoot = node.get("Underflow", values.flag, False)
     if kind == "Annuity" and not interest:
         raise node.refusal("an annuity is supported only on a fixed leg")
+    if kind == "RelativeToPreviousNotional" and size > 1:
+        raise node.error("its <Value> is a share of the notional, so it cannot be above 1")
     paid: list[int] = []
     for i in due:
         if kind == "Annuity" or not paid or starts[i] > starts[paid[-1]] + gap - _SLACK:
@@ -55,7 +57,7 @@ def _amortised(
             instalment = size - interest[i - 1] * left
         else:
             instalment = size * (notionals[0] if kind == "RelativeToInitialNotional" else 1.0)
-        if not may_overshoot and instalment > left:
+        if kind != "RelativeToPreviousNotional" and not may_overshoot and instalment > left:
             instalment = max(left, 0.0)
         result[i] = left - instalment if i in paid else left
     return result

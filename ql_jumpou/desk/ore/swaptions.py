@@ -61,8 +61,18 @@ def swaption(trade: Node, market: RatesMarket) -> Booking:
         notes.append("this row is the opposite of its swap, with the right to cancel that")
         if method != _SETTLEMENT.PhysicalOTC:
             notes.append("its exposure is that of physical settlement")
+    elif method == _SETTLEMENT.ParYieldCurve and len(_starts(legs, rights.dates[0])) > 1:
+        raise option.refusal(
+            "ParYieldCurve settlement, the default for cash, needs legs that start together"
+        )
     booking = booked(instrument, rights.sign, legs)._replace(dates=[], parts=parts, notes=notes)
     return with_premiums(booking, option, market, rights.sign)
+
+
+def _starts(legs: Sequence[Leg], date: ql.Date) -> set[ql.Date | None]:
+    """The days on which the legs begin after an exercise."""
+    starts = ((coupon.accrualStartDate() for coupon in leg.coupons) for leg in legs)
+    return {next((start for start in own if start >= date), None) for own in starts}
 
 
 def _from(date: ql.Date, leg: Leg) -> Leg:
