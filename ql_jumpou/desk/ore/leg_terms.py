@@ -70,10 +70,13 @@ class Formulas(NamedTuple):
 
     def leg(self, sign: float = 1.0) -> FormulaLeg:
         terms, schedule = self.terms, self.terms.schedule
-        if terms.calendar != schedule.calendar():  # A FormulaLeg pays by its schedule's calendar.
-            tenor = schedule.tenor() if schedule.hasTenor() else None
+        # A FormulaLeg pays by its schedule's calendar. Among listed dates it would also look for
+        # stubs by the tenor, which ORE does only on a fixed leg.
+        if terms.calendar != schedule.calendar() or not schedule.hasIsRegular():
             regular = [*schedule.isRegular()] if schedule.hasIsRegular() else []
-            rules = schedule.businessDayConvention(), None, tenor, None, None, regular
+            tenor = schedule.tenor() if regular and schedule.hasTenor() else None
+            month_end = schedule.hasEndOfMonth() and schedule.endOfMonth()
+            rules = schedule.businessDayConvention(), None, tenor, None, month_end, regular
             schedule = ql.Schedule(schedule.dates(), terms.calendar, *rules)
         return FormulaLeg(
             *(schedule, [sign * x for x in terms.notionals()], terms.day_counter, self.rates),

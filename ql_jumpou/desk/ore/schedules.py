@@ -45,7 +45,8 @@ def read_schedule(
     convention = _shared([part.businessDayConvention() for part in parts], ql.Unadjusted)
     tenor = _shared([part.tenor() if part.hasTenor() else None for part in parts], None)
     flags = [regular.get(date, False) for date in dates[1:]]
-    return ql.Schedule(dates, calendar, convention, None, tenor, None, None, flags)
+    month_end = all(part.hasEndOfMonth() and part.endOfMonth() for part in parts)
+    return ql.Schedule(dates, calendar, convention, None, tenor, None, month_end, flags)
 
 
 def _shared(given: list[_Value], otherwise: _Value) -> _Value:

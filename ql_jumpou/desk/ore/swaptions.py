@@ -9,6 +9,7 @@ from . import values
 from .booking import Booking, Part, booked, with_premiums
 from .document import Node
 from .exercise import Rights, read_rights
+from .floating_legs import BROKEN_PERIOD
 from .indexes import is_overnight
 from .leg_terms import Leg
 from .rates_market import RatesMarket
@@ -61,7 +62,7 @@ def swaption(trade: Node, market: RatesMarket) -> Booking:
         notes.append("this row is the opposite of its swap, with the right to cancel that")
         if method != _SETTLEMENT.PhysicalOTC:
             notes.append("its exposure is that of physical settlement")
-    elif method == _SETTLEMENT.ParYieldCurve and len(_starts(legs, rights.dates[0])) > 1:
+    elif method == _SETTLEMENT.ParYieldCurve and not _start_together(legs, rights.dates[0]):
         raise option.refusal(
             "ParYieldCurve settlement, the default for cash, needs legs that start together"
         )
@@ -69,10 +70,11 @@ def swaption(trade: Node, market: RatesMarket) -> Booking:
     return with_premiums(booking, option, market, rights.sign)
 
 
-def _starts(legs: Sequence[Leg], date: ql.Date) -> set[ql.Date | None]:
-    """The days on which the legs begin after an exercise."""
+def _start_together(legs: Sequence[Leg], date: ql.Date) -> bool:
+    """Whether only holidays part the days on which the legs begin after an exercise."""
     starts = ((coupon.accrualStartDate() for coupon in leg.coupons) for leg in legs)
-    return {next((start for start in own if start >= date), None) for own in starts}
+    firsts = [next((x for x in own if x >= date), ql.Date.maxDate()) for own in starts]
+    return bool(max(firsts) - min(firsts) <= BROKEN_PERIOD)
 
 
 def _from(date: ql.Date, leg: Leg) -> Leg:

@@ -6,9 +6,11 @@ from ore_support import (
     ACT360,
     NOTIONAL,
     amortisation,
+    day,
     each,
     fixed,
     floating,
+    leg,
     npv,
     option,
     read,
@@ -76,6 +78,31 @@ def test_a_negative_notional_amortises_by_a_share_of_itself(tmp_path):
     leg = fixed(True, amortisation("RelativeToPreviousNotional", 0.5), notionals=(-16,))
     flows = read(tmp_path, trade("Swap", leg)).book["T"].instrument.leg(0)
     assert [ql.as_coupon(flow).nominal() for flow in flows] == [-16, -8, -4, -2, -1]
+
+
+STUB = rules("1Y", "2026-01-05", "2027-03-16", Rule="Backward")
+LISTED = x("Dates", each("Dates", "Date", "2026-03-16", "2026-10-16"), Tenor="1Y")
+
+
+@pytest.mark.parametrize(
+    ("dates", "terms", "accruals"),
+    [
+        (STUB, {"PaymentCalendar": "US"}, {"2026-03-16": 70 / 364, "2027-03-16": 1}),
+        (
+            STUB + rules("1Y", "2027-03-16", "2028-03-16"),
+            {},
+            {"2026-03-16": 70 / 364, "2027-03-16": 1, "2028-03-16": 1},
+        ),
+        (LISTED, {}, {"2026-10-16": 7 / 12}),
+    ],
+    ids=["payment calendar", "joined", "listed"],
+)
+def test_a_formula_counts_the_days_of_a_stub_as_ore_does(tmp_path, dates, terms, accruals):
+    data = x("Index", "0.01 + 0 * {EUR-CMS-2Y}") + x("FixingDays", 2)
+    given = leg("FormulaBased", False, dates, data, DayCounter="ActActISMA", **terms)
+    folder = read(tmp_path, trade("Swap", given))
+    annuity = sum(folder.market.discounting.discount(day(d)) * t for d, t in accruals.items())
+    assert npv(folder) == pytest.approx(0.01 * NOTIONAL * annuity)
 
 
 def test_a_call_before_a_purchase_would_settle_still_counts(tmp_path):
