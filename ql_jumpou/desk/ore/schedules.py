@@ -129,7 +129,10 @@ def stepped(
 
 def by_period(node: Node, name: str, schedule: ql.Schedule, inner: str = "") -> list[float]:
     """The numbers in a list such as <Rates><Rate>, for each period of the schedule."""
-    entries = [entry for entry in node.listed(name, inner or name[:-1]) if entry.text]
+    entries = node.listed(name, inner or name[:-1])
+    # An empty one before the end is an error, since without it the later ones would come early.
+    while entries and not entries[-1].text:
+        entries.pop()
 
     def adjust(date: ql.Date) -> ql.Date:
         return schedule.calendar().adjust(date, schedule.businessDayConvention())

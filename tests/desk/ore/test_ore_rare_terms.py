@@ -47,6 +47,7 @@ def overnight(data="", **terms):
             "legs that start together",
         ),
         (trade("Swap", fixed(True, amortisation("RelativeToPreviousNotional", 10))), "above 1"),
+        (trade("Swap", fixed(rates=(0.02, "", 0.01))), "<Rate>: '' is not a number"),
     ],
     ids=lambda text: text if len(text) < 60 else "",
 )
