@@ -138,6 +138,12 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
 
 
 def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
+    unfixed = coupon.fixingDate().serialNumber() >= today
+    if unfixed and _compounds_a_spread(coupon) and _drops_a_compounded_spread():
+        raise UnsupportedError(
+            "an overnight coupon with a daily compounded spread is not supported, since QuantLib "
+            f"{ql.__version__} leaves that spread out of its forecast"
+        )
     index, terms, source = feed.index, overnight_terms(coupon), partial(asked_rate, coupon)
     begin, finish = date_of(terms.begin), date_of(terms.finish)
     if runs_between_business_days():
@@ -189,6 +195,20 @@ def runs_between_business_days() -> bool:
     return bool(ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Estr()).valueDates()[0] > start)
 
 
+def _compounds_a_spread(coupon: ql.OvernightIndexedCoupon) -> bool:
+    return bool(getattr(coupon, "compoundSpreadDaily", bool)() and coupon.spread())
+
+
+@cache
+def _drops_a_compounded_spread() -> bool:
+    """Some releases compound it only over the fixings that are published."""
+    dates, spread = ql.Schedule([ql.Date(4, 1, 2190), ql.Date(11, 1, 2190)]), 0.01
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(dates[0], 0.0, ql.Actual360()))
+    index = ql.OvernightIndex("Probe", 0, ql.EURCurrency(), ql.TARGET(), ql.Actual360(), curve)
+    (flow,) = ql.OvernightLeg([1.0], dates, index, spreads=[spread], compoundSpreadDaily=True)
+    return bool(ql.as_coupon(flow).rate() < spread / 2)
+
+
 def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> bool:
     """Refuse what an option on the coupon would not price. Returns whether that is in doubt.
 
@@ -196,9 +216,7 @@ def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> bool:
     """
     rate, size = if_available(coupon.rate), coupon.nominal() * coupon.accrualPeriod()
     refused = {
-        "a daily compounded spread": (
-            getattr(coupon, "compoundSpreadDaily", bool)() and coupon.spread()
-        ),
+        "a daily compounded spread": _compounds_a_spread(coupon),
         "rate rounding": rate is not None
         and abs(coupon.amount() - rate * size) > 1e-14 * abs(size),
     }

@@ -65,6 +65,20 @@ def test_terms_that_are_not_priced_are_refused_by_name(world):
         world.engine.npv([world.swap(), refusals(world)["rebate"]])
 
 
+@pytest.mark.skipif(not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"), reason="an old release")
+def test_a_daily_compounded_spread_is_paid_or_refused_and_never_dropped(world):
+    plain, compounded = (
+        ql.Swap([world.overnight_leg(spreads=[0.01], compoundSpreadDaily=daily)], [False])
+        for daily in (False, True)
+    )
+    table = jo.price_book([plain, compounded], world.model)
+    refused = "daily compounded spread" in table["error"][1]
+    assert refused or table["npv"][1] > table["npv"][0]
+    if refused:
+        with pytest.raises(jo.UnsupportedError, match="daily compounded spread"):
+            compounded.setPricingEngine(world.engine)
+
+
 def test_empty_handles_are_named(world):
     option = world.swaption()
     option.setPricingEngine(world.engine)
