@@ -14,7 +14,7 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
     """The function from a tenor to the log of P(t, t + tenor) over today's forward price of that
     bond.
 
-    For exponential jumps it is (3.5) in plain floats, which is thirty times faster than on arrays.
+    For exponential jumps it is (3.5) in plain floats, which spares NumPy's cost for each call.
     """
     state = dynamics.state(state, t)
     weighted = list(dynamics.weighted(state))
