@@ -45,8 +45,8 @@ def _fewer_paths(monkeypatch):
 def make(tmp_path):
     """A run on these rows. With `factors` it is as if the model had been loaded."""
 
-    def run(trades, quotes=ROWS, factors=None, own_fits=False):
-        header = "id,type,position,index,side,notional,start,end,rate,expiry"
+    def run(trades, quotes=ROWS, factors=None, own_fits=False, columns=""):
+        header = "id,type,position,index,side,notional,start,end,rate,expiry" + columns
         (tmp_path / "2025-06-16.csv").write_text("\n".join(quotes))
         (tmp_path / "book.csv").write_text("\n".join([header, *trades]))
         market = jo.read_market(tmp_path / "2025-06-16.csv")
@@ -163,7 +163,42 @@ def test_the_terms_are_those_of_the_books_rows(make):
     )
     assert bermudan.rights.startswith("we may enter it on 3 dates from 2027-06-16")
     assert (unread.kind, unread.notional) == ("not read", None)
-    assert (floor.notional, floor.pays) == (2e6, "pay max(1.5% − ESTR, 0) (4 coupons)")
+    assert (floor.notional, floor.pays) == (2e6, "pay max(1.5% − ESTR, 0) (4 coupons, compounded)")
+
+
+def test_the_terms_show_settlement_fixing_and_a_rate_that_comes_back(make):
+    rows = [
+        "P,swaption,,Euribor6M,receiver,10m,,5Y,3%,2Y,par_yield_cash,10bp",
+        "C,swaption,,Euribor6M,receiver,10m,,5Y,3%,2Y,collateralized_cash,10bp",
+        "A,floating_bond,,Euribor6M,,1m,,2Y,,,,,yes",
+        "O,swap,,Estr,payer,1m,,2Y,2%,,,,,arithmetic",
+        "N,note,,,,1m,,3Y,,,,,,,3% | 4% | 3%",
+        "F,fra,,Euribor6M,payer,1m,3M,6M,2%,",
+    ]
+    run = make(rows, factors=[FACTOR], columns=",settlement,spread,in_arrears,averaging,formula")
+    par_yield, cash, arrears, averaged, note, fra = terms_of_trades(run)
+    assert par_yield[2:-1] == cash[2:-1]
+    assert cash.pays == "receive 3% (5 coupons); pay Euribor6M + 0.1% (10 coupons)"
+    assert cash.rights == "we may enter it on 2027-06-16; settled in cash"
+    assert par_yield.rights == f"{cash.rights} at the par yield"
+    assert arrears.pays == "receive Euribor6M (4 coupons, in arrears, with principal)"
+    assert averaged.pays.endswith("receive ESTR (2 coupons, averaged)")
+    assert note.pays.startswith("receive 3%, then 4%, then 3% (")
+    assert fra.pays == "receive Euribor6M − 2% (1 coupon)"
+
+
+def test_a_trade_that_no_quote_resembles_has_no_market_volatility(make):
+    rows = [
+        "LATE,cap,,Euribor6M,,1m,1Y,1Y,3%,",
+        "FORWARD,swaption,,Euribor6M,payer,1m,5Y,5Y,3%,2Y",
+        "GEARED,swaption,,Euribor6M,payer,1m,,5Y,5.6%,2Y,2",
+        "SINKING,cap,,Euribor6M,,1m,,5Y,3%,,,linear",
+    ]
+    *unlike, sinking = volatilities_of(
+        make(rows, [*ROWS, *CAPS], [FACTOR], False, ",gearing,amortization")
+    )
+    assert [np.isnan(x.market) for x in unlike] == [True] * 3
+    assert "did not amortise" in sinking.source
 
 
 def test_a_quoted_option_has_its_quote_and_a_cap_lies_between_its_neighbours(make):
@@ -308,3 +343,12 @@ def test_the_models_side_by_side_are_those_that_the_library_fits(make, monkeypat
     shaky = recommended._replace(noisy=recommended.noisy * [[1.0], [1.1]])
     evidence = gather(run)._replace(model_risk=risk._replace(candidates=[shaky, constant]))
     assert "The recommended model is less stable than Hull-White" in told(run, evidence)
+
+
+def test_the_range_of_values_holds_both_values_under_own_fits(make, monkeypatch):
+    monkeypatch.setattr(model_risk, "DRAWS", 0)
+    monkeypatch.setattr(model_risk, "split", lambda _: Unavailable("it is not needed"))
+    run = make([BERMUDAN], [*CURVES, *AT_THE_MONEY], own_fits=True)
+    *_, jump, peer = model_risk.model_risk(run, run.recipe).candidates
+    assert [*jump.values, *peer.values] == run.comparison.loc["B", ["jump", "hull_white"]].tolist()
+    assert np.isnan([jump.rmse_bp, peer.rmse_bp]).all()

@@ -24,6 +24,7 @@ from .run import Recipe, Run, Unavailable
 
 PAPER, RECOMMENDED = "The paper's model", "The recommended model"
 HULL_WHITE, STEPWISE, THIS_RUN = "Hull-White", "Stepwise Hull-White", "This run's model"
+PEER_OWN_FITS = "Hull-White's own fits"
 NOISE_BP = 0.1
 """The standard deviation of the noise in each quote, which is about its last digit."""
 DRAWS = 8
@@ -106,6 +107,8 @@ def model_risk(
             same_as = name
     if same_as is None:
         found.append(_as_it_ran(run, trial))
+    if run.own_fits:  # The page opens with this value, so the range must hold it.
+        found.append(_under_own_fits(PEER_OWN_FITS, run, "hull_white"))
     priced = np.isfinite(np.vstack([x for c in found for x in (c.values, c.noisy)])).all(axis=0)
     if not priced.any():
         return Unavailable("no trade has a price under all the models")
@@ -162,7 +165,15 @@ def _requoted(targets: Sequence[Target], volatilities: Floats) -> list[Target]:
 
 def _as_it_ran(run: Run, trial: _Trial) -> Candidate:
     """A loaded model has no calibration to repeat, and own fits do not use the run's quotes."""
-    if run.recipe is not None and not run.own_fits:
+    if run.own_fits:
+        return _under_own_fits(THIS_RUN, run, "jump")
+    if run.recipe is not None:
         return trial.of(THIS_RUN, partial(_jump_fit, run.recipe))
     values, error = run.comparison["jump"].to_numpy(), run.comparison.attrs["rmse_bp"]["jump"]
     return Candidate(THIS_RUN, error, np.nan, values, np.zeros((0, len(values))))
+
+
+def _under_own_fits(name: str, run: Run, model: str) -> Candidate:
+    """The error of the book's model on the run's quotes says nothing about these prices."""
+    values = run.comparison[model].to_numpy()
+    return Candidate(name, np.nan, np.nan, values, np.zeros((0, len(values))))

@@ -1,11 +1,23 @@
 """A trade's main terms, as the pricer read them. They come from its contract, not from its file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...adapters.contracts.contract import PAYMENT, Contract, Leg, Period, PeriodRate, Rate, Right
+from ...adapters.contracts.contract import (
+    PAYMENT,
+    Contract,
+    Leg,
+    Period,
+    PeriodRate,
+    Rate,
+    Right,
+    SwapRate,
+)
+from ...adapters.contracts.overnight import OvernightTerms
+from ...adapters.contracts.quoting import DAYS_A_YEAR
 from ...adapters.native.casts import date_of
 from ...core.formula import Formula, Positive, Product, Step, Term
 from .run import Run
@@ -45,6 +57,11 @@ def terms_of_trades(run: Run) -> list[Terms]:
 
 
 def _terms(name: str, kind: str, contract: Contract, quantity: float) -> Terms:
+    settlement = "settled in cash" * contract.in_cash
+    if swap := _swap_at_par_yield(contract):
+        rights = tuple(right._replace(fee=None) for right in contract.rights)
+        contract = contract._replace(legs=swap, rights=rights)
+        settlement = "settled in cash at the par yield"
     periods = [period for leg in contract.legs for period in leg.periods]
     if not periods:
         return Terms(name, kind, pays="Its terms are hidden, and only its value is known")
@@ -54,13 +71,31 @@ def _terms(name: str, kind: str, contract: Contract, quantity: float) -> Terms:
     if contract.spread:
         legs.append(f"discounted at a spread of {1e4 * contract.spread:.4g} bp")
     size = max(abs(nominal) for leg in contract.legs for nominal in leg.nominals)
-    rights = [
+    options = [
         _rights(own, contract, quantity)
         for owner in (1, -1)
         if (own := [right for right in contract.rights if right.owner == owner])
     ]
+    options += [settlement] * bool(settlement)
     first, last = (_day(pick(period.payment for period in periods)) for pick in (min, max))
-    return Terms(name, kind, abs(quantity) * size, first, last, "; ".join(legs), "; ".join(rights))
+    return Terms(name, kind, abs(quantity) * size, first, last, "; ".join(legs), "; ".join(options))
+
+
+def _swap_at_par_yield(contract: Contract) -> tuple[Leg, ...]:
+    """Such a swaption has no legs. Its swap is in the two rates from which its amount follows."""
+    if contract.legs or not contract.rights or not (amount := contract.rights[0].fee):
+        return ()
+    rate, strike = amount.periods[0].rates
+    assert isinstance(rate, SwapRate)
+    assert isinstance(strike, SwapRate)
+    constants, count = [*strike.above.times(-1.0).coupons()], len(rate.below.periods)
+    floating = [
+        (period, nominal, Formula(spread.constant, formula.terms))
+        for (period, nominal, spread), formula in zip(
+            constants[count:], rate.above.formulas, strict=True
+        )
+    ]
+    return Leg.of(constants[:count]), Leg.of(floating)
 
 
 def _day(serial: int) -> str:
@@ -75,13 +110,29 @@ def _leg(leg: Leg, sign: float) -> str:
     verb = "receive" if sign * (coupons[0][1] if coupons else amounts[0]) >= 0 else "pay"
     if not coupons:
         return f"{verb} {_counted(len(amounts), 'fixed amount')}"
-    texts = [*dict.fromkeys(_coupon(period, formula) for period, _, formula in coupons)]
+    texts = [text for text, _ in groupby(_coupon(period, x) for period, _, x in coupons)]
     if len(texts) > _MOST_FORMULAS:
         texts = [texts[0], f"{len(texts) - 2} others", texts[-1]]
     details = [_counted(len({period.payment for period, _, _ in coupons}), "coupon")]
     details += ["notional varies"] * (len({nominal for _, nominal, _ in coupons}) > 1)
+    details += sorted({x for period, _, _ in coupons for x in _ways_of_fixing(period)})
     details += ["with principal"] * bool(amounts)
     return f"{verb} {', then '.join(texts)} ({', '.join(details)})"
+
+
+def _ways_of_fixing(period: Period) -> Iterator[str]:
+    """Those that move a price, and that an index's name does not show."""
+    middle = period.payment - DAYS_A_YEAR * period.accrual / 2
+    first = min((rate.fixing for rate in period.rates), default=0)
+    for rate in period.rates:
+        if isinstance(rate, PeriodRate) and isinstance(daily := rate.daily, OvernightTerms):
+            yield "averaged" if daily.averaged else "compounded"
+            if daily.lookback:
+                yield f"lookback of {_counted(daily.lookback, 'day')}"
+            if daily.lockout:
+                yield f"lockout of {_counted(daily.lockout, 'day')}"
+        elif isinstance(rate, SwapRate) or (rate.daily is None and rate.span > 0):
+            yield from ["in arrears"] * (first > middle)
 
 
 def _counted(count: int, noun: str) -> str:

@@ -14,8 +14,9 @@ from .run import Run
 
 _SLACK = 0.05  # A date within so many years of a quoted one is that date.
 _SLACK_IN_STRIKE = 1e-6  # Two strikes that differ by less are the same but for rounding.
-# A flat volatility is quoted for a cap that starts now. Its first fixing is within so many years.
-_LATEST_FIRST_FIXING = 1.05
+# A quoted swap starts at expiry. One that starts within so many years of it is taken as that swap.
+_LONGEST_NOTICE = 0.25
+_AS_A_BULLET = "taken as if it did not amortise"
 _BEYOND = "beyond the quotes, so held flat"
 
 
@@ -52,6 +53,10 @@ def _years_to_the_end(trade: Trade, today: int) -> float:
     return (last - today) / DAYS_A_YEAR
 
 
+def _amortises(trade: Trade) -> bool:
+    return len(set(map(abs, trade.contract().legs[0].nominals))) > 1
+
+
 class _Swaptions:
     """The cube from which own fits take their hedges."""
 
@@ -65,6 +70,12 @@ class _Swaptions:
         except ValueError:
             return np.nan, "the market has no swaption cube"
         expiry, offset = float(quoted.quoting.times[0]), float(quoted.strikes[0] - quoted.rates[0])
+        floating, day = trade.contract().legs[1], self._today + round(expiry * DAYS_A_YEAR)
+        start = min((x.deadline for x in floating.periods if x.deadline >= day), default=day)
+        if start - day > (_LONGEST_NOTICE + _SLACK) * DAYS_A_YEAR:
+            return np.nan, "its swap starts long after its expiry, unlike the quoted ones"
+        if any(gearing != 1 for formula in floating.formulas for gearing, _ in formula.terms):
+            return np.nan, "its floating leg is geared, unlike the quoted ones"
         point = expiry, _years_to_the_end(trade, self._today) - expiry
         low, high = cube.quoted_offsets(*point)
         shortest = [min(getattr(x, side) for x in cube.buckets) for side in ("expiry", "tenor")]
@@ -72,8 +83,7 @@ class _Swaptions:
         remarks = [f"{index.spec.name} swaptions, at ATM{1e4 * offset:+.0f}"]
         remarks += ["not the trade's index"] * (index.index.name() not in used)
         remarks += [_BEYOND] * (not (reached and low <= offset <= high))
-        if len(set(map(abs, trade.contract().legs[0].nominals))) > 1:
-            remarks.append("taken as if it did not amortise")
+        remarks += [_AS_A_BULLET] * _amortises(trade)
         return (cube.weights(*point, [offset]) @ cube.volatilities).item(), "; ".join(remarks)
 
 
@@ -90,7 +100,9 @@ class _Caps:
         quotes = [quote for quote in self._quotes if indexes[quote.index_name].name() in used]
         if not quotes:
             return np.nan, "the market quotes no caps on its index"
-        if quoted.quoting.times.min() > _LATEST_FIRST_FIXING:
+        # A flat volatility is quoted for a cap whose first uncertain fixing is one period ahead.
+        period = max(x.accrual for x in trade.contract().legs[0].periods)
+        if quoted.quoting.times.min() > period + _SLACK:
             return np.nan, "it starts later than the quoted caps"
         if np.ptp(quoted.strikes) > _SLACK_IN_STRIKE:
             return np.nan, "its strike varies"
@@ -114,6 +126,7 @@ class _Caps:
             for own in smiles.values()
         )
         source = f"{name} caps, at {100 * strike:.4g}%" + f"; {_BEYOND}" * (not reached)
+        source += f"; {_AS_A_BULLET}" * _amortises(trade)
         return float(np.interp(maturity, [*smiles], levels)), source
 
     def _new_smile(self, index: str, tenor: str) -> dict[float, float]:

@@ -63,7 +63,7 @@ def terms_section(evidence: Evidence, trades: int) -> Section:
     caption = (
         "These are the terms as they were priced. The notional is the largest. An option's legs "
         "are those of whoever may enter it. A right's date is that of its notice, and its price "
-        "includes accrued fixed interest."
+        "includes accrued fixed interest. An American right has the dates on which it is tried."
     )
     caption += " A condition in square brackets is 1 or 0." * any(
         "[" in x.pays for x in evidence.terms
