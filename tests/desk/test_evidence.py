@@ -174,9 +174,14 @@ def test_the_terms_show_settlement_fixing_and_a_rate_that_comes_back(make):
         "O,swap,,Estr,payer,1m,,2Y,2%,,,,,arithmetic",
         "N,note,,,,1m,,3Y,,,,,,,3% | 4% | 3%",
         "F,fra,,Euribor6M,payer,1m,3M,6M,2%,",
+        "M,note,,,,1m,,6M,,,,,,,Euribor6M,1M",
     ]
-    run = make(rows, factors=[FACTOR], columns=",settlement,spread,in_arrears,averaging,formula")
-    par_yield, cash, arrears, averaged, note, fra = terms_of_trades(run)
+    run = make(
+        rows,
+        factors=[FACTOR],
+        columns=",settlement,spread,in_arrears,averaging,formula,observation",
+    )
+    par_yield, cash, arrears, averaged, note, fra, mean = terms_of_trades(run)
     assert par_yield[2:-1] == cash[2:-1]
     assert cash.pays == "receive 3% (5 coupons); pay Euribor6M + 0.1% (10 coupons)"
     assert cash.rights == "we may enter it on 2027-06-16; settled in cash"
@@ -185,6 +190,7 @@ def test_the_terms_show_settlement_fixing_and_a_rate_that_comes_back(make):
     assert averaged.pays.endswith("receive ESTR (2 coupons, averaged)")
     assert note.pays.startswith("receive 3%, then 4%, then 3% (")
     assert fra.pays == "receive Euribor6M − 2% (1 coupon)"
+    assert mean.pays == "receive the mean of Euribor6M (1 coupon, with principal)"
 
 
 def test_a_trade_that_no_quote_resembles_has_no_market_volatility(make):

@@ -122,6 +122,8 @@ def _leg(leg: Leg, sign: float) -> str:
 
 def _ways_of_fixing(period: Period) -> Iterator[str]:
     """Those that move a price, and that an index's name does not show."""
+    if period.observed and not period.observed.until_published:
+        return  # It is told as a mean.
     middle = period.payment - DAYS_A_YEAR * period.accrual / 2
     first = min((rate.fixing for rate in period.rates), default=0)
     for rate in period.rates:
