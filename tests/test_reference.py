@@ -97,3 +97,10 @@ def test_the_reference_page_lists_every_export():
 
 def test_the_command_and_the_package_give_one_version():
     assert run_python("-m", "ql_jumpou", "--version").strip() == jo.__version__
+
+
+def test_a_reading_argument_of_the_wrong_kind_is_refused_by_name():
+    with pytest.raises(TypeError, match="ignore_columns must be text"):
+        jo.read_market(jo.SAMPLE_MARKET, ignore_columns=["desk"])
+    with pytest.raises(TypeError, match="market must be what read_market returned"):
+        jo.read_book(jo.SAMPLE_BOOK, jo.SAMPLE_MARKET)

@@ -62,6 +62,7 @@ class Note(LinkedInstrument):
         calendar: For a leg, the calendar of those days. The default is that of a `FormulaLeg`.
 
     Raises:
+        TypeError: If an argument is of another type.
         UnsupportedError: If the bond has rights of its own, or a coupon that is not priced.
         ValueError: If a leg holds anything but coupons, or a call's terms are impossible.
 

@@ -85,7 +85,10 @@ def compare(
         The table. A trade that cannot be priced has NaNs, and its reason under `error`.
 
     Raises:
-        ValueError: If Hull-White has no quotes to fit, or vega has no calibration to follow.
+        TypeError: If the model or the market is of another kind.
+        ValueError: If `risk` or `greeks` is none of its choices, Hull-White has no quotes to fit,
+            or vega has no calibration to follow.
+        UnsupportedError: If a dual-curve model is to have own fits.
         ConvergenceError: If a calibration finds no model.
 
     Example:

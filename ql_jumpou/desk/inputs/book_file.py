@@ -89,8 +89,10 @@ def read_book(
         By id, each trade as (instrument, +1 or −1), or the error that says why it cannot be priced.
 
     Raises:
-        ValueError: The file is missing or too large, a cell is malformed or ambiguous, or an id is
-            repeated. The message names the row and the column.
+        FileError: The file is missing or too large, a cell is malformed or ambiguous, or an id is
+            repeated. It is a `ValueError`, and its message names the row and the column.
+        ValueError: An option is none of its choices.
+        TypeError: `market` is no market, or `ignore_columns` is not text.
 
     Example:
         >>> import ql_jumpou as jo
@@ -99,6 +101,8 @@ def read_book(
         >>> len(book), type(swaption).__name__, quantity
         (12, 'Swaption', -1.0)
     """
+    if not isinstance(market, MarketData):
+        raise TypeError(f"market must be what read_market returned, not {market!r}")
     reading = Reading(
         date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
     )

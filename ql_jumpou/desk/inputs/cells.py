@@ -56,6 +56,10 @@ class Reading:
         for name, choices in allowed.items():
             if getattr(self, name) not in (None, *choices):
                 raise ValueError(f"{name} must be one of {choices}, not {getattr(self, name)!r}")
+        if self.ignore_columns and not isinstance(self.ignore_columns, str):
+            raise TypeError(
+                f"ignore_columns must be text such as 'desk,region', not {self.ignore_columns!r}"
+            )
 
     @cached_property
     def ignored(self) -> set[str]:

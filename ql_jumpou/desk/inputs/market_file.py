@@ -214,9 +214,11 @@ def read_market(
         The curves and the option quotes. Its `notes` tell what was assumed, and what looks odd.
 
     Raises:
-        ValueError: A file is missing or too large, a cell is malformed or ambiguous, or the quotes
-            build no curve. The message names the row. QuantLib's date and fixings then stay.
-        TypeError: `date` is not a date.
+        FileError: A file is missing or too large, or a cell is malformed or ambiguous. It is a
+            `ValueError`, and its message names the row.
+        ValueError: The quotes build no curve, or an option is none of its choices. After either
+            error, QuantLib's date and fixings are as they were.
+        TypeError: `date` is not a date, or `ignore_columns` is not text.
 
     Example:
         >>> import ql_jumpou as jo
