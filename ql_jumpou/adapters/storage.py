@@ -194,7 +194,7 @@ def _document(path: str | os.PathLike[str]) -> dict[str, Any]:
     return document
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(entries := dict(pairs)) < len(pairs):
         raise ValueError(f"a key is repeated among {', '.join(entries)}")
     return entries

@@ -4,7 +4,7 @@ import random
 import threading
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, ClassVar, Generic, ParamSpec, TypeVar, cast
+from typing import ClassVar, Generic, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Cache(Generic[_Value]):
     def __init__(self) -> None:
         self._stamp: object = _NOTHING
 
-    def get(self, stamp: object, make: Callable[..., _Value], *arguments: Any) -> _Value:
+    def get(self, stamp: object, make: Callable[..., _Value], *arguments: object) -> _Value:
         """The kept result or, if it was made under another stamp, `make(*arguments)`."""
         if stamp != self._stamp or not Cache.enabled:
             self._stamp = _NOTHING  # A failure must not leave the old result standing.
@@ -39,7 +39,7 @@ class Cache(Generic[_Value]):
         return self._value
 
 
-def _bytes_in(item: Any) -> int:
+def _bytes_in(item: object) -> int:
     """About how much memory the arrays take that are in nested tuples and lists."""
     if isinstance(item, tuple | list):
         return sum(map(_bytes_in, item))
@@ -96,5 +96,5 @@ def keeping_results(function: Callable[_Parameters, _Value]) -> Callable[_Parame
     return keeping
 
 
-def _by_contents(item: Any) -> Any:
+def _by_contents(item: object) -> object:
     return (item.dtype, item.shape, item.tobytes()) if isinstance(item, np.ndarray) else item

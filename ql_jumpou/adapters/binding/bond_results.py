@@ -66,7 +66,7 @@ class BondBinding(StructuredBinding):
         value = self.npv() - values_of([kept], context, self.valuer.pricer())
         return float((value / discounts(contract, context, [date])).item())
 
-    def dirtyPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
+    def dirtyPrice(self, bond: ql.Bond, *yield_terms: object) -> float:
         settlement = _settlement(bond, yield_terms)
         if not yield_terms:
             return self._per_100(bond, self.settlementValue(bond), settlement)
@@ -74,7 +74,7 @@ class BondBinding(StructuredBinding):
         value = ql.CashFlows.npv(flows, rate, False, settlement, settlement)
         return self._per_100(bond, value, settlement)
 
-    def cleanPrice(self, bond: ql.Bond, *yield_terms: Any) -> float:
+    def cleanPrice(self, bond: ql.Bond, *yield_terms: object) -> float:
         accrued = self.accruedAmount(bond, _settlement(bond, yield_terms))
         return self.dirtyPrice(bond, *yield_terms) - accrued
 

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any
 
 import QuantLib as ql
 
@@ -141,7 +140,7 @@ class CallableBondBinding(BondBinding):
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
 
     @revealing
-    def yields_to_call(self, bond: ql.Bond, price: float, *conventions: Any) -> dict[int, float]:
+    def yields_to_call(self, bond: ql.Bond, price: float, *conventions: object) -> dict[int, float]:
         """The yield at a clean price to each call that is still open, by its date."""
         contract, context = self.trade.contract(), self.valuer.context()
         settlement, found = bond.settlementDate(), dict[int, float]()

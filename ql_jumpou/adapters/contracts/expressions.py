@@ -32,7 +32,7 @@ class Fixing:
         )
         _fixings[self._key] = self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return restored_fixing, (self._key, self.index_name, self.name)
 
 

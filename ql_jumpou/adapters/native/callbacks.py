@@ -55,7 +55,7 @@ def revealing(method: _Method) -> _Method:
     """Raise a callback's real error in place of the one that QuantLib makes of it."""
 
     @wraps(method)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: object, **keywords: object) -> object:
         _failures.clear()
         try:
             return method(*arguments, **keywords)

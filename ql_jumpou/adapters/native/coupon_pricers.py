@@ -122,7 +122,7 @@ def _may_have_been_read(flows: Sequence[ql.CashFlow]) -> bool:
 
 
 def _announcing(set_pricer: Function) -> Function:
-    def call(target: Any, *pricers: Any, **keywords: Any) -> None:
+    def call(target: Any, *pricers: object, **keywords: object) -> None:
         HISTORY.pricers = True
         read = _may_have_been_read([target] if isinstance(target, ql.CashFlow) else target)
         try:

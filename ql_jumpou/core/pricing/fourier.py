@@ -122,7 +122,7 @@ class Fourier:
         with ThreadPoolExecutor(threads) as pool:
             return np.concatenate(list(pool.map(price, edges[:-1], edges[1:])))
 
-    def _run(self, function: Callable[..., None], size: int, *arguments: Any) -> None:
+    def _run(self, function: Callable[..., None], size: int, *arguments: object) -> None:
         """Call a kernel, with memory for sums of `size` terms."""
         memory = self._allocated(*self._tables, size)
         # None compiles the kernel without the code for factors that can fall below zero.

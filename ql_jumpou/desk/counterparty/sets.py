@@ -114,7 +114,7 @@ def _names(entries: Mapping[Any, Entry], column: str, argument: str, given: Name
     return [_text(by_id.get(key, getattr(entry, column, ""))) for key, entry in entries.items()]
 
 
-def _text(name: Any) -> str:
+def _text(name: Hashable) -> str:
     """A name is text. A DataFrame's column of whole numbers holds floats once a cell is empty."""
     if pd.isna(name):
         return ""

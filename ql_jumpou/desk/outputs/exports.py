@@ -16,7 +16,7 @@ import pandas as pd
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _missing_as_none(value: Any) -> Any:
+def _missing_as_none(value: object) -> object:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
@@ -29,7 +29,7 @@ def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
 
 
 def _csv(table: pd.DataFrame) -> bytes:
-    def defused(value: Any) -> Any:
+    def defused(value: object) -> object:
         """CSV has no types, so only an apostrophe keeps a spreadsheet from running a formula."""
         return (
             f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
@@ -73,7 +73,7 @@ def _xlsx(table: pd.DataFrame) -> bytes:
         sheet.freeze_panes = "B2"
         sheet.sheet_format.defaultColWidth = 20
 
-        def cell(value: Any) -> Any:
+        def cell(value: object) -> object:
             if not isinstance(value, str) or not value:
                 return None if value == "" else value
             text = Cell(sheet, row=1, column=1, value=_NOT_IN_XML.sub(" ", value))
