@@ -223,6 +223,7 @@ def test_a_quoted_option_has_its_quote_and_a_cap_lies_between_its_neighbours(mak
     assert cap.market == pytest.approx(1e-4 * (70 + 5 + 2 * 3), abs=5e-6)
     assert ["beyond" in x.source for x in (swaption, cap, far)] == [False, False, True]
     assert np.isnan(late.market)
+    assert f"({far.source})." in told(run, gather(run)._replace(volatilities=[far]))
     assert swaption.models["jump"] == run.comparison.loc["S", "jump_volatility"]
 
 

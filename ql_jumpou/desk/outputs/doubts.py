@@ -193,7 +193,7 @@ def _on_volatilities(evidence: Evidence) -> Iterator[str]:
             f"For {counted(len(far), 'trade')}, the jump model's volatility is over "
             f"{_FAR_FROM_THE_MARKET:.0%} away from the market's. The furthest is "
             f"{shortened(worst.name)}, at {1e4 * worst.models['jump']:.1f} bp against "
-            f"{1e4 * worst.market:.1f} bp."
+            f"{1e4 * worst.market:.1f} bp ({worst.source})."
         )
 
 
