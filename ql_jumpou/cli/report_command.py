@@ -29,7 +29,7 @@ def write_report(
         return calibrated(options, market.discounting, quotes)[0]
 
     recipe = partial(fitted, arguments) if job.calibration else None
-    run = Run(market, book, targets, model, table, recipe)
+    run = Run(market, book, targets, model, table, recipe, arguments.reversion or Run.reversion)
     with terminal.working("Gathering the evidence"):
         evidence = gather(run, patient=arguments.model_risk)
     if arguments.model_risk:

@@ -13,7 +13,6 @@ from ...adapters.short_rate import parts_of
 from ...adapters.targets import Basket, Target
 from ...core.checks import Floats
 from ...core.fitting.gaussian import GaussianForm, fit_gaussian, stepwise_form
-from ...core.fitting.prior import TYPICAL_REVERSION
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.pricer import Pricer
 from ..messages import in_plain_words
@@ -131,7 +130,7 @@ def _jump_fit(recipe: Recipe, targets: list[Target]) -> tuple[AnyDynamics, bool]
 
 def _gaussian_fit(run: Run, stepwise: bool, targets: list[Target]) -> tuple[AnyDynamics, bool]:
     quotes = Basket(targets, run.context).as_arrays()
-    form = stepwise_form(quotes, TYPICAL_REVERSION) if stepwise else GaussianForm()
+    form = stepwise_form(quotes, run.reversion) if stepwise else GaussianForm()
     fit = fit_gaussian(quotes, form)
     return fit.model, fit.converged
 

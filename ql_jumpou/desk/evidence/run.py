@@ -13,6 +13,7 @@ from ...adapters.native.feeds import PricingContext
 from ...adapters.short_rate import parts_of
 from ...adapters.targets import Basket, Target
 from ...core.dynamics import Dynamics
+from ...core.fitting.prior import TYPICAL_REVERSION
 from ...core.pricing.gaussian import Gaussian, GaussianFactor
 from ...core.pricing.payoffs import Payoff
 from ..inputs.market_file import MarketData
@@ -38,6 +39,7 @@ class Run:
     Attributes:
         targets: The quotes to which Hull-White was fitted, and the jump model unless it was loaded.
         recipe: How the jump model was calibrated, or None if it was loaded.
+        reversion: That of a stepwise Hull-White, where the quotes leave it open.
     """
 
     market: MarketData
@@ -46,6 +48,7 @@ class Run:
     model: Model
     comparison: pd.DataFrame
     recipe: Recipe | None
+    reversion: float = TYPICAL_REVERSION
 
     @property
     def context(self) -> PricingContext:
