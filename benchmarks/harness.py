@@ -72,6 +72,7 @@ def ratio_of(ours, theirs):
     if not (isinstance(ours, Best) and isinstance(theirs, Best)) or len(ours.times) < 3:
         return text
     ratios = [own / peer for own, peer in zip(ours.times, theirs.times, strict=False)][1:]
+    ratios.append(ours / theirs)
     return f"{text} ({min(ratios):.2g} to {max(ratios):.2g})"
 
 
