@@ -42,7 +42,7 @@ class MarketData(Unpicklable):
         currency: Its ISO code.
         discounting: The overnight curve, or else the longest IBOR curve.
         indexes: Each index that has a curve, by name.
-        quotes: The curves' `ql.SimpleQuote`s by label. Setting one moves the curves. Each is a
+        quotes: By label, each `ql.SimpleQuote` of the curves. Setting one moves them. Each is a
             rate: that of a future's price, or the continuous zero rate of a discount factor.
         spreads: The same for basis spreads, which a parallel shift of the quotes leaves alone.
         notes: What looks odd, what was assumed, and what was left unused.
