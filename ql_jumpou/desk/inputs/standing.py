@@ -7,6 +7,7 @@ Some observers of a curve, such as `ql.HullWhite`, read it as soon as they are n
 is never empty, and never leads to a curve whose helpers are on another market's date.
 """
 
+import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -120,8 +121,15 @@ def _first_day_of(curve: ql.YieldTermStructure) -> ql.YieldTermStructure:
 
 
 def _relink(weak: "ref[Standing]") -> None:
-    if (standing := weak()) is not None:
-        standing.relink()
+    """The collector must wait, or it could free this market while QuantLib is notifying it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        if (standing := weak()) is not None:
+            standing.relink()
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _today() -> int:

@@ -21,6 +21,25 @@ for day in range(20):
     settings.evaluationDate = date
 print("alive")
 """
+# The same for a market, which hears of the date in order to keep its curves.
+MARKETS = """
+import gc, QuantLib as ql, ql_jumpou as jo
+for allowance in range(1, 9):
+    gc.collect()
+    gc.disable()
+    markets = [jo.read_market(jo.SAMPLE_MARKET) for _ in range(2)]
+    date, settings = markets[0].date + allowance, ql.Settings.instance()
+    markets.append(markets)
+    del markets
+    gc.set_threshold(gc.get_count()[0] + allowance)
+    gc.enable()
+    settings.evaluationDate = date
+print("alive")
+"""
+
+
+def test_a_market_is_not_freed_while_it_is_being_notified():
+    assert run_python("-c", MARKETS) == "alive\n"
 
 
 def test_a_watch_is_not_freed_while_it_is_being_notified():
