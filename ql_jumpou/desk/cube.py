@@ -20,7 +20,7 @@ _Point = tuple[float, float]
 _SAME_STRIKE = 1e-6  # Two offsets that differ by less are the same but for rounding.
 # A spline through closer strikes would take the noise between their quotes for a steep skew. That
 # happens where a fixed strike lies beside the money by chance.
-_CLOSEST_STRIKES = 0.001
+_CLOSEST_STRIKES = 0.00125
 
 
 class CubeQuote(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import FACTOR, FAST, ROOT
 
@@ -169,6 +169,8 @@ def test_a_lone_quote_on_a_far_tenor_does_not_stand_for_its_whole_expiry():
 
 
 @given(st.floats(-25, 25))
+@example(10.0)
+@example(12.5)
 def test_a_strike_beside_the_money_does_not_magnify_the_noise_in_a_smile(beside):
     cube = Cube([CubeQuote(Bucket("", 1, 5), 1e-4 * k, 80.0) for k in (*STRIKES, beside)])
     assert np.abs(cube.weights(1, 5, np.linspace(-0.02, 0.02, 81))).max() < 1.5
