@@ -96,6 +96,7 @@ def test_offsets_add_the_same_swaps_at_those_distances_from_the_money(world, kin
         jo.coterminal_targets(bermudan, volatility, [50])
 
 
+@pytest.mark.skipif(not AMORTISING_SWAPTIONS, reason="this QuantLib hides the exercise dates")
 @pytest.mark.parametrize(
     "terms", [(ql.Normal, 0.01), (ql.ShiftedLognormal, 0.2, ACT365, 0.02)], ids=["normal", "black"]
 )

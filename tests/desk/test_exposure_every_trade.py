@@ -24,8 +24,13 @@ RARE_PAYOFF = 1e-4 * NOTIONAL
 def some_kinds(share, turn):
     """An exposure is slow, so each test takes one kind in so many. More seeds take them all."""
     kinds = [k for k in KINDS if MORE_SEEDS > 1 or zlib.crc32(k.encode()) % share == turn]
-    found = [draw_case(kind, FIRST_SEED + seed) for kind in kinds for seed in seeds(1)]
-    return pytest.mark.parametrize("case", found, ids=lambda case: f"{case.kind}-{case.seed}")
+    pairs = [(kind, FIRST_SEED + seed) for kind in kinds for seed in seeds(1)]
+    return pytest.mark.parametrize("case", pairs, indirect=True, ids=lambda p: f"{p[0]}-{p[1]}")
+
+
+@pytest.fixture
+def case(request):
+    return draw_case(*request.param)
 
 
 def assert_a_martingale(profile, allowed):
