@@ -55,13 +55,14 @@ class BondBinding(StructuredBinding):
             return float(dirty / 100 * bond.notional(bond.settlementDate()))
         if bond.isExpired():
             return 0.0
-        return self._result("settlementValue", lambda: self._value_on(bond.settlementDate()))
+        return self._result("settlementValue", self._value_at_settlement)
 
     @revealing
-    def _value_on(self, settlement: ql.Date) -> float:
+    def _value_at_settlement(self) -> float:
         """Today's value, less the coupons that stay with the seller, carried to the settlement."""
         contract, context = self.trade.contract(), self.valuer.context()
-        date = settlement.serialNumber()
+        assert self.trade.settlement is not None
+        date = self.trade.settlement.date(context.today)
         kept = plan_of_coupons(contract, coupons_before(contract, context, date), context)
         value = self.npv() - values_of([kept], context, self.valuer.pricer())
         return float((value / discounts(contract, context, [date])).item())

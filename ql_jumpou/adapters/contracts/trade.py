@@ -9,7 +9,7 @@ from ...core.pricing.payoffs import Payoff
 from ..native.feeds import PricingContext
 from ..native.observers import Watch
 from ..native.unannounced import TERMS_CHANGE
-from .contract import Contract
+from .contract import Contract, Settlement
 from .plan import Plan, TimedPlan
 from .planner import plan_of
 
@@ -30,12 +30,13 @@ class Trade:
         twin: It makes another instrument on the same coupons, which can take any engine. Only
             swaptions and caps have one.
         legs: A swap's or a bond's flows, in the order of the contract's coupons.
+        settlement: When a bond's buyer pays. A `ql.Instrument`'s view of the bond hides that.
         linked: Whether the instrument is one of our own, which C++ reads through a quote.
     """
 
     __slots__ = (
         *("_awaited", "_contract", "_plan", "_read", "_timed", "_unsettled"),
-        *("family", "kind", "legs", "linked", "native", "twin"),
+        *("family", "kind", "legs", "linked", "native", "settlement", "twin"),
     )
 
     def __init__(
@@ -48,6 +49,7 @@ class Trade:
         native: bool = False,
         twin: Callable[[], ql.Instrument] = lambda: None,
         legs: QuantLibLegs = (),
+        settlement: Settlement | None = None,
         awaited: Sequence[Watch] = (),
     ) -> None:
         """`read` is called now, unless its `first` result is given.
@@ -59,7 +61,7 @@ class Trade:
         self._plan: Cache[Plan] = Cache()
         self._timed: Cache[TimedPlan] = Cache()
         self._unsettled = self._awaited = awaited
-        self._read, self.linked = read, False
+        self._read, self.linked, self.settlement = read, False, settlement
         self._contract.get(self._terms_version(), self._settled, first or read())
 
     def _terms_version(self) -> tuple[int, ...]:

@@ -21,11 +21,12 @@ from ..contracts.contract import (
 from ..contracts.overnight import OvernightTerms
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
-from ..native.casts import date_of, owned
+from ..native.casts import date_of
 from ..native.feeds import curve_feed
 from ..native.pointers import cpp_class
 from .cashflows import Kind, fixed_at, kind_of, limited
 from .formula_coupons import Written, stepped_days
+from .legs import settlement_of
 
 _ROLL = 7  # Holidays move a coupon's dates away from a call's by at most so many days.
 
@@ -91,14 +92,13 @@ def read_callable_bond(bond: ql.CallableBond) -> Trade:
 
 def read_note(kind: str, bond: ql.Bond, written: Written, terms: NoteTerms) -> Trade:
     """The plain bond, which the issuer's calls and the holder's puts cancel."""
-    flows, issue = bond.cashflows(), bond.issueDate().serialNumber()
-    settlement = Settlement(owned(bond.calendar()), bond.settlementDays(), issue)
+    flows, settlement = bond.cashflows(), settlement_of(bond)
     # A call on the last day replaces the redemption. An earlier instalment is paid beside a call.
     last, final = max(flow.date() for flow in flows), bond.notionals()[-2]
     dates = (date_of(call.date) for call in terms.calls)
     notionals = [bond.notional(date) or (final if date == last else 0.0) for date in dates]
     read = partial(_contract, flows, written, terms, notionals, settlement)
-    return Trade(kind, ql.CallableBond, read, legs=[(1.0, ql.Leg(flows))])
+    return Trade(kind, ql.CallableBond, read, legs=[(1.0, ql.Leg(flows))], settlement=settlement)
 
 
 def _contract(

@@ -19,6 +19,7 @@ from support import (
     flat,
     price,
     run_python,
+    schedule,
     years,
 )
 
@@ -213,6 +214,51 @@ def test_freezing_holds_every_result(world):
         trade.freeze()
         world.rate.setValue(world.rate.value() + 0.01)
         assert result() == before
+
+
+def capped_floater(world):
+    dates = schedule(years(1), years(4), "6M")
+    return ql.FloatingRateBond(2, 100.0, dates, world.ibor, ql.Actual360(), caps=[0.04])
+
+
+def capped_swap(world):
+    return ql.Swap(bond().cashflows(), capped_floater(world).cashflows())
+
+
+def par_call(date):
+    return ql.Callability(ql.BondPrice(100.0, ql.BondPrice.Clean), ql.Callability.Call, date)
+
+
+# How to build each trade, and a result that a `ql.Instrument` does not have.
+FURTHER_RESULTS = {
+    "cap": (lambda w: ql.Cap(w.leg(), [0.04]), lambda x: sum(x.optionletsPrice())),
+    "capped swap": (capped_swap, lambda x: x.legNPV(1)),
+    "capped floater": (capped_floater, lambda x: x.cleanPrice()),
+    "callable bond": (lambda w: callable_bond(anniversaries(2, 9)), lambda x: x.cleanPrice()),
+    "note": (lambda w: jo.Note(bond(), [par_call(years(3))]), lambda x: x.cleanPrice()),
+}
+
+
+@pytest.mark.parametrize("kind", FURTHER_RESULTS)
+def test_a_plain_view_of_a_trade_freezes_and_recalculates_all_its_results(world, kind):
+    build, result = FURTHER_RESULTS[kind]
+
+    def priced():
+        trade = build(world)
+        trade.setPricingEngine(world.engine)
+        return trade
+
+    trade = priced()
+    view = ql.InstrumentVector([trade])[0]
+    assert type(view) is ql.Instrument
+    for action in (view.freeze, view.recalculate):
+        expected = result(priced())
+        action()
+        world.rate.setValue(world.rate.value() + 0.01)
+        assert result(trade) == pytest.approx(expected, rel=1e-13)
+        assert result(priced()) != pytest.approx(expected, rel=1e-3)
+    view.unfreeze()
+    assert result(trade) == pytest.approx(result(priced()), rel=1e-13)
 
 
 def test_a_frozen_underlying_swap_gives_cpp_an_error_and_no_price(world):
