@@ -12,6 +12,8 @@ from ql_jumpou.adapters.native.unannounced import HISTORY
 # The tests run side by side, where BLAS's idle threads would only spin on each other's cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1, "blas")
+# Many tests start a process, and each would otherwise have to parse the whole package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile(
     "quick",
@@ -26,8 +28,12 @@ settings.load_profile("quick")
 
 @pytest.fixture(autouse=True, scope="module")
 def _without_earlier_garbage():
-    """Until they are collected, earlier tests' curves and coupons follow each change of date."""
+    """Until they are collected, earlier tests' curves and coupons follow each change of date.
+
+    What survives is mostly modules and compiled code, which later collections need not walk.
+    """
     gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

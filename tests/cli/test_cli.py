@@ -103,21 +103,19 @@ def test_outputs_agree_keep_ids_as_text_and_flag_what_is_missing(tmp_path, model
     assert [a["src"][:5] for tag, a in page.tags if tag == "img"] == ["data:"] * 13
 
 
-@pytest.mark.parametrize(
-    "command", ["compare", "compare --risk analytic", "exposure --step 2Y --paths 2600"]
-)
-def test_processes_and_a_dask_cluster_give_the_serial_result(tmp_path, model, command):
+def test_processes_and_a_dask_cluster_give_the_serial_result(tmp_path, model):
     distributed = pytest.importorskip("distributed")
 
-    def result(*options):
+    def result(command, *options):
         assert run(*command.split(), "--model", model, "-o", tmp_path / "out.csv", *options) == 0
         return (tmp_path / "out.csv").read_bytes()
 
-    serial = result()
-    assert result("--jobs", 2) == serial
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
-        assert result("--scheduler", cluster.scheduler_address) == serial
+        for command in ("compare", "compare --risk analytic", "exposure --step 2Y --paths 2600"):
+            serial = result(command)
+            assert result(command, "--jobs", 2) == serial, command
+            assert result(command, "--scheduler", cluster.scheduler_address) == serial, command
 
 
 def test_price_calibrates_or_loads_to_the_same_numbers(tmp_path, model):
