@@ -6,7 +6,7 @@ import pickle
 from functools import reduce
 
 import pytest
-from support import FACTOR, ROOT
+from support import ACT365, FACTOR, ROOT, schedule, years
 
 import ql_jumpou as jo
 from ql_jumpou.cli import _parser
@@ -151,3 +151,21 @@ def test_values_pickled_by_the_first_release_open_and_work(world):
     assert "rmse_bp" in repr(saved["result"])
     assert "over a floor of 1.000%" in str(saved["estimate"])
     assert [type(error) for error in saved["errors"]] == [jo.UnsupportedError, jo.ConvergenceError]
+
+
+def test_values_pickled_by_the_second_release_open_and_work(world):
+    saved = pickle.loads((SAVED / "values-2.pickle").read_bytes())
+    size = jo.Exponential(jo.Piecewise([2], [0.003, 0.005]))
+    downwards = {"down_intensity": 1.5, "down_jumps": size, "diffusion": 0.004}
+    factors = saved["factor"], jo.Factor(0.02, jo.Piecewise([1], [2.0, 1.0]), size, **downwards)
+    rate, dates = jo.rate(world.ibor), schedule(years(1), years(3), "6M")
+    formulas = (
+        saved["formula"].with_indexes([world.ibor]),
+        (0.07 - rate).clip(0, None) + 0.01 * rate.between(0.01, 0.04),
+    )
+    notes = [jo.Note(jo.FormulaLeg(dates, 1.0, ACT365, formula)) for formula in formulas]
+    old, new = (world.engine_with(f).npv([x]) for f, x in zip(factors, notes, strict=True))
+    assert old == new
+    assert saved["distribution"].cdf(0.03) == pytest.approx(0.781268921337418, abs=1e-9)
+    assert saved["collateral"].minimum_transfer == 1000
+    assert {own["b"].reversion for own in saved["own_fits"].values()} == {0.02}
