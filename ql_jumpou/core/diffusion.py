@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .checks import Floats, Numbers
-from .laws import accumulation
+from .laws import VANISHING, accumulation
 from .piecewise import Piecewise
 
 # Where less than this share of a move decays, the closed form of ∫b² would lose its digits. The
@@ -20,8 +20,8 @@ def _squared_accumulation(rate: float, time: Floats) -> Floats:
     """∫b(s)² ds from 0 to `time`."""
     b = accumulation(rate, time)
     decayed = rate * b
-    closed = (time - b - decayed * b / 2) / rate**2
-    return np.where(decayed < _LITTLE_DECAY, b**3 * polyval(decayed, _SERIES), closed)
+    closed = (time - b - decayed * b / 2) / (rate + VANISHING) ** 2
+    return np.where(np.abs(decayed) < _LITTLE_DECAY, b**3 * polyval(decayed, _SERIES), closed)
 
 
 class Diffusion(NamedTuple):

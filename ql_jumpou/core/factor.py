@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, Numbers, finite, positive
 from .diffusion import Diffusion
-from .laws import Exponential, JumpLaw, accumulation, mean_of
+from .laws import VANISHING, Exponential, JumpLaw, accumulation, log1p, mean_of
 from .piecewise import Piecewise, as_steps, level_at, positive_steps, scaled
 
 # An error in the exponent is relative: to a bond if it is real, and to an option if it is complex.
@@ -48,6 +48,24 @@ class JumpPiece(NamedTuple):
         """Its length and the time that it leaves to `end`, once it is cut to [start, end]."""
         stop = np.minimum(self.end, end)
         return np.maximum(stop - np.maximum(self.begin, start), 0.0), np.subtract(end, stop)
+
+
+class _PieceTable(NamedTuple):
+    """A factor's pieces as columns, which spares a loop over them. Jumps have their sign and σ."""
+
+    begins: Floats
+    ends: Floats
+    intensities: Floats
+    means: Floats
+    squares: Floats
+    cubes: Floats
+    tail_rates: Floats
+
+    def within(self, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats]:
+        """What `JumpPiece.within` gives, with the pieces along a last axis."""
+        start, end = np.asarray(start)[..., None], np.asarray(end)[..., None]
+        stops = np.minimum(self.ends, end)
+        return np.maximum(stops - np.maximum(self.begins, start), 0.0), end - stops
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +131,10 @@ class Factor:
                     f"{prefix}jumps must be a law such as Exponential(0.004), not {jumps!r}"
                 )
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle holds the parameters alone, so that it names no class that may move."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def __repr__(self) -> str:
         items = ((field.name, getattr(self, field.name)) for field in fields(self))
         return f"Factor({', '.join(f'{name}={x!r}' for name, x in items if x is not None)})"
@@ -144,6 +166,16 @@ class Factor:
     def pieces(self) -> tuple[JumpPiece, ...]:
         """All the jumps, in the order of the sides and then of time."""
         return tuple(piece for side in self.sides for piece in _pieces_of(side))
+
+    @cached_property
+    def _table(self) -> _PieceTable:
+        def row(piece: JumpPiece) -> tuple[float, ...]:
+            sign, begin, end, intensity, law = piece
+            moments = ((sign * self.sigma) ** order * law.moment(order) for order in (1, 2, 3))
+            return begin, end, intensity, *moments, law.tail_rate / self.sigma
+
+        columns = len(_PieceTable._fields)
+        return _PieceTable(*np.reshape([*map(row, self.pieces)], (-1, columns)).T)
 
     @cached_property
     def brownian(self) -> Diffusion | None:
@@ -203,6 +235,50 @@ class Factor:
             return np.asarray(total + self.brownian.exponent(start, end, weight, loading))
         return total
 
+    def loading_exponent(
+        self, start: ArrayLike, end: ArrayLike, weight: float, loading: ArrayLike
+    ) -> Numbers:
+        """log E[exp(−loading·X(end))], under the measure with density ∝ exp(−weight·∫X).
+
+        That is the forward measure of `end`. The factor starts from X(start) = 0.
+        """
+        loading = np.asarray(loading)
+        if has_closed_form(self):
+            powers, nears, gaps = self.exponential_terms(start, end, weight)
+            total = np.zeros(np.broadcast(start, end, loading).shape, np.result_type(loading, 1.0))
+            for i in range(powers.shape[-1]):
+                ratio = -gaps[..., i] * loading / (1 + nears[..., i] * loading)
+                total += powers[..., i] * log1p(ratio)
+        else:
+            total = jump_exponent(self, start, end, weight, loading)
+            total = total - jump_exponent(self, start, end, weight, 0.0)
+        if self.brownian:
+            total += self.brownian.loading_exponent(start, end, weight, loading)
+        return np.asarray(total)
+
+    def exponential_terms(
+        self, start: ArrayLike, end: ArrayLike, weight: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The numbers power, near and gap of exponential jumps, with the pieces along a last axis.
+
+        The jumps' part of `loading_exponent` is the sum of power·log(1 − gap·u/(1 + near·u)), where
+        u is the loading. `weight` is as there, and only the pieces from `start` to `end` are given.
+        """
+        table, rate = self._table, self.reversion
+        lengths, lags = table.within(start, end)
+        # The pieces that lie in a period come first, and the others add nothing.
+        most = np.count_nonzero(lengths, axis=-1).max(initial=0)
+        order = np.argsort(lengths == 0, axis=-1, kind="stable")[..., :most]
+        lengths, lags = (
+            np.take_along_axis(x, order, -1) for x in np.broadcast_arrays(lengths, lags)
+        )
+        means = table.means[order] * (lengths > 0)
+        speeds = rate + weight * means + VANISHING
+        newest, oldest = 1 + weight * means * accumulation(rate, [lags, lags + lengths])
+        nears = means * np.exp(-rate * lags) / newest
+        gaps = nears * accumulation(rate, lengths) * speeds / oldest
+        return table.intensities[order] / speeds, nears, gaps
+
     def forward(self, start: ArrayLike, end: ArrayLike, weight: float) -> Floats:
         """What moves after `start` add to the forward rate for `end`: the integral in (3.20).
 
@@ -225,17 +301,19 @@ class Factor:
 
         The first two are Proposition 2.2.
         """
-        rate, total = order * self.reversion, np.zeros(np.broadcast(start, end).shape)
-        for (sign, _, _, intensity, law), length, lag in pieces_within(self, start, end):
-            exposure = intensity * np.exp(-rate * lag) * accumulation(rate, length)
-            total = total + exposure * (sign * self.sigma) ** order * law.moment(order)
+        table, rate = self._table, order * self.reversion
+        lengths, lags = table.within(start, end)
+        sizes = table.intensities * (table.means, table.squares, table.cubes)[order - 1]
+        total = np.asarray(
+            (sizes * np.exp(-rate * lags) * accumulation(rate, lengths)).sum(axis=-1)
+        )
         if self.brownian and order == 2:
             total = total + self.brownian.variance(start, end)
         return total
 
     def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The log-probability that nothing jumps between the times `start` and `end`."""
-        return -np.asarray(sum(side.steps.integral(start, end) for side in self.sides))
+        return -np.asarray((self._table.within(start, end)[0] * self._table.intensities).sum(-1))
 
     def log_atom(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The log-probability that the factor only decays from the time `start` to `end`.
@@ -264,31 +342,25 @@ class Factor:
             gentle = np.minimum(gaussian, steepest) * _SHARES
             return np.hstack([gentle, np.minimum(gaussian * _MULTIPLES, steepest)])
 
-        up = exponents(self._steepest(1.0, t, 0.0, 0.0))
+        up = exponents(self._steepest(1.0, t, 0.0, 0 * t))
         down = exponents(self._steepest(-1.0, t, weight, tilt))
         if self.has_floor:
             up, down = up[:, : len(_SHARES)], down[:, len(_SHARES) :]
-        high = np.min((self.exponent(0.0, t, 0.0, -up) + log_odds) / up, axis=1)
-        logs = self.exponent(0.0, t, weight, np.hstack([tilt, tilt + down]))
+        high = np.min((self.loading_exponent(0.0, t, 0.0, -up) + log_odds) / up, axis=1)
+        logs = self.loading_exponent(0.0, t, weight, np.hstack([tilt, tilt + down]))
         low = np.max((logs[:, :1] - logs[:, 1:] - log_odds) / down, axis=1)
         return (np.maximum(low, 0.0) if self.has_floor else low), high
 
-    def _steepest(self, sign: float, t: Floats, weight: float, tilt: Floats | float) -> Floats:
+    def _steepest(self, sign: float, t: Floats, weight: float, tilt: Floats) -> Floats:
         """The largest exponent to try in one direction, for the jumps that arrive before t."""
-        steepest, rate = np.full(t.shape, np.inf), self.reversion
-        for piece, length, lag in pieces_within(self, 0.0, t):
-            if piece.sign == sign:
-                # The measure uses up part of the room below the tail rate.
-                ages = lag, lag + length
-                used = np.maximum(
-                    *(weight * accumulation(rate, age) + tilt * np.exp(-rate * age) for age in ages)
-                )
-                room = np.minimum(
-                    _TAIL_SHARE * (piece.law.tail_rate / self.sigma - used),
-                    _STEEPEST / (self.sigma * piece.law.moment(1)),
-                )
-                steepest = np.where(length > 0, np.minimum(steepest, room), steepest)
-        return steepest
+        table, rate = self._table, self.reversion
+        lengths, lags = table.within(0.0, t)
+        # The measure uses up part of the room below the tail rate.
+        ages = np.array([lags, lags + lengths])
+        used = (weight * accumulation(rate, ages) + tilt[..., None] * np.exp(-rate * ages)).max(0)
+        rooms = np.minimum(_TAIL_SHARE * (table.tail_rates - used), _STEEPEST / np.abs(table.means))
+        arriving = (lengths > 0) & (sign * table.means > 0)
+        return np.asarray(rooms.min(axis=-1, where=arriving, initial=np.inf))
 
 
 @lru_cache(maxsize=16)  # A calibration's derivative leaves all sides but one as they were.

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from .checks import Floats
 from .dynamics import Dynamics
-from .factor import Factor, has_closed_form, pieces_within
-from .laws import accumulation
+from .factor import Factor, has_closed_form
 
 
 def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[float], float]:
@@ -44,22 +43,8 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
 def _parts(
     factor: Factor, weight: float, t: float
 ) -> tuple[float, float, list[tuple[float, float, float]]]:
-    """The drift and the variance of the diffusion, and the pieces of the jumps.
-
-    Under the forward measure, the jumps' E[exp(−u·X(t))] is a product over those pieces of
-    (1 − gap·u/(1 + near·u))^power.
-    """
-    rate, pieces = factor.reversion, []
-    for (sign, _, _, intensity, law), length, lag in pieces_within(factor, 0.0, t):
-        if length > 0:
-            mean = sign * factor.sigma * law.moment(1)
-            speed = rate + weight * mean or 1e-100  # The product has a limit at zero.
-            newest, oldest = (
-                1 + weight * mean * accumulation(rate, age) for age in (lag, lag + length)
-            )
-            near = mean * math.exp(-rate * lag) / newest
-            gap = near * accumulation(rate, length) * speed / oldest
-            pieces.append((float(intensity / speed), float(near), float(gap)))
+    """The drift and the variance of the diffusion, and the `exponential_terms` of the jumps."""
+    pieces = [*zip(*(x.tolist() for x in factor.exponential_terms(0.0, t, weight)), strict=True)]
     if not (brownian := factor.brownian):
         return 0.0, 0.0, pieces
     return weight * float(brownian.covariance(0.0, t)), float(brownian.variance(0.0, t)), pieces

@@ -16,12 +16,15 @@ from .piecewise import Piecewise, level_at, positive_steps
 from .quadrature import integrate
 
 _Law = TypeVar("_Law", bound="JumpLaw")
+VANISHING = 1e-100
+"""Added to a divisor, it gives a formula's limit at zero, and changes no other number."""
 _NEAR_THE_POLE = 1e-3  # Closer than this, the usual closed form would lose over three digits.
 _CHECKS: dict[str, Callable[[str, object], object]] = {"index": finite, "mean": positive_steps}
 
 
 def accumulation(rate: ArrayLike, time: ArrayLike) -> Floats:
-    """b = (1 − exp(−rate·time)) / rate, which is −B of (3.5)."""
+    """b = (1 − exp(−rate·time)) / rate, which is −B of (3.5). At a rate of zero it is the time."""
+    rate = np.add(rate, VANISHING)
     return np.asarray(-np.expm1(-np.multiply(rate, time)) / rate)
 
 
@@ -152,7 +155,7 @@ class Exponential(JumpLaw):
         if not at_pole.any():
             return np.asarray((logarithm - m * weight * length) / speed)
         # Downward jumps have a negative weight, and the form above can then be 0/0.
-        speed = np.where(speed == 0, 1e-100, speed)
+        speed = speed + VANISHING
         growth = accumulation(-reversion, length) / (1 + m * loading)
         beside_pole = log1p(np.where(at_pole, speed, 0.0) * growth) / speed - length
         return np.where(at_pole, beside_pole, (logarithm - m * weight * length) / speed)

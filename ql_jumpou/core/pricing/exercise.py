@@ -92,9 +92,8 @@ def require_finite(dynamics: AnyDynamics, options: Options) -> None:
 
 def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
-    both = np.stack([loadings, np.zeros_like(loadings)], axis=1)
-    pairs = zip(weighted_factors(dynamics), both, strict=True)
-    return np.array([np.subtract(*f.exponent(0.0, times, c, u)) for (f, c, _), u in pairs])
+    pairs = zip(weighted_factors(dynamics), loadings, strict=True)
+    return np.array([factor.loading_exponent(0.0, times, c, u) for (factor, c, _), u in pairs])
 
 
 def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:

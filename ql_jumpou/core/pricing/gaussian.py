@@ -27,10 +27,9 @@ class GaussianFactor:
     def brownian(self) -> Diffusion:
         return Diffusion(self.reversion, as_steps(self.sigma))
 
-    def exponent(
-        self, start: ArrayLike, end: ArrayLike, weight: ArrayLike, loading: ArrayLike
+    def loading_exponent(
+        self, start: ArrayLike, end: ArrayLike, weight: float, loading: ArrayLike
     ) -> Numbers:
-        """The exponent, up to a term that depends on no loading and that moves no price."""
         return self.brownian.loading_exponent(start, end, weight, loading)
 
     def cumulant(self, order: int, start: ArrayLike, end: ArrayLike) -> Floats:

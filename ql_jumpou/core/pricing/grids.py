@@ -63,7 +63,7 @@ def _ranges(
     tilts = weight * accumulation(factor.reversion, np.maximum(horizons - times, 0.0))
     lows, highs = factor.support(times, weight, tilts, log_odds)
     # At the bottom the longest bond is worth exp(growth) times its forward price.
-    logs = factor.exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
+    logs = factor.loading_exponent(0.0, times, weight, np.stack([tilts, 0 * tilts]))
     growths = -tilts * lows - (logs[0] - logs[1])
     if _has_two_tails(factor):
         likely = factor.log_atom(0.0, times) > -2 * log_odds
@@ -115,9 +115,9 @@ def transition_laws(
     """
     angles = np.linspace(0.0, np.pi, grids.points // 2 + 1)
     loadings = grids.dampings[:, None] - 1j * angles / grids.spacings[:, None]
-    norms = factor.exponent(starts, ends, weight, 0.0)
+    norms = factor.exponent(starts, ends, weight, 0.0) if isinstance(factor, Factor) else 0 * ends
     atoms = np.exp(factor.log_atom(starts, ends) - norms)
-    exponents = factor.exponent(starts[:, None], ends[:, None], weight, loadings) - norms[:, None]
+    exponents = factor.loading_exponent(starts[:, None], ends[:, None], weight, loadings)
     return atoms, (np.exp(exponents) - atoms[:, None]) * window(grids.points)
 
 
