@@ -81,7 +81,8 @@ _STORE = _Store()
 def keeping_results(function: Callable[_Parameters, _Value]) -> Callable[_Parameters, _Value]:
     """Keep the results of work that no curve enters, which serve again after a quote moves.
 
-    Arguments are arrays or hashable values, given by position. A result must not be changed.
+    Arguments are arrays, hashable values or tuples of them, given by position. A result must not
+    be changed.
     """
 
     @wraps(function)
@@ -97,4 +98,6 @@ def keeping_results(function: Callable[_Parameters, _Value]) -> Callable[_Parame
 
 
 def _by_contents(item: object) -> object:
-    return (item.dtype, item.shape, item.tobytes()) if isinstance(item, np.ndarray) else item
+    if isinstance(item, np.ndarray):
+        return item.dtype, item.shape, item.tobytes()
+    return tuple(map(_by_contents, item)) if isinstance(item, tuple) else item

@@ -25,6 +25,7 @@ _SHARES, _MULTIPLES = np.array([0.3, 0.5, 0.7, 0.85, 1.0]), np.array([1.0, 1.5, 
 # An exponent stays within this share of a tail rate, and within so many inverse mean jumps, beyond
 # which the transform of a bounded law could overflow.
 _TAIL_SHARE, _STEEPEST = 0.95, 8.0
+_MANY_JUMPS = 12.0  # Where so many are expected, the chance of none is below 1e-5.
 
 
 class Side(NamedTuple):
@@ -310,6 +311,20 @@ class Factor:
         if self.brownian and order == 2:
             total = total + self.brownian.variance(start, end)
         return total
+
+    def smoothing_variance(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """The part of the variance from the time `start` to `end` that is sure to blur a kink.
+
+        It comes from a diffusion, and from jumps that are so many that some always arrive.
+        """
+        table, rate = self._table, 2 * self.reversion
+        lengths, lags = table.within(start, end)
+        many = table.intensities * np.subtract(end, start)[..., None] > _MANY_JUMPS
+        parts = (
+            table.intensities * table.squares * np.exp(-rate * lags) * accumulation(rate, lengths)
+        )
+        diffused = self.brownian.variance(start, end) if self.brownian else 0.0
+        return np.asarray(parts.sum(axis=-1, where=many) + diffused)
 
     def log_no_jump(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """The log-probability that nothing jumps between the times `start` and `end`."""

@@ -32,8 +32,8 @@ class Kinks(Protocol):
     def step(self, x: Floats) -> Floats:
         """1 where x is positive and 0 elsewhere, as it is to be summed over the states."""
 
-    def step_slope(self, x: Floats) -> Floats:
-        """The derivative of `step` in each x."""
+    def step_gradient(self, x: Floats, weights: Floats) -> Floats:
+        """The derivative of Σ weights·step(x) in each x."""
 
 
 class Value(NamedTuple):
@@ -127,7 +127,7 @@ class Step:
     ) -> None:
         slopes.steps[self] = slopes.steps.get(self, 0.0) + weights
         x = self.x.value(rates, kinks).exact
-        self.x.add_gradient(rates, kinks, weights * kinks.step_slope(x), slopes)
+        self.x.add_gradient(rates, kinks, kinks.step_gradient(x, weights), slopes)
 
 
 @dataclass(frozen=True, slots=True)

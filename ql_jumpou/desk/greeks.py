@@ -100,8 +100,7 @@ def _vegas(base: Base, row: int, models: Models) -> tuple[list[Bucket], Floats]:
         if fitted.response is None or sampled[i]:
             vegas[:, i] = np.nan
             continue
-        spanning = zip(valuation.grids, fitted.dynamics.factors, strict=False)
-        grids = tuple(grid._replace(spanning=factor) for grid, factor in spanning)
+        grids = tuple(grid._replace(spanning=fitted.dynamics.factors) for grid in valuation.grids)
         payoffs[i], responses[i] = payoff._replace(grids=grids), fitted.response
 
     def moved(fitted: Fitted, k: int) -> AnyDynamics:

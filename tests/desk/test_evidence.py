@@ -11,8 +11,9 @@ import QuantLib as ql
 from support import FACTOR, FAST
 
 import ql_jumpou as jo
-from ql_jumpou.core.pricing import refinement
+from ql_jumpou.core.pricing import induction
 from ql_jumpou.core.pricing.fourier import Fourier
+from ql_jumpou.core.pricing.payoffs import Resolution
 from ql_jumpou.desk.evidence import checks, curves, left_out, model_risk, simulated
 from ql_jumpou.desk.evidence import run as run_module
 from ql_jumpou.desk.evidence.gathering import gather
@@ -112,8 +113,8 @@ def test_parity_shows_an_error_that_payer_and_receiver_share(make, monkeypatch):
 
 
 def test_a_finer_grid_shows_one_that_is_too_coarse(make, monkeypatch):
-    monkeypatch.setattr(refinement, "_FIRST_POINTS", {1: 64})
-    monkeypatch.setattr(refinement, "_ALLOWED_ERROR", 1.0)
+    monkeypatch.setattr(induction, "first_resolutions", lambda *_: (Resolution(32, 17.0),))
+    monkeypatch.setattr(induction, "on_checked_grids", lambda first, work, *_: work(first)[0])
     assert ("Finer grid", "B") in failed(make([BERMUDAN], factors=[FACTOR]))
 
 

@@ -20,7 +20,7 @@ _PATHS = 50_000  # The mean of a value then errs by under 0.5% of its spread ove
 # An option's value bends where a bond of about one of these tenors crosses some level. Bends are
 # tried at these quantiles of each bond.
 _TENORS = np.array([0.5, 2.0, 5.0, 15.0])
-_BENDS = 0.001, 0.004, 0.015, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.985, 0.996, 0.999
+_BENDS = 0.001, 0.004, 0.015, *np.linspace(0.05, 0.95, 10), 0.985, 0.996, 0.999
 
 
 class Surface(NamedTuple):

@@ -97,7 +97,7 @@ def tabulate(dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Limits)
         def table(j: int, values: Floats, limits: Limits = NO_LIMITS) -> OnPaths:
             if j == 0:
                 return constant(values.item(), factors)
-            return Table.of(values, space.lattice.axes(j - 1), limits)
+            return Table.of(values, space.lattice.axes(j), limits)
 
         def observe(j: int, carried: Carried) -> None:
             if (time := float(sweep.times[j])) in wanted:

@@ -30,6 +30,10 @@ def weighted_factors(dynamics: AnyDynamics) -> list[tuple[Factor | GaussianFacto
     return list(zip(factors, dynamics.weights, dynamics.ibor_weights, strict=True))
 
 
+def correlation_of(dynamics: AnyDynamics) -> float:
+    return dynamics.correlation if isinstance(dynamics, Gaussian) else 0.0
+
+
 class Valuation(NamedTuple):
     value: float
     standard_error: float | None = None
@@ -58,7 +62,7 @@ class Affine(NamedTuple):
         if len(axes) == 2:
             first, second = (self.powers(k, axis.states) for k, axis in enumerate(axes))
             return np.asarray((first.T * self.amounts) @ second)
-        states, spacing = axes[0]
+        states, spacing, _ = axes[0]
         if len(states) < _FEWEST_FOR_BLOCKS:
             return self.amounts @ self.powers(0, states)
         starts = self.powers(0, np.concatenate([states[:1], states[1::_BLOCK]])).T * self.amounts
@@ -93,7 +97,10 @@ def require_finite(dynamics: AnyDynamics, options: Options) -> None:
 def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(−loading·X(time))] under the forward measure of each time."""
     pairs = zip(weighted_factors(dynamics), loadings, strict=True)
-    return np.array([factor.loading_exponent(0.0, times, c, u) for (factor, c, _), u in pairs])
+    norms = np.array([factor.loading_exponent(0.0, times, c, u) for (factor, c, _), u in pairs])
+    if isinstance(dynamics, Gaussian) and dynamics.correlation:
+        norms[0] += dynamics.cross_exponent(0.0, times, 1.0, *loadings)
+    return norms
 
 
 def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
@@ -122,8 +129,6 @@ def _terms(
     flows, owners = Flows(NO_FLOWS.values, dates, ibor), np.repeat(np.arange(len(sizes)), sizes)
     times, rates = expiries[owners], weighted_factors(dynamics)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
-    if isinstance(dynamics, Gaussian):
-        loadings = dynamics.on_independent_factors(loadings, times)
     distinct = np.ones(len(times), dtype=bool)
     if merged:
         differs = (np.abs(np.diff(loadings)) > _SAME_LOADING).any(axis=0)

@@ -14,6 +14,7 @@ from ..piecewise import Piecewise, as_steps
 from .payoffs import Options, blocks_of
 
 _EDGE = 14.0  # No probability is left beyond so many standard deviations.
+_NO_REVERSION = 1e-8  # Dividing by a smaller one would lose more digits than its effect has.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,8 @@ class GaussianFactor:
     def log_atom(self, start: ArrayLike, end: ArrayLike) -> Floats:
         return np.full(np.broadcast(start, end).shape, -np.inf)
 
-    log_no_jump = log_atom
+    def smoothing_variance(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        return self.brownian.variance(start, end)
 
     def support(
         self, times: Floats, weight: float, tilts: Floats, log_odds: float
@@ -70,16 +72,21 @@ class Gaussian:
         """Each factor's first volatility."""
         return np.array([factor.brownian.volatility.values[0] for factor in self.factors])
 
-    def on_independent_factors(self, loadings: Floats, times: Floats) -> Floats:
-        """Loadings that give the same law at each time if the factors are taken as unrelated."""
-        if not self.correlation:
-            return loadings
-        first, second = self.factors
-        own = accumulation(2 * first.reversion, times), accumulation(2 * second.reversion, times)
-        shared = self.correlation * accumulation(first.reversion + second.reversion, times)
-        slope = self._sigmas[1] / self._sigmas[0] * shared / (own[0] + 1e-300)
-        rest = np.sqrt(np.maximum(1 - shared**2 / (own[0] * own[1] + 1e-300), 0.0))
-        return np.array([loadings[0] + slope * loadings[1], rest * loadings[1]])
+    def cross_exponent(
+        self, start: ArrayLike, end: ArrayLike, weight: float, first: Numbers, second: Numbers
+    ) -> Numbers:
+        """What the correlation adds to the two factors' `loading_exponent`, at these loadings."""
+        (a, b), length = (factor.reversion for factor in self.factors), np.subtract(end, start)
+        if abs(a) > abs(b):
+            a, b, first, second = b, a, second, first
+        # Each factor covaries with the other's integral. The two covariances add up to `both`.
+        own, shared = accumulation(a, length), accumulation(a + b, length)
+        both = own * accumulation(b, length)
+        with_integral = (own - shared) / b if abs(b) > _NO_REVERSION else both / 2
+        drifts = first * with_integral + second * (both - with_integral)
+        return np.asarray(
+            self.correlation * self._sigmas.prod() * (first * second * shared + weight * drifts)
+        )
 
     def prices(self, options: Options, intrinsic: bool = True) -> Floats:
         values, chances, total = self._out_of_the_money(options)

@@ -14,13 +14,16 @@ from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import increment
 from .claims import ClaimFunction, claim_functions
-from .exercise import AnyDynamics, Valuation, weighted_factors
-from .grids import Grids, make_grids, masses_from_today, transition_laws, window
+from .exercise import AnyDynamics, Valuation, correlation_of, weighted_factors
+from .grids import Axis, Grids, ranges_of
+from .induction import on_grids
 from .payoffs import OUTRIGHT, Payoff
 from .states import GridStates, PathStates, States, today
+from .sweep import Running, Sweep
+from .transitions import atoms_of, exponents_of, masses_of, spectra_of, window
 
 # For one factor and for two: the points for a smooth payoff, and for one with a kink.
-_SMOOTH_POINTS, _KINKED_POINTS = {1: 160, 2: 160}, {1: 2048, 2: 384}
+_SMOOTH_POINTS, _KINKED_POINTS = {1: 192, 2: 192}, {1: 2048, 2: 384}
 _LOG_ODDS = 24.0  # Beyond the grid lies less than 1e-10 of the probability.
 # The errors allowed with one factor and with two, as shares of a claim's size. A self-check
 # overstates an error several times.
@@ -53,6 +56,15 @@ class Integration:
         if isinstance(dynamics, Dynamics) and len(dynamics.factors) > 2:
             # The claims are sampled on the same random numbers, so their errors may add up in full.
             error = sum(self._sample(j, dynamics, paths, seed) for j in later)
+        elif (
+            correlation_of(dynamics) and later
+        ):  # The joint law is no product, so it needs a lattice.
+            coupons = [Running(float(self._times[j]), self._claims[j], OUTRIGHT) for j in later]
+            horizon = max(coupon.claim.horizon for coupon in coupons)
+            sweep = Sweep((), coupons, horizon, self._full_size / _FULL_SIZE)
+            self._values[later[0]] = on_grids(
+                dynamics, sweep, lambda x: (sweep.values(x).item(),) * 2, False
+            )
         else:
             smooth = {j for j in later if _is_smooth(self._claims[j])}
             self._refine(sorted(smooth), _SMOOTH_POINTS[len(dynamics.factors)])
@@ -88,9 +100,9 @@ class Integration:
         beside a steep part of the law shows at half the resolution.
         """
         horizons, failed = np.array([self._claims[j].horizon for j in batch]), []
-        grids, sharp, blurred = _laws(self._dynamics, self._times[batch], horizons, points)
+        axes, sharp, blurred = _laws(self._dynamics, self._times[batch], horizons, points)
         for row, j in enumerate(batch):
-            claim, states = self._claims[j], GridStates([own.axis(row) for own in grids])
+            claim, states = self._claims[j], GridStates([own[row] for own in axes])
             parts, masses = claim.parts(states), [own[row] for own in sharp]
             paid = claim.value(states, parts)
             value, known = _mean(paid, masses), [run.amounts.sum() for run in claim.runs]
@@ -104,7 +116,7 @@ class Integration:
                     error += abs((value - self._coarser.get(j, np.inf)) / known[0])
                     self._coarser[j] = value
             limits = _LAST_ERRORS if finest and claim.formula.has_steps() else _ALLOWED_ERRORS
-            size, allowed = abs(known[0]), limits[len(grids)]
+            size, allowed = abs(known[0]), limits[len(axes)]
             if np.isfinite(value) and error * size <= allowed * max(size, self._full_size):
                 self._record(j, value, states, masses)
             else:
@@ -141,12 +153,19 @@ def _mean(values: Floats, masses: list[Floats]) -> float:
 @keeping_results
 def _laws(
     dynamics: AnyDynamics, times: Floats, horizons: Floats, points: int
-) -> tuple[list[Grids], list[Floats], list[Floats]]:
-    """Each factor's grids, its masses on them, and those at half the resolution."""
-    grids, sharp, blurred = [], [], []
+) -> tuple[list[list[Axis]], list[Floats], list[Floats]]:
+    """Each factor's axis on each date, its masses on them, and those at half the resolution."""
+    axes, sharp, blurred, today = [], [], [], np.zeros(len(times))
     for factor, weight, _ in weighted_factors(dynamics):
-        grids.append(make_grids(factor, weight, times, horizons, points, _LOG_ODDS))
-        atoms, spectra = transition_laws(factor, weight, 0 * times, times, grids[-1])
-        sharp.append(masses_from_today(atoms, spectra, grids[-1]))
-        blurred.append(masses_from_today(atoms, spectra * window(points, 2.0), grids[-1]))
-    return grids, sharp, blurred
+        ranges = ranges_of(factor, weight, times, horizons, _LOG_ODDS)
+        centres = np.where(ranges.resting, 0.0, factor.cumulant(1, today, times))
+        grids = Grids.over(ranges, points, centres)
+        spectra = spectra_of(exponents_of(factor, weight, today, times, grids, centres), points)
+        atoms = atoms_of(factor, weight, today, times) * ranges.resting
+        faded = atoms[:, None] + (spectra - atoms[:, None]) * window(points, 2.0)
+        axes.append(
+            [*map(Axis, grids.states(), grids.spacings.tolist(), (~ranges.resting).tolist())]
+        )
+        sharp.append(masses_of(spectra, atoms, grids))
+        blurred.append(masses_of(faded, atoms, grids))
+    return axes, sharp, blurred

@@ -1,203 +1,276 @@
 """Exact expectations from date to date, on grids of one or two factors.
 
-One step is a convolution with the factor's transition law, done by FFT from its transform, then a
-cubic interpolation for the decay. The factors are independent, so a step is one such operation
-along each axis, and each axis has as many points as its own factor needs.
+One step is a convolution with each factor's transition law, done by FFT from its transform. Where
+an era ends, the result is then read at the points of the earlier grid. Values have the factors
+along their last axes, and any other axes before those.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..cache import keeping_results
-from ..checks import Floats, Integers, Numbers
-from .exercise import AnyDynamics, bonds_to, step_discounts, weighted_factors
-from .grids import Axis, Grids, make_grids, masses_from_today, transition_laws
+from ..checks import Flags, Floats, Integers, Numbers
+from .exercise import AnyDynamics, bonds_to, correlation_of, weighted_factors
+from .gaussian import Gaussian
+from .grids import Axis, Grids, Layout, centres_of, layout_of, ranges_of
+from .interpolation import Reading
 from .payoffs import Resolution
+from .transitions import atoms_of, exponents_of, frequency_loadings, spectra_of, window
 
-# Row i weighs the i-th of four neighbours, in powers of the place between the middle two.
-_CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
-_NEIGHBOURS = np.arange(-1, 3)[:, None]  # They lie so many points after the start of the cell.
-_CHUNK = 1 << 16  # A step takes about so many points at once, which keeps them in the cache.
+# For one factor and for two: the spacing, as a share of how far values are smoothed between two
+# rights, and the fewest and the most points to start from. One factor's points cost little.
+_SPACINGS, _POINTS = {1: 0.35, 2: 0.42}, {1: (256, 2048), 2: (64, 256)}
+_BLOCK = 1 << 16  # The steps of about so many points in all are worked out at once.
 
 
-class _Steps(NamedTuple):
-    """One factor's expectation from each date to the one before, along the first of two axes.
+class Dates(NamedTuple):
+    """What a lattice needs to know of a sweep.
 
     Attributes:
-        first: The weight of each state on the first date in an expectation from today.
-        atoms: For each step, the probability of no jump.
-        spectra: For each step, the spectrum of its whole damped law.
-        damped: For each date, what values are multiplied by before the FFT.
-        cells: For each step after the first, the cell of the later grid into which each earlier
-            state decays.
-        weights: For each of those steps, the weights of the four points around each such cell.
-            They also undo the damping and discount.
-        resting: For each of those steps, the discount factor in the state without jumps.
+        times: They are positive, and they increase.
+        horizon: The last payment.
+        gap: The usual time from one kink to the next.
     """
 
-    grids: Grids
-    first: Floats
-    atoms: Floats
-    spectra: Numbers
-    damped: Floats
-    cells: Integers
-    weights: Floats
-    resting: Floats
+    times: Floats
+    horizon: float
+    gap: float
 
-    def backward(self, j: int, values: Floats) -> Floats:
-        if j == 0:
-            return self.first[None] @ values
-        cells, weights = self.cells[j - 1] + _NEIGHBOURS, self.weights[j - 1]
-        grid = values[1:] * self.damped[j] if self.grids.dampings[j] else values[1:]
-        spectrum = np.fft.rfft(grid, axis=0)
-        spectrum *= self.spectra[j]
-        around = np.fft.irfft(spectrum, axis=0).take(cells, axis=0, mode="wrap")
-        expected: Floats = np.einsum("cil,ci->il", around, weights)
-        # A factor that has still not jumped takes its own exact value in place of the grid's.
-        from_grid = weights[:, 0] @ grid.take(cells[:, 0], axis=0, mode="wrap")
-        expected[0] += self.atoms[j] * (self.resting[j - 1] * values[0] - from_grid)
-        return expected
 
-    def forward(self, j: int, masses: Floats) -> Floats:
+@keeping_results
+def layout(dynamics: AnyDynamics, k: int, dates: Dates, log_odds: float) -> Layout:
+    """That of factor k."""
+    times, horizon, gap = dates
+    factors, count = weighted_factors(dynamics), len(dynamics.factors)
+    starts = np.maximum(times - gap, 0.0)
+    # Where one factor smooths a kink, it does so along the other's axis too.
+    variances = sum(factor.smoothing_variance(starts, times) for factor, _, _ in factors)
+    spacings = _SPACINGS[count] * np.sqrt(variances * (1 - abs(correlation_of(dynamics))))
+    usual = slice(min(int(np.searchsorted(times, gap)), len(times) - 1), None)
+    factor, weight, _ = factors[k]
+    ranges = ranges_of(factor, weight, times, horizon, log_odds)
+    return layout_of(factor, ranges, times, spacings, usual, _POINTS[count])
+
+
+class _Step(NamedTuple):
+    """One factor's part in the expectation from one date to the one before, along the last axis.
+
+    Attributes:
+        damping: What the even points are multiplied by before the FFT, if anything.
+        atom: The chance of no jump, if the factor may still be resting.
+        zero: The even point that lies on the resting state.
+        reading: Where an era ends, the points of the earlier grid.
+        discounts: They also undo the damping. Today has only the resting state.
+    """
+
+    damping: Floats | None
+    spectrum: Numbers
+    atom: float
+    zero: int
+    reading: Reading | None
+    discounts: Floats
+
+    def damped(self, even: Floats) -> Floats:
+        return even if self.damping is None else even * self.damping
+
+    def backward(self, values: Floats) -> Floats:
+        spectrum = np.fft.rfft(self.damped(values[..., 1:]))
+        spectrum *= self.spectrum
+        earlier = self.read(np.fft.irfft(spectrum))
+        if self.atom:  # A factor that goes on resting takes its exact value in place of the grid's.
+            missed = values[..., 0] - values[..., 1 + self.zero]
+            earlier[..., 0] += self.atom * self.discounts[0] * missed
+        return earlier
+
+    def read(self, convolved: Floats) -> Floats:
+        """The values on the earlier date, from the convolution."""
+        earlier = np.empty_like(convolved, shape=(*convolved.shape[:-1], len(self.discounts)))
+        earlier[..., 0] = self.discounts[0] * convolved[..., self.zero]
+        if len(self.discounts) > 1:
+            even = convolved if self.reading is None else self.reading.of(convolved)
+            np.multiply(even, self.discounts[1:], out=earlier[..., 1:])
+        return earlier
+
+    def forward(self, masses: Floats) -> Floats:
         """The transpose of `backward`, which carries probabilities to the later date."""
-        from scipy.sparse import csc_array
+        spectrum = np.fft.rfft(self.spread(masses))
+        spectrum *= self.spectrum.conj()
+        later = np.zeros((*masses.shape[:-1], 2 * len(self.spectrum) - 1))
+        later[..., 1:] = self.damped(np.fft.irfft(spectrum))
+        if self.atom:
+            later[..., 0] = self.atom * self.discounts[0] * masses[..., 0]
+            later[..., 1 + self.zero] -= later[..., 0]
+        return later
 
-        if j == 0:
-            return self.first[:, None] * masses
-        weights, size = self.weights[j - 1], self.grids.points
-        cells = (self.cells[j - 1] + _NEIGHBOURS) % size
-        columns = weights.T.ravel(), cells.T.ravel(), len(cells) * np.arange(size + 2)
-        spectrum = np.fft.rfft(csc_array(columns, shape=(size, size + 1)) @ masses, axis=0)
-        spectrum *= self.spectra[j].conj()
-        grid, unmoved = np.fft.irfft(spectrum, axis=0), self.atoms[j] * masses[0]
-        grid[cells[:, 0]] -= weights[:, :1] * unmoved
-        return np.vstack([self.resting[j - 1] * unmoved, grid * self.damped[j]])
-
-
-def _interpolation(grids: Grids, places: Floats, scales: Floats) -> tuple[Integers, Floats]:
-    """The cells and weights that read each grid after the first at `places`, times `scales`."""
-    position = (places - grids.states[1:, 1:2]) / grids.spacings[1:, None]
-    cell = np.floor(position)
-    powers = np.empty((len(places), len(_CUBIC), places.shape[1]))
-    powers[:, 0], within = scales, position - cell
-    for n in range(1, len(_CUBIC)):
-        np.multiply(powers[:, n - 1], within, out=powers[:, n])
-    # The FFT joins a grid's two ends, so its cells wrap around too.
-    return cell.astype(np.intp) % grids.points, _CUBIC @ powers
+    def spread(self, masses: Floats) -> Floats:
+        """The transpose of `read`."""
+        masses = masses * self.discounts
+        if len(self.discounts) == 1:
+            even = np.zeros((*masses.shape[:-1], 2 * len(self.spectrum) - 2))
+        else:
+            even = masses[..., 1:] if self.reading is None else self.reading.spread(masses[..., 1:])
+        even[..., self.zero] += masses[..., 0]
+        return even
 
 
 @keeping_results
 def _steps(
     dynamics: AnyDynamics,
     k: int,
-    times: Floats,
-    horizon: float,
-    resolution: Resolution,
     discounted: bool,
-) -> _Steps:
-    """Factor k's steps: discounted, or else as plain risk-neutral expectations."""
+    times: Floats,
+    eras: Integers,
+    resting: Flags,
+    grids: Grids,
+) -> list[_Step]:
+    """Factor k's steps between these times, which have these eras and grids.
+
+    They are discounted, or else plain risk-neutral expectations.
+    """
     factor, weight, _ = weighted_factors(dynamics)[k]
-    with np.errstate(over="ignore", invalid="ignore"):
-        grids = make_grids(factor, weight, times, horizon, *resolution)
-        starts, states = np.append(0.0, times[:-1]), grids.states
-        atoms, spectra = transition_laws(factor, weight * discounted, starts, times, grids)
-        first = masses_from_today(atoms[:1], spectra[:1], Grids(*(rows[:1] for rows in grids)))[0]
-        loadings, norms = (part[k, 1:, None] for part in step_discounts(dynamics, times))
-        logs = -loadings * states[:-1] - norms if discounted else np.zeros_like(states[:-1])
-        decayed = states[:-1] * np.exp(-factor.reversion * np.diff(times))[:, None]
-        resting, damped = np.exp(logs[:, 0]), np.ones((len(times), 1))
-        if grids.dampings.any():
-            dampings, middles = grids.dampings[:, None], states[:, grids.points // 2, None]
-            damped = np.exp(dampings * (states[:, 1:] - middles))
-            logs -= dampings[1:] * (decayed - middles[1:])
-        cells, weights = _interpolation(grids, decayed, np.exp(logs))
-    spectra += atoms[:, None]
-    return _Steps(
-        grids, first, atoms, spectra[..., None], damped[..., None], cells, weights, resting
-    )
+    points, starts, ends = grids.points, times[:-1], times[1:]
+    before, after = grids.part(slice(-1)), grids.part(slice(1, None))
+    decays, weight = np.exp(-factor.reversion * (ends - starts)), weight * discounted
+    drifts = after.centres - decays * before.centres
+    spectra = spectra_of(exponents_of(factor, weight, starts, ends, after, drifts), points)
+    atoms = atoms_of(factor, weight, starts, ends) * resting[1:] if resting.any() else 0 * ends
+    states = before.states()
+    moves = decays[:, None] * (states - before.centres[:, None])
+    logs = -after.dampings[:, None] * moves
+    if discounted:
+        loadings, norms = (part[k, :, None] for part in bonds_to(dynamics, starts, ends))
+        logs -= loadings * states + norms
+    discounts, steps = np.exp(logs), []
+    dampings = np.exp(after.dampings[:, None] * after.offsets()) if after.dampings.any() else None
+    for j, (start, atom, zero) in enumerate(
+        zip(starts.tolist(), atoms.tolist(), after.zeros.tolist(), strict=True)
+    ):
+        reading = None
+        if start and eras[j] != eras[j + 1]:
+            reading = Reading.on_a_ring(zero + moves[j, 1:] / after.spacings[j], points)
+        damping = None if dampings is None else dampings[j]
+        own = discounts[j] if start else discounts[j, :1]
+        steps.append(_Step(damping, spectra[j], atom, zero % points, reading, own))
+    return steps
+
+
+class _Track:
+    """One factor's grids on all dates, with today's as date 0. Its steps are made when needed."""
+
+    def __init__(self, dynamics: AnyDynamics, k: int, dates: Dates, resolution: Resolution) -> None:
+        points, log_odds, spanning = resolution
+        sizing = (
+            replace(dynamics, factors=spanning[: len(dynamics.factors)]) if spanning else dynamics
+        )
+        ranges, eras, drifting, centres, *_ = layout(sizing, k, dates, log_odds)
+        grids, factor = Grids.over(ranges, points, centres), weighted_factors(dynamics)[k][0]
+        # Rounding must not move the resting state to another point within an era.
+        grids = grids._replace(zeros=grids.zeros[eras])
+        if spanning:  # The grids still move with this factor's own decay and drift.
+            decays = (factor.reversion - spanning[k].reversion) * (dates.times[eras] - dates.times)
+            centres = centres_of(factor, dates.times, drifting)
+            grids = grids._replace(centres=centres, spacings=grids.spacings * np.exp(decays))
+        self.grids = Grids(points, *(np.append(0, column) for column in grids[1:]))
+        self.times, self._eras = np.append(0.0, dates.times), np.append(-1, eras)
+        self._resting = np.append(True, ranges.resting & (np.cumsum(drifting) == 0))
+        self._smooth = np.append(False, drifting)
+        self._dynamics, self._k, self._length = dynamics, k, max(_BLOCK // points, 1)
+        self._block: tuple[int, bool] | None = None
+        self._steps: list[_Step] = []
+
+    def axis(self, j: int) -> Axis:
+        return Axis(self.grids.states(j), float(self.grids.spacings[j]), bool(self._smooth[j]))
+
+    def step(self, j: int, discounted: bool = True) -> _Step:
+        """The one between date j and the date before."""
+        block, place = divmod(j - 1, self._length)
+        if self._block != (block, discounted):
+            own = slice(block * self._length, (block + 1) * self._length + 1)
+            terms = self.times[own], self._eras[own], self._resting[own], self.grids.part(own)
+            self._steps = _steps(self._dynamics, self._k, discounted, *terms)
+            self._block = block, discounted
+        return self._steps[place]
 
 
 class Lattice:
-    """The grids and steps of one or two factors. Values are in today's money.
-
-    Attributes:
-        is_check: Whether only today's value is wanted of a sweep, to check another lattice's.
-    """
+    """The grids and steps of one or two factors. Values are in today's money. Date 0 is today."""
 
     def __init__(
-        self,
-        dynamics: AnyDynamics,
-        times: Floats,
-        horizon: float,
-        resolutions: Sequence[Resolution],
-        is_check: bool = False,
+        self, dynamics: AnyDynamics, dates: Dates, resolutions: Sequence[Resolution]
     ) -> None:
-        """`times` are positive and in order, or equal. `horizon` is the last payment."""
-        self.is_check, self.resolutions = is_check, tuple(resolutions)
-        self._dynamics, self._times, self._horizon = dynamics, times, horizon
-        self._moving = np.diff(times, prepend=0.0) > 0
-        self._discounted = self._all_steps(True)
-
-    def _all_steps(self, discounted: bool) -> list[_Steps]:
-        return [
-            _steps(self._dynamics, k, self._times, self._horizon, resolution, discounted)
-            for k, resolution in enumerate(self.resolutions)
-        ]
-
-    @cached_property
-    def _risk_neutral(self) -> list[_Steps]:
-        return self._all_steps(False)
+        self._dynamics = dynamics
+        self._tracks = [_Track(dynamics, k, dates, own) for k, own in enumerate(resolutions)]
 
     def axes(self, j: int) -> list[Axis]:
-        """The axis of each factor on date j. Two axes may differ in length."""
-        return [steps.grids.axis(j) for steps in self._discounted]
+        """The axis of each factor on a date after today. Two axes may differ in length."""
+        return [track.axis(j) for track in self._tracks]
 
     def backward(self, j: int, values: Floats) -> Floats:
-        """The value on the date before date j, or today, of these values on date j."""
-        if not self._moving[j]:
-            return values
-        return _along_each_axis([steps.backward for steps in self._discounted], j, values)
+        """The value on the date before date j of these values on date j."""
+        last, *others = (track.step(j) for track in reversed(self._tracks))
+        if not others:
+            return last.backward(values)
+        (first,) = others
+        if not correlation_of(self._dynamics):
+            return last.backward(_turned(first.backward(_turned(values))))
+        even = last.damped(_turned(first.damped(_turned(values[..., 1:, 1:]))))
+        convolved = np.fft.irfft2(np.fft.rfft2(even) * self._joint_spectrum(j, 1.0))
+        return last.read(_turned(first.read(_turned(convolved))))
 
     def forward(self, j: int, masses: Floats, discounted: bool) -> Floats:
         """The risk-neutral probabilities on date j, or its state prices, from the date before."""
-        if not self._moving[j]:
-            return masses
-        chosen = self._discounted if discounted else self._risk_neutral
-        return _along_each_axis([steps.forward for steps in chosen], j, masses)
+        last, *others = (track.step(j, discounted) for track in reversed(self._tracks))
+        if not others:
+            return last.forward(masses)
+        (first,) = others
+        if not correlation_of(self._dynamics):
+            return last.forward(_turned(first.forward(_turned(masses))))
+        even = last.spread(_turned(first.spread(_turned(masses))))
+        even = np.fft.irfft2(np.fft.rfft2(even) * self._joint_spectrum(j, discounted).conj())
+        later = last.damped(_turned(first.damped(_turned(even))))
+        return np.pad(later, [(0, 0)] * (later.ndim - 2) + [(1, 0)] * 2)
+
+    def _joint_spectrum(self, j: int, weight: float) -> Numbers:
+        """That of two diffusions: the product of their own, plus what their correlation adds."""
+        assert isinstance(self._dynamics, Gaussian)
+        period = self._tracks[0].times[j - 1 : j], self._tracks[0].times[j : j + 1]
+        rows = []
+        for factor, track in zip(self._dynamics.factors, self._tracks, strict=True):
+            grids, own = track.grids.part(slice(j, j + 1)), track.step(j, bool(weight)).spectrum
+            exponents = exponents_of(factor, weight, *period, grids, np.zeros(1))
+            rows.append([frequency_loadings(grids)[0], exponents[0], own, window(grids.points)])
+        # The first axis has its negative frequencies too.
+        first = [np.append(row, row[-2:0:-1].conj())[:, None] for row in rows[0]]
+        (u, own, spectrum, faded), (v, other, other_spectrum, other_faded) = first, rows[1]
+        cross = self._dynamics.cross_exponent(*period, weight, u, v)
+        added = np.exp(own + other + cross) - np.exp(own) * np.exp(other)
+        return np.asarray(spectrum * other_spectrum + faded * other_faded * added)
 
 
-def _along_each_axis(steps: list[Callable[[int, Floats], Floats]], j: int, grid: Floats) -> Floats:
-    """Each step acts along the first axis, and a transpose then brings the next axis there."""
-    lines = grid.reshape(len(grid), -1)
-    for step in steps:
-        width = _CHUNK // len(lines) + 1
-        parts = [
-            np.ascontiguousarray(step(j, lines[:, first : first + width]).T)
-            for first in range(0, lines.shape[1], width)
-        ]
-        lines = np.concatenate(parts) if len(parts) > 1 else parts[0]
-    return lines if grid.ndim == 2 else lines[0]
+def _turned(values: Floats) -> Floats:
+    return values.swapaxes(-1, -2)
 
 
 @keeping_results
-def bond_error(
-    dynamics: AnyDynamics, k: int, times: Floats, horizon: float, resolution: Resolution
-) -> float:
+def bond_error(dynamics: AnyDynamics, k: int, dates: Dates, resolution: Resolution) -> float:
     """By how much factor k's grids misprice the bond due at the horizon, from any date.
 
     No flow is steeper than that bond, so its error shows what rounding and the FFT's wrap-around
     do where values span many orders of magnitude.
     """
-    steps = _steps(dynamics, k, times, horizon, resolution, True)
-    if not steps.grids.dampings.any():
+    if isinstance(dynamics, Gaussian):
+        dynamics = Gaussian(dynamics.factors)
+    track, (times, horizon, _) = _Track(dynamics, k, dates, resolution), dates
+    if not track.grids.dampings.any():
         return 0.0
-    loadings, norms = (part[k, :, None] for part in bonds_to(dynamics, times, horizon))
-    with np.errstate(over="ignore", invalid="ignore"):
-        bonds, values = np.exp(-loadings * steps.grids.states - norms), np.zeros((1, 1))
-        for j, span in reversed([*enumerate(np.diff(times, prepend=0.0))]):
-            values = values + bonds[j, :, None]
-            values = steps.backward(j, values) if span else values
-    return float(abs(values.item() / len(bonds) - 1))  # Each date has added one bond.
+    loadings, norms = (part[k].tolist() for part in bonds_to(dynamics, times, horizon))
+    values = np.zeros(1)
+    for j in range(len(times), 0, -1):
+        bonds = np.exp(-loadings[j - 1] * track.grids.states(j) - norms[j - 1])
+        values = track.step(j).backward(values + bonds)
+    error = abs(values.item() / len(times) - 1)  # Each date has added one bond.
+    return error if math.isfinite(error) else math.inf

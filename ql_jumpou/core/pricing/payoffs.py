@@ -156,8 +156,8 @@ class Resolution(NamedTuple):
     """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds).
 
     Attributes:
-        spanning: A nearly equal factor, whose range about its mean the grids take. A price is
-            then smooth in the factor's parameters, since no kink drifts across the cells.
+        spanning: Nearly equal factors, whose ranges about their means the grids take. A price is
+            then smooth in the factors' parameters, since no kink drifts across the cells.
     """
 
     points: int

@@ -151,10 +151,6 @@ class Pricer:
     ) -> Valuation:
         """The value of a payoff's rights alone, by a sweep."""
         dynamics, settings = self._moving(payoff), self.settings
-        if isinstance(dynamics, Gaussian) and len(dynamics.factors) > 1 and payoff.stepwise:
-            raise ValueError(
-                "the library has no method that prices this trade's early exercise under G2++"
-            )
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
         on_paths = settings.method != "auto" and payoff.stepwise
         if isinstance(dynamics, Dynamics) and (on_paths or len(dynamics.factors) > 2):

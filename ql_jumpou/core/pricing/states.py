@@ -1,16 +1,30 @@
 """The factors' states on one date: the points of a grid, or some paths."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
 from .exercise import Affine
-from .grids import Axis, positive_part, positive_part_gradient, spread_step
+from .grids import Axis
 
+# A sum is corrected along an axis on which the law is smooth, or one that is this much steeper.
+_PREFERENCE = 8.0
 # On paths, a step's slope is a tent that reaches so many standard deviations to each side. A
 # narrower one would catch too few paths.
 _BANDWIDTH = 0.1
+
+
+_Kernel = Callable[[Floats, Floats, Floats], None]
+
+
+@cache
+def _kernels() -> Any:
+    from .kernels import crossings
+
+    return crossings
 
 
 class GridStates(NamedTuple):
@@ -24,40 +38,50 @@ class GridStates(NamedTuple):
         return flows.weighted_terms(self.axes, weights)
 
     def positive(self, x: Floats) -> Floats:
-        return positive_part(x, _last_is_steeper(x))
+        return self._along_lines(_kernels().weigh_by_shares, x, x)
 
     def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
-        return positive_part_gradient(x, weights, _last_is_steeper(x))
+        shared = self._along_lines(_kernels().weigh_by_shares, x, weights)
+        return shared + self.step_gradient(x, weights * x)
 
     def step(self, x: Floats) -> Floats:
-        return spread_step(x, _last_is_steeper(x))
+        return self._along_lines(_kernels().weigh_by_shares, x, np.ones_like(x))
 
-    def step_slope(self, x: Floats) -> Floats:
-        return spread_step(x, _last_is_steeper(x), slope=True)
+    def step_gradient(self, x: Floats, weights: Floats) -> Floats:
+        return self._along_lines(_kernels().slopes_of_shares, x, weights)
 
     def scaled(self, scales: Floats) -> "GridStates":
         pairs = zip(self.axes, scales.tolist(), strict=True)
-        return GridStates([Axis(axis.states * x, axis.spacing * x) for axis, x in pairs])
+        return GridStates([Axis(own.states * x, own.spacing * x, own.smooth) for own, x in pairs])
 
-    def positive_share(self, x: Floats) -> Floats:
-        """The part of each cell in which x is positive."""
-        width = np.full(x.shape, 1e-300)
-        for axis in range(x.ndim):
-            slope = np.gradient(np.moveaxis(x, axis, 0)[1:], axis=0)
-            np.moveaxis(width, axis, 0)[1:] += np.abs(slope)
-        return np.asarray(0.5 + np.clip(x, -width / 2, width / 2) / width)
+    def _along_lines(self, kernel: _Kernel, x: Floats, values: Floats) -> Floats:
+        """Run a kernel along the axis that best crosses the places where x is zero."""
+        if x.shape != values.shape:
+            x, values = x + 0 * values, values + 0 * x
+        if len(self.axes) == 1:
+            return _on_lines(kernel, x, values)
+        if turned := not self._last_is_steeper(x):
+            x, values = x.swapaxes(-1, -2), values.swapaxes(-1, -2)
+        found = _on_lines(kernel, x, values)
+        # Where that factor is resting, only the other one varies.
+        found[..., 0] = _on_lines(kernel, x[..., 0], values[..., 0])
+        return found.swapaxes(-1, -2) if turned else found
+
+    def _last_is_steeper(self, x: Floats) -> bool:
+        """It is measured across the middle half of the grid, since the ends are margins."""
+        (rows, columns), (first, last) = x.shape[-2:], self.axes
+        along_last = x[..., rows // 2, 3 * columns // 4] - x[..., rows // 2, columns // 4]
+        along_first = x[..., 3 * rows // 4, columns // 2] - x[..., rows // 4, columns // 2]
+        preference = _PREFERENCE ** (last.smooth - first.smooth)
+        return bool(preference * abs(along_last).sum() * rows >= abs(along_first).sum() * columns)
 
 
-def _last_is_steeper(x: Floats) -> bool:
-    """Whether x changes at least as much from point to point along the last axis as along the
-    first. It is measured across the middle half of the grid, since the ends are margins.
-    """
-    if x.ndim == 1:
-        return True
-    rows, columns = x.shape
-    along_last = (x[rows // 2, 3 * columns // 4] - x[rows // 2, columns // 4]) / columns
-    along_first = (x[3 * rows // 4, columns // 2] - x[rows // 4, columns // 2]) / rows
-    return bool(abs(along_last) >= abs(along_first))
+def _on_lines(kernel: _Kernel, x: Floats, values: Floats) -> Floats:
+    shape, found = (-1, x.shape[-1]), np.empty(x.shape)
+    lines = np.ascontiguousarray(x).reshape(shape)
+    own = lines if values is x else np.ascontiguousarray(values).reshape(shape)
+    kernel(lines, own, found.reshape(shape))
+    return found
 
 
 class PathStates(NamedTuple):
@@ -82,13 +106,10 @@ class PathStates(NamedTuple):
     def step(self, x: Floats) -> Floats:
         return np.where(x > 0, 1.0, 0.0)
 
-    def positive_share(self, x: Floats) -> Floats:
-        return self.step(x)
-
-    def step_slope(self, x: Floats) -> Floats:
+    def step_gradient(self, x: Floats, weights: Floats) -> Floats:
         if not (width := _BANDWIDTH * x.std()):
             return np.zeros_like(x)
-        return np.asarray(np.maximum(1 - np.abs(x) / width, 0.0) / width)
+        return np.asarray(weights * np.maximum(1 - np.abs(x) / width, 0.0) / width)
 
     def scaled(self, scales: Floats) -> "PathStates":
         return PathStates(self.factors * scales)

@@ -1,16 +1,19 @@
 """The default grid holds 2e-6 of the notional under any model, or there is an error."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from support import BOTH_WAYS, FACTOR, FAST, PAYER, RECEIVER, plain_swaption, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.exercise import exercise_values
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.induction import on_grids
+from ql_jumpou.core.pricing.payoffs import Resolution
 from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
-from ql_jumpou.core.pricing.refinement import on_checked_lattice
-from ql_jumpou.core.pricing.states import GridStates
+from ql_jumpou.core.pricing.refinement import on_checked_grids
+from ql_jumpou.core.pricing.sweep import sweep_of
 
 PROMISED = 2e-6
 
@@ -33,25 +36,35 @@ EVERY_KIND = pytest.mark.parametrize(
         *map(Dynamics.single_curve, [(FACTOR,), (BOTH_WAYS,), (FACTOR, FAST), EUR]),
         Dynamics.single_curve((FACTOR,)).with_spread((FAST,), (0,)),
         Gaussian((GaussianFactor(0.03, 0.01),)),
+        Gaussian((GaussianFactor(0.0, 0.01),)),
+        Gaussian((GaussianFactor(-0.05, 0.007),)),
+        Gaussian((GaussianFactor(0.03, 0.012), GaussianFactor(0.6, 0.01)), -0.8),
     ],
-    ids=["one factor", "two-sided", "two factors", "fitted", "dual curve", "Gaussian"],
+    ids=[
+        "one factor",
+        "two-sided",
+        "two factors",
+        "fitted",
+        "dual curve",
+        "Gaussian",
+        "zero",
+        "negative",
+        "G2",
+    ],
 )
 
 
-def sizes_tried(dynamics, value_of, points=None, notional=1.0, **settings):
+def sizes_tried(value_of, first=(192, 192), resolved=False, allowed=PROMISED):
     """The shape of the chosen grid, and of each one that was swept with whether it was a check."""
     tried = []
 
-    def work(lattice):
-        sizes = tuple(len(axis.states) - 1 for axis in lattice.axes(0))
-        tried.append((sizes, lattice.is_check))
-        return tried[-1], value_of(*sizes)
+    def sweep(resolutions, is_check):
+        tried.append((sizes := tuple(own.points for own in resolutions), is_check))
+        return sizes, value_of(*sizes)
 
-    chosen, is_check = on_checked_lattice(
-        dynamics, np.ones(1), 2.0, points, notional, work, **settings
-    )
-    assert not is_check
-    return chosen, tried
+    resolutions = tuple(Resolution(points, 17.0) for points in first)
+    jobs = partial(sweep, is_check=False), lambda own: sweep(own, True)[1]
+    return on_checked_grids(resolutions, *jobs, allowed, resolved), tried
 
 
 @pytest.mark.parametrize(
@@ -81,67 +94,64 @@ def test_a_dual_curve_bermudan_agrees_with_a_fine_grid(world, shared, side, rate
 
 
 @EVERY_KIND
-def test_many_short_and_empty_steps_leave_a_europeans_exact_price(dynamics):
-    times = np.sort(np.concatenate([np.arange(1, 31) / 365, np.arange(1, 105) / 52, [1.0, 2.0]]))
+def test_many_short_steps_leave_a_europeans_exact_price(dynamics):
+    times = np.concatenate([np.arange(1, 31) / 365, np.arange(1, 105) / 52])
     payoff = plain_swaption(2.0, 10, 0.03, 1)
-    (flows,) = exercise_values(dynamics, payoff.options)
-
-    def work(lattice):
-        axes = lattice.axes(len(times) - 1)
-        values = GridStates(axes).positive(flows.on_grid(axes))
-        for j in reversed(range(len(times))):
-            values = lattice.backward(j, values)
-        return values.item(), values.item()
-
-    found = on_checked_lattice(dynamics, times, 12.0, None, 1.0, work)
+    sweep = sweep_of(dynamics, payoff, observed=times.tolist())
+    found = on_grids(dynamics, sweep, lambda space: (sweep.values(space).item(),) * 2, False)
+    assert len(sweep.times) > 130
     assert found == pytest.approx(Pricer(dynamics).value(payoff).value, abs=PROMISED)
 
 
-@EVERY_KIND
-def test_a_value_that_never_settles_is_refused_under_every_model(dynamics):
+@pytest.mark.parametrize("first", [(2048,), (192, 192)])
+@pytest.mark.parametrize("resolved", [False, True])
+def test_a_value_that_never_settles_is_refused(first, resolved):
     with pytest.raises(jo.ConvergenceError, match=r"could be wrong by .* grid_points"):
-        sizes_tried(dynamics, lambda *sizes: np.log(sizes).sum())
+        sizes_tried(lambda *sizes: np.log(sizes).sum(), first, resolved)
     with pytest.raises(jo.ConvergenceError):
-        sizes_tried(dynamics, lambda *sizes: np.nan)
+        sizes_tried(lambda *sizes: np.nan, first, resolved)
 
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_only_the_axis_that_errs_is_refined(axis):
-    chosen, _ = sizes_tried(
-        Dynamics.single_curve((FACTOR, FAST)), lambda *sizes: sizes[axis] ** -2.0
-    )
+    chosen, _ = sizes_tried(lambda *sizes: sizes[axis] ** -2.0)
     assert chosen[axis] ** -2.0 < PROMISED
     assert chosen[1 - axis] == 192
 
 
 def test_two_grids_that_err_alike_do_not_pass():
     errors = {96: 8.4e-6, 128: 2e-5, 192: 8e-6}
-    dynamics = Dynamics.single_curve((FACTOR, FAST))
-    chosen, _ = sizes_tried(dynamics, lambda first, _: errors.get(first, 0.0))
+    chosen, _ = sizes_tried(lambda first, _: errors.get(first, 0.0))
     assert chosen[0] not in errors
 
 
 def test_a_gain_beyond_the_methods_order_is_not_believed():
     errors = {96: 1e-4, 192: 5e-6, 384: 5e-6}
-    dynamics = Dynamics.single_curve((FACTOR, FAST))
-    chosen, _ = sizes_tried(dynamics, lambda first, _: errors.get(first, 0.0))
+    chosen, _ = sizes_tried(lambda first, _: errors.get(first, 0.0))
     assert chosen[0] not in errors
 
 
-def test_the_error_allowed_scales_with_the_notional_and_may_be_loosened():
-    dynamics = Dynamics.single_curve((FACTOR,))
-    assert sizes_tried(dynamics, lambda size: 1 / size, notional=1e4)[0] == (2048,)
-    _, tried = sizes_tried(dynamics, lambda size: 1 / size, allowed=1.0, first_points=216)
-    assert tried == [((216,), False), ((108,), True)]
+def test_a_close_agreement_or_a_resolved_grid_needs_one_check():
+    _, tried = sizes_tried(lambda size: 1 / size, (256,), allowed=1.0)
+    assert tried == [((256,), False), ((128,), True)]
+    _, tried = sizes_tried(lambda size: 1e-3 / size, (256,), resolved=True)
+    assert tried == [((256,), False), ((192,), True)]
 
 
-def test_a_chosen_grid_is_neither_checked_nor_refined():
-    _, tried = sizes_tried(Dynamics.single_curve(EUR), lambda *sizes: sum(sizes), points=128)
-    assert tried == [((128, 128), False)]
+def test_the_error_allowed_scales_with_the_notional():
+    small = plain_swaption(2.0, 20, 0.03, 1, bermudan=True)
+    large, pricer = small.revalued(1e9 * small.present_values()), Pricer(Dynamics.single_curve(USD))
+    assert pricer.value(large).grids == pricer.value(small).grids
+
+
+def test_a_chosen_grid_is_not_refined():
+    pricer = Pricer(Dynamics.single_curve(EUR), PricerSettings(grid_points=128))
+    grids = pricer.value(plain_swaption(2.0, 10, 0.03, 1, bermudan=True)).grids
+    assert [own.points for own in grids] == [128, 128]
 
 
 def test_a_chosen_grid_that_misprices_a_bond_says_what_will_work():
-    dynamics = Dynamics.single_curve((jo.Factor(0.01, 200.0, jo.Exponential(0.002)),))
+    dynamics = Dynamics.single_curve((jo.Factor(0.01, 200.0, jo.Exponential(0.004)),))
     payoff = plain_swaption(5.0, 20, 0.03, 1, bermudan=True)
     with pytest.raises(jo.ConvergenceError, match="more grid_points or none"):
         Pricer(dynamics, PricerSettings(grid_points=64)).value(payoff)
