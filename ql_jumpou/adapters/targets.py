@@ -202,6 +202,11 @@ def read_target(target: CalibrationTarget, context: PricingContext) -> tuple[Tra
     elif isinstance(target, Target):
         trade = read(target.instrument)
         quoted = _quoted(trade, context)
+        if target.price is not None and trade.plan(context).lacks_convexity:
+            raise UnsupportedError(
+                "a price on coupons that have convexity depends on the model that is being "
+                "fitted. Give its volatility instead"
+            )
         volatility = _target_volatility(target, quoted)
     else:
         raise TypeError(f"pass a ql.SwaptionHelper, a ql.CapHelper or a Target, not {target!r}")

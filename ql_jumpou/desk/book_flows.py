@@ -18,7 +18,7 @@ class BookFlows:
     Attributes:
         today: The flows before any scenario.
         places: Where each trade's flows stand.
-        certain: Marks the flows that are paid whatever happens.
+        certain: Marks the flows that are paid whatever happens, and whose value needs no model.
     """
 
     def __init__(self, book: Book, payoffs: Mapping[int, Payoff]) -> None:
@@ -28,14 +28,13 @@ class BookFlows:
         self._rows = TimedRows(everything, self._context)
         self.today, self.places, first = self._rows.flows(), dict[int, slice](), 0
         self._owners = np.zeros(len(everything.amounts), int)
-        self.certain, self._hidden, self._averaging = np.zeros((3, len(everything.amounts)), bool)
+        self.certain, self._hidden = np.zeros((2, len(everything.amounts)), bool)
         for i, plan in self._plans.items():
             own = self.places[i] = slice(
                 first, first := first + sum(len(r.amounts) for r in plan.rows())
             )
             self._owners[own], self._hidden[own] = i, book.trades[i].contract().hidden
-            self.certain[own][: len(plan.certain.amounts)] = True
-            self._averaging[own][len(plan.certain.amounts) + payoffs[i].options.averaging()] = True
+            self.certain[own][: len(plan.certain.amounts)] = not plan.certain.lacks_convexity
 
     def joined(self, by_trade: Mapping[int, Floats]) -> Floats:
         """A number for each flow, from each trade's own. A trade that has none gets zeros."""
@@ -49,16 +48,8 @@ class BookFlows:
         return np.bincount(self._owners, numbers, len(self._book.ids)).astype(float)
 
     def scaled(self, scale: Callable[[Flows], Floats], power: float) -> Floats:
-        """The values times a power of the scale. Where a trade's terms are hidden, they are NaN.
-
-        An average earns no interest on its interest. So under an option, a change in its growth
-        goes to the fixed flow that follows.
-        """
-        scales, rows = scale(self.today) ** power, np.flatnonzero(self._averaging)
-        values, interest = self.today.values * scales, scales[rows] - scales[rows + 1]
-        values[rows] -= interest * self.today.values[rows]
-        values[rows + 1] += interest * self.today.values[rows]
-        return np.where(self._hidden, np.nan, values)
+        """The values times a power of the scale. Where a trade's terms are hidden, they are NaN."""
+        return np.where(self._hidden, np.nan, self.today.values * scale(self.today) ** power)
 
     def now(self) -> Floats:
         """The values on the curves as they now stand. If one fails, each trade on it says why."""

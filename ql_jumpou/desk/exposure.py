@@ -24,7 +24,7 @@ from ..core.checks import Floats, count, finite
 from ..core.exposure.paths import Draws
 from ..core.exposure.profile import profile_of
 from ..core.pricing.exercise import AnyDynamics, require_finite
-from ..core.pricing.payoffs import NO_OPTIONS, Payoff
+from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .collateral import Collateral, minimum_transfers, period_of, thresholds
 from .counterparty import results
@@ -202,7 +202,7 @@ def _covered(book: Book, dynamics: AnyDynamics) -> dict[int, Payoff]:
             if book.trades[i].contract().hidden:
                 raise UnsupportedError(HIDDEN_TERMS)
             # A certain flow has a price today even where its bond has none on a later date.
-            require_finite(dynamics, NO_OPTIONS._replace(flows=payoff.certain))
+            require_finite(dynamics, payoff.certain)
         except TRADE_ERRORS as error:
             book.fail(i, error)
     return {i: payoff for i, payoff in payoffs.items() if not book.errors[i]}
@@ -235,7 +235,7 @@ def _table(
             figures["effective_epe"] = first_year(
                 netting, model, draws._replace(stream=(*stream, _FIRST_YEAR))
             )
-        totals |= _prefixed(prefix, results.total_columns(netting, dates, profile))
+        totals |= _prefixed(prefix, results.total_columns(netting, model, dates, profile))
         by_set |= _prefixed(prefix, results.set_columns(netting, dates, profile))
         attrs |= _prefixed(prefix, results.numbers(netting, model, figures))
         for row, terms in enumerate(sets.values()):

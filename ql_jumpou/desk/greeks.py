@@ -95,7 +95,7 @@ def _vegas(base: Base, row: int, models: Models) -> tuple[list[Bucket], Floats]:
     vegas = np.zeros((len(buckets), 1)) + 0.0 * base.values[row]
     for i, valuation in base.valuations[row].items():
         payoff, fitted = base.payoffs[i], models.of(i)
-        if not (len(payoff.signs) or payoff.claims):
+        if not payoff.needs_a_model:
             continue
         if fitted.response is None or sampled[i]:
             vegas[:, i] = np.nan

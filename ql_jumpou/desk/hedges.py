@@ -122,7 +122,9 @@ def _strike(right: Options, pair: Options) -> float | None:
 
     def values(options: Options, shift: float) -> Floats:
         payment, start, end, _ = np.maximum(options.flows.times - options.expiries[0], 0.0)
-        moved = options.flows.values * np.exp(-shift * (payment + start - end))
+        moved = options.flows.values * np.exp(
+            -shift * (payment + options.flows.powers * (start - end))
+        )
         return options._replace(flows=options.flows._replace(values=moved)).forwards()
 
     if not (values(right, -_WIDEST_SHIFT) * values(right, _WIDEST_SHIFT)).item() < 0:

@@ -44,7 +44,7 @@ def own_method(payoff: Payoff) -> str:
         return "backward induction"
     if payoff.claims or payoff.swept:
         return "integration"
-    return "closed form" if len(payoff.signs) else "discounting"
+    return "closed form" if len(payoff.signs) or payoff.lacks_convexity else "discounting"
 
 
 class QuantLibEngines:
@@ -63,7 +63,7 @@ class QuantLibEngines:
         Several engines pass over terms in silence. So where one strays from the exact price by
         more than its grid explains, the exact price is used and named instead.
         """
-        if payoff.rights and _is_vanilla(trade):
+        if payoff.rights and not payoff.lacks_convexity and _is_vanilla(trade):
             value, name = _attempt(partial(self._for_swaption, trade))
             if abs(value - exact) <= _AGREEMENT * trade.contract().notional():
                 return value, name

@@ -134,7 +134,7 @@ def _vegas(base: Base, share: float) -> Floats:
         models.pricers(partial(_more_volatile, points=x))
         for models, x in zip(base.models.values(), shares.tolist(), strict=True)
     ]
-    optional = {i: p for i, p in base.payoffs.items() if len(p.signs) or p.claims}
+    optional = {i: p for i, p in base.payoffs.items() if p.needs_a_model}
     changes = 0.0 * base.values
     repriced = base.changes(pricers, optional, "Vega")
     changes[:, [*optional]] = repriced[:, [*optional]] / shares[:, None]
@@ -155,7 +155,7 @@ def _raised(quotes: Sequence[ql.SimpleQuote], by: float) -> Iterator[None]:
 
 def _zero_rate_shift(flows: Flows) -> Floats:
     payment, start, end, _ = flows.times
-    return np.asarray(np.exp(-BASIS_POINT * (payment + start - end)))
+    return np.asarray(np.exp(-BASIS_POINT * (payment + flows.powers * (start - end))))
 
 
 def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:

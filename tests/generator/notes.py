@@ -11,6 +11,7 @@ from .legs import NOTIONAL, Leg, MixedLeg, terms
 from .markets import CALENDARS
 from .structured_legs import FormulaLeg, draw_short_dates
 from .trades import (
+    EarningBond,
     Flow,
     OptionTrade,
     Right,
@@ -114,7 +115,7 @@ class Note(OptionTrade):
         return ql.YieldTermStructureHandle(ql.ZeroSpreadedTermStructure(base, spread))
 
     def _bond(self, leg):
-        return ql.Bond(self.settlement_days, CALENDARS[self.calendar], ql.Date(), leg)
+        return EarningBond(self.settlement_days, CALENDARS[self.calendar], ql.Date(), leg)
 
     def twin(self, market):
         bond = self._bond(self.leg.without_volatility(market))

@@ -4,12 +4,14 @@ To add a kind, derive a class from `Trade` and list its `draw` in `KINDS`, here 
 `other_trades`. Every test of tests/desk/test_every_route.py then takes it.
 """
 
+import math
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 import QuantLib as ql
 from support import ACT365, AMORTISING_SWAPTIONS, CALL, PAR_YIELD, PAYER, PUT, RECEIVER, price
@@ -272,6 +274,46 @@ def bond_questions(market):
     }
 
 
+class EarningBond(ql.Bond):
+    """Its accrued interest is what every unpaid coupon has earned, by its fixings so far."""
+
+    def accruedAmount(self, date=None):
+        date = date or self.settlementDate()
+        earned = sum(_earned(flow, date) for flow in self.cashflows() if flow.date() > date)
+        return earned and 100 * earned / self.notional(date)
+
+    def cleanPrice(self, *terms):
+        return self.dirtyPrice(*terms) - self.accruedAmount()
+
+
+def _earned(flow, date):
+    if (coupon := ql.as_coupon(flow)) is None or not (
+        size := fixed_like(flow, 1.0).accruedAmount(date)
+    ):
+        return 0.0
+    capped = getattr(ql, "as_capped_floored_overnight_indexed_coupon", lambda _: None)(flow)
+    daily = capped.underlying() if capped else ql.as_overnight_indexed_coupon(flow)
+    if not daily:
+        return coupon.accruedAmount(date)
+    rate, start = daily.accruedAmount(date) / size, daily.accrualStartDate()
+    if daily.averagingMethod() == ql.RateAveraging.Simple and date < daily.accrualEndDate():
+        # QuantLib would count the whole of a weekend that has only begun.
+        days = np.minimum(np.cumsum(daily.dt()), (date - start) / 360)
+        interest = np.diff(days, prepend=0.0) @ daily.indexFixings()
+        mean = interest / daily.dayCounter().yearFraction(start, date)
+        rate = daily.gearing() * mean + daily.spread()
+    if not capped:
+        return size * rate
+    floor, cap = (
+        None if x in (None, ql.nullDouble()) else x for x in (capped.floor(), capped.cap())
+    )
+    options = float(np.clip(rate, floor, cap)) - rate
+    if capped.nakedOption():
+        alone = None in (floor, cap)
+        return size * (math.copysign(options, daily.gearing()) if alone else options)
+    return size * (rate + options)
+
+
 @terms
 class Bond(LinearTrade):
     """A `ql.Bond` on any leg. It repays its notional as that falls."""
@@ -285,14 +327,14 @@ class Bond(LinearTrade):
         dates = Dates.draw(rng)
         return cls(draw_leg(rng, coupon, dates), dates.calendar, rng.choice([0, 2, 3]))
 
-    def _of(self, leg):
-        return ql.Bond(self.settlement_days, CALENDARS[self.calendar], ql.Date(), leg)
+    def _of(self, leg, kind=ql.Bond):
+        return kind(self.settlement_days, CALENDARS[self.calendar], ql.Date(), leg)
 
     def build(self, market):
         return self._of(self.leg.build(market))
 
     def twin(self, market):
-        bond = self._of(self.leg.without_volatility(market))
+        bond = self._of(self.leg.without_volatility(market), EarningBond)
         bond.setPricingEngine(ql.DiscountingBondEngine(market.discounting))
         return bond
 

@@ -1,5 +1,6 @@
 """A bond's prices, accrued interest and yield in QuantLib's definitions, by the model."""
 
+from functools import partial
 from typing import Any
 
 import QuantLib as ql
@@ -11,12 +12,13 @@ from ..contracts.planner import plan_of_coupons
 from ..contracts.remaining import coupons_before
 from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
+from ..readers.accrued import Accruals
 from .structured_results import Legs, StructuredBinding
 
 
 class BondBinding(StructuredBinding):
     __slots__ = ()
-    HELD = (*StructuredBinding.HELD, "settlementValue")
+    HELD = (*StructuredBinding.HELD, "settlementValue", "accrued_interest")
 
     def _per_100(self, bond: ql.Bond, amount: float, settlement: ql.Date) -> float:
         notional = bond.notional(settlement)
@@ -35,9 +37,25 @@ class BondBinding(StructuredBinding):
         return float(sum(coupon.rate() for coupon in coupons if coupon is not None))
 
     def accruedAmount(self, bond: ql.Bond, settlement: "ql.Date | None" = None) -> float:
-        settlement = settlement or bond.settlementDate()
-        due = self._due_on(bond, ql.BondFunctions.nextCashFlowDate(bond, settlement))
-        return self._per_100(bond, ql.CashFlows.accruedAmount(due, False, settlement), settlement)
+        date = settlement or bond.settlementDate()
+        earned = partial(self._earned, date.serialNumber()) if settlement else self.accrued_interest
+        return self._per_100(bond, earned(), date)
+
+    def accrued_interest(self, *_: ql.Instrument) -> float:
+        """In money, at settlement."""
+        assert self.trade.settlement is not None
+        date = self.trade.settlement.date(self.valuer.context().today)
+        return self._result("accrued_interest", partial(self._earned, date))
+
+    @revealing
+    def _earned(self, day: int) -> float:
+        """A rate that is still to fix counts as the model expects it."""
+        contract, context = self.trade.contract(), self.valuer.context()
+        coupons = Accruals(self.legs()[0], contract.legs[0]).on(day, first_payment_from(day, False))
+        plans = [plan_of_coupons(contract, [coupon], context) for coupon in coupons]
+        dates = [period.payment for period, _, _ in coupons]
+        values = values_of(plans, context, self.valuer.pricer())
+        return float((values / discounts(contract, context, dates)).sum()) if coupons else 0.0
 
     def nextCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
         return self._rate_on(bond, ql.BondFunctions.nextCashFlowDate(bond, d or ql.Date()))
@@ -76,7 +94,7 @@ class BondBinding(StructuredBinding):
         return self._per_100(bond, value, settlement)
 
     def cleanPrice(self, bond: ql.Bond, *yield_terms: object) -> float:
-        accrued = self.accruedAmount(bond, _settlement(bond, yield_terms))
+        accrued = self.accruedAmount(bond, _settlement(bond, yield_terms) if yield_terms else None)
         return self.dirtyPrice(bond, *yield_terms) - accrued
 
     def bondYield(self, bond: ql.Bond, *terms: Any) -> float:

@@ -1,7 +1,7 @@
 """Native engines that hand the model's price to C++ callers, such as `ql.CompositeInstrument`.
 
-Each is a Bachelier engine whose inputs are quotes computed in Python, chosen so that its formula
-returns the model's price.
+That of an option is a Bachelier engine whose inputs are quotes computed in Python, chosen so that
+its formula returns the model's price.
 """
 
 from collections.abc import Callable
@@ -26,6 +26,8 @@ _ROUNDING = 1e-11
 def carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     if not live.trade.native:
         return _rejecting_carrier(live, quote_of)
+    if live.trade.family is ql.Bond:
+        return _bond_carrier(live, quote_of)
     return (_cap_carrier if live.trade.family is ql.CapFloor else _swaption_carrier)(live, quote_of)
 
 
@@ -38,6 +40,13 @@ def _rejecting_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
     is_cap = live.trade.family is ql.CapFloor
     kind = ql.BachelierSwaptionEngine if is_cap else ql.BachelierCapFloorEngine
     return kind(live.valuer.curve.handle, quote_of(live.npv))
+
+
+def _bond_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
+    """Discounting prices a plain bond. The spread of zero only ties the binding to this engine."""
+    curve = ql.ZeroSpreadedTermStructure(live.valuer.curve.handle, quote_of(lambda: 0.0))
+    curve.enableExtrapolation()
+    return ql.DiscountingBondEngine(ql.YieldTermStructureHandle(curve))
 
 
 def _swaption_carrier(live: Live, quote_of: QuoteOf) -> ql.PricingEngine:
@@ -58,6 +67,12 @@ def _implied_volatility(live: Live) -> float:
     if abs(swap.NPV() - terms.quoting.forwards[0]) > _ROUNDING * terms.notional:
         raise UnsupportedError(f"the underlying swap's value is out of date. {ADVICE}")
     time_value = live.valuer.pricer().time_values(payoff.options, terms.quoting.sizes)
+    if (
+        payoff.lacks_convexity
+    ):  # QuantLib's forward has none, so the volatility must make up for it.
+        time_value = live.npv() - np.maximum(terms.quoting.forwards, 0.0)
+        if time_value[0] < 0:
+            raise UnsupportedError(ADVICE)
     return float(np.nan_to_num(terms.quoting.implied(time_value)[0]))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..native import UnsupportedError, constructors, coupon_pricers, unannounced
+from ..native import UnsupportedError, constructors, coupon_pricers, curve_quotes, unannounced
 from ..native.callbacks import revealing
 from ..native.wrapping import Function, original, wrap
 from . import attach, helpers
@@ -31,6 +31,11 @@ _RESULTS = {
         "previousCouponRate"
     ),
     ql.Swap: "legNPV legBPS startDiscounts endDiscounts npvDateDiscount",
+    ql.FixedVsFloatingSwap: (
+        "fairRate fairSpread fixedLegNPV fixedLegBPS floatingLegNPV floatingLegBPS"
+    ),
+    ql.OvernightIndexedSwap: "overnightLegNPV overnightLegBPS",
+    ql.ZeroCouponSwap: "fixedLegNPV floatingLegNPV fairFixedPayment fairFixedRate",
     ql.FloatFloatSwap: "fairSpread1 fairSpread2",
     ql.AssetSwap: "fairSpread fairCleanPrice",
     ql.CallableBond: "OAS cleanPriceOAS effectiveDuration effectiveConvexity",
@@ -168,6 +173,7 @@ def install() -> None:
     unannounced.install()
     coupon_pricers.install()
     constructors.install()
+    curve_quotes.install()
     for owner, (names, advice) in _HOLDERS.items():
         for name in names.split():
             wrap(owner, name, partial(_explaining_rejections, advice))

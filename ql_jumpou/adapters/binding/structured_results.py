@@ -1,14 +1,16 @@
-"""The results of swaps and bonds with capped, in-arrears or CMS coupons.
+"""The results of swaps and bonds whose coupons need the model: for an option, or for convexity.
 
 Each such coupon is replaced by a fixed one at the model's expected rate. QuantLib's own functions
 on those flows then give the usual results, and the user's coupons need no pricer.
 """
 
+from functools import partialmethod
 from typing import NoReturn
 
 import QuantLib as ql
 
 from ...core.cache import Cache
+from ...core.fitting.quotes import BASIS_POINT
 from ..contracts.contract import NEVER
 from ..contracts.discounting import discounts
 from ..contracts.plan import values_of
@@ -42,10 +44,7 @@ class StructuredBinding(Binding):
 
     @revealing
     def fixed(self, legs: Legs, payments: range) -> Legs:
-        """The legs, with the coupons that are paid on these dates fixed at their expected rates.
-
-        A plain overnight coupon stays, since it accrues by its own fixings and needs no model.
-        """
+        """The legs, with the coupons that are paid on these dates fixed at their expected rates."""
         contract, context = self.trade.contract(), self.valuer.context()
         chosen = {
             (j, i): (period._replace(accrual=1.0), 1.0, formula)
@@ -66,7 +65,7 @@ def _needs_fixing(flow: ql.CashFlow) -> bool:
     """A fixed coupon at a rate of zero may stand in for that of a formula."""
     if (kind := kind_of(flow)) is Kind.FIXED:
         return not ql.as_coupon(flow).rate()
-    return kind not in (Kind.PAYMENT, Kind.OVERNIGHT)
+    return kind is not Kind.PAYMENT
 
 
 class StructuredSwapBinding(StructuredBinding):
@@ -99,10 +98,23 @@ class StructuredSwapBinding(StructuredBinding):
     def npvDateDiscount(self, swap: ql.Swap) -> float:
         return float(self._twin(swap).npvDateDiscount())
 
-    def fairSpread1(self, swap: ql.Swap) -> NoReturn:
+    # A swap of a fixed and a floating leg has the fixed one first.
+    fixedLegNPV, floatingLegNPV = partialmethod(legNPV, j=0), partialmethod(legNPV, j=1)
+    fixedLegBPS, floatingLegBPS = partialmethod(legBPS, k=0), partialmethod(legBPS, k=1)
+    overnightLegNPV, overnightLegBPS = floatingLegNPV, floatingLegBPS
+
+    def fairRate(self, swap: "ql.FixedVsFloatingSwap") -> float:
+        return float(swap.fixedRate() - BASIS_POINT * self.NPV(swap) / self.legBPS(swap, 0))
+
+    def fairSpread(self, swap: ql.Swap) -> float:
+        if not isinstance(swap, ql.FixedVsFloatingSwap):
+            self.fairSpread1(swap)
+        return float(swap.spread() - BASIS_POINT * self.NPV(swap) / self.legBPS(swap, 1))
+
+    def fairSpread1(self, swap: ql.Swap, *_: object) -> NoReturn:
         raise RuntimeError(
             "not provided: the jump model gives no fair spread or price for such coupons. Solve "
             "for the one at which NPV() is zero"
         )
 
-    fairSpread2 = fairSpread = fairCleanPrice = fairSpread1
+    fairSpread2 = fairCleanPrice = fairFixedPayment = fairFixedRate = fairSpread1

@@ -30,11 +30,12 @@ class PeriodRate(NamedTuple):
 
     Attributes:
         fixing: The last date on which it is uncertain.
-        payment: The date for which its forecast is its expected value. A coupon that is paid then
-            is linear in the curves. One that is paid on another date has convexity.
+        payment: Its own date, for which its forecast is its expected value. A coupon that is paid
+            then needs no model. One that is paid on another date has convexity.
         source: It asks QuantLib for the rate, where the curve's growth does not give it.
         daily: The fixings of a rate that has several. Its source is then asked only if
             the fixings have begun or do not `telescope` into the period's growth.
+        averaged: Whether it is an average, or one rate of an average.
     """
 
     feed: IndexFeed
@@ -46,6 +47,11 @@ class PeriodRate(NamedTuple):
     source: Callable[[], float] | None = None
     daily: OvernightTerms | Resets | None = None
     telescopes: bool = False
+    averaged: bool = False
+
+    def has_convexity(self, payment: int) -> bool:
+        """Whether it has if it is paid on this date. Each day of an average has its own date."""
+        return payment != self.payment or (self.averaged and self.daily is not None)
 
 
 class SwapRate(NamedTuple):
@@ -108,9 +114,9 @@ Coupon = tuple[Period, float, Formula]
 
 
 def linear_rate(term: Term, period: Period) -> PeriodRate | None:
-    """The term's rate, if the term is just a rate that is paid on its own date."""
+    """The term's rate, if the term is just an IBOR or an overnight rate."""
     if type(term) is int and type(rate := period.rates[term]) is PeriodRate:
-        return rate if rate.payment == period.payment else None
+        return rate
     return None
 
 
@@ -225,6 +231,12 @@ class Contract(NamedTuple):
     def feeds(self) -> list[IndexFeed]:
         """The indexes on which its value depends."""
         return _feeds(self.every_leg())
+
+    def has_convexity(self) -> bool:
+        """Whether an IBOR or an overnight rate is paid off its own date."""
+        periods = (period for leg in self.legs for period in leg.periods if period.rates)
+        pairs = ((rate, period.payment) for period in periods for rate in period.rates)
+        return any(type(rate) is PeriodRate and rate.has_convexity(date) for rate, date in pairs)
 
     def notional(self) -> float:
         """The largest nominal."""

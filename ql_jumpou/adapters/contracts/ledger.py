@@ -1,18 +1,16 @@
 """From rates and amounts to rows: what a fixed or a floating payment is, as flows."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain, pairwise
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from ..native.casts import date_of
+from ..native.curve_quotes import quoted_as
 from .contract import PeriodRate, Rate
-from .overnight import Observation, OvernightTerms, Resets, observation
-from .rows import COLUMNS, NO_ROWS, Ask, Feed, Row, Rows
-
-# An average of overnight rates is the sum of its parts. Over so many days, compounding a part in
-# place of averaging it changes an option's price by under 0.2%.
-_DAYS_IN_A_PART = 15
+from .overnight import Observation, Resets, observation
+from .rows import COLUMNS, NO_ROWS, Ask, Feed, Remark, Row, Rows
 
 
 def published(rate: Rate, today: int) -> float | None:
@@ -37,16 +35,18 @@ def still_to_fix(rate: PeriodRate, today: int) -> Observation | None:
 class Ledger:
     """A run of flows as it is added up. They are discounted on `curve`, or else on the model's."""
 
-    __slots__ = ("_curve", "_today", "amounts", "asks", "feeds")
+    __slots__ = ("_curve", "_today", "amounts", "asks", "feeds", "remarks")
 
     def __init__(self, today: int, curve: Feed | None = None) -> None:
         self._today, self._curve = today, curve.number if curve else 0
         self.amounts: dict[Row, float] = {}
         self.asks: list[tuple[Row, float, Callable[[], float]]] = []
+        self.remarks: dict[Row, Remark] = {}
         self.feeds: dict[Feed, None] = {curve: None} if curve else {}
 
     def start_from(self, other: "Ledger") -> None:
         self.amounts, self.asks, self.feeds = {**other.amounts}, [*other.asks], {**other.feeds}
+        self.remarks = {**other.remarks}
 
     def _add(self, row: Row, amount: float) -> None:
         self.amounts[row] = self.amounts.get(row, 0.0) + amount
@@ -64,39 +64,60 @@ class Ledger:
         self.feeds[curve] = None
         self._add((due, date, due, date, self._today, 0, curve.number, self._curve), amount)
 
-    def pay_rate(self, rate: PeriodRate, multiple: float, exercise: int = 0) -> None:
+    def pay_rate(self, rate: PeriodRate, multiple: float, date: int, exercise: int = 0) -> None:
         """Pay a multiple of the rate, as a flow that grows with its index and then a fixed one.
 
         `exercise` is the last date on which a right can deliver it, if one must.
         """
-        feed, fixing, start, end, span, date, source, daily, telescopes = rate
-        today, unit = self._today, multiple / span
+        feed, fixing, start, end, span, own_date, source, daily, telescopes, averaged = rate
+        today, unit, power, step = self._today, multiple / span, 1.0, 0.0
         if fixing <= today and (known := published(rate, today)) is not None:
             self._add((date - 1, date, date, date, date, 0, 0, self._curve), multiple * known)
             return
-        fixed, amounts = (date, date, date, date, date, 0, 0, self._curve), self.amounts
-        amounts[fixed] = amounts.get(fixed, 0.0) - unit
-        if source is None or (telescopes and start > today):
+        if source is None or (telescopes and start > today and start >= exercise):
             self.feeds[feed] = None
             row = date + start - end, date, start, end, fixing, feed.ibor, feed.number, self._curve
-            amounts[row] = amounts.get(row, 0.0) + unit
-            return
-        if (start <= today or isinstance(daily, Resets)) and (rest := still_to_fix(rate, today)):
-            unpublished = 0 if feed.is_published(today, today) else rest.days_then
-            start, end = max(rest.start - unpublished, today), rest.end
-            fixing = today if rest.profile is None else fixing
-        averaged = isinstance(daily, OvernightTerms) and daily.averaged
-        count = max(-((start - end) // _DAYS_IN_A_PART), 1) if averaged and exercise else 1
-        # A lookback reaches before the exercise. Those fixings are taken as made just after it.
-        delay = max(exercise - start, 0) if daily else 0
-        edges = [round(start + delay + (end - start) * i / count) for i in range(count + 1)]
-        for first, last in pairwise(edges):
-            order = min(date + first - last, date - 1)
-            row = order, date, first, last, fixing + delay, feed.ibor, 0, self._curve
-            self._add(row, unit)
-        self.pay(date, (1 - count) * unit)
-        # An average earns no interest on its interest, so only the fixed flow has that.
-        self.asks.append((fixed if averaged else row, multiple, source))
+        else:
+            moved = start <= today or start < exercise or averaged or isinstance(daily, Resets)
+            if moved and (rest := still_to_fix(rate, today)):
+                unpublished = 0 if feed.is_published(today, today) else rest.days_then
+                start, end, step = max(rest.start - unpublished, today), rest.end, rest.step
+                fixing = today if rest.profile is None else fixing
+                power = step / (end - start) if averaged and step else 1.0
+            # A lookback reaches before the exercise. Those fixings are taken as made just after it.
+            delay = max(exercise - start, 0) if daily else 0
+            start, end, fixing = start + delay, end + delay, fixing + delay
+            row = (
+                min(date + start - end, date - 1),
+                date,
+                start,
+                end,
+                fixing,
+                feed.ibor,
+                0,
+                self._curve,
+            )
+            self.asks.append((row, multiple, source))
+        fixed, amounts = (date, date, date, date, date, 0, 0, self._curve), self.amounts
+        amounts[row] = amounts.get(row, 0.0) + unit / power
+        amounts[fixed] = amounts.get(fixed, 0.0) - unit / power
+        if step or date != own_date:
+            own_date *= rate.has_convexity(date)
+            self.remarks[row] = Remark(power, step, own_date, partial(_is_quoted, rate, date))
+
+
+def _is_quoted(rate: PeriodRate, payment: int) -> bool:
+    """Whether the swaps that built the rate's curve pay it in this way."""
+    averages, delay = quoted_as(rate.feed.curve.handle)
+    if rate.averaged or not delay:
+        return averages and rate.averaged
+    return 0 < business_days_late(rate, payment) <= delay
+
+
+def business_days_late(rate: PeriodRate, payment: int) -> int:
+    """From the rate's own end to this payment, on its index's calendar."""
+    calendar = rate.feed.index.fixingCalendar()
+    return int(calendar.businessDaysBetween(date_of(rate.end), date_of(payment)))
 
 
 def rows_of(runs: Sequence[tuple[Ledger, int]]) -> Rows:
@@ -104,16 +125,19 @@ def rows_of(runs: Sequence[tuple[Ledger, int]]) -> Rows:
     table: list[Row] = []
     amounts: list[float] = []
     asks: list[Ask] = []
+    remarks: list[tuple[int, Remark]] = []
     feeds: dict[Feed, None] = {}
     for ledger, sign in runs:
         rows = sorted(own := ledger.amounts)
-        if ledger.asks:
+        if ledger.asks or ledger.remarks:
             places = {row: len(table) + i for i, row in enumerate(rows)}
             asks += [(places[row], sign * multiple, ask) for row, multiple, ask in ledger.asks]
+            remarks += [(places[row], remark) for row, remark in ledger.remarks.items()]
         table += rows
         amounts += [sign * own[row] for row in rows]
         feeds |= ledger.feeds
     if not table:
         return NO_ROWS
     numbers = np.fromiter(chain.from_iterable(table), np.int32, len(table) * len(COLUMNS))
-    return Rows(numbers.reshape(-1, len(COLUMNS)), np.array(amounts), tuple(feeds), tuple(asks))
+    extras = tuple(feeds), tuple(asks), tuple(remarks)
+    return Rows(numbers.reshape(-1, len(COLUMNS)), np.array(amounts), *extras)

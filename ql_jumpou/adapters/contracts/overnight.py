@@ -12,6 +12,8 @@ from ..native.casts import date_of
 from ..native.feeds import IndexFeed, Serials
 from ..native.unannounced import LONGEST_CLOSURE
 
+_ANY_MONDAY = ql.Date(13, 1, 2020)
+
 
 class OvernightTerms(NamedTuple):
     """The rate runs from `begin` to `finish`. `shifted` is the observation shift."""
@@ -64,12 +66,14 @@ class Observation(NamedTuple):
         end: That date plus the days for which they all count.
         profile: As in `Options`. It is None if there is no such fixing.
         days_then: The days for which a fixing on that date itself counts.
+        step: The mean number of days for which a fixing counts, over those days.
     """
 
     start: int
     end: int
     profile: Floats | None
     days_then: int
+    step: float = 0.0
 
 
 def daily_fixings(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Serials]:
@@ -83,11 +87,23 @@ def daily_fixings(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Seri
     return np.minimum(observed[:-1], observed[-2 - lockout]), weights
 
 
+def one_day(feed: IndexFeed) -> float:
+    """The year fraction of a day, on the index's day count."""
+    return float(feed.index.dayCounter().yearFraction(_ANY_MONDAY, _ANY_MONDAY + 1))
+
+
+def daily_accruals(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Floats]:
+    """What `daily_fixings` gives, with year fractions in place of days."""
+    fixings, days = daily_fixings(feed, terms)
+    return fixings, one_day(feed) * days.astype(float)
+
+
 def observation(feed: IndexFeed, terms: OvernightTerms, after: int = 0) -> Observation:
     fixings, weights = daily_fixings(feed, terms)
     later, days_then = fixings > after, int(weights[fixings == after].sum())
     if not later.any():
         return Observation(after + days_then, after + days_then, None, days_then)
     fixings, days = fixings[later], weights[later].astype(float)
-    profile = overnight_profile((fixings - fixings[0]).astype(float), days, terms.averaged)
-    return Observation(int(fixings[0]), int(fixings[0] + days.sum()), profile, days_then)
+    profile = overnight_profile((fixings - fixings[0]).astype(float), days)
+    first, step = int(fixings[0]), float(days @ days / days.sum())
+    return Observation(first, first + int(days.sum()), profile, days_then, step)

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     in_cash: bool = False
     notional: float = 0.0
     irregular: bool = False
+    lacks_convexity: bool = False
     caveats: tuple[str, ...] = ()
 
     def rows(self) -> tuple[Rows, ...]:
@@ -56,7 +57,7 @@ class TimedPlan:
         certain, optional, claimed = [rows.flows() if rows else NO_FLOWS for rows in self._rows]
         plan, options = self._plan, Options(optional, *self._terms)
         terms = plan.rights, plan.claims, claimed, plan.in_cash, plan.notional, plan.irregular
-        return Payoff(certain, options, self._signs, *terms)
+        return Payoff(certain, options, self._signs, *terms, plan.lacks_convexity)
 
 
 def values_of(plans: Sequence[Plan], context: PricingContext, pricer: Pricer) -> Floats:

@@ -81,17 +81,19 @@ class _Planner:
     def plan(self) -> Plan:
         irregular = bool(self._rights) and self._is_irregular()
         swept = self._claims or self._rights > 1 or irregular
+        rows = rows_of([(self.certain, 1)]), rows_of(self._optional), rows_of(self._claimed)
+        lacks_convexity = any(own.lacks_convexity for own in rows if own.remarks)
         return Plan(
-            rows_of([(self.certain, 1)]),
-            rows_of(self._optional),
+            *rows[:2],
             np.array(self._options, np.int32).reshape(-1, ACCRUING + 1),
             np.array(self._profiles) if self._profiles else NO_PROFILES,
             self._rights,
             tuple(self._claims),
-            rows_of(self._claimed),
+            rows[2],
             self._contract.in_cash,
-            (self._contract.notional() or 1.0) if swept else 0.0,
+            (self._contract.notional() or 1.0) if swept or lacks_convexity else 0.0,
             irregular,
+            lacks_convexity,
             tuple(self._caveats),
         )
 
@@ -145,12 +147,14 @@ class _Planner:
             others: tuple[tuple[float, Term], ...] = ()
             for weight, term in formula.terms:
                 rate = linear_rate(term, period)
-                if rate and not (exercise > rate.start and self._contract.held):
-                    ledger.pay_rate(rate, size * weight, exercise)
+                if rate and not (
+                    exercise > min(rate.start, rate.fixing + LONGEST_LAG) and self._contract.held
+                ):
+                    ledger.pay_rate(rate, size * weight, period.payment, exercise)
                 elif rate and _still_moves(rate, exercise):
-                    ledger.pay_rate(rate, size * weight, rate.start)
+                    ledger.pay_rate(rate, size * weight, period.payment, rate.start)
                 elif not exercise and (caplet := caplet_terms(term, period)):
-                    self._add_caplet(*caplet, size * weight)
+                    self._add_caplet(*caplet, size * weight, period.payment)
                 else:
                     others += ((weight, term),)
             if others:
@@ -159,11 +163,13 @@ class _Planner:
                 observed = observed_coupons(period, nominal, self._today, outright=not exercise)
                 self._add(ledger, observed, rights, exercise)
 
-    def _add_caplet(self, rate: PeriodRate, gearing: float, offset: float, size: float) -> None:
+    def _add_caplet(
+        self, rate: PeriodRate, gearing: float, offset: float, size: float, date: int
+    ) -> None:
         """It has two flows: the rate's, and then a fixed one."""
         ledger, expiry, profile = self._ledger(), rate.fixing, None
-        ledger.pay_rate(rate, abs(size) * gearing)
-        ledger.pay(rate.payment, abs(size) * offset)
+        ledger.pay_rate(rate, abs(size) * gearing, date)
+        ledger.pay(date, abs(size) * offset)
         if rate.fixing > self._today and (rest := still_to_fix(rate, self._today)):
             expiry, profile = self._today if rest.profile is None else rest.start, rest.profile
         if profile is not None:
@@ -219,7 +225,7 @@ class _Planner:
         if known is not None:
             above.pay(date, known)
         elif isinstance(rate, PeriodRate):
-            above.pay_rate(rate._replace(telescopes=False), 1.0, set_on)
+            above.pay_rate(rate._replace(telescopes=False), 1.0, rate.payment, set_on)
             date = rate.payment
         below.pay(date, 1.0)
         yield from (above, below)

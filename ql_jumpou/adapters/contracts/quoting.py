@@ -8,7 +8,7 @@ from ...core.checks import Floats
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.volatility import Quoting
 from ..native.feeds import PricingContext, Serials
-from .contract import PAYMENT, Contract, Leg, caplet_terms
+from .contract import PAYMENT, Contract, Leg, PeriodRate, caplet_terms
 from .remaining import owned_coupons
 from .trade import Trade
 
@@ -58,11 +58,19 @@ def as_quoted(trade: Trade, payoff: Payoff, context: PricingContext) -> Quoted |
     if payoff.claims or len(payoff.certain.values) or len(set(payoff.signs)) != 1:
         return None
     contract = trade.contract()
+    if payoff.lacks_convexity and _fixes_in_arrears(contract):
+        return None
     if not contract.rights:
         return _as_a_cap(contract, payoff, context)
     if payoff.rights == 1 and is_plain_swaption(contract):
         return _as_a_swaption(contract, trade.plan(context).exercise_dates()[0], payoff, context)
     return None
+
+
+def _fixes_in_arrears(contract: Contract) -> bool:
+    """The market quotes no volatility for a rate that is paid well before its own date."""
+    periods = (period for leg in contract.legs for period in leg.periods)
+    return any(x.payment > p.payment for p in periods for x in p.rates if isinstance(x, PeriodRate))
 
 
 def _as_a_swaption(

@@ -10,6 +10,7 @@ from ...core.checks import Floats, Integers
 from ...core.pricing.payoffs import Flows
 from ..native.feeds import CurveFeed, IndexFeed, PricingContext, Serials
 
+_DAYS_A_YEAR = 365  # No day count is far enough from this to matter within a fixing's step.
 Feed = CurveFeed | IndexFeed
 Row = tuple[int, int, int, int, int, int, int, int]
 """A flow's columns, which the constants below name.
@@ -23,6 +24,21 @@ Ask = tuple[int, float, Callable[[], float]]
 """The flow at a position also pays a multiple of a number for which QuantLib is asked."""
 
 
+class Remark(NamedTuple):
+    """What only a few growing flows need said of them. `Flows` explains the first three.
+
+    Attributes:
+        step: In days.
+        own_date: It is 0 if the flow has no convexity.
+        is_quoted: Whether the curve that is linked now already holds that convexity.
+    """
+
+    power: float
+    step: float
+    own_date: int
+    is_quoted: Callable[[], bool]
+
+
 class Rows(NamedTuple):
     """`table` has a `Row` for each amount, and `feeds` holds those whose numbers stand in it."""
 
@@ -30,31 +46,45 @@ class Rows(NamedTuple):
     amounts: Floats
     feeds: tuple[Feed, ...] = ()
     asks: tuple[Ask, ...] = ()
+    remarks: tuple[tuple[int, Remark], ...] = ()
+
+    @property
+    def lacks_convexity(self) -> bool:
+        return any(remark.own_date for _, remark in self.remarks)
 
 
 NO_ROWS = Rows(np.zeros((0, len(COLUMNS)), np.int32), np.zeros(0))
 
 
 def joined_rows(batch: Sequence[Rows]) -> Rows:
-    amounts, asks = [rows.amounts for rows in batch], [rows.asks for rows in batch]
-    firsts = zip(accumulate(map(len, amounts), initial=0), asks, strict=False) if any(asks) else ()
+    amounts, firsts = [rows.amounts for rows in batch], []
+    if any(rows.asks or rows.remarks for rows in batch):
+        firsts = [*zip(accumulate(map(len, amounts), initial=0), batch, strict=False)]
     feeds = dict.fromkeys([rows.feeds for rows in batch])
     return Rows(
         np.concatenate([NO_ROWS.table, *[rows.table for rows in batch]]),
         np.concatenate([NO_ROWS.amounts, *amounts]),
         tuple(dict.fromkeys(feed for own in feeds for feed in own)),
-        tuple((first + i, multiple, ask) for first, own in firsts for i, multiple, ask in own),
+        tuple((first + i, multiple, ask) for first, own in firsts for i, multiple, ask in own.asks),
+        tuple((first + i, remark) for first, own in firsts for i, remark in own.remarks),
     )
 
 
 class TimedRows:
     """Rows in one context, with all that does not change when a quote moves."""
 
-    __slots__ = ("_discounted", "_growing", "_ibor", "_rows", "_times")
+    __slots__ = ("_discounted", "_flows", "_growing", "_rows")
 
     def __init__(self, rows: Rows, context: PricingContext) -> None:
         columns, self._rows = np.ascontiguousarray(rows.table.T), rows
-        self._times, self._ibor = context.times(columns[PAYMENT:IBOR]), columns[IBOR] > 0
+        times, ibor = context.times(columns[PAYMENT:IBOR]), columns[IBOR] > 0
+        self._flows = Flows.plain(rows.amounts, times, ibor)
+        if rows.remarks:
+            places, remarks = map(list, zip(*rows.remarks, strict=True))
+            powers, steps, own_dates, _ = zip(*remarks, strict=True)
+            dates = np.maximum(np.array(own_dates, np.int32), np.int32(context.today))
+            self._flows.powers[places], self._flows.own_dates[places] = powers, context.times(dates)
+            self._flows.steps[places] = np.divide(steps, _DAYS_A_YEAR)
         self._growing: list[tuple[Feed, Integers, Serials]] = []
         self._discounted: list[tuple[Feed, Integers | slice, Serials]] = []
         for feed in rows.feeds:
@@ -76,4 +106,8 @@ class TimedRows:
             values[position] += multiple * ask()
         for feed, where, dates in self._discounted:
             values[where] *= feed.payment_discounts(dates)
-        return Flows(values, self._times, self._ibor)
+        _, times, ibor, powers, steps, own_dates = self._flows
+        if self._rows.remarks:
+            own_dates = own_dates.copy()
+            own_dates[[i for i, x in self._rows.remarks if x.own_date and x.is_quoted()]] = 0.0
+        return Flows(values, times, ibor, powers, steps, own_dates)

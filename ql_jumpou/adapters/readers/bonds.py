@@ -5,10 +5,11 @@ import QuantLib as ql
 from ..contracts.contract import Contract, Right, payment
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
+from .accrued import Accruals
 from .cashflows import CERTAIN, kind_of
 from .classes import PLAIN_BONDS, describe, real_class
 from .coupons import LegReader
-from .notes import accrued, until_paid
+from .notes import until_paid
 
 
 def read_bond_option(call: float, strike: float, expiry: ql.Date, bond: ql.Date | ql.Bond) -> Trade:
@@ -25,7 +26,7 @@ def read_bond_option(call: float, strike: float, expiry: ql.Date, bond: ql.Date 
         leg = until_paid(LegReader().leg(flows), redeemed_that_day=False)
         if max(period.payment for period in leg.periods) <= date:
             raise ValueError(f"the bond's maturity is not after the expiry {expiry.ISO()}")
-        interest = sum(p.accrual * x * f.constant for p, x, f in accrued(flows, leg, expiry))
+        interest = sum(p.accrual * x * f.constant for p, x, f in Accruals(flows, leg).on(date))
         price = strike / 100 * bond.notional(expiry) + interest
     right = Right(date, fee=payment(date, -call * price))
     contract = Contract((leg.times(call),), (right,), held=False, in_cash=True)

@@ -28,7 +28,7 @@ class Kind(Enum):
 
 CERTAIN, FLOATING = (Kind.PAYMENT, Kind.FIXED), (Kind.IBOR, Kind.OVERNIGHT)
 PLAIN = (*CERTAIN, *FLOATING, Kind.RESETS)
-"""The kinds whose value needs no model."""
+"""The kinds whose value needs no model, as long as their rates are paid on their own dates."""
 
 
 @cache

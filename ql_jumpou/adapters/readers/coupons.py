@@ -127,8 +127,9 @@ class LegReader:
         pricer = note_read(coupon)
         if kind is Kind.OVERNIGHT:
             overnight = ql.as_overnight_indexed_coupon(coupon)
-            self.provisional |= optional and check_for_an_option(overnight)
-            return overnight_rate(overnight, feed, self._today)
+            if optional:
+                check_for_an_option(overnight)
+            return overnight_rate(overnight, feed, self._today, optional)
         if pricer is None or pricer not in self._pricers:
             self._pricers[pricer] = pricer_terms(coupon)
         found, guessed = ibor_rate(coupon, index, feed, self._pricers[pricer], self._today)

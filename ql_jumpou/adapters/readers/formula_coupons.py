@@ -15,10 +15,7 @@ from ..native.casts import date_of
 from ..native.feeds import index_feed
 from ..native.pointers import address
 from .coupons import LegReader, swap_rate
-from .rates import indexed_period
-
-# As QuantLib does, we give no convexity to a rate that is paid within so many days of its own end.
-_HOLIDAYS = 7
+from .rates import indexed_period, paid_on
 
 
 class FormulaTerms(NamedTuple):
@@ -132,10 +129,7 @@ def _rate(index: ql.InterestRateIndex, fixing: int) -> Rate:
 
 
 def _paid_on(period: Period, rate: Rate) -> Rate:
-    if (
-        isinstance(rate, PeriodRate)
-        and rate.feed.ibor
-        and abs(rate.end - period.payment) <= _HOLIDAYS
-    ):
-        return rate._replace(payment=period.payment)
-    return rate
+    """One day's overnight rate always has the convexity of its payment."""
+    return (
+        paid_on(rate, period.payment) if isinstance(rate, PeriodRate) and rate.feed.ibor else rate
+    )

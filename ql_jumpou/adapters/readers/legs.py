@@ -1,6 +1,7 @@
 """Swaps and bonds without rights."""
 
 from functools import partial
+from itertools import pairwise
 
 import QuantLib as ql
 
@@ -23,8 +24,13 @@ def _trade(
     first: Contract | None = None,
     settlement: Settlement | None = None,
 ) -> Trade:
-    """QuantLib's discounting engines serve it if all its flows are plain."""
-    plain = first is not None or all(kind_of(flow) in PLAIN for _, leg in legs for flow in leg)
+    """QuantLib's discounting engines serve it if no flow needs the model."""
+    plain = first is not None
+    if first is None:
+        first = _contract(legs)
+        plain = (
+            all(kind_of(x) in PLAIN for _, leg in legs for x in leg) and not first.has_convexity()
+        )
     legs = [(sign, ql.Leg(flows)) for sign, flows in legs]
     read = partial(_contract, legs)
     return Trade(kind, family, read, first=first, native=plain, legs=legs, settlement=settlement)
@@ -42,4 +48,13 @@ def settlement_of(bond: ql.Bond) -> Settlement:
 
 
 def read_bond(bond: ql.Bond) -> Trade:
-    return _trade("bond", ql.Bond, [(1.0, bond.cashflows())], settlement=settlement_of(bond))
+    flows, settlement = bond.cashflows(), settlement_of(bond)
+    trade = _trade("bond", ql.Bond, [(1.0, flows)], settlement=settlement)
+    # No bond settles on a holiday, so a payment that only waits for a business day is not late.
+    pairs = pairwise(filter(None, map(ql.as_coupon, flows)))
+    firsts = (
+        (one.date(), bond.calendar().advance(other.accrualStartDate(), 1, ql.Days))
+        for one, other in pairs
+    )
+    trade.overlapping = any(paid > first_day for paid, first_day in firsts)
+    return trade

@@ -7,24 +7,19 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..contracts.contract import (
-    LONGEST_LAG,
     PAYMENT,
     Contract,
-    Coupon,
     Leg,
-    PeriodRate,
-    Rate,
     Right,
     Settlement,
     payment,
 )
-from ..contracts.overnight import OvernightTerms
 from ..contracts.trade import Trade
 from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.feeds import curve_feed
 from ..native.pointers import cpp_class
-from .cashflows import Kind, fixed_at, kind_of, limited
+from .accrued import Accruals
 from .formula_coupons import Written, stepped_days
 from .legs import settlement_of
 
@@ -109,15 +104,27 @@ def _contract(
     settlement: Settlement,
 ) -> Contract:
     leg, rights = until_paid(written.leg(flows), redeemed_that_day=True), []
+    accruals = Accruals(flows, leg)
     for (date, owner, price, clean), notional in zip(terms.calls, notionals, strict=True):
         paid = [*payment(date, price / 100 * notional).coupons()]
-        due = accrued(flows, leg, date_of(date))  # It also refuses what cannot be cut short.
+        due = accruals.on(date) if clean else []
+        if any(
+            period.observed and period.accrual and date - _ROLL > 0 and _inside(leg, date)
+            for period, _, _ in accruals.on(date)
+        ):
+            raise UnsupportedError(
+                "a call in a coupon that is observed through its period is not supported"
+            )
         notice = (date_of(date) - terms.notice).serialNumber() if terms.notice else date
-        rights.append(Right(notice, owner, Leg.of(paid + due * clean), effective=date))
+        rights.append(Right(notice, owner, Leg.of(paid + due), effective=date))
     curve = None if terms.discount_curve is None else curve_feed(terms.discount_curve)
     return Contract(
         (leg,), tuple(rights), settlement=settlement, discounting=curve, spread=terms.spread
     )
+
+
+def _inside(leg: Leg, date: int) -> bool:
+    return all(abs(period.payment - date) > _ROLL for period in leg.periods)
 
 
 def until_paid(leg: Leg, redeemed_that_day: bool) -> Leg:
@@ -130,58 +137,3 @@ def until_paid(leg: Leg, redeemed_that_day: bool) -> Leg:
         replaced = redeemed_that_day and formula is PAYMENT and period.payment == last
         periods.append(period._replace(deadline=min(period.payment, period.ex_date) - 1 + replaced))
     return leg._replace(periods=tuple(periods))
-
-
-def accrued(flows: Sequence[ql.CashFlow], leg: Leg, date: ql.Date) -> list[Coupon]:
-    """The interest accrued on the next payment, as coupons that are paid on this date.
-
-    It is negative while the bond trades ex-coupon.
-    """
-    day, found = date.serialNumber(), list[Coupon]()
-    due = min([period.payment for period in leg.periods if period.payment > day], default=0)
-    for flow, (period, nominal, formula) in zip(flows, leg.coupons(), strict=True):
-        coupon = ql.as_coupon(flow) if period.payment == due else None
-        if coupon is None or not (accrual := _accrued_period(coupon, date)):
-            continue
-        if period.observed and min(due - day, date - coupon.accrualStartDate()) > _ROLL:
-            raise UnsupportedError(
-                f"a call or a put on {date.ISO()}, in the middle of a coupon that is observed "
-                "through its period, is not supported"
-            )
-        part = period._replace(payment=day, accrual=accrual, ex_date=day + 1)
-        if not period.rates and coupon.rate():  # Fixed interest may compound within its period.
-            found += payment(day, coupon.accruedAmount(date)).coupons()
-            continue
-        if kind_of(flow) in (Kind.OVERNIGHT, Kind.CAPPED_OVERNIGHT) and not period.observed:
-            part = part._replace(rates=(_rate_until(date, flow, period.rates[0]),))
-        found.append((part, nominal, formula))
-    return found
-
-
-def _accrued_period(coupon: ql.Coupon, date: ql.Date) -> float:
-    nominal = coupon.nominal()
-    return float(fixed_at(coupon, 1.0).accruedAmount(date) / nominal) if nominal else 0.0
-
-
-def _rate_until(date: ql.Date, flow: ql.CashFlow, rate: Rate) -> Rate:
-    """An overnight coupon accrues by the fixings up to the date, and not at its whole rate."""
-    assert isinstance(rate, PeriodRate)
-    day, terms = date.serialNumber(), rate.daily
-    assert isinstance(terms, OvernightTerms)
-    if not terms.begin < day < terms.finish:
-        return rate._replace(payment=day) if rate.payment - terms.finish <= LONGEST_LAG else rate
-    early, coupon = terms.finish - day, limited(flow, kind_of(flow)).coupon
-    return rate._replace(
-        fixing=day - 1,
-        end=max(rate.end - early, rate.start + 1),
-        span=rate.span * (day - terms.begin) / (terms.finish - terms.begin),
-        payment=day,
-        source=partial(_accrued_rate, coupon, date),
-        daily=terms._replace(finish=day, lockout=0),
-        telescopes=False,
-    )
-
-
-def _accrued_rate(coupon: ql.FloatingRateCoupon, date: ql.Date) -> float:
-    size = coupon.nominal() * _accrued_period(coupon, date)
-    return float((coupon.accruedAmount(date) / size - coupon.spread()) / coupon.gearing())

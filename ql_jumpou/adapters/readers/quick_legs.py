@@ -18,6 +18,7 @@ from ..contracts.contract import Leg, Period, PeriodRate
 from ..contracts.overnight import OvernightTerms, business_days
 from ..native.casts import date_of
 from ..native.coupon_pricers import SHOWS_ITS_PRICER, note_unasked, pricer_terms
+from ..native.curve_quotes import ON_ITS_OWN_DATE
 from ..native.feeds import CurveFeed, IndexFeed, index_feed
 from ..native.pointers import cpp_class
 from ..native.unannounced import HISTORY
@@ -160,7 +161,7 @@ def _overnight_layout(swap: ql.Swap, flows: Sequence[ql.CashFlow]) -> tuple[list
         days = schedule.dates()
         found = [*map(_serial, days)] if all(map(calendar.isBusinessDay, days)) else None
     lag = calendar.businessDaysBetween(first.accrualEndDate(), first.date())
-    return (found, lag) if found else None
+    return (found, lag) if found and lag <= ON_ITS_OWN_DATE else None
 
 
 def quick_legs(swap: "ql.FixedVsFloatingSwap") -> tuple[Leg, Leg] | None:

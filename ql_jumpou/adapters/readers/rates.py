@@ -12,17 +12,26 @@ import numpy as np
 import QuantLib as ql
 
 from ..contracts.contract import PeriodRate
-from ..contracts.overnight import OvernightTerms, observation
+from ..contracts.ledger import business_days_late
+from ..contracts.overnight import (
+    OvernightTerms,
+    business_days,
+    daily_accruals,
+    observation,
+    one_day,
+)
 from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.coupon_pricers import Adjustment, PricerTerms
-from ..native.feeds import IndexFeed
-from ..native.unannounced import HISTORY
+from ..native.curve_quotes import ON_ITS_OWN_DATE, quoted_as
+from ..native.feeds import IndexFeed, Serials, today_serial
+from ..native.unannounced import HISTORY, LONGEST_CLOSURE
 
 ROUNDING = 2e-15
 """Rounding moves the growth of one unit of money over a period by less than this."""
 VISIBLE_RATE = 1e-5
 """Below this rate, a value cannot tell one date from the next."""
+_WEEK = 7
 _DIGITS = 10  # A rate that is rounded to more decimals than this is as good as exact.
 
 
@@ -64,6 +73,15 @@ def par_period(feed: IndexFeed, fixing: int, finish: int, lag: int) -> Forecast:
     return between(index, start, max(end, start + 1))
 
 
+def paid_on(rate: PeriodRate, payment: int) -> PeriodRate:
+    """The rate with its own date. A payment within a week of its end counts as on that date."""
+    near = (
+        abs(payment - rate.end) <= _WEEK
+        or abs(business_days_late(rate, payment)) <= ON_ITS_OWN_DATE
+    )
+    return rate._replace(payment=payment if near else rate.end)
+
+
 def asked_rate(coupon: ql.FloatingRateCoupon, adjustment: Adjustment | None = None) -> float:
     """The rate before gearing and spread, as the coupon's amount has it."""
     if adjustment:
@@ -101,10 +119,17 @@ def ibor_rate(
     period = (matches or periods)[0]
     # A coupon keeps the period that it had before a new holiday, which a flat curve cannot show.
     doubtful = len(matches) != 1 or HISTORY.has_moved_near(period.start, period.end)
-    asked = pricer.adjustment or (doubtful and _has_a_pricer(coupon))
-    source = partial(asked_rate, coupon, pricer.adjustment) if asked else None
+    rate = paid_on(
+        PeriodRate(feed, fixing, *period, period.end), payment := coupon.date().serialNumber()
+    )
+    if rate.has_convexity(payment):  # The model supplies that, so a pricer's own does not count.
+        rate = rate._replace(
+            source=coupon.indexFixing if doubtful and _has_a_pricer(coupon) else None
+        )
+    elif pricer.adjustment or (doubtful and _has_a_pricer(coupon)):
+        rate = rate._replace(source=partial(asked_rate, coupon, pricer.adjustment))
     guessed = future and pricer.indexed is None and (len(matches) > 1 or not checked)
-    return PeriodRate(feed, fixing, *period, coupon.date().serialNumber(), source), guessed
+    return rate, guessed
 
 
 def _has_a_pricer(coupon: ql.FloatingRateCoupon) -> bool:
@@ -120,7 +145,7 @@ def rate_in_arrears(
 ) -> PeriodRate:
     """The model supplies its convexity, so its pricer does not count."""
     period = indexed_period(index, fixing := coupon.fixingDate().serialNumber())
-    return PeriodRate(feed, fixing, *period, period.end)
+    return paid_on(PeriodRate(feed, fixing, *period, period.end), coupon.date().serialNumber())
 
 
 def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
@@ -137,14 +162,18 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
     return OvernightTerms(*dates, lookback, coupon.lockoutDays(), shifted, averaged)
 
 
-def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int) -> PeriodRate:
+def overnight_rate(
+    coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: int, optional: bool
+) -> PeriodRate:
+    """Under an option the rate is `optional`. As in QuantLib, it is then not rounded."""
     unfixed = coupon.fixingDate().serialNumber() >= today
     if unfixed and _compounds_a_spread(coupon) and _drops_a_compounded_spread():
         raise UnsupportedError(
             "an overnight coupon with a daily compounded spread is not supported, since QuantLib "
             f"{ql.__version__} leaves that spread out of its forecast"
         )
-    index, terms, source = feed.index, overnight_terms(coupon), partial(asked_rate, coupon)
+    index, terms = feed.index, overnight_terms(coupon)
+    source = partial(_unrounded_rate if optional else asked_rate, coupon)
     begin, finish = date_of(terms.begin), date_of(terms.finish)
     if runs_between_business_days():
         adjust = index.fixingCalendar().adjust
@@ -166,8 +195,46 @@ def overnight_rate(coupon: ql.OvernightIndexedCoupon, feed: IndexFeed, today: in
     if terms.averaged or divides_by_its_accrual():
         span = coupon.accrualPeriod()
         period, telescopes = period._replace(span=span), telescopes and span == period.span
-    dates = coupon.fixingDate().serialNumber(), *period, coupon.date().serialNumber()
-    return PeriodRate(feed, *dates, source, terms, telescopes)
+    dates = coupon.fixingDate().serialNumber(), *period, period.end
+    rate = PeriodRate(
+        feed, *dates, source, terms, telescopes and not terms.averaged, terms.averaged
+    )
+    if terms.averaged:
+        return rate._replace(source=partial(average_rate, rate))
+    return paid_on(rate, coupon.date().serialNumber())
+
+
+def _unrounded_rate(coupon: ql.FloatingRateCoupon) -> float:
+    return float((coupon.rate() - coupon.spread()) / coupon.gearing())
+
+
+def average_rate(rate: PeriodRate) -> float:
+    """The mean of an average's daily fixings and forecasts, with no convexity.
+
+    Its pricer may add convexity of its own, or take a logarithm for the sum. So that is asked only
+    once all is fixed, or on a curve that was built with it.
+    """
+    feed, today = rate.feed, today_serial()
+    assert isinstance(rate.daily, OvernightTerms)
+    assert rate.source is not None
+    if feed.is_published(rate.fixing, today) or quoted_as(feed.curve.handle).averages:
+        return rate.source()
+    fixings, accruals = feed.remembered(daily_accruals, rate.daily)
+    past = [feed.index.fixing(date_of(x)) for x in fixings.tolist() if feed.is_published(x, today)]
+    starts, ends = (dates[len(past) :] for dates in feed.remembered(_daily_periods, rate.daily))
+    forecasts = (feed.discounts(starts) / feed.discounts(ends) - 1) / (
+        one_day(feed) * (ends - starts)
+    )
+    return float(np.append(past, forecasts) @ accruals / rate.span)
+
+
+def _daily_periods(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Serials]:
+    """The start and the end of the period over which each fixing is forecast."""
+    fixings, _ = feed.remembered(daily_accruals, terms)
+    lag, margin = feed.index.fixingDays(), 2 * LONGEST_CLOSURE
+    days = business_days(feed.index.fixingCalendar(), int(fixings[0]), int(fixings[-1]) + margin)
+    places = np.searchsorted(days, fixings) + lag
+    return days[places], days[places + 1]
 
 
 def is_telling(rate: float) -> bool:
@@ -209,18 +276,9 @@ def _drops_a_compounded_spread() -> bool:
     return bool(ql.as_coupon(flow).rate() < spread / 2)
 
 
-def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> bool:
-    """Refuse what an option on the coupon would not price. Returns whether that is in doubt.
-
-    Rounding shows only in the amount, and only while the rate is not round anyway.
-    """
-    rate, size = if_available(coupon.rate), coupon.nominal() * coupon.accrualPeriod()
-    refused = {
-        "a daily compounded spread": _compounds_a_spread(coupon),
-        "rate rounding": rate is not None
-        and abs(coupon.amount() - rate * size) > 1e-14 * abs(size),
-    }
-    for term in filter(refused.get, refused):
-        raise UnsupportedError(f"an option on overnight coupons with {term} is not supported")
-    unpaid = coupon.date() >= ql.Settings.instance().evaluationDate
-    return bool(unpaid and (rate is None or abs(rate - round(rate, _DIGITS)) < 1e-15))
+def check_for_an_option(coupon: ql.OvernightIndexedCoupon) -> None:
+    """Refuse what an option on the coupon would not price."""
+    if _compounds_a_spread(coupon):
+        raise UnsupportedError(
+            "an option on overnight coupons with a daily compounded spread is not supported"
+        )

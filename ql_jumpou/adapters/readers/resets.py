@@ -10,7 +10,7 @@ from ...core.formula import Mix
 from ..contracts.contract import PeriodRate
 from ..contracts.overnight import Resets
 from ..native.feeds import IndexFeed
-from .rates import ROUNDING, asked_rate, if_available, indexed_period
+from .rates import ROUNDING, asked_rate, if_available, indexed_period, paid_on
 
 
 class ResetRate(NamedTuple):
@@ -39,10 +39,13 @@ def reset_rate(flow: ql.FloatingRateCoupon, feed: IndexFeed, today: int) -> Rese
         averaged = abs(parts.sum() - rate * span) < error
         compounded = abs(np.prod(1 + parts) - 1 - rate * span) < error
     if averaged and not compounded:
-        own = tuple(PeriodRate(feed, x, *indexed_period(index, x), payment) for x in fixings)
+        each = (PeriodRate(feed, x, *indexed_period(index, x), payment) for x in fixings)
+        own = tuple(paid_on(x, payment)._replace(averaged=True) for x in each)
         mix = tuple(accrual / span for accrual in coupon.dt())
         return ResetRate(own, mix, sum(mix) * coupon.rateSpread())
     resets = Resets(fixings, tuple(date.serialNumber() for date in coupon.valueDates()))
     dates = fixings[-1], resets.dates[0], resets.dates[-1], span, payment
     guessed = averaged == compounded and len(fixings) > 1 and fixings[-1] >= today
-    return ResetRate((PeriodRate(feed, *dates, source, resets),), guessed=bool(guessed))
+    return ResetRate(
+        (paid_on(PeriodRate(feed, *dates, source, resets), payment),), guessed=bool(guessed)
+    )

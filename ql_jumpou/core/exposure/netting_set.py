@@ -69,7 +69,7 @@ class Netter:
 
     def add(self, payoff: Payoff, quantity: float) -> None:
         """The payoff's certain flows are left to `netted_flows`."""
-        require_finite(self._dynamics, payoff.options)
+        require_finite(self._dynamics, payoff.options.flows)
         if caplets := len(payoff.signs) - payoff.rights:
             self._add_caplets(payoff.options.part(0, caplets), quantity * payoff.signs[:caplets])
         outright = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]

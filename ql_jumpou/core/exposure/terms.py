@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
+from ..pricing.fixings import log_means, samples_until
 from ..pricing.payoffs import Flows
 
 Records = dict[float, Floats]
@@ -43,7 +44,7 @@ class Windows(NamedTuple):
 
 def distinct(flows: Flows) -> tuple[Flows, Integers]:
     """One flow of each kind that moves differently, and which of them each flow is."""
-    keys = np.vstack([flows.times, flows.ibor])
+    keys = np.vstack(flows[1:])
     _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
     return flows.take(firsts), places.ravel()
 
@@ -121,7 +122,12 @@ def _terms(
     # Overnight interest so far is what the path's own bank account has earned.
     on_deflator = np.eye(len(factors) + 1)[-1]
     for i in np.flatnonzero(compounding).tolist():
-        memories += [(i, starts[i], on_deflator), (i, min(now[i], ends[i]), -on_deflator)]
+        slope = flows.powers[i] * on_deflator
+        memories += [(i, starts[i], slope), (i, min(now[i], ends[i]), -slope)]
+    # Off its own date, such a flow's value has convexity. Its paths must not add that again.
+    if len(late := np.flatnonzero(compounding & (flows.own_dates > 0))):
+        norms[:, late] = 0.0
+        norms[0, late] = _norms_of_begun(dynamics, flows.take(late), now[late])
     # So is the interest on a flow since its payment.
     for i in np.flatnonzero(payments < now).tolist():
         memories += [(i, payments[i], on_deflator), (i, now[i], -on_deflator)]
@@ -137,6 +143,16 @@ def _terms(
         for time, run, remembered in runs
         if run.stop > run.start
     }
+
+
+def _norms_of_begun(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Floats:
+    """Those of daily growths whose past is read from the deflator, which is net of forwards."""
+    times, factors = np.minimum(times, flows.times[0]), weighted_factors(dynamics)
+    samples = samples_until(dynamics, flows, times)
+    loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in factors])
+    whole = samples._replace(weights=samples.weights / flows.powers[:, None])
+    drifts = log_means(dynamics, whole, np.minimum(times, flows.times[2]), 0 * loadings)
+    return np.asarray(log_means(dynamics, samples, times, loadings) - flows.powers * drifts)
 
 
 @lru_cache(maxsize=1024)

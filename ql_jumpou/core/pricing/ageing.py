@@ -17,7 +17,10 @@ def aged_payoff(payoff: Payoff, time: float) -> Payoff:
     """Its values stay in today's money. Whatever falls due in between is then due at once."""
 
     def aged(flows: Flows) -> Flows:
-        return flows._replace(times=np.maximum(flows.times - time, 0.0))
+        return flows._replace(
+            times=np.maximum(flows.times - time, 0.0),
+            own_dates=np.maximum(flows.own_dates - time, 0.0),
+        )
 
     options = payoff.options
     expiries = np.maximum(options.expiries - time, 0.0)

@@ -92,7 +92,7 @@ def claim_functions(
             of_rates += max(time - of_rates.min(), 0.0)
             of_rates *= claim.time > 0  # A rate that is set today stays as it is.
     options = Options(flows, sizes, expiries, np.zeros(len(sizes), dtype=bool))
-    require_finite(dynamics, options)
+    require_finite(dynamics, flows)
     runs = iter((flow_values if by_flow else exercise_values)(dynamics, options))
     horizons = np.maximum.reduceat(flows.times[0], firsts[:-1]).tolist()
     return [

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cache import keeping_results
-from ..checks import Flags, Floats, Integers
+from ..checks import Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
@@ -85,21 +85,25 @@ class Affine(NamedTuple):
         return np.concatenate([np.exp(-x @ self.loadings - norms) @ self.amounts for x in chunks])
 
 
-def require_finite(dynamics: AnyDynamics, options: Options) -> None:
+def require_finite(dynamics: AnyDynamics, flows: Flows) -> None:
     if isinstance(dynamics, Dynamics):
-        flows = options.flows
         dynamics.require_finite_bonds(flows.times[0])
         dynamics.require_finite_fixings(
             (flows.times[2] - flows.times[1])[flows.ibor].max(initial=0)
         )
 
 
-def log_norms(dynamics: AnyDynamics, times: Floats, loadings: Floats) -> Floats:
-    """log E[exp(−loading·X(time))] under the forward measure of each time."""
+def log_norms(
+    dynamics: AnyDynamics, times: Floats, loadings: Floats, starts: Floats | float = 0.0
+) -> Floats:
+    """Each factor's part in log E[exp(−loadings·X(time))], under the forward measure of each time.
+
+    The factors are zero at the `starts`.
+    """
     pairs = zip(weighted_factors(dynamics), loadings, strict=True)
-    norms = np.array([factor.loading_exponent(0.0, times, c, u) for (factor, c, _), u in pairs])
+    norms = np.array([factor.loading_exponent(starts, times, c, u) for (factor, c, _), u in pairs])
     if isinstance(dynamics, Gaussian) and dynamics.correlation:
-        norms[0] += dynamics.cross_exponent(0.0, times, 1.0, *loadings)
+        norms[0] += dynamics.cross_exponent(starts, times, 1.0, *loadings)
     return norms
 
 
@@ -110,23 +114,22 @@ def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
 
 def exercise_values(dynamics: AnyDynamics, options: Options, merged: bool = True) -> list[Affine]:
     """The value of each option's flows at its expiry. Neighbours that move together are merged."""
-    values, times, ibor = options.flows
-    firsts, runs = _terms(dynamics, times, ibor, options.sizes, options.expiries, merged)
-    amounts = np.add.reduceat(values, firsts)
+    flows = options.flows._replace(values=NO_FLOWS.values)
+    firsts, runs = _terms(dynamics, flows, options.sizes, options.expiries, merged)
+    amounts = np.add.reduceat(options.flows.values, firsts)
     return [Affine(amounts[run], loadings, norms) for run, loadings, norms in runs]
 
 
 @keeping_results
 def _terms(
     dynamics: AnyDynamics,
-    dates: Floats,
-    ibor: Flags,
+    flows: Flows,
     sizes: Integers,
     expiries: Floats,
     merged: bool,
 ) -> tuple[Integers, list[tuple[slice, Floats, Floats]]]:
     """Each term's first flow. Then for each option its run of terms, their loadings and norms."""
-    flows, owners = Flows(NO_FLOWS.values, dates, ibor), np.repeat(np.arange(len(sizes)), sizes)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
     times, rates = expiries[owners], weighted_factors(dynamics)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
     distinct = np.ones(len(times), dtype=bool)

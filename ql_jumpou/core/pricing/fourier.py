@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .payoffs import Options
 
 _FLOWS_PER_THREAD = 5000  # Fewer flows take less time to price than a thread takes to start.
 _NOT_WANTED = np.zeros(0)
+_Tables = tuple[Floats, Floats]
 # These are the error allowed in a probability on the vertical line, and the one that is accepted on
 # a second try.
 _LAW_TOLERANCE, _CORNER_TOLERANCE = 1e-6, 3e-5
@@ -47,8 +48,15 @@ class Fourier:
         self._has_spread = dynamics.weights != dynamics.ibor_weights
         self._two_sided = not all(factor.has_floor for factor in dynamics.factors)
         self._rough = rough
-        self._tables = tables_of(dynamics)
+        self._tables = tables_of(dynamics, split=False)
         self._closed_form = all(map(has_closed_form, dynamics.factors))
+
+    @cached_property
+    def _split_tables(self) -> _Tables:
+        """Those for options on a rate that fixes before their expiry."""
+        from .kernels.transform import tables_of
+
+        return tables_of(self._dynamics, split=True)
 
     def prices(self, options: Options, start: float = 0.0, intrinsic: bool = True) -> Floats:
         """Each option's value at `start`, or its time value alone if `intrinsic` is false."""
@@ -75,8 +83,10 @@ class Fourier:
     ) -> Floats:
         sizes, prices = options.sizes, np.empty(len(options.sizes))
         longest = len(options.flows.values) if len(sizes) < 2 else int(sizes.max())
-        terms = *options.flows, *options[1:], intrinsic, self._rough, deliveries, prices
-        self._run(_kernels().price_options, max(longest, options.profiles.shape[1]), start, *terms)
+        terms = *options.flows[:4], *options[1:], intrinsic, self._rough, deliveries, prices
+        size = max(longest, options.profiles.shape[1])
+        if self._run(_kernels().price_options, self._tables, size, start, *terms):
+            self._run(_kernels().price_options, self._split_tables, size, start, *terms)
         return prices
 
     def deliveries(self, options: Options) -> Floats:
@@ -97,7 +107,9 @@ class Fourier:
 
         def values_at(chosen: Floats, tolerance: float) -> Floats:
             found = np.empty(len(chosen))
-            self._run(_kernels().law_at, 1, start, end, chosen, density, tolerance, found)
+            self._run(
+                _kernels().law_at, self._tables, 1, start, end, chosen, density, tolerance, found
+            )
             return found
 
         values = values_at(levels, _LAW_TOLERANCE)
@@ -122,14 +134,15 @@ class Fourier:
         with ThreadPoolExecutor(threads) as pool:
             return np.concatenate(list(pool.map(price, edges[:-1], edges[1:])))
 
-    def _run(self, function: Callable[..., None], size: int, *arguments: object) -> None:
+    def _run(
+        self, function: Callable[..., object], tables: _Tables, size: int, *arguments: object
+    ) -> object:
         """Call a kernel, with memory for sums of `size` terms."""
-        memory = self._allocated(*self._tables, size)
+        memory = self._allocated(*tables, size)
         # None compiles the kernel without the code for factors that can fall below zero.
         two_sided = self._two_sided or None
         if self._closed_form:
-            function(*memory, 0, two_sided, *arguments)
-            return
+            return function(*memory, 0, two_sided, *arguments)
         from .kernels.transform import CALLBACK
 
         errors: list[BaseException] = []
@@ -137,7 +150,7 @@ class Fourier:
         def add_exponent(k: int, start: float, end: float, size: int, *addresses: int) -> None:
             weights, loadings, out = (_view(address, abs(size)) for address in addresses)
             try:
-                factor = self._dynamics.factors[k]
+                factor = self._dynamics.factors[k % len(self._dynamics.factors)]
                 if errors:
                     out += np.nan
                 elif size > 0:
@@ -155,6 +168,9 @@ class Fourier:
 
         callback = CALLBACK(add_exponent)
         with np.errstate(all="ignore"):  # The kernel rejects a contour on which values overflow.
-            function(*memory, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments)
+            found = function(
+                *memory, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments
+            )
         if errors:
             raise errors[0]
+        return found

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Floats, Numbers
 from ..diffusion import Diffusion
-from ..laws import accumulation
+from ..laws import VANISHING, accumulation
 from ..piecewise import Piecewise, as_steps
 from .payoffs import Options, blocks_of
 
@@ -109,23 +109,18 @@ class Gaussian:
         """
         from scipy.special import ndtr
 
-        present = np.arange(options.sizes.max(initial=0)) < options.sizes[:, None]
-        values, shocks = np.zeros(present.shape), np.zeros((*present.shape, 2))
-        values[present] = options.flows.values
-        shocks[present] = self._shocks(options)
-        total = values.sum(axis=1)
-        if len(options.profiles):  # An average is the limit of compounding at a vanishing rate.
-            powers = np.ones(len(total))
-            powers[options.accruing] = options.profiles[:, -1]
-            growing = np.where(shocks[:, :, 0] != 0, values, 0.0)[:, 0] * (1 / powers - 1)
-            values[:, 0] += growing
-            values[:, 1] -= growing
-            shocks *= powers[:, None, None]
-        steepest = np.einsum("ij,ijk->ik", values, shocks) + np.array([1e-100, 0.0])
+        present, own = (
+            np.arange(options.sizes.max(initial=0)) < options.sizes[:, None],
+            self._shocks(options),
+        )
+        values, shocks = np.zeros(present.shape), np.zeros((*present.shape, own.shape[1]))
+        values[present], shocks[present] = options.flows.values, own
+        total, steepest = values.sum(axis=1), np.einsum("ij,ijk->ik", values, shocks)
+        steepest[:, 0] += VANISHING
         steepest /= np.linalg.norm(steepest, axis=1, keepdims=True)
         along = np.einsum("ijk,ik->ij", shocks, steepest)
-        across = np.einsum("ijk,ik->ij", shocks, steepest[:, ::-1] * [1, -1])
-        nodes, masses = hermite_e.hermegauss(1 if len(self.factors) == 1 else 12)
+        across = _widest(values, shocks - along[..., None] * steepest[:, None])
+        nodes, masses = hermite_e.hermegauss(1 if own.shape[1] == 1 else 12)
         tilts = np.exp(nodes[:, None, None] * across - across**2 / 2)
         root = _rising_root(values * tilts, along)[..., None]
         # Taking the side that is out of the money keeps a small time value's digits.
@@ -135,32 +130,71 @@ class Gaussian:
         return values, chances, total
 
     def _shocks(self, options: Options) -> Floats:
-        """Each flow's log-return against its option's last flow, per independent normal."""
+        """Each flow's log-return against its option's last flow, per independent normal.
+
+        Where a rate fixes before the expiry, the moves before and after that have normals apart.
+        """
         flows, expiries = options.flows, np.repeat(options.expiries, options.sizes)
+        lasts = np.repeat(np.cumsum(options.sizes) - 1, options.sizes)
         rates = np.array([factor.reversion for factor in self.factors])
-        first_factor, sigmas = self.factors[0].brownian, self._sigmas
-        rate = np.outer(sigmas, sigmas) * np.where(np.eye(len(rates)), 1.0, self.correlation)
+        splits = np.repeat(options.early_fixings(), options.sizes)
         loadings = np.stack([flows.loadings(expiries, a, 1.0, 1.0) for a in rates], axis=1)
-        loadings -= loadings[np.repeat(np.cumsum(options.sizes) - 1, options.sizes)]
-        covariance = rate * accumulation(rates[:, None] + rates, expiries[:, None, None])
-        covariance[:, 0, 0] = first_factor.variance(0.0, expiries)
-        first = np.einsum("ik,ik->i", covariance[:, 0], loadings)
-        first /= np.sqrt(covariance[:, 0, 0]) + 1e-300
-        variance = np.einsum("ij,ijk,ik->i", loadings, covariance, loadings)
-        second = np.sqrt(np.maximum(variance - first**2, 0.0)) * np.sign(loadings[:, -1])
+        fixed = flows.times[3] < expiries
+        loadings[fixed] = accumulation(rates, (flows.times[0] - expiries)[fixed, None])
+        parts = [(loadings, self._covariances(splits, expiries))]
+        if splits.any():
+            # An early move is felt by the whole growth, even by a part that lies before the split.
+            pay, start, end = accumulation(rates, (flows.times[:3] - splits)[..., None])
+            earlier = pay + (flows.powers * (flows.times[3] > 0))[:, None] * (start - end)
+            parts.append((earlier, self._covariances(0 * splits, splits)))
+        shocks = np.hstack([_on_normals(own - own[lasts], x) for own, x in parts])
         compounding = np.repeat(options.accruing, options.sizes) & (flows.times[2] > flows.times[1])
         if compounding.any():
             owners = np.repeat(np.cumsum(options.accruing) - 1, options.sizes)[compounding]
             periods = (flows.times[2] - expiries)[compounding, None]
             ends, remaining, waits = periods * blocks_of(options.profiles[owners])
             b = accumulation(rates, remaining[..., None]) * np.exp(-rates * waits[..., None])
+            b *= flows.powers[compounding, None, None]
             lengths, stops = np.diff(ends, prepend=0.0), expiries[compounding, None] + ends
-            gained, steps = rate * lengths[..., None, None], first_factor.volatility
-            gained[..., 0, 0] = sum(v * v * n for v, n, _ in steps.within(stops - lengths, stops))
+            gained = self._rates_of_covariance * lengths[..., None, None]
+            steps = self.factors[0].brownian.volatility.within(stops - lengths, stops)
+            gained[..., 0, 0] = sum(v * v * n for v, n, _ in steps)
             within = np.einsum("iqj,iqjk,iqk->i", b, gained, b)
-            first[compounding] = np.sqrt(variance[compounding] + within)
-            second[compounding] = 0.0
-        return np.stack([first, second if len(rates) > 1 else 0 * second], axis=1)
+            variances = np.square(shocks[compounding]).sum(axis=1) + within
+            shocks[compounding] = np.sqrt(variances)[:, None] * np.eye(shocks.shape[1])[0]
+        return shocks
+
+    @cached_property
+    def _rates_of_covariance(self) -> Floats:
+        correlations = np.where(np.eye(len(self.factors)), 1.0, self.correlation)
+        return np.asarray(np.outer(self._sigmas, self._sigmas) * correlations)
+
+    def _covariances(self, starts: Floats, ends: Floats) -> Floats:
+        """Those of what each period adds to the factors, as [period, factor, factor]."""
+        rates = np.array([factor.reversion for factor in self.factors])
+        lengths = accumulation(rates[:, None] + rates, (ends - starts)[:, None, None])
+        covariances = self._rates_of_covariance * lengths
+        covariances[:, 0, 0] = self.factors[0].brownian.variance(starts, ends)
+        return np.asarray(covariances)
+
+
+def _on_normals(loadings: Floats, covariances: Floats) -> Floats:
+    """Loadings on one or two factors as loadings on as many independent normals, by Cholesky."""
+    deviations = np.sqrt(covariances[:, 0, 0])
+    shared = covariances[:, 0] / (deviations[:, None] + VANISHING)
+    first = np.einsum("ik,ik->i", shared, loadings)
+    if loadings.shape[1] == 1:
+        return np.asarray(first[:, None])
+    rest = np.sqrt(np.maximum(covariances[:, 1, 1] - shared[:, 1] ** 2, 0.0))
+    return np.column_stack([first, rest * loadings[:, 1]])
+
+
+def _widest(values: Floats, shocks: Floats) -> Floats:
+    """As [option, flow], the shocks in the one direction in which an option's flows move most."""
+    if shocks.shape[-1] == 1:
+        return shocks[..., 0]
+    directions = np.linalg.eigh(np.einsum("ij,ijk,ijl->ikl", np.abs(values), shocks, shocks))[1]
+    return np.asarray(np.einsum("ijk,ik->ij", shocks, directions[..., -1]))
 
 
 def _rising_root(amounts: Floats, shocks: Floats) -> Floats:

@@ -14,15 +14,13 @@ from ..formula import Formula
 from ..laws import accumulation
 
 BLOCKS = 12
-"""The spans into which an overnight period is cut. More would change a price by under 0.2%."""
+"""The spans into which an overnight period is cut. Each has the variance of its days."""
 EFFECTIVE_SHARE = 1 / 3
 """An overnight rate is about as uncertain as a term rate that fixes this far into its period."""
-NO_PROFILES = np.zeros((0, 3 * BLOCKS + 1))
-# An average Y is priced as (exp(εY) − 1)/ε. This ε changes a price by under 1e-4 of it.
-_AVERAGING_POWER = 1e-3
+NO_PROFILES = np.zeros((0, 3 * BLOCKS))
 
 
-def overnight_profile(fixings: Floats, weights: Floats, averaged: bool) -> Floats:
+def overnight_profile(fixings: Floats, weights: Floats) -> Floats:
     """How a jump during an overnight period moves its rate, which only later fixings feel.
 
     Args:
@@ -30,22 +28,23 @@ def overnight_profile(fixings: Floats, weights: Floats, averaged: bool) -> Float
         weights: The days for which each counts.
 
     Returns:
-        For each block its end, then the mean weight of the fixings still to come, then the mean
-        wait for the next one, all as shares of the total weight. Last is the power to which the
-        growth is raised.
+        For each block its end, then the root-mean-square weight of the fixings still to come, and
+        then the mean wait for the next one, all as shares of the total weight.
     """
     days, starts = np.unique(fixings, return_index=True)
     gaps, later = np.diff(days), np.cumsum(weights[::-1])[::-1][starts[1:]]
     # Up to BLOCKS gaps between fixings are each a block of their own, which is exact.
     blocks = np.arange(len(gaps)) * BLOCKS // max(len(gaps), BLOCKS)
-    lengths, weighted, waits = (np.bincount(blocks, gaps * x, BLOCKS) for x in (1, later, gaps / 2))
-    rows = np.cumsum(lengths), weighted / np.maximum(lengths, 1), waits / np.maximum(lengths, 1)
-    return np.append(np.concatenate(rows) / weights.sum(), _AVERAGING_POWER if averaged else 1.0)
+    lengths, squares, waits = (
+        np.bincount(blocks, gaps * x, BLOCKS) for x in (1, later**2, gaps / 2)
+    )
+    rows = np.cumsum(lengths), np.sqrt(squares / lengths.clip(1)), waits / lengths.clip(1)
+    return np.asarray(np.concatenate(rows) / weights.sum())
 
 
 def blocks_of(profiles: Floats) -> Floats:
     """The ends, remaining weights and waits of some profiles, as [3, option, block]."""
-    return profiles[:, :-1].reshape(-1, 3, BLOCKS).swapaxes(0, 1)
+    return profiles.reshape(-1, 3, BLOCKS).swapaxes(0, 1)
 
 
 class Flows(NamedTuple):
@@ -54,27 +53,49 @@ class Flows(NamedTuple):
     Attributes:
         values: Present values.
         times: Four rows: payment, start of growth, end of growth, and the last fixing of that
-            growth. In a fixed payment all four are equal.
+            growth. In a fixed payment all four are equal. A growth whose last fixing is after its
+            start fixes *daily*.
         ibor: Whether the growth is at the IBOR short rate, not the discounting one.
+        powers: The growth is raised to this power. It is 1, but for an average of n daily rates,
+            which moves as one of them does: as the nth root of the period's growth.
+        steps: The mean time for which a daily fixing counts, where that matters, and otherwise 0.
+        own_dates: For a growth that is paid off its own date, that date, and otherwise 0. Its value
+            then lacks the model's convexity, until `with_convexity` adds it.
     """
 
     values: Floats
     times: Floats
     ibor: Flags
+    powers: Floats
+    steps: Floats
+    own_dates: Floats
+
+    @classmethod
+    def plain(cls, values: Floats, times: Floats, ibor: Flags) -> "Flows":
+        """Flows that are no averages, and that are paid on their own dates."""
+        size = len(ibor)
+        return cls(values, times, ibor, np.ones(size), np.zeros(size), np.zeros(size))
+
+    def growth_weights(self, weight: float, ibor_weight: float) -> Floats:
+        """How often a factor with these weights in the two short rates counts in each growth."""
+        return np.asarray(self.powers * np.where(self.ibor, ibor_weight, weight))
 
     def loadings(
         self, time: float | Floats, reversion: float, weight: float, ibor_weight: float
     ) -> Floats:
         """b of each flow, whose value at `time` is proportional to exp(−b·X) in this factor.
 
-        A growth that fixes today moves with today's curve, and with nothing later.
+        A growth that has fixed by then moves no more. One that fixes today moves with today's
+        curve, and with nothing later.
         """
         pay, start, end = accumulation(reversion, np.maximum(self.times[:3] - time, 0.0))
         growth = np.where((self.times[3] > 0) | np.equal(time, 0), start - end, 0.0)
-        return np.asarray(weight * pay + np.where(self.ibor, ibor_weight, weight) * growth)
+        return np.asarray(weight * pay + self.growth_weights(weight, ibor_weight) * growth)
 
-    def take(self, chosen: Integers | slice) -> "Flows":
-        return Flows(self.values[chosen], self.times[:, chosen].copy(), self.ibor[chosen])
+    def take(self, chosen: Integers | Flags | slice) -> "Flows":
+        values, times, ibor, powers, steps, own_dates = self
+        columns = ibor[chosen], powers[chosen], steps[chosen], own_dates[chosen]
+        return Flows(values[chosen], times[:, chosen].copy(), *columns)
 
 
 class Options(NamedTuple):
@@ -109,22 +130,30 @@ class Options(NamedTuple):
         Growth at the discounting rate until the payment is worth a fixed payment at its start.
         Neighbours that then coincide are added, and dropped where they cancel.
         """
-        values, (payment, start, end, _), ibor = self.flows
-        fixed = (start == end) | ((payment == end) & ~ibor)
-        times = np.where(fixed, np.where(start == end, payment, start), self.flows.times)
+        values, (payment, start, end, _), ibor, powers, *_ = self.flows
         owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        telescopes = (payment == end) & ~ibor & (powers == 1) & (start >= self.expiries[owners])
+        fixed = (start == end) | telescopes
+        times = np.where(fixed, np.where(start == end, payment, start), self.flows.times)
         changes = (np.diff(times, prepend=-1) != 0).any(axis=0) | (np.diff(owners, prepend=-1) > 0)
         first = np.flatnonzero(changes)
         sums = np.add.reduceat(values, first)
         kept = np.abs(sums) > 1e-15 * np.abs(values[first])
-        flows = Flows(sums[kept], times.take(first[kept], axis=1), ibor[first[kept]])
+        flows = self.flows._replace(times=times).take(first[kept])._replace(values=sums[kept])
         sizes = np.bincount(owners[first[kept]], minlength=len(self.sizes))
         return self._replace(flows=flows, sizes=sizes)
 
-    def averaging(self) -> Integers:
-        """The growing flows of the options on an average of overnight rates."""
-        firsts = np.cumsum(self.sizes) - self.sizes
-        return np.asarray(firsts[self.accruing][self.profiles[:, -1] == _AVERAGING_POWER])
+    def early_fixings(self) -> Floats:
+        """When some of each option's flows fix, if that is after today and before its expiry.
+
+        It is 0 for any other. Daily fixings that begin before the expiry count as made half way.
+        """
+        _, starts, ends, fixings = self.flows.times
+        expiries, found = np.repeat(self.expiries, self.sizes), np.zeros(len(self.sizes))
+        early = (starts != ends) & (fixings > 0) & (np.minimum(starts, fixings) < expiries)
+        times = np.where(fixings <= starts, fixings, (starts + expiries) / 2)
+        found[np.repeat(np.arange(len(found)), self.sizes)[early][::-1]] = times[early][::-1]
+        return found
 
     def forwards(self) -> Floats:
         """The present value of each option's flows."""
@@ -166,7 +195,7 @@ class Resolution(NamedTuple):
 
 
 Resolutions = tuple[Resolution, ...]
-NO_FLOWS = Flows(np.zeros(0), np.zeros((4, 0)), np.zeros(0, dtype=bool))
+NO_FLOWS = Flows.plain(np.zeros(0), np.zeros((4, 0)), np.zeros(0, dtype=bool))
 NO_OPTIONS = Options(NO_FLOWS, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=bool))
 
 
@@ -183,6 +212,8 @@ class Payoff(NamedTuple):
         notional: The size against which errors are measured, if it exceeds the largest flow.
         irregular: Whether what its rights deliver may rise with one factor and fall with another,
             or includes claims. A sweep then prices even a lone right, and no European bounds it.
+        lacks_convexity: Whether some flow is paid off its own date, and `with_convexity` has not
+            yet allowed for that.
         grids: For a scenario, those on which the trade was priced before it. The grids' errors then
             cancel in the change of value, and need no second check.
     """
@@ -196,12 +227,18 @@ class Payoff(NamedTuple):
     in_cash: bool = False
     notional: float = 0.0
     irregular: bool = False
+    lacks_convexity: bool = False
     grids: Resolutions = ()
 
     @property
     def swept(self) -> bool:
         """Whether its rights need a backward sweep. A lone right to plain flows is a European."""
         return self.rights > 1 or self.irregular
+
+    @property
+    def needs_a_model(self) -> bool:
+        """Whether its value is more than that of its flows on the curves."""
+        return bool(len(self.signs) or self.claims or self.lacks_convexity)
 
     @property
     def stepwise(self) -> bool:
@@ -221,6 +258,10 @@ class Payoff(NamedTuple):
         payments = self.certain.times[0], self.options.flows.times[0], self.claimed.times[0, firsts]
         return float(np.concatenate(payments).max(initial=0.0))
 
+    def every_flow(self) -> Flows:
+        """In the order of the `present_values`."""
+        return joined_flows([self.certain, self.options.flows, self.claimed])
+
     def present_values(self) -> Floats:
         """The values of the certain flows, then of the options' flows, then of the claims'."""
         return np.concatenate([self.certain.values, self.options.flows.values, self.claimed.values])
@@ -237,7 +278,7 @@ class Payoff(NamedTuple):
 
 
 def fixed_flows(values: Floats, times: Floats) -> Flows:
-    return Flows(values, np.tile(times, (4, 1)), np.zeros(len(values), dtype=bool))
+    return Flows.plain(values, np.tile(times, (4, 1)), np.zeros(len(values), dtype=bool))
 
 
 def joined_flows(batch: Sequence[Flows]) -> Flows:

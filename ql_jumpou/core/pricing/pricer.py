@@ -10,6 +10,7 @@ import numpy as np
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
 from .exercise import AnyDynamics, Valuation
+from .fixings import with_convexity
 from .fourier import Fourier
 from .gaussian import Gaussian
 from .induction import induce
@@ -57,7 +58,7 @@ class Pricer:
         )
 
     def value(self, payoff: Payoff) -> Valuation:
-        if payoff.claims or payoff.swept:
+        if payoff.claims or payoff.swept or payoff.lacks_convexity:
             return self.valuations([payoff])[0]
         value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
         if len(payoff.signs):
@@ -69,6 +70,8 @@ class Pricer:
 
         A gradient is the derivative in each of the payoff's `present_values`.
         """
+        adjusted = [with_convexity(self.dynamics, payoff) for payoff in payoffs]
+        payoffs, scales = [payoff for payoff, _ in adjusted], [scale for _, scale in adjusted]
         europeans = [payoff.europeans() for payoff in payoffs]
         options = joined([options for options, _ in europeans])
         signs = np.concatenate([np.zeros(0), *(signs for _, signs in europeans)])
@@ -78,10 +81,15 @@ class Pricer:
         if gradients:
             edges = np.cumsum([len(own.flows.values) for own, _ in europeans])[:-1]
             slopes = np.split(np.repeat(signs, options.sizes) * self._deliveries(options), edges)
-        return [*map(self._completed, payoffs, sums.tolist(), slopes)]
+        return [*map(self._completed, payoffs, scales, sums.tolist(), slopes)]
 
-    def _completed(self, payoff: Payoff, europeans: float, slopes: Floats | None) -> Valuation:
-        """Add a payoff's other parts to the value of its Europeans, and to their gradient."""
+    def _completed(
+        self, payoff: Payoff, scales: Floats | float, europeans: float, slopes: Floats | None
+    ) -> Valuation:
+        """Add a payoff's other parts to the value of its Europeans, and to their gradient.
+
+        The `scales` are those of its flows' convexity.
+        """
         parts, gradient = [], None
         if payoff.swept:
             parts.append(self.exercised(payoff, gradient=slopes is not None))
@@ -94,6 +102,7 @@ class Pricer:
             gradient[: len(known)] = known
             for own in (part.gradient for part in parts if part.gradient is not None):
                 gradient[len(gradient) - len(own) :] += own  # Each part's flows come last.
+            gradient *= scales
         value = payoff.certain.values.sum() + europeans + sum(part.value for part in parts)
         errors = [part.standard_error for part in parts if part.standard_error is not None]
         grids = parts[0].grids if parts else ()
@@ -151,6 +160,7 @@ class Pricer:
     ) -> Valuation:
         """The value of a payoff's rights alone, by a sweep."""
         dynamics, settings = self._moving(payoff), self.settings
+        payoff, _ = with_convexity(self.dynamics, payoff)
         rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
         on_paths = settings.method != "auto" and payoff.stepwise
         if isinstance(dynamics, Dynamics) and (on_paths or len(dynamics.factors) > 2):

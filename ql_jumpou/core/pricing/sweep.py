@@ -191,7 +191,7 @@ def sweep_of(
     A coupon that a right delivers, but that fixes before it, is taken as fixing on its date.
     """
     options, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
-    require_finite(dynamics, options)
+    require_finite(dynamics, options.flows)
     signed = options.flows._replace(values=options.flows.values * np.repeat(signs, options.sizes))
     flows = (flow_values if by_flow else exercise_values)(dynamics, options._replace(flows=signed))
     times: list[float] = options.expiries.tolist()

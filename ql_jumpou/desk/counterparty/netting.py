@@ -20,6 +20,7 @@ from ...core.exposure.portfolio import Groups, Portfolio
 from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
 from ...core.pricing.exercise import AnyDynamics
+from ...core.pricing.fixings import with_convexity
 from ...core.pricing.payoffs import Flows, Payoff, joined_flows
 from ..collateral import Collateral, minimum_transfers, thresholds
 from ..valuation import Book
@@ -114,9 +115,12 @@ class Netting:
             groups.setdefault(key, []).append(i)
         return [*groups.values()] or [[]]
 
-    def certain(self, trades: Sequence[int]) -> Flows:
+    def _under(self, dynamics: AnyDynamics, i: int) -> Payoff:
+        return with_convexity(dynamics, self.payoffs[i])[0]
+
+    def certain(self, dynamics: AnyDynamics, trades: Sequence[int]) -> Flows:
         """The flows of some positions that are paid whatever happens."""
-        flows = ((self.payoffs[i].certain, self.book.quantities[i]) for i in trades)
+        flows = ((self._under(dynamics, i).certain, self.book.quantities[i]) for i in trades)
         return joined_flows([own._replace(values=size * own.values) for own, size in flows])
 
     def by_trade(self, shares: Sequence[Floats]) -> dict[int, Floats]:
@@ -134,7 +138,8 @@ class Netting:
     def _portfolio(self, model: Priced, batch: _Batch, schedule: Schedule) -> Portfolio:
         options = self._options(model.dynamics, batch.groups, schedule.windows(tested=True))
         windows = schedule.windows(tested=False)
-        certain = netted_flows(model.dynamics, [*map(self.certain, batch.groups)], windows)
+        flows = [self.certain(model.dynamics, group) for group in batch.groups]
+        certain = netted_flows(model.dynamics, flows, windows)
         groups = Groups(
             np.array(batch.owners),
             np.array([model.prices[group].sum() for group in batch.groups]),
@@ -154,7 +159,7 @@ class Netting:
         for k, i in self.book.counted("Preparing the options", optional):
             try:
                 netters[k] = netters.get(k) or Netter(dynamics, windows)
-                netters[k].add(payoffs[i], self.book.quantities[i])
+                netters[k].add(self._under(dynamics, i), self.book.quantities[i])
             except TRADE_ERRORS as error:
                 self.book.fail(i, error)
         if any(self.book.errors[i] for _, i in optional):

@@ -24,12 +24,14 @@ def of_set(column: str, netting_set: str) -> str:
     return f"{column}[{netting_set}]"
 
 
-def total_columns(netting: Netting, dates: Serials, profile: Profile) -> dict[str, Floats]:
+def total_columns(
+    netting: Netting, model: Priced, dates: Serials, profile: Profile
+) -> dict[str, Floats]:
     discounts = discounts_to(netting.context, dates)
     margined = any(own.collateral for own in netting.sets)
     columns = _columns(profile, _TOTAL, discounts, margined)
     # The paths count what options have paid. What certain flows have paid is known today.
-    flows, times = netting.certain([*netting.payoffs]), netting.context.times(dates)
+    flows, times = netting.certain(model.dynamics, [*netting.payoffs]), netting.context.times(dates)
     paid = np.bincount(np.searchsorted(times, flows.times[0]), flows.values, len(times) + 1)
     columns["martingale_gap"] = (profile.gains.value + np.cumsum(paid)[:-1]) * (times > 0)
     columns["martingale_gap_error"] = profile.gains.error * (times > 0)

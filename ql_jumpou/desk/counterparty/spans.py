@@ -151,12 +151,10 @@ def _fixings(netting: Netting, trades: Sequence[int]) -> tuple[Floats, Floats]:
         count = len(payoff.signs) - max(payoff.rights - 1, 0)
         options = fixing_once(payoff.options.part(0, count))  # As they fix on the paths.
         signs = np.repeat(payoff.signs[:count], options.sizes)
-        for (values, (_, starts, ends, fixings), _), sign in (
-            (payoff.certain, 1.0),
-            (options.flows, signs),
-        ):
+        for flows, sign in ((payoff.certain, 1.0), (options.flows, signs)):
+            _, starts, ends, fixings = flows.times
             times.append(fixings)
-            sizes.append(quantity * sign * values * (ends - starts))
+            sizes.append(quantity * sign * flows.values * flows.powers * (ends - starts))
         times.append(np.array([claim.time for claim in payoff.claims]))
         sizes.append(quantity * payoff.claimed.values[_units(payoff)])
     return np.concatenate(times), np.concatenate(sizes)
@@ -164,10 +162,12 @@ def _fixings(netting: Netting, trades: Sequence[int]) -> tuple[Floats, Floats]:
 
 def _durations(payoff: Payoff) -> Floats:
     """What a unit rise in all rates adds to the flows of each option, and to any claims."""
-    values, (payments, starts, ends, _), _ = payoff.options.flows
+    values, (payments, starts, ends, _), _, powers, *_ = payoff.options.flows
     waits = payments - np.repeat(payoff.options.expiries, payoff.options.sizes)
     claims = payoff.claimed.values[_units(payoff)].sum() * payoff.signs
-    return np.asarray(group_sums(values * (ends - starts - waits), payoff.options.sizes) + claims)
+    return np.asarray(
+        group_sums(values * (powers * (ends - starts) - waits), payoff.options.sizes) + claims
+    )
 
 
 def _weighed(days: Integers, sizes: Floats) -> tuple[Integers, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...adapters.native import TRADE_ERRORS
 from ...core.dynamics import Dynamics
+from ...core.pricing.fixings import with_convexity
 from ...core.pricing.induction import induce
 from ...core.pricing.payoffs import NO_FLOWS, Payoff
 from ...core.pricing.pricer import Pricer
@@ -154,7 +155,8 @@ def _parity(subject: _Subject) -> _Result | None:
     The Fourier kernel gets one side from the other, so it alone would pass whatever its error. The
     opposite option is therefore priced on a grid.
     """
-    dynamics, payoff, options = subject.dynamics, subject.payoff, subject.payoff.options
+    dynamics, (payoff, _) = subject.dynamics, with_convexity(subject.dynamics, subject.payoff)
+    options = payoff.options
     if payoff.swept or payoff.claims or options.accruing.any() or not options.expiries.any():
         return None
     if len(dynamics.factors) > _MOST_GRID_FACTORS or len(payoff.signs) > _MOST_OPTIONS:

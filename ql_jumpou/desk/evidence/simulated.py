@@ -10,6 +10,7 @@ from ...core.dynamics import Dynamics
 from ...core.laws import Exponential
 from ...core.pricing.claims import claim_functions
 from ...core.pricing.exercise import exercise_values
+from ...core.pricing.fixings import with_convexity
 from ...core.pricing.fourier import Fourier
 from ...core.pricing.monte_carlo import least_squares
 from ...core.pricing.payoffs import OUTRIGHT, Payoff
@@ -47,6 +48,7 @@ def paths_for(dynamics: Dynamics, payoff: Payoff) -> int:
 
 
 def simulated(dynamics: Dynamics, payoff: Payoff, paths: int) -> Estimate:
+    payoff, _ = with_convexity(dynamics, payoff)
     value, variance = _without_a_rule(dynamics, payoff, paths)
     value += float(payoff.certain.values.sum())
     if not payoff.swept:

@@ -37,6 +37,7 @@ class YieldCurves:
     Attributes:
         built: The curves so far, by id.
         refused: Why each of the others could not be built.
+        averaged: The indexes of which some quoted swap pays an average.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class YieldCurves:
         self._market, self.notes = market, notes
         self.built: dict[str, Curve] = {}
         self.refused: dict[str, str] = {}
+        self.averaged: set[str] = set()
         self._live: dict[str, ql.SimpleQuote] = {}
         self._begun: list[str] = []
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import QuantLib as ql
 
 from ...adapters.native.clock import Clock, zero_rate_callback
+from ...adapters.native.curve_quotes import note_averages
 from ...adapters.native.observers import Watch
 from .quotes import Quote
 from .shapes import Shape, Timeline
@@ -87,6 +88,11 @@ class TermStructure(ql.CompositeZeroYieldStructure):  # type: ignore[misc]
         handle, callback = ql.YieldTermStructureHandle(base), zero_rate_callback(log_discount)
         super().__init__(handle, Clock().handle, callback)
         self.disableExtrapolation()
+        self._callback = log_discount
+
+    def note_averages(self) -> None:
+        """Its index is quoted in swaps on an average, so its forecasts hold that convexity."""
+        note_averages(self, life=self._callback)
 
     def nodes(self) -> list[tuple[ql.Date, float]]:
         """Yearly discount factors, for the copy that stands in while another market is active."""

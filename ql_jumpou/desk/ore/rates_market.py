@@ -62,6 +62,8 @@ class RatesMarket:
                 self.indexes[name] = self._index(name)
             except REFUSALS as error:
                 self.refused[name] = str(error)
+        for name in self.curves.averaged.intersection(self.indexes):
+            self.yield_curve(name).term_structure.note_averages()
 
     def _index(self, name: str) -> ql.IborIndex:
         if since := self._fallbacks.replaced_since(name, self.today):

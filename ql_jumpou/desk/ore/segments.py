@@ -9,6 +9,7 @@ from ..inputs.notes import Notes
 from .conventions import Conventions
 from .document import Node
 from .fallbacks import Fallbacks
+from .indexes import usual_name
 from .live_curves import Curve
 from .quoted_legs import Coupons, Floating, Interest, Rolling
 from .quotes import Quote, Quotes
@@ -41,6 +42,7 @@ class Sources(Protocol):
     conventions: Conventions
     fallbacks: Fallbacks
     notes: Notes
+    averaged: set[str]
 
     def at_home(self, currency: str) -> Node | None: ...
 
@@ -112,6 +114,8 @@ class Definition:
     ) -> Floating:
         """A leg on the index with this name."""
         index = self.conventions.index(name)
+        if averaged:
+            self._sources.averaged.add(usual_name(name))
         coupons = self.coupons(start, end, rolling, index.dayCounter())
         terms = name, index, self.quotes, averaged, divided
         return Floating(coupons, Interest(self.today, coupons.dates, *terms))

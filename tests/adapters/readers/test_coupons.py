@@ -8,6 +8,7 @@ from support import (
     ACT365,
     BOND_BASIS,
     CALL,
+    STILL,
     TARGET,
     TODAY,
     World,
@@ -91,7 +92,7 @@ def test_a_pricer_that_makes_coupons_indexed_is_followed(world):
     world.forwarding.linkTo(ql.ZeroCurve([TODAY, years(9)], [0.01, 0.06], ACT365))
     leg = ql.IborLeg([1.0], schedule(years(1), years(5), "1Y"), world.ibor)
     collar = ql.Collar(leg, [0.0], [0.0])
-    at_par = price(collar, world.engine)
+    at_par = price(collar, world.engine_with(STILL))
     ql.IborCoupon.createIndexedCoupons()
     ql.setCouponPricer(leg, ql.BlackIborCouponPricer())
     assert collar.NPV() == pytest.approx(world.leg_value(leg), abs=1e-15)

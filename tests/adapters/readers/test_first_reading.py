@@ -9,6 +9,7 @@ from support import (
     ACT365,
     AMORTISING_SWAPTIONS,
     BOND_BASIS,
+    STILL,
     TARGET,
     TODAY,
     World,
@@ -34,7 +35,7 @@ def test_a_coupons_period_is_right_on_a_curve_that_is_linked_later(world, indexe
     dates = schedule(years(1) + 19, years(4) + 80, "6M")
     leg = ql.IborLeg([1.0], dates, world.ibor, withIndexedCoupons=indexed)
     cap = ql.Cap(leg, [-1.0])  # It always pays the rate plus 100%.
-    cap.setPricingEngine(world.engine)
+    cap.setPricingEngine(world.engine_with(STILL))  # An indexed stub would have convexity.
     world.forwarding.linkTo(sloping())
     assert cap.NPV() == pytest.approx(world.leg_value(leg) + world.annuity(leg), abs=1e-13)
 

@@ -8,7 +8,7 @@ from .contour import Terms, tail
 from .elementary import expm1
 from .jit import entry, kernel, runtime_int, spliced
 from .ridge import Ridge
-from .transform import Transform, TwoSided, set_expiry
+from .transform import TINY, Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
 from .workspace import laid_out
 
@@ -24,27 +24,34 @@ _DENSITY_SLACK = 100.0
 
 @kernel
 def _load(
-    transform: Transform, terms: Terms, values: Floats, times: Floats, ibor: Numbers, first: int
+    transform: Transform,
+    terms: Terms,
+    values: Floats,
+    times: Floats,
+    ibor: Numbers,
+    powers: Floats,
+    first: int,
 ) -> int:
     """Turn flows into terms, merging neighbours that move together. Returns the terms' number."""
     loadings, amounts, expiry = terms.loadings, terms.amounts, transform.frame[0].expiry
-    power = transform.frame[0].power
     pay, start, end = times[0, first:], times[1, first:], times[2, first:]
-    fixing = times[3, first:]
+    fixing, on_ibor, power = times[3, first:], ibor[first:], powers[first:]
     for k in range(len(transform.factors)):
         factor, row = transform.factors[k], loadings[k]
         rate, weight, ibor_weight = factor.reversion, factor.weight, factor.ibor_weight
+        # An early move is felt by the whole growth, even by a part that lies before the expiry.
+        soonest, unfixed = (-math.inf, TINY) if factor.early else (0.0, max(expiry, TINY))
         for i in range(len(values)):
-            growth = expm1(-rate * max(end[i] - expiry, 0.0))
-            growth -= expm1(-rate * max(start[i] - expiry, 0.0))
-            growth *= power * (ibor_weight if ibor[i] else weight) * (fixing[i] > 0.0)
+            growth = expm1(-rate * max(end[i] - expiry, soonest))
+            growth -= expm1(-rate * max(start[i] - expiry, soonest))
+            growth *= power[i] * (ibor_weight if on_ibor[i] else weight) * (fixing[i] >= unfixed)
             row[i] = (growth - weight * expm1(-rate * max(pay[i] - expiry, 0.0))) / rate
     n, largest = 0, 0.0
     for i in range(len(values)):
         same = n > 0
         for k in range(len(transform.factors)):
             same = same and abs(loadings[k, i] - loadings[k, n - 1]) <= _SAME_LOADING
-        largest = max(largest, abs(values[i]))
+        largest = max(largest, abs(values[i]) * power[i])
         if same:
             amounts[n - 1] += values[i]
             n -= abs(amounts[n - 1]) <= _CANCELLED * abs(values[i])
@@ -53,11 +60,21 @@ def _load(
                 loadings[k, n] = loadings[k, i]
             amounts[n] = values[i]
             n += 1
-    if power != 1.0 and n == 2:  # The growing flow keeps its slope, and the two flows their sum.
-        amounts[1] -= amounts[0] * (1.0 / power - 1.0)
-        amounts[0] /= power
     terms.problem[0].count, terms.problem[0].tolerance = n, _PRICE_TOLERANCE * largest
     return n
+
+
+@spliced
+def _early_fixing(times: Floats, first: int, last: int, expiry: float) -> float:
+    """When some of these flows fix, if that is after today and before the expiry, or else 0.
+
+    Daily fixings that begin before the expiry are taken as made half way to it.
+    """
+    for i in range(first, last):
+        start, end, fixing = times[1, i], times[2, i], times[3, i]
+        if start != end and fixing > 0.0 and min(start, fixing) < expiry:
+            return float(fixing if fixing <= start else 0.5 * (start + expiry))
+    return 0.0
 
 
 @spliced
@@ -114,6 +131,7 @@ def price_options(
     values: Floats,
     times: Floats,
     ibor: Numbers,
+    powers: Floats,
     sizes: Integers,
     expiries: Floats,
     accruing: Numbers,
@@ -122,17 +140,23 @@ def price_options(
     rough: bool,
     deliveries: Floats,
     prices: Floats,
-) -> None:
+) -> bool:
     """Set `prices` to each option's time value, plus its intrinsic value if asked, or to NaN.
 
-    Unless `deliveries` is empty, it is filled with each flow's probability of delivery.
+    Unless `deliveries` is empty, it is filled with each flow's probability of delivery. An option
+    with an early fixing needs split factors, and any other needs whole ones. Those that need the
+    other kind are left as they are, and the result says whether there were any.
     """
     transform, terms, ridge = laid_out(factors, pieces, rows, numbers, profiles.shape[1])
     frame = transform.frame[0]
     frame.start, frame.callback, frame.rough = start, callback, rough
-    first, profiled = runtime_int(0), runtime_int(0)
+    first, profiled, skipped = runtime_int(0), runtime_int(0), False
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
+        early = _early_fixing(times, first, last, expiries[j])
+        if (early > 0.0) != (transform.factors[-1].early != 0):
+            first, profiled, skipped = last, profiled + accruing[j], True
+            continue
         for i in range(first, last):
             total += values[i]
         prices[j] = max(total, 0.0) if intrinsic else 0.0
@@ -142,21 +166,22 @@ def price_options(
             for i in range(profiles.shape[1]):
                 transform.profile[i] = profiles[profiled, i]
             profiled += 1
-            frame.period, frame.power = times[2, first] - expiries[j], transform.profile[-1]
+            frame.period, frame.power = times[2, first] - expiries[j], powers[first]
             accrual_end += frame.period * transform.profile[profiles.shape[1] // 3 - 1]
             payment = max(times[0, first], times[2, first])
         found = runtime_int(0)
         if accrual_end > start:
-            set_expiry(transform, expiries[j], accrual_end, payment)
-            _load(transform, terms, values[first:last], times, ibor[first:last], first)
+            set_expiry(transform, max(early, start), expiries[j], accrual_end, payment)
+            _load(transform, terms, values[first:last], times, ibor, powers, first)
             found = find_boundaries(transform, terms, ridge, two_sided)
             prices[j] += _time_value(transform, terms, ridge, found, total, two_sided)
         for i in range(first, min(last, len(deliveries))):
             deliveries[i] = 1.0 if total > 0.0 else 0.0
             if found > 0 and not accruing[j]:
-                _load(transform, terms, values[i : i + 1], times, ibor[i : i + 1], i)
+                _load(transform, terms, values[i : i + 1], times, ibor, powers, i)
                 deliveries[i] = _delivery(transform, terms, ridge, found, two_sided)
         first = last
+    return skipped
 
 
 @entry
@@ -177,7 +202,7 @@ def law_at(
     """Set `values` to the distribution function or density of Y = Σ ibor_weight·X(end)."""
     transform, terms, _ = laid_out(factors, pieces, rows, numbers, runtime_int(0))
     transform.frame[0].start, transform.frame[0].callback = start, callback
-    set_expiry(transform, end, end, end)
+    set_expiry(transform, start, end, end, end)
     for factor in transform.factors:
         factor.direction = factor.ibor_weight
     problem = terms.problem[0]

@@ -170,8 +170,9 @@ def aim_both_ways(transform: Transform, terms: Terms, ridge: Ridge) -> float:
     for k in range(2 * size):
         ridge.means[k] = ridge.ratios[k] = 0.0
     for piece in transform.pieces:
-        factor, stop = transform.factors[piece.factor], min(piece.end, frame.expiry)
-        rate, length = factor.reversion, max(stop - max(piece.begin, frame.start), 0.0)
+        factor = transform.factors[piece.factor]
+        stop = min(piece.end, factor.closes)
+        rate, length = factor.reversion, max(stop - max(piece.begin, factor.opens), 0.0)
         jump = piece.scale * math.exp(-rate * (frame.expiry - stop))
         k = piece.factor + (size if piece.scale < 0.0 else 0)
         ridge.means[k] += piece.intensity * jump * accumulation(rate, length)

@@ -27,10 +27,13 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 # of a term. The diffusion adds `drift`·u + `diffused`·u²/2 to the exponent.
 _SET_FOR_EACH_OPTION = (
     "scale dispersion tail_rate down_tail_rate drift diffused "
-    "tilt direction widest variance_guess mean variance"
+    "tilt direction widest variance_guess mean variance opens closes"
 )
+# Where a rate fixes before the option's expiry, each factor is split in two. The `early` one has
+# the moves until that fixing, and the other those after it. Each `opens` and `closes` accordingly.
 FACTOR = _record(
-    f"reversion weight ibor_weight {_SET_FOR_EACH_OPTION}", "diffusive exponential bends down_bends"
+    f"reversion weight ibor_weight {_SET_FOR_EACH_OPTION}",
+    "diffusive exponential bends down_bends early",
 )
 # A factor's jumps in one direction, until they next step: `scale` is negative for downward jumps.
 # Their part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap, and
@@ -58,20 +61,26 @@ A negative size asks for jumps whose loading is the same all through the period,
 """
 
 
-def tables_of(dynamics: Dynamics) -> tuple[Floats, Floats]:
-    """The model's `FACTOR` and `PIECE` records, each as one row of floats."""
+def tables_of(dynamics: Dynamics, split: bool) -> tuple[Floats, Floats]:
+    """The model's `FACTOR` and `PIECE` records, each as one row of floats.
+
+    If they are `split`, an early copy of each factor follows them all.
+    """
     factors, pieces, blank = [], [], (0.0,) * len(_SET_FOR_EACH_OPTION.split())
-    for k, factor in enumerate(dynamics.factors):
+    for k, factor in enumerate(dynamics.factors * (2 if split else 1)):
+        early, own = divmod(k, len(dynamics.factors))
         for sign, begin, end, intensity, law in factor.pieces:
             mean, sigma = law.moment(1), factor.sigma
             sizes = sign * (sigma * mean), law.moment(2) / mean**2 - 1, law.tail_rate / sigma
             pieces.append((begin, end, intensity, *sizes, 0.0, 0.0, 0.0, 0.0, k))
         for begin, end, level in factor.brownian.volatility.pieces() if factor.brownian else ():
             pieces.append((begin, end, level**2, 0.0, 0.0, math.inf, 0.0, 0.0, 0.0, 0.0, k))
-        rates = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+        rates = factor.reversion, dynamics.weights[own], dynamics.ibor_weights[own]
         up, down = factor.jumps.at(0.0), factor.down_jumps
         bends = up.bends, down is None or down.at(0.0).bends
-        factors.append((*rates, *blank, bool(factor.brownian), has_closed_form(factor), *bends))
+        factors.append(
+            (*rates, *blank, bool(factor.brownian), has_closed_form(factor), *bends, early)
+        )
     return np.array(factors, FACTOR).view(float), np.array(pieces, PIECE).view(float)
 
 
@@ -103,17 +112,21 @@ def accumulation(rate: float, time: float) -> float:
 
 
 @kernel
-def set_expiry(transform: Transform, expiry: float, accrual_end: float, payment: float) -> None:
+def set_expiry(
+    transform: Transform, split: float, expiry: float, accrual_end: float, payment: float
+) -> None:
+    """`split` is where the early factors close. Without any, it is the frame's start."""
     frame = transform.frame[0]
     frame.expiry, frame.accrual_end, frame.payment = expiry, accrual_end, payment
     for factor in transform.factors:
         factor.scale = factor.dispersion = factor.variance_guess = 0.0
         factor.drift = factor.diffused = 0.0
+        factor.opens, factor.closes = (frame.start, split) if factor.early else (split, expiry)
         factor.tail_rate = factor.down_tail_rate = math.inf
     for piece in transform.pieces:
         factor = transform.factors[piece.factor]
         rate, m = factor.reversion, piece.scale
-        begin, stop = max(piece.begin, frame.start), min(piece.end, expiry)
+        begin, stop = max(piece.begin, factor.opens), min(piece.end, factor.closes)
         length = max(stop - begin, 0.0)
         accruing = max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
         piece.jumps = piece.gap = 0.0
@@ -157,11 +170,12 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
         for i in range(len(out)):
             out[i] += u[i] * complex(drift + half * u[i].real, half * u[i].imag)
     if not factor.exponential:
+        lag = transform.frame[0].expiry - factor.closes
+        discounting = factor.weight * accumulation(factor.reversion, lag)
         for i in range(len(out)):
             transform.weights[i] = factor.weight
-        _ask_python(
-            transform, k, transform.frame[0].start, transform.frame[0].expiry, len(out), out
-        )
+            u[i] = discounting + u[i] * math.exp(-factor.reversion * lag)
+        _ask_python(transform, k, factor.opens, factor.closes, len(out), out)
         return
     for piece in transform.pieces:
         if piece.factor != k or piece.gap == 0.0:

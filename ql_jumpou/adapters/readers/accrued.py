@@ -1,0 +1,96 @@
+"""The interest that a bond's coupons have earned by some date, as coupons of its own."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+
+from ..contracts.contract import NEVER, Coupon, Leg, Period, PeriodRate, payment
+from ..contracts.overnight import OvernightTerms, daily_fixings, observation
+from ..native.casts import date_of
+from .cashflows import fixed_at, kind_of, limited
+from .rates import average_rate
+
+
+class Accruals:
+    """A bond's flows, which are the coupons of a leg."""
+
+    def __init__(self, flows: Sequence[ql.CashFlow], leg: Leg) -> None:
+        pairs = zip(flows, map(ql.as_coupon, flows), leg.coupons(), strict=True)
+        self._coupons = [entry for entry in pairs if entry[1] is not None]
+        self._starts = np.array([x.accrualStartDate().serialNumber() for _, x, _ in self._coupons])
+        self._payments = np.array([period.payment for _, _, (period, _, _) in self._coupons])
+
+    def on(self, day: int, first_unpaid: int | None = None) -> list[Coupon]:
+        """What each unpaid coupon has earned by that day, which is negative if it trades ex-coupon.
+
+        During a payment lag two coupons have: one its whole amount, and the next its first days.
+
+        Args:
+            first_unpaid: For a buyer, the earliest payment that counts. The interest is then paid
+                with its coupon. Otherwise it is paid on that day, as by a call.
+        """
+        date, found = date_of(day), list[Coupon]()
+        for i in np.flatnonzero(
+            (self._starts < day) & (self._payments >= (first_unpaid or day + 1))
+        ).tolist():
+            flow, coupon, (period, nominal, formula) = self._coupons[i]
+            paid = period.payment if first_unpaid else day
+            if not period.rates and coupon.rate():  # Fixed interest may compound within its period.
+                found += payment(paid, coupon.accruedAmount(date)).coupons()
+            elif accrual := _accrued_period(coupon, date):
+                part = period._replace(payment=paid, accrual=accrual, ex_date=NEVER)
+                found.append((_until(day, flow, part, period.payment), nominal, formula))
+        return found
+
+
+def _accrued_period(coupon: ql.Coupon, date: ql.Date) -> float:
+    nominal = coupon.nominal()
+    return float(fixed_at(coupon, 1.0).accruedAmount(date) / nominal) if nominal else 0.0
+
+
+def _until(day: int, flow: ql.CashFlow, period: Period, due: int) -> Period:
+    """An overnight coupon earns by its fixings so far, and not at its whole rate."""
+    rate = period.rates[0] if period.rates else None
+    if period.observed or not (
+        isinstance(rate, PeriodRate) and isinstance(rate.daily, OvernightTerms)
+    ):
+        return period
+    if rate.daily.begin < day < rate.daily.finish:
+        coupon = limited(flow, kind_of(flow)).coupon
+        return period._replace(
+            rates=(_rate_until(day, coupon, rate, rate.payment == due, period.payment),)
+        )
+    return period
+
+
+def _rate_until(
+    day: int, coupon: ql.FloatingRateCoupon, rate: PeriodRate, on_time: bool, paid: int
+) -> PeriodRate:
+    """A rate that its coupon pays `on_time` has no convexity in its first days either."""
+    whole = rate.daily
+    assert isinstance(whole, OvernightTerms)
+    terms = whole._replace(finish=day, lockout=0)
+    start, end, *_ = observation(rate.feed, terms)
+    rate = rate._replace(
+        fixing=int(daily_fixings(rate.feed, terms)[0][-1]),
+        start=start,
+        end=end,
+        span=rate.span * (day - whole.begin) / (whole.finish - whole.begin),
+        payment=paid if on_time and not rate.averaged else end,
+        source=partial(_accrued_rate, coupon, date_of(day)),
+        daily=terms,
+        telescopes=False,
+    )
+    if not rate.averaged:
+        return rate
+    # An average spreads its interest over the coupon's own day count.
+    span = coupon.dayCounter().yearFraction(coupon.accrualStartDate(), date_of(day))
+    rate = rate._replace(span=span or rate.span)
+    return rate._replace(source=partial(average_rate, rate))
+
+
+def _accrued_rate(coupon: ql.FloatingRateCoupon, date: ql.Date) -> float:
+    size = coupon.nominal() * _accrued_period(coupon, date)
+    return float((coupon.accruedAmount(date) / size - coupon.spread()) / coupon.gearing())
