@@ -14,7 +14,7 @@ from .adapters.curve import JumpOUTermStructure
 from .adapters.dual_curve import DualCurveJumpOU
 from .adapters.engine import JumpOUEngine
 from .adapters.formula_leg import FormulaLeg
-from .adapters.formulas import RateFormula, rate
+from .adapters.formulas import RateFormula, previous_rate, rate
 from .adapters.loading import load_model
 from .adapters.model import JumpOU
 from .adapters.native import UnsupportedError
@@ -92,6 +92,7 @@ __all__ = [
     "exposure",
     "load_model",
     "plots",
+    "previous_rate",
     "price_book",
     "rate",
     "read_book",

@@ -1,5 +1,7 @@
 """Prices by routes that share no code with the library."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -44,3 +46,65 @@ def assert_mean(samples, expected):
     """Within four standard errors."""
     samples = np.ravel(samples)
     assert samples.mean() == pytest.approx(expected, abs=4 * stats.sem(samples))
+
+
+class HullWhite(NamedTuple):
+    """On a flat curve. Times are days, and a state is the random part of the short rate."""
+
+    level: float
+    reversion: float
+    sigma: float
+
+    def _move(self, days):
+        """The mean and the deviation of a move from zero, under the forward measure of its end."""
+        mean = -((self.sigma * b(self.reversion, days / 365)) ** 2) / 2
+        return mean, self.sigma * np.sqrt(b(2 * self.reversion, days / 365))
+
+    def bond(self, day, end, state):
+        (mean, deviation), loading = self._move(day), b(self.reversion, (end - day) / 365)
+        logs = loading * (state - mean) + (loading * deviation) ** 2 / 2
+        return np.exp(-self.level * (end - day) / 365 - logs)
+
+    def rate(self, day, days, state):
+        return (1 / self.bond(day, day + days, state) - 1) * 365 / days
+
+    def _later(self, state, days, normals):
+        mean, deviation = self._move(days)
+        return state * np.exp(-self.reversion * days / 365) + mean + deviation * normals
+
+    def value(self, paid, first, second):
+        """That of a function of the states on two days, which is paid on the second."""
+        normals = np.linspace(-7, 7, 1401)
+        weights = stats.norm.pdf(normals) / stats.norm.pdf(normals).sum()
+        earlier = self._later(0.0, first, normals[:, None])
+        values = paid(earlier, self._later(earlier, second - first, normals))
+        discounts = self.bond(0, first, 0.0) * self.bond(first, second, earlier)
+        return weights @ (discounts * values) @ weights
+
+    def daily_paths(self, days, count):
+        states, rng = [np.zeros(count)], np.random.default_rng(0)
+        for _ in range(days):
+            states.append(self._later(states[-1], 1, rng.standard_normal(count)))
+        bonds = [self.bond(day, day + 1, state) for day, state in enumerate(states)]
+        return DailyPaths(self, states, np.cumprod([np.ones(count), *bonds], axis=0), count)
+
+
+class DailyPaths(NamedTuple):
+    """Each day is drawn under its own forward measure, and discounted by its own bond."""
+
+    model: HullWhite
+    states: list
+    deflators: np.ndarray
+    count: int
+
+    def deflator(self, day):
+        return self.deflators[day]
+
+    def growth(self, start, end):
+        return self.deflators[start] / self.deflators[end]
+
+    def bond(self, day, end):
+        return self.model.bond(day, end, self.states[day])
+
+    def rate(self, day, days):
+        return self.model.rate(day, days, self.states[day])

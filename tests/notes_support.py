@@ -80,7 +80,11 @@ class Ideal:
 
     def leg(self, coupon):
         ibor, short, long = map(jo.rate, (self.ibor, self.short, self.long))
+        previous = jo.previous_rate()
         formulas = {
+            "snowball": [0.04, (previous + 0.03 - ibor).clip(0, None)],
+            "ratchet": [0.035, (ibor + 0.005).clip(0, previous + 0.0025)],
+            "tarn": [0.05, (0.08 - 2 * ibor).clip(0, None)],
             "collared": (ibor + 0.005).clip(0.02, 0.05),
             "inverse": (0.07 - ibor).clip(0, None),
             "fixed_to_float": [0.035] * 5 + [ibor + 0.002],
@@ -94,7 +98,17 @@ class Ideal:
         return jo.FormulaLeg(self.dates, 1.0, self.counter, formulas["digital"], observed=fifth)
 
     def calls(self):
-        return rights(list(self.dates)[2:10])
+        return rights(list(self.dates)[2:-1])
+
+    def path_dependent(self, name):
+        """One of the notes in paths.csv. Its call inside a coupon needs the `in_days` schedule."""
+        if name == "collared_mid_call":
+            return jo.Note(
+                self.leg("collared"), rights(TODAY + n * YEAR + 146 for n in range(2, 10))
+            )
+        coupon = name.removeprefix("callable_")
+        calls, target = self.calls() if coupon != name else None, 0.15 if name == "tarn" else None
+        return jo.Note(self.leg(coupon), calls, target=target)
 
     def engine(self, factors, **settings):
         return jo.JumpOUEngine(jo.JumpOU(self.curve, factors), **settings)

@@ -12,7 +12,17 @@ import QuantLib as ql
 from hypothesis import strategies as st
 
 import ql_jumpou as jo
-from ql_jumpou.core.pricing.payoffs import NO_FLOWS, Options, Payoff, fixed_flows
+from ql_jumpou.core.pricing.grid_plan import GridPlan
+from ql_jumpou.core.pricing.induction import induce
+from ql_jumpou.core.pricing.payoffs import (
+    NO_FLOWS,
+    NO_OPTIONS,
+    Options,
+    Payoff,
+    Rights,
+    fixed_flows,
+)
+from ql_jumpou.core.pricing.placing import sweep_of
 
 ROOT = Path(__file__).parent.parent
 TODAY = ql.Date(10, 2, 2025)
@@ -261,7 +271,14 @@ def plain_swaption(expiry, length, fixed, side, bermudan=False):
     options = Options(
         flows, np.array([len(x) for x in times]), expiries, np.zeros(len(times), bool)
     )
-    return Payoff(NO_FLOWS, options, np.ones(len(times)), len(times))
+    if len(times) == 1:
+        return Payoff(NO_FLOWS, options, np.ones(1), lone_right=True)
+    return Payoff(NO_FLOWS, NO_OPTIONS, np.zeros(0), rights=Rights.of(options, np.ones(len(times))))
+
+
+def on_a_grid(dynamics, payoff, points=None):
+    """The value of a payoff's rights by a sweep, even if it has only one."""
+    return induce(GridPlan(dynamics, sweep_of(dynamics, payoff.all_swept())), points).value
 
 
 def book_table(path, market, **reading):

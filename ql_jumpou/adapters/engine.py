@@ -52,9 +52,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         model: A `JumpOU` or a `DualCurveJumpOU`.
         method: "auto" uses backward induction for one or two factors and Monte Carlo for more.
             "monte_carlo" always uses Monte Carlo.
-        grid_points: Points for each factor in backward induction. By default the grid starts at
-            2048 with one factor, and at 192 or 320 with two, and is refined until the price holds
-            2e-6 of the notional. A number that you give is used as it is, with no such check.
+        grid_points: Points for each factor in backward induction. By default the model and the
+            dates decide the grid, and it is refined until the price holds 2e-6 of the notional. A
+            number that you give is used as it is, with no such check.
         paths: Monte Carlo paths, used once to fit the exercise rule and again to price.
         seed: The Monte Carlo seed.
 
@@ -173,10 +173,8 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         if not trade.contract().rights:
             raise UnsupportedError(f"a {trade.kind} has no exercise dates")
         payoff, pricer = trade.payoff(context), self._valuer.pricer()
-        chances = (
-            pricer.exercised(payoff, probabilities=True).probabilities if payoff.rights else None
-        )
-        rights = open_rights(trade.contract(), context)[: payoff.rights]
+        chances = pricer.swept(payoff, True).probabilities if payoff.has_rights else None
+        rights = open_rights(trade.contract(), context)[: 0 if chances is None else len(chances)]
         dates = pd.to_datetime([date_of(right.takes_from).ISO() for right in rights])
         return pd.Series(chances, dates, float, "probability").groupby(level=0).sum()
 

@@ -1,24 +1,20 @@
-"""A trade's price, coupon by coupon.
+"""A trade's price, coupon by coupon. The shares add up to the price."""
 
-A price is proportional to the nominals taken together. So each coupon's share of it is its nominal
-times the price's derivative in that nominal, and the shares add up to the price.
-"""
-
-from collections.abc import Hashable, Iterator
-from itertools import accumulate
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..core.checks import Floats
-from ..core.pricing.payoffs import OUTRIGHT, Payoff, group_sums
+from ..core.pricing.fixings import with_convexity
+from ..core.pricing.payoffs import RATE, UNUSED, Payoff, group_sums
 from ..core.pricing.pricer import Pricer
-from ..core.pricing.states import today
-from .contracts.contract import PAYMENT, Contract, Coupon, Leg
+from .contracts.contract import PAYMENT, Contract, Coupon
 from .contracts.discounting import discounts
-from .contracts.plan import SIZE, Plan, TimedPlan, values_of
-from .contracts.planner import plan_of, plan_of_coupons
+from .contracts.plan import TimedPlan, values_of
+from .contracts.planner import plan_by_coupon, plan_of, plan_of_coupons
 from .contracts.remaining import open_rights, owned_coupons
+from .contracts.shares import by_origin, coupon_values
 from .native.casts import date_of
 from .native.feeds import PricingContext
 
@@ -41,10 +37,10 @@ def explanation(contract: Contract, context: PricingContext, pricer: Pricer) -> 
     import pandas as pd
 
     plan = plan_of(contract, context)
-    rows = [*_rows(contract, plan, context, pricer)]
+    rows = [*_rows(contract, context, pricer)]
     coupons = [row.coupon for row in rows]
     plans = [plan_of_coupons(contract, [coupon], context) for coupon in coupons]
-    values = values_of(plans, context, pricer)
+    values = coupon_values(contract, coupons, context, pricer)
     forwards = np.array([_without_volatility(TimedPlan(x, context).payoff()) for x in plans])
     sizes = np.array([np.nan if f is PAYMENT else x * p.accrual or np.nan for p, x, f in coupons])
     sizes *= discounts(contract, context, [period.payment for period, _, _ in coupons])
@@ -72,67 +68,41 @@ def _with_remainder(shares: Floats, price: float) -> Floats:
     return np.asarray(shares + (price - shares.sum()) * np.abs(shares) / total) if total else shares
 
 
-def _rows(
-    contract: Contract, plan: Plan, context: PricingContext, pricer: Pricer
-) -> Iterator[_Row]:
-    rights, chances, slopes = open_rights(contract, context)[: plan.rights], np.zeros(0), {}
+def _rows(contract: Contract, context: PricingContext, pricer: Pricer) -> Iterator[_Row]:
+    rights, chances = open_rights(contract, context), np.zeros(0)
+    fees = [(k, x) for k, right in enumerate(rights) if right.fee for x in right.fee.coupons()]
+    legs = [(j, coupon) for j, leg in enumerate(contract.legs) for coupon in leg.coupons()]
+    plan, origins = plan_by_coupon(contract, context)
+    shares, rights = np.zeros(len(legs) + len(fees)), rights[: len(plan.rights.dates)]
     if rights:
-        found = pricer.exercised(TimedPlan(plan, context).payoff(), True, True)
+        payoff, _ = with_convexity(pricer.dynamics, TimedPlan(plan, context).payoff())
+        found = pricer.swept(payoff, probabilities=True, gradient=True)
         assert found.probabilities is not None
-        assert found.gradient is not None
-        chances = found.probabilities
-        slopes = {key: found.gradient[place] for key, place, _ in _delivered(plan, context)}
-
-    def optional(part: Contract) -> float:
-        flows = _delivered(plan_of(part, context), context) if rights else ()
-        return float(sum(slopes.get(key, 0.0) * value for key, _, value in flows))
-
-    bare = tuple(right._replace(fee=None) for right in rights)
+        chances, shares = found.probabilities, by_origin(origins, payoff, found, len(shares))
     owned = {period for period, _, _ in owned_coupons(contract, context)} if contract.held else ()
-    for j, leg in enumerate(contract.legs):
-        for coupon in leg.coupons():
-            period, _, formula = coupon
-            takers = [right.takes_from <= period.deadline for right in rights]
-            if (held := period in owned) or any(takers):
-                value = optional(contract._replace(legs=(Leg.of([coupon]),), rights=bare))
-                taken, kind = float(chances @ takers), "payment" if formula is PAYMENT else "coupon"
-                yield _Row(j, kind, coupon, 1 - taken if held else taken, value, held)
-    for k, right in enumerate(rights):
-        for coupon in right.fee.coupons() if right.fee else ():
-            alone = *bare[:k], right._replace(fee=Leg.of([coupon]))
-            value = optional(contract._replace(legs=(), rights=alone))
-            yield _Row(None, "on exercise", coupon, chances[k], value, False)
-
-
-def _delivered(plan: Plan, context: PricingContext) -> Iterator[tuple[Hashable, int, float]]:
-    """Each flow of the rights, and the payment of each claim that they deliver.
-
-    It gives a key by which the flow is known in another plan, its place in the rights' gradient,
-    and its present value.
-    """
-    if not plan.rights:
-        return
-    payoff, options = TimedPlan(plan, context).payoff(), plan.options[-plan.rights :]
-    owners = np.repeat(np.arange(plan.rights), options[:, SIZE]).tolist()
-    first = len(plan.optional.table) - len(owners)
-    for place, k in enumerate(owners):
-        row, value = plan.optional.table[first + place], payoff.options.flows.values[first + place]
-        yield (k, row.tobytes()), place, value
-    edges = accumulate((sum(claim.sizes) for claim in plan.claims), initial=0)
-    for claim, edge in zip(plan.claims, edges, strict=False):
-        if claim.last != OUTRIGHT:
-            rows = plan.claimed.table[edge : edge + sum(claim.sizes)]
-            rates = payoff.claimed.values[edge + 1 : edge + sum(claim.sizes)]
-            key = claim, rows.tobytes(), rates.tobytes()
-            yield key, len(owners) + edge, payoff.claimed.values[edge]
+    effective = np.array([right.takes_from for right in rights])
+    for (j, coupon), share in zip(legs, shares.tolist(), strict=False):
+        period, _, formula = coupon
+        takers = effective <= period.deadline
+        if (held := period in owned) or takers.any():
+            taken, kind = float(chances @ takers), "payment" if formula is PAYMENT else "coupon"
+            yield _Row(j, kind, coupon, 1 - taken if held else taken, share, held)
+    for (k, coupon), share in zip(fees, shares[len(legs) :].tolist(), strict=True):
+        if k < len(rights):
+            yield _Row(None, "on exercise", coupon, chances[k], share, False)
 
 
 def _without_volatility(payoff: Payoff) -> float:
     """The value of a payoff without rights, if every rate fixes at its forward."""
     value = payoff.certain.values.sum() + payoff.signs @ np.maximum(payoff.options.forwards(), 0.0)
     sums = iter(group_sums(payoff.claimed.values, [n for x in payoff.claims for n in x.sizes]))
+    numbers: list[float] = []
     for claim in payoff.claims:
         unit, *lines = (next(sums) for _ in claim.sizes)
-        rates: list[Floats] = [*np.divide(lines[::2], lines[1::2])]
-        value += unit * claim.formula.value(rates, today(1)).exact
+        own = iter(np.divide(lines[::2], lines[1::2]).tolist())
+        rates = [
+            next(own) if x == RATE else 0.0 if x == UNUSED else numbers[x] for x in claim.inputs
+        ]
+        numbers.append(claim.formula.at(rates or [*own]))
+        value += unit * numbers[-1]
     return float(value)

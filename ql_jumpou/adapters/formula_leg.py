@@ -9,6 +9,7 @@ import QuantLib as ql
 
 from ..core.checks import count, finite
 from ..core.pickling import Unpicklable
+from .contracts.expressions import PREVIOUS
 from .formulas import Operand, expression_of
 from .native.casts import owned
 from .readers.formula_coupons import FormulaTerms, Written
@@ -26,7 +27,7 @@ class FormulaLeg(Unpicklable):
         formula: A formula or a fixed rate, or a list of those like that of `notional`.
         observed: The rate is then the formula's mean over dates this far apart, from each period's
             start. Days are calendar days, and a holiday has the fixing of the day before it.
-        thinned: False prices every future observation, which is exact but several times slower.
+        thinned: Whether Monte Carlo may set a week's observations on one date. Grids never do.
         in_arrears: Fix the rates for each period's end, and not for its start.
         fixing_days: The business days by which each index fixes ahead. By default they are its own.
         payment_lag: The business days from a period's end to its payment.
@@ -34,7 +35,8 @@ class FormulaLeg(Unpicklable):
 
     Raises:
         TypeError: If an argument is of another type.
-        ValueError: If a list is longer than the schedule, or `observed` meets `in_arrears`.
+        ValueError: If a list is longer than the schedule, `observed` meets `in_arrears`, or the
+            first formula has a `previous_rate`.
     """
 
     _instead_of_pickling = "Send its formula, which does pickle, and build the leg again"
@@ -67,6 +69,11 @@ class FormulaLeg(Unpicklable):
         nominals = [finite("a notional", x) for x in _for_each("notional", notional, periods)]
         formulas: list[Operand] = _for_each("formula", formula, periods)
         expressions = [*map(expression_of, formulas)]
+        if PREVIOUS in expressions[0].walk():
+            raise ValueError(
+                "the first coupon has no previous rate: give a list of formulas that starts with "
+                "that coupon's own, such as [0.04, formula]"
+            )
         calendar = ql.NullCalendar() if calendar.empty() else calendar
         flows = ql.FixedRateLeg(
             *(schedule, day_counter, nominals, [0.0], payment_convention),

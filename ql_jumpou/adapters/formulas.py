@@ -10,7 +10,7 @@ from typing import NoReturn, TypeAlias
 import QuantLib as ql
 
 from ..core.checks import finite
-from .contracts.expressions import Expression, Fixing, number
+from .contracts.expressions import PREVIOUS, Expression, Fixing, number
 from .native import UnsupportedError
 
 Operand: TypeAlias = "RateFormula | float"
@@ -129,6 +129,20 @@ def rate(index: ql.InterestRateIndex, name: str | None = None) -> RateFormula:
         )
     name = name or known.name().removesuffix(f" {known.dayCounter().name()}")
     return RateFormula(Expression("rate", (Fixing(known, known.name(), str(name)),)))
+
+
+def previous_rate() -> RateFormula:
+    """The rate of the leg's coupon before, as a formula. It makes a snowball or a ratchet.
+
+    A leg's first coupon has none before it, so give a list of formulas that starts with another.
+
+    Example:
+        >>> import QuantLib as ql
+        >>> import ql_jumpou as jo
+        >>> [0.04, (jo.previous_rate() + 0.03 - jo.rate(ql.Euribor6M())).clip(0, None)]
+        [0.04, (previous + 0.03 - Euribor6M).clip(0, None)]
+    """
+    return RateFormula(PREVIOUS)
 
 
 def expression_of(operand: Operand) -> Expression:

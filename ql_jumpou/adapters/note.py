@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import QuantLib as ql
 
-from ..core.checks import count, finite
+from ..core.checks import count, finite, positive
 from .binding.callable_results import CallableBondBinding
+from .contracts.contract import Target
 from .formula_leg import AnyLeg, written
 from .linked import LinkedInstrument
 from .native import UnsupportedError
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Call: TypeAlias = "ql.Callability | tuple[ql.Callability, ql.Date]"
-_WEEK = ql.Period(1, ql.Weeks)
+_DAY = ql.Period(1, ql.Days)
+_FINAL_COUPONS = "cut", "full", "none"
 
 
 def _term(name: str) -> Callable[..., Any]:
@@ -55,7 +57,12 @@ class Note(LinkedInstrument):
         callability: The calls and puts. Prices are per 100 of the notional that is then left. A
             pair of a `ql.Callability` and a later date is a window, which is open until that date.
         notice: How long before its date a call or a put is decided. Days are calendar days.
-        window_step: A window is tried at this step, on its payment dates and on its last day.
+        window_step: A window is open on every day, or else at this step, on its payment dates and
+            on its last day.
+        target: The note is repaid with the coupon that brings the sum of all its coupons to this
+            share of its first notional.
+        final_coupon: That coupon is "cut" to reach the target exactly, paid in "full", or "none".
+        guaranteed: Whether a note that has not reached its target makes up the rest at maturity.
         spread: A credit spread, which is added to the continuously compounded discounting rates.
         discount_curve: The issuer's own curve, in place of the model's. Indexes keep theirs.
         settlement_days: For a leg, the business days until a purchase settles. The default is 0.
@@ -64,7 +71,8 @@ class Note(LinkedInstrument):
     Raises:
         TypeError: If an argument is of another type.
         UnsupportedError: If the bond has rights of its own, or a coupon that is not priced.
-        ValueError: If a leg holds anything but coupons, or a call's terms are impossible.
+        ValueError: If a leg holds anything but coupons, or the terms of a call or of the target
+            are impossible.
 
     Example:
         >>> import QuantLib as ql
@@ -88,7 +96,10 @@ class Note(LinkedInstrument):
         callability: Iterable[Call] | None = None,
         *,
         notice: ql.Period | None = None,
-        window_step: ql.Period = _WEEK,
+        window_step: ql.Period = _DAY,
+        target: float | None = None,
+        final_coupon: str = "cut",
+        guaranteed: bool = False,
         spread: float = 0.0,
         discount_curve: ql.YieldTermStructureHandle | ql.YieldTermStructure | None = None,
         settlement_days: int | None = None,
@@ -110,7 +121,11 @@ class Note(LinkedInstrument):
             )
         self._calls = calls_of(() if callability is None else callability, window_step, self._bond)
         terms = NoteTerms(
-            self._calls, owned(notice), finite("spread", spread), _handle(discount_curve)
+            self._calls,
+            owned(notice),
+            finite("spread", spread),
+            _handle(discount_curve),
+            _target(target, final_coupon, guaranteed),
         )
         super().__init__(read_note("note", self._bond, leg, terms))
 
@@ -206,6 +221,16 @@ def _repaying(leg: Written, settlement_days: int, calendar: ql.Calendar) -> ql.B
         )
     in_order = sorted(leg.flows, key=lambda flow: flow.date())
     return ql.Bond(count("settlement_days", settlement_days, 0), calendar, ql.Date(), in_order)
+
+
+def _target(level: float | None, final_coupon: str, guaranteed: bool) -> Target | None:
+    if final_coupon not in _FINAL_COUPONS:
+        raise ValueError(f"final_coupon must be 'cut', 'full' or 'none', not {final_coupon!r}")
+    if level is not None:
+        return Target(positive("target", level), final_coupon, bool(guaranteed))
+    if guaranteed or final_coupon != "cut":
+        raise ValueError("final_coupon and guaranteed need a target")
+    return None
 
 
 def _handle(curve: object) -> ql.YieldTermStructureHandle | None:

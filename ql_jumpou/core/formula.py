@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .checks import Floats
 
@@ -36,17 +37,37 @@ class Kinks(Protocol):
         """The derivative of Σ weights·step(x) in each x."""
 
 
+class Exactly:
+    """Kinks and steps as they are, for states that are no grid."""
+
+    def positive(self, x: Floats) -> Floats:
+        return np.maximum(x, 0.0)
+
+    def positive_gradient(self, x: Floats, weights: Floats) -> Floats:
+        return weights * (x > 0)
+
+    def step(self, x: Floats) -> Floats:
+        return np.where(x > 0, 1.0, 0.0)
+
+    def step_gradient(self, x: Floats, weights: Floats) -> Floats:
+        return 0.0 * weights
+
+
 class Value(NamedTuple):
     """A formula on some states: its true values, and those to be summed over the states."""
 
     exact: Floats
     adjusted: Floats
 
+    @classmethod
+    def of(cls, smooth: ArrayLike) -> "Value":
+        return cls(*[np.asarray(smooth)] * 2)
+
 
 class Slopes(NamedTuple):
     """A formula's derivatives, state by state: in each rate, and in the value of each step."""
 
-    rates: list[Floats]
+    rates: list[Floats | float]
     steps: "dict[Step, Floats]"
 
 
@@ -55,15 +76,17 @@ class Formula:
     constant: float
     terms: "tuple[tuple[float, Term], ...]" = ()
 
-    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
         exact = adjusted = np.asarray(self.constant)
         for weight, term in self.terms:
-            found = Value(*[rates[term]] * 2) if isinstance(term, int) else term.value(rates, kinks)
-            exact, adjusted = exact + weight * found.exact, adjusted + weight * found.adjusted
+            found = rates[term] if isinstance(term, int) else term.value(rates, kinks)
+            alike = exact is adjusted and found.exact is found.adjusted
+            exact = exact + weight * found.exact
+            adjusted = exact if alike else adjusted + weight * found.adjusted
         return Value(exact, adjusted)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         """Add to `slopes` the derivative of Σ weights·value."""
         for weight, term in self.terms:
@@ -80,6 +103,15 @@ class Formula:
                 yield from term.x.every_term()
             elif isinstance(term, Product):
                 yield from (*term.first.every_term(), *term.second.every_term())
+
+    def positions(self) -> set[int]:
+        """Those of the rates that it reads."""
+        terms = (x.rate if isinstance(x, FlatAnnuity | Curved) else x for x in self.every_term())
+        return {term for term in terms if isinstance(term, int)}
+
+    def at(self, rates: Sequence[float]) -> float:
+        """Its value if the rates are these numbers."""
+        return float(self.value([*map(Value.of, rates)], Exactly()).exact)
 
     def has_steps(self) -> bool:
         return any(isinstance(term, Step) for term in self.every_term())
@@ -99,14 +131,15 @@ class Positive:
 
     x: Formula
 
-    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
         exact, adjusted = self.x.value(rates, kinks)
-        return Value(
-            np.maximum(exact, 0.0), kinks.positive(exact) + (exact > 0) * (adjusted - exact)
-        )
+        summed = kinks.positive(exact)
+        if adjusted is not exact:
+            summed = summed + (exact > 0) * (adjusted - exact)
+        return Value(np.maximum(exact, 0.0), summed)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         x = self.x.value(rates, kinks).exact
         self.x.add_gradient(rates, kinks, kinks.positive_gradient(x, weights), slopes)
@@ -118,12 +151,12 @@ class Step:
 
     x: Formula
 
-    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
         x = self.x.value(rates, kinks).exact
         return Value(np.where(x > 0, 1.0, 0.0), kinks.step(x))
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         slopes.steps[self] = slopes.steps.get(self, 0.0) + weights
         x = self.x.value(rates, kinks).exact
@@ -135,12 +168,12 @@ class Product:
     first: Formula
     second: Formula
 
-    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
         first, second = self.first.value(rates, kinks), self.second.value(rates, kinks)
         return Value(first.exact * second.exact, first.adjusted * second.adjusted)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         for own, other in ((self.first, self.second), (self.second, self.first)):
             own.add_gradient(rates, kinks, weights * other.value(rates, kinks).adjusted, slopes)
@@ -154,23 +187,45 @@ class FlatAnnuity:
     frequency: float
     payments: tuple[tuple[float, float], ...]
 
-    def _discounted(self, rates: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
-        base = np.maximum(1 + rates[self.rate] / self.frequency, _LOWEST_BASE)
+    def _discounted(self, rates: Sequence[Value]) -> tuple[Floats, list[Floats]]:
+        base = np.maximum(1 + rates[self.rate].exact / self.frequency, _LOWEST_BASE)
         return base, [size * base ** (-self.frequency * time) for size, time in self.payments]
 
-    def value(self, rates: Sequence[Floats], kinks: Kinks) -> Value:
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
         total = np.asarray(sum(self._discounted(rates)[1]))
         return Value(total, total)
 
     def add_gradient(
-        self, rates: Sequence[Floats], kinks: Kinks, weights: Floats, slopes: Slopes
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
     ) -> None:
         base, values = self._discounted(rates)
         duration = sum(time * x for (_, time), x in zip(self.payments, values, strict=True))
         slopes.rates[self.rate] = slopes.rates[self.rate] - weights * duration / base
 
 
-Term: TypeAlias = int | Positive | Step | Product | FlatAnnuity
+class Smooth(Protocol):
+    def at(self, x: Floats, /, slope: bool = False) -> Floats:
+        """Its values, or their derivatives."""
+
+
+@dataclass(frozen=True, slots=True)
+class Curved:
+    """A smooth function of one rate."""
+
+    rate: int
+    function: Smooth
+
+    def value(self, rates: Sequence[Value], kinks: Kinks) -> Value:
+        return Value.of(self.function.at(rates[self.rate].exact))
+
+    def add_gradient(
+        self, rates: Sequence[Value], kinks: Kinks, weights: Floats, slopes: Slopes
+    ) -> None:
+        slope = self.function.at(rates[self.rate].exact, slope=True)
+        slopes.rates[self.rate] = slopes.rates[self.rate] + weights * slope
+
+
+Term: TypeAlias = int | Positive | Step | Product | FlatAnnuity | Curved
 Mix: TypeAlias = tuple[float, ...]
 """The weight of each observed rate in a coupon's own rate. A CMS spread has two."""
 

@@ -14,7 +14,7 @@ from ..adapters.native.feeds import PricingContext
 from ..adapters.targets import Basket, Target
 from ..core.checks import Floats
 from ..core.fitting.quotes import Quotes
-from ..core.pricing.payoffs import OUTRIGHT, Options, Payoff
+from ..core.pricing.payoffs import Options, Payoff
 from .cube import Cube
 from .inputs.legs import Index
 
@@ -59,14 +59,14 @@ class _Swaption(NamedTuple):
 
 def has_early_exercise(trade: Trade, payoff: Payoff) -> bool:
     contract = trade.contract()
-    return payoff.rights > 0 and (contract.held or len(contract.rights) > 1)
+    return payoff.has_rights and (contract.held or len(contract.rights) > 1)
 
 
 def hedges_of(
     trade: Trade, payoff: Payoff, index: Index, cube: Cube, context: PricingContext
 ) -> Hedges:
-    dates, rights = trade.plan(context).exercise_dates(), payoff.options.part(-payoff.rights)
-    has_strike = all(claim.last == OUTRIGHT for claim in payoff.claims)
+    dates, rights = trade.plan(context).exercise_dates(), payoff.all_swept().rights
+    has_strike = not any(claim.is_delivered for claim in payoff.claims)
     smiles, at_strikes, points = [], [], []
     for k in _spread_out(dates, context.today):
         swaption = _Swaption(index, dates[k], _months_left(trade.contract(), dates[k]))
@@ -80,7 +80,7 @@ def hedges_of(
             _FURTHEST * (cube.weights(*point, [0.0]) @ cube.volatilities).item() * point[0] ** 0.5
         )
         low, high = np.clip(cube.quoted_offsets(*point), -reach, reach)
-        strike = _strike(rights.part(k, k + 1), pair.options) if has_strike else None
+        strike = _strike(rights.options([k]), pair.options) if has_strike else None
         own = 0.0 if strike is None else float(np.clip(strike - forward, -reach, reach))
         smiles.append((swaption, forward, point, [x for x in _OFFSETS if low <= x <= high]))
         at_strikes.append((swaption, forward, point, [own]))

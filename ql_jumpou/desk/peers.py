@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..adapters.contracts.quoting import is_plain_swaption
-from ..adapters.contracts.rows import END, START
+from ..adapters.contracts.rows import END, START, joined_rows
 from ..adapters.contracts.trade import Trade
 from ..adapters.native.feeds import PricingContext
 from ..adapters.targets import Basket
@@ -63,7 +63,7 @@ class QuantLibEngines:
         Several engines pass over terms in silence. So where one strays from the exact price by
         more than its grid explains, the exact price is used and named instead.
         """
-        if payoff.rights and not payoff.lacks_convexity and _is_vanilla(trade):
+        if payoff.has_rights and not payoff.lacks_convexity and _is_vanilla(trade):
             value, name = _attempt(partial(self._for_swaption, trade))
             if abs(value - exact) <= _AGREEMENT * trade.contract().notional():
                 return value, name
@@ -97,7 +97,7 @@ class QuantLibEngines:
         return ql.Gsr(self._curve, [], sigma, reversion, min(self._curve.maxTime(), 60.0))
 
     def _on_one_curve(self, trade: Trade) -> bool:
-        dates = trade.plan(self._context).optional.table[:, [START, END]]
+        dates = joined_rows(trade.plan(self._context).rows()).table[:, [START, END]]
         ours, feeds = self._context.curve.discounts(dates), trade.contract().feeds()
         return all(np.allclose(feed.discounts(dates), ours, rtol=1e-13, atol=0) for feed in feeds)
 

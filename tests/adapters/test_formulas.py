@@ -13,7 +13,6 @@ from support import run_python
 import ql_jumpou as jo
 from ql_jumpou.adapters.contracts.expressions import compiled
 from ql_jumpou.adapters.formulas import expression_of
-from ql_jumpou.core.pricing.states import today
 
 L, S = jo.rate(ql.Euribor6M(), "L"), jo.rate(ql.EuriborSwapIsdaFixA(ql.Period("10Y")), "S")
 
@@ -62,7 +61,7 @@ RATES = st.sampled_from([-0.01, 0.0, 0.01, 0.025, 0.03, 0.04, 0.07])
 def value_of(formula, **rates):
     names = [*rates]
     function = compiled(expression_of(formula), lambda fixing: names.index(fixing.name))
-    return float(function.value([*map(np.array, rates.values())], today(1)).exact)
+    return function.at([*rates.values()])
 
 
 @given(TEXTS, RATES, RATES)

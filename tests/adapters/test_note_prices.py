@@ -31,7 +31,7 @@ from support import (
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
 with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
 
@@ -81,9 +81,9 @@ def floater(world, **terms):
     return dates, ql.IborLeg([100.0], dates, world.ibor, ql.Actual360(), **terms)
 
 
-@pytest.mark.parametrize("notice", [2, 30, 250])
+@pytest.mark.parametrize("notice", [5, 30, 250])
 def test_a_call_with_notice_is_a_swaption_on_the_bonds_coupons(world, notice):
-    """On one curve, a floater at no margin is worth par on each of its coupon dates."""
+    """On one curve, a floater at no margin is worth par on each coupon date until it fixes."""
     world.forwarding.linkTo(world.curve.currentLink())
     dates = schedule(years(1), years(6), "1Y")
     ends, terms = list(dates)[1:-1], (dates, 0.035, BOND_BASIS, dates, world.ibor, 0.0)
@@ -158,18 +158,14 @@ def fixed_at_its_forward(coupon):
     return ql.FixedRateCoupon(coupon.date(), coupon.nominal(), rate, coupon.dayCounter(), *dates)
 
 
-def test_a_window_is_its_dates_and_approaches_a_daily_call(world):
+@pytest.mark.parametrize("step", [None, 7])
+def test_a_window_is_open_on_every_day_or_at_its_step(world, step):
     (call,), last = rights([coupon_date(2)]), coupon_date(3) + 20
-    dates = {*(coupon_date(2) + 7 * k for k in range(56)), coupon_date(3), last}
-    window, listed, daily = world.engine.npv(
-        [
-            jo.Note(bond(), [(call, last)]),
-            jo.Note(bond(), rights(date for date in dates if date <= last)),
-            jo.Note(bond(), [(call, last)], window_step=ql.Period("1D")),
-        ]
-    )
-    assert window == listed
-    assert 0 < window - daily < 0.005
+    dates = {*(coupon_date(2) + k for k in range(0, 386, step or 1)), coupon_date(3), last}
+    terms = {"window_step": ql.Period(step, ql.Days)} if step else {}
+    window = jo.Note(bond(), [(call, last)], **terms)
+    listed = jo.Note(bond(), rights(date for date in dates if date <= last))
+    assert price(window, world.engine) == price(listed, world.engine)
 
 
 @pytest.mark.parametrize("factors", [[FACTOR], MODELS["two_sided"]], ids=["up", "both_ways"])
@@ -198,14 +194,12 @@ def range_accrual(world, start, length="3Y", low=0.02, **terms):
     )
 
 
-@pytest.mark.parametrize(("model", "error"), [("paper", 2e-5), ("two_sided", 2e-6)])
-def test_thinning_a_range_accruals_observations_moves_its_price_very_little(world, model, error):
-    prices = []
-    for thinned in (True, False):
-        dates, leg = range_accrual(world, TODAY + 7, "15M", thinned=thinned)
-        notes = jo.Note(leg), jo.Note(leg, rights(list(dates)[2:-1]))
-        prices.append(world.engine_with(*MODELS[model]).npv(notes))
-    assert prices[0] == pytest.approx(prices[1], abs=error)
+def test_paths_that_set_a_weeks_observations_at_once_agree_with_the_grid(world):
+    dates, leg = range_accrual(world, TODAY + 7, "15M")
+    note = jo.Note(leg, rights(list(dates)[2:-1]))
+    exact = price(note, world.engine)
+    found = price(note, jo.JumpOUEngine(world.model, method="monte_carlo", paths=20_000))
+    assert found == pytest.approx(exact, abs=3 * note.errorEstimate())
 
 
 def test_a_digital_whose_limit_lies_on_another_limit_is_still_accurate(world):
@@ -317,7 +311,7 @@ def test_a_random_spread_prices_a_callable_floater_as_its_own_simulation_does(wo
 
 
 def test_what_a_note_cannot_be_is_named(world):
-    dates, accruing = range_accrual(world, years(1))
+    dates = schedule(years(1), years(4), "3M")
     mistakes = {
         "without rights": lambda: jo.Note(callable_bond([])),
         "cannot be made of a VanillaSwap": lambda: jo.Note(world.swap()),
@@ -327,7 +321,9 @@ def test_what_a_note_cannot_be_is_named(world):
         "must be a ql.Callability": lambda: jo.Note(bond(), [years(2)]),
         "cannot close": lambda: jo.Note(bond(), [(*rights([years(3)]), years(2))]),
         "ZeroSpreadedTermStructure": lambda: jo.Note(bond(), spread=ql.SimpleQuote(0.01)),
-        "observed through its period": lambda: jo.Note(accruing, rights([dates[2] + 40])),
+        "target must be positive": lambda: jo.Note(bond(), target=0.0),
+        "'cut', 'full' or 'none'": lambda: jo.Note(bond(), target=0.1, final_coupon="half"),
+        "need a target": lambda: jo.Note(bond(), guaranteed=True),
         "has 13 entries": lambda: jo.FormulaLeg(dates, [1.0] * 13, ACT365, 0.03),
         "give the Note a JumpOUEngine": jo.Note(bond()).cleanPrice,
         "only a JumpOUEngine": lambda: jo.Note(bond()).setPricingEngine(world.discounting),

@@ -47,6 +47,6 @@ def test_a_formula_that_an_error_quotes_stays_text(run, tmp_path):
     assert "previous+&lt;b&gt;1%" in page
     assert "<b>1%" not in page
     with open("r.csv", encoding="utf-8-sig") as file:
-        assert next(csv.DictReader(file))["error"].startswith("a coupon that depends")
+        assert next(csv.DictReader(file))["error"].startswith("the first coupon has none")
     cells = openpyxl.load_workbook("r.xlsx")["Results"][2]
     assert [cell.data_type for cell in cells if "previous" in str(cell.value)] == ["s"]

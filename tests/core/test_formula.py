@@ -7,19 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ql_jumpou.core.formula import FlatAnnuity, Formula, Positive, Product, Slopes, line, strip
+from ql_jumpou.core.formula import (
+    Exactly,
+    FlatAnnuity,
+    Formula,
+    Positive,
+    Product,
+    Slopes,
+    Value,
+    line,
+    strip,
+)
 
 RATES = np.linspace(-0.0203, 0.0911, 23)
-
-
-class AsTheyAre:
-    """The kinks of separate states, which need no adjustment."""
-
-    def positive(self, x):
-        return np.maximum(x, 0.0)
-
-    def positive_gradient(self, x, weights):
-        return weights * (x > 0)
 
 
 @given(
@@ -31,13 +31,13 @@ class AsTheyAre:
 def test_a_rate_less_a_caplet_plus_a_floorlet_stays_between_its_limits(gearing, spread, floor, cap):
     formula = strip(gearing, spread, cap, floor, (1.0, -1.0, 1.0))
     expected = np.clip(gearing * RATES + spread, floor, cap)
-    assert formula.value([RATES], AsTheyAre()).exact == pytest.approx(expected, abs=1e-15)
+    assert formula.value([Value.of(RATES)], Exactly()).exact == pytest.approx(expected, abs=1e-15)
 
 
 def test_a_flat_annuity_discounts_at_its_rate():
     annuity = FlatAnnuity(0, 2.0, ((0.5, 0.5), (0.25, 1.0)))
     expected = 0.5 / (1 + RATES / 2) + 0.25 / (1 + RATES / 2) ** 2
-    assert annuity.value([RATES], AsTheyAre()).exact == pytest.approx(expected, rel=1e-14)
+    assert annuity.value([Value.of(RATES)], Exactly()).exact == pytest.approx(expected, rel=1e-14)
 
 
 def test_the_gradient_is_the_slope_in_each_rate():
@@ -46,10 +46,12 @@ def test_the_gradient_is_the_slope_in_each_rate():
     formula = Formula(0.02, ((3.0, Product(option, annuity)), (-1.0, Positive(line(1.0, -0.03)))))
     rates, weights, step = [RATES, RATES[::-1]], np.linspace(1, 2, len(RATES)), 1e-7
     slopes = Slopes([np.zeros_like(RATES), np.zeros_like(RATES)], {})
-    formula.add_gradient(rates, AsTheyAre(), weights, slopes)
+    formula.add_gradient([*map(Value.of, rates)], Exactly(), weights, slopes)
     for i, slope in enumerate(slopes.rates):
         up, down = (
-            formula.value([x + move * (j == i) for j, x in enumerate(rates)], AsTheyAre()).exact
+            formula.value(
+                [Value.of(x + move * (j == i)) for j, x in enumerate(rates)], Exactly()
+            ).exact
             for move in (step, -step)
         )
         assert slope == pytest.approx(weights * (up - down) / (2 * step), abs=1e-7)

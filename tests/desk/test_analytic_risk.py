@@ -23,7 +23,6 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.core.pricing.payoffs import joined_flows
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.valuation import Book
 
@@ -86,7 +85,7 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
     def after(size):
         moved = {}
         for i, payoff in trades.payoffs().items():
-            flows = joined_flows([payoff.certain, payoff.options.flows, payoff.claimed])
+            flows = payoff.every_flow()
             scales = np.exp(-size * flows.loadings(0.0, 0.05, 1, 1))
             moved[i] = payoff.revalued(flows.values * scales)
         return trades.values([Pricer(trades.parts.rate.dynamics())], moved)[0]

@@ -8,14 +8,18 @@ import math
 import random
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import takewhile
 
+import numpy as np
 import pytest
 import QuantLib as ql
 from generator.cases import KINDS, MORE_SEEDS, STRUCTURED, draw_case, seeds
-from generator.legs import CMS, NOTIONAL, OVERNIGHT
+from generator.legs import CMS, NOTIONAL, OVERNIGHT, Leg, MixedLeg
 from generator.markets import Market, with_spreads
 from generator.rows import BOOK_KINDS, bookable, from_files
+from generator.structured_legs import StructuredLeg
 from generator.trades import answers_of, total
+from notes_support import rights
 from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
 
 import ql_jumpou as jo
@@ -24,8 +28,8 @@ from ql_jumpou.desk.evidence import checks, simulated
 from ql_jumpou.desk.evidence.run import Run
 from ql_jumpou.desk.evidence.terms import terms_of_trades
 
-# The generator draws CMS spreads under one factor, and calls in the middle of floating coupons.
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
+# The generator draws CMS spreads under one factor.
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
 
 BASIS_POINT = 1e-4
 # Its jumps move a rate by about 1e-9 in all. Convexity is the square of that, and an option has
@@ -57,6 +61,17 @@ TWO_GRIDS = 2 * 2e-6 * NOTIONAL
 # No option loses more of its notional in a day, even on its last.
 DAYS_THETA = 0.005 * NOTIONAL
 
+# A day earns 1e-4 of the notional, and an option on a few coupons loses no more than twice that.
+DAYS_ROLL = 3e-4 * NOTIONAL
+# From one day to the next, what a day's delay of a call is worth changes by less than this.
+DAYS_BEND = 2e-5 * NOTIONAL
+
+CALLABLE = [
+    kind
+    for kind in KINDS
+    if kind.startswith(("bond-", "note", "target"))
+    or (kind in STRUCTURED and kind.startswith("swap"))
+]
 CAPS = [kind for kind in KINDS if kind.startswith("cap-")]
 STANDARD = [
     k for k in KINDS if k.startswith(("standard", "european", "bermudan", "american", "cash"))
@@ -151,7 +166,7 @@ def test_with_no_volatility_each_route_gives_quantlibs_own_value(case):
     table = priced(jo.compare([instrument], model, hull_white=calm_peer, risk=False))
     found["compare"] = table["jump"].item()
     expected = dict.fromkeys(found, total(trade.flows(market)))
-    assert_close(found, expected, ROUNDING + trade.approximation)
+    assert_close(found, expected, ROUNDING)
 
 
 @cases(WITH_RESULTS, count=2)
@@ -162,7 +177,7 @@ def test_with_no_volatility_each_other_result_is_quantlibs_own(case):
     questions, expected = trade.questions(market), trade.answers(market)
     found = {name: questions[name](instrument) for name in expected} | {"NPV": instrument.NPV()}
     expected["NPV"] = total(trade.flows(market))
-    assert_close(found, expected, ROUNDING + trade.approximation)
+    assert_close(found, expected, ROUNDING)
 
 
 @cases(first_seed=900)
@@ -176,7 +191,7 @@ def test_with_no_volatility_an_explanation_has_quantlibs_payments_at_their_forwa
         for day in {*days, *(flow.date.ISO() for flow in flows)}:
             found[day] = values[days == day].sum()
             expected[day] = total(flow for flow in flows if flow.date.ISO() == day)
-    assert_close(found, expected, ROUNDING + trade.approximation)
+    assert_close(found, expected, ROUNDING)
     rates = table[["expected_rate", "forward_rate"]].dropna(how="all")
     assert_close(*(rates[name].to_dict() for name in rates), ROUNDING / NOTIONAL)
 
@@ -200,21 +215,29 @@ def test_a_second_factor_or_a_random_spread_that_is_still_changes_no_price(case,
         model = jo.JumpOU(market.discounting, [*single.factors, STILL[0]])
     else:
         model = jo.DualCurveJumpOU(single, market.forwarding, STILL[:1])
-    prices = [jo.JumpOUEngine(m).npv([case.trade.build(market)])[0] for m in (model, single)]
-    assert_close(*({"npv": value} for value in prices), TWO_GRIDS)
+    (found, error), (expected, other) = (with_its_error(case, market, m) for m in (model, single))
+    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + error + other)
+
+
+def with_its_error(case, market, model, **settings):
+    """Only Monte Carlo and a memory that outgrows its grid have an error estimate."""
+    engine, instrument = jo.JumpOUEngine(model, **settings), case.trade.build(market)
+    if not case.trade.takes_an_engine:
+        return engine.npv([instrument])[0], 0.0
+    value, error = price(instrument, engine), 0.0
+    with suppress(RuntimeError):
+        error = instrument.errorEstimate()
+    return value, error
 
 
 @cases(STRUCTURED, first_seed=1200)
 def test_two_more_factors_that_are_still_change_no_price(case):
-    market, error = case.market(), 0.0
-    single, instrument = lively_model(case, market), case.trade.build(market)
+    single = lively_model(case, market := case.market())
     model = jo.JumpOU(market.discounting, [*single.factors, *STILL])
-    engine = jo.JumpOUEngine(model, paths=PATHS, seed=case.seed)
-    found = price(instrument, engine) if case.trade.takes_an_engine else engine.npv([instrument])[0]
-    with suppress(RuntimeError):  # Only a price by Monte Carlo has an error estimate.
-        error = STANDARD_ERRORS * instrument.errorEstimate() + RARE_PAYOFF
-    expected = jo.JumpOUEngine(single).npv([instrument])[0]
-    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + error)
+    found, error = with_its_error(case, market, model, paths=PATHS, seed=case.seed)
+    expected, _ = with_its_error(case, market, single)
+    noise = STANDARD_ERRORS * error + RARE_PAYOFF if error else 0.0
+    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + noise)
 
 
 @cases([f"cap-{rate}" for rate in (*OVERNIGHT, *CMS)], count=3, first_seed=100)
@@ -355,7 +378,7 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
     expected = {f"jump_dv01 {k}": slopes.bumped(raised, [q]) for k, q in market.quotes.items()}
     expected["jump_dv01"] = slopes.bumped(raised, market.quotes.values())
     expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model)
-    assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE)
+    assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE + case.trade.risk_approximation)
     # The quotes are zero rates, so raising them all is the shift that is made without any.
     pairs = {
         "DV01 without quotes": (without["jump_dv01"], expected["jump_dv01"]),
@@ -409,6 +432,87 @@ def test_a_report_tells_each_trades_terms_and_its_checks_raise_no_false_alarm(ca
     assert [check for check in checks.checks_of(run).made if not check.passed] == []
 
 
+def with_calls(case, market, days, strike):
+    """The case's coupons as a note, which the issuer may also repay at this dirty price."""
+    trade, calls = case.trade, rights(days, strike, quoted=ql.BondPrice.Dirty)
+    if case.kind.startswith("swap"):
+        (leg,) = (x for x in (trade.paid, trade.received) if isinstance(x, StructuredLeg))
+        return jo.Note(leg.build(market), calls)
+    trade = replace(trade, leg=never_ex_coupon(trade.leg))
+    if case.kind.startswith("bond"):
+        return jo.Note(trade.leg.build(market), calls)
+    return (
+        trade.build(market, calls)
+        if "target" in case.kind
+        else replace(trade, notice=0).build(market, calls)
+    )
+
+
+def never_ex_coupon(leg):
+    if isinstance(leg, MixedLeg):
+        return MixedLeg(*map(never_ex_coupon, vars(leg).values()))
+    return replace(leg, ex_coupon=0) if isinstance(leg, Leg) else leg
+
+
+def days_inside(case, market, count):
+    """Some days on which a coupon is running, whether or not it has fixed."""
+    first, rng = case.day.date + 10, random.Random(case.seed)
+    last = max(flow.date() for flow in case.trade.coupons(market))
+    if last - first < count:
+        pytest.skip("the trade has almost ended")
+    return [first + days for days in sorted(rng.sample(range(last - first), count))]
+
+
+@cases(CALLABLE, first_seed=1500)
+def test_a_right_that_is_never_used_changes_nothing(case):
+    market = case.market()
+    notes = (with_calls(case, market, days, 1e4) for days in (days_inside(case, market, 3), []))
+    called, plain = jo.JumpOUEngine(lively_model(case, market)).npv(notes)
+    assert_close({"npv": called}, {"npv": plain}, TWO_GRIDS)
+
+
+@cases(CALLABLE, first_seed=1600)
+def test_a_right_that_is_sure_to_be_used_gives_the_flows_until_then(case):
+    market = case.market()
+    if case.kind.startswith("note"):
+        case = case._replace(trade=replace(case.trade, rights=(), window=0))
+    engine, (day,) = jo.JumpOUEngine(lively_model(case, market)), days_inside(case, market, 1)
+    table = engine.explain(with_calls(case, market, [], 0.0))
+    expected = table["present_value"][table["payment"] <= day.ISO()].sum()
+    found = engine.npv([with_calls(case, market, [day], 1e-12)])[0]
+    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS)
+
+
+@cases(CALLABLE, first_seed=1700)
+def test_no_price_jumps_as_a_call_rolls_by_a_day_across_a_fixing(case):
+    """A dirty call's value changes only by a day's interest and a day's volatility."""
+    market = case.market()
+    starts = (
+        coupon.accrualStartDate()
+        for coupon in map(ql.as_coupon, case.trade.coupons(market))
+        if coupon
+    )
+    if (start := max(starts)) < case.day.date + 20:
+        pytest.skip("the last coupon has begun")
+    payments = {flow.date() for flow in with_calls(case, market, [], 0.0)._bond.cashflows()}
+    days = [start + days for days in range(-5, 1)]
+    days = [*takewhile(lambda day: day not in payments, days)]
+    engine = jo.JumpOUEngine(lively_model(case, market))
+    prices = engine.npv(with_calls(case, market, [day], 101.0) for day in days)
+    assert np.abs(np.diff(prices, 2)).max(initial=0.0) < DAYS_BEND
+
+
+@cases(CALLABLE, first_seed=1800)
+def test_no_price_jumps_as_today_rolls_by_a_day_and_rates_fix_at_their_forecasts(case):
+    market = Market(case.layout, replace(case.day, published=False))
+    note = with_calls(case, market, days_inside(case, market, 2), 101.0)
+    engine = jo.JumpOUEngine(lively_model(case, market))
+    table, tomorrow = engine.explain(note), case.day.date + 1
+    before = table["present_value"][table["payment"] > tomorrow.ISO()].sum()
+    market.fix_at_forecasts_and_roll()
+    assert_close({"npv": engine.npv([note])[0]}, {"npv": before}, DAYS_ROLL)
+
+
 def exposure_dates(case, market):
     """A few days up to the trade's end: soon, on its payments, between them, and after them all."""
     today, rng = case.day.date, random.Random(case.seed)
@@ -439,7 +543,7 @@ def test_with_no_volatility_exposure_is_the_value_of_the_flows_still_to_come(cas
         date.ISO(): case.trade.carry(market, date) * total(x for x in flows if x.date > date)
         for date in dates
     }
-    assert_close(found, expected, CALM_EXPOSURE + case.trade.approximation)
+    assert_close(found, expected, CALM_EXPOSURE)
 
 
 @cases(first_seed=600)

@@ -114,7 +114,9 @@ def test_parity_shows_an_error_that_payer_and_receiver_share(make, monkeypatch):
 
 def test_a_finer_grid_shows_one_that_is_too_coarse(make, monkeypatch):
     monkeypatch.setattr(induction, "first_resolutions", lambda *_: (Resolution(32, 17.0),))
-    monkeypatch.setattr(induction, "on_checked_grids", lambda first, work, *_: work(first)[0])
+    monkeypatch.setattr(
+        induction, "on_checked_grids", lambda sweeps, first, *_: (sweeps.result_on(first)[0], None)
+    )
     assert ("Finer grid", "B") in failed(make([BERMUDAN], factors=[FACTOR]))
 
 

@@ -106,7 +106,7 @@ def test_discounted_value_plus_paid_flows_is_a_martingale(world, name, kind):
     """What was paid on a day is the fall in value since the day before."""
     model, entry = models(world)[name], trades(world)[kind]
     (payoff,) = Book([entry], model, None).payoffs().values()
-    times = np.append(payoff.certain.times[0], payoff.options.flows.times[0])
+    times = payoff.payments()
     paydays = np.unique(np.round(365 * times).astype(int))
     days = np.unique([*paydays, *(paydays - 1), *range(0, paydays[-1], 100)])
     value, error = net(exposure([entry], model, [TODAY + int(d) for d in days], paths=10_000))

@@ -12,7 +12,7 @@ from support import ACT365, FACTOR, FAST, TARGET, TODAY, years
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor", "ignore:A right can end")
+pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
 
 CALM = jo.Factor(0.05, 2.0, jo.Exponential(1e-9))
 UNPAID = jo.Collateral(flows="unpaid")
@@ -45,7 +45,7 @@ def test_value_and_flows_are_a_martingale_under_two_factors(case):
     profile = exposure(case.trade.build(market), model, "2Y", paths=2500, seed=case.seed)
     if profile.attrs["trade_notes"]:
         pytest.skip("its price is approximate, and says so")
-    assert_a_martingale(profile, RARE_PAYOFF + case.trade.approximation)
+    assert_a_martingale(profile, RARE_PAYOFF)
 
 
 @some_kinds(4, 1)
@@ -62,7 +62,7 @@ def test_with_no_volatility_the_cva_is_that_of_the_flows(case):
     expected = [chances @ np.maximum(sign * left, 0.0) for sign in (1, -1)]
     # Cash may count as owed for up to 18 days after its exercise.
     slack = 18 * 0.05 / 365 * np.abs(left).max(initial=0.0) * bool(case.trade.exercise_dates())
-    allowed = 1e-7 * NOTIONAL + case.trade.approximation + slack + 2e-3 * sum(expected)
+    allowed = 1e-7 * NOTIONAL + slack + 2e-3 * sum(expected)
     assert [attrs["cva"], attrs["dva"]] == pytest.approx(expected, abs=allowed)
 
 
@@ -71,11 +71,11 @@ def test_with_no_volatility_collateral_covers_all_while_flows_are_unpaid(case):
     market = case.market()
     model = jo.JumpOU(market.discounting, [CALM])
     profile = exposure(case.trade.build(market), model, "2W", paths=2, collateral=UNPAID)
-    assert_a_martingale(profile, 1e-6 * NOTIONAL + case.trade.approximation)
+    assert_a_martingale(profile, 1e-6 * NOTIONAL)
     # A trade with its own curve grows at that, while its collateral earns the model's rate.
     carries = [case.trade.carry(market, ql.Date.from_date(day)) for day in profile.index]
     growth = 2 * NOTIONAL * np.abs(np.diff(carries)).max()
-    allowed = 1e-6 * NOTIONAL + case.trade.approximation + growth
+    allowed = 1e-6 * NOTIONAL + growth
     assert profile[["epe", "ene"]].max().max() < allowed
 
 

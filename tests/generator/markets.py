@@ -187,6 +187,15 @@ class Market:
             name, pillar = label.split()
             quote.setValue(getattr(day, name)[int(pillar)])
 
+    def fix_at_forecasts_and_roll(self):
+        """Publish today's fixings as the curves forecast them, and go to the next day."""
+        today = self.day.date
+        due = [index for index, _ in self._indexes.values() if index.isValidFixingDate(today)]
+        for index, forecast in [(index, index.fixing(today)) for index in due]:
+            index.addFixing(today, forecast)
+        self.day = replace(self.day, date=today + 1, published=False)
+        ql.Settings.instance().evaluationDate = today + 1
+
     @staticmethod
     def _last_fixing(day):
         return day.date.serialNumber() - (not day.published)

@@ -9,12 +9,13 @@ import ql_jumpou as jo
 
 from .legs import NOTIONAL, Leg, MixedLeg, terms
 from .markets import CALENDARS
-from .structured_legs import FormulaLeg, draw_short_dates
+from .structured_legs import CHAINED, FormulaLeg, draw_short_dates
 from .trades import (
     EarningBond,
     Flow,
     OptionTrade,
     Right,
+    Trade,
     answers_of,
     answers_with_rights,
     bond_questions,
@@ -23,7 +24,7 @@ from .trades import (
     total,
 )
 
-SHAPES = "step_up", "digital", "range_accrual", "steepener"
+SHAPES = "step_up", "digital", "range_accrual", "steepener", *CHAINED
 WINDOW_STEP = 28
 
 
@@ -78,22 +79,22 @@ class Note(OptionTrade):
     def draw(cls, rng, coupon, window=0):
         dates = draw_short_dates(rng, [18, 20])
         leg, puts = _draw_leg(rng, coupon, dates), rng.choice([0.0, 0.0, 0.5, 1.0])
-        # A call in the middle of a coupon that is observed through its period is refused.
-        offsets = [0] if coupon == "range_accrual" else [0, 0, 3, 15]
-        days = [day - rng.choice(offsets) for day in list(dates.schedule("6M"))[1:-1]]
+        days = [day - rng.choice([0, 0, 3, 15, 70]) for day in list(dates.schedule("6M"))[1:-1]]
         prices = (round(rng.uniform(99.3, 100.7), 2) for _ in days)
         rights = [Right(*pair, rng.random() < puts) for pair in zip(days, prices, strict=True)]
         return cls(
             *(leg, dates.calendar, rng.choice([0, 2, 3]), tuple(rights[: 1 if window else None])),
-            clean=rng.random() < 0.8,
+            # QuantLib's twin would accrue an observed coupon at its whole rate, and not as earned.
+            clean=rng.random() < 0.8 and coupon != "range_accrual",
             notice=rng.choice([0, 0, 10, 30]),
             window=window,
             spread=rng.choice([0.0, 0.0, 0.004]),
             own_curve=rng.random() < 0.3,
         )
 
-    def build(self, market):
-        quoted, rights = ql.BondPrice.Clean if self.clean else ql.BondPrice.Dirty, []
+    def build(self, market, rights=()):
+        """It has these `rights` beside its own."""
+        quoted, rights = ql.BondPrice.Clean if self.clean else ql.BondPrice.Dirty, [*rights]
         for date, strike, is_put in self.rights:
             kind = ql.Callability.Put if is_put else ql.Callability.Call
             right = ql.Callability(ql.BondPrice(strike, quoted), kind, date)
@@ -172,6 +173,51 @@ class Note(OptionTrade):
 
 
 @terms
+class TargetNote(Trade):
+    """A `jo.Note` with a target, which its coupons reach in the course of their three periods."""
+
+    leg: Leg
+    target: float
+    final_coupon: str
+    guaranteed: bool
+    # Its price holds 2e-6 of the notional, and that error can turn within 5 bp of the sum's nodes.
+    risk_approximation = 2e-6 / 5 * NOTIONAL
+
+    @classmethod
+    def draw(cls, rng, coupon):
+        leg = _draw_leg(rng, coupon, draw_short_dates(rng, [18, 20]))
+        target = round(rng.uniform(0.025, 0.055), 4)
+        return cls(leg, target, rng.choice(["cut", "cut", "full", "none"]), rng.random() < 0.5)
+
+    def build(self, market, rights=()):
+        terms = {"final_coupon": self.final_coupon, "guaranteed": self.guaranteed}
+        return jo.Note(self.leg.build(market), rights, target=self.target, **terms)
+
+    def coupons(self, market):
+        return _dated(self.leg, market)
+
+    def flows(self, market):
+        coupons = [*map(ql.as_coupon, self.leg.without_volatility(market))]
+        nominals, paid = [*(coupon.nominal() for coupon in coupons), 0.0], []
+        missing = self.target * nominals[0]
+        for coupon, nominal, left in zip(coupons, nominals, nominals[1:], strict=False):
+            if coupon.amount() >= missing:
+                last = {"cut": missing, "full": coupon.amount(), "none": 0.0}[self.final_coupon]
+                paid.append(ql.SimpleCashFlow(last + nominal, coupon.date()))
+                break
+            missing -= coupon.amount()
+            made_up = missing if self.guaranteed and not left else 0.0
+            paid.append(
+                ql.SimpleCashFlow(coupon.amount() + nominal - left + made_up, coupon.date())
+            )
+        return flows_of(market, paid)
+
+    def value_after(self, market, engine, date):
+        table = engine.explain(self.build(market))
+        return table["present_value"][table["payment"] > date.ISO()].sum()
+
+
+@terms
 class StructuredSwap(OptionTrade):
     """A `jo.StructuredSwap`. It can be cancelled `notice` days before each period but the first."""
 
@@ -240,6 +286,8 @@ class StructuredSwap(OptionTrade):
 _COUPONS = "par", "limited_par", "inverse", "cms", "compounded", "fixed_to_float", "sinking"
 KINDS = {
     **{f"note-{c}": partial(Note.draw, coupon=c) for c in (*_COUPONS, *SHAPES)},
+    **{f"target-{c}": partial(TargetNote.draw, coupon=c) for c in ("inverse", "digital")},
+    "note-floaters_window": partial(Note.draw, coupon="digital", window=60),
     "note-window": partial(Note.draw, coupon="step_up", window=60),
     **{
         f"cancelled_by_{owner}-{c}": partial(StructuredSwap.draw, coupon=c, owner=owner)

@@ -26,10 +26,6 @@ class StructuredCouponSwap(Swap):
         rng.shuffle(legs)
         return cls(*legs)
 
-    @property
-    def approximation(self):
-        return sum(getattr(leg, "approximation", 0.0) for leg in (self.paid, self.received))
-
 
 @terms
 class FloatFloatSwap(Swap):

@@ -11,9 +11,7 @@ import ql_jumpou as jo
 
 from .legs import DAY_COUNTS, NOTIONAL, Dates, Leg, Terms, draw_rate, fixed_like, terms
 
-# Interest on the gain from a daily limit is approximate. A gain of 100 bp earns it for a quarter,
-# at a rate that may be 100 bp out, and these legs run for half a year.
-INTEREST_ON_DAILY_GAINS = 0.01 * 0.25 * 0.01 * 0.5 * NOTIONAL
+CHAINED = "snowball", "ratchet"
 
 
 def draw_short_dates(rng, months=(12, 14, 18)):
@@ -112,10 +110,6 @@ class OvernightLeg(StructuredLeg):
         own = {"averaged": averaged, "daily": daily} | (draw_limits(rng) if limited else {})
         return cls(*_draw_shared(rng, dates, "3M"), gearing, 0.03 * (1 - gearing), **own)
 
-    @property
-    def approximation(self):
-        return INTEREST_ON_DAILY_GAINS if self.daily and not self.averaged else 0.0
-
     def build(self, market, limited=True):
         _needs("CappedFlooredOvernightIndexedCoupon", "fixes overnight legs plainly, in arrears")
         method = ql.RateAveraging.Simple if self.averaged else ql.RateAveraging.Compound
@@ -169,7 +163,8 @@ class FormulaLeg(StructuredLeg):
 
     A "step_up" pays `spread`, and 30 bp more in each later period. A "digital" pays `spread` if
     IBOR lies between the limits, and a "range_accrual" for the share of its months in which it
-    does. A "steepener" pays a geared CMS spread plus `spread`, within the limits.
+    does. A "steepener" pays a geared CMS spread plus `spread`, within the limits. A "snowball" and
+    a "ratchet" pay `spread` at first, and then a formula of the previous rate and of IBOR.
     """
 
     shape: str = None
@@ -179,16 +174,22 @@ class FormulaLeg(StructuredLeg):
     @classmethod
     def draw(cls, rng, dates, shape):
         own = {"shape": shape, "payment_lag": rng.choice([0, 0, 2])}
-        if shape != "step_up":
+        if shape not in ("step_up", *CHAINED):
             own |= draw_limits(rng)
         if shape in ("digital", "steepener"):
             own["in_arrears"] = rng.random() < 0.3
-        if shape == "range_accrual":  # A call must fall on the end of a period, and its payment.
-            own["payment_lag"] = 0
         gearing = rng.choice([2.0, 4.0]) if shape == "steepener" else 1.0
         return cls(*_draw_shared(rng, dates, "6M"), gearing, draw_rate(rng), **own)
 
+    def _chained(self, previous, rate, clip):
+        if self.shape == "snowball":
+            return clip(previous + 0.03 - rate, 0.0, None)
+        return clip(rate + 0.002, 0.0, previous + 0.001)
+
     def _formula(self, market, period):
+        if self.shape in CHAINED:
+            rates = jo.previous_rate(), jo.rate(market.ibor("6M"))
+            return self._chained(*rates, jo.RateFormula.clip) if period else self.spread
         if self.shape == "step_up":
             return self.spread + 0.003 * period
         if self.shape == "steepener":
@@ -196,12 +197,15 @@ class FormulaLeg(StructuredLeg):
             return (self.gearing * (long - short) + self.spread).clip(self.floor, self.cap)
         return self.spread * jo.rate(market.ibor("3M")).between(self.floor, self.cap)
 
-    def _rate_on(self, market, period, day):
+    def _rate_on(self, market, period, day, previous):
         def fixing(index):
             # An observation on a holiday is that of the business day before it.
             rule = ql.Preceding if self.shape == "range_accrual" else ql.Unadjusted
             return index.fixing(index.fixingDate(index.fixingCalendar().adjust(day, rule)))
 
+        if self.shape in CHAINED:
+            rates = previous, fixing(market.ibor("6M"))
+            return self._chained(*rates, clipped) if period else self.spread
         if self.shape == "step_up":
             return self.spread + 0.003 * period
         if self.shape == "steepener":
@@ -234,8 +238,8 @@ class FormulaLeg(StructuredLeg):
         return ql.FixedRateLeg(*leg, paymentLag=self.payment_lag)
 
     def without_volatility(self, market):
-        coupons = []
+        coupons, rate = [], None
         for k, flow in enumerate(self.dated()):
-            rates = [self._rate_on(market, k, day) for day in self._days(ql.as_coupon(flow))]
-            coupons.append(fixed_like(flow, sum(rates) / len(rates)))
+            rates = [self._rate_on(market, k, day, rate) for day in self._days(ql.as_coupon(flow))]
+            coupons.append(fixed_like(flow, rate := sum(rates) / len(rates)))
         return coupons

@@ -53,12 +53,11 @@ class Trade(Terms, ABC):
 
     Attributes:
         is_one_amount: Whether `flows` has one amount in place of the payments that make it up.
-        approximation: How far a documented approximation may move its value with no volatility.
-        risk_approximation: The same for the effect of 1 bp, where no quote is moved to find it.
+        risk_approximation: How far the effect of 1 bp may be from the slope of its price.
     """
 
     takes_an_engine, is_one_amount = True, False
-    approximation = risk_approximation = 0.0
+    risk_approximation = 0.0
 
     @abstractmethod
     def build(self, market):

@@ -10,6 +10,8 @@ from ..contracts.discounting import discounts
 from ..contracts.plan import values_of
 from ..contracts.planner import plan_of_coupons
 from ..contracts.remaining import coupons_before
+from ..contracts.shares import coupon_values
+from ..native import UnsupportedError
 from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
 from ..readers.accrued import Accruals
@@ -52,9 +54,8 @@ class BondBinding(StructuredBinding):
         """A rate that is still to fix counts as the model expects it."""
         contract, context = self.trade.contract(), self.valuer.context()
         coupons = Accruals(self.legs()[0], contract.legs[0]).on(day, first_payment_from(day, False))
-        plans = [plan_of_coupons(contract, [coupon], context) for coupon in coupons]
         dates = [period.payment for period, _, _ in coupons]
-        values = values_of(plans, context, self.valuer.pricer())
+        values = coupon_values(contract, coupons, context, self.valuer.pricer())
         return float((values / discounts(contract, context, dates)).sum()) if coupons else 0.0
 
     def nextCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
@@ -63,7 +64,15 @@ class BondBinding(StructuredBinding):
     def previousCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
         return self._rate_on(bond, ql.BondFunctions.previousCashFlowDate(bond, d or ql.Date()))
 
+    def _require_a_yield(self) -> None:
+        if self.trade.contract().target:
+            raise UnsupportedError(
+                "a note with a target has no yield, since the date of its repayment is uncertain. "
+                "Use its OAS"
+            )
+
     def _bought(self, bond: ql.Bond, settlement: ql.Date) -> list[ql.CashFlow]:
+        self._require_a_yield()
         first = first_payment_from(settlement.serialNumber(), False)
         return self._flows(self.expected_legs(bond), range(first, NEVER))
 

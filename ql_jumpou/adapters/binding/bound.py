@@ -72,7 +72,7 @@ class Binding(Live):
         return self._result("NPV", self.npv)
 
     def errorEstimate(self, instrument: ql.Instrument) -> float:
-        error = self._result("errorEstimate", lambda: self.valuation().standard_error)
+        error = self._result("errorEstimate", lambda: self.valuation().error_estimate)
         if error is None:
             raise RuntimeError("error estimate not provided: only Monte Carlo prices have one")
         return error

@@ -87,9 +87,9 @@ class CallableBondBinding(BondBinding):
             payoff = TimedPlan(plan_of(contract, context, date), context).payoff()
             near = (grids for x, grids in checked.items() if abs(x - spread) < _NEAR_SPREAD)
             payoff = payoff._replace(grids=next(near, ()))
-            value, *_, grids = self.valuer.pricer().value(payoff)
+            value = (valuation := self.valuer.pricer().value(payoff)).value
             if not payoff.grids:
-                checked[spread] = grids
+                checked[spread] = valuation.grids
             discount = discounts(contract, context, [date]).item()
             if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
                 return float(value / discount * 100 / notional)
@@ -142,6 +142,7 @@ class CallableBondBinding(BondBinding):
     @revealing
     def yields_to_call(self, bond: ql.Bond, price: float, *conventions: object) -> dict[int, float]:
         """The yield at a clean price to each call that is still open, by its date."""
+        self._require_a_yield()
         contract, context = self.trade.contract(), self.valuer.context()
         settlement, found = bond.settlementDate(), dict[int, float]()
         value = (price + self.accruedAmount(bond)) / 100 * bond.notional(settlement)

@@ -13,8 +13,7 @@ from ...core.cache import Cache
 from ...core.fitting.quotes import BASIS_POINT
 from ..contracts.contract import NEVER
 from ..contracts.discounting import discounts
-from ..contracts.plan import values_of
-from ..contracts.planner import plan_of_coupons
+from ..contracts.shares import coupon_values
 from ..contracts.trade import Trade
 from ..native.callbacks import revealing
 from ..readers.cashflows import Kind, fixed_at, kind_of
@@ -48,22 +47,21 @@ class StructuredBinding(Binding):
         contract, context = self.trade.contract(), self.valuer.context()
         chosen = {
             (j, i): (period._replace(accrual=1.0), 1.0, formula)
-            for j, leg in enumerate(contract.legs)
+            for j, leg in enumerate(contract.legs[: len(legs)])
             for i, (period, _, formula) in enumerate(leg.coupons())
-            if period.payment in payments and _needs_fixing(legs[j][i])
+            if period.payment in payments and _needs_fixing(legs[j][i], bool(contract.target))
         }
-        plans = [plan_of_coupons(contract, [coupon], context) for coupon in chosen.values()]
         dates = [period.payment for period, _, _ in chosen.values()]
-        values, legs = values_of(plans, context, self.valuer.pricer()), [[*leg] for leg in legs]
-        rates = values / discounts(contract, context, dates)
+        values = coupon_values(contract, [*chosen.values()], context, self.valuer.pricer())
+        rates, legs = values / discounts(contract, context, dates), [[*leg] for leg in legs]
         for (j, i), rate in zip(chosen, rates.tolist(), strict=True):
             legs[j][i] = fixed_at(ql.as_coupon(legs[j][i]), rate)
         return legs
 
 
-def _needs_fixing(flow: ql.CashFlow) -> bool:
+def _needs_fixing(flow: ql.CashFlow, has_target: bool) -> bool:
     """A fixed coupon at a rate of zero may stand in for that of a formula."""
-    if (kind := kind_of(flow)) is Kind.FIXED:
+    if (kind := kind_of(flow)) is Kind.FIXED and not has_target:
         return not ql.as_coupon(flow).rate()
     return kind is not Kind.PAYMENT
 

@@ -4,12 +4,13 @@ It is immutable. Dates are QuantLib's serial numbers, and amounts are signed for
 It names the indexes and any curve of its own, but holds nothing that a curve or today's date sets.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...core.formula import Formula, Positive, Term
+from ...core.formula import Formula, Positive, Term, line
 from ..native.casts import date_of
 from ..native.feeds import CurveFeed, IndexFeed
 from .overnight import OvernightTerms, Resets
@@ -19,6 +20,8 @@ LONGEST_LAG = 14
 """A fixing lag, a lookback and holidays together put a rate at most so many days early."""
 PAYMENT = Formula(1.0)
 """The formula of a flow that is no coupon, and pays its nominal."""
+PLAIN_RATE = line(1.0, 0.0)
+"""The formula that is its one rate."""
 FORWARD = 0
 """The fixing date of a swap rate that is always today's forward rate."""
 
@@ -66,27 +69,75 @@ class SwapRate(NamedTuple):
     below: "Leg"
 
 
-Rate = PeriodRate | SwapRate
+class Derived:
+    """A formula of other rates, which is remembered once they are all set.
+
+    It is a snowball's last coupon, say, or a sum of coupons. Each of a chain holds the one before,
+    so two are equal only if they are the same object.
+
+    Attributes:
+        ceiling: From this value on, it makes no difference how large it is.
+    """
+
+    __slots__ = ("ceiling", "fixing", "formula", "rates")
+    feed = None
+
+    def __init__(
+        self, formula: Formula, rates: "tuple[Rate, ...]", ceiling: float = math.inf
+    ) -> None:
+        self.formula, self.rates, self.ceiling = formula, rates, ceiling
+        self.fixing: int = max((rates[i].fixing for i in formula.positions()), default=0)
+
+
+Rate = PeriodRate | SwapRate | Derived
+
+
+def in_order(rates: Iterable[Rate], is_done: Callable[[Derived], bool]) -> Iterator[Derived]:
+    """The derived rates among these and behind them, each after all that it reads.
+
+    The caller makes each one done before it takes the next. A chain can be too long for recursion.
+    """
+    waiting = [rate for rate in rates if type(rate) is Derived]
+    while waiting:
+        if is_done(last := waiting[-1]):
+            waiting.pop()
+        elif earlier := [x for x in last.rates if type(x) is Derived and not is_done(x)]:
+            waiting += earlier
+        else:
+            yield waiting.pop()
+
+
+def index_rates(rates: Sequence[Rate]) -> list[PeriodRate | SwapRate]:
+    """These rates, with each derived one replaced by those that it comes from."""
+    found, seen = [*rates], set[Derived]()
+    for derived in in_order(rates, seen.__contains__):
+        seen.add(derived)
+        found += derived.rates
+    return [rate for rate in found if not isinstance(rate, Derived)]
 
 
 class Observations(NamedTuple):
     """A formula that is observed on many dates, and paid as a weighted sum.
 
     Attributes:
-        fixings: The last fixing date of each observation.
-        rates_for: It gives the rates that are observed for one of the dates.
-        until_published: Whether an observation stops counting once it is published, because the
-            coupon's own rate then allows for it.
-        exact: Whether every observation is priced, with no thinning.
+        days: The day from which each observation earns, and last the end of them all.
+        fixings: The last fixing date of each.
+        rates_for: It gives the rates of the observation at a position.
+        sums: It gives the weighted sum so far after each observation, and always the same objects.
+        compounds: Whether each sum also holds interest on the one before.
+        thinned: Whether Monte Carlo may set a week's observations on one date.
+        until: For accrued interest, the day before which they count.
     """
 
-    dates: tuple[int, ...]
+    days: tuple[int, ...]
     fixings: tuple[int, ...]
     weights: tuple[float, ...]
     formula: Formula
     rates_for: Callable[[int], tuple[Rate, ...]]
-    until_published: bool = False
-    exact: bool = False
+    sums: Callable[[], Sequence[Derived]]
+    compounds: bool = False
+    thinned: bool = True
+    until: int = NEVER
 
 
 class Period(NamedTuple):
@@ -170,6 +221,7 @@ class Right(NamedTuple):
         fee: What this right pays besides, such as a strike or a rebate.
         open_today: Whether it counts on its own date under any setting, as inside a window.
         effective: After a period of notice, the later date from which it takes the coupons.
+        inner: Whether it is a day inside a window, on which nothing else happens.
     """
 
     date: int
@@ -177,6 +229,7 @@ class Right(NamedTuple):
     fee: Leg | None = None
     open_today: bool = False
     effective: int = 0
+    inner: bool = False
 
     @property
     def takes_from(self) -> int:
@@ -195,6 +248,19 @@ class Settlement(NamedTuple):
         return int(max(date.serialNumber(), self.issue))
 
 
+class Target(NamedTuple):
+    """`Note` explains the first three.
+
+    Attributes:
+        leg: The note's flows as they would be without the target.
+    """
+
+    level: float
+    final_coupon: str = "cut"
+    guaranteed: bool = False
+    leg: Leg = Leg((), (), ())
+
+
 class Contract(NamedTuple):
     """A trade.
 
@@ -208,6 +274,7 @@ class Contract(NamedTuple):
             settings about payments do not concern it.
         own_value: It stands in for terms that cannot be read. It gives an amount that is paid when
             the trade `ends`, or else the whole trade's value today.
+        target: One that ends it early. It only describes the legs, which already allow for it.
     """
 
     legs: tuple[Leg, ...]
@@ -219,6 +286,7 @@ class Contract(NamedTuple):
     spread: float = 0.0
     ends: int = NEVER
     own_value: Callable[[], float] | None = None
+    target: Target | None = None
 
     @property
     def hidden(self) -> bool:
@@ -244,7 +312,7 @@ class Contract(NamedTuple):
 
 
 def _feeds(legs: Iterable[Leg]) -> list[IndexFeed]:
-    rates = [rate for leg in legs for period in leg.periods for rate in period.rates]
+    rates = index_rates([rate for leg in legs for period in leg.periods for rate in period.rates])
     feeds = dict.fromkeys([rate.feed for rate in rates])
     if swaps := [rate.above for rate in rates if type(rate) is SwapRate]:
         feeds |= dict.fromkeys(_feeds(swaps))

@@ -47,7 +47,8 @@ def restored_fixing(key: str, index_name: str, name: str) -> Fixing:
 class Expression:
     """An operation on its parts. A "rate" holds a `Fixing`, and a "number" a number.
 
-    The limits of "clip" and "between" follow their argument, and may be None.
+    The previous rate holds its own name. The limits of "clip" and "between" follow their argument,
+    and may be None.
     """
 
     form: str
@@ -85,7 +86,7 @@ class Expression:
 
     def __str__(self) -> str:
         form, (first, *others) = self.form, self.parts
-        if form in ("rate", "number"):
+        if form in ("rate", "number", "previous"):
             return str(first.name if form == "rate" else first)
         if form in _LIMITING:
             return f"{first.inside(_TIGHTEST)}.{form}({others[0]}, {others[1]})"
@@ -102,13 +103,17 @@ def number(value: float) -> Expression:
     return Expression("number", (value,))
 
 
-def compiled(expression: Expression, position: Callable[[Fixing], int]) -> Formula:
-    """The formula in the rates at these positions."""
+PREVIOUS = Expression("previous", ("previous",))
+"""The rate of the leg's coupon before."""
+
+
+def compiled(expression: Expression, position: Callable[[Fixing | None], int]) -> Formula:
+    """The formula in the rates at these positions. None stands for the previous rate."""
     form, parts = expression.form, expression.parts
     if form == "number":
         return Formula(float(parts[0]))
-    if form == "rate":
-        return Formula(0.0, ((1.0, position(parts[0])),))
+    if form in ("rate", "previous"):
+        return Formula(0.0, ((1.0, position(parts[0] if form == "rate" else None)),))
     if digital := _awkward_digital(expression):
         off, on = (
             compiled(expression.replaced({digital: number(x)}.get), position) for x in (0, 1)

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..native.casts import date_of
 from ..native.curve_quotes import quoted_as
-from .contract import PeriodRate, Rate
+from .contract import PeriodRate, SwapRate
 from .overnight import Observation, Resets, observation
 from .rows import COLUMNS, NO_ROWS, Ask, Feed, Remark, Row, Rows
 
 
-def published(rate: Rate, today: int) -> float | None:
+def published(rate: PeriodRate | SwapRate, today: int) -> float | None:
     """The rate if it is known for good. A missing past fixing raises QuantLib's error."""
     if rate.fixing > today or rate.feed is None or not rate.feed.is_published(rate.fixing, today):
         return None
@@ -44,10 +44,6 @@ class Ledger:
         self.remarks: dict[Row, Remark] = {}
         self.feeds: dict[Feed, None] = {curve: None} if curve else {}
 
-    def start_from(self, other: "Ledger") -> None:
-        self.amounts, self.asks, self.feeds = {**other.amounts}, [*other.asks], {**other.feeds}
-        self.remarks = {**other.remarks}
-
     def _add(self, row: Row, amount: float) -> None:
         self.amounts[row] = self.amounts.get(row, 0.0) + amount
 
@@ -55,6 +51,10 @@ class Ledger:
         row = date, date, date, date, date, 0, 0, self._curve
         self.amounts[row] = self.amounts.get(row, 0.0) + amount
         return row
+
+    def take_back(self, date: int) -> float:
+        """Remove the fixed payment on this date, and give its amount."""
+        return self.amounts.pop(self.pay(date, 0.0))
 
     def pay_asked(self, date: int, ask: Callable[[], float]) -> None:
         self.asks.append((self.pay(date, 0.0), 1.0, ask))
@@ -84,9 +84,6 @@ class Ledger:
                 start, end, step = max(rest.start - unpublished, today), rest.end, rest.step
                 fixing = today if rest.profile is None else fixing
                 power = step / (end - start) if averaged and step else 1.0
-            # A lookback reaches before the exercise. Those fixings are taken as made just after it.
-            delay = max(exercise - start, 0) if daily else 0
-            start, end, fixing = start + delay, end + delay, fixing + delay
             row = (
                 min(date + start - end, date - 1),
                 date,

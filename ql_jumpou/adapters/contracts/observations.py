@@ -1,58 +1,75 @@
-"""Which of a coupon's many observations are priced, and with what weights.
+"""A coupon's many observations as small coupons, of which those before a right are one sum."""
 
-An observation's value mostly changes smoothly with its date, on the scale of the time until then.
-So a cubic spline through some of them gives the sum of all. docs/notes.md gives the error.
-"""
-
-from collections.abc import Iterator
-from itertools import pairwise
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...core.formula import Formula
-from .contract import Coupon, Observations, Period, caplet_terms
-from .ledger import published
+from ...core.formula import Formula, Product, Term
+from .contract import LONGEST_LAG, PLAIN_RATE, Coupon, Derived, Period, Rate
 
-# Neighbours are at most this share of the time from today apart, and at most so many days.
-# What is held outright has most of the value, and costs no step of a sweep, so more of it is kept.
-_SHARE_IF_OUTRIGHT, _SHARE_UNDER_A_RIGHT, _LONGEST_GAP = 1 / 96, 1 / 24, 15
+# Observations that earn for less of a year need no memory, if they were fixed in the last days.
+# Taking them as set on the right's date costs under 2e-7 of the notional.
+_PENDING = 7.5 / 360
+
+
+def running_sums(
+    formula: Formula,
+    rates_for: Callable[[int], tuple[Rate, ...]],
+    weights: Sequence[float],
+    compounding: float = 0.0,
+) -> list[Derived]:
+    """The weighted sum of a formula after each observation.
+
+    Each observation earns `compounding` times the sum so far on top of itself.
+    """
+    sums: list[Derived] = []
+    for i, weight in enumerate(weights):
+        own = Derived(formula, rates_for(i))
+        if not sums:
+            sums.append(Derived(Formula(0.0, ((weight, 0),)), (own,)))
+            continue
+        added: Term = Product(PLAIN_RATE, Formula(1.0, ((compounding, 1),))) if compounding else 0
+        sums.append(Derived(Formula(0.0, ((weight, added), (1.0, 1))), (own, sums[-1])))
+    return sums
+
+
+def coupon_rate(period: Period, formula: Formula) -> Derived:
+    """The whole rate that a coupon pays, as one number."""
+    if period.observed:
+        terms = (*formula.terms, (1.0, len(period.rates)))
+        return Derived(
+            Formula(formula.constant, terms), (*period.rates, period.observed.sums()[-1])
+        )
+    if formula == PLAIN_RATE and isinstance(rate := period.rates[0], Derived):
+        return rate
+    return Derived(formula, period.rates)
 
 
 def observed_coupons(
-    period: Period, nominal: float, today: int, outright: bool
-) -> Iterator[Coupon]:
-    """A period's observations as small coupons. Caplets that are held `outright` are all priced."""
-    observations = period.observed
+    period: Period, nominal: float, today: int, exercise: int
+) -> Iterator[tuple[Coupon, bool]]:
+    """Each comes with whether it is as slight as one day's, and so needs no memory.
+
+    `exercise` is the date of the last right that takes them, or 0.
+    """
+    observations, plain = period.observed, period._replace(observed=None)
     assert observations is not None
-    dates, _, weights, formula, rates_for, until_published, exact = observations
-    share = 0.0 if exact else _SHARE_IF_OUTRIGHT if outright else _SHARE_UNDER_A_RIGHT
-    plain = period._replace(rates=rates_for(dates[-1]), observed=None)
-    quick = tuple(pair for pair in formula.terms if outright and caplet_terms(pair[1], plain))
-    slow = Formula(formula.constant, tuple(pair for pair in formula.terms if pair not in quick))
-    parts = [(slow, thinned(observations, today, share))] if slow.terms or slow.constant else []
-    if quick:
-        parts += [(Formula(0.0, quick), [*zip(dates, weights, strict=True)])]
-    for part, weighted in parts:
-        for date, weight in weighted:
-            rates = rates_for(date)
-            if not (until_published and published(rates[0], today) is not None):
-                yield plain._replace(rates=rates), weight * nominal, part
-
-
-def thinned(observations: Observations, today: int, share: float) -> list[tuple[int, float]]:
-    """Some of the dates, each with its weight. Every one that has fixed is among them."""
-    from scipy.interpolate import CubicSpline
-
-    dates, fixings, weights = map(np.array, observations[:3])
-    later = np.flatnonzero(fixings > today)
-    kept = [*later[:1]]
-    for i, following in pairwise(later[1:]):
-        gap = min(share * (fixings[kept[-1]] - today), _LONGEST_GAP)
-        if fixings[following] - fixings[kept[-1]] > gap:
-            kept.append(i)
-    kept += [*later[1:][-1:]]
-    if len(kept) < len(later) and np.diff(fixings[later]).all():
-        shares = weights[later] @ CubicSpline(fixings[kept], np.eye(len(kept)))(fixings[later])
-        weights[later] = 0.0
-        weights[kept] = shares
-    return [(date, x) for date, x in zip(dates.tolist(), weights.tolist(), strict=True) if x]
+    days, fixings, weights, formula, rates_for, sums, compounds, _, until = observations
+    shares = np.clip((until - np.array(days[:-1])) / np.diff(days), 0.0, 1.0)
+    shares = shares if shares.any() else shares + 1.0
+    nominal *= sum(weights) / float(shares @ weights)
+    if compounds:
+        for i in np.flatnonzero(steps := -np.diff(shares, append=0.0)).tolist():
+            yield (plain._replace(rates=(sums()[i],)), nominal * steps[i], PLAIN_RATE), False
+        return
+    past, fixed = bisect_right(fixings, today), bisect_left(fixings, exercise)
+    years = abs(period.accrual) / float(shares @ weights)
+    if past < fixed and (
+        years * sum(weights[past:fixed]) > _PENDING or exercise - fixings[past] > LONGEST_LAG
+    ):
+        yield (plain._replace(rates=(sums()[fixed - 1],)), nominal, PLAIN_RATE), False
+        shares[:fixed] -= 1.0
+    for i in np.flatnonzero(shares).tolist():
+        size, slight = nominal * weights[i] * shares[i].item(), years * weights[i] <= _PENDING
+        yield (plain._replace(rates=rates_for(i)), size, formula), slight

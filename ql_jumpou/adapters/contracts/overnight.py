@@ -1,7 +1,8 @@
 """The fixings behind an overnight coupon, or behind one with several resets."""
 
 from bisect import bisect_right
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -31,10 +32,15 @@ class OvernightTerms(NamedTuple):
 
 
 class Resets(NamedTuple):
-    """Term rates that compound. Each has its fixing date, and lies between two of the `dates`."""
+    """Term rates that compound. Each has its fixing date, and lies between two of the `dates`.
+
+    Attributes:
+        chain: It gives the coupon's rate as a `Derived` one, which is set reset by reset.
+    """
 
     fixings: tuple[int, ...]
     dates: tuple[int, ...]
+    chain: Callable[[], Any]
 
     def after(self, date: int) -> "Observation":
         """No option is written on such a coupon, so the profile only says if any is left."""

@@ -5,14 +5,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.checks import Floats
-from ...core.pricing.payoffs import NO_FLOWS, NO_PROFILES, Claim, Options, Payoff, group_sums
+from ...core.checks import Flags, Floats, Integers
+from ...core.pricing.payoffs import (
+    NO_FLOWS,
+    NO_PROFILES,
+    NO_RIGHTS,
+    Claim,
+    Options,
+    Payoff,
+    Rights,
+    group_sums,
+)
 from ...core.pricing.pricer import Pricer
 from ..native.feeds import PricingContext, Serials
 from .rows import NO_ROWS, Rows, TimedRows, joined_rows
 
 SIZE, EXPIRY, SIGN, ACCRUING = range(4)
 """The columns of a plan's options. `Options` and `Payoff` explain them."""
+
+
+class PlannedRights(NamedTuple):
+    """`Rights`, with dates in place of times."""
+
+    dates: Serials
+    signs: Floats
+    rows: Rows
+    firsts: Integers
+    lasts: Integers
+    inner: Flags
+
+
+NONE_PLANNED = PlannedRights(np.zeros(0, np.int32), NO_RIGHTS.signs, NO_ROWS, *NO_RIGHTS[3:])
 
 
 class Plan(NamedTuple):
@@ -25,7 +48,8 @@ class Plan(NamedTuple):
     optional: Rows
     options: Serials
     profiles: Floats = NO_PROFILES
-    rights: int = 0
+    lone_right: bool = False
+    rights: PlannedRights = NONE_PLANNED
     claims: tuple[Claim, ...] = ()
     claimed: Rows = NO_ROWS
     in_cash: bool = False
@@ -36,28 +60,36 @@ class Plan(NamedTuple):
 
     def rows(self) -> tuple[Rows, ...]:
         """Its flows, in the order of the payoff's `present_values`."""
-        return self.certain, self.optional, self.claimed
+        return self.certain, self.optional, self.rights.rows, self.claimed
 
     def exercise_dates(self) -> list[int]:
-        return [*map(int, self.options[len(self.options) - self.rights :, EXPIRY])]
+        return [*map(int, self.options[-1:, EXPIRY] if self.lone_right else self.rights.dates)]
 
 
 class TimedPlan:
     """A plan in one context, which gives its payoff on the curves as they stand."""
 
-    __slots__ = ("_plan", "_rows", "_signs", "_terms")
+    __slots__ = ("_plan", "_right_times", "_rows", "_signs", "_terms")
 
     def __init__(self, plan: Plan, context: PricingContext) -> None:
         sizes, expiries, signs, accruing = plan.options.T
         self._plan, self._signs = plan, signs.astype(float)
         self._terms = sizes.astype(np.int64), context.times(expiries), accruing > 0, plan.profiles
+        self._right_times = (
+            None if plan.rights is NONE_PLANNED else context.times(plan.rights.dates)
+        )
         self._rows = [None if rows is NO_ROWS else TimedRows(rows, context) for rows in plan.rows()]
 
     def payoff(self) -> Payoff:
-        certain, optional, claimed = [rows.flows() if rows else NO_FLOWS for rows in self._rows]
-        plan, options = self._plan, Options(optional, *self._terms)
-        terms = plan.rights, plan.claims, claimed, plan.in_cash, plan.notional, plan.irregular
-        return Payoff(certain, options, self._signs, *terms, plan.lacks_convexity)
+        certain, optional, delivered, claimed = [x.flows() if x else NO_FLOWS for x in self._rows]
+        plan, rights = self._plan, NO_RIGHTS
+        if self._right_times is not None:
+            rights = Rights(self._right_times, plan.rights.signs, delivered, *plan.rights[3:])
+        return Payoff(
+            *(certain, Options(optional, *self._terms), self._signs, plan.lone_right, rights),
+            *(plan.claims, claimed, plan.in_cash, plan.notional, plan.irregular),
+            plan.lacks_convexity,
+        )
 
 
 def values_of(plans: Sequence[Plan], context: PricingContext, pricer: Pricer) -> Floats:

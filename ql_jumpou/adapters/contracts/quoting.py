@@ -62,7 +62,7 @@ def as_quoted(trade: Trade, payoff: Payoff, context: PricingContext) -> Quoted |
         return None
     if not contract.rights:
         return _as_a_cap(contract, payoff, context)
-    if payoff.rights == 1 and is_plain_swaption(contract):
+    if payoff.lone_right and is_plain_swaption(contract):
         return _as_a_swaption(contract, trade.plan(context).exercise_dates()[0], payoff, context)
     return None
 

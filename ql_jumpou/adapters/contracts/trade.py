@@ -94,6 +94,6 @@ class Trade:
     def payoff(self, context: PricingContext) -> Payoff:
         plan = self.plan(context)
         # A lone option's times cost as much as its price. Those of many would only cost memory.
-        if len(plan.options) > 1 or self._unsettled:
+        if len(plan.options) > 1 or len(plan.rights.dates) or self._unsettled:
             return TimedPlan(plan, context).payoff()
         return self._timed.get(context, TimedPlan, plan, context).payoff()

@@ -51,8 +51,10 @@ def _accrued_period(coupon: ql.Coupon, date: ql.Date) -> float:
 
 
 def _until(day: int, flow: ql.CashFlow, period: Period, due: int) -> Period:
-    """An overnight coupon earns by its fixings so far, and not at its whole rate."""
+    """An observed or an overnight coupon earns by its fixings so far, and not at its whole rate."""
     rate = period.rates[0] if period.rates else None
+    if period.observed and period.accrual > 0:
+        return period._replace(observed=period.observed._replace(until=day))
     if period.observed or not (
         isinstance(rate, PeriodRate) and isinstance(rate.daily, OvernightTerms)
     ):

@@ -6,8 +6,18 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...core.formula import Formula, Mix, line, strip
-from ..contracts.contract import NEVER, PAYMENT, Coupon, Leg, Period, PeriodRate, Rate, SwapRate
+from ...core.formula import Formula, Mix, strip
+from ..contracts.contract import (
+    NEVER,
+    PAYMENT,
+    PLAIN_RATE,
+    Coupon,
+    Leg,
+    Period,
+    PeriodRate,
+    Rate,
+    SwapRate,
+)
 from ..native.coupon_pricers import PricerTerms, note_read, pricer_terms
 from ..native.feeds import IndexFeed, index_feed, swap_index_feed, today_serial
 from ..native.pointers import address
@@ -23,7 +33,7 @@ from .rates import (
 )
 from .resets import reset_rate
 
-_PLAIN_RATE, _ONE = line(1.0, 0.0), Formula(1.0)
+_ONE = Formula(1.0)
 
 
 class FloatingCoupon(NamedTuple):
@@ -40,8 +50,8 @@ class FloatingCoupon(NamedTuple):
         QuantLib gives a naked coupon's only option the sign of its gearing instead.
         """
         _, _, floor, cap, naked, daily = self.limits
-        if daily:  # The period holds those options.
-            return line(self.gearing, self.spread)
+        if daily:  # The period's observations pay the rest.
+            return Formula(self.spread)
         weights = 1.0 - naked, -1.0, 1.0
         if naked and math.isfinite(floor) != math.isfinite(cap):
             weights = 0.0, math.copysign(1.0, self.gearing), math.copysign(1.0, self.gearing)
@@ -180,5 +190,5 @@ def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
         second = forecasting.fixingCalendar().advance(start, 1, ql.Days)
         parts = between(forecasting, start, second), between(forecasting, second, end)
         periods = [Period(*x, (PeriodRate(floating, x.start, *x, x.end),)) for x in parts]
-        above = Leg.level(periods, 1.0, _PLAIN_RATE)
+        above = Leg.level(periods, 1.0, PLAIN_RATE)
     return SwapRate(feed, fixing, above, Leg.level(fixed.periods, 1.0, _ONE))

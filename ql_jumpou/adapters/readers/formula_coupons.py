@@ -1,21 +1,35 @@
 """The coupons of a `FormulaLeg`."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
+from functools import cache, partial
 from itertools import count, takewhile
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import QuantLib as ql
 
 from ...core.formula import Formula
-from ..contracts.contract import Coupon, Leg, Observations, Period, PeriodRate, Rate
-from ..contracts.expressions import Expression, Fixing, compiled
+from ..contracts.contract import (
+    PLAIN_RATE,
+    Coupon,
+    Derived,
+    Leg,
+    Observations,
+    Period,
+    PeriodRate,
+    Rate,
+    SwapRate,
+    index_rates,
+)
+from ..contracts.expressions import PREVIOUS, Expression, Fixing, compiled
+from ..contracts.observations import coupon_rate, running_sums
 from ..native.casts import date_of
 from ..native.feeds import index_feed
 from ..native.pointers import address
 from .coupons import LegReader, swap_rate
 from .rates import indexed_period, paid_on
+
+_Source: TypeAlias = "ql.InterestRateIndex | Derived"
 
 
 class FormulaTerms(NamedTuple):
@@ -44,54 +58,66 @@ class Written(NamedTuple):
         """The coupons of these flows, which are its own with any repayments among them."""
         leg = LegReader().leg(flows, sign)
         terms = dict(zip(map(address, self.flows), self.terms, strict=False))
-        coupons = [
-            _with_formula(coupon, ql.as_coupon(flow), terms[key])
-            if (key := address(flow)) in terms
-            else coupon
-            for flow, coupon in zip(flows, leg.coupons(), strict=True)
-        ]
-        return Leg.of(coupons, leg.provisional or any(map(_is_provisional, coupons)))
+        coupons, previous = [*leg.coupons()], None
+        places = [i for i, flow in enumerate(flows) if address(flow) in terms]
+        own = [terms[address(flows[i])] for i in places]
+        for k, i in enumerate(places):
+            period, nominal, formula = _with_formula(
+                coupons[i], ql.as_coupon(flows[i]), own[k], previous
+            )
+            if any(PREVIOUS in later.expression.walk() for later in own[k + 1 : k + 2]):
+                previous = coupon_rate(period, formula)
+                if formula.terms:  # The coupon pays the very number that is remembered.
+                    period, formula = period._replace(rates=(previous,)), PLAIN_RATE
+            coupons[i] = period, nominal, formula
+        rates = index_rates([rate for period, _, _ in coupons for rate in period.rates])
+        guessed = any(isinstance(rate, SwapRate) and rate.above.provisional for rate in rates)
+        return Leg.of(coupons, leg.provisional or guessed)
 
 
-def _is_provisional(coupon: Coupon) -> bool:
-    return any(not isinstance(x, PeriodRate) and x.above.provisional for x in coupon[0].rates)
+def _with_formula(
+    plain: Coupon, dates: ql.Coupon, terms: FormulaTerms, previous: Derived | None
+) -> Coupon:
+    (period, nominal, _), sources = plain, dict[int | None, _Source]()
 
-
-def _with_formula(plain: Coupon, dates: ql.Coupon, terms: FormulaTerms) -> Coupon:
-    (period, nominal, _), indexes = plain, dict[int, ql.InterestRateIndex]()
-
-    def position(fixing: Fixing) -> int:
-        if fixing.index is None:
+    def position(fixing: Fixing | None) -> int:
+        if fixing is None:
+            assert previous is not None
+            sources.setdefault(key := None, previous)
+        elif fixing.index is None:
             raise ValueError(
                 f"the formula {terms.expression} comes from a pickle, which holds no curve for "
                 f"{fixing.name}. Use formula.with_indexes(indexes)"
             )
-        indexes.setdefault(key := address(fixing.index), fixing.index)
-        return [*indexes].index(key)
+        else:
+            sources.setdefault(key := address(fixing.index), fixing.index)
+        return [*sources].index(key)
 
     formula = compiled(terms.expression, position)
     start, end = dates.accrualStartDate(), dates.accrualEndDate()
     if not formula.terms:
         return period, nominal, formula
     days = stepped_days(start, end, terms.observed) if terms.observed else [start.serialNumber()]
+    days = [end.serialNumber()] if terms.in_arrears else days
     fixing_of = partial(_fixing, terms.fixing_days, terms.observed is not None)
-    rates_for = partial(_rates, (*indexes.values(),), fixing_of)
-    if len(days) == 1:
-        rates = rates_for(end.serialNumber() if terms.in_arrears else days[0])
-        return period._replace(rates=tuple(_paid_on(period, x) for x in rates)), nominal, formula
+    fixings = [tuple(fixing_of(source, day) for source in sources.values()) for day in days]
     # Days that share their fixings are one observation.
-    fixings = [tuple(fixing_of(index, day) for index in indexes.values()) for day in days]
     firsts, counts = dict(zip(fixings[::-1], days[::-1], strict=True)), Counter(fixings)
+    rates_for = partial(_rates, (*sources.values(),), [*counts], len(days) > 1)
+    if len(days) == 1 or [*sources] == [None]:
+        return (
+            period._replace(rates=tuple(_paid_on(period, x) for x in rates_for(0))),
+            nominal,
+            formula,
+        )
     shares = tuple(n / len(days) for n in counts.values())
     observations = Observations(
-        tuple(map(firsts.__getitem__, counts)),
+        (*map(firsts.__getitem__, counts), end.serialNumber()),
         tuple(map(max, counts)),
-        shares,
-        formula,
-        rates_for,
-        exact=not terms.thinned,
+        *(shares, formula, rates_for, cache(partial(running_sums, formula, rates_for, shares))),
+        thinned=terms.thinned,
     )
-    return period._replace(rates=rates_for(days[-1]), observed=observations), nominal, Formula(0.0)
+    return period._replace(rates=rates_for(-1), observed=observations), nominal, Formula(0.0)
 
 
 def stepped_days(start: ql.Date, end: ql.Date, step: ql.Period) -> list[int]:
@@ -103,8 +129,10 @@ def stepped_days(start: ql.Date, end: ql.Date, step: ql.Period) -> list[int]:
     ]
 
 
-def _fixing(fixing_days: int | None, observed: bool, index: ql.InterestRateIndex, day: int) -> int:
+def _fixing(fixing_days: int | None, observed: bool, index: _Source, day: int) -> int:
     """An `observed` holiday has the fixing of the business day before it."""
+    if isinstance(index, Derived):
+        return index.fixing
     lag, calendar = (
         index.fixingDays() if fixing_days is None else fixing_days,
         index.fixingCalendar(),
@@ -114,18 +142,18 @@ def _fixing(fixing_days: int | None, observed: bool, index: ql.InterestRateIndex
 
 
 def _rates(
-    indexes: Sequence[ql.InterestRateIndex],
-    fixing_of: Callable[[ql.InterestRateIndex, int], int],
-    day: int,
+    sources: Sequence[_Source], fixings: Sequence[tuple[int, ...]], observed: bool, i: int
 ) -> tuple[Rate, ...]:
-    return tuple(_rate(index, fixing_of(index, day)) for index in indexes)
+    return tuple(_rate(*pair, observed) for pair in zip(sources, fixings[i], strict=True))
 
 
-def _rate(index: ql.InterestRateIndex, fixing: int) -> Rate:
+def _rate(index: _Source, fixing: int, observed: bool) -> Rate:
+    if isinstance(index, Derived):
+        return index
     if isinstance(index, ql.SwapIndex):
         return swap_rate(index, fixing)
     period = indexed_period(index, fixing)
-    return PeriodRate(index_feed(index), fixing, *period, period.end)
+    return PeriodRate(index_feed(index), fixing, *period, period.end, averaged=observed)
 
 
 def _paid_on(period: Period, rate: Rate) -> Rate:

@@ -12,6 +12,7 @@ from ..contracts.contract import (
     Leg,
     Right,
     Settlement,
+    Target,
     payment,
 )
 from ..contracts.trade import Trade
@@ -22,17 +23,17 @@ from ..native.pointers import cpp_class
 from .accrued import Accruals
 from .formula_coupons import Written, stepped_days
 from .legs import settlement_of
-
-_ROLL = 7  # Holidays move a coupon's dates away from a call's by at most so many days.
+from .target_notes import Sums
 
 
 class Call(NamedTuple):
-    """A call or a put. The `owner` is as on `Right`, and the price is per 100."""
+    """A call or a put. The `owner` and `inner` are as on `Right`, and the price is per 100."""
 
     date: int
     owner: int
     price: float
     clean: bool
+    inner: bool = False
 
 
 class NoteTerms(NamedTuple):
@@ -42,6 +43,7 @@ class NoteTerms(NamedTuple):
     notice: "ql.Period | None" = None
     spread: float = 0.0
     discount_curve: "ql.YieldTermStructureHandle | None" = None
+    target: Target | None = None
 
 
 def calls_of(callability: Iterable[object], step: "ql.Period | None", bond: ql.Bond) -> list[Call]:
@@ -59,8 +61,11 @@ def calls_of(callability: Iterable[object], step: "ql.Period | None", bond: ql.B
         clean = price.type() == ql.BondPrice.Clean
         calls.append(call := Call(right.date().serialNumber(), owner, price.amount(), clean))
         if last is not None:
-            windows += [call._replace(date=x) for x in _window(right.date(), last, step, payments)]
-    calls = [call for call in dict.fromkeys(calls + windows) if call.date <= max(payments)]
+            days = _window(right.date(), last, step, payments)
+            edges = payments | {last.serialNumber()}
+            windows += [call._replace(date=day, inner=day not in edges) for day in days]
+    distinct, maturity = {call[:4]: call for call in reversed(calls + windows)}, max(payments)
+    calls = [call for call in reversed(distinct.values()) if call.date <= maturity]
     return sorted(calls, key=lambda call: (call.date, -call.owner))
 
 
@@ -92,7 +97,7 @@ def read_note(kind: str, bond: ql.Bond, written: Written, terms: NoteTerms) -> T
     last, final = max(flow.date() for flow in flows), bond.notionals()[-2]
     dates = (date_of(call.date) for call in terms.calls)
     notionals = [bond.notional(date) or (final if date == last else 0.0) for date in dates]
-    read = partial(_contract, flows, written, terms, notionals, settlement)
+    read = partial(_contract, flows, written, terms, [*notionals, bond.notionals()[0]], settlement)
     return Trade(kind, ql.CallableBond, read, legs=[(1.0, ql.Leg(flows))], settlement=settlement)
 
 
@@ -103,28 +108,29 @@ def _contract(
     notionals: Sequence[float],
     settlement: Settlement,
 ) -> Contract:
+    """The `notionals` are those at each call, and last the first one."""
     leg, rights = until_paid(written.leg(flows), redeemed_that_day=True), []
-    accruals = Accruals(flows, leg)
-    for (date, owner, price, clean), notional in zip(terms.calls, notionals, strict=True):
-        paid = [*payment(date, price / 100 * notional).coupons()]
-        due = accruals.on(date) if clean else []
-        if any(
-            period.observed and period.accrual and date - _ROLL > 0 and _inside(leg, date)
-            for period, _, _ in accruals.on(date)
-        ):
-            raise UnsupportedError(
-                "a call in a coupon that is observed through its period is not supported"
-            )
+    target = terms.target and terms.target._replace(leg=leg)
+    sums = target and Sums(leg, notionals[-1], target)
+    legs = (sums.leg(), sums.endings()) if sums else (leg,)
+    accruals = Accruals(flows, legs[0])
+    for (date, owner, price, clean, inner), notional in zip(terms.calls, notionals, strict=False):
+        paid = payment(date, price / 100 * notional).coupons()
+        fee = [
+            *(sums.if_alive(paid, date) if sums else paid),
+            *(accruals.on(date) if clean else ()),
+        ]
         notice = (date_of(date) - terms.notice).serialNumber() if terms.notice else date
-        rights.append(Right(notice, owner, Leg.of(paid + due), effective=date))
+        rights.append(Right(notice, owner, Leg.of(fee), effective=date, inner=inner))
     curve = None if terms.discount_curve is None else curve_feed(terms.discount_curve)
     return Contract(
-        (leg,), tuple(rights), settlement=settlement, discounting=curve, spread=terms.spread
+        legs,
+        tuple(rights),
+        settlement=settlement,
+        discounting=curve,
+        spread=terms.spread,
+        target=target,
     )
-
-
-def _inside(leg: Leg, date: int) -> bool:
-    return all(abs(period.payment - date) > _ROLL for period in leg.periods)
 
 
 def until_paid(leg: Leg, redeemed_that_day: bool) -> Leg:

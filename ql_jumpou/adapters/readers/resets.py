@@ -1,13 +1,14 @@
 """A coupon with multiple resets. Its pricer either averages its rates or compounds them."""
 
-from functools import partial
+from collections.abc import Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
-from ...core.formula import Mix
-from ..contracts.contract import PeriodRate
+from ...core.formula import Formula, Mix, Product, line
+from ..contracts.contract import Derived, PeriodRate
 from ..contracts.overnight import Resets
 from ..native.feeds import IndexFeed
 from .rates import ROUNDING, asked_rate, if_available, indexed_period, paid_on
@@ -43,9 +44,23 @@ def reset_rate(flow: ql.FloatingRateCoupon, feed: IndexFeed, today: int) -> Rese
         own = tuple(paid_on(x, payment)._replace(averaged=True) for x in each)
         mix = tuple(accrual / span for accrual in coupon.dt())
         return ResetRate(own, mix, sum(mix) * coupon.rateSpread())
-    resets = Resets(fixings, tuple(date.serialNumber() for date in coupon.valueDates()))
+    chain = cache(partial(_chain, feed, fixings, coupon.dt(), coupon.rateSpread(), span))
+    resets = Resets(fixings, tuple(date.serialNumber() for date in coupon.valueDates()), chain)
     dates = fixings[-1], resets.dates[0], resets.dates[-1], span, payment
     guessed = averaged == compounded and len(fixings) > 1 and fixings[-1] >= today
     return ResetRate(
         (paid_on(PeriodRate(feed, *dates, source, resets), payment),), guessed=bool(guessed)
     )
+
+
+def _chain(
+    feed: IndexFeed, fixings: Sequence[int], accruals: Sequence[float], spread: float, span: float
+) -> Derived:
+    """The compounded rate, as it grows from reset to reset."""
+    so_far = Derived(Formula(0.0), ())
+    for fixing, accrual in zip(fixings, accruals, strict=True):
+        period = indexed_period(feed.index, fixing)
+        earned = Product(line(1.0, spread), Formula(1.0, ((span, 1),)))
+        rates = PeriodRate(feed, fixing, *period, period.end), so_far
+        so_far = Derived(Formula(0.0, ((accrual / span, earned), (1.0, 1))), rates)
+    return so_far

@@ -11,10 +11,11 @@ import numpy as np
 
 from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics
-from .parts import Decisions, Moment, Rights
+from .parts import History, Moment
 from .paths import LONGEST_STEP, walk
 from .portfolio import Portfolio
 from .schedule import Call, Look
+from .swept import Swept
 from .terms import Records
 
 DefaultDays = Callable[[int], Integers]
@@ -83,25 +84,25 @@ class Simulation(NamedTuple):
         """Each close-out in order of time, with the place of its portfolio."""
         accounts = [_Accounts(x, paths, self.with_shares, default_days) for x in self.portfolios]
         times = {time for own in accounts for time in own.looks}
-        decisions, needed_until = dict[int, Decisions](), dict[float, float]()
-        expiring: dict[float, list[tuple[Rights, int]]] = defaultdict(list)
+        histories, needed_until = dict[int, History](), dict[float, float]()
+        happening: dict[float, list[Swept]] = defaultdict(list)
         for portfolio in self.portfolios:
-            for rights in (part for _, part in portfolio.options if isinstance(part, Rights)):
-                decisions[id(rights)] = rights.undecided(paths)
-                for j, expiry in enumerate(rights.expiries.tolist()):
-                    expiring[expiry].append((rights, j))
+            for swept in (part for _, part in portfolio.options if isinstance(part, Swept)):
+                histories[id(swept)] = swept.no_history(paths)
+                for time in swept.happenings:
+                    happening[time].append(swept)
             for time, past in portfolio.memories():
                 needed_until[past] = max(needed_until.get(past, 0.0), time)
         last, records = max(times), Records()
-        events = [time for time in (*times, *expiring, *needed_until) if time <= last]
+        events = [time for time in (*times, *happening, *needed_until) if time <= last]
         for time, record in walk(self.dynamics, events, self.longest_step, paths, rng):
             if time in needed_until or time in times:
                 records[time] = record
-            for rights, j in expiring.get(time, ()):
-                rights.decide(j, record, decisions[id(rights)])
+            for swept in happening.get(time, ()):
+                swept.happen(time, record, histories[id(swept)])
             if time in times:
                 for place, own in enumerate(accounts):
-                    yield from ((place, found) for found in own.advance(time, records, decisions))
+                    yield from ((place, found) for found in own.advance(time, records, histories))
                 records = {t: x for t, x in records.items() if needed_until.get(t, 0.0) > time}
 
 
@@ -138,14 +139,14 @@ class _Accounts:
         self._balances, self._paid = np.zeros((len(portfolio.sets), paths)), np.zeros(paths)
 
     def advance(
-        self, time: float, records: Records, decisions: Mapping[int, Decisions]
+        self, time: float, records: Records, histories: Mapping[int, History]
     ) -> Iterator[CloseOut]:
         """Make this date's calls, and then its close-outs."""
         if time not in self.looks:
             return
         cutoffs = {_kind(look): self._cutoffs(look) for look in self.looks[time]}
         moment = Moment(time, records, np.array(np.broadcast_arrays(*cutoffs.values())))
-        found, (unscaled, paid) = self._portfolio.values(moment, decisions)
+        found, (unscaled, paid) = self._portfolio.values(moment, histories)
         values, deflators = dict(zip(cutoffs, found, strict=True)), np.exp(records[time][-1])
         self._paid += deflators * paid
         gains, summed = deflators * unscaled + self._paid, self._portfolio.groups.summed

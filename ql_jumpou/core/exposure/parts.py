@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Integers
-from ..pricing.payoffs import OUTRIGHT
-from ..pricing.states import PathStates
-from ..pricing.sweep import Running
+from ..checks import Flags, Floats, Integers
+from ..formula import Value
+from ..pricing.accruing import Table
+from ..pricing.events import HELD, Owners, Running
+from ..pricing.states import PathStates, Recalled
 from .tables import Tables
 from .terms import Amounts, Records, Terms
 
@@ -34,6 +35,26 @@ class Moment(NamedTuple):
     def states(self) -> Floats:
         """The factors, as [path, factor]."""
         return self.records[self.time][:-1].T
+
+
+class History(NamedTuple):
+    """What a block of paths has done with one trade so far.
+
+    Attributes:
+        exercised: The number of the right that each path has exercised, or −1.
+        cash: If the rights settle in cash, what that has paid, after deflating.
+        numbers: Those that are still needed, by their places.
+    """
+
+    exercised: Integers
+    cash: Floats
+    numbers: dict[int, Floats]
+
+    def states(self, record: Floats, paths: Integers | slice = slice(None)) -> PathStates:
+        def recalled(place: int) -> Recalled:
+            return Recalled(Value.of(self.numbers[place][paths]))
+
+        return PathStates(record[:-1, paths].T, recalled=recalled)
 
 
 def _counted(values: Floats, payments: Floats, cutoffs: Floats) -> Floats:
@@ -78,22 +99,40 @@ class Sums(NamedTuple):
         return _counted(values, terms.payments, cutoffs)
 
 
+def receives(owners: Owners, exercised: Integers) -> Flags:
+    """Which paths have a value, given the number of the right that each has exercised, or −1."""
+    first, last = owners
+    return np.asarray((first <= exercised) & (exercised <= last) | (owners == HELD))
+
+
 class FixedCaplets(NamedTuple):
-    """Between its fixing and its payment, a caplet is the positive part of its two flows."""
+    """Between its fixing and its payment, a caplet is the positive part of its two flows.
+
+    Attributes:
+        tables: On each date, one for each caplet whose daily rate goes on fixing, by its place.
+        owners: If rights deliver the caplets, those of each.
+    """
 
     dates: dict[float, Terms]
     amounts: Floats
     quantities: Floats
+    tables: dict[float, dict[int, Table]]
+    owners: Sequence[Owners]
 
     def memories(self) -> Memories:
         return ((t, past) for t, terms in self.dates.items() for past in terms.remembered())
 
-    def value(self, moment: Moment) -> Floats | float:
+    def value(self, moment: Moment, history: History | None = None) -> Floats | float:
         if (terms := self.dates.get(moment.time)) is None:
             return 0.0
         values = self.amounts[terms.rows, None] * terms.on_paths(moment.time, moment.records)
-        paid = np.maximum(values[::2] + values[1::2], 0.0)
-        paid *= self.quantities[terms.rows[::2] // 2, None]
+        growths, strikes, caplets = values[::2], values[1::2], terms.rows[::2] // 2
+        paid = np.maximum(growths + strikes, 0.0)
+        for place, table in self.tables[moment.time].items():
+            paid[place] = np.abs(strikes[place]) * table.at(-growths[place] / strikes[place])
+        paid *= self.quantities[caplets, None]
+        if history:
+            paid *= [receives(self.owners[i], history.exercised) for i in caplets]
         return _counted(paid, terms.payments[::2], moment.cutoffs)
 
 
@@ -113,17 +152,17 @@ class FixedClaims(NamedTuple):
             fixings = (self.coupons[i].time for i in terms.rows)
             yield from ((time, past) for past in (*fixings, *terms.remembered()))
 
-    def value(self, moment: Moment, exercised: Integers | None = None) -> Floats | float:
-        """Where rights deliver the claims, `exercised` is the right that each path has used."""
+    def value(self, moment: Moment, history: History | None = None) -> Floats | float:
         if (terms := self.dates.get(moment.time)) is None:
             return 0.0
         values = terms.on_paths(moment.time, moment.records)
         for i, value in zip(terms.rows, values, strict=True):
-            coupon = self.coupons[i]
-            states = PathStates(moment.records[coupon.time][:-1].T)
-            value *= self.amounts[i] * coupon.claim.rate(states)
-            if exercised is not None:
-                value *= (coupon.first <= exercised) & (exercised <= coupon.last)
+            time, claim, owners = self.coupons[i]
+            record = moment.records[time]
+            states = history.states(record) if history else PathStates(record[:-1].T)
+            value *= self.amounts[i] * claim.rate(states).exact
+            if history:
+                value *= receives(owners, history.exercised)
         return _counted(values, terms.payments, moment.cutoffs)
 
 
@@ -136,71 +175,4 @@ class Waiting(NamedTuple):
         return iter(())
 
     def value(self, moment: Moment) -> Floats | float:
-        return self.tables.waiting(moment.time, moment.states)
-
-
-class Decisions(NamedTuple):
-    """What a block of paths has done with one trade's rights so far.
-
-    Attributes:
-        exercised: The right that each path has exercised, or −1.
-        cash: If they settle in cash, what that has paid, after deflating.
-    """
-
-    exercised: Integers
-    cash: Floats
-
-
-class Rights(NamedTuple):
-    """Rights of which a path exercises the first whose gain is positive, and then no other.
-
-    Attributes:
-        signs: +1 for each right of the holder, and −1 for each of the other side.
-        flows: With `claims`, what the rights deliver. Both are empty if they settle in cash.
-    """
-
-    expiries: Floats
-    signs: Floats
-    tables: Tables
-    flows: Sums
-    claims: FixedClaims
-    in_cash: bool
-    quantity: float
-
-    def memories(self) -> Memories:
-        yield from self.flows.memories()
-        yield from self.claims.memories()
-
-    def undecided(self, paths: int) -> Decisions:
-        return Decisions(np.full(paths, -1, dtype=np.int16), np.zeros(paths * self.in_cash))
-
-    def decide(self, j: int, record: Floats, decisions: Decisions) -> None:
-        """Decide right j, given the record of its date."""
-        paths = np.flatnonzero(decisions.exercised < 0)
-        gain = self.tables.gains[j].on_paths(record[:-1].take(paths, axis=1).T)
-        decisions.exercised[now := paths[gain > 0]] = j
-        if self.in_cash:
-            forgone = self.tables.waiting(float(self.expiries[j]), record[:-1, now].T)
-            paid = self.signs[j] * gain[gain > 0] + forgone
-            decisions.cash[now] = paid * np.exp(record[-1, now])
-
-    def value(self, moment: Moment, decisions: Decisions) -> Floats:
-        record, exercised = moment.records[moment.time], decisions.exercised
-        value, done = np.zeros((len(moment.cutoffs), len(exercised))), exercised >= 0
-        if moment.time in self.flows.dates and len(paths := np.flatnonzero(done)):
-            value[:, paths] = self.flows.chosen(moment, paths, exercised[paths])
-        for last, table in self.tables.carried.get(moment.time, {}).items():
-            if last == OUTRIGHT or self.claims.coupons:
-                paths = np.flatnonzero(~done if last == OUTRIGHT else done & (exercised <= last))
-                carried = np.zeros(len(exercised))
-                carried[paths] = table.on_paths(record[:-1].take(paths, axis=1).T)
-                value += carried
-        if self.in_cash:
-            kept = decisions.cash * np.exp(-record[-1])
-            value += kept * (self.expiries[exercised] > moment.cutoffs)
-        if self.claims.coupons:
-            value += self.claims.value(moment, exercised)
-        return self.quantity * value
-
-
-Part = FixedCaplets | FixedClaims | Waiting | Rights
+        return self.tables.value(moment.time, HELD, PathStates(moment.states))

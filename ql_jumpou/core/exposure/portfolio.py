@@ -7,8 +7,11 @@ import numpy as np
 
 from ..checks import Floats, Integers
 from .margin import Margin
-from .parts import Decisions, Memories, Moment, Part, Rights, Sums
+from .parts import FixedCaplets, FixedClaims, History, Memories, Moment, Sums, Waiting
 from .schedule import Schedule
+from .swept import Swept
+
+Part = FixedCaplets | FixedClaims | Waiting | Swept
 
 
 class Groups(NamedTuple):
@@ -65,12 +68,12 @@ class Portfolio(NamedTuple):
             yield from part.memories()
 
     def values(
-        self, moment: Moment, decisions: Mapping[int, Decisions]
+        self, moment: Moment, histories: Mapping[int, History]
     ) -> tuple[Floats, tuple[Floats, Floats]]:
         """The groups' values as [cutoff, group, path], and two sums for the martingale test.
 
         Those need the first cutoff to be the date itself. They are the value before any scaling,
-        and what options have paid since the close-out before. `decisions` is by a part's `id`.
+        and what options have paid since the close-out before. `histories` is by a part's `id`.
         """
         time, looks, paths = moment.time, len(moment.cutoffs), len(moment.states)
         values, paid = np.zeros((looks, len(self.groups.sets), paths)), np.zeros(paths)
@@ -83,8 +86,8 @@ class Portfolio(NamedTuple):
             since = np.full_like(moment.cutoffs[:1], self.schedule.since[time])
             wider = moment._replace(cutoffs=np.vstack([moment.cutoffs, since]))
         for group, part in self.options:
-            if isinstance(part, Rights):
-                own = np.atleast_2d(part.value(wider, decisions[id(part)]))
+            if isinstance(part, Swept):
+                own = np.atleast_2d(part.value(wider, histories[id(part)]))
             else:
                 own = np.atleast_2d(part.value(wider))
             values[:, group] += own[:looks]

@@ -1,20 +1,22 @@
-"""Tables by regression on paths of their own, for more factors than a grid can hold."""
+"""Tables by regression on paths of their own, for more factors and memory than a grid can hold."""
 
+from collections.abc import Mapping
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..blas import on_one_thread
 from ..checks import Floats
-from ..dynamics import Dynamics
 from ..laws import accumulation
 from ..memory import require_memory
-from ..pricing.monte_carlo import PathSpace, Rule, regress
-from ..pricing.payoffs import OUTRIGHT
+from ..pricing.events import Owners, Right
+from ..pricing.exercise import AnyDynamics, weighted_factors
+from ..pricing.monte_carlo import PathSpace, Regressors, Rule, regress
 from ..pricing.states import PathStates
-from ..pricing.sweep import Carried, Right, Sweep
-from .tables import NO_LIMITS, Limits, Tables, constant
+from ..pricing.sweep import Sweep
+from .tables import NO_LIMITS, Constant, Limits, OnPaths, Tables
 
 _PATHS = 50_000  # The mean of a value then errs by under 0.5% of its spread over the paths.
 # An option's value bends where a bond of about one of these tenors crosses some level. Bends are
@@ -63,47 +65,79 @@ class Surface(NamedTuple):
         hinges = np.maximum((self.yields @ moves)[:, None] - self.bends[..., None], 0.0)
         return np.vstack([np.ones(len(states)), inputs, *products, *hinges]).T
 
-    def on_paths(self, states: Floats) -> Floats:
+    def at(self, states: Floats) -> Floats:
         return np.asarray(np.clip(self.basis(states) @ self.coefficients, *self.limits))
 
 
-class Gain(NamedTuple):
+class _Value(NamedTuple):
+    """A surface over the factors and the numbers that have these `ceilings`."""
+
+    surface: Surface
+    ceilings: dict[int, float]
+
+    def on_paths(self, states: PathStates) -> Floats:
+        inputs, alive = Regressors.of(states, self.ceilings)
+        return self.surface.at(inputs) * alive
+
+
+class _Gain(NamedTuple):
     """What a right's owner expects to gain by exercise."""
 
     right: Right
     rule: Rule
+    ceilings: dict[int, float]
 
-    def on_paths(self, states: Floats) -> Floats:
-        return self.rule.gain(states, self.right.known(PathStates(states)))
+    def on_paths(self, states: PathStates) -> Floats:
+        return self.rule.gain(Regressors.of(states, self.ceilings), self.right.known(states))
 
 
-def regressed(dynamics: Dynamics, sweep: Sweep, times: Floats, limits: Limits) -> Tables:
+class _Regressor:
+    """An `Observer`, which fits the values on some dates."""
+
+    def __init__(
+        self,
+        dynamics: AnyDynamics,
+        sweep: Sweep,
+        wanted: set[float],
+        limits: Mapping[Owners, Limits],
+    ) -> None:
+        self._sweep, self._wanted, self._limits = sweep, wanted, limits
+        self.rules, self.tables = dict[int, Rule](), Tables({}, {})
+        self.space = PathSpace(dynamics, sweep, self.rules, _PATHS, np.random.default_rng(0))
+        rates = [(factor.reversion, weight) for factor, _, weight in weighted_factors(dynamics)]
+        self._loadings = np.array([weight * accumulation(x, _TENORS) for x, weight in rates]).T
+        if dynamics.weights != dynamics.ibor_weights:  # Only IBOR rates follow a spread factor.
+            shares = np.divide(dynamics.weights, dynamics.ibor_weights)
+            self._loadings = np.vstack([self._loadings, self._loadings * shares])
+
+    def carried(self, j: int, carried: Mapping[Owners, Floats]) -> None:
+        if (time := float(self._sweep.times[j])) in self._wanted:
+            self.tables.carried[time] = {
+                owners: self._fitted(j, values, self._limits.get(owners, NO_LIMITS))
+                for owners, values in carried.items()
+            }
+
+    def _fitted(self, j: int, values: Floats, limits: Limits) -> OnPaths:
+        inputs, alive = Regressors.of(self.space.states(j), ceilings := self.space.ceilings(j))
+        if j == 0 or not alive.any():
+            return Constant(float(values.mean()))
+        loadings = block_diag(self._loadings, np.eye(len(ceilings)))
+        return _Value(Surface.of(values[alive], inputs[alive], loadings, limits), ceilings)
+
+    def rest(self, j: int, right: Right, rest: Floats | None) -> None:
+        """The paths fit each right's rule themselves."""
+
+
+def regressed(
+    dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
+) -> Tables:
     """The arguments are those of `tabulate`."""
-    require_memory("paths", _PATHS, len(sweep.times) * (len(dynamics.factors) + 1))
-    rules, found, wanted = dict[int, Rule](), Tables({}, []), set(times.tolist())
-    space = PathSpace(dynamics, sweep, dynamics.weights, rules, _PATHS, np.random.default_rng(0))
-    rates = zip(dynamics.factors, dynamics.ibor_weights, strict=True)
-    loadings = np.array([weight * accumulation(f.reversion, _TENORS) for f, weight in rates]).T
-    if dynamics.weights != dynamics.ibor_weights:  # Only IBOR rates follow a spread factor.
-        shares = np.divide(dynamics.weights, dynamics.ibor_weights)
-        loadings = np.vstack([loadings, loadings * shares])
-
-    def observe(j: int, carried: Carried) -> None:
-        if (time := float(sweep.times[j])) in wanted and j == 0:
-            found.carried[time] = {
-                last: constant(values.mean(), len(dynamics.factors))
-                for last, values in carried.items()
-            }
-        elif time in wanted:
-            states = space.states(j).factors
-            found.carried[time] = {
-                last: Surface.of(
-                    values, states, loadings, limits if last == OUTRIGHT else NO_LIMITS
-                )
-                for last, values in carried.items()
-            }
-
+    floats = len(sweep.times) * (len(dynamics.factors) + 1) + 2 * len(sweep.numbers)
+    require_memory("paths", _PATHS, floats)
+    regressor = _Regressor(dynamics, sweep, set(times.tolist()), limits)
     with on_one_thread():
-        sweep.values(space, observe)
-    found.gains.extend(Gain(right, rules[k]) for k, right in enumerate(sweep.rights))
-    return found
+        sweep.values(regressor.space, regressor)
+    for right in sweep.rights:
+        ceilings = regressor.space.ceilings(sweep.dates[right.time])
+        regressor.tables.gains[right.number] = _Gain(right, regressor.rules[right.number], ceilings)
+    return regressor.tables

@@ -1,16 +1,22 @@
 """The value of what is still undecided, tabulated on each date as a function of the state."""
 
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.ndimage import map_coordinates, spline_filter
+from scipy.ndimage import map_coordinates, spline_filter1d
 
 from ..checks import Floats
-from ..pricing.exercise import Affine, AnyDynamics
+from ..pricing.events import Owners, Right
+from ..pricing.exercise import AnyDynamics
+from ..pricing.grid_plan import GridPlan
+from ..pricing.grid_space import GridSpace
 from ..pricing.grids import Axis
-from ..pricing.induction import GridSpace, on_grids
-from ..pricing.payoffs import OUTRIGHT
-from ..pricing.sweep import Carried, Sweep
+from ..pricing.induction import on_grids
+from ..pricing.number_axes import NumberAxis
+from ..pricing.states import PathStates
+from ..pricing.sweep import Sweep
+from ..pricing.tape import halved
 
 # A grid has so many points for each factor, unless the lattice finds that it needs more.
 _POINTS = {1: 1024, 2: 216}
@@ -25,45 +31,78 @@ NO_LIMITS = -np.inf, np.inf
 
 
 class OnPaths(Protocol):
-    def on_paths(self, states: Floats, /) -> Floats:
-        """Its value on states that are [path, factor]."""
+    def on_paths(self, states: PathStates, /) -> Floats:
+        """Its value on each path."""
+
+
+class Constant(NamedTuple):
+    amount: float
+
+    def on_paths(self, states: PathStates) -> Floats:
+        return np.full(len(states.factors), self.amount)
 
 
 class Table(NamedTuple):
-    """A cubic spline on an even grid of the factors. `limits` keep it from overshooting zero."""
+    """A cubic spline on an even grid of the factors, for each node of any remembered numbers.
+
+    Attributes:
+        numbers: The axes of those, by their places.
+        limits: They keep it from overshooting zero.
+    """
 
     origins: Floats
     spacings: Floats
     coefficients: Floats
+    numbers: dict[int, NumberAxis]
     limits: Limits
 
     @classmethod
-    def of(cls, values: Floats, axes: list[Axis], limits: Limits = NO_LIMITS) -> "Table":
-        kept = values[(slice(1, None, _STRIDE),) * len(axes)]
-        origins, spacings = np.array([(axis.states[1], _STRIDE * axis.spacing) for axis in axes]).T
-        return cls(
-            origins, spacings, spline_filter(kept, output=np.float32, mode="nearest"), limits
-        )
+    def of(
+        cls, values: Floats, axes: list[Axis], numbers: dict[int, NumberAxis], limits: Limits
+    ) -> "Table":
+        own = {place: axis.on_paths() for place, axis in numbers.items() if axis.is_in(values)}
+        for k in range(-len(axes), 0):
+            kept = values.take(np.arange(1, values.shape[k], _STRIDE), axis=k)
+            values = spline_filter1d(kept, axis=k, mode="nearest")
+        origins, spacings = np.array([(x.states[1], _STRIDE * (x.spacing or 1.0)) for x in axes]).T
+        return cls(origins, spacings, halved(values), own, limits)
 
-    def on_paths(self, states: Floats) -> Floats:
-        """`states` is [path, factor]."""
-        places = ((states - self.origins) / self.spacings).T
+    def on_paths(self, states: PathStates) -> Floats:
+        places = ((states.factors - self.origins) / self.spacings).T
+        nodes, grid = (
+            self.coefficients.shape[: -len(places)],
+            self.coefficients.shape[-len(places) :],
+        )
         if len(places) == 1:
             values = _on_a_line(self.coefficients, places[0])
         else:
-            values = map_coordinates(
-                self.coefficients, places, float, mode="nearest", prefilter=False
-            )
-        return np.asarray(np.clip(values, *self.limits))
+            each = self.coefficients.reshape(-1, *grid)
+            rows = [
+                map_coordinates(x, places, float, mode="nearest", prefilter=False) for x in each
+            ]
+            values = np.reshape(rows, (*nodes, -1))
+        for place, axis in self.numbers.items():
+            values = axis.read(values, states.recalled(place).value, states)
+        return np.asarray(np.clip(values.ravel(), *self.limits))
 
 
 def _on_a_line(coefficients: Floats, places: Floats) -> Floats:
-    """What `map_coordinates` gives in one dimension, in half its time."""
+    """What `map_coordinates` gives along the last axis, in half its time."""
     cells = np.floor(places)
-    around = coefficients.take(cells.astype(np.intp) + _NEIGHBOURS, mode="clip")
-    level, slope, square, cube = _B_SPLINE @ around.astype(float)
+    around = coefficients.take(cells.astype(np.intp) + _NEIGHBOURS, axis=-1, mode="clip")
+    level, slope, square, cube = np.moveaxis(_B_SPLINE @ around.astype(float), -2, 0)
     within = places - cells
     return np.asarray(((cube * within + square) * within + slope) * within + level)
+
+
+class _Gain(NamedTuple):
+    """What a right gains for its owner, where a table would blur a kink in its known value."""
+
+    right: Right
+    rest: OnPaths
+
+    def on_paths(self, states: PathStates) -> Floats:
+        return self.right.sign * (self.right.known(states) + self.rest.on_paths(states))
 
 
 class Tables(NamedTuple):
@@ -71,44 +110,58 @@ class Tables(NamedTuple):
 
     Attributes:
         carried: On each date, a table for each of the values that the sweep carries.
-        gains: What exercising each right gains for its owner.
+        gains: What exercising each right gains for its owner, by the right's number.
     """
 
-    carried: dict[float, dict[int, OnPaths]]
-    gains: list[OnPaths]
+    carried: dict[float, dict[Owners, OnPaths]]
+    gains: dict[int, OnPaths]
 
-    def waiting(self, time: float, states: Floats) -> Floats | float:
-        """The value to a holder who has seen no exercise."""
-        table = self.carried.get(time, {}).get(OUTRIGHT)
+    def value(self, time: float, owners: Owners, states: PathStates) -> Floats | float:
+        table = self.carried.get(time, {}).get(owners)
         return 0.0 if table is None else table.on_paths(states)
 
 
-def constant(amount: float, factors: int) -> Affine:
-    return Affine(np.array([amount]), *np.zeros((2, factors, 1)))
+class _Tabulator:
+    """An `Observer`, which keeps the values on some dates."""
+
+    def __init__(
+        self, sweep: Sweep, space: GridSpace, wanted: set[float], limits: Mapping[Owners, Limits]
+    ) -> None:
+        self._sweep, self._space, self._wanted, self._limits = sweep, space, wanted, limits
+        self.tables = Tables({}, {})
+
+    def _table(self, j: int, values: Floats, kept_from: int, limits: Limits = NO_LIMITS) -> OnPaths:
+        if j == 0:  # Any number that is set today is on the last of its nodes.
+            return Constant(float(values.flat[-1]))
+        return Table.of(
+            values, self._space.lattice.axes(j), self._space.number_axes(kept_from), limits
+        )
+
+    def carried(self, j: int, carried: Mapping[Owners, Floats]) -> None:
+        if (time := float(self._sweep.times[j])) in self._wanted:
+            self.tables.carried[time] = {
+                owners: self._table(j, values, j, self._limits.get(owners, NO_LIMITS))
+                for owners, values in carried.items()
+            }
+
+    def rest(self, j: int, right: Right, rest: Floats | None) -> None:
+        if right.claims or right.flows.recalls:
+            own = Constant(0.0) if rest is None else self._table(j, rest, j - 1)
+            self.tables.gains[right.number] = _Gain(right, own)
+        else:
+            gain = right.known(self._space.states(j)) + (0.0 if rest is None else rest)
+            self.tables.gains[right.number] = self._table(j, right.sign * gain, j - 1)
 
 
-def tabulate(dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Limits) -> Tables:
-    """Sweep, and keep the values on these dates. The value of waiting lies within the limits."""
+def tabulate(
+    dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
+) -> Tables:
+    """Sweep, and keep the values on these dates. Some of them lie within `limits`."""
     factors, wanted = len(dynamics.factors), set(times.tolist())
 
     def work(space: GridSpace) -> tuple[Tables, float]:
-        found = Tables({}, [])
+        tabulator = _Tabulator(sweep, space, wanted, limits)
+        return tabulator.tables, sweep.values(space, tabulator).item()
 
-        def table(j: int, values: Floats, limits: Limits = NO_LIMITS) -> OnPaths:
-            if j == 0:
-                return constant(values.item(), factors)
-            return Table.of(values, space.lattice.axes(j), limits)
-
-        def observe(j: int, carried: Carried) -> None:
-            if (time := float(sweep.times[j])) in wanted:
-                found.carried[time] = {
-                    last: table(j, values, limits if last == OUTRIGHT else NO_LIMITS)
-                    for last, values in carried.items()
-                }
-
-        value = sweep.values(space, observe).item()
-        for j in range(len(sweep.times)):
-            found.gains.extend(table(j, space.gains[k]) for k in sweep.rights_on(j))
-        return found, value
-
-    return on_grids(dynamics, sweep, work, True, None, _ALLOWED_ERRORS[factors], _POINTS[factors])
+    plan = GridPlan(dynamics, sweep, with_moves=False)
+    return on_grids(plan, work, False, None, _ALLOWED_ERRORS[factors], _POINTS[factors])[0]

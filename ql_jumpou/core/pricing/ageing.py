@@ -10,7 +10,7 @@ from ..laws import JumpLaw, mean_of
 from ..piecewise import Piecewise
 from .exercise import AnyDynamics
 from .gaussian import GaussianFactor
-from .payoffs import Flows, Payoff
+from .payoffs import Claim, Flows, Payoff
 
 
 def aged_payoff(payoff: Payoff, time: float) -> Payoff:
@@ -22,11 +22,18 @@ def aged_payoff(payoff: Payoff, time: float) -> Payoff:
             own_dates=np.maximum(flows.own_dates - time, 0.0),
         )
 
+    def aged_claim(claim: Claim) -> Claim:
+        if rest := claim.remainder:
+            rest = rest._replace(start=max(rest.start - time, 0.0), end=max(rest.end - time, 0.0))
+        return claim._replace(time=max(claim.time - time, 0.0), remainder=rest)
+
     options = payoff.options
     expiries = np.maximum(options.expiries - time, 0.0)
+    rights, dates = payoff.rights, np.maximum(payoff.rights.expiries - time, 0.0)
     return payoff._replace(
         options=options._replace(flows=aged(options.flows), expiries=expiries),
-        claims=tuple(claim._replace(time=max(claim.time - time, 0.0)) for claim in payoff.claims),
+        rights=rights._replace(flows=aged(rights.flows), expiries=dates),
+        claims=tuple(map(aged_claim, payoff.claims)),
         claimed=aged(payoff.claimed),
     )
 

@@ -1,16 +1,35 @@
 """A claim as a function of the factors: its value on some states, and its gradient."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import accumulate, chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, Integers
-from ..formula import Formula, Slopes, Step
-from .exercise import Affine, AnyDynamics, exercise_values, flow_values, require_finite
-from .payoffs import Options, Payoff
+from ..checks import Floats
+from ..formula import Curved, Formula, Positive, Slopes, Value
+from .accruing import FINE, call_table
+from .exercise import Affine, AnyDynamics
+from .payoffs import RATE, UNUSED, Claim, Payoff
+from .runs import Runs, run_values
 from .states import States
+
+_MOMENT = 1e-12  # A fixing that is moved to some date must not be left before it by rounding.
+
+
+class Edge(NamedTuple):
+    """One step in a formula, on some states.
+
+    Attributes:
+        share: The step as it is summed: 0 on one side, 1 on the other, and in between beside it.
+        size: By how much it raises the value in question.
+        claim: A claim whose formula is the step alone. It is set on `states`.
+    """
+
+    share: Value
+    size: Floats
+    claim: "ClaimFunction"
+    states: States
 
 
 class ClaimFunction(NamedTuple):
@@ -18,84 +37,136 @@ class ClaimFunction(NamedTuple):
 
     Attributes:
         runs: The value of each of the claim's runs of flows.
-        rows: Where those flows stand among the payoff's `claimed` ones.
-        horizon: Its last payment, or that of a rate.
+        inputs: As on `Claim`.
     """
 
     formula: Formula
     runs: Sequence[Affine]
-    rows: slice
-    horizon: float
+    inputs: tuple[int, ...] = ()
 
-    def parts(self, states: States) -> list[Floats]:
-        return [states.values(run) for run in self.runs]
+    def recalls(self) -> Iterator[int]:
+        """The remembered numbers that it reads."""
+        yield from (number for number in self.inputs if number >= 0)
+        yield from (n for run in self.runs for recall in run.recalls for n in recall.numbers)
 
-    def value(self, states: States, parts: list[Floats] | None = None) -> Floats:
-        unit, *lines = parts or self.parts(states)
-        return unit * self.formula.value(_ratios(lines), states).adjusted
+    def lines(self, states: States) -> list[Floats]:
+        """The values above and below the line of each rate."""
+        return [states.values(run) for run in self.runs[1:]]
 
-    def rate(self, states: States) -> Floats:
+    def _rates(self, states: States, lines: Sequence[Floats]) -> list[Value]:
+        rates = (
+            Value.of(above / below) for above, below in zip(lines[::2], lines[1::2], strict=True)
+        )
+        if not self.inputs:
+            return [*rates]
+        return [
+            next(rates) if x == RATE else Value.of(0.0) if x == UNUSED else states.recalled(x).value
+            for x in self.inputs
+        ]
+
+    def rate(self, states: States, lines: Sequence[Floats] | None = None) -> Value:
         """The formula's own value, which is what the coupon pays for each unit."""
-        lines = [states.values(run) for run in self.runs[1:]]
-        return self.formula.value(_ratios(lines), states).exact
+        return self.formula.value(self._rates(states, lines or self.lines(states)), states)
 
-    def gradient(self, states: States, weights: Floats) -> Floats:
-        """The derivative of Σ weights·value in the amount of each term of the runs."""
-        unit, *lines = self.parts(states)
-        rates = _ratios(lines)
-        slopes = self._slopes(states, rates, weights * unit).rates
-        on_runs = [weights * self.formula.value(rates, states).adjusted]
-        for slope, rate, below in zip(slopes, rates, lines[1::2], strict=True):
-            on_runs += [slope / below, -slope * rate / below]
-        pairs = zip(self.runs, on_runs, strict=True)
-        return np.concatenate([states.weighted_terms(run, on_run) for run, on_run in pairs])
+    def value(self, states: States, exact: bool = False) -> Floats:
+        """As it is to be summed over the states, unless it is to be `exact` on each."""
+        rate = self.rate(states)
+        return states.values(self.runs[0]) * (rate.exact if exact else rate.adjusted)
 
-    def steps(self, states: States) -> list[tuple[Step, Floats, Floats]]:
-        """Each step of the formula, with its own value, and the claim's change across it."""
-        unit, *lines = self.parts(states)
-        sizes = self._slopes(states, rates := _ratios(lines), unit).steps
-        return [(step, step.value(rates, states).adjusted, size) for step, size in sizes.items()]
+    def add_gradient(self, states: States, weights: Floats, gradient: Floats) -> None:
+        """Add the derivative of Σ weights·value in the present value of each of its flows."""
+        states.add_gradient(self.runs[0], weights * self.rate(states).adjusted, gradient)
+        self.add_rate_gradient(states, weights * states.values(self.runs[0]), gradient)
 
-    def _slopes(self, states: States, rates: list[Floats], weights: Floats) -> Slopes:
-        slopes = Slopes([np.zeros_like(rate) for rate in rates], {})
+    def add_rate_gradient(self, states: States, weights: Floats, gradient: Floats) -> None:
+        """The same for Σ weights·rate."""
+        rates = self._rates(states, lines := self.lines(states))
+        slopes, place = self._slopes(states, rates, weights).rates, 0
+        for own, rate, slope in zip(self.inputs or [RATE] * len(rates), rates, slopes, strict=True):
+            if own == RATE:
+                on_above = (slope + 0 * weights) / lines[place + 1]
+                states.add_gradient(self.runs[place + 1], on_above, gradient)
+                states.add_gradient(self.runs[place + 2], -on_above * rate.exact, gradient)
+                place += 2
+            elif own != UNUSED and (pull := states.recalled(own).pull):
+                pull(slope + 0 * weights, gradient)
+
+    def edges(self, states: States, weights: Floats) -> list[Edge]:
+        """The steps in weights·rate, with those in any number that it works out afresh."""
+        rates, found = self._rates(states, self.lines(states)), []
+        slopes = self._slopes(states, rates, weights)
+        for step, size in slopes.steps.items():
+            if (share := step.value(rates, states)).exact.shape[-1] > 1:
+                alone = self._replace(formula=Formula(0.0, ((1.0, step),)))
+                found.append(Edge(share, size, alone, states))
+        for own, slope in zip(self.inputs, slopes.rates, strict=False):
+            if own >= 0 and (edges := states.recalled(own).edges):
+                found += edges(slope + 0 * weights)
+        return found
+
+    def _slopes(self, states: States, rates: list[Value], weights: Floats) -> Slopes:
+        slopes = Slopes([0.0] * len(rates), {})
         self.formula.add_gradient(rates, states, weights, slopes)
         return slopes
 
 
-def _ratios(lines: Sequence[Floats]) -> list[Floats]:
-    return [above / below for above, below in zip(lines[::2], lines[1::2], strict=True)]
+def claim_runs(payoff: Payoff, chosen: Sequence[int], times: Sequence[float]) -> Runs:
+    """The runs of the chosen claims, each on the date given for it.
+
+    On another date than its own, a claim's rates are those of the same length and forward that are
+    set then. One that is set today stays as it is.
+    """
+    edges = [0, *accumulate(sum(claim.sizes) for claim in payoff.claims)]
+    claims = [payoff.claims[i] for i in chosen]
+    rows = np.fromiter(chain.from_iterable(range(*edges[i : i + 2]) for i in chosen), np.int64)
+    flows, firsts = payoff.claimed.take(rows), accumulate((sum(x.sizes) for x in claims), initial=0)
+    for claim, time, (first, end) in zip(claims, times, pairwise(firsts), strict=True):
+        if time != claim.time:
+            of_rates = flows.times[:, first + claim.sizes[0] : end]
+            of_rates[:] = np.maximum(of_rates + (time - claim.time), time) * (claim.time > 0)
+    lengths = [sum(claim.sizes) for claim in claims]
+    if any(claim.observation for claim in claims):
+        then = np.repeat(times, lengths)
+        early = flows.begun(then) & np.repeat([claim.observation for claim in claims], lengths)
+        flows.times[:, early] += (then - flows.times[[1, 3]].min(axis=0))[early] + _MOMENT
+    sizes = np.array([*chain.from_iterable(claim.sizes for claim in claims)], np.int64)
+    each = np.repeat(np.array(times, float), [len(claim.sizes) for claim in claims])
+    return Runs(flows, rows + len(payoff.rights.flows.values), sizes, each)
+
+
+def functions_of(
+    dynamics: AnyDynamics, payoff: Payoff, chosen: Sequence[int], values: Sequence[Affine]
+) -> list[ClaimFunction]:
+    """The chosen claims, given the values of their `claim_runs`."""
+    runs, units = iter(values), payoff.units()
+    return [
+        ClaimFunction(
+            _formula(dynamics, payoff, payoff.claims[i], units[i]),
+            [*islice(runs, len(payoff.claims[i].sizes))],
+            payoff.claims[i].inputs,
+        )
+        for i in chosen
+    ]
 
 
 def claim_functions(
-    dynamics: AnyDynamics,
-    payoff: Payoff,
-    chosen: Sequence[int] | Integers,
-    times: Sequence[float] | Floats,
-    by_flow: bool = False,
+    dynamics: AnyDynamics, payoff: Payoff, chosen: Sequence[int]
 ) -> list[ClaimFunction]:
-    """The chosen claims, each on the date given for it.
+    """The chosen claims on their own dates. None of them may need a memory."""
+    runs = claim_runs(payoff, chosen, [payoff.claims[i].time for i in chosen])
+    return functions_of(dynamics, payoff, chosen, run_values(dynamics, runs)[0])
 
-    If a rate's period has begun by then, one of the same length and forward starts on that date. A
-    gradient needs them `by_flow`, with a term for each flow. Otherwise equal terms are merged.
-    """
-    if not len(chosen):
-        return []
-    edges = [0, *accumulate(sum(claim.sizes) for claim in payoff.claims)]
-    claims, rows = [payoff.claims[i] for i in chosen], [slice(*edges[i : i + 2]) for i in chosen]
-    sizes = np.array([*chain.from_iterable(claim.sizes for claim in claims)])
-    expiries = np.repeat(times, [len(claim.sizes) for claim in claims])
-    flows = payoff.claimed.take(np.concatenate([np.arange(r.start, r.stop) for r in rows]))
-    firsts = [0, *accumulate(sum(claim.sizes) for claim in claims)]
-    for claim, time, (first, end) in zip(claims, times, pairwise(firsts), strict=True):
-        if time > claim.time:
-            of_rates = flows.times[:3, first + claim.sizes[0] : end]
-            of_rates += max(time - of_rates.min(), 0.0)
-            of_rates *= claim.time > 0  # A rate that is set today stays as it is.
-    options = Options(flows, sizes, expiries, np.zeros(len(sizes), dtype=bool))
-    require_finite(dynamics, flows)
-    runs = iter((flow_values if by_flow else exercise_values)(dynamics, options))
-    horizons = np.maximum.reduceat(flows.times[0], firsts[:-1]).tolist()
-    return [
-        ClaimFunction(claim.formula, [*islice(runs, len(claim.sizes))], own, horizon)
-        for claim, own, horizon in zip(claims, rows, horizons, strict=True)
-    ]
+
+def side_of(claim: Claim) -> float:
+    """+1 if a claim with a remainder is a call, and −1 if it is a put."""
+    ((_, option),) = claim.formula.terms
+    assert isinstance(option, Positive)
+    return -option.x.constant
+
+
+def _formula(dynamics: AnyDynamics, payoff: Payoff, claim: Claim, unit: int) -> Formula:
+    if claim.remainder is None:
+        return claim.formula
+    terms = float(payoff.claimed.powers[unit + 1]), float(payoff.claimed.times[0, unit]), FINE
+    table = call_table(dynamics, claim.time, claim.remainder, *terms)
+    return Formula(0.0, ((1.0, Curved(0, table._replace(side=side_of(claim)))),))

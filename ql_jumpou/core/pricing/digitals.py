@@ -11,71 +11,49 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..formula import Formula
-from .claims import ClaimFunction
+from .claims import ClaimFunction, Edge
 from .states import States
 
 
-class Edge(NamedTuple):
-    """One step of a digital coupon, on the states of a right's date.
-
-    Attributes:
-        share: The step as it is summed: 0 on one side, 1 on the other, and in between beside it.
-        size: By how much it raises the gain of the right's owner.
-        claim: A claim whose formula is the step alone. It is set on `states`.
-    """
-
-    share: Floats
-    size: Floats
-    claim: ClaimFunction
-    states: States
-
-    def sides(self, gain: Floats) -> tuple[Floats, Floats]:
-        """The gain without the step, and with all of it."""
-        without = gain - self.share * self.size
-        return without, without + self.size
-
-    def missing_gradient(
-        self, states: States, gain: Floats, prices: Floats, exercised: Floats
-    ) -> Floats:
-        """What the step's own gradient lacks, if that is taken on the `exercised` state prices.
-
-        A state that crosses the step may also change its decision.
-        """
-        without, within = map(states.positive, self.sides(gain))
-        weights = prices * (within - without) - self.size * exercised
-        found = self.claim.gradient(self.states, weights / self.states.values(self.claim.runs[0]))
-        found[0] = 0.0  # The first flow is the payment, which does not move the step.
-        return found
-
-
 class Digital(NamedTuple):
-    """A coupon with steps, which is set on a right's date or soon after it.
+    """A coupon with steps, which is set by a right's date or soon after it.
 
     Attributes:
         chance: That no factor jumps in between. Only then does the step stay sharp.
-        decays: What each factor's state is then multiplied by.
+        decays: What each factor's state is then multiplied by, if any time passes.
     """
 
     claim: ClaimFunction
-    chance: float
-    decays: Floats
+    chance: float = 1.0
+    decays: Floats | None = None
 
     def edges(self, states: States, sign: float) -> list[Edge]:
-        later = states.scaled(self.decays)
-        edges = []
-        for step, share, size in self.claim.steps(later):
-            alone = self.claim._replace(formula=Formula(0.0, ((1.0, step),)))
-            edges.append(Edge(share, sign * self.chance * size, alone, later))
-        return edges
+        """The steps in the gain of a right's owner, whose `sign` this is."""
+        later = states if self.decays is None else states.scaled(self.decays)
+        return self.claim.edges(later, sign * self.chance * later.values(self.claim.runs[0]))
+
+
+def merged(edges: Sequence[Edge]) -> list[Edge]:
+    """Steps in the same place are one edge, and may cancel."""
+    found: dict[bytes, Edge] = {}
+    for edge in edges:
+        same = found.get(place := edge.share.adjusted.tobytes())
+        found[place] = edge._replace(size=edge.size + same.size) if same else edge
+    return [*found.values()]
+
+
+def sides(edge: Edge, gain: Floats) -> tuple[Floats, Floats]:
+    """The gain without the step, and with all of it."""
+    without = gain - edge.share.adjusted * edge.size
+    return without, without + edge.size
 
 
 def positive_across(states: States, gain: Floats, edges: Sequence[Edge]) -> Floats:
     """max(gain, 0), as it is to be summed over the states."""
     result = plain = states.positive(gain)
     for edge in edges:
-        without, within = map(states.positive, edge.sides(gain))
-        result = result + (without + edge.share * (within - without) - plain)
+        without, within = map(states.positive, sides(edge, gain))
+        result = result + (without + edge.share.adjusted * (within - without) - plain)
     return result
 
 
@@ -85,6 +63,17 @@ def positive_across_gradient(
     """The derivative of Σ weights·positive_across in the gain on each state."""
     result = plain = states.positive_gradient(gain, weights)
     for edge in edges:
-        shares = weights * (1 - edge.share), weights * edge.share
-        result = result + (sum(map(states.positive_gradient, edge.sides(gain), shares)) - plain)
+        shares = weights * (1 - edge.share.adjusted), weights * edge.share.adjusted
+        result = result + (sum(map(states.positive_gradient, sides(edge, gain), shares)) - plain)
     return np.asarray(result)
+
+
+def missed_by_a_step(
+    edge: Edge, states: States, gain: Floats, prices: Floats, exercised: Floats
+) -> Floats:
+    """What the weights on a step lack, if its gradient is taken on the `exercised` state prices.
+
+    A state that crosses the step may also change its decision.
+    """
+    without, within = map(states.positive, sides(edge, gain))
+    return np.asarray(prices * (within - without) - edge.size * exercised)

@@ -7,20 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cache import keeping_results
 from ..checks import Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis
-from .payoffs import NO_FLOWS, Flows, Options, Resolutions
+from .payoffs import Flows, Resolutions
 
 AnyDynamics = Dynamics | Gaussian
 # On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth
-# within the block. That takes far fewer exponentials, which repays the extra calls on a long axis.
-_BLOCK, _FEWEST_FOR_BLOCKS = 32, 512
-_SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
+# within the block. That takes far fewer exponentials, which repays the extra calls on many values.
+_BLOCK, _FEWEST_FOR_BLOCKS = 32, 4096
 _CHUNK = 4096  # The terms of so many paths are evaluated at once, which keeps them in the cache.
 
 
@@ -43,14 +41,44 @@ class Valuation(NamedTuple):
     """The value's derivative in the present value of each flow."""
     grids: Resolutions = ()
     """Those of the sweep, if there was one on grids."""
+    error: float | None = None
+    """By how much those grids may err, if they could not be made fine enough."""
+
+    @property
+    def error_estimate(self) -> float | None:
+        if self.error is None:
+            return self.standard_error
+        return self.error + (self.standard_error or 0.0)
+
+
+class Recall(NamedTuple):
+    """A term that is also multiplied by exp(power·sum), for the sum of some remembered numbers."""
+
+    term: int
+    numbers: tuple[int, ...]
+    power: float
 
 
 class Affine(NamedTuple):
-    """Σ amounts·Π exp(−loadings[k]·X_k − norms[k]), with a column for each term."""
+    """Σ amounts·Π exp(−loadings[k]·X_k − norms[k]), with a column for each term.
+
+    Attributes:
+        recalls: The terms whose growth has begun to fix.
+        rows: Where its flows stand in a gradient.
+        terms: The term to whose amount each of those flows adds.
+    """
 
     amounts: Floats
     loadings: Floats
     norms: Floats
+    recalls: tuple[Recall, ...] = ()
+    rows: Integers = np.zeros(0, np.int64)
+    terms: Integers = np.zeros(0, np.int64)
+
+    def alone(self, term: int) -> "Affine":
+        """One term, without what it recalls."""
+        own = slice(term, term + 1)
+        return Affine(self.amounts[own], self.loadings[:, own], self.norms[:, own])
 
     def powers(self, k: int, x: Floats) -> Floats:
         """Factor k's part of each term (rows) at each state (columns)."""
@@ -58,26 +86,29 @@ class Affine(NamedTuple):
         logs -= self.norms[k, :, None]
         return np.exp(logs, out=logs)
 
-    def on_grid(self, axes: list[Axis]) -> Floats:
+    def on_grid(self, axes: list[Axis], moves: Floats | None = None) -> Floats:
+        """Its values. Given `moves` as [move, factor], a first axis holds those after each."""
+        amounts = self.amounts if moves is None else self.amounts * np.exp(-moves @ self.loadings)
         if len(axes) == 2:
             first, second = (self.powers(k, axis.states) for k, axis in enumerate(axes))
-            return np.asarray((first.T * self.amounts) @ second)
+            return np.asarray((first.T * amounts[..., None, :]) @ second)
         states, spacing, _ = axes[0]
-        if len(states) < _FEWEST_FOR_BLOCKS:
-            return self.amounts @ self.powers(0, states)
-        starts = self.powers(0, np.concatenate([states[:1], states[1::_BLOCK]])).T * self.amounts
+        if len(states) * len(self.amounts) < _FEWEST_FOR_BLOCKS or moves is not None:
+            return np.asarray(amounts @ self.powers(0, states))
+        starts = self.powers(0, np.concatenate([states[:1], states[1::_BLOCK]])).T * amounts
         growth = np.exp(self.loadings.T * (-spacing * np.arange(_BLOCK)))
         # The first state, in which nothing has jumped, lies apart from the even grid.
         blocks = starts @ growth
         return np.concatenate([blocks[0, :1], blocks[1:].ravel()[: len(states) - 1]])
 
-    def weighted_terms(self, axes: list[Axis], weights: Floats) -> Floats:
-        """Each term without its amount, summed over a grid with these weights."""
+    def weighted_terms(self, axes: list[Axis], moves: Floats | None, weights: Floats) -> Floats:
+        """Each term without its amount, summed over a grid. The weights are [move, *axes]."""
         first, *others = (self.powers(k, axis.states) for k, axis in enumerate(axes))
         if others:
-            return np.asarray(np.einsum("ij,ij->i", first @ weights, others[0]))
-        # With `@`, the last digit would depend on how many threads BLAS has in this process.
-        return np.asarray(np.einsum("ij,j->i", first, weights))
+            sums = np.einsum("mij,ij->mi", first @ weights, others[0])
+        else:  # With `@`, the last digit would depend on how many threads BLAS has in this process.
+            sums = np.einsum("ij,mj->mi", first, weights)
+        return np.asarray((sums if moves is None else sums * np.exp(-moves @ self.loadings)).sum(0))
 
     def on_paths(self, states: Floats) -> Floats:
         """`states` is [path, factor]."""
@@ -105,42 +136,6 @@ def log_norms(
     if isinstance(dynamics, Gaussian) and dynamics.correlation:
         norms[0] += dynamics.cross_exponent(starts, times, 1.0, *loadings)
     return norms
-
-
-def flow_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
-    """What `exercise_values` gives, but with a term of its own for each flow."""
-    return exercise_values(dynamics, options, merged=False)
-
-
-def exercise_values(dynamics: AnyDynamics, options: Options, merged: bool = True) -> list[Affine]:
-    """The value of each option's flows at its expiry. Neighbours that move together are merged."""
-    flows = options.flows._replace(values=NO_FLOWS.values)
-    firsts, runs = _terms(dynamics, flows, options.sizes, options.expiries, merged)
-    amounts = np.add.reduceat(options.flows.values, firsts)
-    return [Affine(amounts[run], loadings, norms) for run, loadings, norms in runs]
-
-
-@keeping_results
-def _terms(
-    dynamics: AnyDynamics,
-    flows: Flows,
-    sizes: Integers,
-    expiries: Floats,
-    merged: bool,
-) -> tuple[Integers, list[tuple[slice, Floats, Floats]]]:
-    """Each term's first flow. Then for each option its run of terms, their loadings and norms."""
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    times, rates = expiries[owners], weighted_factors(dynamics)
-    loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in rates])
-    distinct = np.ones(len(times), dtype=bool)
-    if merged:
-        differs = (np.abs(np.diff(loadings)) > _SAME_LOADING).any(axis=0)
-        distinct[1:] = (np.diff(owners) > 0) | differs
-    loadings = loadings[:, distinct]
-    norms = log_norms(dynamics, times[distinct], loadings)
-    edges = np.searchsorted(owners[distinct], np.arange(len(sizes) + 1)).tolist()
-    runs = map(slice, edges[:-1], edges[1:])
-    return np.flatnonzero(distinct), [(run, loadings[:, run], norms[:, run]) for run in runs]
 
 
 def bonds_to(

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..cache import keeping_results
-from ..checks import Flags, Floats
+from ..checks import Floats
 from ..laws import accumulation
 from .exercise import AnyDynamics, log_norms, require_finite, weighted_factors
 from .payoffs import Flows, Payoff
 
 # A convexity takes sixteen samples of a daily rate, by Gauss's rule on each eighth of its period.
 _PLACES = (np.arange(8)[:, None] + 0.5 + np.array([-1, 1]) / np.sqrt(12)).ravel() / 8
+_MOST_SAMPLES = 20_000  # So many are worked out at once, which bounds the memory.
 
 
 class Samples(NamedTuple):
@@ -35,6 +36,13 @@ def log_means(dynamics: AnyDynamics, samples: Samples, times: Floats, loadings: 
 
     No sample is later than that time, and `loadings` is [factor, sum].
     """
+    if len(times) > 1 and samples.times.size > _MOST_SAMPLES:
+        halves = slice(len(times) // 2), slice(len(times) // 2, None)
+        parts = (
+            (Samples(samples.times[x], samples.weights[:, x]), times[x], loadings[:, x])
+            for x in halves
+        )
+        return np.concatenate([log_means(dynamics, *part) for part in parts])
     rates, weights = np.array([(f.reversion, c) for f, c, _ in weighted_factors(dynamics)]).T
     ends = np.column_stack([samples.times, times])
     starts = np.column_stack([np.zeros(len(times)), samples.times])
@@ -59,12 +67,6 @@ def term_weights(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Floats:
     )
 
 
-def is_daily(flows: Flows) -> Flags:
-    """Which growths go on fixing during their periods."""
-    _, starts, ends, fixings = flows.times
-    return np.asarray((starts < fixings) & (starts < ends))
-
-
 def samples_until(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Samples:
     """The log of each growth, as far as it has fixed at these times."""
     _, starts, ends, fixings = flows.times
@@ -74,7 +76,7 @@ def samples_until(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Samples
     by_day = np.array(
         [lengths * flows.growth_weights(c, d) for _, c, d in weighted_factors(dynamics)]
     )
-    daily, at_once = is_daily(flows), term_weights(dynamics, flows, set_at)
+    daily, at_once = flows.daily, term_weights(dynamics, flows, set_at)
     weights = np.where(daily, by_day, at_once)[..., None].repeat(len(_PLACES), axis=-1) / len(
         _PLACES
     )

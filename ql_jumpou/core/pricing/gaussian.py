@@ -88,6 +88,16 @@ class Gaussian:
             self.correlation * self._sigmas.prod() * (first * second * shared + weight * drifts)
         )
 
+    def increments(
+        self, start: float, end: float, weight: float, paths: int, rng: np.random.Generator
+    ) -> Floats:
+        """What `Diffusion.increment` draws, for all factors as [path, factor]."""
+        means = -weight * np.array([x.brownian.covariance(start, end) for x in self.factors])
+        if self.correlation:
+            means -= self.cross_exponent(start, end, weight, *np.eye(2)).real
+        (covariances,) = self._covariances(np.array([start]), np.array([end]))
+        return rng.multivariate_normal(means, covariances, paths)
+
     def prices(self, options: Options, intrinsic: bool = True) -> Floats:
         values, chances, total = self._out_of_the_money(options)
         time_values = np.maximum(
@@ -139,8 +149,6 @@ class Gaussian:
         rates = np.array([factor.reversion for factor in self.factors])
         splits = np.repeat(options.early_fixings(), options.sizes)
         loadings = np.stack([flows.loadings(expiries, a, 1.0, 1.0) for a in rates], axis=1)
-        fixed = flows.times[3] < expiries
-        loadings[fixed] = accumulation(rates, (flows.times[0] - expiries)[fixed, None])
         parts = [(loadings, self._covariances(splits, expiries))]
         if splits.any():
             # An early move is felt by the whole growth, even by a part that lies before the split.

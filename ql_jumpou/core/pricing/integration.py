@@ -14,12 +14,10 @@ from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import increment
 from .claims import ClaimFunction, claim_functions
-from .exercise import AnyDynamics, Valuation, correlation_of, weighted_factors
+from .exercise import AnyDynamics, Valuation, weighted_factors
 from .grids import Axis, Grids, ranges_of
-from .induction import on_grids
-from .payoffs import OUTRIGHT, Payoff
-from .states import GridStates, PathStates, States, today
-from .sweep import Running, Sweep
+from .payoffs import Payoff
+from .states import GridStates, PathStates, States
 from .transitions import atoms_of, exponents_of, masses_of, spectra_of, window
 
 # For one factor and for two: the points for a smooth payoff, and for one with a kink.
@@ -36,35 +34,28 @@ _BATCH = 1 << 18  # The laws of at most so many states are held at once.
 
 
 class Integration:
-    """The value of a payoff's outright claims, and if wanted its gradient in their flows."""
+    """The value of some outright claims, and if wanted the gradient in the flows of all claims."""
 
-    def __init__(self, dynamics: AnyDynamics, payoff: Payoff, gradient: bool) -> None:
-        chosen = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]
+    def __init__(
+        self, dynamics: AnyDynamics, payoff: Payoff, chosen: list[int], gradient: bool
+    ) -> None:
         self._dynamics, self._times = dynamics, np.array([payoff.claims[i].time for i in chosen])
-        self._claims = claim_functions(dynamics, payoff, chosen, self._times)
-        self._by_flow = claim_functions(dynamics, payoff, chosen * gradient, self._times, True)
+        self._claims = claim_functions(dynamics, payoff, chosen)
+        self._horizons = np.maximum.reduceat(payoff.claimed.times[0], payoff.units())[chosen]
         self._values, self._full_size = np.zeros(len(chosen)), _FULL_SIZE * payoff.notional
         self._coarser: dict[int, float] = {}
-        self._slopes = np.zeros(len(payoff.claimed.values)) if gradient else None
+        size = len(payoff.rights.flows.values) + len(payoff.claimed.values)
+        self._slopes = np.zeros(size) if gradient else None
 
     def valuation(self, paths: int, seed: int) -> Valuation:
         """With three or more factors, it is found on so many paths."""
         dynamics, later, error = self._dynamics, np.flatnonzero(self._times > 0).tolist(), None
-        now = today(len(dynamics.factors))
+        now = PathStates(np.zeros((1, len(dynamics.factors))))
         for j in np.flatnonzero(self._times == 0).tolist():
             self._record(j, self._claims[j].value(now).item(), now, [np.ones(1)])
         if isinstance(dynamics, Dynamics) and len(dynamics.factors) > 2:
             # The claims are sampled on the same random numbers, so their errors may add up in full.
             error = sum(self._sample(j, dynamics, paths, seed) for j in later)
-        elif (
-            correlation_of(dynamics) and later
-        ):  # The joint law is no product, so it needs a lattice.
-            coupons = [Running(float(self._times[j]), self._claims[j], OUTRIGHT) for j in later]
-            horizon = max(coupon.claim.horizon for coupon in coupons)
-            sweep = Sweep((), coupons, horizon, self._full_size / _FULL_SIZE)
-            self._values[later[0]] = on_grids(
-                dynamics, sweep, lambda x: (sweep.values(x).item(),) * 2, False
-            )
         else:
             smooth = {j for j in later if _is_smooth(self._claims[j])}
             self._refine(sorted(smooth), _SMOOTH_POINTS[len(dynamics.factors)])
@@ -74,8 +65,7 @@ class Integration:
     def _record(self, j: int, value: float, states: States, masses: list[Floats]) -> None:
         self._values[j] = value
         if self._slopes is not None:
-            claim = self._by_flow[j]
-            self._slopes[claim.rows] = claim.gradient(states, reduce(np.multiply.outer, masses))
+            self._claims[j].add_gradient(states, reduce(np.multiply.outer, masses), self._slopes)
 
     def _refine(self, waiting: list[int], points: int) -> None:
         factors = len(self._dynamics.factors)
@@ -99,12 +89,12 @@ class Integration:
         The value of a rate's floating leg is known, so its error shows that of the grid. A kink
         beside a steep part of the law shows at half the resolution.
         """
-        horizons, failed = np.array([self._claims[j].horizon for j in batch]), []
-        axes, sharp, blurred = _laws(self._dynamics, self._times[batch], horizons, points)
+        dates, failed = (self._times[batch], self._horizons[batch]), []
+        axes, sharp, blurred = _laws(self._dynamics, *dates, points)
         for row, j in enumerate(batch):
             claim, states = self._claims[j], GridStates([own[row] for own in axes])
-            parts, masses = claim.parts(states), [own[row] for own in sharp]
-            paid = claim.value(states, parts)
+            parts, masses = [*map(states.values, claim.runs)], [own[row] for own in sharp]
+            paid = parts[0] * claim.rate(states, parts[1:]).adjusted
             value, known = _mean(paid, masses), [run.amounts.sum() for run in claim.runs]
             error = sum(
                 abs((_mean(parts[k], masses) - known[k]) / known[k + 1])
@@ -130,8 +120,8 @@ class Integration:
         factors = zip(dynamics.factors, dynamics.weights, strict=True)
         drawn = [increment(f, 0.0, self._times[j], weight, paths, rng) for f, weight in factors]
         states = PathStates(np.column_stack(drawn))
-        parts = claim.parts(states)
-        paid = claim.value(states, parts)
+        parts = [*map(states.values, claim.runs)]
+        paid = parts[0] * claim.rate(states, parts[1:]).adjusted
         surprises = np.column_stack(parts) - [run.amounts.sum() for run in claim.runs]
         centred, bias = surprises - surprises.mean(axis=0), surprises.mean(axis=0)
         regression = np.linalg.pinv(centred, rcond=1e-9)

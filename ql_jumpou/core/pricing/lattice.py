@@ -234,6 +234,10 @@ class Lattice:
         later = last.damped(_turned(first.damped(_turned(even))))
         return np.pad(later, [(0, 0)] * (later.ndim - 2) + [(1, 0)] * 2)
 
+    def first_law(self, k: int, discounted: bool) -> Floats:
+        """Factor k's own part of what `forward` gives on the first date."""
+        return self._tracks[k].step(1, discounted).forward(np.ones(1))
+
     def _joint_spectrum(self, j: int, weight: float) -> Numbers:
         """That of two diffusions: the product of their own, plus what their correlation adds."""
         assert isinstance(self._dynamics, Gaussian)

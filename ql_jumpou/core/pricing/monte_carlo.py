@@ -1,11 +1,13 @@
-"""The sweep by least squares on exact paths, for models with more factors than a grid can hold.
+"""The sweep by least squares on exact paths, for more factors and memory than a grid can hold.
 
-The exercise rule is fitted on one set of paths and applied to another. The European options, whose
-prices are known, serve as control variates.
+The exercise rule is fitted on one set of paths and applied to another. The European options and
+the rates' legs, whose prices are known, serve as control variates.
 """
 
-from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations_with_replacement, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,49 +15,82 @@ from ..checks import Flags, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
-from .digitals import Edge
-from .exercise import Valuation, step_discounts
-from .payoffs import Payoff
-from .states import PathStates
-from .sweep import Right, Sweep, sweep_of
+from .claims import ClaimFunction
+from .events import Right
+from .exercise import AnyDynamics, Valuation, step_discounts
+from .states import PathStates, Recalled, States
+from .sweep import Decision, Sweep, exercising_where
+from .tape import Replay, Tape, Tracked
 
-_MOST_CONTROLS = 12  # Europeans on neighbouring dates are nearly the same control.
+MOST_CONTROLS = 12
+"""Europeans and rates on neighbouring dates are nearly the same control."""
+_KNOTS = 0.1, 0.25, 0.45, 0.7  # A regression bends at these quantiles.
 _FEWEST_PATHS = 100  # A regression or a control on fewer paths adds more noise than it removes.
 
 
+class Regressors(NamedTuple):
+    """What a path's later value depends on.
+
+    Attributes:
+        inputs: As [path, input], the factors and then the numbers that are still needed.
+        alive: Where no number has reached its ceiling. Elsewhere nothing more is paid.
+    """
+
+    inputs: Floats
+    alive: Flags
+
+    @classmethod
+    def of(cls, states: PathStates, ceilings: dict[int, float]) -> "Regressors":
+        """`ceilings` names the numbers by their places."""
+        numbers = [states.recalled(place).value.exact for place in ceilings]
+        inputs = np.column_stack([states.factors, *numbers]) if numbers else states.factors
+        below = inputs[:, states.factors.shape[1] :] < [*ceilings.values()]
+        return cls(inputs, np.asarray(below.all(axis=1)))
+
+
 class Rule:
-    """Exercise where the payoff beats a regression of the value of waiting."""
+    """Exercise where the payoff beats a regression of what it gives up."""
 
     def __init__(
-        self, state: Floats, payoff: Floats, waiting: Floats, sign: float, anywhere: bool
+        self, state: Regressors, payoff: Floats, forgone: Floats, sign: float, anywhere: bool
     ) -> None:
         """Unless exercise can be right `anywhere`, it is tried only where the payoff is a gain."""
         self._sign, self._anywhere = sign, anywhere
-        candidates = self._candidates(payoff)
+        candidates = self._candidates(state, payoff)
         self._fitted = bool(candidates.sum() >= _FEWEST_PATHS)
         if self._fitted:
-            inputs = np.column_stack([payoff, state])[candidates]
+            inputs = np.column_stack([payoff, state.inputs])[candidates]
             self._centre = inputs.mean(axis=0)
             self._scale = inputs.std(axis=0) + 1e-300
-            self._knots = np.quantile(payoff[candidates], [0.1, 0.25, 0.45, 0.7])
-            basis = self._basis(state[candidates], payoff[candidates])
-            self._coefficients = regress(basis, waiting[candidates])
+            bending = self._bending(((inputs - self._centre) / self._scale).T)
+            self._knots = np.quantile(bending, _KNOTS, axis=1)
+            basis = self._basis(state.inputs[candidates], payoff[candidates])
+            self._coefficients = regress(basis, forgone[candidates])
 
-    def _candidates(self, payoff: Floats) -> Flags:
-        return (self._sign * payoff > 0) | self._anywhere
+    def _candidates(self, state: Regressors, payoff: Floats) -> Flags:
+        return ((self._sign * payoff > 0) | self._anywhere) & state.alive
+
+    def _bending(self, inputs: Floats) -> Floats:
+        """The inputs in which the regression may bend.
+
+        Where running coupons count, the payoff says little about the level of rates.
+        """
+        return inputs if self._anywhere else inputs[:1]
 
     def _basis(self, state: Floats, payoff: Floats) -> Floats:
         inputs = ((np.column_stack([payoff, state]) - self._centre) / self._scale).T
         products = (a * b for a, b in combinations_with_replacement(inputs, 2))
-        hinges = (np.maximum(payoff - knot, 0.0) / self._scale[0] for knot in self._knots)
+        hinges = np.maximum(self._bending(inputs) - self._knots[..., None], 0.0).reshape(
+            -1, len(payoff)
+        )
         return np.array([np.ones(len(payoff)), *inputs, *products, *hinges]).T
 
-    def gain(self, state: Floats, payoff: Floats) -> Floats:
+    def gain(self, state: Regressors, payoff: Floats) -> Floats:
         """What the owner expects to gain by exercise, which is positive where the rule says so."""
-        chosen, gain = self._candidates(payoff), self._sign * payoff
+        chosen, gain = self._candidates(state, payoff), self._sign * payoff
         if self._fitted:
-            waiting = self._basis(state[chosen], payoff[chosen]) @ self._coefficients
-            gain[chosen] -= self._sign * waiting
+            forgone = self._basis(state.inputs[chosen], payoff[chosen]) @ self._coefficients
+            gain[chosen] -= self._sign * forgone
         return gain
 
 
@@ -68,80 +103,114 @@ class PathSpace:
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        dynamics: AnyDynamics,
         sweep: Sweep,
-        weights: tuple[float, ...],
         rules: dict[int, Rule],
         paths: int,
         rng: np.random.Generator,
+        discounted: bool = True,
     ) -> None:
-        """The paths are drawn under the forward measures of a short rate with these weights."""
-        self._states = np.zeros((len(sweep.times), paths, len(weights)))
-        for k, factor in enumerate(dynamics.factors):
-            self._states[1:, :, k] = sample_factor(factor, sweep.times[1:], paths, rng, weights[k])
+        """Each step is drawn under its own forward measure, or else under the risk-neutral one."""
+        self._factors = _drawn(dynamics, sweep.times, float(discounted), paths, rng)
         self._loadings, self._norms = step_discounts(dynamics, sweep.times)
-        self._signs, self._rules = [right.sign for right in sweep.rights], rules
-        self._chosen: dict[int, Flags] = {}
-        self._gains: dict[int, Floats] = {}
+        self._sweep, self._rules, self._last_reads = sweep, rules, sweep.last_reads()
+        self._owners = {coupon.owners for coupon in sweep.coupons}
+        self._numbers: dict[int, Recalled] = {}
+        self._pulls: dict[int, Floats] = {}
+        for place, number in sweep.numbers.items():
+            value = number.value(self.states(sweep.dates[number.time]))
+            self._numbers[place] = Recalled(value, partial(_pull_later, self._pulls, place))
 
     def states(self, j: int) -> PathStates:
-        return PathStates(self._states[j])
+        return PathStates(self._factors[j], recalled=self._numbers.__getitem__)
+
+    def moves(self, j: int) -> None:
+        return None
+
+    def ceilings(self, j: int) -> dict[int, float]:
+        """Those of the numbers that are kept from date j to the next, by their places."""
+        time, numbers = self._sweep.times[j], self._sweep.numbers.items()
+        return {i: x.ceiling for i, x in numbers if x.time <= time and self._last_reads[i] > j}
+
+    def remember(self, j: int, tape: Tape, values: Tracked) -> Tracked:
+        return values
 
     def backward(self, j: int, values: Floats) -> Floats:
-        logs = -self._states[j - 1] @ self._loadings[:, j] - self._norms[:, j].sum()
+        logs = -self._factors[j - 1] @ self._loadings[:, j] - self._norms[:, j].sum()
         return np.asarray(values * np.exp(logs))
 
-    forward = backward
+    def forward(self, j: int, prices: Floats, replay: Replay) -> Floats:
+        return self.backward(j, prices) if replay.discounted else prices
 
-    def exercise(
-        self, j: int, k: int, right: Right, known: Floats, later: Floats | None, waiting: Floats
-    ) -> Floats:
-        """The running coupons are not yet known on a path, so they join the regression."""
-        if k not in self._rules:
+    def decide(self, right: Right, states: States, known: Floats, rest: Floats | None) -> Decision:
+        """The rest is not yet known on a path, so the rule takes its regression."""
+        j, rest = self._sweep.dates[right.time], 0 * known if rest is None else rest
+        state = Regressors.of(self.states(j), self.ceilings(j))
+        if right.number not in self._rules:
             # When only one side has rights, waiting is never worse for it than a payoff of zero.
-            anywhere = later is not None or bool(right.digitals) or len(set(self._signs[k:])) > 1
-            forgone = waiting if later is None else waiting - later
-            self._rules[k] = Rule(self._states[j], known, forgone, right.sign, anywhere)
-        gain = self._rules[k].gain(self._states[j], known)
-        self._chosen[k] = gain > 0
-        if right.digitals:
-            self._gains[k] = gain
-        return np.where(self._chosen[k], known if later is None else known + later, waiting)
+            later = {x.sign for x in self._sweep.rights if x.number >= right.number}
+            running = any(first <= right.number <= last for first, last in self._owners)
+            anywhere = running or bool(right.digitals) or len(later) > 1
+            self._rules[right.number] = Rule(state, known, -rest, right.sign, anywhere)
+        chosen = (gain := self._rules[right.number].gain(state, known)) > 0
+        kept = gain if right.digitals else None
+        return Decision(
+            np.where(chosen, known + rest, 0.0), kept, partial(exercising_where, chosen)
+        )
 
-    def gain(self, j: int, k: int) -> Floats:
-        return self._gains[k]
-
-    def exercising(self, j: int, k: int, edges: Sequence[Edge], prices: Floats) -> Floats:
-        return prices * self._chosen[k]
-
-    def probabilities(self) -> Floats:
-        chosen = np.array([self._chosen[k] for k in sorted(self._chosen)])
-        return np.asarray((chosen & (np.cumsum(chosen, axis=0) == 1)).mean(axis=1))
+    def add_pulls(self, gradient: Floats) -> None:
+        """Add what a replay has left on the remembered numbers to the gradient in their rates."""
+        for place, (time, source, _) in reversed(self._sweep.numbers.items()):
+            if place in self._pulls and isinstance(source, ClaimFunction):
+                states = self.states(self._sweep.dates[time])
+                source.add_rate_gradient(states, self._pulls.pop(place), gradient)
 
 
-def _surprises(sweep: Sweep, space: PathSpace, europeans: Floats, paths: int) -> Floats:
-    """Some values on each path, less their known means, as [path, control].
+def _drawn(
+    dynamics: AnyDynamics, times: Floats, weight: float, paths: int, rng: np.random.Generator
+) -> Floats:
+    """The factors as [date, path, factor], where `weight` scales those in the measure's rate."""
+    states = np.zeros((len(times), paths, len(dynamics.factors)))
+    if isinstance(dynamics, Dynamics):
+        for k, (factor, own) in enumerate(zip(dynamics.factors, dynamics.weights, strict=True)):
+            states[1:, :, k] = sample_factor(factor, times[1:], paths, rng, weight * own)
+        return states
+    for j, (start, end) in enumerate(pairwise(times.tolist())):
+        decays = np.exp([factor.reversion * (start - end) for factor in dynamics.factors])
+        states[j + 1] = decays * states[j] + dynamics.increments(start, end, weight, paths, rng)
+    return states
 
-    They are the Europeans on a few rights' plain flows, and the runs of those rights' claims.
+
+def _pull_later(pulls: dict[int, Floats], place: int, weights: Floats, gradient: Floats) -> None:
+    pulls[place] = pulls.get(place, 0.0) + weights
+
+
+def _surprises(sweep: Sweep, space: PathSpace, europeans: dict[int, float]) -> Iterator[Floats]:
+    """Some values on each path, less their known means.
+
+    They are the Europeans on a few rights' plain flows, and the legs of a few claims' rates.
     """
-    controlled = np.linspace(0, len(sweep.rights) - 1, _MOST_CONTROLS).round()
-    discounts, found = np.ones(paths), []
-    for j in range(len(sweep.times)):
-        states, discounts = space.states(j), space.forward(j, discounts) if j else discounts
-        for k in (k for k in sweep.rights_on(j) if k in controlled):
-            _, sign, flows, claims, _ = sweep.rights[k]
-            paid = np.maximum(sign * states.values(flows), 0.0)
-            if np.count_nonzero(paid) >= _FEWEST_PATHS and np.isfinite(europeans[k]):
-                found.append(discounts * paid - europeans[k])
-            for run in (run for claim in claims[:1] for run in claim.runs[1:3]):
-                found.append(discounts * states.values(run) - run.amounts.sum())
-    return np.reshape(found, (len(found), paths)).T
+    claims = {right.time: right.claims[0] for right in sweep.rights if right.claims}
+    for time, source, _ in (*sweep.coupons, *sweep.numbers.values()):
+        if isinstance(source, ClaimFunction) and len(source.runs) > 1:
+            claims.setdefault(time, source)
+    times = sorted(claims.keys() - {0.0})
+    chosen = {*times[:: len(times) // MOST_CONTROLS + 1]}
+    discounts = np.ones(1)
+    for j, time in enumerate(sweep.times.tolist()[1:], 1):
+        states, discounts = space.states(j), space.backward(j, discounts)
+        for right in (x for x in sweep.rights_on(j) if x.number in europeans):
+            paid = np.maximum(right.sign * states.values(right.flows), 0.0)
+            if np.count_nonzero(paid) >= _FEWEST_PATHS:
+                yield discounts * paid - europeans[right.number]
+        for run in claims[time].runs[1:3] if time in chosen else ():
+            yield discounts * states.values(run) - run.amounts.sum()
 
 
 def least_squares(
-    dynamics: Dynamics,
-    payoff: Payoff,
-    europeans: Floats,
+    dynamics: AnyDynamics,
+    sweep: Sweep,
+    europeans: dict[int, float],
     paths: int,
     seed: int,
     probabilities: bool,
@@ -149,26 +218,22 @@ def least_squares(
 ) -> Valuation:
     """What `induction.induce` gives, with its standard error.
 
-    `europeans` holds the price of each right's plain flows alone, to the side that decides, or
-    NaN if that is not known.
+    `europeans` holds the price of some rights' plain flows alone, to the side that decides.
     """
-    sweep, size = sweep_of(dynamics, payoff), len(dynamics.factors)
-    floats = len(sweep.times) * (size + 1) + 4 * _MOST_CONTROLS + (size + 3) ** 2
+    size, numbers = len(dynamics.factors), len(sweep.numbers)
+    floats = len(sweep.times) * (size + 1) + 2 * numbers + 4 * MOST_CONTROLS + (size + 4) ** 2
     require_memory("paths", paths, floats)
-    rng, rules = np.random.default_rng(seed), dict[int, Rule]()
-
-    def walk(weights: tuple[float, ...]) -> tuple[PathSpace, Floats]:
-        space = PathSpace(dynamics, sweep, weights, rules, paths, rng)
-        return space, sweep.values(space)
-
-    walk(dynamics.weights)
-    (space, values), chances, slopes = walk(dynamics.weights), None, None
-    if (surprises := _surprises(sweep, space, europeans, paths)).size:
+    rng, rules, prices = np.random.default_rng(seed), dict[int, Rule](), np.full(paths, 1 / paths)
+    if sweep.rights:
+        sweep.values(PathSpace(dynamics, sweep, rules, paths, rng))
+    space, tape = PathSpace(dynamics, sweep, rules, paths, rng), Tape(recording=gradient)
+    values, chances, slopes = (result := sweep.recorded(space, tape)).values, None, None
+    if (surprises := np.array([*_surprises(sweep, space, europeans)]).T).size:
         values = values - surprises @ regress(surprises - surprises.mean(axis=0), values)
     if gradient:  # At the best rule, a small change of the rule changes nothing.
-        by_flow = sweep_of(dynamics, payoff, by_flow=True)
-        slopes = by_flow.gradient(space, np.full(paths, 1 / paths), len(payoff.claimed.values))
+        space.add_pulls(slopes := sweep.gradient(tape, result, prices))
     if probabilities:
-        chances = walk((0.0,) * size)[0].probabilities()
+        space, tape = PathSpace(dynamics, sweep, rules, paths, rng, False), Tape(recording=True)
+        chances = sweep.chances(tape, sweep.recorded(space, tape), prices)
     error = float(values.std(ddof=1) / np.sqrt(paths))
     return Valuation(float(values.mean()), error, chances, slopes)

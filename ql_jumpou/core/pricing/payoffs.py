@@ -4,7 +4,9 @@ A cash flow carries its value today, so no pricer needs a curve. The model suppl
 that this value moves with the factors.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +17,6 @@ from ..laws import accumulation
 
 BLOCKS = 12
 """The spans into which an overnight period is cut. Each has the variance of its days."""
-EFFECTIVE_SHARE = 1 / 3
-"""An overnight rate is about as uncertain as a term rate that fixes this far into its period."""
 NO_PROFILES = np.zeros((0, 3 * BLOCKS))
 
 
@@ -76,6 +76,17 @@ class Flows(NamedTuple):
         size = len(ibor)
         return cls(values, times, ibor, np.ones(size), np.zeros(size), np.zeros(size))
 
+    @property
+    def daily(self) -> Flags:
+        """Which growths go on fixing during their periods."""
+        _, starts, ends, fixings = self.times
+        return np.asarray((starts < fixings) & (starts < ends))
+
+    def begun(self, times: float | Floats) -> Flags:
+        """Which growths have a fixing after today and before these times."""
+        _, starts, ends, fixings = self.times
+        return np.asarray((starts != ends) & (fixings > 0) & (np.minimum(starts, fixings) < times))
+
     def growth_weights(self, weight: float, ibor_weight: float) -> Floats:
         """How often a factor with these weights in the two short rates counts in each growth."""
         return np.asarray(self.powers * np.where(self.ibor, ibor_weight, weight))
@@ -89,7 +100,7 @@ class Flows(NamedTuple):
         curve, and with nothing later.
         """
         pay, start, end = accumulation(reversion, np.maximum(self.times[:3] - time, 0.0))
-        growth = np.where((self.times[3] > 0) | np.equal(time, 0), start - end, 0.0)
+        growth = np.where((self.times[3] >= time) | self.daily, start - end, 0.0)
         return np.asarray(weight * pay + self.growth_weights(weight, ibor_weight) * growth)
 
     def take(self, chosen: Integers | Flags | slice) -> "Flows":
@@ -148,9 +159,9 @@ class Options(NamedTuple):
 
         It is 0 for any other. Daily fixings that begin before the expiry count as made half way.
         """
-        _, starts, ends, fixings = self.flows.times
+        _, starts, _, fixings = self.flows.times
         expiries, found = np.repeat(self.expiries, self.sizes), np.zeros(len(self.sizes))
-        early = (starts != ends) & (fixings > 0) & (np.minimum(starts, fixings) < expiries)
+        early = self.flows.begun(expiries)
         times = np.where(fixings <= starts, fixings, (starts + expiries) / 2)
         found[np.repeat(np.arange(len(found)), self.sizes)[early][::-1]] = times[early][::-1]
         return found
@@ -160,18 +171,76 @@ class Options(NamedTuple):
         return group_sums(self.flows.values, self.sizes)
 
 
-OUTRIGHT = -1
-"""It stands for the last right that delivers a claim, where the claim is held without any."""
+class Rights(NamedTuple):
+    """Rights in order of time, of which exercising one ends the others.
+
+    Attributes:
+        signs: +1 where the holder decides, and −1 where the other side does.
+        flows: What they deliver, signed for the holder. Each flow stands here once.
+        firsts: With `lasts`, the range of the rights that deliver each flow.
+        inner: Marks the days inside a window, on which nothing else happens.
+    """
+
+    expiries: Floats
+    signs: Floats
+    flows: Flows
+    firsts: Integers
+    lasts: Integers
+    inner: Flags
+
+    @classmethod
+    def of(cls, options: Options, signs: Floats) -> "Rights":
+        """Each of these options as a right that has flows of its own."""
+        owners = np.repeat(np.arange(len(signs)), options.sizes)
+        flows = options.flows._replace(values=options.flows.values * signs[owners])
+        return cls(options.expiries, signs, flows, owners, owners, np.zeros(len(signs), bool))
+
+    def options(self, chosen: Integers | Sequence[int]) -> Options:
+        """Some of them as Europeans, whose flows are signed for the side that decides."""
+        numbers = np.asarray(chosen)
+        owners, rows = np.nonzero(
+            (self.firsts <= numbers[:, None]) & (numbers[:, None] <= self.lasts)
+        )
+        flows, sizes = self.flows.take(rows), np.bincount(owners, minlength=len(numbers))
+        flows = flows._replace(values=flows.values * self.signs[numbers[owners]])
+        return Options(flows, sizes, self.expiries[numbers], np.zeros(len(numbers), bool))
+
+    def spread_out(self, most: int) -> Integers:
+        """At most so many of them, evenly spaced from the first to the last."""
+        return np.unique(np.linspace(0, len(self.signs) - 1, most).round().astype(np.int64))
+
+
+OUTRIGHT, REMEMBERED = -1, -2
+"""Each stands in place of a claim's rights: it is held without any, or it is a number that is only
+kept in memory for later claims."""
+RATE, UNUSED = -1, -2
+"""Each stands in place of a remembered number among a claim's inputs."""
+
+
+class Remainder(NamedTuple):
+    """The daily fixings of a rate that are still to come: their times, and their profile."""
+
+    start: float
+    end: float
+    profile: tuple[float, ...]
 
 
 class Claim(NamedTuple):
-    """A coupon that is a general function of the rates which are set on one date.
+    """A coupon that is a general function of rates which are set on one date, and of earlier ones.
 
     Attributes:
         time: When the rates are set.
         sizes: The numbers of flows in its runs. The first run is what one unit of the formula
             pays. Two more follow for each rate, which is the value of one over that of the other.
         first: With `last`, the range of the rights that deliver it.
+        inputs: If it reads the memory, what each position in its formula is: the next `RATE`, or
+            the claim at this place among the payoff's, which is a `REMEMBERED` one.
+        ceiling: From this value on, a remembered number makes no difference.
+        remainder: For an option on a rate that goes on fixing. Its one rate is then the forward
+            growth over the strike's, and its formula a call or a put on that at 1.
+        observation: Whether it is one day's part of a coupon. Nothing is remembered for it: a rate
+            that fixes a few days before it is needed counts as set then.
+        thinned: Whether Monte Carlo may set it on one date with the others of its week.
     """
 
     formula: Formula
@@ -179,10 +248,27 @@ class Claim(NamedTuple):
     sizes: tuple[int, ...]
     first: int = OUTRIGHT
     last: int = OUTRIGHT
+    inputs: tuple[int, ...] = ()
+    ceiling: float = math.inf
+    remainder: Remainder | None = None
+    observation: bool = False
+    thinned: bool = False
+
+    @property
+    def recalls(self) -> bool:
+        """Whether it reads a remembered number."""
+        return any(place >= 0 for place in self.inputs)
+
+    @property
+    def is_delivered(self) -> bool:
+        return self.last >= 0
 
 
 class Resolution(NamedTuple):
     """One factor's grids have `points`, and a path leaves them with odds below e^(−log_odds).
+
+    A sweep with a memory has two more: the nodes of a remembered number, and the moves after a
+    fixing. Either is 0 where there are none.
 
     Attributes:
         spanning: Nearly equal factors, whose ranges about their means the grids take. A price is
@@ -195,23 +281,29 @@ class Resolution(NamedTuple):
 
 
 Resolutions = tuple[Resolution, ...]
+ON_PATHS: Resolutions = (Resolution(0, 0.0),)
+"""It stands in place of the resolutions of a sweep that was made on paths."""
 NO_FLOWS = Flows.plain(np.zeros(0), np.zeros((4, 0)), np.zeros(0, dtype=bool))
 NO_OPTIONS = Options(NO_FLOWS, np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0, dtype=bool))
 
 
+NO_RIGHTS = Rights.of(NO_OPTIONS, np.zeros(0))
+
+
 class Payoff(NamedTuple):
-    """A trade: flows paid for certain, plus options, plus claims.
+    """A trade: flows paid for certain, plus European options, plus rights, plus claims.
 
     Attributes:
-        options: Those on single coupons, and then the rights in order of expiry. The flows of each
-            are signed for the side that decides.
+        options: Those on single coupons, and last any `lone_right`. The flows of each are signed
+            for the side that decides.
         signs: +1 for an option held, and −1 for one written.
-        rights: How many of the options are rights. Exercising one of those ends the others.
+        lone_right: Whether the last option is the trade's one right, which delivers plain flows.
+        rights: Any others. They need a backward sweep.
         claimed: The flows of the claims, one claim after another. They are signed for the holder.
         in_cash: Whether exercising a right pays the value of what it delivers, and ends the trade.
         notional: The size against which errors are measured, if it exceeds the largest flow.
-        irregular: Whether what its rights deliver may rise with one factor and fall with another,
-            or includes claims. A sweep then prices even a lone right, and no European bounds it.
+        irregular: Whether no European can stand for one of its rights: what that delivers may rise
+            with one factor and fall with another, or includes claims, or fixes over several days.
         lacks_convexity: Whether some flow is paid off its own date, and `with_convexity` has not
             yet allowed for that.
         grids: For a scenario, those on which the trade was priced before it. The grids' errors then
@@ -221,7 +313,8 @@ class Payoff(NamedTuple):
     certain: Flows
     options: Options
     signs: Floats
-    rights: int = 0
+    lone_right: bool = False
+    rights: Rights = NO_RIGHTS
     claims: tuple[Claim, ...] = ()
     claimed: Flows = NO_FLOWS
     in_cash: bool = False
@@ -232,48 +325,73 @@ class Payoff(NamedTuple):
 
     @property
     def swept(self) -> bool:
-        """Whether its rights need a backward sweep. A lone right to plain flows is a European."""
-        return self.rights > 1 or self.irregular
+        """Whether it has rights that need a backward sweep."""
+        return len(self.rights.signs) > 0
+
+    @property
+    def has_rights(self) -> bool:
+        return self.lone_right or self.swept
+
+    @property
+    def has_options(self) -> bool:
+        """Whether it is more than flows that are paid for certain."""
+        return bool(len(self.signs) or self.swept or self.claims)
 
     @property
     def needs_a_model(self) -> bool:
         """Whether its value is more than that of its flows on the curves."""
-        return bool(len(self.signs) or self.claims or self.lacks_convexity)
+        return self.has_options or self.lacks_convexity
 
     @property
     def stepwise(self) -> bool:
-        """Whether that sweep passes more than one date."""
-        times = {claim.time for claim in self.claims if claim.last != OUTRIGHT}
-        return self.swept and len(times.union(self.options.expiries[-self.rights :].tolist())) > 1
+        """Whether what it pays on one date depends on what happened on an earlier one."""
+        times = {claim.time for claim in self.claims if claim.is_delivered}
+        several = len(times.union(self.rights.expiries.tolist())) > 1
+        return several or any(claim.recalls for claim in self.claims)
 
-    def europeans(self) -> tuple[Options, Floats]:
-        """The options that are each priced alone, with their signs."""
-        if not self.swept:
-            return self.options, self.signs
-        return self.options.part(0, -self.rights), self.signs[: -self.rights]
+    def all_swept(self) -> "Payoff":
+        """The same trade, in which a lone right is among the `rights` and is no option."""
+        if not self.lone_right:
+            return self
+        right = Rights.of(self.options.part(-1), self.signs[-1:])
+        options, signs = self.options.part(0, -1), self.signs[:-1]
+        return self._replace(options=options, signs=signs, lone_right=False, rights=right)
+
+    def units(self) -> Integers:
+        """Where each claim's first flow stands, which is what one unit of its formula pays."""
+        return np.cumsum([0, *(sum(claim.sizes) for claim in self.claims)])[:-1]
+
+    def payments(self) -> Floats:
+        """The times at which it may pay. A claim's other flows only set its rates."""
+        flows = self.certain, self.options.flows, self.rights.flows, self.claimed.take(self.units())
+        return np.concatenate([own.times[0] for own in flows])
 
     def last_payment(self) -> float:
-        """A claim is paid by its first flow. The others only set its rates."""
-        firsts = np.cumsum([0, *(sum(claim.sizes) for claim in self.claims)])[:-1]
-        payments = self.certain.times[0], self.options.flows.times[0], self.claimed.times[0, firsts]
-        return float(np.concatenate(payments).max(initial=0.0))
+        return float(self.payments().max(initial=0.0))
+
+    def _parts(self) -> tuple[Flows, ...]:
+        return self.certain, self.options.flows, self.rights.flows, self.claimed
 
     def every_flow(self) -> Flows:
-        """In the order of the `present_values`."""
-        return joined_flows([self.certain, self.options.flows, self.claimed])
+        """The certain flows, then those of the options, of the rights and of the claims."""
+        return joined_flows(self._parts())
 
     def present_values(self) -> Floats:
-        """The values of the certain flows, then of the options' flows, then of the claims'."""
-        return np.concatenate([self.certain.values, self.options.flows.values, self.claimed.values])
+        """Those of `every_flow`."""
+        return np.concatenate([flows.values for flows in self._parts()])
 
     def revalued(self, values: Floats) -> "Payoff":
         """The payoff with other `present_values`."""
-        first, last = len(self.certain.values), len(values) - len(self.claimed.values)
-        flows = self.options.flows._replace(values=values[first:last])
+        edges = pairwise(accumulate((len(flows.values) for flows in self._parts()), initial=0))
+        certain, optional, delivered, claimed = (
+            flows._replace(values=values[first:end])
+            for flows, (first, end) in zip(self._parts(), edges, strict=True)
+        )
         return self._replace(
-            certain=self.certain._replace(values=values[:first]),
-            options=self.options._replace(flows=flows),
-            claimed=self.claimed._replace(values=values[last:]),
+            certain=certain,
+            options=self.options._replace(flows=optional),
+            rights=self.rights._replace(flows=delivered),
+            claimed=claimed,
         )
 
 

@@ -13,16 +13,19 @@ from .exercise import AnyDynamics, Valuation
 from .fixings import with_convexity
 from .fourier import Fourier
 from .gaussian import Gaussian
-from .induction import induce
+from .grid_plan import GridPlan
+from .induction import BeyondGrids, induce
 from .integration import Integration
-from .monte_carlo import least_squares
-from .payoffs import OUTRIGHT, Options, Payoff, group_sums, joined
+from .monte_carlo import MOST_CONTROLS, least_squares
+from .payoffs import ON_PATHS, Options, Payoff, group_sums, joined
+from .placing import lone_claims, sweep_of, swept_claims
 
 Outcome = Valuation | Exception
 """A trade's value, or the reason why it has none."""
 # A flow is nudged by this share: far below a rate's deviation over a day, and far above rounding.
 _NUDGE = 1e-7
 _SLACK = 1e-3  # The coarsest grid that is allowed errs by less than this share of the largest flow.
+_MOST_BOUNDS = 100  # Of more rights, so many are priced as Europeans to check their sweep.
 
 
 @dataclass(frozen=True)
@@ -72,14 +75,13 @@ class Pricer:
         """
         adjusted = [with_convexity(self.dynamics, payoff) for payoff in payoffs]
         payoffs, scales = [payoff for payoff, _ in adjusted], [scale for _, scale in adjusted]
-        europeans = [payoff.europeans() for payoff in payoffs]
-        options = joined([options for options, _ in europeans])
-        signs = np.concatenate([np.zeros(0), *(signs for _, signs in europeans)])
+        options = joined([payoff.options for payoff in payoffs])
+        signs = np.concatenate([np.zeros(0), *(payoff.signs for payoff in payoffs)])
         prices = signs * self.european.prices(options) if len(signs) else signs
-        sums = group_sums(prices, [len(signs) for _, signs in europeans])
+        sums = group_sums(prices, [len(payoff.signs) for payoff in payoffs])
         slopes: Sequence[Floats | None] = [None] * len(payoffs)
         if gradients:
-            edges = np.cumsum([len(own.flows.values) for own, _ in europeans])[:-1]
+            edges = np.cumsum([len(payoff.options.flows.values) for payoff in payoffs])[:-1]
             slopes = np.split(np.repeat(signs, options.sizes) * self._deliveries(options), edges)
         return [*map(self._completed, payoffs, scales, sums.tolist(), slopes)]
 
@@ -90,11 +92,11 @@ class Pricer:
 
         The `scales` are those of its flows' convexity.
         """
-        parts, gradient = [], None
-        if payoff.swept:
-            parts.append(self.exercised(payoff, gradient=slopes is not None))
-        if any(claim.last == OUTRIGHT for claim in payoff.claims):
-            integration = Integration(self._moving(payoff), payoff, slopes is not None)
+        parts, gradient, dynamics = [], None, self._moving(payoff)
+        if payoff.swept or swept_claims(dynamics, payoff):
+            parts.append(self.swept(payoff, gradient=slopes is not None))
+        if alone := lone_claims(dynamics, payoff):
+            integration = Integration(dynamics, payoff, alone, slopes is not None)
             parts.append(integration.valuation(self.settings.paths, self.settings.seed))
         if slopes is not None:
             gradient = np.zeros(len(payoff.present_values()))
@@ -105,12 +107,12 @@ class Pricer:
             gradient *= scales
         value = payoff.certain.values.sum() + europeans + sum(part.value for part in parts)
         errors = [part.standard_error for part in parts if part.standard_error is not None]
-        grids = parts[0].grids if parts else ()
-        return Valuation(float(value), sum(errors) if errors else None, None, gradient, grids)
+        swept = parts[0][-2:] if parts else ()
+        return Valuation(float(value), sum(errors) if errors else None, None, gradient, *swept)
 
     def _moving(self, payoff: Payoff) -> AnyDynamics:
         """The factors that move a payoff. Each one that does not would cost a grid's dimension."""
-        on_ibor = payoff.options.flows.ibor.any() or payoff.claimed.ibor.any()
+        on_ibor = payoff.rights.flows.ibor.any() or payoff.claimed.ibor.any()
         if isinstance(self.dynamics, Dynamics) and not on_ibor:
             return self.dynamics.without_spread
         return self.dynamics
@@ -147,40 +149,54 @@ class Pricer:
             halves = payoffs[: len(payoffs) // 2], payoffs[len(payoffs) // 2 :]
             return [outcome for half in halves for outcome in self.outcomes(half, gradients)]
 
-    def _controls(self, rights: Options) -> Floats:
-        """The price of each right's plain flows alone, or NaN where the kernel has none."""
-        prices = np.full(len(rights.sizes), np.nan)
-        for k in range(len(prices)):
-            with suppress(ConvergenceError):
-                prices[k] = self.european.prices(rights.part(k, k + 1)).item()
+    def controls(self, payoff: Payoff) -> dict[int, float]:
+        """The prices of some rights' plain flows alone, where the kernel has an exact one."""
+        prices = {}
+        for k in payoff.rights.spread_out(MOST_CONTROLS).tolist() if payoff.swept else ():
+            option = payoff.rights.options([k])
+            if option.sizes.all() and not option.flows.begun(option.expiries.item()).any():
+                with suppress(ConvergenceError):
+                    prices[k] = self.european.prices(option).item()
         return prices
 
-    def exercised(
+    def swept(
         self, payoff: Payoff, probabilities: bool = False, gradient: bool = False
     ) -> Valuation:
-        """The value of a payoff's rights alone, by a sweep."""
-        dynamics, settings = self._moving(payoff), self.settings
-        payoff, _ = with_convexity(self.dynamics, payoff)
-        rights, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
-        on_paths = settings.method != "auto" and payoff.stepwise
-        if isinstance(dynamics, Dynamics) and (on_paths or len(dynamics.factors) > 2):
-            terms = self._controls(rights), settings.paths, settings.seed
-            found = least_squares(dynamics, payoff, *terms, probabilities, gradient)
-        else:
-            found = induce(dynamics, payoff, settings.grid_points, probabilities, gradient)
-        if payoff.irregular:
+        """The value of a payoff's rights, and of those claims that need a sweep too."""
+        payoff, _ = with_convexity(self.dynamics, payoff.all_swept() if probabilities else payoff)
+        dynamics, settings, found = self._moving(payoff), self.settings, None
+        asked = isinstance(dynamics, Dynamics) and settings.method != "auto" and payoff.stepwise
+        if not (asked or len(dynamics.factors) > 2 or payoff.grids == ON_PATHS):
+            plan = GridPlan(dynamics, sweep_of(dynamics, payoff))
+            with suppress(BeyondGrids):
+                found = induce(plan, payoff.grids or settings.grid_points, probabilities, gradient)
+        if found is None:
+            terms = sweep_of(dynamics, payoff, on_paths=True), self.controls(payoff)
+            draws = settings.paths, settings.seed
+            found = least_squares(dynamics, *terms, *draws, probabilities, gradient)
+            found = found._replace(grids=ON_PATHS)
+        if payoff.irregular or swept_claims(dynamics, payoff):
             return found
-        europeans = self.european.prices(rights)
-        # Each side's rights are worth no more than all its Europeans, which are exact.
-        slack = _SLACK * np.abs(rights.flows.values).max(initial=0.0)
+        return self._within_bounds(payoff, found)
+
+    def _within_bounds(self, payoff: Payoff, found: Valuation) -> Valuation:
+        """Each side's rights are worth no more than all its Europeans, which are exact."""
+        chosen = payoff.rights.spread_out(_MOST_BOUNDS)
+        options, signs = payoff.rights.options(chosen), payoff.rights.signs
+        europeans = self.european.prices(options)
+        slack = _SLACK * np.abs(options.flows.values).max(initial=0.0)
         slack += 6 * (found.standard_error or 0.0)
-        least, most = -europeans[signs < 0].sum() - slack, europeans[signs > 0].sum() + slack
-        if not least <= found.value <= most:
+        least, most = (
+            side * (europeans[signs[chosen] == side].sum() * len(signs) / len(chosen) + slack)
+            for side in (-1, 1)
+        )
+        one_sided = (signs == signs[0]).all()
+        if not least <= found.value <= most and (one_sided or len(chosen) == len(signs)):
             raise ConvergenceError(
                 "the value of early exercise lies outside the bounds that its Europeans set, "
-                f"under {dynamics.factors}, whose volatility is extreme"
+                f"under {self.dynamics.factors}, whose volatility is extreme"
             )
-        if (signs != signs[0]).any():
+        if not one_sided:
             return found
         # The best European is a lower bound, and is more accurate where the two nearly meet.
         return found._replace(value=float(signs[0] * max(signs[0] * found.value, europeans.max())))

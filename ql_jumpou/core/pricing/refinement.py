@@ -7,8 +7,8 @@ that is to blame is refined.
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Iterator
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .exercise import AnyDynamics
 from .lattice import Dates, bond_error, layout
 from .payoffs import Resolution, Resolutions
 
-_Result = TypeVar("_Result")
+_Result = TypeVar("_Result", covariant=True)
 
 ALLOWED_ERROR = 2e-6
 """The manual promises this share of the notional on the default grids."""
@@ -33,9 +33,7 @@ _UNEVEN_SHARE = 0.5  # Errors fall unevenly once a grid has failed. The gaps the
 _BOND_SHARE = 0.25  # A bond's error is known exactly, so it need only leave room for the others.
 # Twice the points seldom divide an error by more. A worse axis gets four times as many.
 _USUAL_GAIN = 32.0
-# Refinement ends at so many points on one axis, and in a whole grid. More would cost more time and
-# memory than one price is worth.
-_MOST_POINTS, _MOST_CELLS = 1 << 17, 1 << 23
+_MOST_POINTS = 1 << 17  # Refinement ends at so many points on one axis.
 _LOG_ODDS = 17.0  # A path leaves its grid with probability below e^(−17) on each date.
 _WIDER_LOG_ODDS = 27.0  # A grid that misprices a bond is widened to this, for what wraps around.
 # A grid that the user chose is refused only if it misprices a bond by more, with one factor or two.
@@ -47,12 +45,12 @@ _QUICK_SIZES = np.array([16, 18, 20, 24, 27, 30, 32])
 
 
 def first_resolutions(
-    dynamics: AnyDynamics, dates: Dates, allowed: float, fewest: int = 0
+    dynamics: AnyDynamics, dates: Dates, allowed: float, fewest: int, most: float
 ) -> Resolutions:
     """Those that the values seem to need, and on which the longest bond errs by little."""
     found = []
     for k in range(len(dynamics.factors)):
-        points = _quick_size(max(layout(dynamics, k, dates, _LOG_ODDS).points, fewest))
+        points = _quick_size(min(max(layout(dynamics, k, dates, _LOG_ODDS).points, fewest), most))
         found.append(_repricing_bonds(dynamics, k, dates, points, _BOND_SHARE * allowed, True))
     return tuple(found)
 
@@ -69,76 +67,93 @@ def chosen_resolutions(dynamics: AnyDynamics, dates: Dates, points: int) -> Reso
     return tuple(_repricing_bonds(dynamics, k, dates, points, limit, False) for k in range(count))
 
 
+class Sweeps(Protocol[_Result]):
+    """One sweep, on grids of any resolutions. Its values are per unit of notional."""
+
+    def result_on(self, resolutions: Resolutions) -> tuple[_Result, float]:
+        """Its result, and today's value."""
+
+    def value_on(self, resolutions: Resolutions) -> float:
+        """The same, where only that value is wanted."""
+
+    def affordable(self, resolutions: Resolutions) -> bool:
+        """Whether one price is worth the time and the memory of these grids."""
+
+
 def on_checked_grids(
+    sweeps: Sweeps[_Result],
     resolutions: Resolutions,
-    work: Callable[[Resolutions], tuple[_Result, float]],
-    value_on: Callable[[Resolutions], float],
     allowed: float,
+    tolerated: float,
     resolved: bool,
-) -> _Result:
-    """The result of `work` on these grids, or on finer ones if they are not good enough.
+) -> tuple[_Result, float | None]:
+    """The result on these grids or on finer ones, and its error if that is more than is `allowed`.
 
     Args:
-        work: A backward sweep, which returns its result and today's value.
-        value_on: The same, where only that value is wanted.
-        allowed: The error allowed in the value, which is per unit of notional.
+        tolerated: The largest error with which the finest grids still give a result.
         resolved: Whether these grids resolve every feature of the values.
     """
     values: dict[Resolutions, float] = {}
 
     def known(coarser: Resolutions) -> float:
         if coarser not in values:
-            values[coarser] = value_on(coarser)
+            values[coarser] = sweeps.value_on(coarser)
         return values[coarser]
 
     limit, checks = allowed, _RESOLVED_CHECKS if resolved else _ROUGH_CHECKS
     while True:
-        result, values[resolutions] = work(resolutions)
+        result, values[resolutions] = sweeps.result_on(resolutions)
         for share, widest in checks:
             coarser = tuple(_scaled(resolution, share) for resolution in resolutions)
             gap = abs(known(coarser) - values[resolutions])
             if not _CONCLUSIVE_GAP * limit < gap <= widest * limit:
                 break
         if gap <= widest * limit:
-            return result
-        del result  # It may hold many tables, whose memory the finer sweep needs.
+            return result, None
+        doubled = (_scaled(resolutions[0], 2), *resolutions[1:])
+        if gap <= tolerated and not sweeps.affordable(doubled):
+            return result, gap
         # The axes are made coarser one after the other, and each is blamed for the change it makes.
         path = [known(coarser[:k] + resolutions[k:]) for k in range(len(resolutions) + 1)]
-        if not (finer := _refined(resolutions, np.abs(np.diff(path)), limit)):
+        finer = _refinements(resolutions, np.abs(np.diff(path)) / limit, widest)
+        if not (found := next(filter(sweeps.affordable, finer), None)):
+            if gap <= tolerated:
+                return result, gap
             raise ConvergenceError(
                 f"backward induction could be wrong by {gap:.0e} of the notional even on its "
                 "finest grid, so it gives no result. The model's jumps are too rare or too uneven "
                 "in size for this trade. Make the rarest more frequent and smaller. For a price "
                 "without this check, give the engine grid_points, or method='monte_carlo'"
             )
-        resolutions, limit, checks = finer, _UNEVEN_SHARE * allowed, _ROUGH_CHECKS
+        del result  # It may hold many tables, whose memory the finer sweep needs.
+        resolutions, limit, checks = found, _UNEVEN_SHARE * allowed, _ROUGH_CHECKS
+
+
+def _refinements(resolutions: Resolutions, errors: Floats, widest: float) -> Iterator[Resolutions]:
+    """More points on each axis that fails alone, or at least on the worst, boldest first.
+
+    The errors are multiples of the one that is allowed.
+    """
+    worst = np.arange(len(errors)) == errors.argmax()
+    scales = np.where(errors > _USUAL_GAIN, 4, 2)
+    for own in (scales ** (worst | (errors > widest)), scales**worst, 2**worst):
+        finer = tuple(map(_scaled, resolutions, own.tolist()))
+        if np.isfinite(errors).all() and max(x.points for x in finer) <= _MOST_POINTS:
+            yield finer
 
 
 def _quick_size(points: float) -> int:
     """The nearest even number of points for which the FFT is quick."""
+    if points < 2 * _QUICK_SIZES[0]:  # Only a remembered number has so few.
+        return round(points)
     sizes = _QUICK_SIZES << max(int(math.log2(points / _QUICK_SIZES[0])), 1)
     return int(sizes[np.abs(sizes - points).argmin()])
 
 
 def _scaled(resolution: Resolution, scale: float) -> Resolution:
+    if scale == 1:
+        return resolution
     return resolution._replace(points=_quick_size(scale * resolution.points))
-
-
-def _refined(resolutions: Resolutions, errors: Floats, limit: float) -> Resolutions | None:
-    """More points on the axis with the largest error, or None if there can be no more."""
-    if not np.isfinite(errors).all():
-        return None
-    k = int(errors.argmax())
-    for scale in (4, 2) if errors[k] > _USUAL_GAIN * limit else (2,):
-        finer = (*resolutions[:k], _scaled(resolutions[k], scale), *resolutions[k + 1 :])
-        if not _too_large(finer):
-            return finer
-    return None
-
-
-def _too_large(resolutions: Resolutions) -> bool:
-    sizes = [resolution.points for resolution in resolutions]
-    return max(sizes) > _MOST_POINTS or math.prod(sizes) > _MOST_CELLS
 
 
 def _repricing_bonds(
@@ -149,7 +164,11 @@ def _repricing_bonds(
     while not (error := bond_error(dynamics, k, dates, resolution)) <= limit:
         wider = Resolution(resolution.points * (2 if refine else 1), _WIDER_LOG_ODDS)
         tried = resolution.log_odds == _WIDER_LOG_ODDS and resolution.points >= _HOPELESS_POINTS
-        if wider == resolution or _too_large((wider,)) or (tried and not error < _HOPELESS_ERROR):
+        if (
+            wider == resolution
+            or wider.points > _MOST_POINTS
+            or (tried and not error < _HOPELESS_ERROR)
+        ):
             cure = "" if refine else "Give more grid_points or none. If that fails too: "
             raise ConvergenceError(
                 f"backward induction on {resolution.points} grid_points misprices a bond of "

@@ -3,103 +3,92 @@
 It carries the value of waiting from date to date. The plain flows that a right delivers have a
 closed form on its date. Any other coupon is *running*: it is added on its fixing date, and carried
 back to the rights that deliver it. A right is then a maximum, or a minimum if the other side owns
-it. Where the values live, on grids or on paths, is left to a `Space`.
+it. What depends on an earlier fixing reads a remembered number. Where the values and those numbers
+live, on grids or on paths, is left to a `Space`.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..checks import Floats
-from .claims import ClaimFunction, claim_functions
-from .digitals import Digital, Edge
-from .exercise import (
-    Affine,
-    AnyDynamics,
-    exercise_values,
-    flow_values,
-    require_finite,
-    weighted_factors,
-)
-from .payoffs import OUTRIGHT, Payoff
+from ..checks import Flags, Floats
+from .claims import Edge
+from .digitals import missed_by_a_step
+from .events import HELD, WAITING, Number, Owners, Right, Running
 from .states import States
+from .tape import Replay, Tape, Tracked
 
-_LIKELY = 0.25  # A step that stays sharp with a smaller chance is left to the grid's own check.
-Carried = dict[int, Floats]
-"""The values of running coupons, by the last right that delivers them.
+Carried = dict[Owners, Tracked]
 
-Under `OUTRIGHT` is the value to a holder who has seen no exercise.
-"""
+
+class Decision(NamedTuple):
+    """What a right adds to the value of waiting.
+
+    Attributes:
+        gain: What exercise gains for its owner, if a replay must allow for steps in that.
+        exercising: Given the edges and some state prices, the part on which it is exercised.
+    """
+
+    added: Floats
+    gain: Floats | None
+    exercising: Callable[[States, Sequence[Edge], Floats], Floats]
+
+
+def exercising_where(
+    chosen: Flags, states: States, edges: Sequence[Edge], prices: Floats
+) -> Floats:
+    """The `exercising` of a decision that is made on each state alone."""
+    return prices * chosen
+
+
+class Moves(Protocol):
+    """A date's states as those of the date before, and each move since then."""
+
+    def expanded(self, tape: Tape, values: Tracked) -> Tracked:
+        """The date's values after each move, given what was remembered on the date before."""
+
+    def expected(self, tape: Tape, values: Tracked) -> Tracked:
+        """The value on the date before of such values."""
 
 
 class Space(Protocol):
     """The states on each date of a sweep, of which the first is today."""
 
-    def states(self, j: int) -> States: ...
+    def states(self, j: int) -> States:
+        """Those on which the coupons and the rights of date j are valued."""
+
+    def moves(self, j: int) -> Moves | None:
+        """Those on which the coupons and the one right of date j are valued, if there are any."""
+
+    def remember(self, j: int, tape: Tape, values: Tracked) -> Tracked:
+        """Values that depend on the numbers that are set on date j, once those are set."""
 
     def backward(self, j: int, values: Floats) -> Floats:
         """The value on the date before date j of these values on date j."""
 
-    def forward(self, j: int, prices: Floats) -> Floats:
-        """The state prices on date j, from those on the date before."""
+    def forward(self, j: int, prices: Floats, replay: Replay) -> Floats:
+        """The transpose of `backward`."""
 
-    def exercise(
-        self, j: int, k: int, right: "Right", known: Floats, later: Floats | None, waiting: Floats
-    ) -> Floats:
-        """Decide right k, and return the value just before that.
-
-        Exercise gives what is `known` on the date, and the value of any `later` running coupons.
-        """
-
-    def gain(self, j: int, k: int) -> Floats:
-        """What right k gained for its owner in the last sweep."""
-
-    def exercising(self, j: int, k: int, edges: Sequence[Edge], prices: Floats) -> Floats:
-        """The part of these state prices on which the last sweep exercised right k."""
+    def decide(self, right: Right, states: States, known: Floats, rest: Floats | None) -> Decision:
+        """Exercise gains the holder what is `known` on the date, and the `rest`."""
 
 
-class Right(NamedTuple):
-    """`sign` is +1 if the holder decides, and −1 if the other side does.
+class Observer(Protocol):
+    def carried(self, j: int, carried: Mapping[Owners, Floats]) -> None:
+        """What is left on date j, once that day's fixings and rights are past."""
 
-    The flows, and the claims that are set on its date, are signed for the holder.
-    """
-
-    time: float
-    sign: float
-    flows: Affine
-    claims: Sequence[ClaimFunction]
-    digitals: Sequence[Digital] = ()
-
-    def known(self, states: States) -> Floats:
-        """The value of what it delivers, apart from any running coupons."""
-        return sum((claim.value(states) for claim in self.claims), states.values(self.flows))
-
-    def edges(self, states: States) -> list[Edge]:
-        """Steps in the same place are one edge, and may cancel."""
-        found: dict[bytes, Edge] = {}
-        for edge in (
-            edge for digital in self.digitals for edge in digital.edges(states, self.sign)
-        ):
-            same = found.get(place := edge.share.tobytes())
-            found[place] = edge._replace(size=edge.size + same.size) if same else edge
-        return [*found.values()]
-
-
-class Running(NamedTuple):
-    """A coupon that is set at `time`. The rights from `first` to `last` deliver it."""
-
-    time: float
-    claim: ClaimFunction
-    last: int
-    first: int = 0
+    def rest(self, j: int, right: Right, rest: Floats | None) -> None:
+        """What a right gains the holder apart from its `known` value."""
 
 
 class Sweep:
-    """Some rights and running coupons, in order of time.
+    """Some rights, running coupons and remembered numbers.
 
     Attributes:
+        numbers: By their places, in an order in which each reads only earlier ones.
         times: Today, and every date on which something happens or is `observed`.
         horizon: The last payment.
         notional: The size against which errors are measured.
@@ -109,126 +98,153 @@ class Sweep:
         self,
         rights: Sequence[Right],
         coupons: Sequence[Running],
+        numbers: Mapping[int, Number],
         horizon: float,
         notional: float,
         observed: Sequence[float] = (),
+        sizes: tuple[int, int] = (0, 0),
     ) -> None:
+        """`sizes` counts the payoff's rights, and the flows of its rights and claims."""
+        self._sizes = sizes
         self.rights, self.coupons, self.horizon, self.notional = rights, coupons, horizon, notional
-        events = {0.0, *(right.time for right in rights), *(coupon.time for coupon in coupons)}
+        self.numbers = dict(sorted(numbers.items(), key=lambda item: (item[1].time, item[0])))
+        self._events: list[Right | Running | Number] = [*rights, *coupons, *numbers.values()]
+        events = {0.0, *(event.time for event in self._events)}
         last = max(events)
         self.times = np.array(sorted(events.union(time for time in observed if time < last)))
-        places = {time: j for j, time in enumerate(self.times.tolist())}
+        self.dates = {time: j for j, time in enumerate(self.times.tolist())}
         self._rights_on: dict[int, list[int]] = defaultdict(list)
         self._coupons_on: dict[int, list[Running]] = defaultdict(list)
+        self._setting = {self.dates[number.time] for number in numbers.values()}
         for k, right in enumerate(rights):
-            self._rights_on[places[right.time]].append(k)
+            self._rights_on[self.dates[right.time]].append(k)
         for coupon in coupons:
-            self._coupons_on[places[coupon.time]].append(coupon)
+            self._coupons_on[self.dates[coupon.time]].append(coupon)
 
-    def rights_on(self, j: int) -> Sequence[int]:
-        return self._rights_on.get(j, ())
+    def rights_on(self, j: int) -> list[Right]:
+        return [self.rights[k] for k in self._rights_on.get(j, ())]
 
-    def values(self, space: Space, observe: Callable[[int, Carried], None] | None = None) -> Floats:
-        """Today's value on each of today's states.
+    def coupons_on(self, j: int) -> Sequence[Running]:
+        return self._coupons_on.get(j, ())
 
-        `observe` is shown what is left on each date, once that day's fixings and rights are past.
+    def last_reads(self, moved: Container[int] = ()) -> dict[int, int]:
+        """The last date on which each number is read, or else its own.
+
+        A right or a coupon on one of the `moved` dates reads on the date before.
         """
+        found = {place: self.dates[number.time] for place, number in self.numbers.items()}
+        for event in self._events:
+            j = self.dates[event.time]
+            for place in event.recalls():
+                found[place] = max(found[place], j - (j in moved and not isinstance(event, Number)))
+        return found
+
+    def chances(self, tape: Tape, result: Tracked, masses: Floats) -> Floats:
+        """The risk-neutral probability that each of the payoff's rights is the one exercised."""
+        tape.replay(result, masses, replay := Replay(None, np.zeros(self._sizes[0])))
+        return np.clip(replay.chances, 0.0, 1.0)
+
+    def gradient(self, tape: Tape, result: Tracked, prices: Floats) -> Floats:
+        """The derivative in each flow of the rights, and then in each of the claims."""
+        chances, gradient = map(np.zeros, self._sizes)
+        tape.replay(result, prices, Replay(gradient, chances))
+        return gradient
+
+    def values(self, space: Space, observer: Observer | None = None) -> Floats:
+        """Today's value on each of today's states."""
+        return self.recorded(space, Tape(recording=False), observer).values
+
+    def recorded(self, space: Space, tape: Tape, observer: Observer | None = None) -> Tracked:
+        """The same, with every step on the tape."""
         carried: Carried = {}
+        moved: Carried = {}  # What the date after has valued on its moves, as seen from this one.
         for j in reversed(range(len(self.times))):
-            states = space.states(j)
-            if observe:
-                observe(j, carried)
-            for _, claim, last, _ in self._coupons_on.get(j, ()):
-                carried[last] = carried.get(last, 0.0) + claim.value(states)
-            for k in reversed(self.rights_on(j)):
-                known = (right := self.rights[k]).known(states)
-                delivered = [carried.pop(last) for last in sorted(carried) if last >= k]
-                later = sum(delivered[1:], delivered[0]) if delivered else None
-                waiting = carried[OUTRIGHT] if OUTRIGHT in carried else np.zeros_like(known)
-                carried[OUTRIGHT] = space.exercise(j, k, right, known, later, waiting)
-                if later is not None and k:  # Every earlier right delivers these coupons too.
-                    carried[k - 1] = later + carried.get(k - 1, 0.0)
+            if observer:
+                observer.carried(j, {owners: own.values for owners, own in carried.items()})
+            if j in self._setting:
+                carried = {owners: space.remember(j, tape, x) for owners, x in carried.items()}
+            while moved:
+                _add(tape, carried, *moved.popitem())
+            added = moved if (moves := space.moves(j)) else carried
+            for coupon in self.coupons_on(j):
+                transpose = partial(_coupon_transposed, space, j, coupon)
+                _add(
+                    tape,
+                    added,
+                    coupon.owners,
+                    tape.step(coupon.claim.value(space.states(j)), transpose),
+                )
+            for k in reversed(self._rights_on.get(j, ())):
+                right, rest = self.rights[k], self._rest(tape, k, carried)
+                if observer:
+                    observer.rest(j, right, rest and rest.values)
+                if moves and rest:
+                    rest = moves.expanded(tape, rest)
+                _add(tape, added, WAITING, _decided(space, tape, j, right, rest))
+            if moves:
+                moved = {owners: moves.expected(tape, own) for owners, own in moved.items()}
             if j:
-                carried = {last: space.backward(j, values) for last, values in carried.items()}
-        return carried[OUTRIGHT]
+                forward = partial(space.forward, j)
+                carried = {
+                    owners: tape.step(space.backward(j, own.values), forward, own)
+                    for owners, own in carried.items()
+                }
+        total = tape.sum([carried.get(WAITING), carried.get(HELD)])
+        assert total is not None
+        return total
 
-    def gradient(self, space: Space, prices: Floats, claimed: int) -> Floats:
-        """The derivative in each flow of the rights, and then in each of so many `claimed` flows.
+    def _rest(self, tape: Tape, k: int, carried: Carried) -> Tracked | None:
+        """The running coupons that right k delivers, less the value of waiting that it gives up.
 
-        The space must have been swept, and this sweep must have been made `by_flow`. Today's state
-        `prices` are carried forward, and each flow is valued on the part of them that receives it.
+        From here on, those coupons are carried for the earlier rights that deliver them too.
         """
-        on_rights, on_claims = [], np.zeros(claimed)
-        ends = {coupon.last: j for j, own in sorted(self._coupons_on.items()) for coupon in own}
-        exercised: Carried = {}  # The state prices on which some right up to each one was used.
-        for j in range(len(self.times)):
-            states = space.states(j)
-            if j:
-                prices = space.forward(j, prices)
-                exercised = {k: space.forward(j, own) for k, own in exercised.items()}
-            for k in self.rights_on(j):
-                _, sign, flows, claims, _ = self.rights[k]
-                now = space.exercising(j, k, edges := self.rights[k].edges(states), prices)
-                for edge in edges:
-                    missing = edge.missing_gradient(states, space.gain(j, k), prices, now)
-                    on_claims[edge.claim.rows] += sign * missing
-                prices, exercised[k] = prices - now, exercised.get(k - 1, 0.0) + now
-                on_rights.append(sign * states.weighted_terms(flows, now))
-                for claim in claims:
-                    on_claims[claim.rows] += claim.gradient(states, now)
-            for _, claim, last, _ in self._coupons_on.get(j, ()):
-                on_claims[claim.rows] += claim.gradient(states, exercised[last])
-            needed = {min(last, len(on_rights) - 1) for last, end in ends.items() if end > j}
-            exercised = {k: own for k, own in exercised.items() if k in needed}
-        return np.concatenate([*on_rights, on_claims])
+        before = self.rights[k - 1].number if k else -1
+        delivered = [owners for owners in carried if owners[1] >= self.rights[k].number]
+        rest = tape.sum([carried[owners] for owners in delivered], [carried.get(WAITING)])
+        for owners in delivered:
+            own = carried.pop(owners)
+            if owners[0] <= before:
+                _add(tape, carried, (owners[0], before), own)
+        return rest
 
 
-def sweep_of(
-    dynamics: AnyDynamics, payoff: Payoff, by_flow: bool = False, observed: Sequence[float] = ()
-) -> Sweep:
-    """The sweep of a payoff's rights.
-
-    A coupon that a right delivers, but that fixes before it, is taken as fixing on its date.
-    """
-    options, signs = payoff.options.part(-payoff.rights), payoff.signs[-payoff.rights :]
-    require_finite(dynamics, options.flows)
-    signed = options.flows._replace(values=options.flows.values * np.repeat(signs, options.sizes))
-    flows = (flow_values if by_flow else exercise_values)(dynamics, options._replace(flows=signed))
-    times: list[float] = options.expiries.tolist()
-    placed = []  # Each entry is a claim, the time at which it is set, a right, and whether it runs.
-    for i, (_, time, _, first, last) in enumerate(payoff.claims):
-        while last != OUTRIGHT and last >= first and times[last] >= time:
-            placed.append((i, times[last], last, False))
-            last -= 1
-        if last != OUTRIGHT and first == 0:
-            placed.append((i, time, last, True))
-    chosen, moments = [entry[0] for entry in placed], [entry[1] for entry in placed]
-    functions = claim_functions(dynamics, payoff, chosen, moments, by_flow)
-    own: list[list[ClaimFunction]] = [[] for _ in times]
-    coupons = []
-    for (_, time, k, runs), function in zip(placed, functions, strict=True):
-        if runs:
-            coupons.append(Running(time, function, k))
-        else:
-            own[k].append(function)
-    rights = [Right(*terms) for terms in zip(times, signs.tolist(), flows, own, strict=True)]
-    if any(formula.has_steps() for formula in {claim.formula for claim in payoff.claims}):
-        rights = [_with_digitals(dynamics, k, right, coupons) for k, right in enumerate(rights)]
-    horizon = max([signed.times[0].max(initial=times[-1]), *(f.horizon for f in functions)])
-    notional = np.abs(signed.values).max(initial=payoff.notional)
-    return Sweep(rights, coupons, float(horizon), float(notional), observed)
+def _decided(space: Space, tape: Tape, j: int, right: Right, rest: Tracked | None) -> Tracked:
+    """What a right adds to the value of waiting."""
+    states = space.states(j)
+    decision = space.decide(right, states, right.known(states), rest and rest.values)
+    transpose = partial(_right_transposed, space, j, right, *decision[1:])
+    return tape.step(decision.added, transpose, *filter(None, [rest]))
 
 
-def _with_digitals(
-    dynamics: AnyDynamics, k: int, right: Right, coupons: Sequence[Running]
-) -> Right:
-    """Right k with its own claims that have steps, and those of the next coupons to be set."""
-    delivered = [coupon for coupon in coupons if coupon.last >= k]
-    soonest = min((coupon.time for coupon in delivered), default=right.time)
-    factors = [factor for factor, _, _ in weighted_factors(dynamics)]
-    chance = float(np.exp(sum(factor.log_atom(right.time, soonest) for factor in factors)))
-    decays = np.exp([factor.reversion * (right.time - soonest) for factor in factors])
-    digitals = [Digital(claim, 1.0, np.ones(len(factors))) for claim in right.claims]
-    if chance > _LIKELY:
-        digitals += [Digital(x.claim, chance, decays) for x in delivered if x.time == soonest]
-    return right._replace(digitals=[x for x in digitals if x.claim.formula.has_steps()])
+def _add(tape: Tape, carried: Carried, owners: Owners, values: Tracked | None) -> None:
+    if total := tape.sum([carried.get(owners), values]):
+        carried[owners] = total
+
+
+def _coupon_transposed(
+    space: Space, j: int, coupon: Running, prices: Floats, replay: Replay
+) -> None:
+    if replay.gradient is not None:
+        coupon.claim.add_gradient(space.states(j), prices, replay.gradient)
+
+
+def _right_transposed(
+    space: Space,
+    j: int,
+    right: Right,
+    gain: Floats | None,
+    exercising: Callable[[States, Sequence[Edge], Floats], Floats],
+    prices: Floats,
+    replay: Replay,
+) -> Floats:
+    states = space.states(j)
+    edges = [] if gain is None else right.edges(states)
+    exercised = exercising(states, edges, prices)
+    replay.chances[right.number] = exercised.sum()
+    if replay.gradient is not None:
+        right.add_gradient(states, exercised, replay.gradient)
+    if replay.gradient is not None and gain is not None:
+        for edge in edges:
+            missed = right.sign * missed_by_a_step(edge, states, gain, prices, exercised)
+            edge.claim.add_rate_gradient(edge.states, missed, replay.gradient)
+    return exercised

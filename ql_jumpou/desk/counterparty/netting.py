@@ -15,8 +15,7 @@ from ...core.checks import Floats
 from ...core.exposure.close_outs import Simulation
 from ...core.exposure.margin import Margin
 from ...core.exposure.netting_set import Netter, netted_flows
-from ...core.exposure.parts import Part
-from ...core.exposure.portfolio import Groups, Portfolio
+from ...core.exposure.portfolio import Groups, Part, Portfolio
 from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
 from ...core.pricing.exercise import AnyDynamics
@@ -96,8 +95,7 @@ class Netting:
         """Every time at which some trade may pay, in order."""
         times = [np.array([*self._lasts.values()])]
         for own in self.payoffs.values():
-            times += [own.certain.times[0], own.options.flows.times[0], own.claimed.times[0]]
-            times += [own.options.expiries] * own.in_cash
+            times += [own.payments(), *([own.all_swept().rights.expiries] if own.in_cash else [])]
         return np.unique(np.concatenate(times))
 
     def _settled_early(self, contract: Contract) -> float:
@@ -155,7 +153,7 @@ class Netting:
     ) -> list[tuple[int, Part]]:
         payoffs, netters = self.payoffs, dict[int, Netter]()
         places = [(k, i) for k, group in enumerate(groups) for i in group]
-        optional = [(k, i) for k, i in places if len(payoffs[i].signs) or payoffs[i].claims]
+        optional = [(k, i) for k, i in places if payoffs[i].has_options]
         for k, i in self.book.counted("Preparing the options", optional):
             try:
                 netters[k] = netters.get(k) or Netter(dynamics, windows)
@@ -181,8 +179,8 @@ def _last_payment(contract: Contract) -> int:
 
 def _last_time(payoff: Payoff) -> float:
     """A right that settles in cash pays on its own date, and the flows behind it are not paid."""
-    if payoff.in_cash and payoff.rights:
-        return float(np.append(payoff.certain.times[0], payoff.options.expiries).max())
+    if payoff.in_cash and payoff.has_rights:
+        return float(np.append(payoff.certain.times[0], payoff.all_swept().rights.expiries).max())
     return payoff.last_payment()
 
 

@@ -14,10 +14,9 @@ import QuantLib as ql
 from ...adapters.native.casts import date_of
 from ...adapters.native.feeds import PricingContext, Serials
 from ...core.checks import Floats, Integers
-from ...core.exposure.netting_set import fixing_once
 from ...core.exposure.schedule import Schedule
 from ...core.pricing.exercise import AnyDynamics, weighted_factors
-from ...core.pricing.payoffs import Payoff, group_sums
+from ...core.pricing.payoffs import REMEMBERED, Payoff, group_sums
 from .dates import Sighting, Timing, dates_at, schedule_of, shifted
 from .netting import Netting
 
@@ -123,51 +122,50 @@ def _volatility_steps(dynamics: AnyDynamics, times: Floats) -> Integers:
 
 def _sudden(payoff: Payoff) -> Iterator[Floats]:
     """The payments that are decided so shortly before that a span's middle may not know them."""
-    options, soon = payoff.options, _LONGEST / 2 / 360
+    payoff, soon = payoff.all_swept(), _LONGEST / 2 / 360
+    options, rights = payoff.options, payoff.rights
     if payoff.in_cash:
-        yield options.expiries
+        yield rights.expiries
         return
     payments = options.flows.times[0]
     yield payments[payments - np.repeat(options.expiries, options.sizes) <= soon]
-    payments, fixings = payoff.claimed.times[0, _units(payoff)], [x.time for x in payoff.claims]
-    yield payments[payments - fixings <= soon]
-
-
-def _units(payoff: Payoff) -> Integers:
-    """Each claim's first flow, which is what one unit of its rate pays."""
-    return np.cumsum([0, *(sum(claim.sizes) for claim in payoff.claims)])[:-1]
+    payments = rights.flows.times[0]
+    yield payments[payments - rights.expiries[rights.lasts] <= soon]
+    paying = np.array([claim.last != REMEMBERED for claim in payoff.claims], bool)
+    payments, fixings = payoff.claimed.times[0, payoff.units()], [x.time for x in payoff.claims]
+    yield payments[paying & (payments - fixings <= soon)]
 
 
 def _fixings(netting: Netting, trades: Sequence[int]) -> tuple[Floats, Floats]:
     """When the positions' rates fix, and roughly what a unit of each rate is worth until then."""
     times, sizes = [np.zeros(0)], [np.zeros(0)]
     for i in trades:
-        payoff, quantity = netting.payoffs[i], netting.book.quantities[i]
+        payoff, quantity = netting.payoffs[i].all_swept(), netting.book.quantities[i]
+        options, rights = payoff.options, payoff.rights
         if payoff.in_cash:  # All that its rights are on fixes when one is used.
-            times.append(payoff.options.expiries)
-            sizes.append(quantity * payoff.signs * _durations(payoff) / len(payoff.signs))
+            times.append(rights.expiries)
+            sizes.append(quantity * _durations(payoff) / len(rights.signs))
             continue
         # The first right delivers all that the later ones do.
-        count = len(payoff.signs) - max(payoff.rights - 1, 0)
-        options = fixing_once(payoff.options.part(0, count))  # As they fix on the paths.
-        signs = np.repeat(payoff.signs[:count], options.sizes)
-        for flows, sign in ((payoff.certain, 1.0), (options.flows, signs)):
+        weights = 1.0, np.repeat(payoff.signs, options.sizes), rights.firsts == 0
+        for flows, weight in zip(
+            (payoff.certain, options.flows, rights.flows), weights, strict=True
+        ):
             _, starts, ends, fixings = flows.times
             times.append(fixings)
-            sizes.append(quantity * sign * flows.values * flows.powers * (ends - starts))
+            sizes.append(quantity * weight * flows.values * flows.powers * (ends - starts))
         times.append(np.array([claim.time for claim in payoff.claims]))
-        sizes.append(quantity * payoff.claimed.values[_units(payoff)])
+        sizes.append(quantity * payoff.claimed.values[payoff.units()])
     return np.concatenate(times), np.concatenate(sizes)
 
 
 def _durations(payoff: Payoff) -> Floats:
-    """What a unit rise in all rates adds to the flows of each option, and to any claims."""
-    values, (payments, starts, ends, _), _, powers, *_ = payoff.options.flows
-    waits = payments - np.repeat(payoff.options.expiries, payoff.options.sizes)
-    claims = payoff.claimed.values[_units(payoff)].sum() * payoff.signs
-    return np.asarray(
-        group_sums(values * (powers * (ends - starts) - waits), payoff.options.sizes) + claims
-    )
+    """What a unit rise in all rates adds to the flows of each right, and to any claims."""
+    options = payoff.rights.options(np.arange(len(payoff.rights.signs)))
+    values, (payments, starts, ends, _), _, powers, *_ = options.flows
+    waits = payments - np.repeat(options.expiries, options.sizes)
+    flows = group_sums(values * (powers * (ends - starts) - waits), options.sizes)
+    return np.asarray(payoff.rights.signs * flows + payoff.claimed.values[payoff.units()].sum())
 
 
 def _weighed(days: Integers, sizes: Floats) -> tuple[Integers, Floats]:

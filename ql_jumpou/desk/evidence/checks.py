@@ -10,8 +10,10 @@ import numpy as np
 from ...adapters.native import TRADE_ERRORS
 from ...core.dynamics import Dynamics
 from ...core.pricing.fixings import with_convexity
+from ...core.pricing.grid_plan import GridPlan
 from ...core.pricing.induction import induce
-from ...core.pricing.payoffs import NO_FLOWS, Payoff
+from ...core.pricing.payoffs import NO_FLOWS, ON_PATHS, Payoff
+from ...core.pricing.placing import sweep_of
 from ...core.pricing.pricer import Pricer
 from ..messages import in_plain_words
 from .run import Run
@@ -102,7 +104,7 @@ def _subjects(run: Run) -> list[_Subject]:
     found = []
     for i in sorted(run.payoffs, key=lambda i: -gaps[i]):
         name, trade, payoff = book.ids[i], book.trades[i], run.payoffs[i]
-        if book.quantities[i] and (len(payoff.signs) or payoff.claims):
+        if book.quantities[i] and payoff.has_options:
             size = float(book.quantities[i]), trade.contract().notional(), float(prices[i])
             found.append(_Subject(str(name), trade.kind, run.dynamics_of(name), payoff, *size))
     return found
@@ -164,22 +166,31 @@ def _parity(subject: _Subject) -> _Result | None:
     value = payoff.certain.values.sum() + payoff.signs @ options.forwards()
     opposite = options._replace(flows=options.flows._replace(values=-options.flows.values))
     for k, sign in enumerate(payoff.signs):
-        right = Payoff(NO_FLOWS, opposite.part(k, k + 1), np.ones(1), 1, notional=subject.notional)
-        value += sign * induce(dynamics, right, None).value
+        right = Payoff(
+            NO_FLOWS, opposite.part(k, k + 1), np.ones(1), True, notional=subject.notional
+        )
+        value += (
+            sign * induce(GridPlan(dynamics, sweep_of(dynamics, right.all_swept())), None).value
+        )
     method = "the underlying, plus the opposite option on a grid"
     return _Result(method, float(value), GRID_ERROR * subject.notional)
 
 
 def _finer_grid(subject: _Subject) -> _Result | None:
     payoff, pricer = subject.payoff, Pricer(subject.dynamics)
-    if not payoff.swept or len(subject.dynamics.factors) > _MOST_GRID_FACTORS:
+    if not (payoff.swept or payoff.stepwise) or len(subject.dynamics.factors) > _MOST_GRID_FACTORS:
         return None
-    grids = pricer.exercised(payoff).grids
+    grids = pricer.value(payoff).grids
     finer = tuple(grid._replace(points=2 * grid.points) for grid in grids)
-    dates = payoff.rights + len({claim.time for claim in payoff.claims})
-    if not grids or dates * math.prod(grid.points for grid in finer) > _MOST_CELLS:
+    dates = len(payoff.rights.signs) + len({claim.time for claim in payoff.claims})
+    if (
+        grids in ((), ON_PATHS)
+        or dates * math.prod(grid.points or 1 for grid in finer) > _MOST_CELLS
+    ):
         return None
-    before, after = (" × ".join(f"{grid.points:,}" for grid in own) for own in (grids, finer))
+    before, after = (
+        " × ".join(f"{grid.points:,}" for grid in own if grid.points) for own in (grids, finer)
+    )
     value = pricer.value(payoff._replace(grids=finer)).value
     return _Result(f"{after} points in place of {before}", value, GRID_ERROR * subject.notional)
 
@@ -189,8 +200,9 @@ def _simulation(subject: _Subject) -> _Result | None:
     if not (paths := paths_for(dynamics, payoff)):
         return None
     estimate, noise = simulated(dynamics, payoff, paths), 0.0
-    if len(dynamics.factors) > _MOST_GRID_FACTORS:  # The reported price may be noisy too.
-        noise = Pricer(dynamics).value(payoff).standard_error or 0.0
+    if len(dynamics.factors) > _MOST_GRID_FACTORS or any(x.recalls for x in payoff.claims):
+        # The reported price may be noisy too.
+        noise = Pricer(dynamics).value(payoff).error_estimate or 0.0
     tolerance = STANDARD_ERRORS * math.hypot(estimate.standard_error, noise)
     # A payment too rare for any path to show it is missing from the standard error as well.
     tolerance += RULE_SHORTFALL * abs(estimate.by_rule) + subject.notional / paths

@@ -9,11 +9,12 @@ import numpy as np
 from ...core.dynamics import Dynamics
 from ...core.laws import Exponential
 from ...core.pricing.claims import claim_functions
-from ...core.pricing.exercise import exercise_values
 from ...core.pricing.fixings import with_convexity
-from ...core.pricing.fourier import Fourier
 from ...core.pricing.monte_carlo import least_squares
-from ...core.pricing.payoffs import OUTRIGHT, Payoff
+from ...core.pricing.payoffs import Payoff
+from ...core.pricing.placing import lone_claims, sweep_of, swept_claims
+from ...core.pricing.pricer import Pricer
+from ...core.pricing.runs import exercise_values
 from ...core.pricing.states import PathStates
 from ...core.simulation import increment
 
@@ -37,7 +38,8 @@ def paths_for(dynamics: Dynamics, payoff: Payoff) -> int:
 
     An option on a compounded rate depends on the path between dates, which is not drawn here.
     """
-    times = np.unique([*payoff.options.expiries, *(claim.time for claim in payoff.claims)])
+    expiries = *payoff.options.expiries, *payoff.rights.expiries
+    times = np.unique([*expiries, *(claim.time for claim in payoff.claims)])
     if payoff.options.accruing.any() or not times.any():
         return 0
     pieces = [x for factor in dynamics.factors for x in factor.pieces]
@@ -49,16 +51,18 @@ def paths_for(dynamics: Dynamics, payoff: Payoff) -> int:
 
 def simulated(dynamics: Dynamics, payoff: Payoff, paths: int) -> Estimate:
     payoff, _ = with_convexity(dynamics, payoff)
+    if payoff.options.early_fixings().any():
+        payoff = payoff.all_swept()
     value, variance = _without_a_rule(dynamics, payoff, paths)
     value += float(payoff.certain.values.sum())
-    if not payoff.swept:
+    if not (payoff.swept or swept_claims(dynamics, payoff)):
         return Estimate(value, math.sqrt(variance), 0.0)
-    controls = np.full(payoff.rights, np.nan)
-    if not payoff.irregular:  # The Europeans take out most of the noise, and no grid prices them.
-        controls = Fourier(dynamics).prices(payoff.options.part(-payoff.rights))
-    rights = least_squares(dynamics, payoff, controls, paths, SEED, False, False)
+    # The Europeans take out most of the noise, and no grid prices them.
+    controls = {} if payoff.irregular else Pricer(dynamics).controls(payoff)
+    sweep = sweep_of(dynamics, payoff, on_paths=True)
+    rights = least_squares(dynamics, sweep, controls, paths, SEED, False, False)
     error = math.sqrt(variance + (rights.standard_error or 0.0) ** 2)
-    return Estimate(value + rights.value, error, rights.value)
+    return Estimate(value + rights.value, error, rights.value if payoff.swept else 0.0)
 
 
 def _without_a_rule(dynamics: Dynamics, payoff: Payoff, paths: int) -> tuple[float, float]:
@@ -66,15 +70,15 @@ def _without_a_rule(dynamics: Dynamics, payoff: Payoff, paths: int) -> tuple[flo
 
     Each date has paths of its own, under its own forward measure.
     """
-    (options, signs), rng = payoff.europeans(), np.random.default_rng(SEED)
-    chosen = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]
+    options, signs, rng = payoff.options, payoff.signs, np.random.default_rng(SEED)
+    chosen = lone_claims(dynamics, payoff)
     times = [payoff.claims[i].time for i in chosen]
     europeans, claims = defaultdict(list), defaultdict(list)
     if len(signs):
         underlyings = exercise_values(dynamics, options)
         for time, sign, flows in zip(options.expiries.tolist(), signs, underlyings, strict=True):
             europeans[time].append((sign, flows))
-    for time, claim in zip(times, claim_functions(dynamics, payoff, chosen, times), strict=True):
+    for time, claim in zip(times, claim_functions(dynamics, payoff, chosen), strict=True):
         claims[time].append(claim)
     mean = variance = 0.0
     for time in sorted({*europeans, *claims}):

@@ -8,7 +8,9 @@ import QuantLib as ql
 
 from ...adapters.contracts.contract import (
     PAYMENT,
+    PLAIN_RATE,
     Contract,
+    Derived,
     Leg,
     Period,
     PeriodRate,
@@ -62,12 +64,16 @@ def _terms(name: str, kind: str, contract: Contract, quantity: float) -> Terms:
         rights = tuple(right._replace(fee=None) for right in contract.rights)
         contract = contract._replace(legs=swap, rights=rights)
         settlement = "settled in cash at the par yield"
+    if target := contract.target:
+        contract = contract._replace(legs=(target.leg,))
     periods = [period for leg in contract.legs for period in leg.periods]
     if not periods:
         return Terms(name, kind, pays="Its terms are hidden, and only its value is known")
     # An option's legs are told as its owner gets them, and the rights say who that is.
     sign = quantity if contract.held else 1.0
     legs = [text for leg in contract.legs if (text := _leg(leg, sign))]
+    if target:
+        legs.append(f"repaid once its coupons add up to {_percent(target.level)}")
     if contract.spread:
         legs.append(f"discounted at a spread of {1e4 * contract.spread:.4g} bp")
     size = max(abs(nominal) for leg in contract.legs for nominal in leg.nominals)
@@ -122,11 +128,14 @@ def _leg(leg: Leg, sign: float) -> str:
 
 def _ways_of_fixing(period: Period) -> Iterator[str]:
     """Those that move a price, and that an index's name does not show."""
-    if period.observed and not period.observed.until_published:
+    if period.observed and not any(isinstance(x, PeriodRate) and x.daily for x in period.rates):
         return  # It is told as a mean.
     middle = period.payment - DAYS_A_YEAR * period.accrual / 2
-    first = min((rate.fixing for rate in period.rates), default=0)
-    for rate in period.rates:
+    rates = [
+        rate for rate in _unwrapped(period, PLAIN_RATE)[0].rates if not isinstance(rate, Derived)
+    ]
+    first = min((rate.fixing for rate in rates), default=0)
+    for rate in rates:
         if isinstance(rate, PeriodRate) and isinstance(daily := rate.daily, OvernightTerms):
             yield "averaged" if daily.averaged else "compounded"
             if daily.lookback:
@@ -141,19 +150,33 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def _unwrapped(period: Period, formula: Formula) -> tuple[Period, Formula]:
+    """A coupon whose rate the next one reads pays a derived rate, which holds its own formula."""
+    if (
+        formula == PLAIN_RATE
+        and len(period.rates) == 1
+        and isinstance(rate := period.rates[0], Derived)
+    ):
+        return period._replace(rates=rate.rates), rate.formula
+    return period, formula
+
+
 def _coupon(period: Period, formula: Formula) -> str:
+    period, formula = _unwrapped(period, formula)
     names = [*map(_name, period.rates)]
     if any(isinstance(rate, PeriodRate) and rate.span < 0 for rate in period.rates):
         # An FRA is held as a line in the discount rate, whose constant is its strike.
         formula = Formula(formula.constant, ((1.0, 0),))
-    if (observed := period.observed) is None or observed.until_published:
+    if (observed := period.observed) is None:
         return _written(formula, names)
-    rates = [*map(_name, observed.rates_for(observed.dates[-1]))]
+    rates = [*map(_name, observed.rates_for(-1))]
     mean = f"the mean of {_written(observed.formula, rates)}"
     return f"{_written(formula, names)} + {mean}" if formula.constant or formula.terms else mean
 
 
 def _name(rate: Rate) -> str:
+    if isinstance(rate, Derived):
+        return "the previous rate"
     if rate.feed is None:
         return "the swap's rate"
     index = rate.feed.index

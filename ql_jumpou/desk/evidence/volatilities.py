@@ -42,7 +42,7 @@ def volatilities_of(run: Run) -> list[Volatilities]:
     for i, payoff in run.payoffs.items():
         trade = run.book.trades[i]
         if np.isfinite(columns["jump"][i]) and (quoted := as_quoted(trade, payoff, run.context)):
-            market = (swaptions if payoff.rights else caps).volatility(trade, quoted)
+            market = (swaptions if payoff.has_rights else caps).volatility(trade, quoted)
             models = {name: float(column[i]) for name, column in columns.items()}
             found.append(Volatilities(str(run.book.ids[i]), *market, models))
     return found

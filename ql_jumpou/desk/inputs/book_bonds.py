@@ -1,5 +1,7 @@
 """The bonds and notes of a book's rows."""
 
+from typing import Any
+
 import QuantLib as ql
 
 from ...adapters.bond_option import BondOption
@@ -12,8 +14,10 @@ from .book_rights import bond_prices, callability
 from .book_terms import Terms
 from .cells import WINDOW_MARK
 from .conventions import BOND_BASIS, YEAR
+from .vocabulary import FINAL_COUPONS
 
 _USE_A_NOTE = ". For such a trade, use the type note"
+_USUAL_TARGETS = 0.01, 1.0  # A target outside these is more often a slip than a trade.
 
 
 def floating_bond(terms: Terms) -> ql.Bond:
@@ -84,4 +88,16 @@ def note(terms: Terms) -> Note:
     flows = coupons.cashflows() if isinstance(coupons, ql.Bond) else written("", coupons).flows
     rights = callability(terms, schedule, flows, on_coupon_dates=True)
     notice = row.tenor("notice") if rights and "notice" in row else None
-    return Note(coupons, rights, notice=notice, spread=terms.spread("credit_spread"))
+    spread = terms.spread("credit_spread")
+    return Note(coupons, rights, notice=notice, spread=spread, **_target_terms(terms))
+
+
+def _target_terms(terms: Terms) -> dict[str, Any]:
+    if "target" not in (row := terms.row):
+        return {}
+    if not (target := row.rate("target")) > 0:
+        raise row.error("target", "it must be a positive share of the notional, such as 15%")
+    if not _USUAL_TARGETS[0] <= target <= _USUAL_TARGETS[1]:
+        terms.notes.append(f"its target is read as {100 * target:.4g}% of the notional")
+    final_coupon = row.choice("final_coupon", FINAL_COUPONS, "cut")
+    return {"target": target, "final_coupon": final_coupon, "guaranteed": terms.flag("guaranteed")}

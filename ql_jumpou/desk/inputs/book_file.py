@@ -30,7 +30,7 @@ from .vocabulary import (
 
 _HEADER = Header({"id", "type"}, BOOK_ALIASES, ("credit_spread", "fee", "notice", "cms_tenor"))
 _RATES = {"rate", "floor_rate", "cap_rate", "strike"}
-_NUMERIC = _RATES | {"notional", "spread", "other_spread", "gearing", "put_strike"}
+_NUMERIC = _RATES | {"notional", "spread", "other_spread", "gearing", "put_strike", "target"}
 _DATED = {"start", "end", "expiry", "calls", "puts", *TRADE_DATE_COLUMNS}
 _OTHERS = words(
     """id type position currency index side frequency day_count amortization payment_lag settlement
@@ -39,7 +39,9 @@ _OTHERS = words(
     capital_exchange index_tenor"""
 )
 _FORMULA_TERMS = words("formula observation")
-_NOTE_TERMS = _FORMULA_TERMS | words("calls puts notice credit_spread index amortization")
+_NOTE_TERMS = _FORMULA_TERMS | words(
+    "calls puts notice credit_spread index amortization target final_coupon guaranteed"
+)
 _SWAP_TERMS = _FORMULA_TERMS | words(
     "other_formula other_observation other_day_count expiry cancelled_by fee"
 )
@@ -210,7 +212,9 @@ def _position(
 ) -> Position:
     kind = TYPE_ALIASES.get(kind := word(row.text("type")), kind)
     if is_path_dependent(kind):
-        raise UnsupportedError(f"the type is {row.text('type')!r}, but {PATH_DEPENDENCE}")
+        raise UnsupportedError(
+            f"for a {row.text('type')!r}, use the type note or structured_swap: {PATH_DEPENDENCE}"
+        )
     if kind not in TYPES:
         raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(TYPES)}")
     if kind in _WIDER and "formula" in row:  # Such a row lacks the rate that its type needs.

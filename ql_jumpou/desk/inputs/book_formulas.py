@@ -8,7 +8,7 @@ from typing import Any
 import QuantLib as ql
 
 from ...adapters.formula_leg import FormulaLeg
-from ...adapters.formulas import Operand, RateFormula, rate
+from ...adapters.formulas import Operand, RateFormula, previous_rate, rate
 from ...adapters.native import UnsupportedError
 from .book_legs import payment_convention
 from .book_terms import Terms, position_near
@@ -16,8 +16,8 @@ from .cell_formats import Cell
 from .conventions import BOND_BASIS, YEAR, find_index
 from .formula_text import FormulaError, Stage, parse
 from .legs import Index, Rolling
-from .sheets import FileError, Percentage, word
-from .vocabulary import PATH_DEPENDENCE, is_path_dependent
+from .sheets import FileError, Percentage, plain, word
+from .vocabulary import PATH_DEPENDENCE, PREVIOUS_RATES, is_path_dependent
 
 _SWAP_RATE = re.compile(r"cms_?([1-9]\d?[my])", re.ASCII)
 _SHOWN = 40  # A message shows so many characters on each side of a fault.
@@ -72,14 +72,21 @@ class FormulaCell:
         if found := find_index(name):
             self._named.append(named := self._terms.named_index(name))
             return self._fixings.setdefault(found.name, rate(named.index, found.name))
+        if word(name) in PREVIOUS_RATES:
+            if "|" not in plain(self._text[:place]):
+                raise ValueError(
+                    f"the first coupon has none before it, but the {self._column} asks for one "
+                    f"{self._pointer(place)}. Start with that coupon's own rate, as in 4% | ..."
+                )
+            return previous_rate()
         if is_path_dependent(name):
             raise UnsupportedError(
-                f"{PATH_DEPENDENCE}: the {self._column} asks for one {self._pointer(place)}"
+                f"the {self._column} has an unknown name {self._pointer(place)}: {PATH_DEPENDENCE}"
             )
         names = ", ".join(self._terms.market.indexes)
         raise FormulaError(
             f"this name is not known. A formula may name the indexes {names}, a swap rate such as "
-            "CMS10Y, and the functions clip, between, min and max",
+            "CMS10Y, the previous rate as `previous`, and the functions clip, between, min and max",
             place,
         )
 

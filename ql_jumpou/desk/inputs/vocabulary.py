@@ -73,6 +73,7 @@ BOOK_ALIASES = _spelled(
     ("amortisation", "amortization"),
     ("coupon_formula", "formula"),
     ("notice_period", "notice"),
+    ("target_coupon target_level", "target"),
     ("canceled_by", "cancelled_by"),
 )
 MARKET_ALIASES = _spelled(("value", "quote"), ("maturity term", "tenor"), ("type", "kind"))
@@ -92,8 +93,11 @@ _PATH_DEPENDENT = words(
     previouscoupon prevcoupon lastcoupon cumulative accumulated"""
 )
 PATH_DEPENDENCE = (
-    "a coupon that depends on earlier coupons, as in a TARN or a snowball, is not supported"
+    "a formula calls the rate of the coupon before `previous`, and a note may have a `target` for "
+    "the sum of its coupons"
 )
+PREVIOUS_RATES = words("previous previous_rate previous_coupon prev")
+FINAL_COUPONS = _spelled(("cut capped exact", "cut"), ("full", "full"), ("none", "none"))
 SIDES = _spelled(
     ("payer pay pay_fixed p", ql.Swap.Payer),
     ("receiver receive rec receive_fixed r", ql.Swap.Receiver),

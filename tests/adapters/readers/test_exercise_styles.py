@@ -11,6 +11,7 @@ from support import (
     GAUSSIAN,
     PAYER,
     RECEIVER,
+    TARGET,
     TODAY,
     price,
     years,
@@ -35,15 +36,20 @@ def test_an_american_is_never_below_a_bermudan_inside_its_window(world, side, fa
 
 
 @pytest.mark.parametrize("side", [PAYER, RECEIVER])
-def test_more_exercise_days_add_nothing_to_an_american(world, side):
+@pytest.mark.parametrize("fixing_days", [0, 2])
+def test_more_exercise_days_add_nothing_to_an_american(world, side, fixing_days):
+    terms = ql.EURCurrency(), TARGET, ql.ModifiedFollowing, False, ql.Actual360(), world.forwarding
+    world.ibor = ql.IborIndex("Term", ql.Period("6M"), fixing_days, *terms)
     swap, last = world.swap(side, end=4), years(3) + 100
     american = ql.Swaption(swap, ql.AmericanExercise(years(2), last))
     dates = {years(2) + days for days in range(0, 460, 20)} | {last}
     dates |= {date for date in swap.floatingSchedule() if date <= last}
     dense = ql.Swaption(swap, ql.BermudanExercise(sorted(dates)))
-    assert price(american, world.engine) == pytest.approx(price(dense, world.engine), abs=2e-7)
-    expected = price(dense, ql.Gaussian1dSwaptionEngine(*gaussian1d(world)))
-    assert price(american, world.engine_with(GAUSSIAN)) == pytest.approx(expected, abs=1e-5)
+    fine = world.engine_with(FACTOR, grid_points=8192)
+    assert price(american, fine) == pytest.approx(price(dense, fine), abs=2e-7)
+    if not fixing_days:  # QuantLib's engine takes a rate that has fixed as set on exercise.
+        expected = price(dense, ql.Gaussian1dSwaptionEngine(*gaussian1d(world)))
+        assert price(american, world.engine_with(GAUSSIAN)) == pytest.approx(expected, abs=1e-5)
 
 
 def test_an_american_whose_window_is_open_can_be_exercised_today(world):

@@ -100,15 +100,6 @@ def test_a_spread_under_one_factor_gets_its_note_wherever_it_is_priced(world):
     assert "note" not in jo.price_book([note], two)
 
 
-def test_a_call_in_the_middle_of_a_floating_coupon_gets_a_note(world):
-    dates = schedule(years(1), years(3), "6M")
-    leg = ql.IborLeg([1.0], dates, world.ibor)
-    notes = [jo.Note(leg, rights([dates[2] + days])) for days in (-2, 2, 60)]
-    found = jo.price_book(notes, world.model)["note"].tolist()
-    assert found[:2] == ["", ""]
-    assert "has begun to fix" in found[2]
-
-
 def assert_value_and_risk(world, instrument, value):
     """`value` is QuantLib's. The quotes are zero rates, so both kinds of DV01 are one."""
     row = jo.compare([instrument], world.model, hull_white=ql.HullWhite(world.curve)).iloc[0]
@@ -206,11 +197,9 @@ def test_limits_on_each_daily_rate_without_volatility(world, averaging, gearing,
         "averagingMethod": averaging,
     }
     leg = world.overnight_leg(TODAY - 110, TODAY + 255, **terms)
-    # Interest on an option's gain is approximate, and this curve moves by 400 bp within a period.
-    later = 5e-5 * abs(gearing) if averaging == ql.RateAveraging.Compound else 1e-13
-    for flow, error in zip(leg, (1e-14, later, later, later), strict=True):
+    for flow in leg:
         found = price(ql.Swap([[flow]], [False]), world.engine_with(STILL)) / world.annuity([flow])
-        assert found == pytest.approx(daily_rate(flow, 0.02, 0.035), abs=error)
+        assert found == pytest.approx(daily_rate(flow, 0.02, 0.035), abs=1e-12)
 
 
 @newer

@@ -4,8 +4,8 @@ import pytest
 from support import BOTH_WAYS, GAUSSIAN, plain_swaption
 
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.exercise import exercise_values
 from ql_jumpou.core.pricing.grids import Axis, Grids, ranges_of
+from ql_jumpou.core.pricing.runs import exercise_values
 
 
 @pytest.mark.parametrize("points", [64, 510, 512, 1000, 2048])

@@ -18,12 +18,12 @@ from support import (
 from ql_jumpou.adapters.readers import read
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.exercise import exercise_values
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.grids import Axis
 from ql_jumpou.core.pricing.lattice import Dates, Lattice, layout
 from ql_jumpou.core.pricing.payoffs import Resolution
 from ql_jumpou.core.pricing.pricer import Pricer
+from ql_jumpou.core.pricing.runs import exercise_values
 from ql_jumpou.core.pricing.states import GridStates
 
 DATES = Dates(np.array([0.5, 0.505, 4.0, 6.0]), 16.0, 1.0)

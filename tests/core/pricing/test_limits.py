@@ -6,12 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import ACT365, BOTH_WAYS, FACTOR, FAST, TODAY, near_gaussian, plain_swaption, price
+from support import (
+    ACT365,
+    BOTH_WAYS,
+    FACTOR,
+    FAST,
+    TODAY,
+    near_gaussian,
+    on_a_grid,
+    plain_swaption,
+    price,
+)
 
 import ql_jumpou as jo
 from ql_jumpou.core import quadrature
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.pricing.pricer import Pricer
 
 
@@ -36,11 +45,11 @@ def test_induction_is_right_or_raises_at_any_volatility(side, two_sided):
         if two_sided:
             factor = replace(factor, down_intensity=0.2, down_jumps=jo.Exponential(0.02))
         try:
-            found = induce(pricer(factor).dynamics, payoff, None)
+            found = on_a_grid(pricer(factor).dynamics, payoff)
         except jo.ConvergenceError:
             outcomes.append("raised")
             continue
-        assert found.value == pytest.approx(pricer(factor).value(payoff).value, abs=1e-6)
+        assert found == pytest.approx(pricer(factor).value(payoff).value, abs=1e-6)
         outcomes.append("right")
     assert outcomes[:6] == ["right"] * 6  # Up to a log bond deviation of 1.3
     assert outcomes[-1] == "raised"
@@ -49,9 +58,11 @@ def test_induction_is_right_or_raises_at_any_volatility(side, two_sided):
 def test_an_extreme_bermudan_stays_within_its_bounds_or_raises():
     payoff = plain_swaption(1.0, 9, 0.03, 1, True)
     volatile = pricer(jo.Factor(0.01, 200.0, jo.Exponential(0.02)))
-    fixed_bond = payoff.options.part(0, 1).flows.values[1:].sum()
+    fixed_bond = payoff.rights.options([0]).flows.values[1:].sum()
     assert (
-        volatile.european.prices(payoff.options).max() < volatile.value(payoff).value < fixed_bond
+        volatile.european.prices(payoff.rights.options(range(9))).max()
+        < volatile.value(payoff).value
+        < fixed_bond
     )
     with pytest.raises(jo.ConvergenceError):
         pricer(jo.Factor(0.01, 200.0, jo.Exponential(0.1))).value(payoff)
@@ -61,7 +72,7 @@ def test_the_grid_is_refined_for_tiny_jumps_beside_rare_large_ones():
     factor = replace(BOTH_WAYS, intensity=30.0, jumps=jo.Exponential(1e-4), down_intensity=0.03)
     factor = replace(factor, down_jumps=jo.Exponential(0.02))
     payoff = plain_swaption(0.02, 10, 0.03045, 1)
-    found = induce(pricer(factor).dynamics, payoff, None).value
+    found = on_a_grid(pricer(factor).dynamics, payoff)
     assert found == pytest.approx(pricer(factor).value(payoff).value, abs=1e-6)
 
 

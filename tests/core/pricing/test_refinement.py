@@ -1,6 +1,7 @@
 """The default grid holds 2e-6 of the notional under any model, or there is an error."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,11 +10,12 @@ from support import BOTH_WAYS, FACTOR, FAST, PAYER, RECEIVER, plain_swaption, pr
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.pricing.grid_plan import GridPlan
 from ql_jumpou.core.pricing.induction import on_grids
 from ql_jumpou.core.pricing.payoffs import Resolution
+from ql_jumpou.core.pricing.placing import sweep_of
 from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
 from ql_jumpou.core.pricing.refinement import on_checked_grids
-from ql_jumpou.core.pricing.sweep import sweep_of
 
 PROMISED = 2e-6
 
@@ -63,8 +65,12 @@ def sizes_tried(value_of, first=(192, 192), resolved=False, allowed=PROMISED):
         return sizes, value_of(*sizes)
 
     resolutions = tuple(Resolution(points, 17.0) for points in first)
-    jobs = partial(sweep, is_check=False), lambda own: sweep(own, True)[1]
-    return on_checked_grids(resolutions, *jobs, allowed, resolved), tried
+    sweeps = SimpleNamespace(
+        result_on=partial(sweep, is_check=False),
+        value_on=lambda own: sweep(own, True)[1],
+        affordable=lambda own: np.prod([axis.points for axis in own]) <= 1 << 23,
+    )
+    return on_checked_grids(sweeps, resolutions, allowed, 0.0, resolved)[0], tried
 
 
 @pytest.mark.parametrize(
@@ -97,8 +103,10 @@ def test_a_dual_curve_bermudan_agrees_with_a_fine_grid(world, shared, side, rate
 def test_many_short_steps_leave_a_europeans_exact_price(dynamics):
     times = np.concatenate([np.arange(1, 31) / 365, np.arange(1, 105) / 52])
     payoff = plain_swaption(2.0, 10, 0.03, 1)
-    sweep = sweep_of(dynamics, payoff, observed=times.tolist())
-    found = on_grids(dynamics, sweep, lambda space: (sweep.values(space).item(),) * 2, False)
+    sweep = sweep_of(dynamics, payoff.all_swept(), observed=times.tolist())
+    found, _ = on_grids(
+        GridPlan(dynamics, sweep), lambda space: (sweep.values(space).item(),) * 2, False
+    )
     assert len(sweep.times) > 130
     assert found == pytest.approx(Pricer(dynamics).value(payoff).value, abs=PROMISED)
 

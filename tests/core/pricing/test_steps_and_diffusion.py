@@ -27,6 +27,7 @@ from support import (
     flat,
     idealised_swaption,
     log_uniform,
+    on_a_grid,
     plain_swaption,
     price,
     years,
@@ -35,7 +36,6 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.core.simulation import increment
 
@@ -177,8 +177,8 @@ def test_the_integral_agrees_with_the_grid(
     falls = {"down_intensity": 1.0, "down_jumps": jo.Exponential(down)} if down else {}
     factor = jo.Factor(reversion, intensity, jo.Exponential(up), diffusion=diffusion, **falls)
     dynamics, payoff = Dynamics.single_curve((factor,)), plain_swaption(expiry, 5, fixed, -1)
-    on_a_grid = induce(dynamics, payoff, 1 << 15).value
-    assert Pricer(dynamics).value(payoff).value == pytest.approx(on_a_grid, abs=1e-7)
+    expected = on_a_grid(dynamics, payoff, 1 << 15)
+    assert Pricer(dynamics).value(payoff).value == pytest.approx(expected, abs=1e-7)
 
 
 def test_a_diffusion_turns_the_step_in_a_short_options_delta_into_a_slope():

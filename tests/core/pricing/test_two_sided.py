@@ -23,6 +23,7 @@ from support import (
     every_law,
     flat,
     log_uniform,
+    on_a_grid,
     plain_swaption,
     price,
     years,
@@ -30,7 +31,6 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
 from ql_jumpou.core.simulation import increment
 
@@ -141,8 +141,8 @@ def test_a_strike_at_the_atom_is_priced_under_every_law(law):
     for shift in (0.0, 1e-7, -1e-7, 0.002, -0.002):
         payoff = plain_swaption(0.5, 1, 1 / at_the_atom - 1 + shift, 1)
         dynamics = Dynamics.single_curve((factor,))
-        on_a_grid = induce(dynamics, payoff, 16384).value
-        assert Pricer(dynamics).value(payoff).value == pytest.approx(on_a_grid, abs=2e-9)
+        expected = on_a_grid(dynamics, payoff, 16384)
+        assert Pricer(dynamics).value(payoff).value == pytest.approx(expected, abs=2e-9)
 
 
 @pytest.mark.parametrize("factors", [[STEPPING], [BOTH_WAYS, STEPPING]], ids=["one", "two"])

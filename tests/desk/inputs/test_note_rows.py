@@ -56,6 +56,21 @@ def formula_leg(tenor, day_counter, formula, **terms):
     return jo.FormulaLeg(schedule(tenor), NOTIONAL, day_counter, formula, **paid | terms)
 
 
+@pytest.mark.parametrize("name", ["previous", "Previous_Coupon"])
+def test_a_callable_snowball(check, market, name):
+    formula = (jo.previous_rate() + 0.02 - jo.rate(market.indexes["Euribor6M"])).clip(0, None)
+    leg = formula_leg("6M", ACT360, [0.03, 0.03, formula])
+    row = {"formula": f"3% until 1Y | max({name} + 2% - Euribor6M, 0)", "calls": "3Y"}
+    check(row, jo.Note(leg, rights([schedule("6M")[6]])))
+
+
+@pytest.mark.parametrize("ending", [{}, {"final_coupon": "full", "guaranteed": True}])
+def test_a_target_note(check, market, ending):
+    formula = (0.08 - 2 * jo.rate(market.indexes["Euribor6M"])).clip(0, None)
+    row = {"formula": "5% | max(8% - 2*Euribor6M, 0)", "target": "10%"} | ending
+    check(row, jo.Note(formula_leg("6M", ACT360, [0.05, formula]), target=0.1, **ending))
+
+
 def test_a_steepener_with_notice_and_a_credit_spread(check, market):
     euribor, dates = market.indexes["Euribor6M"], schedule("1Y", ql.Unadjusted)
     fixed = ql.TARGET(), ql.Period("1Y"), ql.ModifiedFollowing, BOND_BASIS
@@ -175,9 +190,12 @@ def test_a_swap_rate_has_the_markets_past_fixing(write):
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        ({"type": "TARN"}, "earlier coupons, as in a TARN or a snowball"),
-        ({"type": "Callable snowball"}, "earlier coupons, as in a TARN or a snowball"),
-        ({"formula": "max(previous + 3% - Euribor6M, 0)"}, "snowball, is not supported: the form"),
+        ({"type": "TARN"}, "use the type note or structured_swap"),
+        ({"type": "Callable snowball"}, "the coupon before `previous`"),
+        ({"formula": "max(previous + 3% - Euribor6M, 0) | 3%"}, "the first coupon has none before"),
+        ({"formula": "4% | cumulative + 1%"}, "may have a `target`"),
+        ({"formula": "4%", "guaranteed": "yes"}, "no term guaranteed"),
+        (PLAIN_SWAP | SWAP | {"target": "10%"}, "no term target"),
         ({"formula": "Euribor3M"}, "no curve for Euribor3M"),
         ({"formula": "3%", "rate": "3%", "cap_rate": "4%"}, "no term cap_rate, rate"),
         ({"formula": "3%", "observation": "1D"}, "no term observation"),
@@ -201,6 +219,7 @@ def test_a_row_is_refused_with_its_reason(priced, row, reason):
 @pytest.mark.parametrize(
     ("row", "note"),
     [
+        ({"formula": "4%", "target": "150%"}, "its target is read as 150%"),
         ({"formula": "Estr + 1%"}, "is not compounded"),
         ({"formula": "Euribor6M", "frequency": "1Y"}, "run for 1Y, but its formula names"),
         ({"formula": "min(CMS5Y, 60%)"}, "a rate of 60%"),

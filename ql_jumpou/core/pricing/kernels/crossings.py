@@ -15,6 +15,8 @@ from .jit import entry, inlined
 
 _REACH = 4  # So many points on each side of a crossing have a share of their own.
 _NEWTON_STEPS = 3  # They start from a straight line, and leave only rounding.
+_FLAT = 0.1  # A slope below this share of one two cells away belongs to a flat part.
+_CUBIC = 2  # No straight line is named by this number.
 
 
 def _corrections() -> Floats:
@@ -32,22 +34,27 @@ _CORRECTIONS = _corrections()
 
 
 @inlined
-def _crossing(x: Floats, i: int) -> tuple[float, float, bool]:
-    """Where x is zero between point i and the next, its slope there, and whether it is smooth.
+def _crossing(x: Floats, i: int) -> tuple[float, float, int]:
+    """Where x is zero between point i and the next, its slope there, and how they were found.
 
-    A smooth x is taken as the cubic through four points, and any other as a straight line.
+    A smooth x is taken as the cubic through four points. Any other is taken as a straight line
+    through two neighbours. Beside a flat part, as where a rate is floored, those lie on the steep
+    side. The last result is then the first of the two, counted from point i.
     """
-    rise = x[i + 1] - x[i]
-    left, right = x[i - 1] - 2 * x[i] + x[i + 1], x[i] - 2 * x[i + 1] + x[i + 2]
-    place = -x[i] / rise
+    before, rise, after = x[i] - x[i - 1], x[i + 1] - x[i], x[i + 2] - x[i + 1]
+    left, right, place = rise - before, after - rise, -x[i] / rise
+    if abs(before) < _FLAT * abs(after) and after / rise > 1.0:
+        return 1.0 - x[i + 1] / after, after, 1
+    if abs(after) < _FLAT * abs(before) and before / rise > 1.0:
+        return -x[i] / before, before, -1
     if not abs(left) + abs(right) < abs(rise):
-        return place, rise, False
+        return place, rise, 0
     cube, square = (right - left) / 6, left / 2
     linear = slope = rise - square - cube
     for _ in range(_NEWTON_STEPS):
         slope = (3 * cube * place + 2 * square) * place + linear
         place -= (((cube * place + square) * place + linear) * place + x[i]) / slope
-    return place, slope, True
+    return place, slope, _CUBIC
 
 
 @entry
@@ -78,15 +85,18 @@ def slopes_of_shares(lines: Floats, values: Floats, out: Floats) -> None:
         for i in range(_REACH, len(x) - _REACH):
             if (x[i] > 0) == (x[i + 1] > 0):
                 continue
-            (t, slope, smooth), gained = _crossing(x, i), 0.0
+            (t, slope, pair), gained = _crossing(x, i), 0.0
             for k in range(2 * _REACH):
                 share = 0.0
                 for power in range(2 * _REACH):
                     share = share * t + (2 * _REACH - power) * _CORRECTIONS[k, power]
                 gained -= share * own[i + 1 - _REACH + k] / abs(slope)
             # Each point moves the crossing in proportion to its weight in the interpolation.
-            if smooth:
+            if pair == _CUBIC:
                 slopes[i - 1] -= gained * t * (t - 1) * (t - 2) / 6
+                slopes[i] += gained * (t + 1) * (t - 1) * (t - 2) / 2
+                slopes[i + 1] -= gained * (t + 1) * t * (t - 2) / 2
                 slopes[i + 2] += gained * (t + 1) * t * (t - 1) / 6
-            slopes[i] += gained * (1 - t) * ((t + 1) * (2 - t) / 2 if smooth else 1.0)
-            slopes[i + 1] += gained * t * ((t + 1) * (2 - t) / 2 if smooth else 1.0)
+            else:
+                slopes[i + pair] += gained * (1 + pair - t)
+                slopes[i + pair + 1] += gained * (t - pair)
