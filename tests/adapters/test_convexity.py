@@ -85,6 +85,7 @@ def test_a_quantlib_leg_and_a_formula_leg_have_one_value(world, terms, cap):
     assert value_of(disguised, engine) == pytest.approx(value_of(leg, engine), abs=1e-8)
 
 
+@newer
 def test_a_pricers_own_adjustment_does_not_count_twice(world):
     dates, volatility = (
         schedule(years(2), years(6), "6M"),

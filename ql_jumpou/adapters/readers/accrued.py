@@ -10,7 +10,7 @@ from ..contracts.contract import NEVER, Coupon, Leg, Period, PeriodRate, payment
 from ..contracts.overnight import OvernightTerms, daily_fixings, observation
 from ..native.casts import date_of
 from .cashflows import fixed_at, kind_of, limited
-from .rates import average_rate
+from .rates import mean_of_fixings
 
 
 class Accruals:
@@ -90,7 +90,7 @@ def _rate_until(
     # An average spreads its interest over the coupon's own day count.
     span = coupon.dayCounter().yearFraction(coupon.accrualStartDate(), date_of(day))
     rate = rate._replace(span=span or rate.span)
-    return rate._replace(source=partial(average_rate, rate))
+    return rate._replace(source=partial(mean_of_fixings, rate))
 
 
 def _accrued_rate(coupon: ql.FloatingRateCoupon, date: ql.Date) -> float:

@@ -209,16 +209,22 @@ def _unrounded_rate(coupon: ql.FloatingRateCoupon) -> float:
 
 
 def average_rate(rate: PeriodRate) -> float:
-    """The mean of an average's daily fixings and forecasts, with no convexity.
+    """An averaged coupon's rate, with no convexity.
 
     Its pricer may add convexity of its own, or take a logarithm for the sum. So that is asked only
     once all is fixed, or on a curve that was built with it.
     """
+    feed = rate.feed
+    assert rate.source is not None
+    if feed.is_published(rate.fixing, today_serial()) or quoted_as(feed.curve.handle).averages:
+        return rate.source()
+    return mean_of_fixings(rate)
+
+
+def mean_of_fixings(rate: PeriodRate) -> float:
+    """The mean of an average's daily fixings and forecasts, with no convexity."""
     feed, today = rate.feed, today_serial()
     assert isinstance(rate.daily, OvernightTerms)
-    assert rate.source is not None
-    if feed.is_published(rate.fixing, today) or quoted_as(feed.curve.handle).averages:
-        return rate.source()
     fixings, accruals = feed.remembered(daily_accruals, rate.daily)
     past = [feed.index.fixing(date_of(x)) for x in fixings.tolist() if feed.is_published(x, today)]
     starts, ends = (dates[len(past) :] for dates in feed.remembered(_daily_periods, rate.daily))
