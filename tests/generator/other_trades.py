@@ -138,8 +138,6 @@ class BondForward(Trade):
     long: bool
     settlement_days: int
     takes_an_engine, is_one_amount = False, True
-    # The carry until the bond settles is held fixed. That may be five days, on a price near 100.
-    risk_approximation = 1e-4 * 105 * 5 / 365
 
     @classmethod
     def draw(cls, rng):

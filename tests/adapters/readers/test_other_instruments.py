@@ -155,6 +155,20 @@ def test_a_bond_forward_has_its_own_value_and_no_exposure_after_delivery(world):
     assert_value_and_risk(world, forward, forward.NPV)
 
 
+@pytest.mark.parametrize("spreads", [(0.0, 0.0), (0.02, 0.02), (0.0, 0.05)])
+def test_a_bond_forwards_dv01_is_the_change_in_its_own_value(world, spreads):
+    if spreads[0] != spreads[1] and not AMORTISING_SWAPTIONS:
+        pytest.skip("this QuantLib hides a bond's engine, so its spread is taken as flat")
+    quotes = [ql.QuoteHandle(ql.SimpleQuote(spread)) for spread in spreads]
+    issuer = ql.SpreadedLinearZeroInterpolatedTermStructure(world.curve, quotes, [TODAY, years(12)])
+    forward = bond_forward(world, underlying := bond())
+    underlying.setPricingEngine(ql.DiscountingBondEngine(ql.YieldTermStructureHandle(issuer)))
+    table = jo.compare([forward], world.model, hull_white=ql.HullWhite(world.curve, 0.05, 0.008))
+    before = forward.NPV()
+    world.rate.setValue(world.rate.value() + 1e-4)
+    assert table["jump_dv01"].item() == pytest.approx(forward.NPV() - before, rel=5e-4)
+
+
 def test_a_bond_forward_that_quantlib_would_misprice_is_refused(world):
     dates = schedule(years(-1) + 30, years(5) + 30, "1Y")
     with pytest.raises(jo.UnsupportedError, match="notional must be 100"):
