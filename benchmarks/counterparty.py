@@ -6,7 +6,6 @@ import resource
 import subprocess
 import sys
 import time
-import warnings
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
@@ -179,20 +178,17 @@ def against_daily_profiles():
 
 
 def minimum_transfers():
-    columns = "Minimum transfer", "Mean EPE, one call a date", "Daily calls", "Their time"
+    columns = "Minimum transfer", "Mean EPE, quarterly calls", "Daily calls", "Their time"
     table("Margin calls under a minimum transfer, on a five-year swap of 1m", *columns)
     world = World()
     swap = world.swap(start=0, end=5), 1e6
     for amount in (0, 100, 1000, 10_000):
         found = []
-        for step in (None, "1D"):
+        for step in ("3M", "1D"):
             terms = jo.Collateral(minimum_transfer=amount, flows="unpaid")
             start = time.process_time()
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                profile = jo.exposure(
-                    swap, world.model, paths=20_000, collateral=terms, margin_step=step
-                )
+            options = {"collateral": terms, "margin_step": step}
+            profile = jo.exposure(swap, world.model, paths=20_000, **options)
             found.append((profile["epe"].mean(), time.process_time() - start))
         row(f"{amount:,}", *(f"{x:,.0f}" for x, _ in found), f"{found[1][1] / found[0][1]:.1f}×")
 

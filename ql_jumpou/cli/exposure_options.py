@@ -35,5 +35,5 @@ def add_to(parser: argparse.ArgumentParser) -> None:
     add(
         "--margin-step",
         metavar="TENOR",
-        help="make margin calls this often (1D), which matters under a minimum transfer",
+        help="how often margin is called under a minimum transfer (default: 1D)",
     )

@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import QuantLib as ql
 
@@ -26,7 +25,7 @@ from ..core.exposure.profile import profile_of
 from ..core.pricing.exercise import AnyDynamics, require_finite
 from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
-from .collateral import Collateral, minimum_transfers, period_of, thresholds
+from .collateral import Collateral, period_of
 from .counterparty import results
 from .counterparty.credit import Adjustments
 from .counterparty.dates import Dates, profile_schedule, shown_dates
@@ -38,7 +37,6 @@ from .counterparty.sets import (
     Names,
     checked_recovery,
     credit_of,
-    listed,
     sets_of,
     with_terms,
 )
@@ -52,8 +50,6 @@ _USUAL_RECOVERY = 0.4
 # Each simulation of each model has its own stream of random numbers, which makes them independent.
 _STREAMS = {"": (), "hull_white_": (3,)}
 _FIRST_YEAR, _DEFAULTS = 1, 2
-# A minimum transfer above this share of a set's usual exposure makes the earlier calls matter.
-_SMALL_TRANSFER = 0.05
 
 
 def exposure(
@@ -99,7 +95,7 @@ def exposure(
         netting_sets: A name for each trade, as a list or by id, in place of the book's column.
         counterparties: The same for its counterparty, which decides where it has no netting set.
         collateral: The terms on which a set is margined.
-        margin_step: Make margin calls this often too, where a minimum transfer makes them matter.
+        margin_step: How often margin is called under a minimum transfer. By default it is daily.
         default_curve: The counterparty's, for CVA.
         own_default_curve: Our own, for DVA.
         recovery: The share of a claim that is recovered in the counterparty's default.
@@ -147,8 +143,8 @@ def exposure(
     shared = _USUAL_RECOVERY if isinstance(recovery, Mapping) else checked_recovery(recovery)
     own_recovery = shared if own_recovery is None else checked_recovery(own_recovery)
     own = None if own_default_curve is None else credit_of(own_default_curve, own_recovery)
-    step = None if margin_step is None else period_of("margin_step", margin_step)
-    if step is not None and not step.length():
+    step = period_of("margin_step", "1D" if margin_step is None else margin_step)
+    if not step.length():
         raise ValueError("margin_step must be at least a day")
     entries = entries_of(instruments)
     sets = sets_of(entries, netting_sets, counterparties)
@@ -169,8 +165,6 @@ def exposure(
         # Threads of an executor then work as this one does, down to the last digit.
         with suppress(TradesFailedError), on_one_thread():
             table = _table(netting, priced, serials, own, draws, quantile, effective_epe)
-    if step is None:
-        _warn_of_minimum_transfers(netting, table)
     settings = {"paths": draws.paths, "seed": draws.seed, "quantile": quantile}
     table.attrs = settings | table.attrs | _audit(book, models)
     return table
@@ -251,27 +245,6 @@ def _table(
 
 def _prefixed(prefix: str, found: Mapping[str, Any]) -> dict[str, Any]:
     return {prefix + name: value for name, value in found.items()}
-
-
-def _warn_of_minimum_transfers(netting: Netting, table: pd.DataFrame) -> None:
-    names = []
-    for own in netting.sets:
-        if own.collateral and own.trades:
-            columns = [results.of_set(x, own.name) if own.named else x for x in ("epe", "ene")]
-            # Each side is judged alone, since one that is not margined can dwarf the other. The
-            # median leaves out the spikes, and below its threshold a side feels no call.
-            sides = table[columns].to_numpy().T
-            medians = [np.median(side[side > 0]) if side.any() else 0.0 for side in sides]
-            usual = np.maximum(medians, thresholds(own.collateral)).min()
-            if max(minimum_transfers(own.collateral)) > _SMALL_TRANSFER * usual:
-                names.append(own.name)
-    if names:
-        warnings.warn(
-            f"the minimum transfer of {listed(names)} is large beside the exposure, and only one "
-            "margin call is made for each date. The exposure can be off by up to that amount. To "
-            "make daily calls, pass margin_step='1D' or --margin-step 1D",
-            stacklevel=3,
-        )
 
 
 def _audit(book: Book, models: Mapping[str, AnyDynamics]) -> dict[str, Any]:

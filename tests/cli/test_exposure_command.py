@@ -59,7 +59,7 @@ def test_the_page_and_the_json_hold_each_netting_set(run, tmp_path, capsys):
     chance = -math.expm1(-0.0094 * (ql.DateParser.parseISO(last) - ql.Date(16, 6, 2025)) / 365)
     assert found["own_default_probability"] == pytest.approx(chance, rel=0.02)
     assert f"a chance of {100 * found['own_default_probability']:.3g}%" in text
-    assert "minimum transfer" in text.split("To weigh before signing")[1].split("</ol>")[0]
+    assert "To weigh before signing" not in text
 
 
 def test_the_illustrative_run_has_two_counterparties_and_one_posts_collateral(run, tmp_path):

@@ -54,7 +54,7 @@ def assert_near(ours, errors, samples):
 def test_the_profile_and_both_adjustments_are_those_of_daily_margining(days, name):
     terms, curve = TERMS[name], daily.hazard_curve(0.05)
     credit = {"default_curve": curve, "own_default_curve": curve, "recovery": 0.0}
-    profile, exposures = run(terms, margin_step="1D", **credit), days.exposures(SWAPS, terms)
+    profile, exposures = run(terms, **credit), days.exposures(SWAPS, terms)
     for column, sign in (("discounted_epe", 1), ("discounted_ene", -1)):
         samples = np.maximum(sign * exposures[DAYS], 0.0)
         assert_near(profile[column], profile[f"{column}_error"], samples)
@@ -162,16 +162,9 @@ def test_a_trade_that_is_twice_as_large_has_twice_the_share(world):
     assert attrs["cva_by_trade"] == pytest.approx({0: attrs["cva"] / 3, 1: attrs["cva"] * 2 / 3})
 
 
-def test_a_minimum_transfer_that_needs_earlier_calls_says_so():
-    with pytest.warns(UserWarning, match="minimum transfer of 'book' .* margin_step='1D'"):
-        run(TERMS["minimum transfer"])
-
-
-def test_a_side_without_collateral_does_not_hide_the_minimum_transfer_of_the_other(world):
-    """We owe much and never post, while the little that they owe depends on earlier calls."""
-    terms = jo.Collateral(direction="receive", minimum_transfer=0.001, flows="unpaid")
-    with pytest.warns(UserWarning, match="minimum transfer of 'book'"):
-        jo.exposure(world.swap(rate=0.06, start=0), world.model, "1Y", paths=500, collateral=terms)
+def test_rarer_calls_under_a_minimum_transfer_give_another_exposure():
+    daily_calls, quarterly = (run(TERMS["minimum transfer"], margin_step=x) for x in (None, "3M"))
+    assert (daily_calls["epe"] / quarterly["epe"] - 1).abs().max() > 0.02
 
 
 def test_collateral_pickles_and_takes_a_period_or_its_text():

@@ -69,7 +69,7 @@ class Timing(NamedTuple):
 
     Attributes:
         period: The margin period, as text.
-        step: If earlier calls matter and are to be made, the time between them.
+        step: If a minimum transfer makes earlier calls matter, the time between them.
     """
 
     period: str
@@ -77,10 +77,10 @@ class Timing(NamedTuple):
     step: str | None
 
     @classmethod
-    def of(cls, terms: Collateral | None, step: ql.Period | None) -> "Timing | None":
+    def of(cls, terms: Collateral | None, step: ql.Period) -> "Timing | None":
         if terms is None:
             return None
-        remembers = step is not None and (terms.minimum_transfer or terms.own_minimum_transfer)
+        remembers = terms.minimum_transfer or terms.own_minimum_transfer
         return cls(
             str(terms.margin_period), terms.flows == "paid", str(step) if remembers else None
         )

@@ -61,7 +61,7 @@ class Netting:
         payoffs: dict[int, Payoff],
         sets: Sequence[NettingSet],
         apart: bool,
-        margin_step: ql.Period | None,
+        margin_step: ql.Period,
     ) -> None:
         """If the trades are kept `apart`, each has its share of every result."""
         self.book, self.payoffs, self.apart = book, payoffs, apart
