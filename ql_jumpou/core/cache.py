@@ -40,7 +40,9 @@ class Cache(Generic[_Value]):
 
 
 def _bytes_in(item: object) -> int:
-    """About how much memory the arrays take that are in nested tuples and lists."""
+    """About how much memory the arrays take that are in nested tuples, lists and dictionaries."""
+    if isinstance(item, dict):
+        item = [*item.values()]
     if isinstance(item, tuple | list):
         return sum(map(_bytes_in, item))
     return _OBJECT_BYTES + (len(item) if isinstance(item, bytes) else getattr(item, "nbytes", 0))

@@ -24,6 +24,8 @@ from .transitions import atoms_of, exponents_of, frequency_loadings, spectra_of,
 # For one factor and for two: the spacing, as a share of how far values are smoothed between two
 # rights, and the fewest and the most points to start from. One factor's points cost little.
 _SPACINGS, _POINTS = {1: 0.35, 2: 0.42}, {1: (256, 2048), 2: (64, 256)}
+# Closer rights leave slighter kinks. Dividing by this power of their gap keeps the error level.
+_SLIGHTER_KINKS = 1 / 5
 _BLOCK = 1 << 16  # The steps of about so many points in all are worked out at once.
 
 
@@ -50,6 +52,8 @@ def layout(dynamics: AnyDynamics, k: int, dates: Dates, log_odds: float) -> Layo
     # Where one factor smooths a kink, it does so along the other's axis too.
     variances = sum(factor.smoothing_variance(starts, times) for factor, _, _ in factors)
     spacings = _SPACINGS[count] * np.sqrt(variances * (1 - abs(correlation_of(dynamics))))
+    if count == 1:
+        spacings = spacings / gap**_SLIGHTER_KINKS
     usual = slice(min(int(np.searchsorted(times, gap)), len(times) - 1), None)
     factor, weight, _ = factors[k]
     ranges = ranges_of(factor, weight, times, horizon, log_odds)
@@ -117,6 +121,23 @@ class _Step(NamedTuple):
         return even
 
 
+class _Steps(NamedTuple):
+    """The parts of consecutive steps, with a row for each. `readings` are by row, where any is."""
+
+    dampings: Floats | None
+    spectra: Numbers
+    atoms: Floats
+    zeros: Integers
+    readings: dict[int, Reading]
+    discounts: Floats
+
+    def at(self, row: int, from_today: bool) -> _Step:
+        damping = None if self.dampings is None else self.dampings[row]
+        discounts = self.discounts[row, :1] if from_today else self.discounts[row]
+        atom, zero = self.atoms.item(row), self.zeros.item(row)
+        return _Step(damping, self.spectra[row], atom, zero, self.readings.get(row), discounts)
+
+
 @keeping_results
 def _steps(
     dynamics: AnyDynamics,
@@ -126,7 +147,7 @@ def _steps(
     eras: Integers,
     resting: Flags,
     grids: Grids,
-) -> list[_Step]:
+) -> _Steps:
     """Factor k's steps between these times, which have these eras and grids.
 
     They are discounted, or else plain risk-neutral expectations.
@@ -144,18 +165,12 @@ def _steps(
     if discounted:
         loadings, norms = (part[k, :, None] for part in bonds_to(dynamics, starts, ends))
         logs -= loadings * states + norms
-    discounts, steps = np.exp(logs), []
     dampings = np.exp(after.dampings[:, None] * after.offsets()) if after.dampings.any() else None
-    for j, (start, atom, zero) in enumerate(
-        zip(starts.tolist(), atoms.tolist(), after.zeros.tolist(), strict=True)
-    ):
-        reading = None
-        if start and eras[j] != eras[j + 1]:
-            reading = Reading.on_a_ring(zero + moves[j, 1:] / after.spacings[j], points)
-        damping = None if dampings is None else dampings[j]
-        own = discounts[j] if start else discounts[j, :1]
-        steps.append(_Step(damping, spectra[j], atom, zero % points, reading, own))
-    return steps
+    readings = {
+        j: Reading.on_a_ring(after.zeros[j] + moves[j, 1:] / after.spacings[j], points)
+        for j in np.flatnonzero((starts > 0) & (eras[:-1] != eras[1:])).tolist()
+    }
+    return _Steps(dampings, spectra, atoms, after.zeros % points, readings, np.exp(logs))
 
 
 class _Track:
@@ -180,7 +195,6 @@ class _Track:
         self._smooth = np.append(False, drifting)
         self._dynamics, self._k, self._length = dynamics, k, max(_BLOCK // points, 1)
         self._block: tuple[int, bool] | None = None
-        self._steps: list[_Step] = []
 
     def axis(self, j: int) -> Axis:
         return Axis(self.grids.states(j), float(self.grids.spacings[j]), bool(self._smooth[j]))
@@ -193,7 +207,7 @@ class _Track:
             terms = self.times[own], self._eras[own], self._resting[own], self.grids.part(own)
             self._steps = _steps(self._dynamics, self._k, discounted, *terms)
             self._block = block, discounted
-        return self._steps[place]
+        return self._steps.at(place, j == 1)
 
 
 class Lattice:

@@ -31,6 +31,9 @@ _ROUGH_CHECKS = (1 / 2, 2.0), (2 / 3, 0.5)
 _CONCLUSIVE_GAP = 0.01  # So close an agreement on the first check is too unlikely an accident.
 _UNEVEN_SHARE = 0.5  # Errors fall unevenly once a grid has failed. The gaps then shrink to this.
 _BOND_SHARE = 0.25  # A bond's error is known exactly, so it need only leave room for the others.
+# While no bond on a grid exceeds e^12 times its forward, the FFT misprices it by about 1e-8. What
+# else can go wrong shows on a coarser grid. Bonds begin to fail beyond e^20.
+_HARMLESS_GROWTH = 12.0
 # Twice the points seldom divide an error by more. A worse axis gets four times as many.
 _USUAL_GAIN = 32.0
 _MOST_POINTS = 1 << 17  # Refinement ends at so many points on one axis.
@@ -50,8 +53,12 @@ def first_resolutions(
     """Those that the values seem to need, and on which the longest bond errs by little."""
     found = []
     for k in range(len(dynamics.factors)):
-        points = _quick_size(min(max(layout(dynamics, k, dates, _LOG_ODDS).points, fewest), most))
-        found.append(_repricing_bonds(dynamics, k, dates, points, _BOND_SHARE * allowed, True))
+        own = layout(dynamics, k, dates, _LOG_ODDS)
+        points = _quick_size(min(max(own.points, fewest), most))
+        if own.ranges.growths.max() < _HARMLESS_GROWTH:
+            found.append(Resolution(points, _LOG_ODDS))
+        else:
+            found.append(_repricing_bonds(dynamics, k, dates, points, _BOND_SHARE * allowed, True))
     return tuple(found)
 
 
