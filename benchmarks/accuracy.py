@@ -18,6 +18,7 @@ from support import (
     flat,
     idealised_swaption,
     near_gaussian,
+    on_a_grid,
     price,
     rate_payoffs,
     reference,
@@ -27,7 +28,6 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
-from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.simulation import jumps
 from ql_jumpou.desk.valuation import Book
 
@@ -68,7 +68,7 @@ def tangent_errors(world):
             model = jo.JumpOU(world.curve, factors)
             option = world.swaption(world.swap(PAYER, rate, start, start + tenor))
             (payoff,) = Book([option], model, None).payoffs().values()
-            exact = induce(parts_of(model).rate.dynamics(), payoff, 1536).value
+            exact = on_a_grid(parts_of(model).rate.dynamics(), payoff, 1536)
             gaps.append(price(option, jo.JumpOUEngine(model)) - exact)
         row(
             f"Two-factor swaptions into {tenor} years, against a fine grid",

@@ -2,7 +2,7 @@
 
 import time
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import product
 
 import QuantLib as ql
@@ -173,6 +173,19 @@ def jump_model(market, factors, steps=(), two_sided=False, law=None):
     law = law or jo.Exponential(0.004)
     down = {"down_intensity": intensity, "down_jumps": law} if two_sided else {}
     return jo.JumpOU(market.discounting, [jo.Factor(0.05, intensity, law, **down)] * factors)
+
+
+@cache
+def fitted_factors():
+    """For each market, the factors of the fit from smiles and of the paper's model, by name."""
+    found = {}
+    for name, read in markets().items():
+        market = read()
+        smiles = jo.JumpOU.from_smiles(market.discounting, market.targets(), reversion=None)
+        paper = jump_model(market, 2)
+        paper.calibrate(market.targets())
+        found[name] = {"from smiles": smiles.factors, "the paper's two factors": paper.factors}
+    return found
 
 
 def quoted(market, terms):

@@ -7,14 +7,13 @@ import numpy as np
 import QuantLib as ql
 from harness import SPEED_COLUMNS, best_times, gsr, speed_row, table
 from independent import series_price
-from support import CALL, FACTOR, FAST, TARGET, TODAY, World, price
+from support import CALL, FACTOR, FAST, TARGET, TODAY, World, on_a_grid, price
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.binding.attach import set_native_engine
 from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.core.pricing.induction import induce
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.desk.valuation import Book
 
@@ -184,7 +183,7 @@ def run():
     model = jo.JumpOU(world.curve, [FACTOR, FAST])
 
     def on_a_fine_grid(payoff):
-        return induce(parts_of(model).rate.dynamics(), payoff, 1536).value
+        return on_a_grid(parts_of(model).rate.dynamics(), payoff, 1536)
 
     peer = ql.Gaussian1dSwaptionEngine(gsr(world.curve, HULL_WHITE[0], HULL_WHITE[1:]))
     race(
