@@ -15,7 +15,7 @@ project, release = "ql-jumpou", ql_jumpou.__version__
 project_copyright = "the ql-jumpou contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**"]
 html_theme, html_title = "furo", f"{project} {release}"
 
 default_role = "code"
@@ -33,7 +33,7 @@ def add_contents(app, name, source):
     if name == root_doc:
         pages = re.findall(r"^\| \[([^]]+)\]\((docs/[^)]+)\.\w+\)", source[0], re.M)
         entries = "".join(f"{title} <{page}>\n" for title, page in pages)
-        source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}CONTRIBUTING\n```\n"
+        source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}CHANGELOG\nCONTRIBUTING\n```\n"
 
 
 def add_front_page(app, error):
