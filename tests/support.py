@@ -12,16 +12,10 @@ import QuantLib as ql
 from hypothesis import strategies as st
 
 import ql_jumpou as jo
+from ql_jumpou.core.pricing.flows import NO_FLOWS, NO_OPTIONS, Options, fixed_flows
 from ql_jumpou.core.pricing.grid_plan import GridPlan
 from ql_jumpou.core.pricing.induction import induce
-from ql_jumpou.core.pricing.payoffs import (
-    NO_FLOWS,
-    NO_OPTIONS,
-    Options,
-    Payoff,
-    Rights,
-    fixed_flows,
-)
+from ql_jumpou.core.pricing.payoffs import Payoff, Rights
 from ql_jumpou.core.pricing.placing import sweep_of
 
 ROOT = Path(__file__).parent.parent

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Result, finite, finite_array, in_order, result
 from ..core.distribution import long_run_moments
+from ..core.pricing.flows import Options, fixed_flows
 from ..core.pricing.fourier import Fourier
-from ..core.pricing.payoffs import Options, fixed_flows
 from .paths import Paths, Seed, simulate
 from .rates import Time
 from .short_rate import ShortRate

@@ -17,7 +17,7 @@ from ..core.fitting.problem import Problem
 from ..core.fitting.quotes import Quotes
 from ..core.fitting.response import Response, jump_response
 from ..core.fitting.search import search
-from ..core.pricing.payoffs import group_sums
+from ..core.pricing.flows import group_sums
 from ..core.pricing.pricer import Pricer
 from .fitted_floor import days_until, floor_function, lowest_floor
 from .native import UnsupportedError

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..core.checks import Floats
 from ..core.pricing.fixings import with_convexity
-from ..core.pricing.payoffs import RATE, UNUSED, Payoff, group_sums
+from ..core.pricing.flows import group_sums
+from ..core.pricing.payoffs import RATE, UNUSED, Payoff
 from ..core.pricing.pricer import Pricer
 from .contracts.contract import PAYMENT, Contract, Coupon
 from .contracts.discounting import discounts

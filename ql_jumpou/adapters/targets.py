@@ -12,7 +12,7 @@ import QuantLib as ql
 from ..core.checks import Floats, finite, positive
 from ..core.fitting.quotes import Quotes
 from ..core.pickling import Unpicklable
-from ..core.pricing.payoffs import Options, group_sums, joined
+from ..core.pricing.flows import Options, group_sums, joined
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
 from .contracts.quoting import Quoted, as_quoted

@@ -8,7 +8,8 @@ from ..adapters.contracts.plan import TimedPlan
 from ..adapters.contracts.rows import TimedRows, joined_rows
 from ..adapters.native import TRADE_ERRORS
 from ..core.checks import Floats
-from ..core.pricing.payoffs import Flows, Payoff
+from ..core.pricing.flows import Flows
+from ..core.pricing.payoffs import Payoff
 from .valuation import Book
 
 

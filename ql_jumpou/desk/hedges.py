@@ -14,7 +14,8 @@ from ..adapters.native.feeds import PricingContext
 from ..adapters.targets import Basket, Target
 from ..core.checks import Floats
 from ..core.fitting.quotes import Quotes
-from ..core.pricing.payoffs import Options, Payoff
+from ..core.pricing.flows import Options
+from ..core.pricing.payoffs import Payoff
 from .cube import Cube
 from .inputs.legs import Index
 

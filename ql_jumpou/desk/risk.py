@@ -15,7 +15,8 @@ from ..core.factor import magnified, variance_rate
 from ..core.fitting.quotes import BASIS_POINT
 from ..core.piecewise import scaled
 from ..core.pricing.exercise import AnyDynamics, Valuation
-from ..core.pricing.payoffs import Flows, Payoff
+from ..core.pricing.flows import Flows
+from ..core.pricing.payoffs import Payoff
 from .book_flows import BookFlows
 from .fitted import Fitted, Models, Pricers
 from .positions import Progress

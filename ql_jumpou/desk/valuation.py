@@ -18,8 +18,9 @@ from ..adapters.native import TRADE_ERRORS
 from ..adapters.short_rate import parts_of
 from ..core.checks import Floats, finite
 from ..core.pricing.exercise import Valuation
+from ..core.pricing.flows import joined
 from ..core.pricing.jobs import price_jobs
-from ..core.pricing.payoffs import Payoff, joined
+from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import joined_quoting
 from .fitted import Pricers

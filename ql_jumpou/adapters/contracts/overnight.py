@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.checks import Floats
-from ...core.pricing.payoffs import overnight_profile
+from ...core.pricing.flows import overnight_profile
 from ..native.casts import date_of
 from ..native.feeds import IndexFeed, Serials
 from ..native.unannounced import LONGEST_CLOSURE

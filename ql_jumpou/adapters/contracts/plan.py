@@ -6,16 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Flags, Floats, Integers
-from ...core.pricing.payoffs import (
-    NO_FLOWS,
-    NO_PROFILES,
-    NO_RIGHTS,
-    Claim,
-    Options,
-    Payoff,
-    Rights,
-    group_sums,
-)
+from ...core.pricing.flows import NO_FLOWS, NO_PROFILES, Options, group_sums
+from ...core.pricing.payoffs import NO_RIGHTS, Claim, Payoff, Rights
 from ...core.pricing.pricer import Pricer
 from ..native.feeds import PricingContext, Serials
 from .rows import NO_ROWS, Rows, TimedRows, joined_rows

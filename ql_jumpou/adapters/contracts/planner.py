@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.checks import Floats, Integers
 from ...core.formula import Formula, Term
-from ...core.pricing.payoffs import NO_PROFILES
+from ...core.pricing.flows import NO_PROFILES
 from ..native.feeds import PricingContext
 from .claims import Claims, Taking
 from .contract import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Floats, Integers
-from ...core.pricing.payoffs import Flows
+from ...core.pricing.flows import Flows
 from ..native.feeds import CurveFeed, IndexFeed, PricingContext, Serials
 
 _DAYS_A_YEAR = 365  # No day count is far enough from this to matter within a fixing's step.

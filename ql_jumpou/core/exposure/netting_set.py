@@ -15,8 +15,9 @@ from ..pricing.accruing import Table, rough_table
 from ..pricing.claims import ClaimFunction, claim_functions, side_of
 from ..pricing.events import HELD, WAITING, Owners, Running
 from ..pricing.exercise import Affine, AnyDynamics, require_finite
+from ..pricing.flows import Flows, Options, joined, joined_flows
 from ..pricing.induction import BeyondGrids
-from ..pricing.payoffs import Flows, Options, Payoff, Rights, joined, joined_flows
+from ..pricing.payoffs import Payoff, Rights
 from ..pricing.placing import lone_claims, sweep_of, swept_claims
 from ..pricing.runs import exercise_values
 from ..pricing.states import PathStates

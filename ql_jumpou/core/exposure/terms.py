@@ -12,7 +12,7 @@ from scipy import sparse
 from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
 from ..pricing.fixings import log_means, samples_until
-from ..pricing.payoffs import Flows
+from ..pricing.flows import Flows
 
 Records = dict[float, Floats]
 """By time, a row for each factor's state on each path, and last the log of the path's deflator.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..pricing.exercise import AnyDynamics
-from ..pricing.payoffs import Options
+from ..pricing.flows import Options
 from ..pricing.pricer import Pricer
 from ..pricing.volatility import Quoting
 

@@ -14,10 +14,11 @@ from ..checks import Floats
 from ..dynamics import Dynamics
 from .ageing import aged_model
 from .exercise import AnyDynamics, weighted_factors
+from .flows import Flows, Options, overnight_profile
 from .fourier import Fourier
 from .grids import ranges_of
 from .nodes import Nodes, stretched
-from .payoffs import Flows, Options, Remainder, overnight_profile
+from .payoffs import Remainder
 
 FINE, _COARSE = 1e-8, 1e-6
 """The errors allowed in a table for a price and for an exposure, per unit of notional."""

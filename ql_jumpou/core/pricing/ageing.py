@@ -9,8 +9,9 @@ from ..factor import Factor
 from ..laws import JumpLaw, mean_of
 from ..piecewise import Piecewise
 from .exercise import AnyDynamics
+from .flows import Flows
 from .gaussian import GaussianFactor
-from .payoffs import Claim, Flows, Payoff
+from .payoffs import Claim, Payoff
 
 
 def aged_payoff(payoff: Payoff, time: float) -> Payoff:

@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Floats
 from .exercise import AnyDynamics, weighted_factors
 from .fixings import Samples, log_means, term_weights
-from .payoffs import Flows
+from .flows import Flows
 
 _DAY = 1 / 365
 # Daily rates are sampled so often in a span of them, but at no shorter and no longer gaps than

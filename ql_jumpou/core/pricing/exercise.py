@@ -11,9 +11,10 @@ from ..checks import Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
+from .flows import Flows
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis
-from .payoffs import Flows, Resolutions
+from .payoffs import Resolutions
 
 AnyDynamics = Dynamics | Gaussian
 # On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth

@@ -12,7 +12,8 @@ from ..cache import keeping_results
 from ..checks import Floats
 from ..laws import accumulation
 from .exercise import AnyDynamics, log_norms, require_finite, weighted_factors
-from .payoffs import Flows, Payoff
+from .flows import Flows
+from .payoffs import Payoff
 
 # A convexity takes sixteen samples of a daily rate, by Gauss's rule on each eighth of its period.
 _PLACES = (np.arange(8)[:, None] + 0.5 + np.array([-1, 1]) / np.sqrt(12)).ravel() / 8

@@ -12,7 +12,7 @@ import numpy as np
 from ..checks import ConvergenceError, Floats, Numbers
 from ..dynamics import Dynamics
 from ..factor import has_closed_form, jump_exponent, pieces_within
-from .payoffs import Options
+from .flows import Options
 
 _FLOWS_PER_THREAD = 5000  # Fewer flows take less time to price than a thread takes to start.
 _NOT_WANTED = np.zeros(0)

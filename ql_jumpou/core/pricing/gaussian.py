@@ -11,7 +11,7 @@ from ..checks import Floats, Numbers
 from ..diffusion import Diffusion
 from ..laws import VANISHING, accumulation
 from ..piecewise import Piecewise, as_steps
-from .payoffs import Options, blocks_of
+from .flows import Options, blocks_of
 
 _EDGE = 14.0  # No probability is left beyond so many standard deviations.
 _NO_REVERSION = 1e-8  # Dividing by a smaller one would lose more digits than its effect has.

@@ -13,7 +13,8 @@ from .claims import ClaimFunction, claim_runs, functions_of
 from .digitals import Digital
 from .events import HELD, Number, Owners, Right, Running
 from .exercise import AnyDynamics, correlation_of, weighted_factors
-from .payoffs import OUTRIGHT, REMEMBERED, Claim, Payoff, Rights, joined_flows
+from .flows import joined_flows
+from .payoffs import OUTRIGHT, REMEMBERED, Claim, Payoff, Rights
 from .runs import Runs, run_values
 from .sweep import Sweep
 

@@ -11,13 +11,14 @@ from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
 from .exercise import AnyDynamics, Valuation
 from .fixings import with_convexity
+from .flows import Options, group_sums, joined
 from .fourier import Fourier
 from .gaussian import Gaussian
 from .grid_plan import GridPlan
 from .induction import BeyondGrids, induce
 from .integration import Integration
 from .monte_carlo import MOST_CONTROLS, least_squares
-from .payoffs import ON_PATHS, Options, Payoff, group_sums, joined
+from .payoffs import ON_PATHS, Payoff
 from .placing import lone_claims, sweep_of, swept_claims
 
 Outcome = Valuation | Exception

@@ -9,7 +9,7 @@ from ..cache import keeping_results
 from ..checks import Floats, Integers
 from .begun import Sum, past_of
 from .exercise import Affine, AnyDynamics, Recall, log_norms, require_finite, weighted_factors
-from .payoffs import NO_FLOWS, Flows, Options
+from .flows import NO_FLOWS, Flows, Options
 
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers
-from .payoffs import group_sums
+from .flows import group_sums
 
 
 class Quoting(NamedTuple):

@@ -20,7 +20,8 @@ from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.fixings import with_convexity
-from ...core.pricing.payoffs import Flows, Payoff, joined_flows
+from ...core.pricing.flows import Flows, joined_flows
+from ...core.pricing.payoffs import Payoff
 from ..collateral import Collateral, minimum_transfers, thresholds
 from ..valuation import Book
 from .dates import Timing, dates_at

@@ -16,7 +16,8 @@ from ...adapters.native.feeds import PricingContext, Serials
 from ...core.checks import Floats, Integers
 from ...core.exposure.schedule import Schedule
 from ...core.pricing.exercise import AnyDynamics, weighted_factors
-from ...core.pricing.payoffs import REMEMBERED, Payoff, group_sums
+from ...core.pricing.flows import group_sums
+from ...core.pricing.payoffs import REMEMBERED, Payoff
 from .dates import Sighting, Timing, dates_at, schedule_of, shifted
 from .netting import Netting
 

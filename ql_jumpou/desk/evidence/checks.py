@@ -10,9 +10,10 @@ import numpy as np
 from ...adapters.native import TRADE_ERRORS
 from ...core.dynamics import Dynamics
 from ...core.pricing.fixings import with_convexity
+from ...core.pricing.flows import NO_FLOWS
 from ...core.pricing.grid_plan import GridPlan
 from ...core.pricing.induction import induce
-from ...core.pricing.payoffs import NO_FLOWS, ON_PATHS, Payoff
+from ...core.pricing.payoffs import ON_PATHS, Payoff
 from ...core.pricing.placing import sweep_of
 from ...core.pricing.pricer import Pricer
 from ..messages import in_plain_words

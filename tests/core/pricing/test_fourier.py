@@ -24,8 +24,8 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.pricing.flows import Options, fixed_flows
 from ql_jumpou.core.pricing.fourier import Fourier
-from ql_jumpou.core.pricing.payoffs import Options, fixed_flows
 from ql_jumpou.core.pricing.pricer import Pricer
 from ql_jumpou.core.pricing.volatility import Quoting
 
