@@ -31,7 +31,8 @@ from support import (
 import ql_jumpou as jo
 
 DATES = [TODAY + ql.Period(3 * i, ql.Months) for i in range(81)]
-MARGIN = jo.Collateral(threshold=50_000, minimum_transfer=1000)
+MARGIN = jo.Collateral(threshold=50_000)
+DAILY_MARGIN = jo.Collateral(threshold=50_000, minimum_transfer=1000)
 SWAPS_IN_A_SET = 100
 
 
@@ -66,7 +67,7 @@ def measure(kind, count, collateral, credit):
     world = World()
     book = {"swaps": varied_swaps, "options": varied_options}[kind](world, count)
     sets = [f"set {i // SWAPS_IN_A_SET}" for i in range(count)]
-    terms = {"collateral": MARGIN} if collateral else {}
+    terms = {"collateral": {"none": None, "margin": MARGIN, "daily": DAILY_MARGIN}[collateral]}
     if credit:
         terms |= dict.fromkeys(["default_curve", "own_default_curve"], daily.hazard_curve(0.02))
     jo.exposure(varied_options(world, 3), world.model, "5Y", paths=10)  # It loads the kernels.
@@ -94,7 +95,7 @@ def speed():
         ("options", 60, False),
         ("options", 60, True),
     ):
-        plain, margined = (measured(kind, count, x, credit) for x in (False, True))
+        plain, margined = (measured(kind, count, x, credit) for x in ("none", "margin"))
         found[kind, count, credit], ratio = plain, margined[1] / plain[1]
         sets = -(-count // SWAPS_IN_A_SET)
         name = f"{count:,} {kind}" + f" in {sets} sets" * (sets > 1) if count > 1 else "One swap"
@@ -105,6 +106,16 @@ def speed():
         cells = [text for x in (plain, margined) for text in (duration(x[0]), f"{x[2]:.0f} MB")]
         figures = "Profile, CVA and DVA" if credit else "Profile"
         row(name, figures, *cells, f"{ratio:.2f}×", ", ".join(targets))
+    columns = "Book", "Time", "Peak memory", "CPU ratio", "Target"
+    table("The same profiles under a minimum transfer, against no collateral", *columns)
+    for kind, count in (("swaps", 1), ("swaps", 1000), ("swaps", 10_000), ("options", 60)):
+        seconds, cpu, memory = measured(kind, count, "daily", False)
+        name, ratio = (
+            f"{count:,} {kind}" if count > 1 else "One swap",
+            cpu / found[kind, count, False][1],
+        )
+        target = verdict(f"daily calls on {name}", max(ratio / 2, memory / 2000), 1, "2× and 2 GB")
+        row(name, duration(seconds), f"{memory:.0f} MB", f"{ratio:.1f}×", target)
     table("Growth from 1,000 swaps to 10,000", "CPU time", "Memory", "Target")
     _, seconds, memory = np.divide(found["swaps", 10_000, False], found["swaps", 1000, False])
     row(f"{seconds:.1f}×", f"{memory:.1f}×", verdict("growth", max(seconds, memory), 10, "10×"))

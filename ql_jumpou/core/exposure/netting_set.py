@@ -27,7 +27,7 @@ from .portfolio import Part
 from .regression import regressed
 from .swept import Happening, Swept
 from .tables import NO_LIMITS, Limits, Tables, tabulate
-from .terms import Amounts, Windows, compact, distinct, shortened, terms_by_date
+from .terms import Amounts, Terms, Windows, compact, distinct, packed, shortened, terms_by_date
 
 # One lattice takes at most so many fixings and expiries, since its memory grows with its dates.
 _MOST_DATES = 150
@@ -45,19 +45,16 @@ def netted_flows(dynamics: AnyDynamics, groups: Sequence[Flows], windows: Window
     rows = np.repeat(np.arange(len(groups)), [len(group.values) for group in groups])
     shape = len(groups), len(flows.values)
     amounts = sparse.csc_array((everything.values, (rows, places)), shape)
-    return _sums(dynamics, flows, compact(amounts), windows, 0.0)
+    dates = _sums(dynamics, flows, compact(amounts), windows, 0.0)
+    return Sums({time: (terms, packed(own)) for time, (terms, own) in dates})
 
 
 def _sums(
     dynamics: AnyDynamics, flows: Flows, amounts: Amounts, windows: Windows, since: float
-) -> Sums:
+) -> Iterator[tuple[float, tuple[Terms, Amounts]]]:
     latest = dict(zip(windows.times.tolist(), windows.latest.tolist(), strict=True))
-    return Sums(
-        {
-            time: shortened(dynamics, time, latest[time], terms, amounts[:, terms.rows])
-            for time, terms in terms_by_date(dynamics, flows, windows, since)
-        }
-    )
+    for time, terms in terms_by_date(dynamics, flows, windows, since):
+        yield time, shortened(dynamics, time, latest[time], terms, amounts[:, terms.rows])
 
 
 class Netter:
@@ -154,7 +151,7 @@ class Netter:
         rights, sums = payoff.rights, Sums({})
         if tables.gains and not payoff.in_cash:
             terms = *_delivered(rights, sorted(tables.gains)), self._windows, rights.expiries[0]
-            sums = _sums(self._dynamics, *terms)
+            sums = Sums(dict(_sums(self._dynamics, *terms)))
         dates = happenings, rights.expiries, rights.signs
         self._parts.append(Swept(*dates, tables, sums, fixed, payoff.in_cash, quantity))
 

@@ -15,7 +15,7 @@ from ..pricing.accruing import Table
 from ..pricing.events import HELD, Owners, Running
 from ..pricing.states import PathStates, Recalled
 from .tables import Tables
-from .terms import Amounts, Records, Terms
+from .terms import Amounts, Records, Terms, compact
 
 Memories = Iterator[tuple[float, float]]
 
@@ -82,7 +82,7 @@ class Sums(NamedTuple):
         if moment.time not in self.dates:
             return
         terms, amounts = self.dates[moment.time]
-        each = terms.on_paths(moment.time, moment.records)
+        amounts, each = compact(amounts), terms.on_paths(moment.time, moment.records)
         near = np.count_nonzero(terms.payments <= moment.cutoffs.max())
         values += amounts[:, near:] @ each[near:]
         for own, cutoff in zip(values, moment.cutoffs, strict=True):

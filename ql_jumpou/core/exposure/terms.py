@@ -1,7 +1,7 @@
 """Cash flows on a later date, as exponentials of what a path has seen by then."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy import sparse
 
-from ..checks import Floats, Integers
+from ..checks import Flags, Floats, Integers
 from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
 from ..pricing.fixings import log_means, samples_until
 from ..pricing.flows import Flows
@@ -26,6 +26,7 @@ _SPARE_NODES = 10
 _MOST_TERMS = 200_000  # So many terms are worked out at once, over all dates, which bounds memory.
 # A matrix with one entry in so many is multiplied as fast when it is sparse, and is far smaller.
 _SPARSE = 20
+_PACKED = 2  # With one entry in so many, it already takes less memory when it is sparse.
 Amounts: TypeAlias = Any
 """A matrix with a column for each term. It is a NumPy array or a sparse one of SciPy's."""
 
@@ -49,25 +50,35 @@ def distinct(flows: Flows) -> tuple[Flows, Integers]:
     return flows.take(firsts), places.ravel()
 
 
+class Pasts(NamedTuple):
+    """What the flows whose growth has begun need of earlier times, with a row for each such need.
+
+    Attributes:
+        slopes: Those of the term's log in the record of that time.
+    """
+
+    terms: Integers
+    times: Floats
+    slopes: Floats
+
+
 class Terms(NamedTuple):
     """What some flows are worth on one date, per unit of their present value.
 
     Attributes:
         rows: The flows that count under some cutoff.
         payments: When each term is paid. It is infinite for one that stands for many flows.
-        memories: For flows whose growth has begun: the term, a time, and the slopes of the term's
-            log in the record of that time.
     """
 
     rows: Integers
     payments: Floats
     loadings: Floats
     norms: Floats
-    memories: Sequence[tuple[int, float, Floats]]
+    pasts: Pasts
 
     def remembered(self) -> list[float]:
         """The earlier times whose records the terms need."""
-        return [past for _, past, _ in self.memories]
+        return [*set(self.pasts.times.tolist())]
 
     def on_paths(
         self, time: float, records: Records, paths: Integers | slice = slice(None)
@@ -77,7 +88,7 @@ class Terms(NamedTuple):
         logs = np.vstack([self.loadings, self.norms]).T @ -np.vstack(
             [states, np.ones_like(states[0])]
         )
-        for term, past, slopes in self.memories:
+        for term, past, slopes in zip(*self.pasts, strict=True):
             logs[term] += (slopes @ records[past])[paths]
         return np.asarray(np.exp(logs, out=logs))
 
@@ -117,32 +128,32 @@ def _terms(
     at, known = fixings[fixed], np.flatnonzero(fixed)
     whole, bond = (loadings_of(some.take(known), at) for some in (flows, bonds))
     norms[:, fixed] += log_norms(dynamics, at, whole) - log_norms(dynamics, at, bond)
-    slopes = np.vstack([bond - whole, np.zeros(len(at))]).T
-    memories = list(zip(known.tolist(), at.tolist(), slopes, strict=True))
+    pasts = [Pasts(known, at, np.vstack([bond - whole, np.zeros(len(at))]).T)]
     # Overnight interest so far is what the path's own bank account has earned.
     on_deflator = np.eye(len(factors) + 1)[-1]
-    for i in np.flatnonzero(compounding).tolist():
-        slope = flows.powers[i] * on_deflator
-        memories += [(i, starts[i], slope), (i, min(now[i], ends[i]), -slope)]
+
+    def add_interest(own: Flags, start: Floats, end: Floats, powers: Floats) -> None:
+        terms, slopes = np.flatnonzero(own), np.outer(powers[own], on_deflator)
+        pasts.extend([Pasts(terms, start[own], slopes), Pasts(terms, end[own], -slopes)])
+
+    add_interest(compounding, starts, np.minimum(now, ends), flows.powers)
+    # So is the interest on a flow since its payment.
+    add_interest(payments < now, payments, now, np.ones(len(now)))
     # Off its own date, such a flow's value has convexity. Its paths must not add that again.
     if len(late := np.flatnonzero(compounding & (flows.own_dates > 0))):
         norms[:, late] = 0.0
         norms[0, late] = _norms_of_begun(dynamics, flows.take(late), now[late])
-    # So is the interest on a flow since its payment.
-    for i in np.flatnonzero(payments < now).tolist():
-        memories += [(i, payments[i], on_deflator), (i, now[i], -on_deflator)]
+    terms, past_times, slopes = map(np.concatenate, zip(*pasts, strict=True))
+    order = np.argsort(terms, kind="stable")
     edges = np.searchsorted(dates, np.arange(len(times) + 1))
-    grouped: list[list[tuple[int, float, Floats]]] = [[] for _ in times]
-    for i, past, slope in memories:
-        grouped[dates[i]].append((i - edges[dates[i]], float(past), slope))
-    runs = zip(times.tolist(), map(slice, edges[:-1], edges[1:]), grouped, strict=True)
-    return {
-        time: Terms(
-            rows[run], payments[run], loadings[:, run], norms[:, run].sum(axis=0), remembered
-        )
-        for time, run, remembered in runs
-        if run.stop > run.start
-    }
+    needs, found = np.split(order, np.searchsorted(terms[order], edges[1:-1])), {}
+    for time, run, own in zip(times.tolist(), map(slice, edges, edges[1:]), needs, strict=True):
+        if run.stop > run.start:
+            past = Pasts(terms[own] - run.start, past_times[own], slopes[own])
+            found[time] = Terms(
+                rows[run], payments[run], loadings[:, run], norms[:, run].sum(axis=0), past
+            )
+    return found
 
 
 def _norms_of_begun(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Floats:
@@ -155,7 +166,7 @@ def _norms_of_begun(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Float
     return np.asarray(log_means(dynamics, samples, times, loadings) - flows.powers * drifts)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=1 << 14)  # Daily margin calls come back to each day of some decades.
 def _ranges(dynamics: AnyDynamics, time: float) -> list[tuple[float, float]]:
     """The lowest and the highest state of each factor."""
     factors, times = weighted_factors(dynamics), np.array([time])
@@ -179,6 +190,16 @@ def compact(amounts: Amounts) -> Amounts:
     return amounts.toarray()
 
 
+def packed(amounts: Amounts) -> Amounts:
+    """The matrix in the form that takes less memory, which `compact` makes ready for use.
+
+    Daily margin calls keep one for each of thousands of dates.
+    """
+    if sparse.issparse(amounts) or _PACKED * np.count_nonzero(amounts) > amounts.size:
+        return amounts
+    return sparse.csc_array(amounts)
+
+
 def shortened(
     dynamics: AnyDynamics, time: float, latest: float, terms: Terms, amounts: Amounts
 ) -> tuple[Terms, Amounts]:
@@ -189,10 +210,10 @@ def shortened(
     are. Those come last.
     """
     stays = terms.payments <= latest
-    stays[[term for term, _, _ in terms.memories]] = True
+    stays[terms.pasts.terms] = True
     staying, free = np.flatnonzero(stays), np.flatnonzero(~stays)
     if len(free) <= 2 * _SPARE_NODES or len(terms.loadings) > 2:
-        return terms, compact(amounts)
+        return terms, amounts
     nodes, shares, centres = [], [], []
     for (low, high), row in zip(_ranges(dynamics, time), terms.loadings[:, free], strict=True):
         middle, half = (row.max() + row.min()) / 2, np.ptp(row) / 2 + 1e-12
@@ -201,19 +222,18 @@ def shortened(
         nodes.append(middle + half * points)
         centres.append((low + high) / 2)
     if math.prod(map(len, nodes)) >= len(free):
-        return terms, compact(amounts)
+        return terms, amounts
     at_centre = np.exp(-(centres @ terms.loadings[:, free]) - terms.norms[free])
     weights = _at_nodes(amounts[:, free], at_centre[:, None] * shares[0], *shares[1:])
     loadings = np.array(np.meshgrid(*nodes, indexing="ij")).reshape(len(nodes), -1)
-    memories = [(int(np.searchsorted(staying, i)), t, row) for i, t, row in terms.memories]
     columns = [amounts[:, staying], weights]
     return Terms(
-        terms.rows[:0],
+        np.zeros(0, np.int64),  # A slice would keep all the rows alive.
         np.append(terms.payments[staying], np.full(loadings.shape[1], np.inf)),
         np.hstack([terms.loadings[:, staying], loadings]),
         np.append(terms.norms[staying], -(centres @ loadings)),
-        memories,
-    ), compact(sparse.hstack(columns, "csc") if sparse.issparse(amounts) else np.hstack(columns))
+        terms.pasts._replace(terms=np.searchsorted(staying, terms.pasts.terms)),
+    ), sparse.hstack(columns, "csc") if sparse.issparse(amounts) else np.hstack(columns)
 
 
 def _at_nodes(amounts: Amounts, first: Floats, second: Floats | None = None) -> Floats:
