@@ -168,6 +168,10 @@ def test_a_swap_on_the_daily_average_is_repriced(tmp_path):
     assert worth(daily, market.discounting) == pytest.approx(
         worth(paid, market.discounting), abs=4e-6
     )
+    # The curve already holds the convexity of averages, so the model adds none.
+    swap, engine = ql.Swap(paid, daily), jo.JumpOUEngine(jo.JumpOU(market.discounting, [FACTOR]))
+    native = worth(daily, market.discounting) - worth(paid, market.discounting)
+    assert engine.npv([swap])[0] == pytest.approx(native, abs=1e-12)
 
 
 def test_given_rates_factors_and_spreads_make_their_curves(tmp_path):
