@@ -153,7 +153,8 @@ def price_options(
     first, profiled, skipped = runtime_int(0), runtime_int(0), False
     for j in range(len(sizes)):
         last, total = first + sizes[j], 0.0
-        early = _early_fixing(times, first, last, expiries[j])
+        # An accruing growth starts before its expiry only by today's fixing, which is no surprise.
+        early = 0.0 if accruing[j] else _early_fixing(times, first, last, expiries[j])
         if (early > 0.0) != (transform.factors[-1].early != 0):
             first, profiled, skipped = last, profiled + accruing[j], True
             continue
