@@ -111,6 +111,7 @@ class FixedCaplets(NamedTuple):
     Attributes:
         tables: On each date, one for each caplet whose daily rate goes on fixing, by its place.
         owners: If rights deliver the caplets, those of each.
+        steps: Further times at which a path must stop, to see enough of the daily rates.
     """
 
     dates: dict[float, Terms]
@@ -118,9 +119,11 @@ class FixedCaplets(NamedTuple):
     quantities: Floats
     tables: dict[float, dict[int, Table]]
     owners: Sequence[Owners]
+    steps: Sequence[float]
 
     def memories(self) -> Memories:
-        return ((t, past) for t, terms in self.dates.items() for past in terms.remembered())
+        yield from ((t, past) for t, terms in self.dates.items() for past in terms.remembered())
+        yield from ((time, time) for time in self.steps)
 
     def value(self, moment: Moment, history: History | None = None) -> Floats | float:
         if (terms := self.dates.get(moment.time)) is None:
