@@ -66,6 +66,7 @@ class Scenarios:
             self.flows.joined({i: x.gradient for i, x in own.items() if x.gradient is not None})
             for own in (base.valuations if by_slopes else ())
         ]
+        self._targets = [i for i, payoff in base.payoffs.items() if payoff.has_target]
         self._pricers = [models.pricers() for models in base.models.values()]
 
     def parallel(self, quotes: Mapping[str, ql.SimpleQuote], points: float) -> Floats:
@@ -85,13 +86,29 @@ class Scenarios:
         shifts, before = values - flows.today.values, base.values[:models]
         if self._slopes:
             changes = np.array([flows.sums(slopes * shifts) for slopes in self._slopes[:models]])
-            return np.asarray(changes * base.book.quantities + 0 * before)
+            changes = changes * base.book.quantities + 0 * before
+            for i in self._targets:
+                changes[:, i] = self._by_difference(i, shifts[flows.places[i]], models)
+            return np.asarray(changes)
         changes = flows.sums(shifts * flows.certain) * base.book.quantities + 0 * before
         moving = ~flows.certain & (np.abs(shifts) > _UNMOVED * np.abs(values))
         moved = np.flatnonzero(flows.sums(moving.astype(float))).tolist()
         payoffs = {i: base.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
         changes[:, moved] = base.changes(self._pricers[:models], payoffs)[:, moved]
         return np.asarray(changes)
+
+    def _by_difference(self, i: int, shifts: Floats, models: int) -> Floats:
+        """The first-order change in one trade, from shifts to both sides that are worth 1 bp."""
+        base, own = self._base, self.flows.today.take(self.flows.places[i])
+        sizes = np.abs(own.values) * np.maximum(own.times[0], 1.0)
+        largest = np.divide(np.abs(shifts), sizes, out=0 * shifts, where=sizes > 0).max()
+        if not largest > _UNMOVED:
+            return np.asarray(0 * base.values[:models, i] * largest)
+        up, down = (
+            base.changes(self._pricers[:models], {i: base.payoffs[i].revalued(own.values + x)})
+            for x in np.outer([1, -1], shifts * BASIS_POINT / largest)
+        )
+        return np.asarray((up - down)[:, i] / 2 * largest / BASIS_POINT)
 
 
 def sensitivities(
@@ -127,18 +144,15 @@ def sensitivities(
 def _vegas(base: Base, share: float) -> Floats:
     """The vegas.
 
-    A derivative is taken over a small step, unless Monte Carlo noise would swamp that.
+    A derivative is taken over a small step, unless Monte Carlo or a target makes that noisy.
     """
-    counts = np.array([len(models.shared.dynamics.factors) for models in base.models.values()])
-    shares = np.where(counts > 2, 1.0, share)
-    pricers = [
-        models.pricers(partial(_more_volatile, points=x))
-        for models, x in zip(base.models.values(), shares.tolist(), strict=True)
-    ]
-    optional = {i: p for i, p in base.payoffs.items() if p.needs_a_model}
-    changes = 0.0 * base.values
-    repriced = base.changes(pricers, optional, "Vega")
-    changes[:, [*optional]] = repriced[:, [*optional]] / shares[:, None]
+    changes, optional = 0.0 * base.values, [i for i, p in base.payoffs.items() if p.needs_a_model]
+    sampled = {i for own in base.valuations for i, x in own.items() if x.standard_error is not None}
+    steps = {i: 1.0 if i in sampled or base.payoffs[i].has_target else share for i in optional}
+    for step in sorted({*steps.values()}):
+        pricers = [x.pricers(partial(_more_volatile, points=step)) for x in base.models.values()]
+        chosen = {i: base.payoffs[i] for i in optional if steps[i] == step}
+        changes[:, [*chosen]] = base.changes(pricers, chosen, "Vega")[:, [*chosen]] / step
     return changes
 
 

@@ -10,6 +10,7 @@ from support import ACT365, FACTOR, FAST, PAYER, STILL, TARGET, TODAY, flat, pri
 import ql_jumpou as jo
 
 ACT360 = ql.Actual360()
+AVERAGED = {"averagingMethod": ql.RateAveraging.Simple}
 REVERSION, SIGMA = 0.02, 0.009
 HULL_WHITE = jo.Factor(REVERSION, 0.0, jo.Exponential(0.004), diffusion=SIGMA)
 newer = pytest.mark.skipif(
@@ -185,3 +186,78 @@ def test_a_swaption_into_one_period_that_has_fixed_is_a_caplet(factors, lag):
 def test_rounding_does_not_stop_an_option_from_being_priced(world):
     floored = [world.overnight_leg(floors=[0.03], **x) for x in ({}, {"roundingPrecision": 5})]
     assert value_of(floored[0], world.engine) == value_of(floored[1], world.engine)
+
+
+def quoted_curve(tenors, box=list, **terms):
+    quote = ql.QuoteHandle(ql.SimpleQuote(0.03))
+    helpers = [
+        ql.OISRateHelper(10, ql.Period(x), quote, ql.Estr(), **own | terms)
+        for x, own in tenors.items()
+    ]
+    return ql.YieldTermStructureHandle(ql.PiecewiseLogLinearDiscount(TODAY, box(helpers), ACT365))
+
+
+def convexity_on(curve, **terms):
+    leg = ql.OvernightLeg([1.0], schedule(years(1), years(9), "3M"), ql.Estr(curve), **terms)
+    engine = jo.JumpOUEngine(jo.JumpOU(curve, [HULL_WHITE]))
+    return value_of(leg, engine) - ql.CashFlows.npv(leg, curve, False)
+
+
+def spreaded(curve):
+    return ql.YieldTermStructureHandle(
+        ql.ZeroSpreadedTermStructure(curve, ql.QuoteHandle(ql.SimpleQuote(0.0)))
+    )
+
+
+@pytest.mark.parametrize("terms", [AVERAGED, {"paymentLag": 20}, {"lookbackDays": 5}])
+def test_a_curves_quotes_are_seen_in_an_array_and_through_a_spread(terms):
+    curve = quoted_curve({"2Y": {}, "10Y": {}}, np.array, **terms)
+    for own in (curve, spreaded(curve)):
+        assert convexity_on(own, **terms) == pytest.approx(0, abs=1e-12)
+
+
+@newer
+def test_a_curve_holds_only_the_convexity_of_its_own_swaps():
+    plain, short = (quoted_curve({"1W": x, "10Y": {}}) for x in ({}, AVERAGED))
+    assert convexity_on(short, **AVERAGED) == pytest.approx(
+        convexity_on(plain, **AVERAGED), rel=1e-3
+    )
+    late = AVERAGED | {"paymentLag": 120}
+    added = convexity_on(plain, **late) - convexity_on(plain, **AVERAGED)
+    assert convexity_on(quoted_curve({"10Y": AVERAGED}), **late) == pytest.approx(added, rel=1e-2)
+
+
+@newer
+def test_one_reset_of_a_longer_rate_is_that_rates_own_coupon(world):
+    dates, index = schedule(years(5), years(7), "3M"), ql.Euribor1Y(world.curve)
+    swap = ql.Swap([], ql.MultipleResetsLeg(dates, index, 1, [1.0], ACT360))
+    written = jo.FormulaLeg(dates, 1.0, ACT360, jo.rate(index))
+    assert price(swap, world.engine) == pytest.approx(value_of(written, world.engine), abs=1e-7)
+
+
+@pytest.mark.parametrize("start", [0, -7])
+@pytest.mark.parametrize("factors", [[HULL_WHITE], [FACTOR], [FACTOR, FAST]])
+def test_a_caplet_under_way_is_the_same_once_today_fixes_at_its_forecast(world, start, factors):
+    for day in filter(TARGET.isBusinessDay, (TODAY - n for n in range(1, 10))):
+        world.overnight.addFixing(day, 0.03)
+    leg = ql.OvernightLeg([1.0], ql.Schedule([TODAY + start, TODAY + 91]), world.overnight)
+    before = price(cap := ql.Cap(leg, [0.03]), world.engine_with(*factors))
+    world.overnight.addFixing(TODAY, world.overnight.fixing(TODAY))
+    assert cap.NPV() == pytest.approx(before, abs=1e-9)
+
+
+def test_a_short_overnight_caplets_exposure_before_it_pays_is_its_price(world):
+    leg = ql.OvernightLeg([1.0], ql.Schedule([TODAY + 2, TODAY + 93]), world.overnight)
+    model, cap = jo.JumpOU(world.curve, [HULL_WHITE]), ql.Cap(leg, [0.03])
+    profile = jo.exposure(cap, model, [TODAY + 92], paths=100_000, effective_epe=False)
+    assert profile["discounted_epe"].item() == pytest.approx(profile.attrs["npv"], rel=0.02)
+
+
+def test_telescopic_value_dates_do_not_change_what_a_call_pays(world):
+    par = ql.BondPrice(100.0, ql.BondPrice.Clean)
+    calls = [ql.Callability(par, ql.Callability.Call, TARGET.adjust(years(1) + 50))]
+    notes = [
+        jo.Note(world.overnight_leg(spreads=[0.01], telescopicValueDates=x), calls)
+        for x in (False, True)
+    ]
+    assert np.subtract(*world.engine.npv(notes)) == pytest.approx(0, abs=1e-10)

@@ -285,11 +285,23 @@ class EarningBond(ql.Bond):
         return self.dirtyPrice(*terms) - self.accruedAmount()
 
 
+def _earned_by_resets(coupon, date):
+    index, starts = coupon.index(), coupon.valueDates()
+    rates = np.array([*map(index.fixing, coupon.fixingDates())]) + coupon.rateSpread()
+    averaged = coupon.gearing() * (rates @ coupon.dt()) / coupon.accrualPeriod() + coupon.spread()
+    interest = rates * np.clip([(date - start) / 360 for start in starts[:-1]], 0, coupon.dt())
+    is_average = abs(coupon.rate() - averaged) < 1e-13
+    return coupon.gearing() * (interest.sum() if is_average else np.prod(1 + interest) - 1)
+
+
 def _earned(flow, date):
     if (coupon := ql.as_coupon(flow)) is None or not (
         size := fixed_like(flow, 1.0).accruedAmount(date)
     ):
         return 0.0
+    resets = getattr(ql, "as_multiple_resets_coupon", lambda _: None)(flow)
+    if resets and date < resets.accrualEndDate():
+        return _earned_by_resets(resets, date) * coupon.nominal() + size * resets.spread()
     capped = getattr(ql, "as_capped_floored_overnight_indexed_coupon", lambda _: None)(flow)
     daily = capped.underlying() if capped else ql.as_overnight_indexed_coupon(flow)
     if not daily:

@@ -67,7 +67,7 @@ def attach(
             "object that was built"
         )
     was_frozen = _thaw(instrument)
-    if trade.native and trade.family in (ql.Swap, ql.Bond) and not trade.overlapping:
+    if trade.native and trade.family in (ql.Swap, ql.Bond) and not trade.own_accrual:
         set_native_engine(instrument, discounting)
         _calculate(instrument)  # Otherwise freezing it now would hold an earlier engine's price.
     else:

@@ -15,6 +15,7 @@ from ..native import UnsupportedError
 from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
 from ..readers.accrued import Accruals
+from ..readers.target_notes import Sums
 from .structured_results import Legs, StructuredBinding
 
 
@@ -53,7 +54,8 @@ class BondBinding(StructuredBinding):
     def _earned(self, day: int) -> float:
         """A rate that is still to fix counts as the model expects it."""
         contract, context = self.trade.contract(), self.valuer.context()
-        coupons = Accruals(self.legs()[0], contract.legs[0]).on(day, first_payment_from(day, False))
+        leg, sums = (x.leg, Sums(x)) if (x := contract.target) else (contract.legs[0], None)
+        coupons = Accruals(self.legs()[0], leg, sums).on(day, first_payment_from(day, False))
         dates = [period.payment for period, _, _ in coupons]
         values = coupon_values(contract, coupons, context, self.valuer.pricer())
         return float((values / discounts(contract, context, dates)).sum()) if coupons else 0.0

@@ -179,7 +179,7 @@ class CallableBondBinding(BondBinding):
     ) -> float:
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
         down, price, up = self._dirty_prices(bond, oas, bump, convention)
-        return (down - up) / (2 * bump * price)
+        return (down - up) / (2 * bump * price) if price else 0.0
 
     def effectiveConvexity(
         self,
@@ -193,7 +193,7 @@ class CallableBondBinding(BondBinding):
     ) -> float:
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
         down, price, up = self._dirty_prices(bond, oas, bump, convention)
-        return (down + up - 2 * price) / (bump**2 * price)
+        return (down + up - 2 * price) / (bump**2 * price) if price else 0.0
 
 
 def _redemption(flows: list[ql.CashFlow], date: ql.Date, amount: float) -> list[ql.CashFlow]:

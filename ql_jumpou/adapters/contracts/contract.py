@@ -253,12 +253,14 @@ class Target(NamedTuple):
 
     Attributes:
         leg: The note's flows as they would be without the target.
+        notional: The first one, of which the level is a share.
     """
 
     level: float
     final_coupon: str = "cut"
     guaranteed: bool = False
     leg: Leg = Leg((), (), ())
+    notional: float = 0.0
 
 
 class Contract(NamedTuple):
@@ -301,10 +303,13 @@ class Contract(NamedTuple):
         return _feeds(self.every_leg())
 
     def has_convexity(self) -> bool:
-        """Whether an IBOR or an overnight rate is paid off its own date."""
+        """Whether an IBOR or an overnight rate is paid off its own date, or as part of another."""
         periods = (period for leg in self.legs for period in leg.periods if period.rates)
         pairs = ((rate, period.payment) for period in periods for rate in period.rates)
-        return any(type(rate) is PeriodRate and rate.has_convexity(date) for rate, date in pairs)
+        return any(
+            rate.has_convexity(date) if type(rate) is PeriodRate else type(rate) is Derived
+            for rate, date in pairs
+        )
 
     def notional(self) -> float:
         """The largest nominal."""

@@ -7,10 +7,10 @@ from itertools import chain
 import numpy as np
 
 from ..native.casts import date_of
-from ..native.curve_quotes import quoted_as
+from ..native.curve_quotes import ON_ITS_OWN_DATE, quoted_as
 from .contract import PeriodRate, SwapRate
 from .overnight import Observation, Resets, observation
-from .rows import COLUMNS, NO_ROWS, Ask, Feed, Remark, Row, Rows
+from .rows import COLUMNS, NO_ROWS, Ask, Feed, Quoted, Remark, Row, Rows
 
 
 def published(rate: PeriodRate | SwapRate, today: int) -> float | None:
@@ -100,15 +100,17 @@ class Ledger:
         amounts[fixed] = amounts.get(fixed, 0.0) - unit / power
         if step or date != own_date:
             own_date *= rate.has_convexity(date)
-            self.remarks[row] = Remark(power, step, own_date, partial(_is_quoted, rate, date))
+            self.remarks[row] = Remark(power, step, own_date, partial(_as_quoted, rate, date))
 
 
-def _is_quoted(rate: PeriodRate, payment: int) -> bool:
-    """Whether the swaps that built the rate's curve pay it in this way."""
-    averages, delay = quoted_as(rate.feed.curve.handle)
-    if rate.averaged or not delay:
-        return averages and rate.averaged
-    return 0 < business_days_late(rate, payment) <= delay
+def _as_quoted(rate: PeriodRate, payment: int) -> Quoted:
+    averages_until, delay, delayed_until = quoted_as(rate.feed.curve.handle)
+    delay *= rate.end <= delayed_until
+    if not rate.averaged:
+        return Quoted(False, bool(delay) and 0 < business_days_late(rate, payment) <= delay)
+    if rate.end > averages_until or rate.daily is None:  # One rate alone shows no coupon's end.
+        return Quoted(False, rate.end <= averages_until)
+    return Quoted(True, abs(business_days_late(rate, payment)) <= max(delay, ON_ITS_OWN_DATE))
 
 
 def business_days_late(rate: PeriodRate, payment: int) -> int:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from ...core.checks import Floats
 from ...core.formula import Formula, Product, Term
-from .contract import LONGEST_LAG, PLAIN_RATE, Coupon, Derived, Period, Rate
+from .contract import LONGEST_LAG, PLAIN_RATE, Coupon, Derived, Observations, Period, Rate
 
 # Observations that earn for less of a year need no memory, if they were fixed in the last days.
 # Taking them as set on the right's date costs under 2e-7 of the notional.
@@ -35,15 +36,28 @@ def running_sums(
 
 
 def coupon_rate(period: Period, formula: Formula) -> Derived:
-    """The whole rate that a coupon pays, as one number."""
+    """The rate that a coupon pays, as one number."""
     if period.observed:
-        terms = (*formula.terms, (1.0, len(period.rates)))
-        return Derived(
-            Formula(formula.constant, terms), (*period.rates, period.observed.sums()[-1])
-        )
+        sums = _weighted_sums(period.observed, _shares(period.observed))
+        terms = ((weight, len(period.rates) + i) for i, weight in enumerate(sums.values()))
+        return Derived(Formula(formula.constant, (*formula.terms, *terms)), (*period.rates, *sums))
     if formula == PLAIN_RATE and isinstance(rate := period.rates[0], Derived):
         return rate
     return Derived(formula, period.rates)
+
+
+def _shares(observed: Observations) -> Floats:
+    """How much of each observation counts, scaled so that together they weigh as much as all."""
+    days, weights = np.array(observed.days), observed.weights
+    shares = np.clip((observed.until - days[:-1]) / np.diff(days), 0.0, 1.0)
+    shares = shares if shares.any() else shares + 1.0
+    return np.asarray(shares * (sum(weights) / float(shares @ weights)))
+
+
+def _weighted_sums(observed: Observations, shares: Floats) -> dict[Derived, float]:
+    """The same shares, as the weights of one or two of the running sums."""
+    steps = -np.diff(shares, append=0.0)
+    return {observed.sums()[i]: steps.item(i) for i in np.flatnonzero(steps).tolist()}
 
 
 def observed_coupons(
@@ -55,15 +69,14 @@ def observed_coupons(
     """
     observations, plain = period.observed, period._replace(observed=None)
     assert observations is not None
-    days, fixings, weights, formula, rates_for, sums, compounds, _, until = observations
-    shares = np.clip((until - np.array(days[:-1])) / np.diff(days), 0.0, 1.0)
-    shares = shares if shares.any() else shares + 1.0
-    nominal *= sum(weights) / float(shares @ weights)
+    _, fixings, weights, formula, rates_for, sums, compounds, *_ = observations
+    shares = _shares(observations)
     if compounds:
-        for i in np.flatnonzero(steps := -np.diff(shares, append=0.0)).tolist():
-            yield (plain._replace(rates=(sums()[i],)), nominal * steps[i], PLAIN_RATE), False
+        for own, weight in _weighted_sums(observations, shares).items():
+            yield (plain._replace(rates=(own,)), nominal * weight, PLAIN_RATE), False
         return
-    past, fixed = bisect_right(fixings, today), bisect_left(fixings, exercise)
+    whole, past, fixed = shares.max(), bisect_right(fixings, today), bisect_left(fixings, exercise)
+    nominal, shares = nominal * float(whole), shares / whole
     years = abs(period.accrual) / float(shares @ weights)
     if past < fixed and (
         years * sum(weights[past:fixed]) > _PENDING or exercise - fixings[past] > LONGEST_LAG

@@ -125,6 +125,7 @@ class _Planner:
         claimed = rows_of([(run, 1) for run in self._claims.runs])
         each = certain, optional, rights.rows, claimed
         lacks_convexity = any(rows.lacks_convexity for rows in each if rows.remarks)
+        lacks_convexity &= not self._contract.own_value  # Such a trade is worth what it says.
         needs_more = self._claims.claims or rights is not NONE_PLANNED or lacks_convexity
         return Plan(
             certain,

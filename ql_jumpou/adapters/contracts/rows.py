@@ -24,19 +24,26 @@ Ask = tuple[int, float, Callable[[], float]]
 """The flow at a position also pays a multiple of a number for which QuantLib is asked."""
 
 
+class Quoted(NamedTuple):
+    """What a curve holds of a flow's convexity: that of its `averaging`, or the `whole` of it."""
+
+    averaging: bool
+    whole: bool
+
+
 class Remark(NamedTuple):
     """What only a few growing flows need said of them. `Flows` explains the first three.
 
     Attributes:
         step: In days.
         own_date: It is 0 if the flow has no convexity.
-        is_quoted: Whether the curve that is linked now already holds that convexity.
+        quoted: It asks the curve that is linked now.
     """
 
     power: float
     step: float
     own_date: int
-    is_quoted: Callable[[], bool]
+    quoted: Callable[[], Quoted]
 
 
 class Rows(NamedTuple):
@@ -106,8 +113,11 @@ class TimedRows:
             values[position] += multiple * ask()
         for feed, where, dates in self._discounted:
             values[where] *= feed.payment_discounts(dates)
-        _, times, ibor, powers, steps, own_dates = self._flows
+        _, times, ibor, powers, steps, own_dates, quoted = self._flows
         if self._rows.remarks:
-            own_dates = own_dates.copy()
-            own_dates[[i for i, x in self._rows.remarks if x.own_date and x.is_quoted()]] = 0.0
-        return Flows(values, times, ibor, powers, steps, own_dates)
+            own_dates, quoted = own_dates.copy(), quoted.copy()
+        for i, remark in self._rows.remarks:
+            if remark.own_date:
+                quoted[i], whole = remark.quoted()
+                own_dates[i] *= not whole
+        return Flows(values, times, ibor, powers, steps, own_dates, quoted)

@@ -32,13 +32,13 @@ class Trade:
         legs: A swap's or a bond's flows, in the order of the contract's coupons.
         settlement: When a bond's buyer pays. A `ql.Instrument`'s view of the bond hides that.
         linked: Whether the instrument is one of our own, which C++ reads through a quote.
-        overlapping: Whether a bond's coupon is paid after the next has begun to accrue. QuantLib's
-            own accrued interest then leaves the next one out.
+        own_accrual: Whether QuantLib's accrued interest is not what a bond has earned. It leaves
+            out the next coupon during a payment lag, and counts resets that are still to come.
     """
 
     __slots__ = (
         *("_awaited", "_contract", "_plan", "_read", "_timed", "_unsettled"),
-        *("family", "kind", "legs", "linked", "native", "overlapping", "settlement", "twin"),
+        *("family", "kind", "legs", "linked", "native", "own_accrual", "settlement", "twin"),
     )
 
     def __init__(
@@ -63,7 +63,7 @@ class Trade:
         self._plan: Cache[Plan] = Cache()
         self._timed: Cache[TimedPlan] = Cache()
         self._unsettled = self._awaited = awaited
-        self._read, self.settlement, self.linked, self.overlapping = read, settlement, False, False
+        self._read, self.settlement, self.linked, self.own_accrual = read, settlement, False, False
         self._contract.get(self._terms_version(), self._settled, first or read())
 
     def _terms_version(self) -> tuple[int, ...]:

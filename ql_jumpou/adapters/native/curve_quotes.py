@@ -5,7 +5,8 @@ curve is therefore that of such coupons as the market quotes them. The model mus
 swaps would no longer be worth par. A curve hides its helpers, so they are seen as it is built.
 """
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 from weakref import finalize
@@ -20,11 +21,25 @@ ON_ITS_OWN_DATE = 5
 are that week's business days."""
 
 
-class QuotedAs(NamedTuple):
-    """Whether some of a curve's swaps average, and by how many business days they pay late."""
+# A lookback, or a lag on another calendar, is longer by up to so many business days around some
+# holidays. One of the usual two days still ends within a week.
+_HOLIDAYS, _USUAL_LAG = 4, 2
+_WEEK, _FOR_EVER = 7, ql.Date.maxDate().serialNumber()
+_LISTS = Collection, ql.RateHelperVector
+_BUILT_ON_OTHERS = re.compile("^Piecewise|^Global|Spreaded|^ImpliedTermStructure")
 
-    averages: bool = False
+
+class QuotedAs(NamedTuple):
+    """How a curve's swaps pay its rates.
+
+    Attributes:
+        averages_until: The last date of those that average, if any do.
+        delay: The business days by which some pay late, up to the date `delayed_until`.
+    """
+
+    averages_until: int = 0
     delay: int = 0
+    delayed_until: int = 0
 
 
 # By address, a curve's C++ class and its quotes. The next such curve at that address replaces it.
@@ -40,36 +55,59 @@ def quoted_as(handle: ql.YieldTermStructureHandle) -> QuotedAs:
 
 def note_averages(curve: ql.YieldTermStructure, life: object) -> None:
     """A curve that the library bootstrapped on averages. It holds `life`, and ends with it."""
-    _curves[address(curve)] = cpp_class(curve), QuotedAs(averages=True)
+    _curves[address(curve)] = cpp_class(curve), QuotedAs(averages_until=_FOR_EVER)
     finalize(life, _curves.pop, address(curve), None)
 
 
-def _of_helpers(helpers: Iterable[ql.RateHelper]) -> QuotedAs:
-    averages, delay = False, 0
+def _of_helpers(helpers: Sequence[ql.RateHelper], curve: ql.YieldTermStructure) -> QuotedAs:
+    """Beyond its last helper, a curve goes on as that one is quoted."""
+    averages_until = delay = delayed_until = 0
     for helper in helpers:
-        averages |= type(helper).__name__ == "ArithmeticOISRateHelper"
+        averages, late = type(helper).__name__ == "ArithmeticOISRateHelper", 0
         own = helper if hasattr(helper, "swap") else ql.as_oisratehelper(helper)
-        if own is None or isinstance(own, ql.SwapRateHelper):
-            continue
-        swap = own.swap()
-        averages |= getattr(swap, "averagingMethod", lambda: None)() == ql.RateAveraging.Simple
-        firsts = (ql.as_overnight_indexed_coupon(swap.leg(j)[0]) for j in (0, 1))
-        for coupon in filter(None, firsts):
-            averages |= coupon.averagingMethod() == ql.RateAveraging.Simple
-            calendar = coupon.index().fixingCalendar()
-            end = calendar.advance(coupon.accrualEndDate(), -coupon.fixingDays(), ql.Days)
-            delay = max(delay, calendar.businessDaysBetween(end, coupon.date()))
-    return QuotedAs(averages, delay)
+        if own is not None and not isinstance(own, ql.SwapRateHelper):
+            swap = own.swap()
+            averages |= getattr(swap, "averagingMethod", lambda: None)() == ql.RateAveraging.Simple
+            for coupon in _first_coupons(swap, curve):
+                averages |= coupon.averagingMethod() == ql.RateAveraging.Simple
+                calendar = coupon.index().fixingCalendar()
+                end = calendar.advance(coupon.accrualEndDate(), -coupon.fixingDays(), ql.Days)
+                late = max(late, calendar.businessDaysBetween(end, coupon.date()))
+        if averages or late > _USUAL_LAG:
+            last = helper.latestDate()
+            is_last = all(other.latestDate() <= last for other in helpers)
+            until = _FOR_EVER if is_last else last.serialNumber() + _WEEK
+            averages_until = max(averages_until, averages * until)
+            if late > _USUAL_LAG:
+                delay, delayed_until = max(delay, late + _HOLIDAYS), max(delayed_until, until)
+    return QuotedAs(averages_until, delay, delayed_until)
 
 
-def _recording_the_helpers(native: Function) -> Function:
+def _first_coupons(
+    swap: ql.Swap, curve: ql.YieldTermStructure
+) -> Iterator[ql.OvernightIndexedCoupon]:
+    """Those of the overnight legs that this curve forecasts, or will once it is bootstrapped."""
+    for coupon in filter(None, (ql.as_overnight_indexed_coupon(swap.leg(j)[0]) for j in (0, 1))):
+        handle = ql.as_iborindex(coupon.index()).forwardingTermStructure()
+        if not handle or address(handle.currentLink()) == address(curve):
+            yield coupon
+
+
+def _of_arguments(arguments: Sequence[object], curve: ql.YieldTermStructure) -> QuotedAs:
+    """A curve has its helpers' quotes, or else those of the curve that it spreads or shifts."""
+    lists = [own for own in arguments if isinstance(own, _LISTS)]
+    if helpers := [x for own in lists for x in own if isinstance(x, ql.RateHelper)]:
+        return _of_helpers(helpers, curve)
+    handles = (own for own in arguments if isinstance(own, ql.YieldTermStructureHandle))
+    return next(map(quoted_as, handles), QuotedAs())
+
+
+def _recording_the_quotes(native: Function) -> Function:
     def call(curve: ql.YieldTermStructure, *arguments: Any, **keywords: Any) -> None:
         native(curve, *arguments, **keywords)
-        lists = (x for x in (*arguments, *keywords.values()) if isinstance(x, _LISTS))
         # If pointers cannot be read here, the first price says so. QuantLib's own use goes on.
         with suppress(RuntimeError):
-            quoted = _of_helpers(x for own in lists for x in own if isinstance(x, ql.RateHelper))
-            if quoted.averages or quoted.delay > ON_ITS_OWN_DATE:
+            if any(quoted := _of_arguments((*arguments, *keywords.values()), curve)):
                 _curves[address(curve)] = cpp_class(curve), quoted
             elif _curves:
                 _curves.pop(address(curve), None)
@@ -77,10 +115,7 @@ def _recording_the_helpers(native: Function) -> Function:
     return call
 
 
-_LISTS = list, tuple, ql.RateHelperVector
-
-
 def install() -> None:
     for name, kind in vars(ql.QuantLib).items():
-        if name.startswith(("Piecewise", "Global")) and hasattr(kind, "discount"):
-            wrap(kind, "__init__", _recording_the_helpers)
+        if _BUILT_ON_OTHERS.search(name) and hasattr(kind, "discount"):
+            wrap(kind, "__init__", _recording_the_quotes)

@@ -6,17 +6,22 @@ from functools import partial
 import numpy as np
 import QuantLib as ql
 
+from ...core.formula import line
 from ..contracts.contract import NEVER, Coupon, Leg, Period, PeriodRate, payment
 from ..contracts.overnight import OvernightTerms, daily_fixings, observation
 from ..native.casts import date_of
-from .cashflows import fixed_at, kind_of, limited
-from .rates import mean_of_fixings
+from ..native.feeds import index_feed
+from .cashflows import Kind, fixed_at, kind_of, limited
+from .rates import rate_of_fixings
+from .resets import earned_by_resets
+from .target_notes import Sums
 
 
 class Accruals:
-    """A bond's flows, which are the coupons of a leg."""
+    """A bond's flows, which are the coupons of a leg. With a target, its `sums` limit them."""
 
-    def __init__(self, flows: Sequence[ql.CashFlow], leg: Leg) -> None:
+    def __init__(self, flows: Sequence[ql.CashFlow], leg: Leg, sums: Sums | None = None) -> None:
+        self._sums = sums
         pairs = zip(flows, map(ql.as_coupon, flows), leg.coupons(), strict=True)
         self._coupons = [entry for entry in pairs if entry[1] is not None]
         self._starts = np.array([x.accrualStartDate().serialNumber() for _, x, _ in self._coupons])
@@ -37,17 +42,30 @@ class Accruals:
         ).tolist():
             flow, coupon, (period, nominal, formula) = self._coupons[i]
             paid = period.payment if first_unpaid else day
-            if not period.rates and coupon.rate():  # Fixed interest may compound within its period.
+            # Fixed interest may compound within its period.
+            if not (period.rates or period.observed or self._sums) and coupon.rate():
                 found += payment(paid, coupon.accruedAmount(date)).coupons()
             elif accrual := _accrued_period(coupon, date):
                 part = period._replace(payment=paid, accrual=accrual, ex_date=NEVER)
-                found.append((_until(day, flow, part, period.payment), nominal, formula))
+                earned = _until(day, flow, part, period.payment), nominal, formula
+                if kind_of(flow) is Kind.RESETS and accrual > 0 and date < coupon.accrualEndDate():
+                    earned = _by_its_resets(day, flow, part, nominal)
+                own_rate = earned[0] is not part
+                found.append(self._sums.earned(i, earned, own_rate) if self._sums else earned)
         return found
 
 
 def _accrued_period(coupon: ql.Coupon, date: ql.Date) -> float:
     nominal = coupon.nominal()
     return float(fixed_at(coupon, 1.0).accruedAmount(date) / nominal) if nominal else 0.0
+
+
+def _by_its_resets(day: int, flow: ql.CashFlow, period: Period, nominal: float) -> Coupon:
+    coupon = ql.as_floating_rate_coupon(flow)
+    averaged = isinstance(first := period.rates[0], PeriodRate) and first.averaged
+    feed = index_feed(ql.as_iborindex(coupon.index()))
+    rate = earned_by_resets(flow, feed, day, period.accrual, averaged)
+    return period._replace(rates=(rate,)), nominal, line(coupon.gearing(), coupon.spread())
 
 
 def _until(day: int, flow: ql.CashFlow, period: Period, due: int) -> Period:
@@ -86,11 +104,14 @@ def _rate_until(
         telescopes=False,
     )
     if not rate.averaged:
-        return rate
+        # With telescopic value dates, a coupon knows nothing of the days in its middle.
+        known = len(ql.as_overnight_indexed_coupon(coupon).dt())
+        telescopic = known < len(daily_fixings(rate.feed, whole)[0])
+        return rate._replace(source=partial(rate_of_fixings, rate)) if telescopic else rate
     # An average spreads its interest over the coupon's own day count.
     span = coupon.dayCounter().yearFraction(coupon.accrualStartDate(), date_of(day))
     rate = rate._replace(span=span or rate.span)
-    return rate._replace(source=partial(mean_of_fixings, rate))
+    return rate._replace(source=partial(rate_of_fixings, rate))
 
 
 def _accrued_rate(coupon: ql.FloatingRateCoupon, date: ql.Date) -> float:

@@ -16,7 +16,7 @@ from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.constructors import BondForwardTerms, recorded
 from ..native.feeds import curve_feed, today_serial
-from .cashflows import PLAIN, kind_of
+from .cashflows import PLAIN, ex_date, kind_of
 from .classes import PLAIN_BONDS, real_class
 from .coupons import LegReader
 
@@ -46,7 +46,8 @@ def _contract(forward: ql.BondForward, terms: BondForwardTerms, notional: float)
     sign, curve = 1.0 if terms.position == ql.Position.Long else -1.0, forward.discountCurve()
     bond, feed, delivery = terms.bond, curve_feed(curve), terms.delivery
     ends = forward.calendar().advance(delivery, -terms.settlement_days, ql.Days)
-    flows = [flow for flow in bond.cashflows() if flow.date() > bond.settlementDate()]
+    settlement = bond.settlementDate().serialNumber()
+    flows = [x for x in bond.cashflows() if min(x.date().serialNumber(), ex_date(x)) > settlement]
     price = sign * bond.dirtyPrice() if notional and flows else 0.0
     scales = _scales(bond, flows, feed.handle, price) if price else [0.0] * len(flows)
     bought = [pair for pair in zip(flows, scales, strict=True) if pair[0].date() > delivery]

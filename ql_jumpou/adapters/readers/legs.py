@@ -9,7 +9,7 @@ from ..contracts.contract import Contract, Settlement
 from ..contracts.trade import QuantLibLegs, Trade
 from ..native.casts import owned
 from . import quick_legs
-from .cashflows import PLAIN, kind_of
+from .cashflows import PLAIN, Kind, kind_of
 from .coupons import LegReader
 
 
@@ -56,5 +56,6 @@ def read_bond(bond: ql.Bond) -> Trade:
         (one.date(), bond.calendar().advance(other.accrualStartDate(), 1, ql.Days))
         for one, other in pairs
     )
-    trade.overlapping = any(paid > first_day for paid, first_day in firsts)
+    lagged = any(paid > first_day for paid, first_day in firsts)
+    trade.own_accrual = lagged or any(kind_of(flow) is Kind.RESETS for flow in flows)
     return trade

@@ -110,14 +110,14 @@ def _contract(
 ) -> Contract:
     """The `notionals` are those at each call, and last the first one."""
     leg, rights = until_paid(written.leg(flows), redeemed_that_day=True), []
-    target = terms.target and terms.target._replace(leg=leg)
-    sums = target and Sums(leg, notionals[-1], target)
+    target = terms.target and terms.target._replace(leg=leg, notional=notionals[-1])
+    sums = target and Sums(target)
     legs = (sums.leg(), sums.endings()) if sums else (leg,)
-    accruals = Accruals(flows, legs[0])
+    accruals = Accruals(flows, leg, sums)
     for (date, owner, price, clean, inner), notional in zip(terms.calls, notionals, strict=False):
         paid = payment(date, price / 100 * notional).coupons()
         fee = [
-            *(sums.if_alive(paid, date) if sums else paid),
+            *(sums.call_price(paid, date) if sums else paid),
             *(accruals.on(date) if clean else ()),
         ]
         notice = (date_of(date) - terms.notice).serialNumber() if terms.notice else date

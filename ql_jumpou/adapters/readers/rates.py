@@ -216,13 +216,14 @@ def average_rate(rate: PeriodRate) -> float:
     """
     feed = rate.feed
     assert rate.source is not None
-    if feed.is_published(rate.fixing, today_serial()) or quoted_as(feed.curve.handle).averages:
+    is_quoted = rate.end <= quoted_as(feed.curve.handle).averages_until
+    if is_quoted or feed.is_published(rate.fixing, today_serial()):
         return rate.source()
-    return mean_of_fixings(rate)
+    return rate_of_fixings(rate)
 
 
-def mean_of_fixings(rate: PeriodRate) -> float:
-    """The mean of an average's daily fixings and forecasts, with no convexity."""
+def rate_of_fixings(rate: PeriodRate) -> float:
+    """The daily fixings and forecasts, averaged or compounded, with no convexity."""
     feed, today = rate.feed, today_serial()
     assert isinstance(rate.daily, OvernightTerms)
     fixings, accruals = feed.remembered(daily_accruals, rate.daily)
@@ -231,7 +232,8 @@ def mean_of_fixings(rate: PeriodRate) -> float:
     forecasts = (feed.discounts(starts) / feed.discounts(ends) - 1) / (
         one_day(feed) * (ends - starts)
     )
-    return float(np.append(past, forecasts) @ accruals / rate.span)
+    interest = np.append(past, forecasts) * accruals
+    return float((interest.sum() if rate.averaged else np.prod(1 + interest) - 1) / rate.span)
 
 
 def _daily_periods(feed: IndexFeed, terms: OvernightTerms) -> tuple[Serials, Serials]:

@@ -4,7 +4,7 @@ Each flow then depends on one remembered number, the sum of the coupons so far. 
 repayment becomes a formula of that sum before some coupon, and after it.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
 from ...core.formula import Formula, Positive, Product, Step, Term
@@ -17,18 +17,41 @@ _ROUNDING = 1e-12  # A sum that falls short of the target by less has reached it
 class Sums:
     """The sum of a note's coupons, as a share of its first notional, before and after each one."""
 
-    def __init__(self, leg: Leg, notional: float, target: Target) -> None:
-        self._leg, self._notional, self._target = leg, notional, target
-        self._ceiling = target.level - _ROUNDING
-        self._places = [i for i, formula in enumerate(leg.formulas) if formula is not PAYMENT]
-        self._payments = [leg.periods[i].payment for i in self._places]
-        self._rates = [coupon_rate(leg.periods[i], leg.formulas[i]) for i in self._places]
-        self._sums = [Derived(Formula(0.0), ())]
-        for i, rate in zip(self._places, self._rates, strict=True):
-            share = leg.nominals[i] * leg.periods[i].accrual / notional
-            added = Product(self._alive(1), PLAIN_RATE)
-            formula = Formula(0.0, ((share, added), (1.0, 1)))
-            self._sums.append(Derived(formula, (rate, self._sums[-1]), self._ceiling))
+    def __init__(self, target: Target) -> None:
+        self.target, leg, self._ceiling = target, target.leg, target.level - _ROUNDING
+        coupons = [coupon for coupon in leg.coupons() if coupon[2] is not PAYMENT]
+        if not coupons:
+            raise ValueError("a note with a target needs coupons that could add up to it")
+        self._periods = [period for period, _, _ in coupons]
+        self._sums, self._coupons = [Derived(Formula(0.0), ())], list[Coupon]()
+        for coupon in coupons:
+            paid, after = self._paid(coupon, self._sums[-1])
+            self._coupons.append(paid)
+            self._sums.append(after)
+
+    def _paid(self, coupon: Coupon, before: Derived) -> tuple[Coupon, Derived]:
+        """What is paid of a coupon, and the sum after it."""
+        period, nominal, formula = coupon
+        rate, share = coupon_rate(period, formula), nominal * period.accrual / self.target.notional
+        added = Formula(0.0, ((share, Product(self._alive(1), PLAIN_RATE)), (1.0, 1)))
+        after = Derived(added, (rate, before), self._ceiling)
+        if self.target.final_coupon == "cut":
+            scale = 1 / share if share else 0.0
+            paid = Formula(0.0, ((scale, self._shortfall(1)), (-scale, self._shortfall(2))))
+        else:
+            alive = self._alive(1 if self.target.final_coupon == "full" else 2)
+            paid = Formula(0.0, ((1.0, Product(alive, PLAIN_RATE)),))
+        return (period._replace(rates=(rate, before, after), observed=None), nominal, paid), after
+
+    def earned(self, k: int, part: Coupon, own_rate: bool) -> Coupon:
+        """What is paid of a part of coupon k.
+
+        One with its `own_rate` counts as if the coupon ended there. Any other is a share of it.
+        """
+        if own_rate:
+            return self._paid(part, self._sums[k])[0]
+        (period, nominal, _), (whole, _, paid) = part, self._coupons[k]
+        return period._replace(rates=whole.rates, observed=None), nominal, paid
 
     def _alive(self, position: int) -> Formula:
         """1 while the sum at this position is below the target, and 0 from then on."""
@@ -37,40 +60,50 @@ class Sums:
     def _shortfall(self, position: int) -> Term:
         return Positive(Formula(self._ceiling, ((-1.0, position),)))
 
-    def if_alive(self, coupons: Iterable[Coupon], date: int) -> Iterator[Coupon]:
-        """Fixed payments that are made unless a coupon up to this date has reached the target."""
-        rates = (self._sums[bisect_right(self._payments, date)],)
+    def _if_alive(self, coupons: Iterable[Coupon], k: int) -> Iterator[Coupon]:
+        """Fixed payments that are made unless the first k coupons have reached the target."""
         for period, nominal, formula in coupons:
-            yield period._replace(rates=rates), nominal * formula.constant, self._alive(0)
+            yield (
+                period._replace(rates=(self._sums[k],)),
+                nominal * formula.constant,
+                self._alive(0),
+            )
+
+    def call_price(self, coupons: Iterable[Coupon], date: int) -> Iterator[Coupon]:
+        """It is paid unless a coupon that stays with the holder has an ending of its own.
+
+        A last coupon has none, since the note is repaid then anyway.
+        """
+        last = max(period.payment for period in self.target.leg.periods)
+        return self._if_alive(
+            coupons, sum(x.deadline < date and x.payment < last for x in self._periods)
+        )
 
     def leg(self) -> Leg:
         """The note's own coupons and repayments, for as long as it lives."""
-        coupons: list[Coupon] = []
-        for i, (period, nominal, formula) in enumerate(self._leg.coupons()):
+        coupons, paid = list[Coupon](), iter(self._coupons)
+        payments = [period.payment for period in self._periods]
+        for period, nominal, formula in self.target.leg.coupons():
             if formula is PAYMENT:
-                coupons += self.if_alive([(period, nominal, formula)], period.payment - 1)
-                continue
-            k, size = bisect_left(self._places, i), nominal * period.accrual
-            rates = self._rates[k], *self._sums[k : k + 2]
-            if self._target.final_coupon == "cut":
-                scale = self._notional / size if size else 0.0
-                paid = Formula(0.0, ((scale, self._shortfall(1)), (-scale, self._shortfall(2))))
+                earlier = bisect_left(payments, period.payment)
+                coupons += self._if_alive([(period, nominal, formula)], earlier)
             else:
-                alive = self._alive(1 if self._target.final_coupon == "full" else 2)
-                paid = Formula(0.0, ((1.0, Product(alive, PLAIN_RATE)),))
-            coupons.append((period._replace(rates=rates, observed=None), nominal, paid))
-        return Leg.of(coupons, self._leg.provisional)
+                coupons.append(next(paid))
+        return Leg.of(coupons, self.target.leg.provisional)
 
     def endings(self) -> Leg:
         """What is still owed beside the coupon that reaches the target, and any guarantee."""
-        repayments = [(p.payment, x) for p, x, formula in self._leg.coupons() if formula is PAYMENT]
+        repayments = [
+            (p.payment, x) for p, x, formula in self.target.leg.coupons() if formula is PAYMENT
+        ]
         ((_, before),), ((_, after),) = self._alive(0).terms, self._alive(1).terms
         coupons: list[Coupon] = []
-        for k, i in enumerate(self._places):
-            deadline, payment, *_ = self._leg.periods[i]
+        for k, (deadline, payment, *_) in enumerate(self._periods):
             period = Period(deadline, payment, 1.0, (*self._sums[k : k + 2],))
             if left := sum(amount for date, amount in repayments if date > payment):
                 coupons.append((period, left, Formula(0.0, ((1.0, before), (-1.0, after)))))
-        if self._target.guaranteed:
-            coupons.append((period, self._notional, Formula(0.0, ((1.0, self._shortfall(1)),))))
+        if self.target.guaranteed:
+            coupons.append(
+                (period, self.target.notional, Formula(0.0, ((1.0, self._shortfall(1)),)))
+            )
         return Leg.of(coupons)

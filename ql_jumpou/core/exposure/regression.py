@@ -42,11 +42,8 @@ class Surface(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, states: Floats, loadings: Floats, limits: Limits) -> "Surface":
-        centre, scale, spreads = (
-            states.mean(axis=0),
-            states.std(axis=0),
-            (states @ loadings.T).std(0),
-        )
+        centre, moves = states.mean(axis=0), states - states[0]  # A constant then has no spread.
+        scale, spreads = moves.std(axis=0), (moves @ loadings.T).std(axis=0)
         yields = loadings / np.where(spreads > 0, spreads, 1.0)[:, None]
         bends = np.quantile(yields @ (states - centre).T, _BENDS, axis=1).T
         shape = cls(centre, np.where(scale > 0, scale, 1.0), yields, bends, np.zeros(0), limits)
@@ -70,14 +67,17 @@ class Surface(NamedTuple):
 
 
 class _Value(NamedTuple):
-    """A surface over the factors and the numbers that have these `ceilings`."""
+    """For each stage, a surface over the factors and the numbers that have these `ceilings`."""
 
-    surface: Surface
+    surfaces: dict[int, Surface]
     ceilings: dict[int, float]
 
     def on_paths(self, states: PathStates) -> Floats:
-        inputs, alive = Regressors.of(states, self.ceilings)
-        return self.surface.at(inputs) * alive
+        state, values = Regressors.of(states, self.ceilings), np.zeros(len(states.factors))
+        for stage, own in state.by_stage().items():
+            if stage in self.surfaces:
+                values[own] = self.surfaces[stage].at(state.inputs[own])
+        return values
 
 
 class _Gain(NamedTuple):
@@ -118,11 +118,16 @@ class _Regressor:
             }
 
     def _fitted(self, j: int, values: Floats, limits: Limits) -> OnPaths:
-        inputs, alive = Regressors.of(self.space.states(j), ceilings := self.space.ceilings(j))
-        if j == 0 or not alive.any():
+        state = Regressors.of(self.space.states(j), ceilings := self.space.ceilings(j))
+        if j == 0:
             return Constant(float(values.mean()))
         loadings = block_diag(self._loadings, np.eye(len(ceilings)))
-        return _Value(Surface.of(values[alive], inputs[alive], loadings, limits), ceilings)
+        surfaces = {
+            stage: Surface.of(values[own], state.inputs[own], loadings, limits)
+            for stage, own in state.by_stage().items()
+            if values[own].any()
+        }
+        return _Value(surfaces, ceilings)
 
     def rest(self, j: int, right: Right, rest: Floats | None) -> None:
         """The paths fit each right's rule themselves."""

@@ -84,6 +84,11 @@ class Number(NamedTuple):
     source: ClaimFunction | Sum
     ceiling: float = math.inf
 
+    @property
+    def has_slope(self) -> bool:
+        """Whether a gradient holds what it owes to its rates. `Payoff.has_target` says why not."""
+        return self.ceiling == math.inf
+
     def recalls(self) -> Iterator[int]:
         return iter(self.source.earlier) if isinstance(self.source, Sum) else self.source.recalls()
 
@@ -102,4 +107,4 @@ class Number(NamedTuple):
         def pull(weights: Floats, gradient: Floats) -> None:
             claim.add_rate_gradient(states, summed_to(weights, value.adjusted.shape), gradient)
 
-        return Recalled(value, pull, partial(claim.edges, states))
+        return Recalled(value, pull if self.has_slope else None, partial(claim.edges, states))

@@ -93,9 +93,10 @@ def _log_convexities(dynamics: AnyDynamics, flows: Flows) -> Floats:
     payments, none = flows.times[0], np.zeros((len(dynamics.factors), len(flows.ibor)))
     samples = samples_until(dynamics, flows, payments)
     # Each rate of an average has its own date. Together they give the whole growth's forecast.
-    whole = samples._replace(weights=samples.weights / flows.powers[:, None])
+    powers = np.where(flows.quoted, 1.0, flows.powers)
+    whole = samples._replace(weights=samples.weights / powers[:, None])
     own = log_means(dynamics, whole, np.maximum(flows.own_dates, samples.times[:, -1]), none)
-    return np.asarray(log_means(dynamics, samples, payments, none) - flows.powers * own)
+    return np.asarray(log_means(dynamics, samples, payments, none) - powers * own)
 
 
 def with_convexity(dynamics: AnyDynamics, payoff: Payoff) -> tuple[Payoff, Floats | float]:

@@ -54,6 +54,7 @@ class Flows(NamedTuple):
         steps: The mean time for which a daily fixing counts, where that matters, and otherwise 0.
         own_dates: For a growth that is paid off its own date, that date, and otherwise 0. Its value
             then lacks the model's convexity, until `with_convexity` adds it.
+        quoted: Marks an average whose forecast holds the convexity of being paid on that date.
     """
 
     values: Floats
@@ -62,12 +63,13 @@ class Flows(NamedTuple):
     powers: Floats
     steps: Floats
     own_dates: Floats
+    quoted: Flags
 
     @classmethod
     def plain(cls, values: Floats, times: Floats, ibor: Flags) -> "Flows":
         """Flows that are no averages, and that are paid on their own dates."""
-        size = len(ibor)
-        return cls(values, times, ibor, np.ones(size), np.zeros(size), np.zeros(size))
+        steps, own_dates = np.zeros((2, size := len(ibor)))
+        return cls(values, times, ibor, np.ones(size), steps, own_dates, np.zeros(size, bool))
 
     @property
     def daily(self) -> Flags:
@@ -97,8 +99,8 @@ class Flows(NamedTuple):
         return np.asarray(weight * pay + self.growth_weights(weight, ibor_weight) * growth)
 
     def take(self, chosen: Integers | Flags | slice) -> "Flows":
-        values, times, ibor, powers, steps, own_dates = self
-        columns = ibor[chosen], powers[chosen], steps[chosen], own_dates[chosen]
+        values, times, ibor, powers, steps, own_dates, quoted = self
+        columns = ibor[chosen], powers[chosen], steps[chosen], own_dates[chosen], quoted[chosen]
         return Flows(values[chosen], times[:, chosen].copy(), *columns)
 
 
@@ -154,7 +156,7 @@ class Options(NamedTuple):
         """
         _, starts, _, fixings = self.flows.times
         expiries, found = np.repeat(self.expiries, self.sizes), np.zeros(len(self.sizes))
-        early = self.flows.begun(expiries)
+        early = self.flows.begun(expiries) & ~np.repeat(self.accruing, self.sizes)
         times = np.where(fixings <= starts, fixings, (starts + expiries) / 2)
         found[np.repeat(np.arange(len(found)), self.sizes)[early][::-1]] = times[early][::-1]
         return found

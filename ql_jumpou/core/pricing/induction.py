@@ -40,6 +40,7 @@ _MOST_WORK, _MOST_CHAINED_WORK = 2e8, 1e7
 _MOST_FIRST_WORK = 2e9  # Beyond this, paths are quicker than even the first grid.
 # A grid that stops short still serves up to this error, which is about that of least squares.
 _TOLERATED_ERROR = 3e-4
+_MOST_CLOSE_RIGHTS = 20  # Least squares still serves so many rights that closely follow others.
 
 
 class BeyondGrids(ConvergenceError):
@@ -137,7 +138,7 @@ def on_grids(
                 raise BeyondGrids
             return on_checked_grids(sweeps, first, allowed, _TOLERATED_ERROR, resolved)
         except ConvergenceError as error:
-            if not any(right.close for right in sweep.rights):
+            if sum(right.close for right in sweep.rights) <= _MOST_CLOSE_RIGHTS:
                 raise BeyondGrids from None
             # Least squares exercises too early among so many rights, by far more than its error.
             raise ConvergenceError(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Flags, Floats
+from ..checks import Flags, Floats, Integers
 from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import sample_factor
@@ -33,19 +33,24 @@ class Regressors(NamedTuple):
 
     Attributes:
         inputs: As [path, input], the factors and then the numbers that are still needed.
-        alive: Where no number has reached its ceiling. Elsewhere nothing more is paid.
+        stages: How many of those numbers have reached their ceilings. A note may have fixed its
+            last coupon, or have been repaid. Values jump between stages, so each has its own fit.
     """
 
     inputs: Floats
-    alive: Flags
+    stages: Integers
 
     @classmethod
     def of(cls, states: PathStates, ceilings: dict[int, float]) -> "Regressors":
         """`ceilings` names the numbers by their places."""
-        numbers = [states.recalled(place).value.exact for place in ceilings]
+        numbers = [np.minimum(states.recalled(i).value.exact, x) for i, x in ceilings.items()]
         inputs = np.column_stack([states.factors, *numbers]) if numbers else states.factors
-        below = inputs[:, states.factors.shape[1] :] < [*ceilings.values()]
-        return cls(inputs, np.asarray(below.all(axis=1)))
+        reached = inputs[:, states.factors.shape[1] :] >= [*ceilings.values()]
+        return cls(inputs, np.asarray(reached.sum(axis=1)))
+
+    def by_stage(self) -> dict[int, Flags]:
+        """The paths of each stage that has any."""
+        return {x: self.stages == x for x in np.flatnonzero(np.bincount(self.stages)).tolist()}
 
 
 class Rule:
@@ -56,19 +61,35 @@ class Rule:
     ) -> None:
         """Unless exercise can be right `anywhere`, it is tried only where the payoff is a gain."""
         self._sign, self._anywhere = sign, anywhere
-        candidates = self._candidates(state, payoff)
-        self._fitted = bool(candidates.sum() >= _FEWEST_PATHS)
-        if self._fitted:
-            inputs = np.column_stack([payoff, state.inputs])[candidates]
-            self._centre = inputs.mean(axis=0)
-            self._scale = inputs.std(axis=0) + 1e-300
-            bending = self._bending(((inputs - self._centre) / self._scale).T)
-            self._knots = np.quantile(bending, _KNOTS, axis=1)
-            basis = self._basis(state.inputs[candidates], payoff[candidates])
-            self._coefficients = regress(basis, forgone[candidates])
+        self._fits = {
+            stage: _Fit(state.inputs[own], payoff[own], forgone[own], anywhere)
+            for stage, own in self._candidates(state, payoff)
+            if own.sum() >= _FEWEST_PATHS
+        }
 
-    def _candidates(self, state: Regressors, payoff: Floats) -> Flags:
-        return ((self._sign * payoff > 0) | self._anywhere) & state.alive
+    def _candidates(self, state: Regressors, payoff: Floats) -> Iterator[tuple[int, Flags]]:
+        tried = (self._sign * payoff > 0) | self._anywhere
+        return ((stage, own & tried) for stage, own in state.by_stage().items())
+
+    def gain(self, state: Regressors, payoff: Floats) -> Floats:
+        """What the owner expects to gain by exercise, which is positive where the rule says so."""
+        gain = self._sign * payoff
+        for stage, own in self._candidates(state, payoff):
+            if own.any() and (fit := self._fits.get(stage)):
+                gain[own] -= self._sign * fit.forgone(state.inputs[own], payoff[own])
+        return gain
+
+
+class _Fit:
+    """A regression of what exercise gives up."""
+
+    def __init__(self, state: Floats, payoff: Floats, forgone: Floats, anywhere: bool) -> None:
+        self._anywhere, inputs = anywhere, np.column_stack([payoff, state])
+        self._centre, self._scale = inputs.mean(axis=0), inputs.std(axis=0)
+        self._scale[np.ptp(inputs, axis=0) == 0] = np.inf  # A constant says nothing.
+        bending = self._bending(((inputs - self._centre) / self._scale).T)
+        self._knots = np.quantile(bending, _KNOTS, axis=1)
+        self._coefficients = regress(self._basis(state, payoff), forgone)
 
     def _bending(self, inputs: Floats) -> Floats:
         """The inputs in which the regression may bend.
@@ -85,13 +106,8 @@ class Rule:
         )
         return np.array([np.ones(len(payoff)), *inputs, *products, *hinges]).T
 
-    def gain(self, state: Regressors, payoff: Floats) -> Floats:
-        """What the owner expects to gain by exercise, which is positive where the rule says so."""
-        chosen, gain = self._candidates(state, payoff), self._sign * payoff
-        if self._fitted:
-            forgone = self._basis(state.inputs[chosen], payoff[chosen]) @ self._coefficients
-            gain[chosen] -= self._sign * forgone
-        return gain
+    def forgone(self, state: Floats, payoff: Floats) -> Floats:
+        return self._basis(state, payoff) @ self._coefficients
 
 
 def regress(basis: Floats, target: Floats) -> Floats:
@@ -119,7 +135,8 @@ class PathSpace:
         self._pulls: dict[int, Floats] = {}
         for place, number in sweep.numbers.items():
             value = number.value(self.states(sweep.dates[number.time]))
-            self._numbers[place] = Recalled(value, partial(_pull_later, self._pulls, place))
+            pull = partial(_pull_later, self._pulls, place) if number.has_slope else None
+            self._numbers[place] = Recalled(value, pull)
 
     def states(self, j: int) -> PathStates:
         return PathStates(self._factors[j], recalled=self._numbers.__getitem__)

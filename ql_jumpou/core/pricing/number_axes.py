@@ -49,14 +49,9 @@ class NumberAxis:
         gap = self._nodes.read(below, number.adjusted) - beyond
         return np.asarray(beyond + states.step(self._ceiling - number.exact) * gap)
 
-    def slopes(self, values: Floats, number: Value, states: States, prices: Floats) -> Floats:
-        """The derivative of Σ prices·read in the number on each state."""
-        if not self.capped:
-            return np.asarray(prices * self._nodes.read(values, number.adjusted, slope=True))
-        (below, beyond), room = np.split(values, [-1], self.axis), self._ceiling - number.exact
-        within = prices * states.step(room) * self._nodes.read(below, number.adjusted, slope=True)
-        gap = self._nodes.read(below, number.adjusted) - beyond
-        return np.asarray(within - states.step_gradient(room, prices * gap))
+    def slopes(self, values: Floats, number: Value, prices: Floats) -> Floats:
+        """The derivative of Σ prices·read in a number without a ceiling, on each state."""
+        return np.asarray(prices * self._nodes.read(values, number.adjusted, slope=True))
 
     def spread(
         self, shape: tuple[int, ...], number: Value, states: States, prices: Floats
@@ -161,9 +156,7 @@ def _transposed(
     sides = [*_sides(number.value, edges := _edges(number))]
     if replay.gradient is not None and number.pull and kept is not None:
         values = kept.astype(float)
-        slopes = np.asarray(
-            sum(axis.slopes(values, own, states, share * prices) for share, own in sides)
-        )
+        slopes = np.asarray(sum(axis.slopes(values, own, share * prices) for share, own in sides))
         number.pull(slopes, replay.gradient)
         for edge in edges:  # A state that crosses a step gains more than the slope says.
             without, within = (axis.read(values, x, states) for x in _across(number.value, edge))

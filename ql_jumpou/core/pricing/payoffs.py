@@ -192,6 +192,15 @@ class Payoff(NamedTuple):
         return self.has_options or self.lacks_convexity
 
     @property
+    def has_target(self) -> bool:
+        """Whether it ends once some sum reaches a ceiling.
+
+        Such a sum piles up beside its own step, where neither grids nor paths give a sound slope.
+        A gradient then leaves out the flows that set its rates, and risk must price it again.
+        """
+        return any(claim.ceiling < math.inf for claim in self.claims)
+
+    @property
     def stepwise(self) -> bool:
         """Whether what it pays on one date depends on what happened on an earlier one."""
         times = {claim.time for claim in self.claims if claim.is_delivered}

@@ -182,7 +182,9 @@ def _after_digitals(payoff: Payoff, rights: list[float]) -> dict[int, float]:
     dates = np.unique([*rights, *(claim.time for claim in claims), math.inf])
     payments = payoff.claimed.times[0, payoff.units()]
     return {
-        i: float(min(dates[np.searchsorted(dates, claim.time, "right")], payments[i]))
+        i: float(
+            np.clip(payments[i], claim.time, dates[np.searchsorted(dates, claim.time, "right")])
+        )
         for i, claim in enumerate(claims)
         if claim.last != REMEMBERED and _reads_only_ceilings(claim, claims)
     }

@@ -12,7 +12,7 @@ from .book_formulas import FormulaCell
 from .book_legs import lone_leg, lone_schedule
 from .book_rights import bond_prices, callability
 from .book_terms import Terms
-from .cells import WINDOW_MARK
+from .cells import WINDOW_MARK, Scale
 from .conventions import BOND_BASIS, YEAR
 from .vocabulary import FINAL_COUPONS
 
@@ -93,11 +93,12 @@ def note(terms: Terms) -> Note:
 
 
 def _target_terms(terms: Terms) -> dict[str, Any]:
-    if "target" not in (row := terms.row):
-        return {}
-    if not (target := row.rate("target")) > 0:
+    row, guaranteed = terms.row, terms.flag("guaranteed")
+    final_coupon = row.choice("final_coupon", FINAL_COUPONS, "cut")
+    if "target" not in row:  # The note refuses anything but the defaults, which say nothing.
+        return {"final_coupon": final_coupon, "guaranteed": guaranteed}
+    if not (target := row.rate("target", scale=Scale(_USUAL_TARGETS[1]))) > 0:
         raise row.error("target", "it must be a positive share of the notional, such as 15%")
     if not _USUAL_TARGETS[0] <= target <= _USUAL_TARGETS[1]:
         terms.notes.append(f"its target is read as {100 * target:.4g}% of the notional")
-    final_coupon = row.choice("final_coupon", FINAL_COUPONS, "cut")
-    return {"target": target, "final_coupon": final_coupon, "guaranteed": terms.flag("guaranteed")}
+    return {"target": target, "final_coupon": final_coupon, "guaranteed": guaranteed}

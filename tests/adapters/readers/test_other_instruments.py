@@ -169,6 +169,14 @@ def test_a_bond_forwards_dv01_is_the_change_in_its_own_value(world, spreads):
     assert table["jump_dv01"].item() == pytest.approx(forward.NPV() - before, rel=5e-4)
 
 
+def test_a_forward_on_a_bond_with_convexity_is_still_worth_its_own_value(world):
+    dates, averaged = schedule(years(1), years(9), "6M"), ql.RateAveraging.Simple
+    leg = ql.OvernightLeg([100.0], dates, world.overnight, averagingMethod=averaged)
+    forward = bond_forward(world, underlying := ql.Bond(2, TARGET, TODAY, leg))
+    underlying.setPricingEngine(ql.DiscountingBondEngine(world.curve))
+    assert world.engine.npv([forward])[0] == pytest.approx(forward.NPV(), abs=1e-10)
+
+
 def test_a_bond_forward_that_quantlib_would_misprice_is_refused(world):
     dates = schedule(years(-1) + 30, years(5) + 30, "1Y")
     with pytest.raises(jo.UnsupportedError, match="notional must be 100"):

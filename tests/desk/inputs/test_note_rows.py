@@ -71,6 +71,13 @@ def test_a_target_note(check, market, ending):
     check(row, jo.Note(formula_leg("6M", ACT360, [0.05, formula]), target=0.1, **ending))
 
 
+def test_a_bare_target_is_a_decimal_and_a_row_without_one_may_say_no_to_a_guarantee(check, market):
+    leg = formula_leg("6M", ACT360, jo.rate(market.indexes["Euribor6M"]) + 0.06)
+    row = {"formula": "Euribor6M + 6%"}
+    check(row | {"target": 0.25}, jo.Note(leg, target=0.25))
+    check(row | {"guaranteed": "no", "final_coupon": "cut"}, jo.Note(leg))
+
+
 def test_a_steepener_with_notice_and_a_credit_spread(check, market):
     euribor, dates = market.indexes["Euribor6M"], schedule("1Y", ql.Unadjusted)
     fixed = ql.TARGET(), ql.Period("1Y"), ql.ModifiedFollowing, BOND_BASIS
@@ -194,7 +201,7 @@ def test_a_swap_rate_has_the_markets_past_fixing(write):
         ({"type": "Callable snowball"}, "the coupon before `previous`"),
         ({"formula": "max(previous + 3% - Euribor6M, 0) | 3%"}, "the first coupon has none before"),
         ({"formula": "4% | cumulative + 1%"}, "may have a `target`"),
-        ({"formula": "4%", "guaranteed": "yes"}, "no term guaranteed"),
+        ({"formula": "4%", "guaranteed": "yes"}, "guaranteed need a target"),
         (PLAIN_SWAP | SWAP | {"target": "10%"}, "no term target"),
         ({"formula": "Euribor3M"}, "no curve for Euribor3M"),
         ({"formula": "3%", "rate": "3%", "cap_rate": "4%"}, "no term cap_rate, rate"),
