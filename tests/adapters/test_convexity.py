@@ -261,3 +261,9 @@ def test_telescopic_value_dates_do_not_change_what_a_call_pays(world):
         for x in (False, True)
     ]
     assert np.subtract(*world.engine.npv(notes)) == pytest.approx(0, abs=1e-10)
+
+
+def test_a_curve_of_late_swaps_leaves_the_convexity_of_any_further_days():
+    plain, late = (quoted_curve({"10Y": x}) for x in ({}, {"paymentLag": 30}))
+    added = convexity_on(plain, paymentLag=35) - convexity_on(plain, paymentLag=30)
+    assert convexity_on(late, paymentLag=35) == pytest.approx(added, rel=0.02)

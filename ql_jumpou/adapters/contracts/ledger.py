@@ -5,6 +5,7 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
+import QuantLib as ql
 
 from ..native.casts import date_of
 from ..native.curve_quotes import ON_ITS_OWN_DATE, quoted_as
@@ -99,18 +100,25 @@ class Ledger:
         amounts[row] = amounts.get(row, 0.0) + unit / power
         amounts[fixed] = amounts.get(fixed, 0.0) - unit / power
         if step or date != own_date:
-            own_date *= rate.has_convexity(date)
-            self.remarks[row] = Remark(power, step, own_date, partial(_as_quoted, rate, date))
+            quoted = partial(_as_quoted, rate, date) if rate.has_convexity(date) else None
+            self.remarks[row] = Remark(power, step, quoted)
 
 
 def _as_quoted(rate: PeriodRate, payment: int) -> Quoted:
     averages_until, delay, delayed_until = quoted_as(rate.feed.curve.handle)
-    delay *= rate.end <= delayed_until
-    if not rate.averaged:
-        return Quoted(False, bool(delay) and 0 < business_days_late(rate, payment) <= delay)
-    if rate.end > averages_until or rate.daily is None:  # One rate alone shows no coupon's end.
-        return Quoted(False, rate.end <= averages_until)
-    return Quoted(True, abs(business_days_late(rate, payment)) <= max(delay, ON_ITS_OWN_DATE))
+    averaging, delay = (
+        rate.averaged and rate.end <= averages_until,
+        delay * (rate.end <= delayed_until),
+    )
+    if averaging and rate.daily is None:  # One rate alone does not show its coupon's end.
+        return Quoted(False, 0)
+    if not (averaging or (delay and not rate.averaged)):
+        return Quoted(False, rate.payment)
+    late = business_days_late(rate, payment)
+    if -ON_ITS_OWN_DATE * averaging <= late <= max(delay, ON_ITS_OWN_DATE):
+        return Quoted(False, 0)
+    quoted = rate.feed.index.fixingCalendar().advance(date_of(rate.end), delay, ql.Days)
+    return Quoted(averaging, quoted.serialNumber() if delay else rate.payment)
 
 
 def business_days_late(rate: PeriodRate, payment: int) -> int:

@@ -25,25 +25,28 @@ Ask = tuple[int, float, Callable[[], float]]
 
 
 class Quoted(NamedTuple):
-    """What a curve holds of a flow's convexity: that of its `averaging`, or the `whole` of it."""
+    """How a curve's forecast of a flow is meant.
+
+    Attributes:
+        averaging: Whether it holds the convexity of an average.
+        own_date: The payment for which it is the expected value, or 0 if that is the flow's own.
+    """
 
     averaging: bool
-    whole: bool
+    own_date: int
 
 
 class Remark(NamedTuple):
-    """What only a few growing flows need said of them. `Flows` explains the first three.
+    """What only a few growing flows need said of them. `Flows` explains the first two.
 
     Attributes:
         step: In days.
-        own_date: It is 0 if the flow has no convexity.
-        quoted: It asks the curve that is linked now.
+        quoted: If the flow has convexity, this asks the curve that is linked now.
     """
 
     power: float
     step: float
-    own_date: int
-    quoted: Callable[[], Quoted]
+    quoted: Callable[[], Quoted] | None
 
 
 class Rows(NamedTuple):
@@ -57,7 +60,7 @@ class Rows(NamedTuple):
 
     @property
     def lacks_convexity(self) -> bool:
-        return any(remark.own_date for _, remark in self.remarks)
+        return any(remark.quoted for _, remark in self.remarks)
 
 
 NO_ROWS = Rows(np.zeros((0, len(COLUMNS)), np.int32), np.zeros(0))
@@ -80,17 +83,16 @@ def joined_rows(batch: Sequence[Rows]) -> Rows:
 class TimedRows:
     """Rows in one context, with all that does not change when a quote moves."""
 
-    __slots__ = ("_discounted", "_flows", "_growing", "_rows")
+    __slots__ = ("_context", "_discounted", "_flows", "_growing", "_rows")
 
     def __init__(self, rows: Rows, context: PricingContext) -> None:
+        self._context = context
         columns, self._rows = np.ascontiguousarray(rows.table.T), rows
         times, ibor = context.times(columns[PAYMENT:IBOR]), columns[IBOR] > 0
         self._flows = Flows.plain(rows.amounts, times, ibor)
         if rows.remarks:
             places, remarks = map(list, zip(*rows.remarks, strict=True))
-            powers, steps, own_dates, _ = zip(*remarks, strict=True)
-            dates = np.maximum(np.array(own_dates, np.int32), np.int32(context.today))
-            self._flows.powers[places], self._flows.own_dates[places] = powers, context.times(dates)
+            self._flows.powers[places], steps, _ = zip(*remarks, strict=True)
             self._flows.steps[places] = np.divide(steps, _DAYS_A_YEAR)
         self._growing: list[tuple[Feed, Integers, Serials]] = []
         self._discounted: list[tuple[Feed, Integers | slice, Serials]] = []
@@ -114,10 +116,8 @@ class TimedRows:
         for feed, where, dates in self._discounted:
             values[where] *= feed.payment_discounts(dates)
         _, times, ibor, powers, steps, own_dates, quoted = self._flows
-        if self._rows.remarks:
+        if asked := {i: x.quoted() for i, x in self._rows.remarks if x.quoted}:
             own_dates, quoted = own_dates.copy(), quoted.copy()
-        for i, remark in self._rows.remarks:
-            if remark.own_date:
-                quoted[i], whole = remark.quoted()
-                own_dates[i] *= not whole
+            quoted[[*asked]], dates = np.array([*asked.values()], np.int32).T
+            own_dates[[*asked]] = self._context.times(np.maximum(dates, self._context.today))
         return Flows(values, times, ibor, powers, steps, own_dates, quoted)

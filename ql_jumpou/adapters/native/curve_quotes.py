@@ -21,12 +21,12 @@ ON_ITS_OWN_DATE = 5
 are that week's business days."""
 
 
-# A lookback, or a lag on another calendar, is longer by up to so many business days around some
-# holidays. One of the usual two days still ends within a week.
-_HOLIDAYS, _USUAL_LAG = 4, 2
+# A lookback is longer by up to so many business days around some holidays. One of the usual two
+# days still ends within a week.
+_HOLIDAYS, _USUAL_LOOKBACK = 4, 2
 _WEEK, _FOR_EVER = 7, ql.Date.maxDate().serialNumber()
 _LISTS = Collection, ql.RateHelperVector
-_BUILT_ON_OTHERS = re.compile("^Piecewise|^Global|Spreaded|^ImpliedTermStructure")
+_BUILT_ON_OTHERS = re.compile("^Piecewise|^Global|Spreaded|^ImpliedTerm|^CompositeZero")
 
 
 class QuotedAs(NamedTuple):
@@ -72,14 +72,15 @@ def _of_helpers(helpers: Sequence[ql.RateHelper], curve: ql.YieldTermStructure) 
                 averages |= coupon.averagingMethod() == ql.RateAveraging.Simple
                 calendar = coupon.index().fixingCalendar()
                 end = calendar.advance(coupon.accrualEndDate(), -coupon.fixingDays(), ql.Days)
-                late = max(late, calendar.businessDaysBetween(end, coupon.date()))
-        if averages or late > _USUAL_LAG:
+                slack = _HOLIDAYS * (coupon.fixingDays() > _USUAL_LOOKBACK)
+                late = max(late, calendar.businessDaysBetween(end, coupon.date()) + slack)
+        if averages or late > ON_ITS_OWN_DATE:
             last = helper.latestDate()
             is_last = all(other.latestDate() <= last for other in helpers)
             until = _FOR_EVER if is_last else last.serialNumber() + _WEEK
             averages_until = max(averages_until, averages * until)
-            if late > _USUAL_LAG:
-                delay, delayed_until = max(delay, late + _HOLIDAYS), max(delayed_until, until)
+            if late > ON_ITS_OWN_DATE:
+                delay, delayed_until = max(delay, late), max(delayed_until, until)
     return QuotedAs(averages_until, delay, delayed_until)
 
 
@@ -99,7 +100,7 @@ def _of_arguments(arguments: Sequence[object], curve: ql.YieldTermStructure) -> 
     if helpers := [x for own in lists for x in own if isinstance(x, ql.RateHelper)]:
         return _of_helpers(helpers, curve)
     handles = (own for own in arguments if isinstance(own, ql.YieldTermStructureHandle))
-    return next(map(quoted_as, handles), QuotedAs())
+    return next(filter(any, map(quoted_as, handles)), QuotedAs())
 
 
 def _recording_the_quotes(native: Function) -> Function:
