@@ -30,7 +30,7 @@ def test_a_call_on_an_ex_coupon_date_does_not_repay_the_note_twice(world):
     )
     puts = None, rights([DATES[2] - 2], kind=ql.Callability.Put, quoted=ql.BondPrice.Dirty)
     plain, put = world.engine.npv([jo.Note(bond, x, target=0.03) for x in puts])
-    assert put == pytest.approx(plain, abs=2e-4)  # At most, the notional comes two days sooner.
+    assert put == pytest.approx(plain, abs=1e-12)
 
 
 @pytest.mark.parametrize("kind", ["overnight", "observed"])
@@ -86,3 +86,23 @@ def test_a_few_close_calls_are_no_window(world, monkeypatch):
 def test_a_target_needs_coupons(world):
     with pytest.raises(ValueError, match="needs coupons"):
         price(jo.Note(ql.ZeroCouponBond(0, TARGET, 1.0, years(2)), target=0.1), world.engine)
+
+
+def test_a_call_on_an_ex_coupon_date_cannot_take_a_last_instalment(world):
+    ex_coupon = {"exCouponPeriod": ql.Period("7D"), "exCouponCalendar": TARGET}
+    leg = ql.FixedRateLeg(DATES, ACT360, [1.0, 0.8, 0.6, 0.4], [0.05], **ex_coupon)
+    calls = None, rights([DATES[2] - 3], 110.0)
+    plain, called = world.engine.npv([jo.Note(leg, x, target=0.04) for x in calls])
+    assert called == pytest.approx(plain, abs=1e-12)
+
+
+@pytest.mark.skipif(not hasattr(ql, "MultipleResetsLeg"), reason="it needs a newer QuantLib")
+def test_resets_fix_one_by_one_under_a_target_and_leave_no_exposure_once_called(world):
+    dates = schedule(TODAY + 30, years(2) + 30, "6M")
+    leg = ql.MultipleResetsLeg(dates, ql.Euribor6M(world.curve), 2, [1.0], ACT360)
+    notes = [jo.Note(leg, rights([dates[2]]), target=x) for x in (None, 0.6)]
+    engine = world.engine_with(HULL_WHITE)
+    assert price(notes[1], engine) == pytest.approx(price(notes[0], engine), abs=4e-6)
+    called, later = jo.Note(leg, rights([dates[2]], 50.0)), [dates[2] + 250]
+    profile = jo.exposure(called, world.model, later, paths=500, effective_epe=False)
+    assert profile[["epe", "ene"]].to_numpy().max() < 1e-6

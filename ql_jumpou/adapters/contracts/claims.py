@@ -18,9 +18,9 @@ from .contract import (
     SwapRate,
     in_order,
     linear_rate,
+    reset_by_reset,
 )
 from .ledger import Ledger, published, still_to_fix
-from .overnight import Resets
 
 
 class Taking(NamedTuple):
@@ -71,7 +71,7 @@ class Claims:
         A weighted sum is remembered term by term, and so never needs more than one number.
         """
         if (formula, rates) not in self._derived:
-            rates_now = tuple(_reset_by_reset(rate) for rate in rates)
+            rates_now = tuple(reset_by_reset(rate) for rate in rates)
             linear = [(rates_now[x], weight) for weight, x in formula.terms if isinstance(x, int)]
             found = Derived(formula, rates_now)
             if 1 < len(linear) == len(formula.terms):
@@ -202,8 +202,3 @@ class Claims:
                 assert own is not None
                 ledger.pay_rate(own, size * weight, period.payment, rate.fixing)
         return ledger
-
-
-def _reset_by_reset(rate: Rate) -> Rate:
-    chained = isinstance(rate, PeriodRate) and isinstance(rate.daily, Resets) and rate.daily.chain()
-    return chained or rate

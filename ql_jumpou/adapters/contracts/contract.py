@@ -92,6 +92,12 @@ class Derived:
 Rate = PeriodRate | SwapRate | Derived
 
 
+def reset_by_reset(rate: Rate) -> Rate:
+    """The same rate, in which any resets that compound are set one by one."""
+    chained = isinstance(rate, PeriodRate) and isinstance(rate.daily, Resets) and rate.daily.chain()
+    return chained or rate
+
+
 def in_order(rates: Iterable[Rate], is_done: Callable[[Derived], bool]) -> Iterator[Derived]:
     """The derived rates among these and behind them, each after all that it reads.
 

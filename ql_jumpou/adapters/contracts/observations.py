@@ -7,7 +7,16 @@ import numpy as np
 
 from ...core.checks import Floats
 from ...core.formula import Formula, Product, Term
-from .contract import LONGEST_LAG, PLAIN_RATE, Coupon, Derived, Observations, Period, Rate
+from .contract import (
+    LONGEST_LAG,
+    PLAIN_RATE,
+    Coupon,
+    Derived,
+    Observations,
+    Period,
+    Rate,
+    reset_by_reset,
+)
 
 # Observations that earn for less of a year need no memory, if they were fixed in the last days.
 # Taking them as set on the right's date costs under 2e-7 of the notional.
@@ -41,9 +50,10 @@ def coupon_rate(period: Period, formula: Formula) -> Derived:
         sums = _weighted_sums(period.observed, _shares(period.observed))
         terms = ((weight, len(period.rates) + i) for i, weight in enumerate(sums.values()))
         return Derived(Formula(formula.constant, (*formula.terms, *terms)), (*period.rates, *sums))
-    if formula == PLAIN_RATE and isinstance(rate := period.rates[0], Derived):
-        return rate
-    return Derived(formula, period.rates)
+    rates = tuple(map(reset_by_reset, period.rates))
+    if formula == PLAIN_RATE and isinstance(rates[0], Derived):
+        return rates[0]
+    return Derived(formula, rates)
 
 
 def _shares(observed: Observations) -> Floats:

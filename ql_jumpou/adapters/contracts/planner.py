@@ -29,6 +29,7 @@ from .contract import (
     Right,
     caplet_terms,
     linear_rate,
+    reset_by_reset,
 )
 from .discounting import with_spread
 from .ledger import Ledger, rows_of, still_to_fix
@@ -242,6 +243,10 @@ class _Planner:
         exercise, date, rates = taking.exercise, period.payment, period.rates
         # One plain rate stays a flow even if it is set before the exercise, as a sweep allows.
         rate = linear_rate(terms[0][1], period) if len(terms) == 1 else None
+        if rate and type(rate.daily) is Resets and self._contract.held and self._contract.rights:
+            # Resets that are held must fix as those do that cancel them, or a rest would be left.
+            period = period._replace(rates=(rates := (reset_by_reset(rate),)))
+            rate = None
         if rate and not (
             (observation or type(rate.daily) is Resets) and self._is_set(rate, exercise)
         ):

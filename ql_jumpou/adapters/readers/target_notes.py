@@ -4,7 +4,7 @@ Each flow then depends on one remembered number, the sum of the coupons so far. 
 repayment becomes a formula of that sum before some coupon, and after it.
 """
 
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 
 from ...core.formula import Formula, Positive, Product, Step, Term
@@ -69,15 +69,16 @@ class Sums:
                 self._alive(0),
             )
 
-    def call_price(self, coupons: Iterable[Coupon], date: int) -> Iterator[Coupon]:
-        """It is paid unless a coupon that stays with the holder has an ending of its own.
+    def call_fee(self, price: Iterable[Coupon], interest: Iterable[Coupon], date: int) -> Leg:
+        """Nothing is paid if a coupon that stays with the holder reaches the target.
 
-        A last coupon has none, since the note is repaid then anyway.
+        That holds for the negative interest of an ex-coupon period too.
         """
-        last = max(period.payment for period in self.target.leg.periods)
-        return self._if_alive(
-            coupons, sum(x.deadline < date and x.payment < last for x in self._periods)
-        )
+        fee = [*self._if_alive(price, sum(period.deadline < date for period in self._periods))]
+        for period, nominal, formula in interest:
+            unless_ended = Formula(0.0, ((1.0, Product(self._alive(2), formula)),))
+            fee.append((period, nominal, unless_ended if period.accrual < 0 else formula))
+        return Leg.of(fee)
 
     def leg(self) -> Leg:
         """The note's own coupons and repayments, for as long as it lives."""
@@ -85,8 +86,8 @@ class Sums:
         payments = [period.payment for period in self._periods]
         for period, nominal, formula in self.target.leg.coupons():
             if formula is PAYMENT:
-                earlier = bisect_left(payments, period.payment)
-                coupons += self._if_alive([(period, nominal, formula)], earlier)
+                so_far = bisect_right(payments, period.payment)
+                coupons += self._if_alive([(period, nominal, formula)], so_far)
             else:
                 coupons.append(next(paid))
         return Leg.of(coupons, self.target.leg.provisional)
@@ -100,7 +101,7 @@ class Sums:
         coupons: list[Coupon] = []
         for k, (deadline, payment, *_) in enumerate(self._periods):
             period = Period(deadline, payment, 1.0, (*self._sums[k : k + 2],))
-            if left := sum(amount for date, amount in repayments if date > payment):
+            if left := sum(amount for date, amount in repayments if date >= payment):
                 coupons.append((period, left, Formula(0.0, ((1.0, before), (-1.0, after)))))
         if self.target.guaranteed:
             coupons.append(
