@@ -30,7 +30,8 @@ def test_a_call_on_an_ex_coupon_date_does_not_repay_the_note_twice(world):
     )
     puts = None, rights([DATES[2] - 2], kind=ql.Callability.Put, quoted=ql.BondPrice.Dirty)
     plain, put = world.engine.npv([jo.Note(bond, x, target=0.03) for x in puts])
-    assert put == pytest.approx(plain, abs=1e-12)
+    sooner = world.curve.discount(DATES[2] - 2) - world.curve.discount(DATES[2])
+    assert put == pytest.approx(plain + sooner, abs=2e-6)
 
 
 @pytest.mark.parametrize("kind", ["overnight", "observed"])

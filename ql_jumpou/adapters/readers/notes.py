@@ -116,10 +116,9 @@ def _contract(
     accruals = Accruals(flows, leg, sums)
     for (date, owner, price, clean, inner), notional in zip(terms.calls, notionals, strict=False):
         paid = payment(date, price / 100 * notional).coupons()
-        interest = accruals.on(date) if clean else []
-        fee = sums.call_fee(paid, interest, date) if sums else Leg.of([*paid, *interest])
+        fee = [*(sums.if_alive(paid) if sums else paid), *(accruals.on(date) if clean else ())]
         notice = (date_of(date) - terms.notice).serialNumber() if terms.notice else date
-        rights.append(Right(notice, owner, fee, effective=date, inner=inner))
+        rights.append(Right(notice, owner, Leg.of(fee), effective=date, inner=inner))
     curve = None if terms.discount_curve is None else curve_feed(terms.discount_curve)
     return Contract(
         legs,

@@ -22,7 +22,7 @@ class Sums:
         coupons = [coupon for coupon in leg.coupons() if coupon[2] is not PAYMENT]
         if not coupons:
             raise ValueError("a note with a target needs coupons that could add up to it")
-        self._periods = [period for period, _, _ in coupons]
+        self._payments = [period.payment for period, _, _ in coupons]
         self._sums, self._coupons = [Derived(Formula(0.0), ())], list[Coupon]()
         for coupon in coupons:
             paid, after = self._paid(coupon, self._sums[-1])
@@ -60,36 +60,17 @@ class Sums:
     def _shortfall(self, position: int) -> Term:
         return Positive(Formula(self._ceiling, ((-1.0, position),)))
 
-    def _if_alive(self, coupons: Iterable[Coupon], k: int) -> Iterator[Coupon]:
-        """Fixed payments that are made unless the first k coupons have reached the target."""
+    def if_alive(self, coupons: Iterable[Coupon]) -> Iterator[Coupon]:
+        """Fixed payments that are made unless the target is reached on their dates or before."""
         for period, nominal, formula in coupons:
-            yield (
-                period._replace(rates=(self._sums[k],)),
-                nominal * formula.constant,
-                self._alive(0),
-            )
-
-    def call_fee(self, price: Iterable[Coupon], interest: Iterable[Coupon], date: int) -> Leg:
-        """Nothing is paid if a coupon that stays with the holder reaches the target.
-
-        That holds for the negative interest of an ex-coupon period too.
-        """
-        fee = [*self._if_alive(price, sum(period.deadline < date for period in self._periods))]
-        for period, nominal, formula in interest:
-            unless_ended = Formula(0.0, ((1.0, Product(self._alive(2), formula)),))
-            fee.append((period, nominal, unless_ended if period.accrual < 0 else formula))
-        return Leg.of(fee)
+            rates = (self._sums[bisect_right(self._payments, period.payment)],)
+            yield period._replace(rates=rates), nominal * formula.constant, self._alive(0)
 
     def leg(self) -> Leg:
         """The note's own coupons and repayments, for as long as it lives."""
         coupons, paid = list[Coupon](), iter(self._coupons)
-        payments = [period.payment for period in self._periods]
-        for period, nominal, formula in self.target.leg.coupons():
-            if formula is PAYMENT:
-                so_far = bisect_right(payments, period.payment)
-                coupons += self._if_alive([(period, nominal, formula)], so_far)
-            else:
-                coupons.append(next(paid))
+        for coupon in self.target.leg.coupons():
+            coupons += self.if_alive([coupon]) if coupon[2] is PAYMENT else [next(paid)]
         return Leg.of(coupons, self.target.leg.provisional)
 
     def endings(self) -> Leg:
@@ -99,8 +80,8 @@ class Sums:
         ]
         ((_, before),), ((_, after),) = self._alive(0).terms, self._alive(1).terms
         coupons: list[Coupon] = []
-        for k, (deadline, payment, *_) in enumerate(self._periods):
-            period = Period(deadline, payment, 1.0, (*self._sums[k : k + 2],))
+        for k, payment in enumerate(self._payments):
+            period = Period(payment - 1, payment, 1.0, (*self._sums[k : k + 2],))
             if left := sum(amount for date, amount in repayments if date >= payment):
                 coupons.append((period, left, Formula(0.0, ((1.0, before), (-1.0, after)))))
         if self.target.guaranteed:
