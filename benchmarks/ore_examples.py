@@ -13,6 +13,7 @@ from typing import NamedTuple
 import QuantLib as ql
 from harness import OPTIONS, row, table, verdict
 from lxml import etree
+from support import STILL
 
 import ql_jumpou as jo
 from ql_jumpou.desk.inputs.standing import taking_over
@@ -33,7 +34,8 @@ OTHER_CURVE = "The stored value is on another curve, whose four-month discount f
 ON_ANOTHER_CURVE = "Legacy/Example_68/", "Legacy/Example_75/"
 OTHER_RUN = "The stored value is that of another run's trade with this id and this output file"
 OTHER_VALUE = "ORE stores another value for this trade and market too, and that one agrees"
-# This is about 80 bp of normal volatility. Only the linear trades are held to ORE's values.
+# This is about 80 bp of normal volatility. Only the linear trades are held to ORE's values. ORE
+# gives their rates no convexity, so they are priced without volatility.
 FACTOR = jo.Factor(
     0.03, 4.0, jo.Exponential(0.002), down_intensity=4.0, down_jumps=jo.Exponential(0.002)
 )
@@ -163,7 +165,7 @@ def cases_on(currency, runs):
         market, fault = None, str(error)
     ql.IndexManager.instance().clearHistories()
     with taking_over(first.date, market.fixings() if market else []):
-        model = market and jo.JumpOU(market.discounting, FACTOR)
+        models = market and [jo.JumpOU(market.discounting, x) for x in (FACTOR, STILL)]
         for name, run, portfolio, trades in runs:
             expected = expected_values(stored := expected_file(run, "npv"))
             for trade in trades:
@@ -171,6 +173,7 @@ def cases_on(currency, runs):
                 key = terms, run.counts_todays_flows, run.files.get("reference data")
                 if key not in known:
                     failed = math.nan, math.nan, fault
+                    model = market and models[is_plain(trade)]
                     known[key] = priced(portfolio, trade, market, model) if market else failed
                 about = name, trade.name, trade.kind, terms, is_plain(trade)
                 about += is_lagged(trade), runs[0][0], stored
