@@ -7,13 +7,12 @@ from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from types import EllipsisType
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Flags, Floats, Numbers, finite, positive
+from .checks import Floats, Numbers, finite, positive
 from .diffusion import Diffusion
 from .laws import VANISHING, Exponential, JumpLaw, accumulation, log1p, mean_of
 from .piecewise import Piecewise, as_steps, level_at, positive_steps, scaled
@@ -249,12 +248,8 @@ class Factor:
             powers, nears, gaps = self.exponential_terms(start, end, weight)
             total = np.zeros(np.broadcast(start, end, loading).shape, np.result_type(loading, 1.0))
             for i in range(powers.shape[-1]):
-                power, near, gap, own = powers[..., i], nears[..., i], gaps[..., i], loading
-                rows: Flags | EllipsisType = ...
-                if own.ndim == 2 and gap.shape == (len(own), 1):  # Few periods span a step.
-                    rows = gap[:, 0] != 0
-                    power, near, gap, own = power[rows], near[rows], gap[rows], own[rows]
-                total[rows] += power * log1p(-gap * own / (1 + near * own))
+                ratio = -gaps[..., i] * loading / (1 + nears[..., i] * loading)
+                total += powers[..., i] * log1p(ratio)
         else:
             total = jump_exponent(self, start, end, weight, loading)
             total = total - jump_exponent(self, start, end, weight, 0.0)

@@ -13,6 +13,8 @@ from .contract import PeriodRate, SwapRate
 from .overnight import Observation, Resets, observation
 from .rows import COLUMNS, NO_ROWS, Ask, Feed, Quoted, Remark, Row, Rows
 
+_AS_PAID = Quoted(False, 0)  # The forecast needs no convexity.
+
 
 def published(rate: PeriodRate | SwapRate, today: int) -> float | None:
     """The rate if it is known for good. A missing past fixing raises QuantLib's error."""
@@ -105,20 +107,19 @@ class Ledger:
 
 
 def _as_quoted(rate: PeriodRate, payment: int) -> Quoted:
-    averages_until, delay, delayed_until = quoted_as(rate.feed.curve.handle)
-    averaging, delay = (
-        rate.averaged and rate.end <= averages_until,
-        delay * (rate.end <= delayed_until),
-    )
-    if averaging and rate.daily is None:  # One rate alone does not show its coupon's end.
-        return Quoted(False, 0)
-    if not (averaging or (delay and not rate.averaged)):
+    """How the curve that is linked now forecasts this rate, by the swaps that built it."""
+    quotes = quoted_as(rate.feed.curve.handle)
+    delay = quotes.delay if rate.end <= quotes.delayed_until else 0
+    is_quoted = rate.end <= quotes.averages_until if rate.averaged else delay > 0
+    if not is_quoted:
         return Quoted(False, rate.payment)
-    late = business_days_late(rate, payment)
-    if -ON_ITS_OWN_DATE * averaging <= late <= max(delay, ON_ITS_OWN_DATE):
-        return Quoted(False, 0)
+    if rate.averaged and rate.daily is None:  # One rate alone does not show its coupon's end.
+        return _AS_PAID
+    earliest = -ON_ITS_OWN_DATE if rate.averaged else 0
+    if earliest <= business_days_late(rate, payment) <= max(delay, ON_ITS_OWN_DATE):
+        return _AS_PAID
     quoted = rate.feed.index.fixingCalendar().advance(date_of(rate.end), delay, ql.Days)
-    return Quoted(averaging, quoted.serialNumber() if delay else rate.payment)
+    return Quoted(rate.averaged, quoted.serialNumber() if delay else rate.payment)
 
 
 def business_days_late(rate: PeriodRate, payment: int) -> int:

@@ -47,7 +47,7 @@ def running_sums(
 def coupon_rate(period: Period, formula: Formula) -> Derived:
     """The rate that a coupon pays, as one number."""
     if period.observed:
-        sums = _weighted_sums(period.observed, _shares(period.observed))
+        sums = _weighted_sums(period.observed)
         terms = ((weight, len(period.rates) + i) for i, weight in enumerate(sums.values()))
         return Derived(Formula(formula.constant, (*formula.terms, *terms)), (*period.rates, *sums))
     rates = tuple(map(reset_by_reset, period.rates))
@@ -56,17 +56,18 @@ def coupon_rate(period: Period, formula: Formula) -> Derived:
     return Derived(formula, rates)
 
 
-def _shares(observed: Observations) -> Floats:
-    """How much of each observation counts, scaled so that together they weigh as much as all."""
+def _shares(observed: Observations) -> tuple[Floats, float]:
+    """How much of each observation counts, and the scale by which they weigh as much as all."""
     days, weights = np.array(observed.days), observed.weights
     shares = np.clip((observed.until - days[:-1]) / np.diff(days), 0.0, 1.0)
     shares = shares if shares.any() else shares + 1.0
-    return np.asarray(shares * (sum(weights) / float(shares @ weights)))
+    return shares, sum(weights) / float(shares @ weights)
 
 
-def _weighted_sums(observed: Observations, shares: Floats) -> dict[Derived, float]:
-    """The same shares, as the weights of one or two of the running sums."""
-    steps = -np.diff(shares, append=0.0)
+def _weighted_sums(observed: Observations) -> dict[Derived, float]:
+    """What counts of the observations, as the weights of one or two of the running sums."""
+    shares, scale = _shares(observed)
+    steps = -scale * np.diff(shares, append=0.0)
     return {observed.sums()[i]: steps.item(i) for i in np.flatnonzero(steps).tolist()}
 
 
@@ -80,13 +81,13 @@ def observed_coupons(
     observations, plain = period.observed, period._replace(observed=None)
     assert observations is not None
     _, fixings, weights, formula, rates_for, sums, compounds, *_ = observations
-    shares = _shares(observations)
     if compounds:
-        for own, weight in _weighted_sums(observations, shares).items():
+        for own, weight in _weighted_sums(observations).items():
             yield (plain._replace(rates=(own,)), nominal * weight, PLAIN_RATE), False
         return
-    whole, past, fixed = shares.max(), bisect_right(fixings, today), bisect_left(fixings, exercise)
-    nominal, shares = nominal * float(whole), shares / whole
+    shares, scale = _shares(observations)
+    nominal *= scale
+    past, fixed = bisect_right(fixings, today), bisect_left(fixings, exercise)
     years = abs(period.accrual) / float(shares @ weights)
     if past < fixed and (
         years * sum(weights[past:fixed]) > _PENDING or exercise - fixings[past] > LONGEST_LAG

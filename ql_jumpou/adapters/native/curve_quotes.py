@@ -16,15 +16,15 @@ import QuantLib as ql
 from .pointers import address, cpp_class
 from .wrapping import Function, kept, wrap
 
-ON_ITS_OWN_DATE = 5
+WEEK, ON_ITS_OWN_DATE = 7, 5
 """As the market quotes it, a rate that is paid within a week of its own end has no convexity. These
-are that week's business days."""
+are that week's days, and its business days."""
 
 
 # A lookback is longer by up to so many business days around some holidays. One of the usual two
 # days still ends within a week.
 _HOLIDAYS, _USUAL_LOOKBACK = 4, 2
-_WEEK, _FOR_EVER = 7, ql.Date.maxDate().serialNumber()
+_FOR_EVER = ql.Date.maxDate().serialNumber()
 _LISTS = Collection, ql.RateHelperVector
 _BUILT_ON_OTHERS = re.compile("^Piecewise|^Global|Spreaded|^ImpliedTerm|^CompositeZero")
 
@@ -61,27 +61,33 @@ def note_averages(curve: ql.YieldTermStructure, life: object) -> None:
 
 def _of_helpers(helpers: Sequence[ql.RateHelper], curve: ql.YieldTermStructure) -> QuotedAs:
     """Beyond its last helper, a curve goes on as that one is quoted."""
-    averages_until = delay = delayed_until = 0
-    for helper in helpers:
-        averages, late = type(helper).__name__ == "ArithmeticOISRateHelper", 0
-        own = helper if hasattr(helper, "swap") else ql.as_oisratehelper(helper)
-        if own is not None and not isinstance(own, ql.SwapRateHelper):
-            swap = own.swap()
-            averages |= getattr(swap, "averagingMethod", lambda: None)() == ql.RateAveraging.Simple
-            for coupon in _first_coupons(swap, curve):
-                averages |= coupon.averagingMethod() == ql.RateAveraging.Simple
-                calendar = coupon.index().fixingCalendar()
-                end = calendar.advance(coupon.accrualEndDate(), -coupon.fixingDays(), ql.Days)
-                slack = _HOLIDAYS * (coupon.fixingDays() > _USUAL_LOOKBACK)
-                late = max(late, calendar.businessDaysBetween(end, coupon.date()) + slack)
-        if averages or late > ON_ITS_OWN_DATE:
-            last = helper.latestDate()
-            is_last = all(other.latestDate() <= last for other in helpers)
-            until = _FOR_EVER if is_last else last.serialNumber() + _WEEK
-            averages_until = max(averages_until, averages * until)
-            if late > ON_ITS_OWN_DATE:
-                delay, delayed_until = max(delay, late), max(delayed_until, until)
+    ends = [helper.latestDate().serialNumber() for helper in helpers]
+    last, averages_until, delay, delayed_until = max(ends), 0, 0, 0
+    for helper, end in zip(helpers, ends, strict=True):
+        averages, late = _how_it_pays(helper, curve)
+        until = _FOR_EVER if end == last else end + WEEK
+        if averages:
+            averages_until = max(averages_until, until)
+        if late > ON_ITS_OWN_DATE:
+            delay, delayed_until = max(delay, late), max(delayed_until, until)
     return QuotedAs(averages_until, delay, delayed_until)
+
+
+def _how_it_pays(helper: ql.RateHelper, curve: ql.YieldTermStructure) -> tuple[bool, int]:
+    """Whether a helper's swap averages, and by how many business days it pays late."""
+    averages, late = type(helper).__name__ == "ArithmeticOISRateHelper", 0
+    own = helper if hasattr(helper, "swap") else ql.as_oisratehelper(helper)
+    if own is None or isinstance(own, ql.SwapRateHelper):
+        return averages, late
+    swap = own.swap()
+    averages |= getattr(swap, "averagingMethod", lambda: None)() == ql.RateAveraging.Simple
+    for coupon in _first_coupons(swap, curve):
+        averages |= coupon.averagingMethod() == ql.RateAveraging.Simple
+        calendar = coupon.index().fixingCalendar()
+        end = calendar.advance(coupon.accrualEndDate(), -coupon.fixingDays(), ql.Days)
+        slack = _HOLIDAYS * (coupon.fixingDays() > _USUAL_LOOKBACK)
+        late = max(late, calendar.businessDaysBetween(end, coupon.date()) + slack)
+    return averages, late
 
 
 def _first_coupons(

@@ -23,7 +23,7 @@ from ..contracts.overnight import (
 from ..native import UnsupportedError
 from ..native.casts import date_of
 from ..native.coupon_pricers import Adjustment, PricerTerms
-from ..native.curve_quotes import ON_ITS_OWN_DATE, quoted_as
+from ..native.curve_quotes import ON_ITS_OWN_DATE, WEEK, quoted_as
 from ..native.feeds import IndexFeed, Serials, today_serial
 from ..native.unannounced import HISTORY, LONGEST_CLOSURE
 
@@ -31,7 +31,6 @@ ROUNDING = 2e-15
 """Rounding moves the growth of one unit of money over a period by less than this."""
 VISIBLE_RATE = 1e-5
 """Below this rate, a value cannot tell one date from the next."""
-_WEEK = 7
 _DIGITS = 10  # A rate that is rounded to more decimals than this is as good as exact.
 
 
@@ -76,8 +75,7 @@ def par_period(feed: IndexFeed, fixing: int, finish: int, lag: int) -> Forecast:
 def paid_on(rate: PeriodRate, payment: int) -> PeriodRate:
     """The rate with its own date. A payment within a week of its end counts as on that date."""
     near = (
-        abs(payment - rate.end) <= _WEEK
-        or abs(business_days_late(rate, payment)) <= ON_ITS_OWN_DATE
+        abs(payment - rate.end) <= WEEK or abs(business_days_late(rate, payment)) <= ON_ITS_OWN_DATE
     )
     return rate._replace(payment=payment if near else rate.end)
 
