@@ -196,6 +196,17 @@ def test_the_terms_show_settlement_fixing_and_a_rate_that_comes_back(make):
     assert mean.pays == "receive the mean of Euribor6M (1 coupon, with principal)"
 
 
+@pytest.mark.skipif(not hasattr(ql, "MultipleResetsLeg"), reason="it needs a newer QuantLib")
+def test_the_terms_name_resets_that_are_set_one_by_one_by_their_index(make):
+    run = make([SWAPTION], factors=[FACTOR])
+    dates = ql.MakeSchedule(run.market.date + 30, run.market.date + 395, ql.Period("3M"))
+    leg = ql.MultipleResetsLeg(dates, run.market.indexes["Euribor6M"], 2, [1.0])
+    book = {"R": ql.Swap([], leg)}
+    table = jo.compare(book, run.model, run.targets, calibrate=False, risk=False)
+    (terms,) = terms_of_trades(Run(run.market, book, run.targets, run.model, table, None))
+    assert terms.pays == "receive Euribor6M (2 coupons)"
+
+
 def test_a_trade_that_no_quote_resembles_has_no_market_volatility(make):
     rows = [
         "LATE,cap,,Euribor6M,,1m,1Y,1Y,3%,",

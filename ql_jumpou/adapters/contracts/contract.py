@@ -77,15 +77,20 @@ class Derived:
 
     Attributes:
         ceiling: From this value on, it makes no difference how large it is.
+        of_resets: Whether it is what an index's resets earn. The latest is then its first rate.
     """
 
-    __slots__ = ("ceiling", "fixing", "formula", "rates")
+    __slots__ = ("ceiling", "fixing", "formula", "of_resets", "rates")
     feed = None
 
     def __init__(
-        self, formula: Formula, rates: "tuple[Rate, ...]", ceiling: float = math.inf
+        self,
+        formula: Formula,
+        rates: "tuple[Rate, ...]",
+        ceiling: float = math.inf,
+        of_resets: bool = False,
     ) -> None:
-        self.formula, self.rates, self.ceiling = formula, rates, ceiling
+        self.formula, self.rates, self.ceiling, self.of_resets = formula, rates, ceiling, of_resets
         self.fixing: int = max((rates[i].fixing for i in formula.positions()), default=0)
 
 

@@ -86,5 +86,5 @@ def _chain(
         period = indexed_period(feed.index, fixing)
         earned = Product(line(1.0, spread), Formula(1.0, ((0.0 if averaged else span, 1),)))
         rates = PeriodRate(feed, fixing, *period, period.end), so_far
-        so_far = Derived(Formula(0.0, ((accrual / span, earned), (1.0, 1))), rates)
+        so_far = Derived(Formula(0.0, ((accrual / span, earned), (1.0, 1))), rates, of_resets=True)
     return so_far

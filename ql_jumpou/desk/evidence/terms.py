@@ -156,6 +156,7 @@ def _unwrapped(period: Period, formula: Formula) -> tuple[Period, Formula]:
         formula == PLAIN_RATE
         and len(period.rates) == 1
         and isinstance(rate := period.rates[0], Derived)
+        and not rate.of_resets
     ):
         return period._replace(rates=rate.rates), rate.formula
     return period, formula
@@ -176,7 +177,7 @@ def _coupon(period: Period, formula: Formula) -> str:
 
 def _name(rate: Rate) -> str:
     if isinstance(rate, Derived):
-        return "the previous rate"
+        return _name(rate.rates[0]) if rate.of_resets else "the previous rate"
     if rate.feed is None:
         return "the swap's rate"
     index = rate.feed.index
