@@ -45,7 +45,8 @@ if TYPE_CHECKING:
     from .desk.comparison import compare
     from .desk.exposure import exposure
     from .desk.inputs.book_file import read_book
-    from .desk.inputs.market_file import MarketData, read_market
+    from .desk.inputs.market_file import read_market
+    from .desk.inputs.record import MarketData
     from .desk.inputs.sheets import FileError
     from .desk.ore.folder import OreFolder, read_ore
     from .desk.prices import price_book
@@ -105,7 +106,7 @@ _hooks.install()
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {
     "FileError": "inputs.sheets",
-    "MarketData": "inputs.market_file",
+    "MarketData": "inputs.record",
     "OreFolder": "ore.folder",
     "compare": "comparison",
     "exposure": "exposure",

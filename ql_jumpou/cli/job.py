@@ -21,7 +21,8 @@ from ..desk.counterparty.sets import sets_of
 from ..desk.inputs.book_file import PART_TRADES, BookFile, read_book
 from ..desk.inputs.cells import Reading
 from ..desk.inputs.counterparty_file import read_counterparties
-from ..desk.inputs.market_file import MarketData, read_market
+from ..desk.inputs.market_file import read_market
+from ..desk.inputs.record import MarketData
 from ..desk.ore.folder import OreFolder, read_ore
 from ..desk.ore.run_file import is_run_file
 from ..desk.outputs import summaries, terminal

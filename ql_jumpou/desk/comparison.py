@@ -27,7 +27,7 @@ from ..core.pricing.payoffs import Payoff
 from ..core.pricing.pricer import Pricer
 from .fitted import Fitted, Models
 from .greeks import buckets_of, chosen_greeks, greeks_of
-from .inputs.market_file import MarketData
+from .inputs.record import MarketData
 from .own_fits import fit_each_trade
 from .peers import QuantLibEngines, gaussian_of, own_method
 from .positions import Instruments, Progress, Stages

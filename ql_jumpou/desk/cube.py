@@ -14,13 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.checks import Floats
-from .fitted import Bucket
 
 _Point = tuple[float, float]
 _SAME_STRIKE = 1e-6  # Two offsets that differ by less are the same but for rounding.
 # A spline through closer strikes would take the noise between their quotes for a steep skew. That
 # happens where a fixed strike lies beside the money by chance.
 _CLOSEST_STRIKES = 0.00125
+
+
+class Bucket(NamedTuple):
+    """A quote's name, and its expiry and tenor in years. A cap has its maturity and 0."""
+
+    label: str
+    expiry: float
+    tenor: float
 
 
 class CubeQuote(NamedTuple):

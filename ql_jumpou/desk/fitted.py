@@ -7,14 +7,7 @@ from ..core.fitting.quotes import Quotes
 from ..core.fitting.response import Response
 from ..core.pricing.exercise import AnyDynamics
 from ..core.pricing.pricer import Pricer
-
-
-class Bucket(NamedTuple):
-    """A quote's name, and its expiry and tenor in years. A cap has its maturity and 0."""
-
-    label: str
-    expiry: float
-    tenor: float
+from .cube import Bucket
 
 
 class Fitted(NamedTuple):

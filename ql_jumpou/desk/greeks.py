@@ -13,7 +13,8 @@ from ..adapters.targets import Basket
 from ..core.checks import Floats
 from ..core.pricing.ageing import aged_model, aged_payoff
 from ..core.pricing.exercise import AnyDynamics
-from .fitted import Bucket, Fitted, Models
+from .cube import Bucket
+from .fitted import Fitted, Models
 from .risk import Base, Scenarios
 
 GREEKS = "vega", "gamma", "theta"

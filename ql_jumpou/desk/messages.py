@@ -1,6 +1,7 @@
-"""Messages that say what to do, and that a terminal can show safely."""
+"""Text: users' words as we compare them, and our messages as a terminal can safely show them."""
 
 import re
+import unicodedata
 
 _PAST_THE_END = re.compile(r"time \(([\d.]+)\) is past max curve time \(([\d.]+)\)")
 _PAST_THE_DATE = re.compile(r"date \((.+?)\) is past max curve date \((.+?)\)")
@@ -9,6 +10,16 @@ _NO_FIXING = re.compile(r"Missing .* fixing for \w+ \w+, \d{4}")
 # reverse the direction of the text.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u202a-\u202e\u2066-\u2069]")
 _BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
+
+
+def plain(text: object) -> str:
+    """The text in lower case, with full-width and other compatibility characters made ordinary."""
+    return unicodedata.normalize("NFKC", str(text)).strip().lower()
+
+
+def word(text: object) -> str:
+    """A name or keyword without regard to case, spaces or hyphens."""
+    return re.sub(r"[\s_-]+", "_", plain(text))
 
 
 def printable(text: str) -> str:

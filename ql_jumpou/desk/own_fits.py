@@ -15,7 +15,7 @@ from ..core.tasks import in_order
 from .cube import Cube
 from .fitted import Fitted
 from .hedges import HedgeQuotes, Hedges, has_early_exercise, hedges_of
-from .inputs.market_file import MarketData, SwaptionCubes
+from .inputs.record import MarketData, SwaptionCubes
 from .valuation import Book
 
 # Each model's fit, and the hedges that it is fitted to.

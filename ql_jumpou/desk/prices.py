@@ -12,7 +12,7 @@ import pandas as pd
 from ..adapters.model import Model
 from ..core.fitting.prior import TYPICAL_REVERSION
 from .fitted import Fitted, Models
-from .inputs.market_file import MarketData
+from .inputs.record import MarketData
 from .own_fits import fit_each_trade
 from .positions import Entry, Instruments, Progress, Stages
 from .valuation import Book

@@ -13,8 +13,8 @@ from ...core.checks import Floats
 from ..inputs.conventions import ACT365, QUARTER
 from ..inputs.curve_quotes import CurveQuote, node_date
 from ..inputs.legs import Index, Rolling, basis_leader
-from ..inputs.market_file import MarketData, QuoteTerms
 from ..inputs.rate_helpers import helper_for
+from ..inputs.record import MarketData, QuoteTerms
 from .run import Unavailable
 
 TOLERANCE_BP = 0.01

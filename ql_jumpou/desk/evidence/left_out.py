@@ -13,7 +13,7 @@ from ...core.fitting.gaussian import GaussianForm, fit_gaussian
 from ...core.fitting.parameters import named_values
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.pricer import Pricer
-from ..inputs.market_file import QuoteTerms
+from ..inputs.record import QuoteTerms
 from .run import Run, Unavailable
 
 _EVERY = 4  # One smile in so many is held back, which leaves enough to fit the same model.

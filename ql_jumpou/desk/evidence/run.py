@@ -16,7 +16,7 @@ from ...core.dynamics import Dynamics
 from ...core.fitting.prior import TYPICAL_REVERSION
 from ...core.pricing.gaussian import Gaussian, GaussianFactor
 from ...core.pricing.payoffs import Payoff
-from ..inputs.market_file import MarketData
+from ..inputs.record import MarketData
 from ..positions import Entry
 from ..valuation import Book
 

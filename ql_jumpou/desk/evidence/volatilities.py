@@ -9,7 +9,7 @@ import QuantLib as ql
 from ...adapters.contracts.quoting import DAYS_A_YEAR, Quoted, as_quoted
 from ...adapters.contracts.trade import Trade
 from ...adapters.targets import Basket
-from ..inputs.market_file import QuoteTerms, SwaptionCubes
+from ..inputs.record import QuoteTerms, SwaptionCubes
 from .run import Run
 
 _SLACK = 0.05  # A date within so many years of a quoted one is that date.

@@ -8,13 +8,13 @@ from pathlib import Path
 from statistics import median
 
 from ...adapters.native import UnsupportedError
-from ..messages import printable
+from ..messages import printable, word
 from ..positions import Entry, Position, Progress
 from .book_terms import Terms
 from .book_trades import TYPES
 from .cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
-from .market_file import MarketData
-from .sheets import FileError, Header, warn, word
+from .record import MarketData
+from .sheets import FileError, Header, warn
 from .vocabulary import (
     ADMINISTRATIVE_COLUMNS,
     BOOK_ALIASES,

@@ -10,13 +10,14 @@ import QuantLib as ql
 from ...adapters.formula_leg import FormulaLeg
 from ...adapters.formulas import Operand, RateFormula, previous_rate, rate
 from ...adapters.native import UnsupportedError
+from ..messages import plain, word
 from .book_legs import payment_convention
 from .book_terms import Terms, position_near
 from .cell_formats import Cell
 from .conventions import BOND_BASIS, YEAR, find_index
 from .formula_text import FormulaError, Stage, parse
 from .legs import Index, Rolling
-from .sheets import FileError, Percentage, plain, word
+from .sheets import FileError, Percentage
 from .vocabulary import PATH_DEPENDENCE, PREVIOUS_RATES, is_path_dependent
 
 _SWAP_RATE = re.compile(r"cms_?([1-9]\d?[my])", re.ASCII)

@@ -9,12 +9,12 @@ import QuantLib as ql
 from ...adapters.formula_leg import AnyLeg
 from ...adapters.native import UnsupportedError
 from ...adapters.structured_swap import StructuredSwap
+from ..messages import word
 from .book_formulas import FormulaCell
 from .book_legs import basis_swap, floating_leg, swap
 from .book_rights import cancellation
 from .book_terms import Terms, position_near, spread_over
 from .legs import basis_leader
-from .sheets import word
 from .vocabulary import SIDES
 
 _OWNERS = {"holder": "holder", "counterparty": "counterparty"}

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import QuantLib as ql
 
 from ...adapters.native import UnsupportedError
+from ..messages import plain, word
 from .cells import SPREAD, Row
 from .conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from .legs import Index, Rolling
-from .market_file import MarketData
-from .sheets import FileError, plain, word
+from .record import MarketData
+from .sheets import FileError
 from .vocabulary import (
     BOOKING_DATE_COLUMNS,
     CALENDARS,

@@ -15,10 +15,10 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import QuantLib as ql
 
-from ..messages import printable
+from ..messages import plain, printable, word
 from .cell_formats import MULTIPLES, RATE_POWERS, Cell, Percentage, Scaled
 from .headings import RATE_UNITS, TENOR_UNITS, HeadingUnit
-from .sheets import FileError, Header, plain, read_sheet, word
+from .sheets import FileError, Header, read_sheet
 from .spellings import date_readings, date_text, number_readings, unmistakable_date
 
 _Choice = TypeVar("_Choice")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from .sheets import plain
+from ..messages import plain
 
 YEAR, HALF_YEAR, QUARTER = ql.Period("1Y"), ql.Period("6M"), ql.Period("3M")
 BOND_BASIS, ACT365 = ql.Thirty360(ql.Thirty360.BondBasis), ql.Actual365Fixed()

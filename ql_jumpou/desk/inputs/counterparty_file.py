@@ -9,7 +9,7 @@ from ..collateral import Collateral
 from ..counterparty.sets import BySet, Credit, NettingSet, listed
 from .cells import DateOrder, DecimalMark, Reading, Row, Unit, read_rows
 from .default_curves import CREDIT_COLUMNS, credit_in
-from .market_file import MarketData
+from .record import MarketData
 from .sheets import FileError, Header
 from .vocabulary import (
     COLLATERAL_DIRECTIONS,

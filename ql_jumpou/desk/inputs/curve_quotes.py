@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import QuantLib as ql
 
-from .cells import Row
 from .conventions import ACT365, IndexSpec
+from .notes import Source
 
 DAY = ql.Period(1, ql.Days)
 OVERNIGHT_CURVE = "overnight"
@@ -34,7 +34,7 @@ class CurveQuote(NamedTuple):
     spec: IndexSpec
     end: ql.Period | ql.Date
     value: float
-    row: Row
+    row: Source
     start: ql.Period | ql.Date | str | None = None
     other: IndexSpec | None = None
     convexity: float = 0.0
@@ -76,7 +76,7 @@ def node_date(spec: IndexSpec, today: ql.Date, end: ql.Period | ql.Date) -> ql.D
 
 
 def discount_quote(
-    spec: IndexSpec, today: ql.Date, end: ql.Period | ql.Date, factor: float, row: Row
+    spec: IndexSpec, today: ql.Date, end: ql.Period | ql.Date, factor: float, row: Source
 ) -> CurveQuote | None:
     """The quote for a discount factor, or None for today's, which is 1 on any curve."""
     if (date := node_date(spec, today, end)) == today and factor == 1:
@@ -96,4 +96,4 @@ class Fixing(NamedTuple):
     index: ql.InterestRateIndex
     date: ql.Date
     value: float
-    row: Row
+    row: Source

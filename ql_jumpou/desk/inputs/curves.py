@@ -12,7 +12,6 @@ from .forwards import WildForward, roughness, wild_forwards
 from .legs import Index
 from .notes import Notes
 from .rate_helpers import UnusableQuoteError, basis_helper, helper_for
-from .sheets import FileError
 
 _Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
 
@@ -216,6 +215,6 @@ class Curves:
         return None
 
 
-def _conflict(quote: CurveQuote, problem: str) -> FileError:
+def _conflict(quote: CurveQuote, problem: str) -> ValueError:
     """Two overnight indexes share a curve, so they cannot both quote one tenor."""
     return quote.row.error("tenor", f"{quote.label} {problem}; delete one")

@@ -7,7 +7,7 @@ import QuantLib as ql
 from ..counterparty.sets import Credit
 from .cells import RATE, SPREAD, Row
 from .conventions import ACT365
-from .market_file import MarketData
+from .record import MarketData
 
 CREDIT_COLUMNS = "cds_spread", "hazard_rate", "tenor", "recovery"
 _USUAL_TENOR = ql.Period("5Y")  # A spread without a tenor is that of the most traded CDS.

@@ -2,30 +2,25 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import QuantLib as ql
 
+from ..messages import plain
 from .cell_formats import Month
-from .cells import SPREAD, Reading, Row, read_rows
+from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, SPREAD, Reading, Row, read_rows
 from .conventions import QUARTER, IndexSpec, find_index, known_indexes, lacks_tenor
 from .curve_quotes import DAY, ONE_DAY_DEPOSITS, CurveQuote, Fixing, discount_quote, third_wednesday
-from .option_quotes import OptionQuote, read_option_quote
-from .sheets import FileError, Header, plain
+from .option_quotes import OptionQuote
+from .record import Contents
+from .sheets import FileError, Header
 from .vocabulary import COMMENT_COLUMNS, COMPOUNDINGS, DAY_COUNTERS, MARKET_ALIASES
 
 _HEADER = Header({"kind", "index", "quote"}, MARKET_ALIASES, ("shift", "convexity"))
 _NAMES = "deposit fra ois swap future basis zero discount swaption cap fixing"
 _KINDS = {kind: kind for kind in _NAMES.split()} | {"futures": "future", "basis_swap": "basis"}
+_WIDEST_OFFSET = 0.02  # A strike with a plus sign may be a distance, unless it is larger than this.
+_SMALLEST_OFFSET = 5  # A bare offset of fewer basis points than this was probably meant in percent.
 _FUTURES_PRICES = 80.0, 105.0  # Rates from −5% to 20%.
-
-
-class Contents(NamedTuple):
-    """What a market file holds, in one currency."""
-
-    rates: list[CurveQuote]
-    options: list[OptionQuote]
-    fixings: list[Fixing]
 
 
 def table_rows(path: Path, reading: Reading) -> list[Row]:
@@ -154,3 +149,36 @@ def _read_fixing(row: Row, spec: IndexSpec, today: ql.Date) -> Fixing:
     if not index.isValidFixingDate(date):
         raise row.error("expiry", f"{date.ISO()} is not a fixing date")
     return Fixing(index, date, row.rate("quote"), row)
+
+
+def read_option_quote(row: Row, kind: str, index: str) -> OptionQuote:
+    normal = row.choice("unit", {"normal": True, "lognormal": False})
+    volatility = row.rate("quote", scale=NORMAL_VOLATILITY if normal else LOGNORMAL_VOLATILITY)
+    if volatility <= 0:
+        raise row.error("quote", "a volatility must be positive")
+    expiry, tenor = _length(row, "expiry") if kind == "swaption" else "", _length(row, "tenor")
+    shift = 0.0 if normal else row.rate("shift", 0.0)
+    return OptionQuote(kind, index, expiry, tenor, *_strike(row), normal, volatility, shift, row)
+
+
+def _strike(row: Row) -> tuple[bool, float]:
+    """Whether the strike is a distance from the forward, and its value."""
+    text = plain(row.text("strike")).replace("−", "-")
+    if match := re.fullmatch(r"atmf?\s*([+-].+)?", text):
+        offset, power = row.written("strike", match[1] or 0)
+        if power is None and 0 < abs(offset) < _SMALLEST_OFFSET:
+            meant = f"ATM{offset:+}%" if abs(offset) >= 0.05 else f"ATM{float(offset) * 1e4:+g}bp"
+            problem = f"{row.text('strike')!r} would be only {abs(offset)} bp from the forward"
+            raise row.error("strike", f"{problem}; write {meant}, or ATM{offset:+}bp if it is")
+        return True, float(offset.scaleb(-4 if power is None else power))
+    if text.startswith("+") and 0 < (strike := row.rate("strike")) <= _WIDEST_OFFSET:
+        problem = f"{row.text('strike')!r} could be a rate or a distance from the forward"
+        raise row.error("strike", f"{problem}; write ATM{text} or {100 * strike:g}%")
+    return False, row.rate("strike")
+
+
+def _length(row: Row, column: str) -> str:
+    tenor = row.tenor(column).normalized()
+    if not 0 < tenor.length() <= (100 if tenor.units() == ql.Years else 1200):
+        raise row.error(column, f"{tenor} is not between a day and 100 years")
+    return str(tenor)

@@ -1,11 +1,20 @@
 """What a reader has to tell the user about a file, short of stopping."""
 
 from collections import defaultdict
+from typing import Protocol
 
 from ..messages import printable
-from .cells import Row
 
 _MOST_NAMED = 3  # A note names at most so many quotes. The report lists every skipped one.
+
+
+class Source(Protocol):
+    """The row of a file in which a quote stood."""
+
+    position: int
+
+    def error(self, column: str, problem: str) -> ValueError:
+        """An error that names the file, the row and the column."""
 
 
 class Notes:
@@ -21,7 +30,7 @@ class Notes:
         if (note := printable(note)) not in self.lines:
             self.lines.append(note)
 
-    def skip(self, label: str, row: Row, reason: str, what: str = "curve") -> None:
+    def skip(self, label: str, row: Source, reason: str, what: str = "curve") -> None:
         if (label, row.position) not in self._seen:
             self._seen.add((label, row.position))
             self.skipped.append((printable(label), row.position, reason))

@@ -1,16 +1,14 @@
 """A market file's swaption and cap quotes, and the calibration targets made of them."""
 
-import re
 from itertools import product
 from typing import NamedTuple
 
 import QuantLib as ql
 
 from ...adapters.targets import Target, strike_label
-from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, Row
 from .legs import Index, Rolling
+from .notes import Source
 from .rate_helpers import UnusableQuoteError
-from .sheets import plain
 
 _STANDARD_CUBE = set(
     product(
@@ -19,8 +17,6 @@ _STANDARD_CUBE = set(
 )
 _FEWEST_STANDARD = 6
 _PAYMENT_SLACK = 10  # Holidays and a payment lag delay the last payment by no more days than this.
-_WIDEST_OFFSET = 0.02  # A strike with a plus sign may be a distance, unless it is larger than this.
-_SMALLEST_OFFSET = 5  # A bare offset of fewer basis points than this was probably meant in percent.
 SELECTIONS = ("standard", "swaptions", "caps", "all")
 
 
@@ -36,7 +32,7 @@ class OptionQuote(NamedTuple):
     normal: bool
     volatility: float
     shift: float
-    row: Row
+    row: Source
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -79,39 +75,6 @@ class OptionQuote(NamedTuple):
             )
         quote = {"lognormal_volatility": self.volatility, "shift": self.shift}
         return Target(instrument, **quote, label=self.label)
-
-
-def read_option_quote(row: Row, kind: str, index: str) -> OptionQuote:
-    normal = row.choice("unit", {"normal": True, "lognormal": False})
-    volatility = row.rate("quote", scale=NORMAL_VOLATILITY if normal else LOGNORMAL_VOLATILITY)
-    if volatility <= 0:
-        raise row.error("quote", "a volatility must be positive")
-    expiry, tenor = _length(row, "expiry") if kind == "swaption" else "", _length(row, "tenor")
-    shift = 0.0 if normal else row.rate("shift", 0.0)
-    return OptionQuote(kind, index, expiry, tenor, *_strike(row), normal, volatility, shift, row)
-
-
-def _strike(row: Row) -> tuple[bool, float]:
-    """Whether the strike is a distance from the forward, and its value."""
-    text = plain(row.text("strike")).replace("−", "-")
-    if match := re.fullmatch(r"atmf?\s*([+-].+)?", text):
-        offset, power = row.written("strike", match[1] or 0)
-        if power is None and 0 < abs(offset) < _SMALLEST_OFFSET:
-            meant = f"ATM{offset:+}%" if abs(offset) >= 0.05 else f"ATM{float(offset) * 1e4:+g}bp"
-            problem = f"{row.text('strike')!r} would be only {abs(offset)} bp from the forward"
-            raise row.error("strike", f"{problem}; write {meant}, or ATM{offset:+}bp if it is")
-        return True, float(offset.scaleb(-4 if power is None else power))
-    if text.startswith("+") and 0 < (strike := row.rate("strike")) <= _WIDEST_OFFSET:
-        problem = f"{row.text('strike')!r} could be a rate or a distance from the forward"
-        raise row.error("strike", f"{problem}; write ATM{text} or {100 * strike:g}%")
-    return False, row.rate("strike")
-
-
-def _length(row: Row, column: str) -> str:
-    tenor = row.tenor(column).normalized()
-    if not 0 < tenor.length() <= (100 if tenor.units() == ql.Years else 1200):
-        raise row.error(column, f"{tenor} is not between a day and 100 years")
-    return str(tenor)
 
 
 def select(quotes: list[OptionQuote], selection: str) -> list[OptionQuote]:

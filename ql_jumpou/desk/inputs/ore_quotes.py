@@ -7,13 +7,13 @@ import QuantLib as ql
 
 from .conventions import ACT365, CURRENCIES, INDEXES, YEAR, IndexSpec, find_index
 from .curve_quotes import DAY, CurveQuote, discount_quote, third_wednesday
-from .market_table import Contents
 from .notes import Notes
 from .option_quotes import OptionQuote
 from .ore_choices import chosen_options, chosen_rates
 from .ore_contracts import contract_index
 from .ore_file import Line
 from .rate_helpers import UnusableQuoteError
+from .record import Contents
 
 _UNNAMED_OVERNIGHT = {"EUR": "eonia", "USD": "fedfunds"}  # ORE names only their successors.
 _NOT_READ = "this kind of key is not read"

@@ -6,11 +6,11 @@ from statistics import median
 
 import QuantLib as ql
 
-from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE
+from ..messages import plain
+from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE, Row
 from .curve_quotes import CurveQuote, Fixing
 from .notes import Notes
 from .option_quotes import OptionQuote
-from .sheets import plain
 
 # These are a quote's distances from both of its neighbours on a curve. No curve of these currencies
 # has bent by the first, and few have bent by the second.
@@ -62,6 +62,11 @@ def check_fixings(
         )
 
 
+def _row(quote: CurveQuote | OptionQuote) -> Row:
+    assert isinstance(quote.row, Row)
+    return quote.row
+
+
 def _named(quote: CurveQuote) -> str:
     return f"{quote.label} in row {quote.row.position} is {100 * quote.value:.4g}%"
 
@@ -77,7 +82,7 @@ def _check_neighbours(
     contrast = f"while its neighbour {other.label} is {100 * other.value:.4g}%"
     if gap > _IMPOSSIBLE_GAP:
         advice = "check the number and its unit"
-        if quote.row.is_bare("quote") and abs(quote.value / 100 - other.value) < _ODD_GAP:
+        if _row(quote).is_bare("quote") and abs(quote.value / 100 - other.value) < _ODD_GAP:
             advice = f"if it is in percent, write {quote.value:.6g}%"
         problem = f"{quote.label} is {100 * quote.value:.4g}%, {contrast}"
         raise quote.row.error("quote", f"cannot bootstrap a sound curve: {problem}; {advice}")
@@ -88,10 +93,10 @@ def _check_neighbours(
 
 def _check_unit(quotes: list[CurveQuote], notes: Notes) -> None:
     """A unit that was meant for another file, or for volatilities, shrinks the whole curve."""
-    bare = [quote for quote in quotes if quote.row.is_bare("quote")]
-    if not bare or (unit := bare[0].row.bare_unit("quote")) in (None, "decimal"):
+    bare = [quote for quote in quotes if _row(quote).is_bare("quote")]
+    if not bare or (unit := _row(bare[0]).bare_unit("quote")) in (None, "decimal"):
         return
-    values, row = [quote.value for quote in bare], bare[0].row
+    values, row = [quote.value for quote in bare], _row(bare[0])
     if (largest := max(map(abs, values))) < _TINY:
         problem = f"in {unit}, no rate in this market exceeds {100 * largest:.2g}%"
         advice = (
@@ -115,7 +120,7 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
         key = quote.kind, quote.index_name, quote.normal
         (low, high), typical, value = _RANGES[quote.normal], typicals[key], quote.volatility
         kind = "normal" if quote.normal else "lognormal"
-        if not low <= value <= high and not low <= typical <= high and quote.row.is_bare("quote"):
+        if not low <= value <= high and not low <= typical <= high and _row(quote).is_bare("quote"):
             raise quote.row.error("quote", _unit_problem(quote, kind))
         if not low <= value <= high:
             reason = f"the {kind} volatility is not between {low:.2%} and {high:.0%}"
@@ -125,8 +130,8 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
             notes.skip(quote.label, quote.row, reason, "option")
         else:
             kept.append(quote)
-            if "strike" in quote.row and re.fullmatch(
-                r"[-−].*bps?", plain(quote.row.text("strike"))
+            if "strike" in _row(quote) and re.fullmatch(
+                r"[-−].*bps?", plain(_row(quote).text("strike"))
             ):
                 notes.add(
                     "strikes such as -50bp are read as negative rates. For a distance from the "
@@ -141,7 +146,7 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
 
 
 def _unit_problem(quote: OptionQuote, kind: str) -> str:
-    (low, high), row = _RANGES[quote.normal], quote.row
+    (low, high), row = _RANGES[quote.normal], _row(quote)
     number = float(row.written("quote", row.cell("quote"))[0])
     typical = 0.008 if quote.normal else 0.3
     readings = {"decimal": number, "percent": number / 100, "bp": number / 1e4}

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -13,7 +12,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
-from ..messages import printable
+from ..messages import plain, printable, word
 from .cell_formats import CURRENCY_CODES, MULTIPLES, Cell
 from .cell_formats import Percentage as Percentage
 from .headings import HeadingUnit, split_unit
@@ -73,16 +72,6 @@ class Sheet(NamedTuple):
     units: Mapping[str, HeadingUnit]
     unseen: Mapping[int, str]
     warnings: list[str]
-
-
-def plain(text: object) -> str:
-    """The text in lower case, with full-width and other compatibility characters made ordinary."""
-    return unicodedata.normalize("NFKC", str(text)).strip().lower()
-
-
-def word(text: object) -> str:
-    """A name or keyword without regard to case, spaces or hyphens."""
-    return re.sub(r"[\s_-]+", "_", plain(text))
 
 
 class Header(NamedTuple):

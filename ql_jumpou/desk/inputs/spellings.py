@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from .sheets import plain
+from ..messages import plain
 
 _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[.,]?)(e[+-]?\d{1,3})?(%|bps?)?", re.ASCII)
 _GROUPED = {

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import QuantLib as ql
 
+from ..messages import word
 from .conventions import ACT365, BOND_BASIS
-from .sheets import word
 
 _Value = TypeVar("_Value")
 

@@ -14,14 +14,16 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ..messages import plain, word
 from .cell_formats import CURRENCY_CODES, Cell
 from .cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
 from .conventions import IndexSpec, find_index, lacks_tenor
-from .market_table import Contents
+from .market_table import read_option_quote
 from .notes import Notes
-from .option_quotes import OptionQuote, read_option_quote
+from .option_quotes import OptionQuote
 from .out_of_sight import OutOfSight
-from .sheets import TITLE_ROWS, FileError, check_saved, find_table, plain, warn, word
+from .record import Contents
+from .sheets import TITLE_ROWS, FileError, check_saved, find_table, warn
 from .spellings import date_readings, unmistakable_date
 from .vocabulary import ADMINISTRATIVE_COLUMNS
 from .workbooks import Line

@@ -9,7 +9,7 @@ from ...adapters.native import UnsupportedError
 from ...core.pickling import Unpicklable
 from ..collateral import Collateral
 from ..counterparty.sets import Credit, listed, sets_of
-from ..inputs.market_file import MarketData
+from ..inputs.record import MarketData
 from ..inputs.sheets import FileError
 from ..inputs.standing import taking_over
 from ..positions import Entry, Progress
