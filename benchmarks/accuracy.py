@@ -29,7 +29,7 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.simulation import jumps
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
 
 
 def reference_errors():

@@ -10,10 +10,10 @@ from support import ACT365, FACTOR, TARGET, TODAY, World, near_gaussian, years
 import ql_jumpou as jo
 from ql_jumpou.core.exposure.paths import LONGEST_STEP, Draws
 from ql_jumpou.core.exposure.profile import profile_of
-from ql_jumpou.desk.counterparty.dates import profile_schedule
-from ql_jumpou.desk.counterparty.netting import Netting, Priced
-from ql_jumpou.desk.counterparty.sets import sets_of
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
+from ql_jumpou.desk.exposure.dates import profile_schedule
+from ql_jumpou.desk.exposure.netting import Netting, Priced
+from ql_jumpou.desk.exposure.sets import sets_of
 
 DATES = [TODAY + ql.Period(3 * i, ql.Months) for i in range(81)]
 PATHS = 10_000

@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.peers import calibrate_gaussian
+from ql_jumpou.desk.book.peers import calibrate_gaussian
 
 STEPS = (1, 2, 5)
 LIMITS = {

@@ -11,7 +11,7 @@ from support import ROOT
 import ql_jumpou as jo
 from ql_jumpou import SAMPLE_MARKET
 from ql_jumpou.adapters.native.feeds import curve_feed
-from ql_jumpou.desk.inputs.rate_helpers import UnusableQuoteError
+from ql_jumpou.desk.market.rate_helpers import UnusableQuoteError
 
 MISSED = []
 STRIP = (1, 10), (2, 10), (3, 10), (5, 5), (7, 5), (10, 2)

@@ -11,7 +11,7 @@ from harness import row, table, verdict
 from support import FACTOR, flat
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.sheets import MOST_ROWS
+from ql_jumpou.desk.inputs.sheets.sheet import MOST_ROWS
 
 SIZES = 10_000, 30_000
 MOST_BYTES = 2e9

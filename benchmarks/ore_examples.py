@@ -16,10 +16,10 @@ from lxml import etree
 from support import STILL
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.standing import taking_over
-from ql_jumpou.desk.ore.portfolio import READ_TYPES, Portfolio
-from ql_jumpou.desk.ore.rates_market import RatesMarket
-from ql_jumpou.desk.ore.run_file import Run
+from ql_jumpou.desk.inputs.ore.portfolio import READ_TYPES, Portfolio
+from ql_jumpou.desk.inputs.ore.rates_market import RatesMarket
+from ql_jumpou.desk.inputs.ore.run_file import Run
+from ql_jumpou.desk.market.standing import taking_over
 
 LEAST_PRICED, MOST_BP = 0.85, 0.2
 MARKET_ROLES = (

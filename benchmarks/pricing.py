@@ -15,7 +15,7 @@ from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
 
 HULL_WHITE = 0.05, 0.008
 

@@ -12,7 +12,7 @@ from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
 from ql_jumpou.core.fitting.gaussian import GaussianForm, fit_gaussian
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
 
 DRAWS, NOISE = 20, 1e-5
 MOST = 1.5

@@ -37,19 +37,19 @@ from .core.laws import (
 )
 from .core.piecewise import Piecewise
 from .desk import SAMPLE_BOOK, SAMPLE_MARKET
+from .desk.book.positions import Position
 from .desk.collateral import Collateral
-from .desk.positions import Position
 
 if TYPE_CHECKING:
-    from .desk import plots
-    from .desk.comparison import compare
-    from .desk.exposure import exposure
-    from .desk.inputs.book_file import read_book
     from .desk.inputs.market_file import read_market
-    from .desk.inputs.record import MarketData
+    from .desk.inputs.ore.folder import OreFolder, read_ore
     from .desk.inputs.sheets import FileError
-    from .desk.ore.folder import OreFolder, read_ore
-    from .desk.prices import price_book
+    from .desk.inputs.tables.book_file import read_book
+    from .desk.market.record import MarketData
+    from .desk.report import plots
+    from .desk.views.comparison import compare
+    from .desk.views.exposure import exposure
+    from .desk.views.prices import price_book
 
 __version__ = "0.2.0"
 
@@ -106,15 +106,15 @@ _hooks.install()
 # These need pandas or matplotlib, which take longer to import than the rest together.
 _ON_FIRST_USE = {
     "FileError": "inputs.sheets",
-    "MarketData": "inputs.record",
-    "OreFolder": "ore.folder",
-    "compare": "comparison",
-    "exposure": "exposure",
-    "plots": "plots",
-    "price_book": "prices",
-    "read_book": "inputs.book_file",
+    "MarketData": "market.record",
+    "OreFolder": "inputs.ore.folder",
+    "compare": "views.comparison",
+    "exposure": "views.exposure",
+    "plots": "report.plots",
+    "price_book": "views.prices",
+    "read_book": "inputs.tables.book_file",
     "read_market": "inputs.market_file",
-    "read_ore": "ore.folder",
+    "read_ore": "inputs.ore.folder",
 }
 
 

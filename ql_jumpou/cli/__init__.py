@@ -10,7 +10,7 @@ from pathlib import Path
 from .. import __version__
 from ..core.checks import ConvergenceError
 from ..desk.messages import in_plain_words
-from ..desk.outputs.console_text import make_streams_tolerant
+from ..desk.report.console_text import make_streams_tolerant
 from ..startup import INTERRUPTED, end_of_start_up
 from . import argument_types, calibration_options, exposure_options
 

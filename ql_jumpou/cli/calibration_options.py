@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..desk.inputs.option_quotes import SELECTIONS
+from ..desk.market.option_quotes import SELECTIONS
 from . import argument_types
 
 _LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"

@@ -5,11 +5,11 @@ import warnings
 from typing import Any
 
 from ..core.files import writing_the_rest
-from ..desk import comparison
-from ..desk.executors import open_executor
-from ..desk.outputs import summaries, terminal
-from ..desk.outputs.vega import vega_summaries
-from ..desk.prices import price_in_parts
+from ..desk.book.executors import open_executor
+from ..desk.report import summaries, terminal
+from ..desk.report.vega import vega_summaries
+from ..desk.views import comparison
+from ..desk.views.prices import price_in_parts
 from .exposure_command import run_exposure
 from .job import Job
 

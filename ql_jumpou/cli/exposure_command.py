@@ -3,10 +3,10 @@
 import pandas as pd
 
 from ..core.files import write_atomically
-from ..desk.executors import open_executor
-from ..desk.exposure import exposure
-from ..desk.outputs import exposure_findings, exposure_tables, summaries, terminal
-from ..desk.positions import Position
+from ..desk.book.executors import open_executor
+from ..desk.book.positions import Position
+from ..desk.report import exposure_findings, exposure_tables, summaries, terminal
+from ..desk.views.exposure import exposure
 from .job import Job
 
 _OPTIONS = "paths", "seed", "quantile", "contributions", "margin_step"
@@ -42,7 +42,7 @@ def run_exposure(job: Job) -> int:
     job.publish(table, exposure_tables.for_the_terminal(result) + checks)
     print(*exposure_findings.findings(result), sep="\n")
     if arguments.report:
-        from ..desk.outputs.exposure_report import render_exposure_report  # It needs matplotlib.
+        from ..desk.report.exposure_page import render_exposure_report  # It needs matplotlib.
 
         with terminal.working("Drawing the report"):
             page = render_exposure_report(result, positions, job.subtitle(), job.audit(), checks)

@@ -17,18 +17,18 @@ from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core.files import check_writable, write_atomically
 from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
-from ..desk.counterparty.sets import sets_of
-from ..desk.inputs.book_file import PART_TRADES, BookFile, read_book
-from ..desk.inputs.cells import Reading
-from ..desk.inputs.counterparty_file import read_counterparties
+from ..desk.book.positions import Entry
+from ..desk.exposure.sets import sets_of
 from ..desk.inputs.market_file import read_market
-from ..desk.inputs.record import MarketData
-from ..desk.ore.folder import OreFolder, read_ore
-from ..desk.ore.run_file import is_run_file
-from ..desk.outputs import summaries, terminal
-from ..desk.outputs.audit import Audit, fingerprint
-from ..desk.outputs.exports import FORMATS
-from ..desk.positions import Entry
+from ..desk.inputs.ore.folder import OreFolder, read_ore
+from ..desk.inputs.ore.run_file import is_run_file
+from ..desk.inputs.sheets.cells import Reading
+from ..desk.inputs.tables.book_file import PART_TRADES, BookFile, read_book
+from ..desk.inputs.tables.counterparty_file import read_counterparties
+from ..desk.market.record import MarketData
+from ..desk.report import summaries, terminal
+from ..desk.report.audit import Audit, fingerprint
+from ..desk.report.exports import FORMATS
 from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3

@@ -8,13 +8,13 @@ import pandas as pd
 from ..adapters.model import JumpOU, Model
 from ..adapters.targets import Target
 from ..core.files import write_atomically
-from ..desk.evidence.gathering import attempted, gather
-from ..desk.evidence.model_risk import model_risk
-from ..desk.evidence.run import Run
-from ..desk.executors import open_executor
-from ..desk.outputs import terminal
-from ..desk.outputs.report import render_report
-from ..desk.positions import Entry
+from ..desk.book.executors import open_executor
+from ..desk.book.positions import Entry
+from ..desk.report import terminal
+from ..desk.report.comparison_page import render_report
+from ..desk.report.evidence.gathering import attempted, gather
+from ..desk.report.evidence.model_risk import model_risk
+from ..desk.report.evidence.run import Run
 from . import calibration_options
 from .calibration import calibrated
 from .job import Job

@@ -19,7 +19,7 @@ from support import shared_market
 
 from ql_jumpou import SAMPLE_BOOK, SAMPLE_MARKET
 from ql_jumpou.cli import main
-from ql_jumpou.desk.outputs import terminal
+from ql_jumpou.desk.report import terminal
 
 IDS = ["=1+1", "<script>alert(1)</script>", "007", "[bold]$x_$", "日本"]
 

@@ -11,8 +11,8 @@ from support import FACTOR, ROOT
 
 import ql_jumpou as jo
 from ql_jumpou.cli import main
-from ql_jumpou.desk.outputs import exposure_findings
-from ql_jumpou.desk.outputs.exposure_tables import Result
+from ql_jumpou.desk.report import exposure_findings
+from ql_jumpou.desk.report.exposure_tables import Result
 
 SAVED = ROOT / "tests" / "saved"
 MARKET = SAVED / "market-1-2025-06-16.csv"

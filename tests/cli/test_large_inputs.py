@@ -15,10 +15,10 @@ from support import FACTOR, ROOT, flat
 
 import ql_jumpou as jo
 from ql_jumpou.cli import job, main
-from ql_jumpou.desk.inputs.book_file import BookFile
-from ql_jumpou.desk.inputs.cells import Reading
-from ql_jumpou.desk.outputs.exports import FORMATS
-from ql_jumpou.desk.prices import price_in_parts
+from ql_jumpou.desk.inputs.sheets.cells import Reading
+from ql_jumpou.desk.inputs.tables.book_file import BookFile
+from ql_jumpou.desk.report.exports import FORMATS
+from ql_jumpou.desk.views.prices import price_in_parts
 
 HEADER = "id,type,index,side,notional,end,rate,expiry"
 ROWS = [

@@ -35,7 +35,7 @@ def page(request, tmp_path_factory):
     options = {"compare": "--stepwise --no-risk --model-risk", "exposure": "--paths 300"}[command]
     files = jo.SAMPLE_MARKET, folder / "book.csv", "--report", folder / "page.html"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ql_jumpou.desk.evidence.model_risk.DRAWS", 1)
+        patch.setattr("ql_jumpou.desk.report.evidence.model_risk.DRAWS", 1)
         assert main([command, *map(str, files), *options.split()]) == 1
     ql.IndexManager.instance().clearHistories()
     return folder / "page.html"

@@ -24,7 +24,7 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
 
 
 def central(values, quotes, step=1e-6):

@@ -26,7 +26,7 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.desk.valuation import Book
+from ql_jumpou.desk.book.trades import Book
 
 
 def mixed_book(world):

@@ -24,9 +24,9 @@ from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
-from ql_jumpou.desk.evidence import checks, simulated
-from ql_jumpou.desk.evidence.run import Run
-from ql_jumpou.desk.evidence.terms import terms_of_trades
+from ql_jumpou.desk.report.evidence import checks, simulated
+from ql_jumpou.desk.report.evidence.run import Run
+from ql_jumpou.desk.report.evidence.terms import terms_of_trades
 
 # The generator draws CMS spreads under one factor.
 pytestmark = pytest.mark.filterwarnings("ignore:With one factor")

@@ -14,15 +14,15 @@ import ql_jumpou as jo
 from ql_jumpou.core.pricing import induction
 from ql_jumpou.core.pricing.fourier import Fourier
 from ql_jumpou.core.pricing.payoffs import Resolution
-from ql_jumpou.desk.evidence import checks, curves, left_out, model_risk, simulated
-from ql_jumpou.desk.evidence import run as run_module
-from ql_jumpou.desk.evidence.gathering import gather
-from ql_jumpou.desk.evidence.run import Run, Unavailable
-from ql_jumpou.desk.evidence.terms import terms_of_trades
-from ql_jumpou.desk.evidence.volatilities import volatilities_of
-from ql_jumpou.desk.outputs.audit import Audit
-from ql_jumpou.desk.outputs.doubts import doubts
-from ql_jumpou.desk.outputs.findings import findings
+from ql_jumpou.desk.report.audit import Audit
+from ql_jumpou.desk.report.doubts import doubts
+from ql_jumpou.desk.report.evidence import checks, curves, left_out, model_risk, simulated
+from ql_jumpou.desk.report.evidence import run as run_module
+from ql_jumpou.desk.report.evidence.gathering import gather
+from ql_jumpou.desk.report.evidence.run import Run, Unavailable
+from ql_jumpou.desk.report.evidence.terms import terms_of_trades
+from ql_jumpou.desk.report.evidence.volatilities import volatilities_of
+from ql_jumpou.desk.report.findings import findings
 
 ROWS = jo.SAMPLE_MARKET.read_text(encoding="utf-8").splitlines()
 CURVES = [row for row in ROWS if not row.startswith("swaption")]

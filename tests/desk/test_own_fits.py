@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import FACTOR, FAST, ROOT
 
 import ql_jumpou as jo
-from ql_jumpou.desk.cube import Bucket, Cube, CubeQuote
-from ql_jumpou.desk.executors import open_executor
+from ql_jumpou.desk.book.executors import open_executor
+from ql_jumpou.desk.market.cube import Bucket, Cube, CubeQuote
 
 CURVE = "".join(f"ois,Estr,,{n}Y,,2.5%,rate\nswap,Euribor6M,,{n}Y,,2.8%,rate\n" for n in (1, 5, 30))
 STRIKES = -200, -100, -50, 0, 50, 100, 200

@@ -1,1 +1,1 @@
-"""Market and book files."""
+"""What we read: markets, books and counterparties, as tables or in ORE's formats."""

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import QuantLib as ql
 
-from .cells import DateOrder, DecimalMark, Reading, Unit
-from .market_table import read_table, table_rows
-from .notes import Notes
-from .ore_file import is_ore_market, read_fixings, read_lines
-from .ore_quotes import read_quotes
+from ..market.notes import Notes
+from ..market.record import MarketData
+from ..market.standing import taking_over
+from .ore_quotes.keys import read_quotes
+from .ore_quotes.lines import is_ore_market, read_fixings, read_lines
 from .plausibility import check_fixings, check_rates, plausible_volatilities
-from .record import MarketData
 from .sheets import FileError
-from .spellings import unmistakable_date
-from .standing import taking_over
-from .volatility_grid import with_grid
+from .sheets.cells import DateOrder, DecimalMark, Reading, Unit
+from .sheets.spellings import unmistakable_date
+from .tables.market_table import read_table, table_rows
+from .tables.volatility_grid import with_grid
 
 
 def read_market(

@@ -6,11 +6,11 @@ from statistics import median
 
 import QuantLib as ql
 
+from ..market.curve_quotes import CurveQuote, Fixing
+from ..market.notes import Notes
+from ..market.option_quotes import OptionQuote
 from ..messages import plain
-from .cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE, Row
-from .curve_quotes import CurveQuote, Fixing
-from .notes import Notes
-from .option_quotes import OptionQuote
+from .sheets.cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE, Row
 
 # These are a quote's distances from both of its neighbours on a curve. No curve of these currencies
 # has bent by the first, and few have bent by the second.

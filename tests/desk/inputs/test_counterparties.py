@@ -7,8 +7,8 @@ import QuantLib as ql
 from support import ROOT
 
 import ql_jumpou as jo
-from ql_jumpou.desk.counterparty.sets import sets_of, with_terms
-from ql_jumpou.desk.inputs.counterparty_file import read_counterparties
+from ql_jumpou.desk.exposure.sets import sets_of, with_terms
+from ql_jumpou.desk.inputs.tables.counterparty_file import read_counterparties
 
 SAVED = ROOT / "tests" / "saved"
 

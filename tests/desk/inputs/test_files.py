@@ -13,8 +13,8 @@ from support import AMORTISING_SWAPTIONS, FACTOR, book_table, book_values, share
 
 import ql_jumpou as jo
 from ql_jumpou import SAMPLE_BOOK
-from ql_jumpou.desk.inputs import sheets
-from ql_jumpou.desk.inputs.cells import Reading, Row
+from ql_jumpou.desk.inputs.sheets import sheet as sheets
+from ql_jumpou.desk.inputs.sheets.cells import Reading, Row
 
 HEADER = "id,type,index,side,notional,start,end,rate\n"
 SWAP = "Zürich,swap,Euribor6M,payer,2500000,2026-04-03,2031-04-23,0.025\n"

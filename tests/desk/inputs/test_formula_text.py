@@ -8,11 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.book_formulas import FormulaCell
-from ql_jumpou.desk.inputs.book_terms import Terms
-from ql_jumpou.desk.inputs.cells import Reading, Row, Table
-from ql_jumpou.desk.inputs.formula_text import MOST_CHARACTERS, MOST_NESTING, FormulaError, parse
 from ql_jumpou.desk.inputs.sheets import FileError
+from ql_jumpou.desk.inputs.sheets.cells import Reading, Row, Table
+from ql_jumpou.desk.inputs.tables.book_formulas import FormulaCell
+from ql_jumpou.desk.inputs.tables.book_terms import Terms
+from ql_jumpou.desk.inputs.tables.formula_text import (
+    MOST_CHARACTERS,
+    MOST_NESTING,
+    FormulaError,
+    parse,
+)
 
 X, Y = jo.rate(ql.Euribor6M(), "x"), jo.rate(ql.Euribor3M(), "y")
 fuzzed = settings(max_examples=400, deadline=None, derandomize=True, database=None)

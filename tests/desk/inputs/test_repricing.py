@@ -7,7 +7,7 @@ import pytest
 import QuantLib as ql
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.conventions import INDEXES
+from ql_jumpou.desk.market.conventions import INDEXES
 
 MARKET = "kind,index,expiry,tenor,quote,other_index,convexity"
 BOOK = "id,type,index,side,notional,start,end,rate,other_index,spread"

@@ -8,8 +8,9 @@ import openpyxl
 import pytest
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs import book_file, market_file
-from ql_jumpou.desk.inputs.counterparty_file import read_counterparties
+from ql_jumpou.desk.inputs import market_file
+from ql_jumpou.desk.inputs.tables import book_file
+from ql_jumpou.desk.inputs.tables.counterparty_file import read_counterparties
 
 RATES = "kind,index,expiry,tenor,strike,quote,unit\n" + "".join(
     f"{kind},,{n}Y,,2.5%,rate\n" for kind in ("ois,Estr", "swap,Euribor6M") for n in (2, 20)

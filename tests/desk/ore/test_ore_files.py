@@ -27,7 +27,7 @@ from support import FACTOR, TARGET
 
 import ql_jumpou as jo
 from ql_jumpou.cli import main
-from ql_jumpou.desk.ore import document, values
+from ql_jumpou.desk.inputs.ore import document, values
 
 SWAP = trade("Swap", fixed(), floating())
 LAUGHS = "".join(f'<!ENTITY e{i} "{f"&e{i - 1};" * 10 if i else "ha"}">' for i in range(10))

@@ -1,0 +1,131 @@
+"""The deposits, FRAs and futures of a curve."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import QuantLib as ql
+
+from ...market.curve_quotes import third_wednesday
+from . import values
+from .conventions import averages
+from .document import Node
+from .indexes import is_overnight
+from .quoted_legs import Interest
+from .quotes import Quote
+from .segments import Definition, Instrument, Shapes
+
+_PAR = 100.0  # A future's price is this, less its rate in percent.
+_on_imm_dates = values.one_of("rule for futures", {"IMM": True, "FirstDayOfMonth": False})
+
+
+def _simple_rate(
+    curve: Definition,
+    quote: Quote,
+    rate: Callable[[], float],
+    period: tuple[ql.Date, ql.Date],
+    counter: ql.DayCounter,
+) -> Instrument:
+    (start, end), accrual = map(curve.day, period), counter.yearFraction(*period)
+
+    def error(shapes: Shapes) -> float:
+        own = shapes(None)
+        return float((own.on(start) / own.on(end) - 1) / accrual - rate())
+
+    return Instrument(quote, start, end, end, error)
+
+
+def deposits(curve: Definition, segment: Node) -> Iterator[Instrument]:
+    conventions = curve.conventions
+    terms = conventions.named_by(segment, "Deposit")
+    segment.pass_over("ProjectionCurve")  # As in ORE, these instruments use their own curve alone.
+    terms.pass_over("SettlementDays")  # The quote's key holds them.
+    for quote in curve.quotes.listed_in(segment):
+        *_, wait, length = quote.fields("MM", 5, 6)
+        if terms.get("IndexBased", values.flag):
+            family = terms.get("Index", str)
+            try:
+                index = conventions.index(family)
+            except ValueError:  # An IBOR index takes its tenor from the quote.
+                index = conventions.index(f"{family}-{length}")
+            calendar, counter = index.fixingCalendar(), index.dayCounter()
+            rolling = index.businessDayConvention(), index.endOfMonth()
+        else:
+            calendar = terms.get("Calendar", conventions.calendar)
+            counter = terms.get("DayCounter", values.day_counter)
+            rolling = terms.get("Convention", values.convention), terms.get("EOM", values.flag)
+        terms.require_all_read()
+        start = curve.spot(calendar, values.days(wait))
+        end = calendar.advance(start, values.period(length), *rolling)
+        yield _simple_rate(curve, quote, curve.live(quote), (start, end), counter)
+
+
+def fras(curve: Definition, segment: Node) -> Iterator[Instrument]:
+    terms = curve.conventions.named_by(segment, "FRA")
+    index = terms.get("Index", curve.conventions.index)
+    terms.require_all_read()
+    segment.pass_over("ProjectionCurve")
+    calendar = index.fixingCalendar()
+    spot = curve.spot(calendar, index.fixingDays())
+    for quote in curve.quotes.listed_in(segment):
+        if quote.parts[0] == "IMM_FRA":
+            start = spot
+            for _ in range(values.count(quote.fields("IMM_FRA", 5)[3])):
+                start = ql.IMM.nextDate(start, True)
+            start = calendar.adjust(start)
+        else:
+            wait = values.period(quote.fields("FRA", 5)[3])
+            start = calendar.advance(spot, wait, index.businessDayConvention(), index.endOfMonth())
+        start = index.valueDate(index.fixingDate(start))
+        period = start, index.maturityDate(start)
+        yield _simple_rate(curve, quote, curve.live(quote), period, index.dayCounter())
+
+
+def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
+    """ORE gives them no convexity, and leaves out those that have expired."""
+    terms = curve.conventions.named_by(segment, "Future")
+    name, index = terms.get("Index", str), terms.get("Index", curve.conventions.index)
+    calendar = terms.get("Calendar", curve.conventions.calendar, index.fixingCalendar())
+    on_imm_dates = terms.get("DateGenerationRule", _on_imm_dates, True)
+    averaged = terms.get("OvernightIndexFutureNettingType", averages, False)
+    terms.pass_over("OvernightIndexTenor")  # The quote's key holds it.
+    terms.require_all_read()
+    segment.pass_over("ProjectionCurve")
+    if not (on_imm_dates or is_overnight(index)):
+        raise terms.refusal("a future on an IBOR index must start on an IMM date")
+    for quote in curve.quotes.listed_in(segment):
+        *_, expiry, _, length = quote.fields("OI_FUTURE" if is_overnight(index) else "MM_FUTURE", 6)
+        if not re.fullmatch(r"\d{4}-\d\d", expiry):
+            raise quote.error("should name its month as 2025-03")
+        month, tenor, rate = (
+            values.date(f"{expiry}-01"),
+            values.period(length),
+            1 - quote.value / _PAR,
+        )
+        if not is_overnight(index):
+            if (start := third_wednesday(month)) >= curve.today:
+                end = index.fixingCalendar().advance(
+                    start, index.tenor(), index.businessDayConvention()
+                )
+                live = curve.live(quote, rate)
+                yield _simple_rate(curve, quote, live, (start, end), index.dayCounter())
+            continue
+        if on_imm_dates:
+            curve.notes.add(
+                f"the month in the key of each {name} future is read as the one in which it ends, "
+                "as in ORE 16. ORE 17 reads it as the one in which it starts: check the quotes"
+            )
+            start, end = third_wednesday(month - tenor), third_wednesday(month)
+        else:
+            following = month + ql.Period(1, ql.Months)
+            start, end = calendar.adjust(following - tenor), calendar.adjust(following)
+        if end > curve.today:
+            interest = Interest(curve.today, [start, end], name, index, curve.quotes, averaged)
+            accrual, last = index.dayCounter().yearFraction(start, end), curve.day(end)
+            error = _future_error(interest, accrual, curve.live(quote, rate))
+            yield Instrument(quote, curve.day(start), last, last, error)
+
+
+def _future_error(
+    interest: Interest, accrual: float, rate: Callable[[], float]
+) -> Callable[[Shapes], float]:
+    return lambda shapes: float(interest(shapes(None))[0]) / accrual - rate()

@@ -1,0 +1,32 @@
+"""The index on which each exchange's interest rate future settles."""
+
+from ...market.conventions import INDEXES, IndexSpec, find_index
+
+# These are the exchanges' own codes, and those that terminals give the same contracts. A code
+# means something only within its currency.
+_CODES = {
+    "Sofr": "SRA SR3 SR1 S1R SFR SER",
+    "FedFunds": "FF ZQ 41",
+    "USDLibor3M": "ED GE",
+    "USDLibor1M": "EM GLB",
+    "Estr": "ESR ER3 FST3",
+    "Eonia": "FEO1",
+    "Euribor3M": "FEI I ER FEU3",
+    "Sonia": "SO3 SOA SON SFI",
+    "GBPLibor3M": "FSS L",
+    "Saron": "SA3 FSR3",
+    "CHFLibor3M": "FES ES",
+    "Corra": "CRA COA",
+    "Cdor3M": "BAX BA",
+}
+_CONTRACTS = {
+    (INDEXES[name.lower()].currency.code, code): INDEXES[name.lower()]
+    for name, codes in _CODES.items()
+    for code in codes.split()
+}
+
+
+def contract_index(contract: str, currency: str) -> IndexSpec | None:
+    """The index of a contract such as XCBT:FF, if its code is known or is the name of an index."""
+    code = contract.rpartition(":")[2].upper()
+    return _CONTRACTS.get((currency, code)) or find_index(code)

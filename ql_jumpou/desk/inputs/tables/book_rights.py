@@ -1,0 +1,139 @@
+"""The dates and prices of a row's rights: exercises, calls, puts and cancellations."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ....adapters.note import Call
+from ..sheets.cell_formats import Cell
+from ..sheets.cells import WINDOW_MARK
+from .book_terms import Terms, position_near
+
+# An exercise more days than this before a period is not meant for that period alone.
+LONGEST_NOTICE = 45
+_BOND_PRICES = 50.0, 200.0  # A strike outside these is more often a slip than a trade.
+_LOWEST_PRICE = 2  # A strike below this is a share of par, and not a price per 100.
+_QUOTED = {"clean": ql.BondPrice.Clean, "dirty": ql.BondPrice.Dirty}
+_RIGHTS = ("calls", "strike", ql.Callability.Call), ("puts", "put_strike", ql.Callability.Put)
+
+
+class _Span(NamedTuple):
+    """A single date has no `last` day, as a window does."""
+
+    first: ql.Date
+    last: "ql.Date | None"
+
+
+def later_exercises(calendar: ql.Calendar, last: ql.Date, starts: list[ql.Date]) -> list[ql.Date]:
+    """An exercise date before each later fixed period, with as many days of notice as the last one
+    given.
+    """
+    following = [start for start in starts if start >= last]
+    notice = calendar.businessDaysBetween(last, following[0]) if following else 0
+    return [min(start, calendar.advance(start, -notice, ql.Days)) for start in following[1:]]
+
+
+def bond_prices(terms: Terms, column: str) -> list[float]:
+    """One price per 100, or a list of them."""
+    return [_price(terms, column, cell) for cell in terms.row.parts(column)]
+
+
+def _price(terms: Terms, column: str, cell: Cell) -> float:
+    row = terms.row
+    if (price := row.price(column, cell)) < _LOWEST_PRICE:
+        raise row.error(column, f"{price} must be a price per 100, such as 98.5")
+    pays_coupons = "rate" not in row or row.rate("rate")
+    if not _BOND_PRICES[0] <= price <= _BOND_PRICES[1] and pays_coupons:
+        terms.notes.append(f"its {column} of {price:g} is far from par, for a price per 100")
+    return price
+
+
+def callability(
+    terms: Terms, schedule: ql.Schedule, flows: Sequence[ql.CashFlow], on_coupon_dates: bool
+) -> list[Call]:
+    """The calls and puts of a bond with this schedule.
+
+    With `on_coupon_dates`, a right moves with the coupon's date that a holiday has moved. One
+    at a period's end waits for that period's payment, where it would otherwise take the coupon by a
+    dirty price, or pay its premium on an instalment.
+    """
+    coupons = [coupon for coupon in map(ql.as_coupon, flows) if coupon is not None]
+    payments = {coupon.accrualEndDate(): coupon.date() for coupon in coupons}
+    sinks = len({coupon.nominal() for coupon in coupons}) > 1
+    row, rights, prices = terms.row, list[Call](), dict[str, list[float]]()
+    for column, strike, kind in (right for right in _RIGHTS if right[0] in row):
+        quoted, text = row.choice("strike_type", _QUOTED, "clean"), row.text(column)
+        parts = text.rstrip("+ ").split("|")
+        spans = [_span(terms, column, part, schedule, on_coupon_dates) for part in parts]
+        given = prices[column] = bond_prices(terms, strike) if strike in row else [100.0]
+        if len(given) not in (1, len(spans)):
+            raise ValueError(
+                f"`{strike}` has {len(given)} prices, but `{column}` has {len(spans)} entries"
+            )
+        priced = [*zip(spans, given * (len(spans) // len(given)), strict=True)]
+        priced.sort(key=lambda entry: entry[0].first)
+        if text.endswith("+"):
+            (first, last), price = priced[-1]
+            later = (date for date in list(schedule)[:-1] if date > (last or first))
+            priced += [(_Span(date, None), price) for date in later]
+        for (first, last), price in dict.fromkeys(priced):
+            date = payments.get(first, first) if sinks or quoted == ql.BondPrice.Dirty else first
+            if date != first and not on_coupon_dates:
+                date = first
+                terms.notes.append(
+                    f"its right on {first.ISO()} comes before that period's coupon is paid, so its "
+                    "dirty price includes the coupon"
+                )
+            right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
+            rights.append(right if last is None else (right, max(last, date)))
+    if len(prices) == len(_RIGHTS) and min(prices["puts"]) > min(prices["calls"]):
+        terms.notes.append("its put_strike is above its call's strike")
+    return rights
+
+
+def _span(
+    terms: Terms, column: str, text: str, schedule: ql.Schedule, on_coupon_dates: bool
+) -> _Span:
+    def date(written: str) -> ql.Date:
+        found = terms.date(column, written, terms.currency.calendar, schedule[0])
+        if on_coupon_dates and (position := position_near(schedule, found)):
+            is_tenor = isinstance(terms.row.moment(column, written.strip()), ql.Period)
+            moved = schedule.calendar().adjust(found, schedule.businessDayConvention())
+            if is_tenor or moved == schedule[position]:
+                return schedule[position]
+        if found > schedule.endDate():
+            raise ValueError(f"the date {found.ISO()} in `{column}` is after the bond's end")
+        return found
+
+    first, mark, last = text.partition(WINDOW_MARK)
+    if not mark:
+        return _Span(date(first), None)
+    return _Span(date(first), date(last) if last.strip() else schedule.dates()[-1])
+
+
+def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> ql.Exercise:
+    """The right to cancel a swap, both of whose legs begin a period on each of these dates."""
+    first, mark, last = terms.row.text("expiry").partition(WINDOW_MARK)
+    if mark:
+        opens = terms.date("expiry", first, calendar)
+        dates = [opens, terms.date("expiry", last, calendar) if last.strip() else starts[-1]]
+        if dates[-1] < opens:
+            raise ValueError("the window in `expiry` closes before it opens")
+    else:
+        dates, onwards = terms.dates("expiry", calendar)
+        written = terms.row.text("expiry").rstrip("+ ").split("|")
+        in_order = dates == [terms.date("expiry", part, calendar) for part in written]
+        if not in_order and "fee" in terms.row and len(terms.row.parts("fee")) > 1:
+            raise ValueError("with a list of fees, the dates in `expiry` must each follow the last")
+        dates += later_exercises(calendar, dates[-1], starts) if onwards else []
+        for date in dates:
+            if not any(0 <= start - date <= LONGEST_NOTICE for start in starts):
+                terms.notes.append(
+                    f"the expiry {date.ISO()} is not shortly before a period of both legs. The "
+                    "coupons that have begun by then are still paid"
+                )
+                break
+    if dates[-1] <= terms.market.date:
+        terms.notes.append(f"its right to cancel expired on {dates[-1].ISO()}")
+    return ql.AmericanExercise(*dates) if mark else ql.BermudanExercise(dates)

@@ -1,0 +1,256 @@
+"""The terms that several types of trade share, read from one row of a book."""
+
+import re
+from collections.abc import Sequence
+
+import QuantLib as ql
+
+from ....adapters.native import UnsupportedError
+from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
+from ...market.legs import Index, Rolling
+from ...market.record import MarketData
+from ...messages import plain, word
+from ..sheets import FileError
+from ..sheets.cells import SPREAD, Row
+from .vocabulary import (
+    BOOKING_DATE_COLUMNS,
+    CALENDARS,
+    CONVENTIONS,
+    DAY_COUNTERS,
+    FLAGS,
+    FREQUENCIES,
+    STUBS,
+    TRADE_DATE_COLUMNS,
+)
+
+_FAR = 0.05  # A rate so far outside the market's quotes is more often a slip than a trade.
+_SHRUNK = 20  # A rate that a unit has made so many times smaller than the curve's is suspect.
+_WIDEST_SPREAD = 0.1
+_ROLL = 7  # Holidays move the end of a period by at most so many days.
+_TIME_OF_DAY = re.compile(r"[ t]+\d{1,2}:\d\d.*")
+
+
+class Terms:
+    """`notes` collects what the user should check in this row."""
+
+    def __init__(
+        self, row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
+    ) -> None:
+        """`levels` are the lowest and highest quote. Some cell of `with_units` shows a unit."""
+        self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
+        self._levels, self._with_units = levels, with_units
+        self.notes: list[str] = []
+        self.notionals = self.amounts("notional")
+        if min(self.notionals) < 0 or not self.notionals[0]:
+            raise row.error(
+                "notional", "it must be positive; use `position` or `side` for direction"
+            )
+        if "currency" in row and row.text("currency").upper() != market.currency:
+            raise UnsupportedError(
+                f"the trade is in {row.text('currency')}, the market in {market.currency}"
+            )
+
+    def traded(self) -> ql.Date:
+        """The day from which spot and the row's tenors count: its trade date, or else today."""
+        row, today = self.row, self.market.date
+        column = next((c for c in (*TRADE_DATE_COLUMNS, *BOOKING_DATE_COLUMNS) if c in row), None)
+        if column is None:
+            return today
+        advice = f"or pass --ignore-columns {column} to count from today"
+        try:
+            date = row.moment(column, _TIME_OF_DAY.sub("", plain(row.text(column))))
+        except FileError:
+            date = None
+        if not isinstance(date, ql.Date):
+            raise ValueError(
+                f"its dates count from its {column}, but {row.text(column)!r} is not clear as a "
+                f"date. Write it as year-month-day, {advice}"
+            )
+        if date != today and column in BOOKING_DATE_COLUMNS:
+            self.notes.append(
+                f"its dates count from today, although its {column} is {date.ISO()}. If it is an "
+                "older trade, give its start or its trade_date"
+            )
+            return today
+        if date != today:
+            self.notes.append(f"its dates count from its {column} {date.ISO()}, and not from today")
+        return date
+
+    def single_notional(self, advice: str = "") -> float:
+        if len(self.notionals) > 1:
+            raise UnsupportedError(f"this type of trade takes one notional, and not a list{advice}")
+        return self.notionals[0]
+
+    def amounts(self, column: str) -> list[float]:
+        """One sum of money, or a list of them."""
+        return [self.row.amount(column, cell, self.notes) for cell in self.row.parts(column)]
+
+    def rate(self, column: str) -> float:
+        """A fixed rate or a strike, checked against the curve."""
+        row, (low, high) = self.row, self._levels
+        text, value = row.text(column), row.rate(column)
+        if re.fullmatch(r"\+.*bps?", plain(text)):
+            raise ValueError(
+                f"the {column} {text!r} looks like a distance from the forward. A book needs the "
+                "rate itself"
+            )
+        reading = f"the {column} {text} is read as {100 * value:.4g}%"
+        curve = f"the market's rates lie between {low:.2%} and {high:.2%}"
+        bare = row.is_bare(column) and value != 0
+        guessed = bare and row.bare_unit(column) is None
+        if not low - _FAR < value < high + _FAR:
+            if guessed and column in self._with_units:
+                raise ValueError(
+                    f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
+                    f"{100 * value:g}%"
+                )
+            self.notes.append(f"{reading}, while {curve}")
+        elif bare and row.bare_unit(column) in ("percent", "bp") and _SHRUNK * abs(value) < low:
+            self.notes.append(f"{reading}, while {curve}: check {row.unit_source(column)}")
+        return value
+
+    def spread(self, column: str = "spread") -> float:
+        value = self.row.rate(column, 0.0, SPREAD)
+        if abs(value) > _WIDEST_SPREAD:
+            self.notes.append(f"the {column} is read as {100 * value:.4g}%, which is very wide")
+        return value
+
+    def flag(self, column: str) -> bool:
+        return self.row.choice(column, FLAGS, "no")
+
+    def index(self, column: str = "index") -> Index:
+        """An IBOR that is named without its tenor takes it from another cell of the row."""
+        row, name, own = self.row, self.row.text(column), column == "index"
+        frequency = "float_frequency" if own else "other_frequency"
+        if own and "index_tenor" in row:
+            tenor = row.choice("index_tenor", FREQUENCIES)
+            index = self.named_index(f"{name} {tenor}" if lacks_tenor(name) else name)
+            if index.spec.overnight or index.index.tenor() != ql.Period(tenor):
+                raise ValueError(f"its index_tenor is {tenor}, but its index is {index.spec.name}")
+            return index
+        if lacks_tenor(name) and frequency in row:
+            index = self.named_index(f"{name} {row.choice(frequency, FREQUENCIES)}")
+            self.notes.append(f"{name} is taken as {index.spec.name}, after its {frequency}")
+            return index
+        return self.named_index(name)
+
+    def named_index(self, name: str) -> Index:
+        if lacks_tenor(name):
+            raise UnsupportedError(f"{name} needs its tenor, as in {name} 6M, or in index_tenor")
+        spec = find_index(name)
+        if spec is None or spec.name not in self.market.indexes:
+            raise UnsupportedError(f"the market has no curve for {name}")
+        return Index(spec, self.market.indexes[spec.name])
+
+    def rolling(self, spec: IndexSpec | None) -> Rolling:
+        """How the row's dates roll.
+
+        Without an index the row is a bond, whose accrual dates are not adjusted.
+        """
+        row, calendar = self.row, (spec or self.currency).calendar
+        if "calendar" in row:
+            names = [word(name) for name in re.split(r"[+,|&]", row.text("calendar"))]
+            for name in (name for name in names if name not in CALENDARS):
+                raise UnsupportedError(
+                    f"the calendar {name!r} is not known; docs/files.md lists them"
+                )
+            calendar, *others = (CALENDARS[name] for name in names)
+            for other in others:
+                calendar = ql.JointCalendar(calendar, other)
+        convention = spec.convention if spec else ql.Unadjusted
+        if "convention" in row:
+            convention = row.choice("convention", CONVENTIONS)
+        return Rolling(
+            calendar, convention, row.choice("stub", STUBS, "front"), self.flag("end_of_month")
+        )
+
+    def period(
+        self, spec: IndexSpec | None, first_expiry: ql.Date | None = None
+    ) -> tuple[ql.Date, ql.Date]:
+        row, conventions, today = self.row, spec or self.currency, self.market.date
+        if "start" not in row:
+            start = conventions.spot(first_expiry or self.traded())
+        elif not isinstance(start := row.moment("start"), ql.Date):
+            spot = conventions.spot(self.traded())
+            start = conventions.calendar.advance(spot, start, ql.ModifiedFollowing)
+        if not isinstance(end := row.moment("end"), ql.Date):
+            end = start + end
+            if (
+                "end_of_month" in row
+                and self.flag("end_of_month")
+                and conventions.calendar.isEndOfMonth(start)
+            ):
+                end = ql.Date.endOfMonth(end)
+        if end <= start:
+            raise row.error("end", f"{end.ISO()} is not after the start {start.ISO()}")
+        if end < today:
+            self.notes.append(f"it matured on {end.ISO()}")
+        return start, end
+
+    def dates(
+        self, column: str, calendar: ql.Calendar, origin: ql.Date | None = None
+    ) -> tuple[list[ql.Date], bool]:
+        """Dates separated by |, and whether a final + asks for every later period too."""
+        text, dates = self.row.text(column), {}
+        for part in text.rstrip("+ ").split("|"):
+            date = self.date(column, part, calendar, origin)
+            dates[date.serialNumber()] = date
+        return [dates[serial] for serial in sorted(dates)], text.endswith("+")
+
+    def date(
+        self, column: str, text: str, calendar: ql.Calendar, origin: ql.Date | None = None
+    ) -> ql.Date:
+        """One date of a cell. A tenor counts from the origin, or else from the trade date."""
+        date = self.row.moment(column, text.strip())
+        if not isinstance(date, ql.Period):
+            return date
+        if origin:
+            return origin + date
+        return calendar.advance(self.traded(), date, ql.ModifiedFollowing)
+
+    def tenor(self, column: str, default: ql.Period) -> ql.Period:
+        return ql.Period(self.row.choice(column, FREQUENCIES)) if column in self.row else default
+
+    def day_counter(self, column: str, default: ql.DayCounter) -> ql.DayCounter:
+        return self.row.choice(column, DAY_COUNTERS) if column in self.row else default
+
+    def nominals(self, schedule: ql.Schedule) -> list[float]:
+        """The notional of each period. A linear amortization falls in equal steps."""
+        periods, given = len(schedule) - 1, self.notionals
+        linear = self.row.choice("amortization", {"none": False, "linear": True}, "none")
+        if len(given) == 1:
+            return [given[0] * (1 - linear * j / periods) for j in range(periods)]
+        if linear:
+            raise ValueError("a list of notionals and a linear amortization contradict each other")
+        if len(given) != periods:
+            raise ValueError(
+                f"the row has {len(given)} notionals, but the trade has {periods} periods"
+            )
+        return given
+
+    def floating_tenor(self, index: Index, default: ql.Period, *columns: str) -> ql.Period:
+        column = next((column for column in columns if column in self.row), columns[0])
+        tenor = self.tenor(column, default)
+        if (
+            not index.spec.overnight
+            and "cms_tenor" not in self.row
+            and tenor != index.index.tenor()
+        ):
+            self.notes.append(
+                f"its floating coupons run for {tenor}, but their index is {index.spec.name}"
+            )
+        return tenor
+
+
+def position_near(schedule: ql.Schedule, date: ql.Date) -> int | None:
+    """The position of the schedule's date that this one stands for, if holidays are allowed for."""
+    gap, position = min((abs(own - date), position) for position, own in enumerate(schedule))
+    return position if gap <= _ROLL else None
+
+
+def spread_over(nominals: Sequence[float], own: ql.Schedule, other: ql.Schedule) -> list[float]:
+    """The nominals of one leg's periods, as they stand at the start of each period of another."""
+    if len(set(nominals)) == 1:
+        return [nominals[0]] * (len(other) - 1)
+    steps = list(own)[1:-1]
+    return [nominals[sum(step <= date for step in steps)] for date in list(other)[:-1]]

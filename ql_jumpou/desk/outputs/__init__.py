@@ -1,1 +1,0 @@
-"""Results for the terminal, for spreadsheets and as a report."""

@@ -1,0 +1,237 @@
+"""Plots of the models, of their fits, and of the differences in their prices."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.stats import norm
+
+from ....adapters.model import Model
+from ....adapters.short_rate import parts_of
+from ....core.laws import accumulation
+from .style import GREY, INK, JUMP, PEER, STYLES, finished, short_amount
+
+
+def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
+    if "fit" not in comparison.attrs:
+        raise ValueError("this plot needs a result of compare() that had calibration targets")
+    fit = pd.DataFrame(comparison.attrs["fit"])
+    fit["moneyness"] = 1e4 * (fit["strike"] - fit["forward"])
+    swaptions = fit["instrument"] == "swaption"
+    tenors = (fit["maturity"] - fit["expiry"]).where(swaptions, 0.0)
+    expiries = fit["expiry"].where(swaptions, fit["maturity"])  # A cap goes by its maturity.
+    fit["expiry"], fit["tenor"] = (np.round(12 * years) / 12 for years in (expiries, tenors))
+    return fit
+
+
+def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
+    """The smiles that `smile` can draw.
+
+    Args:
+        comparison: A result of `compare`.
+
+    Returns:
+        Each quoted expiry and tenor in years, in order. A cap has its maturity and 0.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
+    """
+    return sorted(set(_fit(comparison)[["expiry", "tenor"]].itertuples(index=False, name=None)))
+
+
+def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Axes:
+    """Market and model volatilities at the quoted expiry and tenor nearest to these.
+
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+        expiry: In years. For caps it is their maturity.
+        tenor: In years. A tenor of 0 selects caps.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
+    """
+    fit = _fit(comparison)
+    expiry, tenor = min(
+        quoted_smiles(comparison), key=lambda s: abs(s[0] - expiry) + abs(s[1] - tenor)
+    )
+    rows = fit[(fit["expiry"] == expiry) & (fit["tenor"] == tenor)].sort_values("moneyness")
+    ax.plot(
+        rows["moneyness"],
+        1e4 * rows["market_volatility"],
+        "o",
+        color=INK,
+        label="Market",
+        zorder=3,
+    )
+    for name, (label, color, line, marker) in STYLES.items():
+        if f"{name}_volatility" in rows:
+            points = 1e4 * rows[f"{name}_volatility"]
+            ax.plot(
+                rows["moneyness"],
+                points,
+                line + marker * (len(rows) == 1),
+                color=color,
+                label=label,
+            )
+    if len(rows) == 1:
+        ax.set_xlim(rows["moneyness"].iloc[0] - 100, rows["moneyness"].iloc[0] + 100)
+    title = f"{expiry:.3g}Y into {tenor:.3g}Y swaptions" if tenor else f"Caps to {expiry:.3g}Y"
+    return finished(ax, title, "Strike less forward (bp)", "Normal volatility (bp)")
+
+
+def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
+    """Each model's miss on each calibration quote, against its strike.
+
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The comparison had no calibration targets.
+    """
+    fit = _fit(comparison)
+    spread = max(float(np.ptp(fit["moneyness"])), 100.0)
+    shown = {name: style for name, style in STYLES.items() if f"{name}_volatility" in fit}
+    for shift, (name, (label, color, _, marker)) in enumerate(shown.items()):
+        errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
+        label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
+        x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
+        ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
+    ax.axhline(0, color=INK, linewidth=0.8)
+    ax.set_xlim(fit["moneyness"].min() - 0.1 * spread, fit["moneyness"].max() + 0.1 * spread)
+    return finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
+
+
+def _floor_label(model: Model) -> str:
+    return "Floor" if parts_of(model).rate.dynamics().has_floor else "Level μ (no lower bound)"
+
+
+def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
+    """Today's instantaneous forward rates, and the floor beneath them.
+
+    Args:
+        ax: The axes to draw on.
+        model: If its rate can fall without limit, the level μ is drawn in the floor's place.
+        horizon: The years to show, as far as the curve reaches.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon is negative, or downward jumps make bonds infinite within it.
+    """
+    times = np.linspace(0, min(horizon, model.termStructure().maxTime()), 400)
+    ax.plot(times, 100 * model.forward_rate(0.0, times), color=INK, label="Forward rate")
+    floor = 100 * np.asarray(model.floor(times))
+    ax.plot(times, floor, color=JUMP, label=_floor_label(model))
+    if floor.min() < -20:  # Many small jumps put the floor far enough down to flatten the curve.
+        ax.set_yscale("symlog", linthresh=5)
+        ticks = [5, 2, 0, -2, -5, -20, -100, -1000, -10_000]
+        ax.set_yticks([tick for tick in ticks if tick > 1.5 * floor.min()])
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylim(1.5 * floor.min(), max(6.0, 1.2 * floor.max()))
+    return finished(ax, "The curve and its floor", "Years", "Rate (%)")
+
+
+def distribution(
+    ax: Axes, model: Model, horizon: float = 5.0, comparison: pd.DataFrame | None = None
+) -> Axes:
+    """The short rate's density, against a Gaussian one.
+
+    Args:
+        ax: The axes to draw on.
+        model: The jump model.
+        horizon: The years from today at which the rate is taken.
+        comparison: A result of `compare`, whose Hull-White model is drawn too. Without one, the
+            Gaussian has the jump model's own mean and variance.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon is not after today.
+        RuntimeError: The horizon lies beyond the model's curve.
+    """
+    law = model.distribution(horizon)
+    if not law.variance:
+        raise ValueError("the short rate has a density only at a horizon after today")
+    deviation = law.variance**0.5
+    edges = law.mean + deviation * np.linspace(-4, 5, 181)
+    rates = (edges[1:] + edges[:-1]) / 2
+    # Averages over cells stay finite next to the atom, which is drawn apart.
+    density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
+    ax.plot(100 * rates, density / 100, color=JUMP, label="Jump model")
+    mean, style = law.mean, ("Gaussian with the same moments", GREY, "-.")
+    if comparison is not None:
+        (peer,) = comparison.attrs["parameters"]["hull_white"]["factors"]
+        reversion, sigma, style = peer["reversion"], peer["sigma"], STYLES["hull_white"][:3]
+        convexity = (sigma * accumulation(reversion, horizon)) ** 2 / 2
+        mean = float(model.forward_rate(0.0, horizon) + convexity)
+        deviation = sigma * float(accumulation(2 * reversion, horizon)) ** 0.5
+    label, color, line = style
+    ax.plot(100 * rates, norm.pdf(rates, mean, deviation) / 100, line, color=color, label=label)
+    if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
+        label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
+        ax.axvline(100 * law.without_jumps, color=INK, linestyle=":", label=label)
+    return finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
+
+
+def sample_paths(
+    ax: Axes, model: Model, horizon: float = 10.0, paths: int = 6, seed: int = 0
+) -> Axes:
+    """Exact weekly paths of the short rate, with the floor where it is within sight.
+
+    Args:
+        ax: The axes to draw on.
+        model: The jump model.
+        horizon: The paths' length in years.
+        paths: How many to draw.
+        seed: The same seed gives the same paths.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        ValueError: The horizon or the number of paths is not positive.
+        RuntimeError: The horizon lies beyond the model's curve.
+    """
+    times = np.linspace(0, horizon, int(52 * horizon) + 2)
+    rates = model.sample(times, paths, seed).short_rate
+    floor = np.asarray(model.floor(times))
+    ax.plot(times, 100 * rates.T, linewidth=0.9)
+    ax.plot(times, 100 * floor, color=INK, linestyle=":", label=_floor_label(model))
+    if floor.min() < (bottom := rates.min() - 0.5 * np.ptp(rates)):
+        ax.set_ylim(100 * bottom, 100 * (rates.max() + 0.05 * np.ptp(rates)))
+    return finished(ax, "Sample paths", "Years", "Short rate (%)")
+
+
+def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
+    """The trades whose prices differ most between the jump model and Hull-White.
+
+    Args:
+        ax: The axes to draw on.
+        comparison: A result of `compare`.
+        count: The most trades to show. One with no price or no difference is left out.
+
+    Returns:
+        The same axes.
+
+    Raises:
+        KeyError: The table is not a result of `compare`.
+    """
+    gaps = comparison["difference"].dropna()
+    gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
+    gaps = gaps[gaps != 0].iloc[::-1]
+    ax.barh(range(len(gaps)), gaps, color=[JUMP if gap > 0 else PEER for gap in gaps])
+    labels = [text if len(text := str(name)) <= 28 else text[:27] + "…" for name in gaps.index]
+    ax.set_yticks(range(len(gaps)), labels, parse_math=False)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.xaxis.set_major_formatter(short_amount)
+    ax.locator_params(axis="x", nbins=5)
+    return finished(ax, "Largest price differences", "Jump model less Hull-White", "", legend=False)

@@ -1,0 +1,1 @@
+"""The one-call functions, whose wide tables are views of a valuation."""
