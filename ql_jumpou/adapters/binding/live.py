@@ -6,7 +6,7 @@ import QuantLib as ql
 
 from ...core.cache import Cache
 from ...core.dynamics import Dynamics
-from ...core.pricing.exercise import Valuation
+from ...core.pricing.exercise import Price
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.pricer import Pricer, PricerSettings
 from ..contracts.caveats import warn_of
@@ -56,7 +56,7 @@ class Live:
     def __init__(self, engine: ql.PricingEngine, valuer: Valuer, trade: Trade) -> None:
         self.engine, self.valuer, self.trade = engine, valuer, trade
         self.watches = (valuer.watch, *trade.watches())
-        self._valuation: Cache[Valuation] = Cache()
+        self._valuation: Cache[Price] = Cache()
 
     def payoff(self) -> Payoff:
         return self.trade.payoff(self.valuer.context())
@@ -68,11 +68,11 @@ class Live:
             version += watch.signal.version
         return version
 
-    def valuation(self) -> Valuation:
+    def valuation(self) -> Price:
         return self._valuation.get(self.version(), self._computed)
 
     @revealing
-    def _computed(self) -> Valuation:
+    def _computed(self) -> Price:
         pricer, payoff = self.valuer.pricer(), self.payoff()
         if payoff.claims:
             warn_of(self.trade.plan(self.valuer.context()).caveats, len(pricer.dynamics.factors))

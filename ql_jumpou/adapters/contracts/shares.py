@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.checks import Floats, Integers
-from ...core.pricing.exercise import Valuation
+from ...core.pricing.exercise import Price
 from ...core.pricing.payoffs import Payoff
 from ...core.pricing.pricer import Pricer
 from ..native.feeds import PricingContext
@@ -32,7 +32,7 @@ def coupon_values(
     return by_origin(origins, payoff, valuation, len(coupons))
 
 
-def by_origin(origins: Integers, payoff: Payoff, valuation: Valuation, count: int) -> Floats:
+def by_origin(origins: Integers, payoff: Payoff, valuation: Price, count: int) -> Floats:
     """The sum of the shares of each coupon's flows. `plan_by_coupon` gives the origins."""
     assert valuation.gradient is not None
     shares = valuation.gradient * payoff.present_values()

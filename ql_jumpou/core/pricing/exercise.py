@@ -33,7 +33,7 @@ def correlation_of(dynamics: AnyDynamics) -> float:
     return dynamics.correlation if isinstance(dynamics, Gaussian) else 0.0
 
 
-class Valuation(NamedTuple):
+class Price(NamedTuple):
     value: float
     standard_error: float | None = None
     probabilities: Floats | None = None

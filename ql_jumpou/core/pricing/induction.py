@@ -11,7 +11,7 @@ import numpy as np
 from ..blas import on_one_thread
 from ..checks import ConvergenceError
 from ..memory import require_memory
-from .exercise import Valuation
+from .exercise import Price
 from .grid_plan import GridPlan
 from .grid_space import GridSpace
 from .payoffs import Resolution, Resolutions
@@ -152,18 +152,18 @@ def induce(
     points: int | Resolutions | None,
     probabilities: bool = False,
     gradient: bool = False,
-) -> Valuation:
+) -> Price:
     """The value of a sweep. Its gradient is in the flows of the rights, and then of the claims."""
     sweep, recording = plan.sweep, probabilities or gradient
 
-    def work(space: GridSpace) -> tuple[Callable[[], Valuation], float]:
+    def work(space: GridSpace) -> tuple[Callable[[], Price], float]:
         result = sweep.recorded(space, tape := Tape(recording))
 
-        def valuation() -> Valuation:
+        def valuation() -> Price:
             ones = np.ones_like(result.values)
             chances = sweep.chances(tape, result, ones) if probabilities else None
             slopes = sweep.gradient(tape, result, ones) if gradient else None
-            return Valuation(result.values.item(), None, chances, slopes, space.resolutions)
+            return Price(result.values.item(), None, chances, slopes, space.resolutions)
 
         return valuation, result.values.item()
 

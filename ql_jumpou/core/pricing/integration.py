@@ -14,7 +14,7 @@ from ..dynamics import Dynamics
 from ..memory import require_memory
 from ..simulation import increment
 from .claims import ClaimFunction, claim_functions
-from .exercise import AnyDynamics, Valuation, weighted_factors
+from .exercise import AnyDynamics, Price, weighted_factors
 from .grids import Axis, Grids, ranges_of
 from .payoffs import Payoff
 from .states import GridStates, PathStates, States
@@ -47,7 +47,7 @@ class Integration:
         size = len(payoff.rights.flows.values) + len(payoff.claimed.values)
         self._slopes = np.zeros(size) if gradient else None
 
-    def valuation(self, paths: int, seed: int) -> Valuation:
+    def valuation(self, paths: int, seed: int) -> Price:
         """With three or more factors, it is found on so many paths."""
         dynamics, later, error = self._dynamics, np.flatnonzero(self._times > 0).tolist(), None
         now = PathStates(np.zeros((1, len(dynamics.factors))))
@@ -60,7 +60,7 @@ class Integration:
             smooth = {j for j in later if _is_smooth(self._claims[j])}
             self._refine(sorted(smooth), _SMOOTH_POINTS[len(dynamics.factors)])
             self._refine(sorted({*later} - smooth), _KINKED_POINTS[len(dynamics.factors)])
-        return Valuation(float(self._values.sum()), error, gradient=self._slopes)
+        return Price(float(self._values.sum()), error, gradient=self._slopes)
 
     def _record(self, j: int, value: float, states: States, masses: list[Floats]) -> None:
         self._values[j] = value

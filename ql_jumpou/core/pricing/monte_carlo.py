@@ -17,7 +17,7 @@ from ..memory import require_memory
 from ..simulation import sample_factor
 from .claims import ClaimFunction
 from .events import Right
-from .exercise import AnyDynamics, Valuation, step_discounts
+from .exercise import AnyDynamics, Price, step_discounts
 from .states import PathStates, Recalled, States
 from .sweep import Decision, Sweep, exercising_where
 from .tape import Replay, Tape, Tracked
@@ -232,7 +232,7 @@ def least_squares(
     seed: int,
     probabilities: bool,
     gradient: bool,
-) -> Valuation:
+) -> Price:
     """What `induction.induce` gives, with its standard error.
 
     `europeans` holds the price of some rights' plain flows alone, to the side that decides.
@@ -253,4 +253,4 @@ def least_squares(
         space, tape = PathSpace(dynamics, sweep, rules, paths, rng, False), Tape(recording=True)
         chances = sweep.chances(tape, sweep.recorded(space, tape), prices)
     error = float(values.std(ddof=1) / np.sqrt(paths))
-    return Valuation(float(values.mean()), error, chances, slopes)
+    return Price(float(values.mean()), error, chances, slopes)

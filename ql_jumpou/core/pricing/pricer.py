@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
-from .exercise import AnyDynamics, Valuation
+from .exercise import AnyDynamics, Price
 from .fixings import with_convexity
 from .flows import Options, group_sums, joined
 from .fourier import Fourier
@@ -21,7 +21,7 @@ from .monte_carlo import MOST_CONTROLS, least_squares
 from .payoffs import ON_PATHS, Payoff
 from .placing import lone_claims, sweep_of, swept_claims
 
-Outcome = Valuation | Exception
+Outcome = Price | Exception
 """A trade's value, or the reason why it has none."""
 # A flow is nudged by this share: far below a rate's deviation over a day, and far above rounding.
 _NUDGE = 1e-7
@@ -61,15 +61,15 @@ class Pricer:
             else self.dynamics
         )
 
-    def value(self, payoff: Payoff) -> Valuation:
+    def value(self, payoff: Payoff) -> Price:
         if payoff.claims or payoff.swept or payoff.lacks_convexity:
             return self.valuations([payoff])[0]
         value = payoff.certain.values.sum() if len(payoff.certain.values) else 0.0
         if len(payoff.signs):
             value += payoff.signs.dot(self.european.prices(payoff.options))
-        return Valuation(float(value))
+        return Price(float(value))
 
-    def valuations(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Valuation]:
+    def valuations(self, payoffs: Sequence[Payoff], gradients: bool = False) -> list[Price]:
         """The value of each payoff, with all European options in one batch.
 
         A gradient is the derivative in each of the payoff's `present_values`.
@@ -88,7 +88,7 @@ class Pricer:
 
     def _completed(
         self, payoff: Payoff, scales: Floats | float, europeans: float, slopes: Floats | None
-    ) -> Valuation:
+    ) -> Price:
         """Add a payoff's other parts to the value of its Europeans, and to their gradient.
 
         The `scales` are those of its flows' convexity.
@@ -109,7 +109,7 @@ class Pricer:
         value = payoff.certain.values.sum() + europeans + sum(part.value for part in parts)
         errors = [part.standard_error for part in parts if part.standard_error is not None]
         swept = parts[0][-2:] if parts else ()
-        return Valuation(float(value), sum(errors) if errors else None, None, gradient, *swept)
+        return Price(float(value), sum(errors) if errors else None, None, gradient, *swept)
 
     def _moving(self, payoff: Payoff) -> AnyDynamics:
         """The factors that move a payoff. Each one that does not would cost a grid's dimension."""
@@ -160,9 +160,7 @@ class Pricer:
                     prices[k] = self.european.prices(option).item()
         return prices
 
-    def swept(
-        self, payoff: Payoff, probabilities: bool = False, gradient: bool = False
-    ) -> Valuation:
+    def swept(self, payoff: Payoff, probabilities: bool = False, gradient: bool = False) -> Price:
         """The value of a payoff's rights, and of those claims that need a sweep too."""
         payoff, _ = with_convexity(self.dynamics, payoff.all_swept() if probabilities else payoff)
         dynamics, settings, found = self._moving(payoff), self.settings, None
@@ -180,7 +178,7 @@ class Pricer:
             return found
         return self._within_bounds(payoff, found)
 
-    def _within_bounds(self, payoff: Payoff, found: Valuation) -> Valuation:
+    def _within_bounds(self, payoff: Payoff, found: Price) -> Price:
         """Each side's rights are worth no more than all its Europeans, which are exact."""
         chosen = payoff.rights.spread_out(_MOST_BOUNDS)
         options, signs = payoff.rights.options(chosen), payoff.rights.signs

@@ -14,7 +14,7 @@ from ...core.dynamics import Dynamics
 from ...core.factor import magnified, variance_rate
 from ...core.fitting.quotes import BASIS_POINT
 from ...core.piecewise import scaled
-from ...core.pricing.exercise import AnyDynamics, Valuation
+from ...core.pricing.exercise import AnyDynamics, Price
 from ...core.pricing.flows import Flows
 from ...core.pricing.payoffs import Payoff
 from .fitted import Fitted, Models, Pricers
@@ -42,7 +42,7 @@ class Base:
     models: Mapping[str, Models]
     payoffs: dict[int, Payoff]
     values: Floats
-    valuations: list[dict[int, Valuation]]
+    valuations: list[dict[int, Price]]
     analytic: bool
 
     def changes(

@@ -17,7 +17,7 @@ from ...adapters.model import Model
 from ...adapters.native import TRADE_ERRORS
 from ...adapters.short_rate import parts_of
 from ...core.checks import Floats, finite
-from ...core.pricing.exercise import Valuation
+from ...core.pricing.exercise import Price
 from ...core.pricing.flows import joined
 from ...core.pricing.jobs import price_jobs
 from ...core.pricing.payoffs import Payoff
@@ -97,7 +97,7 @@ class Book:
         jobs: Sequence[tuple[Pricer | Pricers, dict[int, Payoff]]],
         stage: str | None = None,
         gradients: bool = False,
-    ) -> tuple[Floats, list[dict[int, Valuation]]]:
+    ) -> tuple[Floats, list[dict[int, Price]]]:
         """The positions' values as [job, trade], and each job's valuations of single units."""
         values, found = np.full((len(jobs), len(self.ids)), np.nan), []
         tasks = [
@@ -106,7 +106,7 @@ class Book:
         ]
         results = price_jobs(tasks, self.executor, self.stage(stage), gradients)
         for row, (_, payoffs), outcomes in zip(values, jobs, results, strict=True):
-            found.append(dict[int, Valuation]())
+            found.append(dict[int, Price]())
             for i, outcome in zip(payoffs, outcomes, strict=True):
                 if isinstance(outcome, Exception):
                     self.fail(i, outcome)
