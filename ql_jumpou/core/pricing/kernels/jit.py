@@ -2,13 +2,16 @@
 
 import gc
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -23,15 +26,44 @@ def _digest_of_all_kernels() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
+class _HarmlessCache(FunctionCache):  # type: ignore[misc]
+    """If a kernel's file is damaged or cannot be written, the kernel is compiled and runs."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        save, load = self._cache_file.save, self._cache_file.load
+
+        def save_with_digest(key: object, kernel: object) -> None:
+            save(key, (content := dumps(kernel), hashlib.sha256(content).digest()))
+
+        def load_if_whole(key: object) -> object:
+            """Machine code with a hole in it would load, and then crash or miscalculate."""
+            content, digest = load(key) or (b"", None)
+            return pickle.loads(content) if hashlib.sha256(content).digest() == digest else None
+
+        self._cache_file.save, self._cache_file.load = save_with_digest, load_if_whole
+
+    def load_overload(self, *arguments: object) -> object:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # Reading a damaged pickle can raise any error.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: object) -> None:
+        with suppress(Exception):  # It reads the index too, which may be damaged for good.
+            super().save_overload(*arguments)
+
+
 def entry(function: _Function) -> _Function:
     """A kernel that Python calls. It is cached on disk, and releases the GIL."""
     # Numba watches only the entry's own file, but names the cache after the function. With the
     # digest in that name, an edit to any kernel leads to a new compilation.
     function.__qualname__ += f"_{_digest_of_all_kernels()}"
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_COMMON)(function)
-    except RuntimeError:  # Neither the package nor the user's cache folder is writable.
-        compiled = numba.njit(nogil=True, **_COMMON)(function)
+    compiled = numba.njit(nogil=True, **_COMMON)(function)
+    with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
+        compiled._cache = _HarmlessCache(function)  # noqa: SLF001
     compiled.compile = _collector_paused()(compiled.compile)
     return cast(_Function, compiled)
 
