@@ -15,7 +15,7 @@ from ..adapters.model import Model
 from ..adapters.parts import Origin
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
-from ..core.files import check_writable, write_atomically
+from ..core.files import check_writable, naming, write_atomically
 from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
 from ..desk.book.positions import Entry
 from ..desk.exposure.sets import sets_of
@@ -203,7 +203,8 @@ class Job:
         found = self.calibration
         table.attrs["notes"] = [*self._notes, *(found.notes if found else ())]
         for path in self.arguments.output:
-            write_atomically(path, FORMATS[path.suffix.lower()](table))
+            with naming(path):
+                write_atomically(path, FORMATS[path.suffix.lower()](table))
         terminal.show([*([summaries.calibration_summary(found)] if found else []), *shown])
 
     def exit_code(self, complete: bool = True) -> int:

@@ -38,19 +38,31 @@ def _location(path: str | os.PathLike[str]) -> Path:
     return target
 
 
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """The system's errors inside, such as a full disk, name the file that was being written."""
+    try:
+        yield
+    except OSError as error:
+        if error.strerror is None:
+            raise
+        raise type(error)(f"cannot write {path}: {error.strerror}") from None
+
+
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
     """If the file cannot be replaced, the content is kept beside it, and the error says where."""
     target = _location(path)
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with temporary.open("xb") as file:
+        with naming(path), temporary.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
+            if target.exists():
+                shutil.copymode(target, temporary)
         try:
-            os.replace(temporary, target)
+            with naming(path):
+                os.replace(temporary, target)
         except PermissionError:
             spares = (target.with_stem(f"{target.stem}-{n}") for n in count(2))
             temporary.rename(spare := next(name for name in spares if not os.path.lexists(name)))

@@ -179,3 +179,20 @@ def test_a_file_that_is_opened_during_the_work_costs_no_result(
     with pytest.raises(PermissionError, match=r"saved as .*out-4\.csv"):
         jo.JumpOU(flat(0.03), [FACTOR]).save(held)
     assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_full_disk_names_the_file_and_spares_the_old_one(
+    price, tmp_path, capsys, monkeypatch, suffix
+):
+    resource = pytest.importorskip("resource", reason="a limit on size stands in for a full disk")
+    (path := tmp_path / f"prices{suffix}").write_bytes(b"old")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would keep half of a file.
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, usual[1]))
+    try:
+        assert price(ROWS[2:4], "-o", path) == 2
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert f"cannot write {path}: File too large" in capsys.readouterr().err
+    assert path.read_bytes() == b"old"
