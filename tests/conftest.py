@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 
 import pytest
 import QuantLib as ql
@@ -14,6 +15,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1, "blas")
 # Many tests start a process, and each would otherwise have to parse the whole package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# A suite that is started in the background ignores Ctrl-C, and so would the processes it starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick",

@@ -260,8 +260,8 @@ def test_a_long_stage_shows_its_count_and_the_time_left(model, monkeypatch, caps
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="it finds the workers in /proc")
-@pytest.mark.parametrize("pause", [0.1, 2.0])
-def test_an_interrupt_under_jobs_prints_no_traceback(tmp_path, model, pause):
+@pytest.mark.parametrize(("name", "pause"), [("SIGINT", 0.1), ("SIGINT", 2.0), ("SIGKILL", 2.0)])
+def test_a_signal_under_jobs_leaves_no_traceback_and_no_worker(tmp_path, model, name, pause):
     book = tmp_path / "book.csv"
     rows = (f"B{i},bermudan,Euribor6M,payer,100,1Y,20Y,2%" for i in range(150))
     book.write_text("\n".join(["id,type,index,side,notional,expiry,end,rate", *rows]))
@@ -274,9 +274,9 @@ def test_an_interrupt_under_jobs_prints_no_traceback(tmp_path, model, pause):
         while len(children.read_text().split()) < 2:
             time.sleep(0.02)
         time.sleep(pause)
-        os.killpg(job.pid, signal.SIGINT)
-        shown = job.communicate(timeout=60)[1]
-    assert (job.returncode, "Traceback" in shown) == (130, False), shown
+        (os.killpg if name == "SIGINT" else os.kill)(job.pid, getattr(signal, name))
+        shown = job.communicate(timeout=60)[1]  # The pipe closes only once the workers have ended.
+    assert (job.returncode, "Traceback" in shown) == (130 if name == "SIGINT" else -9, False), shown
 
 
 def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, model, capsys):

@@ -1,8 +1,10 @@
 """Local processes or a Dask cluster, as a `concurrent.futures.Executor`."""
 
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -10,9 +12,18 @@ from contextlib import contextmanager
 _MOST_ON_WINDOWS = 61  # Windows cannot wait for more processes, and Python refuses to start them.
 
 
-def _ignore_interrupts() -> None:
+def _start_worker() -> None:
     """A terminal sends Ctrl-C to the workers too. Only the parent acts on it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+
+
+def _end_with_the_parent() -> None:
+    """A parent that is killed cannot shut its workers down."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
 
 
 @contextmanager
@@ -45,7 +56,7 @@ def open_executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]
     elif jobs > 1:
         jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
         # Forking would copy the progress display's thread and its locks.
-        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _ignore_interrupts)
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
         try:
             with _interrupts_held():
                 for _ in range(jobs):  # Each task starts a worker, which inherits the held signal.
