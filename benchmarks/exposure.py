@@ -4,16 +4,10 @@ import tracemalloc
 
 import numpy as np
 import QuantLib as ql
-from harness import SPEED_COLUMNS, best_times, row, speed_row, table, verdict
+from harness import SPEED_COLUMNS, best_times, fitted_factors, row, speed_row, table, verdict
 from support import ACT365, FACTOR, TARGET, TODAY, World, near_gaussian, years
 
 import ql_jumpou as jo
-from ql_jumpou.core.exposure.paths import LONGEST_STEP, Draws
-from ql_jumpou.core.exposure.profile import profile_of
-from ql_jumpou.desk.book.trades import Book
-from ql_jumpou.desk.exposure.dates import profile_schedule
-from ql_jumpou.desk.exposure.netting import Netting, Priced
-from ql_jumpou.desk.exposure.sets import sets_of
 
 DATES = [TODAY + ql.Period(3 * i, ql.Months) for i in range(81)]
 PATHS = 10_000
@@ -62,24 +56,29 @@ def scenarios(world):
 
 
 def overnight_error(world):
-    """A one-year OIS late in its period, where its exposure is all accrued interest."""
-    entries, date, values = {0: world.ois(start=1, end=2)}, (TODAY + 694).serialNumber(), []
-    book = Book(entries, world.model, None)
-    netting = Netting(book, book.payoffs(), sets_of(entries), False, None)
-    schedule = profile_schedule(netting.context, np.array([date], np.int32), None)
-    model = Priced("", book.parts.rate.dynamics(), np.zeros(1))
-    simulation = netting.simulation(model, lambda _: schedule, False)
-    for step in (LONGEST_STEP, 1 / 365):
-        means = profile_of(simulation._replace(longest_step=step), Draws(50_000, 0), 0.95).means
-        values.append((means.value[2, 0, 0], means.error[2, 0, 0]))
-    (weekly, error), (daily, _) = values
+    """On the day before its payment, a caplet's discounted exposure should be its price."""
     table(
-        "Overnight coupons in an exposure, per unit of notional",
-        "Weekly steps",
-        "Daily steps",
-        "Standard error",
+        "An overnight caplet's exposure", "Starts in", "Days", "Gap to its price", "Standard error"
     )
-    row(f"{weekly:.5f}", f"{daily:.5f}", f"{error:.5f}")
+    for start, days in (3, 30), (3, 91), (365, 91), (3, 365):
+        dates = [TARGET.adjust(TODAY + start + x) for x in (0, days)]
+        cap = ql.Cap(ql.OvernightLeg([1.0], ql.Schedule(dates), world.overnight), [0.03])
+        found = jo.exposure(cap, world.model, [dates[1] - 1], paths=400_000, effective_epe=False)
+        mean, error = found[["discounted_epe", "discounted_epe_error"]].iloc[0] / found.attrs["npv"]
+        row(f"{start} days", str(days), f"{mean - 1:+.1%}", f"{error:.1%}")
+
+
+def one_swap(world):
+    """Weekly dates make the paths take weekly steps, and so show what the default saves."""
+    (swap,), factors = swaps(world.ibor, 1), next(iter(fitted_factors().values()))["from smiles"]
+    ql.Settings.instance().evaluationDate = TODAY
+    model, weeks = jo.JumpOU(world.curve, factors), np.arange(1, 1041) / 52
+    ours, theirs = best_times(
+        [lambda: jo.exposure(swap, model), lambda: model.sample(weeks, PATHS, 0)], 3
+    )
+    speed_row(
+        "One 20-year swap, from smiles", ours, "", "Only drawing weekly steps", theirs, "", 0.33
+    )
 
 
 def run():
@@ -90,6 +89,7 @@ def run():
     speed_row(
         "A swap on a later curve", later, "exact", "DiscountCurve of Hull-White bonds", loop, "", 3
     )
+    one_swap(world)
     book, busy = swaps(world.ibor, 1000), jo.JumpOU(world.curve, [near_gaussian(0.05, 0.008, 1e6)])
     # The targets are 20 s, where the loop takes about 0.3 ms for each swap, date and path.
     for job, trades, model, target in (

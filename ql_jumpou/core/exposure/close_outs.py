@@ -12,7 +12,7 @@ import numpy as np
 from ..checks import Floats, Integers
 from ..pricing.exercise import AnyDynamics
 from .parts import History, Moment
-from .paths import LONGEST_STEP, walk
+from .paths import walk
 from .portfolio import Portfolio
 from .schedule import Call, Look
 from .swept import Swept
@@ -63,12 +63,16 @@ class CloseOut(NamedTuple):
 
 
 class Simulation(NamedTuple):
-    """Netting sets on shared paths. It pickles, so that any executor can draw a block."""
+    """Netting sets on shared paths. It pickles, so that any executor can draw a block.
+
+    Attributes:
+        accruing: Whether any trade pays daily rates, for which the paths take shorter steps.
+    """
 
     dynamics: AnyDynamics
     portfolios: Sequence[Portfolio]
     with_shares: bool = False
-    longest_step: float = LONGEST_STEP
+    accruing: bool = False
 
     @property
     def sets(self) -> int:
@@ -95,7 +99,7 @@ class Simulation(NamedTuple):
                 needed_until[past] = max(needed_until.get(past, 0.0), time)
         last, records = max(times), Records()
         events = [time for time in (*times, *happening, *needed_until) if time <= last]
-        for time, record in walk(self.dynamics, events, self.longest_step, paths, rng):
+        for time, record in walk(self.dynamics, events, self.accruing, paths, rng):
             if time in needed_until or time in times:
                 records[time] = record
             for swept in happening.get(time, ()):

@@ -33,9 +33,6 @@ from .terms import Amounts, Terms, Windows, compact, distinct, packed, shortened
 _MOST_DATES = 150
 # One part takes at most so many caplets, since its memory on a block of paths grows with them.
 _MOST_CAPLETS = 2000
-# Interest accrues at the rate with which a step begins, so an option on it misses half a step's
-# variance. Until weekly steps are as good, these keep that within 1% of the variance so far.
-_EARLY_STEPS = np.unique(np.ceil(1.02 ** np.arange(300))) / 365
 _CALL = Formula(0.0, ((1.0, caplet(1.0, 0.0, 0.0)),))
 
 
@@ -186,9 +183,7 @@ class Netter:
             }
             for time, terms in dates.items()
         }
-        _, starts, ends, _ = flows.times[:, flows.daily, None]
-        steps = _EARLY_STEPS[((starts < _EARLY_STEPS) & (ends > _EARLY_STEPS)).any(axis=0)]
-        return FixedCaplets(dates, flows.values, quantities, tables, owners, steps.tolist())
+        return FixedCaplets(dates, flows.values, quantities, tables, owners)
 
     def _tables(self, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]) -> Tables:
         """As for a price, regression serves what no grid can hold."""

@@ -111,7 +111,6 @@ class FixedCaplets(NamedTuple):
     Attributes:
         tables: On each date, one for each caplet whose daily rate goes on fixing, by its place.
         owners: If rights deliver the caplets, those of each.
-        steps: Further times at which a path must stop, to see enough of the daily rates.
     """
 
     dates: dict[float, Terms]
@@ -119,11 +118,9 @@ class FixedCaplets(NamedTuple):
     quantities: Floats
     tables: dict[float, dict[int, Table]]
     owners: Sequence[Owners]
-    steps: Sequence[float]
 
     def memories(self) -> Memories:
-        yield from ((t, past) for t, terms in self.dates.items() for past in terms.remembered())
-        yield from ((time, time) for time in self.steps)
+        return ((t, past) for t, terms in self.dates.items() for past in terms.remembered())
 
     def value(self, moment: Moment, history: History | None = None) -> Floats | float:
         if (terms := self.dates.get(moment.time)) is None:

@@ -1,10 +1,10 @@
-"""Blocks of exact paths of the factors and of the bank account.
+"""Blocks of paths of the factors and of the bank account, which is rolled over daily.
 
-Each step is drawn under the forward measure of its end, and discounted by its own bond. That has no
-bias at any length of step, and needs no integral of the short rate.
+The factors are drawn exactly, over a step of any length. A step's interest is what the path is
+expected to have earned, given where the step began and how far the factors moved in it. So a path
+need stop only on the dates that someone asks about.
 """
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from functools import partial
@@ -15,13 +15,20 @@ import numpy as np
 from ..blas import on_one_thread
 from ..checks import Floats
 from ..pricing.exercise import AnyDynamics, step_discounts, weighted_factors
-from ..pricing.gaussian import GaussianFactor
-from ..pricing.grids import AnyFactor
+from ..pricing.gaussian import Gaussian
 from ..simulation import increment
 from ..tasks import in_order
 
-LONGEST_STEP = 7 / 365
-"""The bank account is rolled over at least this often. It also pays the overnight coupons."""
+# Interest is taken as linear in a step's move, which is exact for a diffusion. For jumps it misses
+# the square of the step times a third cumulant: 1e-7 of a discounted value at about this length.
+_LONGEST_STEP = 0.5
+# A path does not see how daily rates wander within a step. With steps of this share of the time
+# until the next event, it misses about 1% of the variance of the interest that they have earned.
+_ACCRUING_SHARE = 0.125
+_ROLL = (
+    13 / 7 / 365
+)  # A rate holds for so long on average, counting each weekend on its three days.
+_SMALL_LOADING = 1e-3  # An exponent's change over so small a loading gives a mean.
 BLOCK = 2500
 """The paths of one task. That never depends on the executor, and so neither do the results."""
 _Result = TypeVar("_Result")
@@ -66,32 +73,75 @@ def _task(
 def walk(
     dynamics: AnyDynamics,
     events: Iterable[float],
-    longest_step: float,
+    accruing: bool,
     paths: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[float, Floats]]:
     """The record of today, of each event, and of enough times between them."""
-    dates, factors = np.unique([0.0, *events]), weighted_factors(dynamics)
-    start, record = 0.0, np.zeros((len(factors) + 1, paths))
-    yield start, record
+    dates, reversions = np.unique([0.0, *events]), np.array([x.reversion for x in dynamics.factors])
+    record = np.zeros((len(reversions) + 1, paths))
+    yield 0.0, record
     if len(dates) == 1:
         return
-    counts = np.ceil(np.diff(dates) / longest_step - 1e-9).astype(int)
-    pieces = zip(dates[:-1], dates[1:], np.maximum(counts, 1), strict=True)
-    ends = np.concatenate([np.linspace(a, b, n + 1)[1:] for a, b, n in pieces])
+    longest = (
+        np.clip(_ACCRUING_SHARE * dates[1:], _ROLL, _LONGEST_STEP) if accruing else _LONGEST_STEP
+    )
+    counts = np.maximum(np.round(np.diff(dates) / longest), 1)
+    pieces = zip(dates[:-1], dates[1:], counts, strict=True)
+    ends = np.concatenate([np.linspace(a, b, int(n) + 1)[1:] for a, b, n in pieces])
+    starts = np.append(0.0, ends[:-1])
+    # The interest until the next roll is known in advance. So a step that is no longer is drawn
+    # under the forward measure of its end, and a longer one has its share of that measure's tilt.
+    tilts = np.minimum(_ROLL / (ends - starts), 1.0)
     loadings, norms = step_discounts(dynamics, ends)
-    for end, loading, norm in zip(ends.tolist(), loadings.T, norms.sum(axis=0), strict=True):
-        before, record = record, np.empty_like(record)
-        record[-1] = before[-1] - loading @ before[:-1] - norm
-        for k, (factor, weight, _) in enumerate(factors):
-            decayed = before[k] * math.exp(-factor.reversion * (end - start))
-            record[k] = decayed + _step(factor, start, end, weight, paths, rng)
-        yield (start := end), record
+    slopes, own_norms = _interest_on_moves(dynamics, starts, ends, tilts)
+    for j, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
+        moves, states = _moves(dynamics, start, end, tilts[j], paths, rng), record[:-1]
+        interest = loadings[:, j] @ states + slopes[:, j] @ moves + norms[:, j].sum() + own_norms[j]
+        decayed = states * np.exp(-reversions * (end - start))[:, None]
+        yield end, (record := np.vstack([decayed + moves, record[-1] - interest]))
 
 
-def _step(
-    factor: AnyFactor, start: float, end: float, weight: float, paths: int, rng: np.random.Generator
+def _interest_on_moves(
+    dynamics: AnyDynamics, starts: Floats, ends: Floats, tilts: Floats
+) -> tuple[Floats, Floats]:
+    """The slope of a step's interest in each factor's move, as [factor, step], and its constant.
+
+    Discounting by that interest must turn the measure of the draws into the step's forward measure.
+    So the slopes are the gap between the moves' means under the two, over their covariance.
+    """
+    factors = weighted_factors(dynamics)
+    pair = dynamics if isinstance(dynamics, Gaussian) and dynamics.correlation else None
+
+    def exponent(tilt: float, loadings: Floats) -> Floats:
+        each = zip(factors, loadings, strict=True)
+        found = sum(f.loading_exponent(starts, ends, tilt * c, u) for (f, c, _), u in each)
+        return np.asarray(
+            found + (pair.cross_exponent(starts, ends, tilt, *loadings) if pair else 0)
+        )
+
+    units = np.eye(len(factors))
+    gaps = [exponent(1.0, x) - exponent(0.0, x) for x in _SMALL_LOADING * units]
+    variances = np.array([factor.cumulant(2, starts, ends) for factor, _, _ in factors])
+    covariances = variances.T[:, None] * units
+    if pair:
+        shared = pair.cross_exponent(starts, ends, 0.0, *np.ones(2))
+        covariances[:, 0, 1] = covariances[:, 1, 0] = shared
+    slopes = np.einsum("jkl,lj->kj", np.linalg.pinv(covariances), gaps) / _SMALL_LOADING
+    slopes *= 1 - tilts
+    return slopes, tilts * exponent(1.0, slopes) + (1 - tilts) * exponent(0.0, slopes)
+
+
+def _moves(
+    dynamics: AnyDynamics,
+    start: float,
+    end: float,
+    tilt: float,
+    paths: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    if not isinstance(factor, GaussianFactor):
-        return increment(factor, start, end, weight, paths, rng)
-    return factor.brownian.increment(start, end, weight, paths, rng)
+    """What a step adds to the factors, as [factor, path]."""
+    if isinstance(dynamics, Gaussian):
+        return dynamics.increments(start, end, tilt, paths, rng).T
+    pairs = zip(dynamics.factors, dynamics.weights, strict=True)
+    return np.array([increment(f, start, end, tilt * weight, paths, rng) for f, weight in pairs])

@@ -96,7 +96,8 @@ class Gaussian:
         if self.correlation:
             means -= self.cross_exponent(start, end, weight, *np.eye(2)).real
         (covariances,) = self._covariances(np.array([start]), np.array([end]))
-        return rng.multivariate_normal(means, covariances, paths)
+        shocks = _on_normals(np.eye(len(means)), np.array([covariances] * len(means)))
+        return np.asarray(means + rng.standard_normal((paths, len(means))) @ shocks.T)
 
     def prices(self, options: Options, intrinsic: bool = True) -> Floats:
         values, chances, total = self._out_of_the_money(options)

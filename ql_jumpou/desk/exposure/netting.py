@@ -73,6 +73,7 @@ class Netting:
         self._lasts = {i: min(_last_time(own), self._settled[i]) for i, own in payoffs.items()}
         lasts = [max((self._lasts[i] for i in own.trades), default=0.0) for own in self.sets]
         self.ends = dates_at(self.context, np.array(lasts))
+        self._accruing = any(own.every_flow().daily.any() for own in payoffs.values())
         self._batches: dict[Timing | None, _Batch] = {}
         for place, own in enumerate(self.sets):
             timing = Timing.of(own.collateral, margin_step)
@@ -132,7 +133,7 @@ class Netting:
         self, model: Priced, schedule_for: Callable[[Timing | None], Schedule], with_shares: bool
     ) -> Simulation:
         portfolios = [self._portfolio(model, x, schedule_for(k)) for k, x in self._batches.items()]
-        return Simulation(model.dynamics, portfolios, with_shares)
+        return Simulation(model.dynamics, portfolios, with_shares, self._accruing)
 
     def _portfolio(self, model: Priced, batch: _Batch, schedule: Schedule) -> Portfolio:
         options = self._options(model.dynamics, batch.groups, schedule.windows(tested=True))
