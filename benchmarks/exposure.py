@@ -69,7 +69,7 @@ def overnight_error(world):
 
 
 def one_swap(world):
-    """Weekly dates make the paths take weekly steps, and so show what the default saves."""
+    """Weekly steps would be 80% of the work, so being three times as fast is 0.42 of their time."""
     (swap,), factors = swaps(world.ibor, 1), next(iter(fitted_factors().values()))["from smiles"]
     ql.Settings.instance().evaluationDate = TODAY
     model, weeks = jo.JumpOU(world.curve, factors), np.arange(1, 1041) / 52
@@ -77,7 +77,7 @@ def one_swap(world):
         [lambda: jo.exposure(swap, model), lambda: model.sample(weeks, PATHS, 0)], 3
     )
     speed_row(
-        "One 20-year swap, from smiles", ours, "", "Only drawing weekly steps", theirs, "", 0.33
+        "One 20-year swap, from smiles", ours, "", "Only drawing weekly steps", theirs, "", 0.42
     )
 
 

@@ -199,7 +199,7 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
         plans, pricer = [trade.plan(context) for trade in trades], self._valuer.pricer()
-        warn_of([text for plan in plans for text in plan.caveats], len(pricer.dynamics.factors))
+        warn_of([x for plan in plans for x in plan.caveats], len(pricer.dynamics.factors))
         return values_of(plans, context, pricer)
 
     def _name_the_culprit(

@@ -1,15 +1,13 @@
-"""Text: users' words as we compare them, and our messages as a terminal can safely show them."""
+"""Text: users' words as we compare them, and QuantLib's errors in words that say what to do."""
 
 import re
 import unicodedata
 
+from ..core.wording import printable
+
 _PAST_THE_END = re.compile(r"time \(([\d.]+)\) is past max curve time \(([\d.]+)\)")
 _PAST_THE_DATE = re.compile(r"date \((.+?)\) is past max curve date \((.+?)\)")
 _NO_FIXING = re.compile(r"Missing .* fixing for \w+ \w+, \d{4}")
-# A terminal obeys these in the place of showing them: the control characters, and those that
-# reverse the direction of the text.
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u202a-\u202e\u2066-\u2069]")
-_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
 
 
 def plain(text: object) -> str:
@@ -20,11 +18,6 @@ def plain(text: object) -> str:
 def word(text: object) -> str:
     """A name or keyword without regard to case, spaces or hyphens."""
     return re.sub(r"[\s_-]+", "_", plain(text))
-
-
-def printable(text: str) -> str:
-    """The text on one line, with each control character written out as its code."""
-    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], _BREAKS.sub(" ", text))
 
 
 def in_plain_words(error: BaseException) -> str:

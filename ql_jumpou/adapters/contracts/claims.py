@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.formula import Formula, Positive
+from ...core.notices import Notice
 from ...core.pricing.payoffs import OUTRIGHT, RATE, REMEMBERED, UNUSED, Claim, Remainder
 from ..native.feeds import CurveFeed, PricingContext
 from .caveats import ONE_FACTOR_SPREAD
@@ -42,7 +43,7 @@ class Claims:
         self._context, self._today, self._curve = context, context.today, curve
         self.claims: list[Claim] = []
         self.runs: list[Ledger] = []
-        self.caveats: set[str] = set()
+        self.caveats: set[Notice] = set()
         self._known: dict[Derived, float | None] = {}
         self._places: dict[Derived, int] = {}
         self._derived: dict[tuple[Formula, tuple[Rate, ...]], Derived] = {}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Flags, Floats, Integers
+from ...core.notices import Notice
 from ...core.pricing.flows import NO_FLOWS, NO_PROFILES, Options, group_sums
 from ...core.pricing.payoffs import NO_RIGHTS, Claim, Payoff, Rights
 from ...core.pricing.pricer import Pricer
@@ -48,7 +49,7 @@ class Plan(NamedTuple):
     notional: float = 0.0
     irregular: bool = False
     lacks_convexity: bool = False
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Notice, ...] = ()
 
     def rows(self) -> tuple[Rows, ...]:
         """Its flows, in the order of the payoff's `present_values`."""

@@ -1,11 +1,14 @@
 """What a book is made of."""
 
+import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import QuantLib as ql
 
+from ...core.notices import Notice, doubt
 from ...core.pickling import Unpicklable
 
 Progress = Callable[[int, int], None]
@@ -26,7 +29,6 @@ class Position(Unpicklable, _Pair):
         instrument: The trade.
         quantity: What its value is multiplied by. It is negative for a short position.
         notional: Its first notional.
-        notes: Anything to check in its row.
         netting_set: The name of its netting set, or else empty.
         counterparty: The name of its counterparty, or else empty.
         description: The row's main terms, as they were written.
@@ -35,13 +37,23 @@ class Position(Unpicklable, _Pair):
     _instead_of_pickling = (
         "Send the file's path and call read_book there, or share out the pricing with `executor=`"
     )
-    notional: float
-    notes: list[str]
+    notional = math.nan
     netting_set = counterparty = description = ""
 
-    def described(self, notional: float, notes: list[str]) -> "Position":
-        """This position, with its `notional` and its `notes` set."""
-        self.notional, self.notes = notional, notes
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """Anything to check in its row."""
+        return []
+
+    @property
+    def notes(self) -> list[str]:
+        """The `notices` as text."""
+        return [*map(str, self.notices)]
+
+    def described(self, notional: float, notes: Iterable[Notice | str]) -> "Position":
+        """This position, with its `notional` set, and with the `notes` as its notices."""
+        self.notional = notional
+        self.notices = [doubt("note", x) if isinstance(x, str) else x for x in notes]
         return self
 
     def __repr__(self) -> str:

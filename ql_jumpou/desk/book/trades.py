@@ -133,7 +133,7 @@ class Book:
         for i, trade in self.trades.items():
             count = 1 if i in own_fits else factors
             if not self.errors[i] and (own := applying(trade.plan(context).caveats, count)):
-                found[i] = own
+                found[i] = [*map(str, own)]
         return found
 
     def frame(

@@ -1,6 +1,5 @@
 """Which trades net with each other, and the collateral and the credit of each such set."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
@@ -9,6 +8,7 @@ import pandas as pd
 import QuantLib as ql
 
 from ...core.checks import finite
+from ...core.notices import doubt, warn
 from ..book.positions import Entry
 from ..collateral import Collateral
 
@@ -76,16 +76,29 @@ def sets_of(
             members.setdefault(name or party or UNASSIGNED, []).append(i)
     ids, found, spellings = list(entries), [], dict[str, str]()
     if lone := [ids[i] for i in members.get(UNASSIGNED, ()) if not (sets[i] or parties[i])]:
-        _warn(
-            f"the trades {listed(lone)} have no netting set and no counterparty, so they net with "
-            f"each other in a set named {UNASSIGNED!r}"
+        warn(
+            doubt(
+                "unassigned_trades",
+                f"the trades {listed(lone)} have no netting set and no counterparty, so they net "
+                f"with each other in a set named {UNASSIGNED!r}",
+            )
         )
     for name, trades in members.items():
         own = sorted({parties[i] for i in trades} - {""})
         if len(own) > 1:
-            _warn(f"the netting set {name!r} nets trades with the counterparties {listed(own)}")
+            warn(
+                doubt(
+                    "mixed_counterparties",
+                    f"the netting set {name!r} nets trades with the counterparties {listed(own)}",
+                )
+            )
         if (other := spellings.setdefault(_letters(name), name)) != name:
-            _warn(f"{other!r} and {name!r} are spelled differently, so their trades do not net")
+            warn(
+                doubt(
+                    "similar_names",
+                    f"{other!r} and {name!r} are spelled differently, so their trades do not net",
+                )
+            )
         found.append(NettingSet(name, trades, own[0] if len(own) == 1 else "", True))
     return found
 
@@ -93,10 +106,6 @@ def sets_of(
 def _letters(name: str) -> str:
     """What is left of a name without its case and its spaces."""
     return "".join(name.casefold().split())
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
 
 
 def _names(entries: Mapping[Any, Entry], column: str, argument: str, given: Names) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import QuantLib as ql
 
-from ..market.notes import Notes
+from ..market.notices import MarketNotices
 from ..market.record import MarketData
 from ..market.standing import taking_over
 from .ore_quotes.keys import read_quotes
@@ -73,25 +73,27 @@ def read_market(
     choices = Reading(
         date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
     )
-    path, notes = Path(path), Notes()
+    path, notices = Path(path), MarketNotices()
     given, currency = _given_date(date), currency and currency.upper()
     if is_ore_market(path):
-        today, currency, lines = read_lines(path, encoding, given, currency, notes, date_order)
-        contents = read_quotes(lines, today, currency, notes)
+        today, currency, lines = read_lines(path, encoding, given, currency, notices, date_order)
+        contents = read_quotes(lines, today, currency, notices)
     else:
         rows = table_rows(path, choices)
         today = _date_in_name(path) if given is None else given
         contents = read_table(path, rows, today, currency)
     if fixings is not None:
         code = contents.rates[0].spec.currency.code
-        contents.fixings[:0] = read_fixings(Path(fixings), encoding, today, code, notes, date_order)
+        contents.fixings[:0] = read_fixings(
+            Path(fixings), encoding, today, code, notices, date_order
+        )
     if volatilities is not None:
-        contents = with_grid(contents, Path(volatilities), choices, notes, today)
-    check_rates(contents.rates, today, notes)
-    check_fixings(contents.fixings, contents.rates, today, notes)
-    contents = contents._replace(options=plausible_volatilities(contents.options, notes))
+        contents = with_grid(contents, Path(volatilities), choices, notices, today)
+    check_rates(contents.rates, today, notices)
+    check_fixings(contents.fixings, contents.rates, today, notices)
+    contents = contents._replace(options=plausible_volatilities(contents.options, notices))
     with taking_over(today, contents.fixings):
-        return MarketData(today, contents, notes)
+        return MarketData(today, contents, notices)
 
 
 def _given_date(date: ql.Date | dt.date | None) -> ql.Date | None:

@@ -6,8 +6,9 @@ from statistics import median
 
 import QuantLib as ql
 
+from ...core.notices import doubt
 from ..market.curve_quotes import CurveQuote, Fixing
-from ..market.notes import Notes
+from ..market.notices import MarketNotices
 from ..market.option_quotes import OptionQuote
 from ..messages import plain
 from .sheets.cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, RATE, Row
@@ -27,28 +28,34 @@ _ODD_MULTIPLE = 8  # A slip of one digit makes a volatility more than so many ti
 _FURTHEST_STRIKE = 0.25
 
 
-def check_rates(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> None:
+def check_rates(quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) -> None:
     _check_unit(
         [quote for quote in quotes if quote.kind in ("deposit", "fra", "ois", "swap", "zero")],
-        notes,
+        notices,
     )
     curves: dict[str, list[CurveQuote]] = defaultdict(list)
     for quote in sorted(quotes, key=lambda quote: quote.rough_end(today)):
         if quote.other is None:
             curves[quote.curve].append(quote)
         elif abs(quote.value) > _WIDEST_BASIS:
-            notes.add(f"{_named(quote)}, which is very wide for a basis spread: check its unit")
+            notices.add(
+                doubt(
+                    "odd_quote",
+                    f"{_named(quote)}, which is very wide for a basis spread",
+                    "Check its unit",
+                )
+            )
     for curve in curves.values():
         for position, quote in enumerate(curve):
             first = max(min(position - 1, len(curve) - 3), 0)
             neighbours = [other for other in curve[first : first + 3] if other is not quote]
             # Of two quotes alone, the larger one takes the blame.
             if len(neighbours) > 1 or (neighbours and abs(quote.value) > abs(neighbours[0].value)):
-                _check_neighbours(quote, neighbours, today, notes)
+                _check_neighbours(quote, neighbours, today, notices)
 
 
 def check_fixings(
-    fixings: list[Fixing], quotes: list[CurveQuote], today: ql.Date, notes: Notes
+    fixings: list[Fixing], quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices
 ) -> None:
     """Check the last year's fixings against the curve. A live coupon needs no earlier ones."""
     rates = [quote.value for quote in quotes if quote.other is None]
@@ -56,9 +63,13 @@ def check_fixings(
     odd = [f for f in fixings if today - f.date < _NEAR_DAYS and not low < f.value < high]
     if odd:
         index, date, value, row = odd[0]
-        notes.add(
-            f"{len(odd)} recent fixings lie far from the curve, such as {100 * value:.4g}% for "
-            f"{index.name()} on {date.ISO()} in row {row.position}: check their unit"
+        notices.add(
+            doubt(
+                "odd_fixing",
+                f"{len(odd)} recent fixings lie far from the curve, such as {100 * value:.4g}% "
+                f"for {index.name()} on {date.ISO()} in row {row.position}",
+                "Check their unit",
+            )
         )
 
 
@@ -72,7 +83,7 @@ def _named(quote: CurveQuote) -> str:
 
 
 def _check_neighbours(
-    quote: CurveQuote, neighbours: list[CurveQuote], today: ql.Date, notes: Notes
+    quote: CurveQuote, neighbours: list[CurveQuote], today: ql.Date, notices: MarketNotices
 ) -> None:
     other = min(neighbours, key=lambda other: abs(other.value - quote.value))
     gap, (small, large) = (
@@ -88,10 +99,12 @@ def _check_neighbours(
         raise quote.row.error("quote", f"cannot bootstrap a sound curve: {problem}; {advice}")
     near = abs(other.rough_end(today) - quote.rough_end(today)) < _NEAR_DAYS
     if gap > _ODD_GAP or (near and gap > _VISIBLE_GAP and large > _ODD_RATIO * small):
-        notes.add(f"{_named(quote)}, {contrast}: check the number and its unit")
+        notices.add(
+            doubt("odd_quote", f"{_named(quote)}, {contrast}", "Check the number and its unit")
+        )
 
 
-def _check_unit(quotes: list[CurveQuote], notes: Notes) -> None:
+def _check_unit(quotes: list[CurveQuote], notices: MarketNotices) -> None:
     """A unit that was meant for another file, or for volatilities, shrinks the whole curve."""
     bare = [quote for quote in quotes if _row(quote).is_bare("quote")]
     if not bare or (unit := _row(bare[0]).bare_unit("quote")) in (None, "decimal"):
@@ -107,10 +120,10 @@ def _check_unit(quotes: list[CurveQuote], notes: Notes) -> None:
             advice = "If they are decimals, take the unit out of the heading"
         if max(values) - min(values) < _FLAT:
             raise row.error("quote", f"{problem}. {advice}")
-        notes.add(f"{problem}. {advice}")
+        notices.add(doubt("odd_unit", f"{problem}", f"{advice}"))
 
 
-def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[OptionQuote]:
+def plausible_volatilities(quotes: list[OptionQuote], notices: MarketNotices) -> list[OptionQuote]:
     """A whole set that is out of range stops the run. A single quote is skipped."""
     sets: dict[tuple[str, str, bool], list[float]] = defaultdict(list)
     for quote in quotes:
@@ -124,23 +137,30 @@ def plausible_volatilities(quotes: list[OptionQuote], notes: Notes) -> list[Opti
             raise quote.row.error("quote", _unit_problem(quote, kind))
         if not low <= value <= high:
             reason = f"the {kind} volatility is not between {low:.2%} and {high:.0%}"
-            notes.skip(quote.label, quote.row, reason, "option")
+            notices.skip(quote.label, quote.row, reason, "option")
         elif abs(quote.strike) > _FURTHEST_STRIKE:
             reason = f"the strike is beyond {_FURTHEST_STRIKE:.0%}, which suggests a wrong unit"
-            notes.skip(quote.label, quote.row, reason, "option")
+            notices.skip(quote.label, quote.row, reason, "option")
         else:
             kept.append(quote)
             if "strike" in _row(quote) and re.fullmatch(
                 r"[-−].*bps?", plain(_row(quote).text("strike"))
             ):
-                notes.add(
-                    "strikes such as -50bp are read as negative rates. For a distance from the "
-                    "forward, write ATM-50"
+                notices.add(
+                    doubt(
+                        "negative_strike",
+                        "strikes such as -50bp are read as negative rates",
+                        "For a distance from the forward, write ATM-50",
+                    )
                 )
             if quote.normal and not typical / _ODD_MULTIPLE < value < typical * _ODD_MULTIPLE:
-                notes.add(
-                    f"{quote.label} in row {quote.row.position} is {1e4 * value:.4g} bp, while "
-                    f"the others are near {1e4 * typical:.4g} bp: check the number and its unit"
+                notices.add(
+                    doubt(
+                        "odd_quote",
+                        f"{quote.label} in row {quote.row.position} is {1e4 * value:.4g} bp, "
+                        f"while the others are near {1e4 * typical:.4g} bp",
+                        "Check the number and its unit",
+                    )
                 )
     return kept
 

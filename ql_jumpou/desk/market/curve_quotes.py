@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import QuantLib as ql
 
 from .conventions import ACT365, IndexSpec
-from .notes import Source
+from .notices import Source
 
 DAY = ql.Period(1, ql.Days)
 OVERNIGHT_CURVE = "overnight"

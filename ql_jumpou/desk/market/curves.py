@@ -10,7 +10,7 @@ from .conventions import ACT365, IndexSpec
 from .curve_quotes import OVERNIGHT_CURVE, CurveQuote
 from .forwards import WildForward, roughness, wild_forwards
 from .legs import Index
-from .notes import Notes
+from .notices import MarketNotices
 from .rate_helpers import UnusableQuoteError, basis_helper, helper_for
 
 _Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
@@ -40,8 +40,8 @@ class Curves:
         links: Each curve, and the handle through which everything else sees it.
     """
 
-    def __init__(self, quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> None:
-        self._today, self._notes = today, notes
+    def __init__(self, quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) -> None:
+        self._today, self._notices = today, notices
         self.discounting = ql.YieldTermStructureHandle()
         self.indexes: dict[str, Index] = {}
         self.links: list[tuple[ql.RelinkableYieldTermStructureHandle, ql.YieldTermStructure]] = []
@@ -52,7 +52,7 @@ class Curves:
         self.quotes = {q.label: self._values[q.label] for q in used if q.other is None}
         self.spreads = {q.label: self._values[q.label] for q in used if q.other is not None}
         if not self.links:
-            label, _, reason = notes.skipped[-1]
+            label, _, reason = notices.skipped[-1]
             row = next((q.row for q in quotes if q.label == label), quotes[0].row)
             raise row.error("quote", f"no quote can build a curve. For {label}, {reason}")
 
@@ -102,7 +102,7 @@ class Curves:
         return next(filter(None, map(self._wanted, basis)), None)
 
     def _skip(self, quote: CurveQuote, reason: str) -> None:
-        self._notes.skip(quote.label, quote.row, reason)
+        self._notices.skip(quote.label, quote.row, reason)
 
     def _attempt(self, quotes: list[CurveQuote]) -> _Attempt:
         pillars: _Pillars = {}
@@ -163,7 +163,7 @@ class Curves:
         for spec in filter(None, dict.fromkeys(specs)):
             self.indexes[spec.name] = index = Index(spec, spec.make(link))
         for forward in wild:
-            self._notes.add(forward.note(index.spec.name))
+            self._notices.add(forward.notice(index.spec.name))
         # The index hands out a plain handle on the same link, which a user cannot relink.
         self.discounting = self.discounting or index.index.forwardingTermStructure()
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ...core.notices import Notice, doubt
 from .conventions import ACT365
 
 # A forward is wild if it lies so far above both of its neighbours, or so far below both. A real
@@ -33,11 +34,13 @@ class WildForward(NamedTuple):
     causes: list[str]
     gap: float
 
-    def note(self, curve: str) -> str:
+    def notice(self, curve: str) -> Notice:
         beside = " and ".join(f"{rate:.2%}" for rate in self.neighbours)
-        return (
+        return doubt(
+            "wild_forward",
             f"the {curve} forward from {self.start.ISO()} to {self.end.ISO()} is {self.rate:.2%}, "
-            f"beside {beside}. Check {' against '.join(self.causes)}"
+            f"beside {beside}",
+            f"Check {' against '.join(self.causes)}",
         )
 
 

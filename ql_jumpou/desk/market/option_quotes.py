@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from ...adapters.targets import Target, strike_label
 from .legs import Index, Rolling
-from .notes import Source
+from .notices import Source
 from .rate_helpers import UnusableQuoteError
 
 _STANDARD_CUBE = set(

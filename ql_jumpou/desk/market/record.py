@@ -1,6 +1,5 @@
 """One currency's market on one date, whatever file it came from."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -15,7 +14,7 @@ from .cube import Bucket, Cube, CubeQuote
 from .curve_quotes import CurveQuote, Fixing
 from .curves import Curves
 from .legs import Index
-from .notes import Notes
+from .notices import MarketNotices
 from .option_quotes import OptionQuote, select
 from .rate_helpers import UnusableQuoteError
 from .standing import Standing
@@ -42,18 +41,18 @@ class MarketData(Unpicklable):
         quotes: By label, each `ql.SimpleQuote` of the curves. Setting one moves them. Each is a
             rate: that of a future's price, or the continuous zero rate of a discount factor.
         spreads: The same for basis spreads, which a parallel shift of the quotes leaves alone.
-        notes: What looks odd, what was assumed, and what was left unused.
+        notices: What looks odd, what was assumed, and what was left unused.
         skipped: The label, the row and the reason of each quote that was left unused.
     """
 
     _instead_of_pickling = "Send the file's path, and call read_market where the market is needed"
     _rates: Sequence[CurveQuote] = ()  # A market that is built another way has no such terms.
 
-    def __init__(self, date: ql.Date, contents: Contents, notes: Notes) -> None:
-        self.date, self._notes = date, notes
+    def __init__(self, date: ql.Date, contents: Contents, notices: MarketNotices) -> None:
+        self.date, self._notices = date, notices
         self.currency: str = contents.rates[0].spec.currency.code
-        self.notes, self.skipped = notes.lines, notes.skipped
-        curves, self._rates = Curves(contents.rates, date, notes), contents.rates
+        self.notices, self.skipped = notices.found, notices.skipped
+        curves, self._rates = Curves(contents.rates, date, notices), contents.rates
         self.discounting, self._indexes = curves.discounting, curves.indexes
         self.quotes, self.spreads = curves.quotes, curves.spreads
         self.indexes: dict[str, ql.IborIndex] = {name: i.index for name, i in self._indexes.items()}
@@ -61,16 +60,21 @@ class MarketData(Unpicklable):
         for quote in contents.options:
             if quote.index_name not in self.indexes:
                 reason = f"there is no curve for {quote.index_name}"
-                notes.skip(quote.label, quote.row, reason, quote.kind)
-        notes.sum_up()
+                notices.skip(quote.label, quote.row, reason, quote.kind)
+        notices.sum_up()
         self._standing = Standing(date, curves, contents.fixings)
 
     def __repr__(self) -> str:
         return (
             f"<MarketData {self.currency} {self.date.ISO()}: {', '.join(self.indexes)}; "
             f"{len(self.quotes) + len(self.spreads)} curve quotes, {len(self._options)} option "
-            f"quotes, {len(self.notes)} notes>"
+            f"quotes, {len(self.notes)} notices>"
         )
+
+    @property
+    def notes(self) -> list[str]:
+        """The `notices` as text."""
+        return [*map(str, self.notices)]
 
     def activate(self) -> None:
         """Give QuantLib this market's date and fixings again, after another market was read."""
@@ -94,12 +98,10 @@ class MarketData(Unpicklable):
             try:
                 targets.append(self._target(quote, context))
             except UnusableQuoteError as reason:
-                self._notes.skip(quote.label, quote.row, str(reason), "option")
-        self._notes.sum_up()
+                self._notices.skip(quote.label, quote.row, str(reason), "option")
+        self._notices.sum_up()
         if not targets:
-            skipped = [
-                note for note in self.notes if re.match(r"skipped \d+ (option|swaption|cap)", note)
-            ]
+            skipped = [*map(str, self._notices.on_options)]
             problem = f"the market has no usable option quotes ({selection}) to calibrate to"
             hint = "a grid of swaption volatilities can be given with --volatilities"
             raise ValueError("; ".join([problem, *(skipped or [hint])]))
@@ -119,7 +121,7 @@ class MarketData(Unpicklable):
 
 
 class QuoteTerms:
-    """The terms of a market's quotes, for a reader who must add nothing to its notes."""
+    """The terms of a market's quotes, for a reader who must add nothing to its notices."""
 
     def __init__(self, market: MarketData) -> None:
         self._market = market

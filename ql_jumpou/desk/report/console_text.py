@@ -4,7 +4,7 @@ import codecs
 import io
 import sys
 
-from ..messages import printable
+from ...core.wording import printable
 
 _HANDLER = "ql_jumpou.spelled_out"
 # These are plain spellings of the symbols in our own messages.

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...core.fitting.parameters import Parameter
+from ...core.wording import counted, listed, shortened
 from .audit import Audit
 from .evidence.checks import Checks
 from .evidence.curves import TOLERANCE_BP, Repricing
@@ -17,7 +18,6 @@ from .evidence.model_risk import HULL_WHITE, NOISE_BP, ModelRisk
 from .evidence.parameters import Health, health_of_fit
 from .evidence.run import Unavailable
 from .summaries import MODELS, amount, floor_remark
-from .wording import counted, listed, shortened
 
 _MOST_NAMED = 3  # Of many trades, quotes or notes, so many are spelt out and the rest are counted.
 _LONGEST_NOTE = 240  # This is about two lines. The tables below have each note in full.

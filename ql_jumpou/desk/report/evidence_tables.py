@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ...core.wording import counted, listed
 from .evidence import checks
 from .evidence.curves import TOLERANCE_BP, Forwards, Repriced
 from .evidence.gathering import Evidence
@@ -14,7 +15,6 @@ from .evidence.run import MOST_TRADES, Unavailable
 from .page import Folded, Remark, Section, gallery
 from .plots.curves import forward_rates
 from .summaries import MODELS, Summary
-from .wording import counted, listed
 
 _STARTS = 0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50  # These are in years.
 _SHORT_END = 3.0  # Deposits, futures and swaps meet within so many years, where kinks are likely.

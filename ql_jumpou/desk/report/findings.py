@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...core.wording import counted, listed, shortened
 from .evidence.checks import Checks
 from .evidence.curves import Repricing
 from .evidence.gathering import Evidence
 from .evidence.left_out import HeldBack
 from .evidence.model_risk import ModelRisk
 from .summaries import MODELS, amount
-from .wording import counted, listed, shortened
 
 _MOST_NAMED = 5
 # The report names the trades that make this share of all the differences, whatever their signs.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...core.wording import counted
 from .evidence.model_risk import DRAWS, NOISE_BP, THIS_RUN, ModelRisk
 from .evidence.run import Unavailable
 from .evidence_tables import missing, money
 from .page import Remark, Section
 from .summaries import Summary
-from .wording import counted
 
 _TITLE = "The models side by side"
 _MOST_ROWS = 60

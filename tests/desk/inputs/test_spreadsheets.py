@@ -194,7 +194,7 @@ def test_a_unit_in_a_heading_is_never_dropped(write, market):
     def table(name, heading, more=""):
         return book_table(write(f"{HEADER.replace(name, heading)}\n{SWAP}{more}"), market)
 
-    assert "check the unit in the heading" in table("rate", "rate (%)")["note"]["a"]
+    assert "Check the unit in the heading" in table("rate", "rate (%)")["note"]["a"]
     assert "the trade is in USD" in table("notional", "notional (USD)")["error"]["a"]
     for change in (("rate", "rate (m)"), ("notional", "notional (bp)")):
         with pytest.raises(ValueError, match="its heading"):
@@ -350,7 +350,7 @@ def test_a_unit_in_a_title_is_named(write, market, value, title):
 
 def test_a_notional_in_full_under_a_heading_in_millions_is_named(write, market):
     table = book_table(write(f"{HEADER.replace('notional', 'notional (m)')}\n{SWAP}"), market)
-    assert "is read as 2,500,000,000,000: check the unit in the heading" in table["note"]["a"]
+    assert "is read as 2,500,000,000,000. Check the unit in the heading" in table["note"]["a"]
 
 
 def test_subtotals_are_no_trades(write, market, value):

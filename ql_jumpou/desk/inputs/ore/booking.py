@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ....core.notices import Notice
 from . import values
 from .document import Node
 from .leg_terms import Leg
@@ -31,7 +32,7 @@ class Booking(NamedTuple):
     notional: float
     dates: Sequence[ql.Date]
     parts: Sequence[Part] = ()
-    notes: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
 
 
 def booked(instrument: ql.Instrument, quantity: float, legs: Sequence[Leg]) -> Booking:

@@ -9,7 +9,7 @@ import QuantLib as ql
 from scipy.optimize import approx_fprime
 
 from ....core.checks import Floats
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from . import cross_currency, money_market, quoted_swaps, values
 from .document import Node
 from .live_curves import Curve
@@ -70,7 +70,7 @@ class _Segment(NamedTuple):
         return min(days, default=np.inf), max(days, default=-np.inf)
 
 
-def _segment(curve: Definition, node: Node, notes: Notes) -> _Segment:
+def _segment(curve: Definition, node: Node, notices: MarketNotices) -> _Segment:
     fields: tuple[str, ...] = node.get("PillarChoice", _pillar_fields, ("last",))
     keeps_last, placed = node.get("DuplicatePillarPolicy", _keeps_last, True), list[_Placed]()
     for instrument in node.get("Type", _instruments_of)(curve, node):
@@ -78,14 +78,14 @@ def _segment(curve: Definition, node: Node, notes: Notes) -> _Segment:
         if fields and placed and placed[-1].pillars[0] == new.pillars[0]:
             dropped, placed[-1] = (placed[-1], new) if keeps_last else (new, placed[-1])
             quote = dropped.instrument.quote
-            notes.skip(quote.key, quote.row, "another quote of its segment has the same pillar")
+            notices.skip(quote.key, quote.row, "another quote of its segment has the same pillar")
         else:
             placed.append(new)
     priority = node.get("Priority", values.count, 0)
     return _Segment(placed, priority, node.get("MinDistance", values.count, 1))
 
 
-def _without_overlaps(segments: list[_Segment], notes: Notes) -> list[list[_Placed]]:
+def _without_overlaps(segments: list[_Segment], notices: MarketNotices) -> list[list[_Placed]]:
     kept: list[list[_Placed]] = []
     for i, own in enumerate(segments):
         earliest, latest = -np.inf, np.inf
@@ -99,13 +99,15 @@ def _without_overlaps(segments: list[_Segment], notes: Notes) -> list[list[_Plac
                 kept[-1].append(placed)
             else:
                 quote = placed.instrument.quote
-                notes.skip(quote.key, quote.row, "a segment that has priority covers its dates")
+                notices.skip(quote.key, quote.row, "a segment that has priority covers its dates")
     return kept
 
 
-def bootstrapped(curve: Definition, nodes: list[Node], timeline: Timeline, notes: Notes) -> Curve:
+def bootstrapped(
+    curve: Definition, nodes: list[Node], timeline: Timeline, notices: MarketNotices
+) -> Curve:
     interpolation = Interpolation(curve.node, timeline)
-    segments = _without_overlaps([_segment(curve, node, notes) for node in nodes], notes)
+    segments = _without_overlaps([_segment(curve, node, notices) for node in nodes], notices)
     instruments = [instrument for segment in segments for instrument, _ in segment]
     days, linear = _pillars(segments), _pillars(segments[: interpolation.linear_segments])
     if not instruments:
@@ -117,7 +119,7 @@ def bootstrapped(curve: Definition, nodes: list[Node], timeline: Timeline, notes
     times = np.array([*map(timeline, days)])
     search = _Search(instruments, curve.parents, interpolation.through(days, len(linear)), times)
     # A quote that was dropped moves nothing, and so has no risk.
-    dropped = {key for key, *_ in notes.skipped} - {x.quote.key for x in instruments}
+    dropped = {key for key, *_ in notices.skipped} - {x.quote.key for x in instruments}
     quotes = {key: quote for key, quote in curve.live_quotes.items() if key not in dropped}
     end = None if curve.node.get("Extrapolation", values.flag, True) else curve.today + days[-1]
     built = Curve(timeline, search, quotes, curve.parents, end)

@@ -3,7 +3,7 @@
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from . import values
 from .bootstrap import bootstrapped
 from .conventions import Conventions
@@ -47,11 +47,11 @@ class YieldCurves:
         quotes: Quotes,
         conventions: Conventions,
         fallbacks: Fallbacks,
-        notes: Notes,
+        notices: MarketNotices,
     ) -> None:
         self.fallbacks = fallbacks
         self.today, self.quotes, self.conventions = today, quotes, conventions
-        self._market, self.notes = market, notes
+        self._market, self.notices = market, notices
         self.built: dict[str, Curve] = {}
         self.refused: dict[str, str] = {}
         self.averaged: set[str] = set()
@@ -96,6 +96,6 @@ class YieldCurves:
             )
             built = build(curve, segments[0], timeline)
         else:
-            built = bootstrapped(curve, segments, timeline, self.notes)
+            built = bootstrapped(curve, segments, timeline, self.notices)
         node.require_all_read()
         return built

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from ....adapters.formulas import rate
 from ....adapters.readers.rates import divides_by_its_accrual, runs_between_business_days
+from ....core.notices import routine
 from . import values
 from .document import Node
 from .fallbacks import Fallback
@@ -130,9 +131,13 @@ def _daily_terms(
         if lag:
             raise data.refusal("an observation shift together with fixing days is not supported")
         found["applyObservationShift"] = True
-        terms.market.notes.add(
-            "a coupon with an observation shift accrues over its own period, as ISDA defines it. "
-            "ORE lets it accrue over the shifted one"
+        terms.market.notices.add(
+            routine(
+                "observation_shift",
+                "a coupon with an observation shift accrues over its own period, as ISDA defines "
+                "it",
+                "ORE lets it accrue over the shifted one",
+            )
         )
     if lookback + lag != index.fixingDays():
         found["lookbackDays"] = lookback + lag
@@ -184,8 +189,11 @@ def _replaced(terms: LegTerms, data: Node, limits: Limits, fallback: Fallback) -
                 f"the fallback of {name} is not supported for the coupon from {start.ISO()}, which "
                 "fixed before it began or has another length than the index"
             )
-    market.notes.add(
-        f"coupons on {name} pay its fallback, which is {fallback.overnight} in arrears plus "
-        f"{1e4 * fallback.spread:g} bp"
+    market.notices.add(
+        routine(
+            "fallback_rate",
+            f"coupons on {name} pay its fallback, which is {fallback.overnight} in arrears plus "
+            f"{1e4 * fallback.spread:g} bp",
+        )
     )
     return leg

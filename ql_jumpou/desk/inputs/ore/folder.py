@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ....adapters.native import UnsupportedError
+from ....core.notices import doubt
 from ....core.pickling import Unpicklable
 from ...book.positions import Entry, Progress
 from ...collateral import Collateral
@@ -111,8 +112,8 @@ def read_ore(
         refused |= {f"the surface {name}": reason for name, reason in volatilities.refused.items()}
         refused |= netting.refused
         rates.note_wild_forwards()
-        for note in _summary(left_out, refused):
-            rates.notes.add(note)
+        for text in _summary(left_out, refused):
+            rates.notices.add(doubt("left_out", text))
         market = OreMarket(rates, volatilities, fixings)
     return OreFolder(market, book, netting, left_out, refused, run.files)
 
@@ -127,9 +128,9 @@ def _currency(run: Run, portfolio: Portfolio, given: str | None) -> str:
 
 
 def _summary(left_out: dict[str, str], refused: dict[str, str]) -> list[str]:
-    """One note for each reason."""
+    """One notice for each reason."""
     trades: dict[str, list[str]] = defaultdict(list)
     for name, reason in left_out.items():
         trades[reason].append(name)
-    notes = [f"left out {len(x)} trades: {listed(x)}. For each, {why}" for why, x in trades.items()]
-    return notes + [f"left out {subject}: {reason}" for subject, reason in refused.items()]
+    texts = [f"left out {len(x)} trades: {listed(x)}. For each, {why}" for why, x in trades.items()]
+    return texts + [f"left out {subject}: {reason}" for subject, reason in refused.items()]

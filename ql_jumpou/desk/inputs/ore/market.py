@@ -35,13 +35,13 @@ class OreMarket(MarketData):
         self, rates: RatesMarket, volatilities: Volatilities, fixings: list[Fixing]
     ) -> None:
         curves = _BuiltCurves(rates)
-        self.date, self.currency, self._notes = rates.today, rates.currency, rates.notes
-        self.notes, self.skipped = rates.notes.lines, rates.notes.skipped
+        self.date, self.currency, self._notices = rates.today, rates.currency, rates.notices
+        self.notices, self.skipped = rates.notices.found, rates.notices.skipped
         self.discounting, self.indexes = rates.discounting, dict(rates.indexes)
         self.quotes, self.spreads = curves.quotes, curves.spreads
         self._options, self._indexes = volatilities.quotes, volatilities.indexes
         self._built = rates.curves.built
-        self._notes.sum_up()
+        self._notices.sum_up()
         self._standing = Standing(self.date, curves, fixings)
 
     def _misses(self) -> dict[str, tuple[str, float]]:

@@ -1,11 +1,11 @@
 """The collateral of a folder's netting sets, and the credit of their counterparties."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import QuantLib as ql
 
+from ....core.notices import doubt, warn
 from ...book.positions import Entry
 from ...collateral import Collateral
 from ...exposure.sets import Credit, NettingSet, listed
@@ -78,13 +78,28 @@ class Netting:
             if reason := self.refused.get(f"the netting set {own.name}"):
                 raise ValueError(f"the netting set {own.name!r} is refused: {reason}")
         if lacking := [own.name for own in sets if own.name not in self.collateral]:
-            _warn(f"the netting sets {listed(lacking)} are not defined, so they have no collateral")
+            warn(
+                doubt(
+                    "undefined_netting_set",
+                    f"the netting sets {listed(lacking)} are not defined, so they have no "
+                    "collateral",
+                )
+            )
         if self._unused:
-            _warn(f"the exposure does not follow ORE's settings {listed(self._unused)}")
+            warn(
+                doubt(
+                    "unused_setting",
+                    f"the exposure does not follow ORE's settings {listed(self._unused)}",
+                )
+            )
         found: dict[str, Any] = {"collateral": {x.name: self.collateral.get(x.name) for x in sets}}
         if lacking := [own.name for own in sets if own.counterparty not in self.credits]:
-            _warn(
-                f"there is no CVA, since the netting sets {listed(lacking)} have no default curve"
+            warn(
+                doubt(
+                    "no_default_curve",
+                    f"there is no CVA, since the netting sets {listed(lacking)} have no default "
+                    "curve",
+                )
             )
         else:
             found["default_curve"] = {x.name: self.credits[x.counterparty].curve for x in sets}
@@ -92,10 +107,6 @@ class Netting:
         if self.own:
             found |= {"own_default_curve": self.own.curve, "own_recovery": self.own.recovery}
         return found
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=4)
 
 
 def _collateral(node: Node, currency: str, mode: Node | None) -> Collateral | None:

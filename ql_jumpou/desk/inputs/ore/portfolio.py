@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ....adapters.binding.attach import terms_of
 from ....adapters.native import UnsupportedError
+from ....core.notices import Notice, routine
 from ...book.positions import Entry, Position, Progress
 from . import bonds, caps, swaps, swaptions
 from .booking import Booking
@@ -141,7 +142,7 @@ class Portfolio:
         node.attribute("id", str, "")
         _check_free_fields(node)
         booking = readers[trade.kind](node, market)
-        notes = [*booking.notes, *_breaks(node)]
+        notices = [*booking.notices, *_breaks(node)]
         node.require_all_read()
         if self._run.counts_todays_flows and market.today in booking.dates:
             raise UnsupportedError("a payment of today that is still to come is not supported")
@@ -149,12 +150,12 @@ class Portfolio:
         for part in booking.parts:
             if (name := f"{trade.name} {part.name}") in self.trades:
                 raise UnsupportedError(f"its {part.name} needs the id {name!r}, which is taken")
-            notes.append(f"add the row {name!r} for the whole trade")
+            notices.append(routine("split_trade", f"add the row {name!r} for the whole trade"))
             found[name] = Position(part.instrument, part.quantity)
         for name, position in found.items():
             terms_of(position.instrument)  # What the engine refuses then refuses all the rows.
-            own = notes if name == trade.name else [f"it is part of the trade {trade.name!r}"]
-            position.described(booking.notional, own)
+            part_of = routine("split_trade", f"it is part of the trade {trade.name!r}")
+            position.described(booking.notional, notices if name == trade.name else [part_of])
             position.description = f"{trade.kind}, {node.path.name}, line {node.line}"
         return found
 
@@ -186,10 +187,12 @@ def _check_free_fields(trade: Node) -> None:
         envelope.pass_over("AdditionalFields")
 
 
-def _breaks(trade: Node) -> list[str]:
+def _breaks(trade: Node) -> list[Notice]:
     """A break clause ends a trade at its value, so it changes no price."""
     actions = trade.listed("TradeActions", "TradeAction")
     for action in actions:
         action.only("Type", str, "Break")
         action.pass_over("Owner", "Schedule")
-    return ["its exposure takes no credit for its break clauses"] if actions else []
+    return (
+        [routine("breaks", "its exposure takes no credit for its break clauses")] if actions else []
+    )

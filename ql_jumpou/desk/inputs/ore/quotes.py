@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from ..sheets import FileError
 from ..sheets.cells import Reading, Row
 from ..sheets.sheet import content_of, text_of
@@ -72,8 +72,8 @@ class Quotes:
         fixings: By the index's name and the date's serial number.
     """
 
-    def __init__(self, run: Run, notes: Notes) -> None:
-        self._notes, self._date, today = notes, run.date, run.date.serialNumber()
+    def __init__(self, run: Run, notices: MarketNotices) -> None:
+        self._notices, self._date, today = notices, run.date, run.date.serialNumber()
         self._quotes: dict[str, Quote] = {}
         self._conflicts: dict[str, Quote] = {}
         paths = run.paths("market data", needed=True)
@@ -91,7 +91,7 @@ class Quotes:
     def get(self, key: str) -> Quote | None:
         if other := self._conflicts.get(key):
             reason = "an earlier row has the same key with another value"
-            self._notes.skip(key, other.row, reason, "repeated")
+            self._notices.skip(key, other.row, reason, "repeated")
         return self._quotes.get(key)
 
     def matching(self, pattern: str) -> list[Quote]:

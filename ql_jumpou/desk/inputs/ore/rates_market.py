@@ -6,9 +6,10 @@ from collections.abc import Callable
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ....core.notices import doubt
 from ...market.curve_quotes import Fixing
 from ...market.forwards import wild_forwards
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from . import values
 from .calendars import Calendars
 from .conventions import Conventions, OisTerms, SwapTerms
@@ -34,18 +35,22 @@ class RatesMarket:
     """
 
     def __init__(self, run: Run, currency: str) -> None:
-        self.today, self.currency, self.notes = run.date, currency, Notes()
-        self.todays, self.quotes = TodaysMarket(run), Quotes(run, self.notes)
+        self.today, self.currency, self.notices = run.date, currency, MarketNotices()
+        self.todays, self.quotes = TodaysMarket(run), Quotes(run, self.notices)
         if not self.todays.has_configuration:
-            self.notes.add(
-                f"today's market has no configuration {run.configuration!r}, so the default prices"
+            self.notices.add(
+                doubt(
+                    "unknown_configuration",
+                    f"today's market has no configuration {run.configuration!r}, so the default "
+                    "prices",
+                )
             )
         calendars = Calendars(run.document("calendar adjustments", "CalendarAdjustments"))
         self.conventions = Conventions(run.document("conventions", "Conventions"), calendars)
         self.calendar = calendars
         self._fallbacks = Fallbacks(run.document("fallbacks", "IborFallbackConfig"))
         sources = self.todays, self.quotes, self.conventions, self._fallbacks
-        self.curves = YieldCurves(self.today, *sources, self.notes)
+        self.curves = YieldCurves(self.today, *sources, self.notices)
         self.credits = Credits(self.todays, self.curves)
         if (entry := self.todays.section("DiscountingCurves").get(currency)) is None:
             raise self.todays.root.error(f"there is no discounting curve for {currency}")
@@ -139,7 +144,7 @@ class RatesMarket:
             ]
             tenor = tenors.get(name, ql.Period(1, ql.Days))
             for wild in wild_forwards(curve.term_structure, pillars, tenor):
-                self.notes.add(wild.note(name))
+                self.notices.add(wild.notice(name))
 
     def swap_terms(self, name: str) -> "tuple[SwapTerms | OisTerms, ql.Calendar | None]":
         """The swap under a swap index, and any fixing calendar of the index's own."""

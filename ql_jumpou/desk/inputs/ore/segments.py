@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import QuantLib as ql
 
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from .conventions import Conventions
 from .document import Node
 from .fallbacks import Fallbacks
@@ -41,7 +41,7 @@ class Sources(Protocol):
     quotes: Quotes
     conventions: Conventions
     fallbacks: Fallbacks
-    notes: Notes
+    notices: MarketNotices
     averaged: set[str]
 
     def at_home(self, currency: str) -> Node | None: ...
@@ -58,7 +58,7 @@ class Definition:
         self.node, self.name, self._sources = node, node.get("CurveId", str), sources
         self.today, self.quotes = sources.today, sources.quotes
         self.conventions, self.currency = sources.conventions, node.get("Currency", str)
-        self.fallbacks, self.notes = sources.fallbacks, sources.notes
+        self.fallbacks, self.notices = sources.fallbacks, sources.notices
         self.live_quotes: dict[str, ql.SimpleQuote] = {}
         self.parents: list[Curve] = []
 

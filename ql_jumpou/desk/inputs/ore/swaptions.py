@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import QuantLib as ql
 
 from ....adapters.structured_swap import StructuredSwap
+from ....core.notices import Notice, doubt, routine
 from . import values
 from .booking import Booking, Part, booked, with_premiums
 from .document import Node
@@ -27,8 +28,8 @@ _method = values.one_of(
 )
 
 
-def _settlement(option: Node, rights: Rights) -> tuple[int, list[str]]:
-    """The method, and a note if that is not the trade's own."""
+def _settlement(option: Node, rights: Rights) -> tuple[int, list[Notice]]:
+    """The method, and a notice if that is not the trade's own."""
     in_cash = option.get("Settlement", _in_cash)
     usual = _SETTLEMENT.ParYieldCurve if in_cash else _SETTLEMENT.PhysicalOTC
     method = option.get("SettlementMethod", _method, usual)
@@ -36,7 +37,7 @@ def _settlement(option: Node, rights: Rights) -> tuple[int, list[str]]:
         raise option.error("its <SettlementMethod> does not fit its <Settlement>")
     if method == _SETTLEMENT.ParYieldCurve and rights.style != "European":
         note = "as in ORE, early exercise settles at the swap's value and not at the par yield"
-        return _SETTLEMENT.CollateralizedCashPrice, [note]
+        return _SETTLEMENT.CollateralizedCashPrice, [routine("settlement", note)]
     return method, []
 
 
@@ -44,11 +45,11 @@ def swaption(trade: Node, market: RatesMarket) -> Booking:
     data = trade.needed("SwaptionData")
     option, legs = data.needed("OptionData"), read_legs(data, market)
     rights = read_rights(option, legs, market)
-    method, notes = _settlement(option, rights)
+    method, notices = _settlement(option, rights)
     parts = []
     if not rights.dates:
         instrument = ql.Swap([[ql.SimpleCashFlow(0.0, market.today - 1)]], [False])
-        notes = ["it has expired. If it was exercised, book its swap"]
+        notices = [doubt("expired", "it has expired", "If it was exercised, book its swap")]
     elif (instrument := _on_a_fixed_rate(legs, rights, method)) is None:
         if method == _SETTLEMENT.ParYieldCurve:
             raise option.refusal(
@@ -59,14 +60,20 @@ def swaption(trade: Node, market: RatesMarket) -> Booking:
         paid, received = two_sides(legs, data)
         instrument = StructuredSwap(received, paid, rights.exercise(), fee=rights.fees)
         parts = [Part("underlying", swap_of(legs, data), rights.sign)]
-        notes.append("this row is the opposite of its swap, with the right to cancel that")
+        notices.append(
+            routine(
+                "split_trade", "this row is the opposite of its swap, with the right to cancel that"
+            )
+        )
         if method != _SETTLEMENT.PhysicalOTC:
-            notes.append("its exposure is that of physical settlement")
+            notices.append(
+                routine("physical_exposure", "its exposure is that of physical settlement")
+            )
     elif method == _SETTLEMENT.ParYieldCurve and not _start_together(legs, rights.dates[0]):
         raise option.refusal(
             "ParYieldCurve settlement, the default for cash, needs legs that start together"
         )
-    booking = booked(instrument, rights.sign, legs)._replace(dates=[], parts=parts, notes=notes)
+    booking = booked(instrument, rights.sign, legs)._replace(dates=[], parts=parts, notices=notices)
     return with_premiums(booking, option, market, rights.sign)
 
 
@@ -164,16 +171,19 @@ def callable_swap(trade: Node, market: RatesMarket) -> Booking:
     data = trade.needed("CallableSwapData")
     option, legs = data.needed("OptionData"), read_legs(data, market)
     rights = read_rights(option, legs, market)
-    method, notes = _settlement(option, rights)
+    method, notices = _settlement(option, rights)
     if method == _SETTLEMENT.ParYieldCurve:
         raise option.refusal("a right to cancel with ParYieldCurve settlement is not supported")
     if method != _SETTLEMENT.PhysicalOTC:
-        notes.append("its exposure is that of physical settlement")
+        notices.append(routine("physical_exposure", "its exposure is that of physical settlement"))
     if rights.dates:
         owner = "holder" if rights.sign > 0 else "counterparty"
         sides = two_sides(legs, data)
         instrument = StructuredSwap(*sides, rights.exercise(), owner=owner, fee=rights.fees)
     else:
-        instrument, notes = swap_of(legs, data), ["its right to cancel has expired"]
-    booking = booked(instrument, 1.0, legs)._replace(notes=notes)
+        instrument, notices = (
+            swap_of(legs, data),
+            [routine("expired", "its right to cancel has expired")],
+        )
+    booking = booked(instrument, 1.0, legs)._replace(notices=notices)
     return with_premiums(booking, option, market, rights.sign)

@@ -106,7 +106,7 @@ def read_volatilities(market: RatesMarket) -> Volatilities:
                 node.require_all_read()
                 known = {quote.key for quote in found.quotes}
                 new = [quote for quote in quotes if quote.key not in known]
-                found.quotes.extend(plausible_volatilities(new, market.notes))
+                found.quotes.extend(plausible_volatilities(new, market.notices))
             except REFUSALS as error:
                 found.refused[entry.text] = str(error)
     return found

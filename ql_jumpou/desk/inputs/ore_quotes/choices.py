@@ -9,10 +9,11 @@ from statistics import median
 
 import QuantLib as ql
 
+from ....core.notices import doubt, routine
 from ...market.conventions import CURRENCIES, INDEXES, QUARTER, IndexSpec
 from ...market.curve_quotes import DAY, CurveQuote
 from ...market.curves import is_much_shorter
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
 
 _PAR_KINDS, _NODE_KINDS = ("ois", "swap"), ("zero", "discount")
@@ -26,11 +27,13 @@ _LONG_CURVE, _SAME_END = 30 * 365, 31
 _STRAY_SHARE = 0.1
 
 
-def chosen_rates(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list[CurveQuote]:
+def chosen_rates(
+    quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices
+) -> list[CurveQuote]:
     """A file often holds several ways to build one curve, which must not be mixed."""
     by_index: dict[IndexSpec, list[CurveQuote]] = defaultdict(list)
     basis: dict[frozenset[IndexSpec], list[CurveQuote]] = defaultdict(list)
-    for quote in _without_repeats(quotes, notes):
+    for quote in _without_repeats(quotes, notices):
         if quote.other:
             basis[frozenset((quote.spec, quote.other))].append(quote)
         else:
@@ -39,19 +42,19 @@ def chosen_rates(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list
     for spec, own in by_index.items():
         for quote in own:
             if reason := _reason_to_skip(quote, own, spec in reached, today):
-                notes.skip(quote.label, quote.row, reason)
+                notices.skip(quote.label, quote.row, reason)
             else:
                 kept.append(_with_role(quote, own, today))
-    discounting = _discounting_overnight(kept, today, notes)
+    discounting = _discounting_overnight(kept, today, notices)
     kept = [q._replace(own_curve=q.spec.overnight and q.spec is not discounting) for q in kept]
     spreads = []
     for pair, own in basis.items():
         covered = min(_covered_until(by_index[spec], today) for spec in pair)
-        for quote in _oriented(own, today, notes):
+        for quote in _oriented(own, today, notices):
             if quote.rough_end(today) > covered:
                 spreads.append(quote)
             else:
-                notes.skip(quote.label, quote.row, "both of its curves are built on other quotes")
+                notices.skip(quote.label, quote.row, "both of its curves are built on other quotes")
     return kept + spreads
 
 
@@ -62,7 +65,7 @@ def _covered_until(own: list[CurveQuote], today: ql.Date) -> ql.Date:
 
 
 def _discounting_overnight(
-    quotes: list[CurveQuote], today: ql.Date, notes: Notes
+    quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices
 ) -> IndexSpec | None:
     """The overnight index that discounts. Nothing can be priced beyond the end of its curve."""
     days: dict[IndexSpec, int] = {}
@@ -71,20 +74,33 @@ def _discounting_overnight(
     overnight = [spec for spec in INDEXES.values() if spec.overnight and spec in days]
     if not overnight:
         if len(days) > 1:
-            notes.add("there are no overnight quotes, so the longest IBOR curve discounts")
+            notices.add(
+                routine(
+                    "discounting_curve",
+                    "there are no overnight quotes, so the longest IBOR curve discounts",
+                )
+            )
         return None
     enough = min(max(days[spec] for spec in overnight) - _SAME_END, _LONG_CURVE)
     chosen = next(spec for spec in overnight if days[spec] >= enough)
     if days[chosen] < _LONG_CURVE and is_much_shorter(days[chosen], max(days.values())):
-        notes.add(
-            f"the quotes on {chosen.name} end near {(today + days[chosen]).ISO()}, which is too "
-            "soon for it to discount, so the longest IBOR curve does"
+        notices.add(
+            doubt(
+                "discounting_curve",
+                f"the quotes on {chosen.name} end near {(today + days[chosen]).ISO()}, which is "
+                "too soon for it to discount, so the longest IBOR curve does",
+            )
         )
         return None
     for other in overnight:
         if other is not chosen:
             why = "" if chosen is overnight[0] else " because its quotes run further"
-            notes.add(f"{chosen.name} discounts{why}, and {other.name} has a curve of its own")
+            notices.add(
+                routine(
+                    "discounting_curve",
+                    f"{chosen.name} discounts{why}, and {other.name} has a curve of its own",
+                )
+            )
     return chosen
 
 
@@ -129,7 +145,7 @@ def _serial(future: CurveQuote) -> bool:
     return bool(future.start.month() % 3)
 
 
-def _oriented(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list[CurveQuote]:
+def _oriented(quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) -> list[CurveQuote]:
     """Decide on which leg the spreads between two indexes are paid.
 
     A key names the flat leg first, but ORE takes the legs from its conventions, whose default is
@@ -149,29 +165,36 @@ def _oriented(quotes: list[CurveQuote], today: ql.Date, notes: Notes) -> list[Cu
     ]
     for paying, flat in ((short, long), (long, short)):
         if any(quote.spec is paying for quote in oriented):
-            notes.add(
-                f"the basis between {paying.name} and {flat.name} is taken as paid on the first"
+            notices.add(
+                routine(
+                    "basis_side",
+                    f"the basis between {paying.name} and {flat.name} is taken as paid on the "
+                    "first",
+                )
             )
     if negative:
-        notes.add(
-            f"the spreads on {long.name} are negative, which puts it above {short.name}. ORE's "
-            f"default convention pays them on {short.name}, which would make the gap between the "
-            f"two about {2e4 * abs(median(named)):.0f} bp lower. To follow that, swap the two "
-            "tenors in these keys"
+        notices.add(
+            doubt(
+                "basis_side",
+                f"the spreads on {long.name} are negative, which puts it above {short.name}",
+                f"ORE's default convention pays them on {short.name}, which would make the gap "
+                f"between the two about {2e4 * abs(median(named)):.0f} bp lower. To follow that, "
+                "swap the two tenors in these keys",
+            )
         )
-    return _without_repeats(oriented, notes)
+    return _without_repeats(oriented, notices)
 
 
-def _without_repeats(quotes: list[CurveQuote], notes: Notes) -> list[CurveQuote]:
+def _without_repeats(quotes: list[CurveQuote], notices: MarketNotices) -> list[CurveQuote]:
     firsts: dict[str, CurveQuote] = {}
     for quote in quotes:
         if firsts.setdefault(quote.label, quote) is not quote:
-            notes.skip(quote.label, quote.row, "an earlier row quotes the same instrument")
+            notices.skip(quote.label, quote.row, "an earlier row quotes the same instrument")
     return list(firsts.values())
 
 
 def chosen_options(
-    quotes: list[OptionQuote], rates: list[CurveQuote], currency: str, notes: Notes
+    quotes: list[OptionQuote], rates: list[CurveQuote], currency: str, notices: MarketNotices
 ) -> list[OptionQuote]:
     """One set of swaptions and one of caps for each index. Normal volatilities come first."""
     names = {spec.name for quote in rates for spec in (quote.spec, quote.other) if spec}
@@ -184,9 +207,11 @@ def chosen_options(
     kept: dict[tuple[object, ...], OptionQuote] = {}
     for quote in quotes:
         if not quote.normal and (quote.kind, quote.index_name) in normal:
-            notes.skip(quote.label, quote.row, "the file also has normal volatilities", "lognormal")
+            notices.skip(
+                quote.label, quote.row, "the file also has normal volatilities", "lognormal"
+            )
         elif tagged and quote.kind == "swaption" and not quote.index_name:
-            notes.skip(
+            notices.skip(
                 quote.label,
                 quote.row,
                 "other swaptions name their index, and these do not",
@@ -194,9 +219,14 @@ def chosen_options(
             )
         else:
             if not quote.index_name:
-                notes.add(f"{quote.kind}s that name no index are taken as on {unnamed[quote.kind]}")
+                notices.add(
+                    routine(
+                        "assumed_index",
+                        f"{quote.kind}s that name no index are taken as on {unnamed[quote.kind]}",
+                    )
+                )
                 quote = quote._replace(index_name=unnamed[quote.kind])
             if kept.setdefault(quote.key, quote).volatility != quote.volatility:
                 reason = "an earlier row gives the same option another volatility"
-                notes.skip(quote.label, quote.row, reason, "option")
+                notices.skip(quote.label, quote.row, reason, "option")
     return list(kept.values())

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import QuantLib as ql
 
+from ....core.notices import doubt, routine
 from ...market.conventions import ACT365, CURRENCIES, INDEXES, YEAR, IndexSpec, find_index
 from ...market.curve_quotes import DAY, CurveQuote, discount_quote, third_wednesday
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
 from ...market.rate_helpers import UnusableQuoteError
 from ...market.record import Contents
@@ -79,8 +80,8 @@ def _option_fields(line: Line) -> tuple[str, list[str]]:
 class _Keys:
     """Each public method reads the key of that name, from the parts after its currency."""
 
-    def __init__(self, today: ql.Date, currency: str, notes: Notes) -> None:
-        self._today, self._currency, self._notes = today, CURRENCIES[currency], notes
+    def __init__(self, today: ql.Date, currency: str, notices: MarketNotices) -> None:
+        self._today, self._currency, self._notices = today, CURRENCIES[currency], notices
         own = [spec for spec in INDEXES.values() if spec.currency.code == currency]
         self._newest = own[0]
         self._unnamed = INDEXES.get(_UNNAMED_OVERNIGHT.get(currency, ""), own[0])
@@ -154,8 +155,12 @@ class _Keys:
         """The index on which a future settles. `usual` stands in if its code is not known."""
         contract = line.parts[4]
         if (spec := contract_index(contract, self._currency.code)) is None:
-            self._notes.add(
-                f"the contract {contract} is not known, and is taken as a future on {usual.name}"
+            self._notices.add(
+                doubt(
+                    "assumed_index",
+                    f"the contract {contract} is not known, and is taken as a future on "
+                    f"{usual.name}",
+                )
             )
             return usual
         tenor_fits = spec.overnight or spec.tenor == usual.tenor
@@ -270,8 +275,10 @@ class _Keys:
         return False, line.value, self._shifts[key]
 
 
-def read_quotes(lines: list[Line], today: ql.Date, currency: str, notes: Notes) -> Contents:
-    keys, found = _Keys(today, currency, notes), Contents([], [], [])
+def read_quotes(
+    lines: list[Line], today: ql.Date, currency: str, notices: MarketNotices
+) -> Contents:
+    keys, found = _Keys(today, currency, notices), Contents([], [], [])
     for line in sorted(lines, key=lambda line: line.parts[1] != "SHIFT"):
         kind, value = line.parts[:2]
         try:
@@ -281,24 +288,27 @@ def read_quotes(lines: list[Line], today: ql.Date, currency: str, notes: Notes) 
             read = keys.shift if value == "SHIFT" else getattr(keys, kind.lower())
             quote = read(line)
         except UnusableQuoteError as reason:
-            notes.skip(line.key, line.row, str(reason), "ORE")
+            notices.skip(line.key, line.row, str(reason), "ORE")
         except (LookupError, RuntimeError, ValueError):
-            notes.skip(line.key, line.row, "a field of its key is missing or malformed", "ORE")
+            notices.skip(line.key, line.row, "a field of its key is missing or malformed", "ORE")
         else:
             if isinstance(quote, OptionQuote):
                 found.options.append(quote)
             elif quote is not None:
                 found.rates.append(quote)
-    rates = chosen_rates(found.rates, today, notes)
+    rates = chosen_rates(found.rates, today, notices)
     rates.sort(key=lambda quote: (quote.spec.name, quote.rough_end(today) - today))
     if all(quote.other for quote in rates):
         problem = (
             f"neither {lines[0].key} nor any later {currency} quote can build the curve of an index"
         )
         raise lines[0].row.error("", problem)
-    notes.add(
-        "ORE's curve configuration and conventions were not read. Each quote was given the usual "
-        "conventions of its index, with continuous zero rates, flat cap volatilities and no "
-        "convexity in futures"
+    notices.add(
+        routine(
+            "assumed_conventions",
+            "ORE's curve configuration and conventions were not read",
+            "Each quote was given the usual conventions of its index, with continuous zero rates, "
+            "flat cap volatilities and no convexity in futures",
+        )
     )
-    return Contents(rates, chosen_options(found.options, rates, currency, notes), [])
+    return Contents(rates, chosen_options(found.options, rates, currency, notices), [])

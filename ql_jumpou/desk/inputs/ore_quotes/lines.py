@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ....core.notices import doubt
 from ...market.conventions import CURRENCIES, INDEXES, find_index
 from ...market.curve_quotes import Fixing
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from ..sheets import FileError
 from ..sheets.cells import Reading, Row
 from ..sheets.sheet import WORKBOOK_MARK, content_of, text_of
@@ -103,7 +104,7 @@ def read_lines(
     encoding: str | None,
     date: ql.Date | None,
     currency: str | None,
-    notes: Notes,
+    notices: MarketNotices,
     date_order: str | None = None,
 ) -> tuple[ql.Date, str, list[Line]]:
     """The date, the currency, and their interest rate quotes. Each key counts once."""
@@ -127,7 +128,7 @@ def read_lines(
     firsts: dict[str, Line] = {}
     for line in currencies[currency]:
         if firsts.setdefault(line.key, line).value != line.value:
-            notes.skip(
+            notices.skip(
                 line.key, line.row, "an earlier row has the same key with another value", "repeated"
             )
     return ql.DateParser.parseISO(day), currency, list(firsts.values())
@@ -148,7 +149,7 @@ def read_fixings(
     encoding: str | None,
     today: ql.Date,
     currency: str,
-    notes: Notes,
+    notices: MarketNotices,
     date_order: str | None = None,
 ) -> list[Fixing]:
     """The fixings up to today on the currency's indexes. Of two for one day, the first counts."""
@@ -161,11 +162,16 @@ def read_fixings(
             continue
         fixing, label = Fixing(index, date, row.number("value"), row), f"{name} {date.ISO()}"
         if not index.isValidFixingDate(date):
-            notes.skip(label, row, "the index does not fix on that day", "fixing")
+            notices.skip(label, row, "the index does not fix on that day", "fixing")
         elif fixings.setdefault((index.name(), date.serialNumber()), fixing).value != fixing.value:
-            notes.skip(label, row, "an earlier row has another value for that day", "fixing")
+            notices.skip(label, row, "an earlier row has another value for that day", "fixing")
     if not fixings:
-        notes.add(f"{path.name} holds no fixing of a {currency} index up to {today.ISO()}")
+        notices.add(
+            doubt(
+                "no_fixings",
+                f"{path.name} holds no fixing of a {currency} index up to {today.ISO()}",
+            )
+        )
     return list(fixings.values())
 
 

@@ -1,6 +1,6 @@
 """Text files and workbooks, however they were saved, down to rows of cells."""
 
-from ...messages import printable
+from ....core.wording import printable
 
 
 class FileError(ValueError):

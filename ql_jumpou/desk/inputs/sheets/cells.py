@@ -15,7 +15,9 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import QuantLib as ql
 
-from ...messages import plain, printable, word
+from ....core.notices import Notice, doubt
+from ....core.wording import printable
+from ...messages import plain, word
 from . import FileError
 from .cell_formats import MULTIPLES, RATE_POWERS, Cell, Percentage, Scaled
 from .headings import RATE_UNITS, TENOR_UNITS, HeadingUnit
@@ -259,7 +261,7 @@ class Row:
         cell = self.cell(column)
         return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
 
-    def amount(self, column: str, cell: Cell, notes: list[str]) -> float:
+    def amount(self, column: str, cell: Cell, notices: list[Notice]) -> float:
         """A sum of money. If it was read in a way that may surprise, `notes` gets a line."""
         heading = self._heading(column)
         multiple = MULTIPLES.get(heading, 1.0)
@@ -277,10 +279,14 @@ class Row:
             problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
             if self.table.given.decimal is None:
                 raise self.error(column, f"{problem}; write {digits} or {float(value):g}")
-            notes.append(f"the {column} {problem}")
+            notices.append(doubt("odd_amount", f"the {column} {problem}"))
         if heading and multiple > 1 and abs(total := float(value) * multiple) >= _HUGE_AMOUNT:
-            notes.append(
-                f"the {column} {cell} is read as {total:,.0f}: check the unit in the heading"
+            notices.append(
+                doubt(
+                    "odd_amount",
+                    f"the {column} {cell} is read as {total:,.0f}",
+                    "Check the unit in the heading",
+                )
             )
         return float(value) * multiple
 

@@ -12,7 +12,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
 
-from ...messages import plain, printable, word
+from ....core.notices import doubt, warn
+from ...messages import plain, word
 from . import FileError
 from .cell_formats import CURRENCY_CODES, MULTIPLES, Cell
 from .cell_formats import Percentage as Percentage
@@ -119,12 +120,8 @@ def read_sheet(path: Path, header: Header, encoding: str | None, sheet: str | No
     if found is None:
         raise nearest.error(path)
     for message in found.warnings:
-        warn(message)
+        warn(doubt("out_of_sight", message))
     return found
-
-
-def warn(message: str) -> None:
-    warnings.warn(printable(message), stacklevel=2)
 
 
 def find_table(
@@ -198,8 +195,11 @@ def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
             raise FileError(f"{path}: the encoding {name!r} is not known") from None
         if name == "cp1252" and not encoding:
             advice = "if its names look wrong, name the code page with --encoding"
-            warnings.warn(
-                f"{path} is not UTF-8, so it was read as Windows-1252; {advice}", stacklevel=2
+            warn(
+                doubt(
+                    "assumed_encoding",
+                    f"{path} is not UTF-8, so it was read as Windows-1252; {advice}",
+                )
             )
         return text
     raise FileError(f"{path}: cannot decode the text; name its code page with --encoding")
@@ -258,7 +258,12 @@ def _in_workbook(
         raise FileError(f"{path}: the sheets {', '.join(tables)} all fit; choose one with --sheet")
     for name in tables:
         if book.hidden[name] and name != sheet:
-            warn(f"{path}: the hidden sheet {name} was read, since no other sheet fits")
+            warn(
+                doubt(
+                    "out_of_sight",
+                    f"{path}: the hidden sheet {name} was read, since no other sheet fits",
+                )
+            )
     return next(iter(tables.values()), None)
 
 

@@ -8,12 +8,14 @@ from pathlib import Path
 from statistics import median
 
 from ....adapters.native import UnsupportedError
+from ....core.notices import doubt, warn
+from ....core.wording import printable
 from ...book.positions import Entry, Position, Progress
 from ...market.record import MarketData
-from ...messages import printable, word
+from ...messages import word
 from ..sheets import FileError
 from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
-from ..sheets.sheet import Header, warn
+from ..sheets.sheet import Header
 from .book_terms import Terms
 from .book_trades import TYPES
 from .vocabulary import (
@@ -180,7 +182,11 @@ class BookFile:
         position.netting_set, position.counterparty = map(row.name, self._naming)
         position.description = _description(row)
         if reason := row.table.unseen.get(row.position):
-            position.notes.append(f"a cell of it is {reason}, in row {row.position} of the sheet")
+            position.notices.append(
+                doubt(
+                    "out_of_sight", f"a cell of it is {reason}, in row {row.position} of the sheet"
+                )
+            )
         return position
 
     def parts(self) -> Iterator[dict[str, Entry]]:
@@ -202,9 +208,12 @@ def _first_of(columns: Sequence[str], filled: set[str]) -> str | None:
 def _warn_of_unknown_columns(path: Path, filled: set[str]) -> None:
     if unknown := sorted(filled - _COLUMNS - ADMINISTRATIVE_COLUMNS):
         warn(
-            f"{path} has columns that are not known: {', '.join(unknown)}. A trade with a value in "
-            "one is not priced, since that may be one of its terms. If it is not, pass "
-            f"--ignore-columns {','.join(unknown)}"
+            doubt(
+                "unknown_columns",
+                f"{path} has columns that are not known: {', '.join(unknown)}",
+                "A trade with a value in one is not priced, since that may be one of its terms. "
+                f"If it is not, pass --ignore-columns {','.join(unknown)}",
+            )
         )
 
 
@@ -232,7 +241,7 @@ def _position(
     if unused := sorted(row.unread - ADMINISTRATIVE_COLUMNS):
         raise _refusal(row, kind, unused)
     return Position(instrument, quantity).described(
-        terms.notionals[0], list(dict.fromkeys(terms.notes))
+        terms.notionals[0], dict.fromkeys(terms.notices)
     )
 
 
@@ -251,7 +260,10 @@ def _refusal(row: Row, kind: str, unused: list[str]) -> UnsupportedError:
 
 def _note_an_odd_notional(position: Position, typical: float) -> None:
     if not typical / _ODD_NOTIONAL < position.notional < typical * _ODD_NOTIONAL:
-        position.notes.append(
-            f"its notional is {position.notional:,.10g}, while the book's typical one is "
-            f"{typical:,.0f}"
+        position.notices.append(
+            doubt(
+                "odd_amount",
+                f"its notional is {position.notional:,.10g}, while the book's typical one is "
+                f"{typical:,.0f}",
+            )
         )

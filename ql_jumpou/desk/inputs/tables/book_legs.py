@@ -6,6 +6,7 @@ from typing import Any
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ....core.notices import routine
 from ...market.conventions import BOND_BASIS
 from ...market.legs import Index, basis_leader
 from .book_terms import Terms, spread_over
@@ -64,7 +65,9 @@ def _overnight_terms(terms: Terms) -> dict[str, Any]:
         "applyObservationShift": terms.flag("observation_shift"),
     }
     if found["applyObservationShift"] and found["lookbackDays"] == ql.nullInt():
-        terms.notes.append("its observation_shift has no effect without a lookback")
+        terms.notices.append(
+            routine("idle_term", "its observation_shift has no effect without a lookback")
+        )
     return found
 
 

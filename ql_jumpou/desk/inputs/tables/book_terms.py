@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ....core.notices import Notice, doubt, routine
 from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from ...market.legs import Index, Rolling
 from ...market.record import MarketData
@@ -39,7 +40,7 @@ class Terms:
         """`levels` are the lowest and highest quote. Some cell of `with_units` shows a unit."""
         self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
         self._levels, self._with_units = levels, with_units
-        self.notes: list[str] = []
+        self.notices: list[Notice] = []
         self.notionals = self.amounts("notional")
         if min(self.notionals) < 0 or not self.notionals[0]:
             raise row.error(
@@ -67,13 +68,21 @@ class Terms:
                 f"date. Write it as year-month-day, {advice}"
             )
         if date != today and column in BOOKING_DATE_COLUMNS:
-            self.notes.append(
-                f"its dates count from today, although its {column} is {date.ISO()}. If it is an "
-                "older trade, give its start or its trade_date"
+            self.notices.append(
+                doubt(
+                    "counted_from_today",
+                    f"its dates count from today, although its {column} is {date.ISO()}",
+                    "If it is an older trade, give its start or its trade_date",
+                )
             )
             return today
         if date != today:
-            self.notes.append(f"its dates count from its {column} {date.ISO()}, and not from today")
+            self.notices.append(
+                routine(
+                    "counted_from_trade_date",
+                    f"its dates count from its {column} {date.ISO()}, and not from today",
+                )
+            )
         return date
 
     def single_notional(self, advice: str = "") -> float:
@@ -83,7 +92,7 @@ class Terms:
 
     def amounts(self, column: str) -> list[float]:
         """One sum of money, or a list of them."""
-        return [self.row.amount(column, cell, self.notes) for cell in self.row.parts(column)]
+        return [self.row.amount(column, cell, self.notices) for cell in self.row.parts(column)]
 
     def rate(self, column: str) -> float:
         """A fixed rate or a strike, checked against the curve."""
@@ -104,15 +113,19 @@ class Terms:
                     f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
                     f"{100 * value:g}%"
                 )
-            self.notes.append(f"{reading}, while {curve}")
+            self.notices.append(doubt("odd_rate", f"{reading}, while {curve}"))
         elif bare and row.bare_unit(column) in ("percent", "bp") and _SHRUNK * abs(value) < low:
-            self.notes.append(f"{reading}, while {curve}: check {row.unit_source(column)}")
+            self.notices.append(
+                doubt("odd_rate", f"{reading}, while {curve}", f"Check {row.unit_source(column)}")
+            )
         return value
 
     def spread(self, column: str = "spread") -> float:
         value = self.row.rate(column, 0.0, SPREAD)
         if abs(value) > _WIDEST_SPREAD:
-            self.notes.append(f"the {column} is read as {100 * value:.4g}%, which is very wide")
+            self.notices.append(
+                doubt("odd_rate", f"the {column} is read as {100 * value:.4g}%, which is very wide")
+            )
         return value
 
     def flag(self, column: str) -> bool:
@@ -130,7 +143,11 @@ class Terms:
             return index
         if lacks_tenor(name) and frequency in row:
             index = self.named_index(f"{name} {row.choice(frequency, FREQUENCIES)}")
-            self.notes.append(f"{name} is taken as {index.spec.name}, after its {frequency}")
+            self.notices.append(
+                routine(
+                    "assumed_index", f"{name} is taken as {index.spec.name}, after its {frequency}"
+                )
+            )
             return index
         return self.named_index(name)
 
@@ -184,7 +201,7 @@ class Terms:
         if end <= start:
             raise row.error("end", f"{end.ISO()} is not after the start {start.ISO()}")
         if end < today:
-            self.notes.append(f"it matured on {end.ISO()}")
+            self.notices.append(doubt("expired", f"it matured on {end.ISO()}"))
         return start, end
 
     def dates(
@@ -236,8 +253,11 @@ class Terms:
             and "cms_tenor" not in self.row
             and tenor != index.index.tenor()
         ):
-            self.notes.append(
-                f"its floating coupons run for {tenor}, but their index is {index.spec.name}"
+            self.notices.append(
+                doubt(
+                    "tenor_mismatch",
+                    f"its floating coupons run for {tenor}, but their index is {index.spec.name}",
+                )
             )
         return tenor
 

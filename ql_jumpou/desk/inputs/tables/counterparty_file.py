@@ -1,10 +1,10 @@
 """A table of counterparties: each one's credit, and the collateral terms of its netting sets."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ....core.notices import Notice, doubt, warn
 from ...collateral import Collateral
 from ...exposure.sets import BySet, Credit, NettingSet, listed
 from ...market.record import MarketData
@@ -61,10 +61,12 @@ class Counterparties(NamedTuple):
                 raise FileError(f"{self.path}: {party!r} has no row for the netting set {name!r}")
         named = (name for party, name in self.agreements if name and party in parties.values())
         if unused := [name for name in named if name not in parties]:
-            warnings.warn(
-                f"{self.path.name} has terms for netting sets that are not in the book: "
-                f"{listed(unused)}",
-                stacklevel=2,
+            warn(
+                doubt(
+                    "unused_terms",
+                    f"{self.path.name} has terms for netting sets that are not in the book: "
+                    f"{listed(unused)}",
+                )
             )
         agreements = BySet({name: self.agreements[key] for name, key in rows.items()})
         found: dict[str, Any] = {"collateral": agreements}
@@ -194,12 +196,12 @@ def _collateral(row: Row) -> Collateral | None:
         for column in given:
             raise row.error(column, "the row has no collateral, so this must be empty")
         return None
-    notes: list[str] = []
-    terms: dict[str, Any] = {x: row.amount(x, row.cell(x), notes) for x in _AMOUNTS if x in row}
+    notices: list[Notice] = []
+    terms: dict[str, Any] = {x: row.amount(x, row.cell(x), notices) for x in _AMOUNTS if x in row}
     if "margin_period" in row:
         terms["margin_period"] = row.tenor("margin_period")
-    for note in notes:
-        warnings.warn(f"{row.path.name}, row {row.position}: {note}", stacklevel=2)
+    for notice in notices:
+        warn(notice._replace(text=f"{row.path.name}, row {row.position}: {notice.text}"))
     flows = row.choice("flows", MARGIN_FLOWS, "paid")
     try:
         return Collateral(direction=direction, flows=flows, **terms)

@@ -1,9 +1,8 @@
 """A party's default curve, from its row in a table of counterparties."""
 
-import warnings
-
 import QuantLib as ql
 
+from ....core.notices import doubt, warn
 from ...exposure.sets import Credit
 from ...market.conventions import ACT365
 from ...market.record import MarketData
@@ -57,9 +56,7 @@ def _share(row: Row, column: str, cell: object) -> float:
     )
     if power is None and unit is not None and share and not low <= share <= high:
         problem = f"with --rate-unit {unit}, {value} is read as {1e4 * share:,.6g}bp"
-        warnings.warn(
-            str(row.error(column, f"{problem}. If it is not, write its unit")), stacklevel=2
-        )
+        warn(doubt("odd_unit", str(row.error(column, f"{problem}. If it is not, write its unit"))))
     return share
 
 

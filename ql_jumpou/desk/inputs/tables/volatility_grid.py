@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ....core.notices import doubt, routine, warn
 from ...market.conventions import IndexSpec, find_index, lacks_tenor
-from ...market.notes import Notes
+from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
 from ...market.record import Contents
 from ...messages import plain, word
@@ -23,7 +24,7 @@ from ..sheets import FileError
 from ..sheets.cell_formats import CURRENCY_CODES, Cell
 from ..sheets.cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
 from ..sheets.out_of_sight import OutOfSight
-from ..sheets.sheet import TITLE_ROWS, check_saved, find_table, warn
+from ..sheets.sheet import TITLE_ROWS, check_saved, find_table
 from ..sheets.spellings import date_readings, unmistakable_date
 from ..sheets.workbooks import Line
 from .market_table import read_option_quote
@@ -87,7 +88,11 @@ class _Grid(NamedTuple):
 
 
 def with_grid(
-    contents: Contents, path: Path, reading: Reading, notes: Notes, today: ql.Date | None = None
+    contents: Contents,
+    path: Path,
+    reading: Reading,
+    notices: MarketNotices,
+    today: ql.Date | None = None,
 ) -> Contents:
     """The market with the grid's quotes, which replace any of its own for the same swaptions."""
     grid = find_table(path, reading.encoding, reading.sheet, _grid)
@@ -107,12 +112,17 @@ def with_grid(
             "write Expiry in the corner"
         )
     if today and grid.dates and not any(_may_be(text, today) for text in grid.dates):
-        notes.add(f"{path.name} is dated {grid.dates[0]}, but the market's date is {today.ISO()}")
-    quotes = _quotes(path, grid, _index(path, grid.title, contents), reading, notes)
+        notices.add(
+            doubt(
+                "other_date",
+                f"{path.name} is dated {grid.dates[0]}, but the market's date is {today.ISO()}",
+            )
+        )
+    quotes = _quotes(path, grid, _index(path, grid.title, contents), reading, notices)
     kept = []
     for quote in contents.options:
         if quote.key[:-1] in quotes:
-            notes.skip(quote.label, quote.row, f"{path.name} quotes the same swaption", "option")
+            notices.skip(quote.label, quote.row, f"{path.name} quotes the same swaption", "option")
         else:
             kept.append(quote)
     return contents._replace(options=[*kept, *sorted(quotes.values(), key=_place)])
@@ -229,11 +239,11 @@ def _cells(path: Path, grid: _Grid, reading: Reading) -> Iterator[tuple[int, dic
             if not _NO_QUOTE.fullmatch(plain(cell)):
                 yield line.number, {"expiry": expiry, "tenor": grid.tenors[position], "quote": cell}
     for message in unseen.warnings(path):
-        warn(message)
+        warn(doubt("out_of_sight", message))
 
 
 def _quotes(
-    path: Path, grid: _Grid, spec: IndexSpec, reading: Reading, notes: Notes
+    path: Path, grid: _Grid, spec: IndexSpec, reading: Reading, notices: MarketNotices
 ) -> dict[tuple[object, ...], OptionQuote]:
     cells = list(_cells(path, grid, reading))
     if not cells:
@@ -258,9 +268,13 @@ def _quotes(
             raise row.error("quote", f"the grid gives {quote.label} twice; delete one")
     middle = median(quote.volatility for quote in quotes.values())
     typical = f"{1e4 * middle:.1f} bp" if kind == "normal" else f"{middle:.1%}"
-    notes.add(
-        f"{path.name} is read as {len(quotes)} {kind} volatilities of swaptions on {spec.name} at "
-        f"{strike.upper()}, with expiries down. Their median is {typical}"
+    notices.add(
+        routine(
+            "volatility_grid",
+            f"{path.name} is read as {len(quotes)} {kind} volatilities of swaptions on "
+            f"{spec.name} at {strike.upper()}, with expiries down",
+            f"Their median is {typical}",
+        )
     )
     return quotes
 

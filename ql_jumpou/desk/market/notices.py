@@ -3,9 +3,10 @@
 from collections import defaultdict
 from typing import Protocol
 
-from ..messages import printable
+from ...core.notices import Notice, doubt
+from ...core.wording import printable
 
-_MOST_NAMED = 3  # A note names at most so many quotes. The report lists every skipped one.
+_MOST_NAMED = 3  # A notice names at most so many quotes. The report lists every skipped one.
 
 
 class Source(Protocol):
@@ -17,18 +18,24 @@ class Source(Protocol):
         """An error that names the file, the row and the column."""
 
 
-class Notes:
-    """`skipped` holds the label, the row and the reason of each quote that was left out."""
+class MarketNotices:
+    """The notices on one market.
+
+    Attributes:
+        skipped: The label, the row and the reason of each quote that was left out.
+        on_options: The notices about skipped quotes that are not a curve's.
+    """
 
     def __init__(self) -> None:
-        self.lines: list[str] = []
+        self.found: list[Notice] = []
+        self.on_options: list[Notice] = []
         self.skipped: list[tuple[str, int, str]] = []
         self._waiting: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._seen: set[tuple[str, int]] = set()
 
-    def add(self, note: str) -> None:
-        if (note := printable(note)) not in self.lines:
-            self.lines.append(note)
+    def add(self, notice: Notice) -> None:
+        if (notice := notice.about("market")) not in self.found:
+            self.found.append(notice)
 
     def skip(self, label: str, row: Source, reason: str, what: str = "curve") -> None:
         if (label, row.position) not in self._seen:
@@ -37,9 +44,12 @@ class Notes:
             self._waiting[what, reason].append(f"{label} (row {row.position})")
 
     def sum_up(self) -> None:
-        """Add one note for each reason for which quotes were skipped since the last call."""
+        """Add one notice for each reason for which quotes were skipped since the last call."""
         for (what, reason), names in self._waiting.items():
             more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
             named = ", ".join(names[:_MOST_NAMED]) + more
-            self.add(f"skipped {len(names)} {what} quotes: {named}. For each, {reason}")
+            text = f"skipped {len(names)} {what} quotes: {named}. For each, {reason}"
+            self.add(notice := doubt("skipped_quotes", text))
+            if what in ("option", "swaption", "cap"):
+                self.on_options.append(notice)
         self._waiting.clear()

@@ -1,8 +1,18 @@
-"""Small turns of phrase that the report's sentences share."""
+"""Small turns of phrase that messages share, and text that a terminal can safely show."""
 
+import re
 from collections.abc import Iterable
 
 _LONGEST_ID = 40  # A longer one would crowd the findings out of the first screen.
+# A terminal obeys these in the place of showing them: the control characters, and those that
+# reverse the direction of the text.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u202a-\u202e\u2066-\u2069]")
+_BREAKS = re.compile(r"[\t\n\r\u2028\u2029]")
+
+
+def printable(text: str) -> str:
+    """The text on one line, with each control character written out as its code."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], _BREAKS.sub(" ", text))
 
 
 def counted(count: int, noun: str) -> str:
