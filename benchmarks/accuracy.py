@@ -19,6 +19,7 @@ from support import (
     idealised_swaption,
     near_gaussian,
     on_a_grid,
+    payoffs_of,
     price,
     rate_payoffs,
     reference,
@@ -29,7 +30,6 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.simulation import jumps
-from ql_jumpou.desk.book.trades import Book
 
 
 def reference_errors():
@@ -67,7 +67,7 @@ def tangent_errors(world):
         for factors, start, rate in product(pairs, (1, 15), (0.025, 0.035, 0.05)):
             model = jo.JumpOU(world.curve, factors)
             option = world.swaption(world.swap(PAYER, rate, start, start + tenor))
-            (payoff,) = Book([option], model, None).payoffs().values()
+            (payoff,) = payoffs_of([option], model)
             exact = on_a_grid(parts_of(model).rate.dynamics(), payoff, 1536)
             gaps.append(price(option, jo.JumpOUEngine(model)) - exact)
         row(

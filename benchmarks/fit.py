@@ -17,8 +17,7 @@ from scipy.optimize import least_squares
 
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
-from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.book.peers import calibrate_gaussian
+from ql_jumpou.core.fitting.gaussian import GaussianRecipe
 
 STEPS = (1, 2, 5)
 LIMITS = {
@@ -87,7 +86,7 @@ def compare_models(name, market):
 
     def misses(model):
         return [
-            1e4 * (b.model_volatilities(Pricer(model)) - b.volatilities) if b else []
+            1e4 * (b.as_arrays().model_volatilities(model) - b.volatilities) if b else []
             for b in baskets
         ]
 
@@ -102,8 +101,8 @@ def compare_models(name, market):
         "Left out, beyond",
         "Lowest floor",
     )
-    report("Hull-White", 2, misses(calibrate_gaussian(baskets[0], 1).model))
-    report("G2++", 5, misses(calibrate_gaussian(baskets[0], 2).model))
+    report("Hull-White", 2, misses(GaussianRecipe(1).fit(baskets[0].as_arrays()).dynamics))
+    report("G2++", 5, misses(GaussianRecipe(2).fit(baskets[0].as_arrays()).dynamics))
     report("Stepwise `Gsr`", 5, stepwise_gsr(market, cubes))
     for label, factors, steps, floor, two_sided in [
         ("One factor", 1, (), None, False),

@@ -10,7 +10,7 @@ from harness import OPTIONS, RECOMMENDED, quoted, row, table, verdict
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
-from ql_jumpou.core.fitting.gaussian import GaussianForm, fit_gaussian
+from ql_jumpou.core.fitting.gaussian import GaussianRecipe
 
 # These are ORE's example markets with swaptions, one for each year and currency.
 MARKETS = [
@@ -43,8 +43,8 @@ def compare_on(name, market):
         Basket(own, context).as_arrays()
         for own in (targets, *(quoted(market, terms) for terms in LEFT_OUT))
     )
-    peer = errors_of(fit_gaussian(fitted, GaussianForm()).model, sets)
-    stepwise = errors_of(fit_gaussian(fitted, GaussianForm(times=(1, 2, 5))).model, sets)
+    peer = errors_of(GaussianRecipe().fit(fitted).dynamics, sets)
+    stepwise = errors_of(GaussianRecipe(times=(1, 2, 5)).fit(fitted).dynamics, sets)
     rows.append(described(stepwise, peer))
     for label, fit in RECOMMENDED.items():
         found = errors_of(parts_of(fit(market.discounting, targets)).rate.dynamics(), sets)

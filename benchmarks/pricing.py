@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 from harness import SPEED_COLUMNS, best_times, gsr, speed_row, table
 from independent import series_price
-from support import CALL, FACTOR, FAST, TARGET, TODAY, World, on_a_grid, price
+from support import CALL, FACTOR, FAST, TARGET, TODAY, World, on_a_grid, payoffs_of, price
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.binding.attach import set_native_engine
@@ -15,7 +15,6 @@ from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.book.trades import Book
 
 HULL_WHITE = 0.05, 0.008
 
@@ -60,7 +59,7 @@ def by_series(payoff):
 
 def errors(model, ours, theirs, exact):
     """Our largest error against `exact`, and the peer's against the Gaussian closed form."""
-    payoffs = list(Book(ours[::47], model, None).payoffs().values())
+    payoffs = payoffs_of(ours[::47], model)
     our_gaps = jo.JumpOUEngine(model).npv(ours[::47]) - [exact(payoff) for payoff in payoffs]
     gaussian = np.array(
         [Pricer(Gaussian((GaussianFactor(*HULL_WHITE),))).value(p).value for p in payoffs]

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import QuantLib as ql
 from harness import bermudan, duration, jump_model, markets, row, table, two_sided_factor, verdict
+from support import payoffs_of
 
 import ql_jumpou as jo
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.adapters.targets import Basket
-from ql_jumpou.core.fitting.gaussian import GaussianForm, fit_gaussian
+from ql_jumpou.core.fitting.gaussian import GaussianRecipe
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.book.trades import Book
 
 DRAWS, NOISE = 20, 1e-5
 MOST = 1.5
@@ -75,10 +75,10 @@ def run():
     )
     table(f"A 5Y into 20Y Bermudan over {DRAWS} noisy refits on {name}", "Model", *columns)
     model = jump_model(market, 1)
-    (payoff,) = Book([option], model, None).payoffs().values()
+    (payoff,) = payoffs_of([option], model)
     baskets, ranges = [Basket(draw, parts_of(model).context()).as_arrays() for draw in draws], []
     for label, steps in (("Hull-White", ()), ("Stepwise Hull-White", (1, 2, 5))):
-        peers = (fit_gaussian(quotes, GaussianForm(times=steps)).model for quotes in baskets)
+        peers = (GaussianRecipe(times=steps).fit(quotes).dynamics for quotes in baskets)
         prices = [Pricer(peer).value(payoff).value for peer in peers]
         ranges.append(np.ptp(prices))
         row(label, *spread(prices), *[""] * 6)

@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from .desk.inputs.tables.book_file import read_book
     from .desk.market.record import MarketData
     from .desk.report import plots
+    from .desk.report.pages import write_report
+    from .desk.valuation import Valuation
     from .desk.views.comparison import compare
     from .desk.views.exposure import exposure
     from .desk.views.prices import price_book
@@ -86,6 +88,7 @@ __all__ = [
     "TemperedStable",
     "Uniform",
     "UnsupportedError",
+    "Valuation",
     "compare",
     "coterminal_targets",
     "driver_distribution",
@@ -99,6 +102,7 @@ __all__ = [
     "read_book",
     "read_market",
     "read_ore",
+    "write_report",
 ]
 
 _hooks.install()
@@ -108,6 +112,7 @@ _ON_FIRST_USE = {
     "FileError": "inputs.sheets",
     "MarketData": "market.record",
     "OreFolder": "inputs.ore.folder",
+    "Valuation": "valuation",
     "compare": "views.comparison",
     "exposure": "views.exposure",
     "plots": "report.plots",
@@ -115,6 +120,7 @@ _ON_FIRST_USE = {
     "read_book": "inputs.tables.book_file",
     "read_market": "inputs.market_file",
     "read_ore": "inputs.ore.folder",
+    "write_report": "report.pages",
 }
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,8 @@ import QuantLib as ql
 from hypothesis import strategies as st
 
 import ql_jumpou as jo
+from ql_jumpou.adapters.binding.attach import terms_of
+from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.pricing.flows import NO_FLOWS, NO_OPTIONS, Options, fixed_flows
 from ql_jumpou.core.pricing.grid_plan import GridPlan
 from ql_jumpou.core.pricing.induction import induce
@@ -80,6 +83,15 @@ def shared_market(name):
     if not path.exists():
         pytest.skip(f"the third-party market file {name} is not beside this checkout")
     return path
+
+
+def payoffs_of(trades, model):
+    return [terms_of(trade).payoff(parts_of(model).context()) for trade in trades]
+
+
+def blocks(page, language):
+    """The code in one language that a page of Markdown shows."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.M | re.S)
 
 
 def run_python(*arguments):

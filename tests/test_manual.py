@@ -5,7 +5,7 @@ import shlex
 import shutil
 
 import pytest
-from support import FACTOR, ROOT, run_python, shared_market
+from support import FACTOR, ROOT, blocks, run_python, shared_market
 
 import ql_jumpou as jo
 from ql_jumpou.cli import main
@@ -17,10 +17,6 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.fixture(autouse=True)
 def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
@@ -45,22 +41,35 @@ def test_the_existing_book_runs_on_the_snapshots(name):
     ]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p.read_text("utf-8"), "python")], ids=lambda p: p.name
+)
 def test_a_pages_python_runs(page):
-    assert re.search(r"\d\.\d", run_python("-c", "\n".join(blocks(page, "python"))))
+    assert re.search(
+        r"\d\.\d", run_python("-c", "\n".join(blocks(page.read_text("utf-8"), "python")))
+    )
 
 
 def test_the_commands_in_the_docs_run():
     shutil.copy(jo.SAMPLE_MARKET, "eur-2025-06-16.csv")
     shutil.copy(jo.SAMPLE_BOOK, "book.csv")
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    lines = [
+        line
+        for page in PAGES
+        for block in blocks(page.read_text("utf-8"), "sh")
+        for line in block.splitlines()
+    ]
     codes = [main(shlex.split(line)[1:]) for line in lines if line.startswith("ql-jumpou")]
     assert set(codes) == {0}
 
 
 def test_the_files_in_the_docs_are_read(tmp_path):
     page, names = ROOT / "docs" / "files.md", ("2025-06-16.csv", "book.csv", "model.json")
-    for name, text in zip(names, blocks(page, "csv") + blocks(page, "json"), strict=True):
+    for name, text in zip(
+        names,
+        blocks(page.read_text("utf-8"), "csv") + blocks(page.read_text("utf-8"), "json"),
+        strict=True,
+    ):
         (tmp_path / name).write_text(text)
     market = jo.read_market(names[0])
     model = jo.load_model(names[2], market.discounting)

@@ -28,6 +28,7 @@ def holders_of_quantlib_objects(world):
         (jo.Note(leg), "build it again"),
         (jo.StructuredSwap(leg, world.leg()), "build it again"),
         (market, "read_market"),
+        (jo.Valuation([], models=world.model), "Pickle its tables"),
         (jo.read_book(jo.SAMPLE_BOOK, market)["CAP-1"], "read_book"),
     ]
 

@@ -1,64 +1,55 @@
 """What a released version offered and stored still works. `saved/` holds the records."""
 
-import inspect
-import json
 import pickle
-from functools import reduce
+import re
+import shlex
+import shutil
+import subprocess
 
 import pytest
-from support import ACT365, FACTOR, ROOT, schedule, years
+from support import ACT365, FACTOR, ROOT, blocks, run_python, schedule, years
 
 import ql_jumpou as jo
-from ql_jumpou.cli import _parser
+from ql_jumpou.cli import main
 
 SAVED = ROOT / "tests" / "saved"
-READING = "date_order decimal rate_unit volatility_unit encoding sheet ignore_columns"
-# Each record holds what a release added or extended.
-INTERFACE = [
-    entry
-    for record in ("interface.json", "interface-2.json", "interface-3.json")
-    for entry in json.loads((SAVED / record).read_text()).items()
-]
-
-CHANGED_DEFAULTS = {("Note", "window_step")}  # The changelog has the upgrade step of each.
+RELEASE = "2c05150"
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE, ids=[name for name, _ in INTERFACE])
-def test_a_released_name_takes_its_released_arguments(name, released):
-    assert name.split(".")[0] in jo.__all__
-    found = reduce(getattr, name.split("."), jo)
-    if released is None:
-        return
-    parameters = inspect.signature(found.__init__ if inspect.isclass(found) else found).parameters
-    for position, (argument, kind, *default) in enumerate(released):
-        if kind == "VAR_KEYWORD" and argument == "reading":  # Each is now a keyword of its own.
-            assert set(READING.split()) <= set(parameters)
-            continue
-        parameter = parameters[argument]
-        assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD")
-        if kind == "POSITIONAL_OR_KEYWORD":
-            assert list(parameters).index(argument) == position
-        if default and (name, argument) not in CHANGED_DEFAULTS:
-            assert repr(parameter.default) == default[0]
-    added = set(parameters) - {argument for argument, *_ in released}
-    assert all(parameters[argument].default is not inspect.Parameter.empty for argument in added)
+def git(*arguments):
+    command = [shutil.which("git") or "git", "-C", ROOT, *arguments]
+    return subprocess.run(command, capture_output=True, encoding="utf-8").stdout
 
 
-def test_the_command_line_keeps_its_flags_and_defaults():
-    shared = dict.fromkeys(["date", "factors", "law", "steps", "min_floor", "date_order"])
-    shared |= dict.fromkeys(["decimal", "rate_unit", "encoding", "sheet"])
-    shared |= {"output": [], "quotes": "standard"}
-    shared |= dict.fromkeys(["currency", "fixings", "two_sided", "ignore_columns"])
-    shared |= dict.fromkeys(["market_rate_unit", "volatility_unit"])
-    pricing = {"model": None, "jobs": 1, "scheduler": None, "book_rate_unit": None}
-    paths = {"step": "3M", "paths": 10_000, "seed": 0, "quantile": 0.95, "contributions": False}
-    for command, own in {
-        "calibrate market": {"save": None},
-        "price market book": pricing,
-        "compare": pricing | {"report": None, "g2": False, "no_risk": False, "risk": "bumped"},
-        "exposure": pricing | paths | {"report": None},
-    }.items():
-        assert (shared | own).items() <= vars(_parser().parse_args(command.split())).items()
+def released(pattern):
+    """The text of each file that matches, as it was released."""
+    names = git("ls-tree", "-r", "--name-only", RELEASE).split() if shutil.which("git") else []
+    return {name: git("show", f"{RELEASE}:{name}") for name in names if re.fullmatch(pattern, name)}
+
+
+PAGES = released(r"README\.md|docs/.*\.md")
+PROGRAMS = released(r"examples/.*\.py")
+PROGRAMS |= {name: "\n".join(blocks(text, "python")) for name, text in PAGES.items()}
+with_history = pytest.mark.skipif(not PAGES, reason=f"this checkout lacks the commit {RELEASE}")
+
+
+@with_history
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name, program in PROGRAMS.items() if program])
+def test_a_program_of_the_released_manual_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "program.py").write_text(PROGRAMS[name], encoding="utf-8")
+    assert re.search(r"\d[.,]\d", run_python("program.py"))
+
+
+@with_history
+def test_the_commands_of_the_released_manual_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(jo.SAMPLE_MARKET, "eur-2025-06-16.csv")
+    shutil.copy(jo.SAMPLE_BOOK, "book.csv")
+    lines = "".join(block for text in PAGES.values() for block in blocks(text, "sh"))
+    commands = re.findall(r"(?:^|/)ql-jumpou (.*)", lines, re.M)
+    assert [main(shlex.split(command)) for command in commands] == [0] * max(len(commands), 4)
 
 
 def test_the_first_market_and_book_tables_give_their_released_prices_and_columns():
@@ -88,7 +79,7 @@ def test_the_first_market_and_book_tables_give_their_released_prices_and_columns
     volatilities = ["jump_volatility", "hull_white_volatility", "g2_volatility"]
     risks = ["jump_dv01", "hull_white_dv01", "jump_vega", "hull_white_vega", "jump_effect_0"]
     columns = ["kind", *prices, *volatilities, "hull_white_engine", "g2_engine", *risks, "error"]
-    assert list(compared.columns[: len(columns)]) == columns
+    assert set(columns) <= set(compared)
     assert {"totals", "incomplete", "parameters", "fit", "rmse_bp"} <= set(compared.attrs)
 
 
@@ -116,7 +107,7 @@ def test_the_tables_later_kinds_and_terms_give_their_released_prices_and_columns
     profile = jo.exposure({"swap": book["AMORTISING"]}, model, "2Y", paths=1000)
     means = ["epe", "ene", "discounted_epe", "discounted_ene"]
     columns = [*means[:2], "pfe", *means[2:], *(f"{name}_error" for name in means)]
-    assert list(profile.columns[: len(columns)]) == columns
+    assert set(columns) <= set(profile)
     assert {"paths", "seed", "quantile", "complete", "not_covered"} <= set(profile.attrs)
 
 

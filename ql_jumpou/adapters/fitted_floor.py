@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import QuantLib as ql
 
 from ..core.checks import Floats
 from ..core.fitting.parameters import Factors
@@ -15,13 +16,12 @@ _WEEK = 7
 _WEEKS_SEARCHED = 4
 
 
-def length_of_a_day(model: ModelParts) -> float:
-    curve = model.rate.curve
+def length_of_a_day(curve: ql.YieldTermStructureHandle) -> float:
     return float(curve.timeFromReference(curve.referenceDate() + _LEAP_CYCLE) / _LEAP_CYCLE)
 
 
 def days_until(model: ModelParts, horizon: float) -> Floats:
-    day = length_of_a_day(model)
+    day = length_of_a_day(model.rate.curve)
     return np.linspace(0.0, horizon, max(round(horizon / day), 2) + 1)
 
 

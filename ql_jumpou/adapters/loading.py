@@ -40,7 +40,7 @@ def load_model(
     if record.spread and record.spread.floor is None and forwarding is None:
         raise ValueError(f"the model in {path} has a fitted spread, so pass its forwarding curve")
     model = _with_spread(record, _discounting_model(record, curve), forwarding)
-    parts_of(model).origin = record.origin
+    parts_of(model).origin, parts_of(model).choices = record.origin, record.choices
     return model
 
 

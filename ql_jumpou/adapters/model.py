@@ -12,10 +12,11 @@ import QuantLib as ql
 from ..core.checks import finite, positive
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
+from ..core.fitting.jumps import Choices
 from ..core.fitting.parameters import named_values, with_values
 from ..core.fitting.prior import TYPICAL_REVERSION
 from ..core.fitting.problem import FINITE_UNTIL
-from ..core.fitting.smiles import stepping_factor
+from ..core.fitting.smiles import smiles_recipe
 from ..core.floors import Floor, GivenFloor
 from ..core.pickling import Unpicklable
 from .analytics import Analytics
@@ -24,7 +25,7 @@ from .hull_white_calls import check_search_arguments, flagged, missing_attribute
 from .native.casts import curve_handle
 from .native.clock import Clock
 from .native.feeds import curve_feed
-from .parts import Choices, ModelParts
+from .parts import ModelParts
 from .rates import Rate, shifted_curve
 from .short_rate import parts_of
 from .storage import FloorRecord, ModelRecord, write_record
@@ -84,12 +85,12 @@ class Model(Analytics, Unpicklable):
         weights: Sequence[float] | None = None,
         fixed_flags: Sequence[bool] = (),
         *,
-        fixed: Iterable[str] = (),
+        fixed: Iterable[str] | None = None,
         bounds: Mapping[str, tuple[float, float]] | None = None,
         min_floor: float | None = None,
-        error: str = "volatility",
+        error: str | None = None,
         warm_start: bool = False,
-        finite_until: float = FINITE_UNTIL,
+        finite_until: float | None = None,
     ) -> CalibrationResult:
         """Fit the factors, or a dual-curve model's spread factors, to option quotes.
 
@@ -112,12 +113,15 @@ class Model(Analytics, Unpicklable):
                 of downward jumps have names such as "down_mean".
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
-            error: "volatility" (normal), "price" (per unit of notional) or "relative_price".
-            warm_start: Only refine the present parameters. It is for the daily refit of a model.
+            error: "volatility" (normal, and the default), "price" (per unit of notional) or
+                "relative_price".
+            warm_start: Only refine the present parameters, as for a daily refit. Each other
+                keyword then stays as in the last calibration, unless you give it.
             finite_until: Keep downward jumps so small that bonds of so many years are finite.
+                The default is 100.
 
         Returns:
-            The fit, with its error and the notes to read before trusting it.
+            The fit, with its error and the notices to read before trusting it.
 
         Raises:
             ValueError: If a target, a name or a limit is unusable. The message says which.
@@ -133,22 +137,30 @@ class Model(Analytics, Unpicklable):
             (3.4, True)
         """
         check_search_arguments(optimiser, end_criteria, constraint)
-        held = [fixed] if isinstance(fixed, str) else list(fixed)
-        held += flagged(list(named_values(self._free_factors())), fixed_flags)
-        choices = Choices(
-            weights, held, dict(bounds or {}), min_floor, error, warm_start, finite_until
+        flags = flagged(list(named_values(self._parts.free_factors())), fixed_flags)
+        names = [fixed] if isinstance(fixed, str) else [*(() if fixed is None else fixed)]
+        held = None if fixed is None and not len(fixed_flags) else names + flags
+        given = (
+            held,
+            None if bounds is None else dict(bounds),
+            min_floor,
+            error,
+            finite_until,
+            warm_start,
         )
-        self._calibration = calibrate(self._parts, Basket(targets, self._parts.context()), choices)
+        kept = (warm_start and self._parts.choices) or Choices()
+        choices = Choices._make(
+            old if new is None else new for old, new in zip(kept, given, strict=True)
+        )
+        basket = Basket(targets, self._parts.context())
+        self._calibration = calibrate(self._parts, basket, choices, weights)
         return self._calibration
 
     @property
     def calibration(self) -> CalibrationResult | None:
         """The result of the last calibration, or None if the factors are not the ones it found."""
         found = self._calibration
-        return found if found and found.factors == self._free_factors() else None
-
-    def _free_factors(self) -> tuple[Factor, ...]:
-        return self.factors[self._parts.first_free() :]
+        return found if found and found.factors == self._parts.free_factors() else None
 
     def params(self) -> ql.Array:
         """The parameters that `calibrate` moves.
@@ -157,7 +169,7 @@ class Model(Analytics, Unpicklable):
         it has one. Those of any downward jumps follow, and then any diffusion. A term that steps
         over time has a value for each step.
         """
-        return ql.Array(list(named_values(self._free_factors()).values()))
+        return ql.Array(list(named_values(self._parts.free_factors()).values()))
 
     def setParams(self, params: Iterable[float]) -> None:
         """Set the parameters, and notify all that depends on them.
@@ -168,7 +180,7 @@ class Model(Analytics, Unpicklable):
         Raises:
             ValueError: If there are too few or too many, or one is out of its range.
         """
-        free, values = self._free_factors(), list(params)
+        free, values = self._parts.free_factors(), list(params)
         names = list(named_values(free))
         if len(values) != len(names):
             listed = ", ".join(parameter.name for parameter in names)
@@ -185,7 +197,9 @@ class Model(Analytics, Unpicklable):
         if fit is None:
             return int(ql.EndCriteria.NoCriteria)
         criteria = ql.EndCriteria
-        return int(criteria.StationaryFunctionValue if fit.converged else criteria.MaxIterations)
+        return int(
+            criteria.StationaryFunctionValue if fit.fitted.converged else criteria.MaxIterations
+        )
 
     def problemValues(self) -> ql.Array:
         """Each target's error after the last calibration, times the square root of its weight.
@@ -210,7 +224,9 @@ class Model(Analytics, Unpicklable):
             ValueError: If the floor is a function, which cannot be saved.
             OSError: If the file cannot be written.
         """
-        write_record(self._record()._replace(origin=self._parts.origin), path)
+        write_record(
+            self._record()._replace(origin=self._parts.origin, choices=self._parts.choices), path
+        )
 
 
 class JumpOU(Model):
@@ -312,12 +328,10 @@ class JumpOU(Model):
             0.1
         """
         basket = Basket(targets, curve_feed(handle := curve_handle("curve", curve)).context())
-        factor, held = stepping_factor(
-            basket.as_arrays(shares_of(weights, basket)), reversion, diffusion
-        )
-        model = cls(handle, [factor])
-        choices = Choices(weights, held, warm_start=True, finite_until=finite_until)
-        model._calibration = calibrate(parts_of(model), basket, choices)
+        quotes = basket.as_arrays(shares_of(weights, basket))
+        recipe = smiles_recipe(quotes, reversion, diffusion, finite_until)
+        model = cls(handle, recipe.start.factors)
+        model._calibration = calibrate(parts_of(model), basket, recipe.choices, weights)
         return model
 
     def _record(self) -> ModelRecord:

@@ -1,11 +1,13 @@
 """What engines, calibration, paths and the desk need of a model, without the model itself."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core.checks import Floats
 from ..core.factor import Factor
-from ..core.fitting.problem import FINITE_UNTIL
+from ..core.fitting.jumps import Choices
+from ..core.fitting.parameters import Parameter, named_values
+from ..core.fitting.recipe import Fitted
 from ..core.floors import GivenFloor
 from ..core.pricing.pricer import PricerSettings
 from .binding.live import Valuer
@@ -15,32 +17,16 @@ from .rates import Rate
 from .targets import Basket
 
 
-class Choices(NamedTuple):
-    """The keywords of `model.calibrate`."""
-
-    weights: Sequence[float] | None = None
-    fixed: Sequence[str] = ()
-    bounds: Mapping[str, tuple[float, float]] | None = None
-    min_floor: float | None = None
-    error: str = "volatility"
-    warm_start: bool = False
-    finite_until: float = FINITE_UNTIL
-
-
 class LastFit(NamedTuple):
     """A model's last calibration.
 
     Attributes:
-        shares: Each quote's share of the squared error.
         problem_values: Each quote's error, times the square root of its weight.
     """
 
     basket: Basket
-    shares: Floats
     problem_values: Floats
-    converged: bool
-    factors: tuple[Factor, ...]
-    choices: Choices
+    fitted: Fitted
 
 
 class Origin(NamedTuple):
@@ -76,6 +62,21 @@ class ModelParts:
         self.watch = Watch(self._curve.watch.signal.quote, rate.clock.handle.asObservable())
         self.last_fit: LastFit | None = None
         self.origin: Origin | None = None
+        self._choices: tuple[list[Parameter], Choices] | None = None
+
+    def free_factors(self) -> tuple[Factor, ...]:
+        """Those that a calibration moves."""
+        return self.rate.dynamics().factors[self.first_free() :]
+
+    @property
+    def choices(self) -> Choices | None:
+        """Those of the last calibration, also from a file, while the factors keep their form."""
+        form, choices = self._choices or ([], None)
+        return choices if form == [*named_values(self.free_factors())] else None
+
+    @choices.setter
+    def choices(self, choices: Choices | None) -> None:
+        self._choices = choices and ([*named_values(self.free_factors())], choices)
 
     def context(self) -> PricingContext:
         return self._curve.context()

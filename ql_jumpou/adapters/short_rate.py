@@ -2,11 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
-from functools import wraps
-from typing import TypeVar, cast
-
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
@@ -15,8 +10,6 @@ from ..core.checks import Result, finite, result
 from ..core.distribution import Distribution, short_rate_law
 from .parts import ModelParts
 from .rates import Time
-
-_Method = TypeVar("_Method", bound=Callable[..., object])
 
 
 class ShortRate:
@@ -28,7 +21,6 @@ class ShortRate:
 
     def __init__(self, parts: ModelParts) -> None:
         self._parts, self._rate = parts, parts.rate
-        self._warned = False
 
     def termStructure(self) -> ql.YieldTermStructureHandle:
         """Today's curve: the market's if the floor is fitted, the model's own otherwise."""
@@ -46,32 +38,12 @@ class ShortRate:
         """
         return result(self._rate.discount(self._rate.time("t", t)))
 
-    @staticmethod
-    def _warning_of_a_positional_state(method: _Method) -> _Method:
-        """Warn once for each model of a state that is given by position, where `ql.HullWhite` takes
-        the short rate.
-        """
-
-        @wraps(method)
-        def call(self: ShortRate, *arguments: object, **keywords: object) -> object:
-            if len(arguments) > 2 and len(self._rate.dynamics().factors) == 1 and not self._warned:
-                self._warned = True
-                warnings.warn(
-                    "the third argument of discountBond is the factor's value, not the short rate "
-                    "as in Hull-White: write short_rate= for the rate, or state= for the factor",
-                    stacklevel=2,
-                )
-            return method(self, *arguments, **keywords)
-
-        return cast(_Method, call)
-
-    @_warning_of_a_positional_state
     def discountBond(
         self,
         t: Time,
         maturity: Time,
-        state: ArrayLike | None = None,
         *,
+        state: ArrayLike | None = None,
         short_rate: ArrayLike | None = None,
     ) -> Result:
         """The price at t of a unit zero-coupon bond: P(t, maturity) of (3.6).

@@ -15,16 +15,17 @@ from ..core import laws
 from ..core.checks import finite
 from ..core.factor import Factor
 from ..core.files import write_atomically
+from ..core.fitting.jumps import Choices
+from ..core.fitting.parameters import Parameters
 from ..core.floors import Floor
 from ..core.piecewise import Piecewise
 from .parts import Origin
 
 _FORMAT = "ql-jumpou-model"
-# Version 2 adds downward jumps and the market, and version 3 a diffusion and means that step. A
-# model is written in the oldest version that holds it.
-_VERSION = 3
+_VERSION = 4
 # A model takes a few hundred bytes, so a file larger than this is something else.
 _LARGEST = 10_000_000
+_HELD = "fixed bounds min_floor error finite_until"
 _LAWS: dict[str, type[laws.JumpLaw]] = {
     law.__name__: law
     for law in (
@@ -77,17 +78,19 @@ class ModelRecord(NamedTuple):
     floor: FloorRecord | None = None
     spread: SpreadRecord | None = None
     origin: Origin | None = None
+    choices: Choices | None = None
 
 
 def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
-    factors = record.factors + (record.spread.factors if record.spread else ())
     document: dict[str, object] = {
         "format": _FORMAT,
-        "version": max(2 if record.origin else 1, *map(_version_for, factors)),
+        "version": _VERSION,
         "factors": [*map(_written_factor, record.factors)],
     }
     if record.origin:
         document["market"] = record.origin._asdict()
+    if record.choices:
+        document["calibration"] = {key: getattr(record.choices, key) for key in _HELD.split()}
     if floor := record.floor:
         if floor.day_counter.name() not in _day_counters():
             raise ValueError(f"the day counter {floor.day_counter.name()} cannot be saved")
@@ -100,14 +103,7 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
         entry = {"factors": [*map(_written_factor, spread.factors)], "shared": spread.shared}
         given = {} if spread.floor is None else {"floor": _written_floor(spread.floor)}
         document["spread"] = {**entry, **given}
-    write_atomically(path, (json.dumps(document, indent=2) + "\n").encode())
-
-
-def _version_for(factor: Factor) -> int:
-    means = (laws.mean_of(side.law) for side in factor.sides)
-    if factor.diffusion or any(isinstance(mean, Piecewise) for mean in means):
-        return 3
-    return 2 if factor.two_sided else 1
+    write_atomically(path, (json.dumps(document, indent=2, default=float) + "\n").encode())
 
 
 def _written_factor(factor: Factor) -> dict[str, object]:
@@ -133,12 +129,8 @@ def _written_floor(floor: Floor) -> object:
 def read_record(path: str | os.PathLike[str]) -> ModelRecord:
     document = _document(path)
     with blamed_on(path):
-        _expect(
-            document,
-            "format version factors",
-            "floor spread" + " market" * (document["version"] > 1),
-        )
-        record = ModelRecord(_factors(document, document["version"]))
+        _expect(document, "format version factors", "floor spread market calibration")
+        record = ModelRecord(_factors(document))
         if (market := document.get("market")) is not None:
             _expect(market, "currency date")
             if not re.fullmatch("[A-Z]{3}", market["currency"]):
@@ -154,9 +146,13 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
             _expect(spread, "factors shared", "floor")
             level = _steps(spread["floor"]) if "floor" in spread else None
             shared = tuple(spread["shared"])
-            record = record._replace(
-                spread=SpreadRecord(_factors(spread, document["version"]), shared, level)
-            )
+            record = record._replace(spread=SpreadRecord(_factors(spread), shared, level))
+        if (held := document.get("calibration")) is not None:
+            _expect(held, _HELD)
+            choices = Choices(**held, warm_start=True)
+            free = record.spread.factors if record.spread else record.factors
+            Parameters(free, choices.fixed, dict(choices.bounds or {}))  # It checks each name.
+            record = record._replace(choices=choices)
     return record
 
 
@@ -216,17 +212,14 @@ def _steps(entry: object, name: str = "a floor") -> float | Piecewise:
     return Piecewise(**entry)
 
 
-def _factors(entry: dict[str, Any], version: int) -> tuple[Factor, ...]:
+def _factors(entry: dict[str, Any]) -> tuple[Factor, ...]:
     factors = []
     for item in entry["factors"]:
-        added = "down_intensity down_jumps" * (version > 1) + " diffusion" * (version > 2)
-        _expect(item, "reversion intensity jumps sigma x0", added)
+        _expect(item, "reversion intensity jumps sigma x0", "down_intensity down_jumps diffusion")
         stepping = "intensity", "down_intensity", "diffusion"
         built = {key: _steps(item[key], key) for key in stepping if key in item}
         laws_of = {key: _law(item[key]) for key in ("jumps", "down_jumps") if key in item}
         factors.append(Factor(**item | built | laws_of))
-        if _version_for(factors[-1]) > version:
-            raise ValueError(f"a mean cannot step in version {version}")
     return tuple(factors)
 
 

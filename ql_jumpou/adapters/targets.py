@@ -13,7 +13,6 @@ from ..core.checks import Floats, finite, positive
 from ..core.fitting.quotes import Quotes
 from ..core.pickling import Unpicklable
 from ..core.pricing.flows import Options, group_sums, joined
-from ..core.pricing.pricer import Pricer
 from ..core.pricing.volatility import Quoting, joined_quoting
 from .contracts.quoting import Quoted, as_quoted
 from .contracts.trade import Trade
@@ -106,16 +105,6 @@ class Basket:
         self.quoting = joined_quoting([quoted.quoting for quoted in self.quotes])
         self.notionals = np.array([quoted.notional for quoted in self.quotes])
 
-    @property
-    def horizon(self) -> float:
-        return float(self.options.flows.times.max())
-
-    def time_values(self, pricer: Pricer) -> Floats:
-        return pricer.time_values(self.options, self.quoting.sizes)
-
-    def model_volatilities(self, pricer: Pricer) -> Floats:
-        return self.quoting.implied(self.time_values(pricer))
-
     def as_arrays(self, shares: Floats | None = None) -> Quotes:
         """By default each target has the same share of the squared error."""
         size, columns = len(self.trades), self.describe()
@@ -123,7 +112,7 @@ class Basket:
             np.asarray(columns[name]) for name in ("expiry", "maturity", "strike", "forward")
         )
         shares = np.full(size, 1 / size) if shares is None else shares
-        terms = self.volatilities, shares, expiries, maturities, strikes - forwards
+        terms = self.volatilities, shares, expiries, maturities, strikes - forwards, self.notionals
         return Quotes(self.options, self.quoting, *terms)
 
     def describe(self) -> Columns:

@@ -17,11 +17,12 @@ from . import argument_types, calibration_options, exposure_options
 _BAD_INPUT, _NOT_CONVERGED, _PIPE_CLOSED = 2, 3, 141
 _EXIT_CODES = """exit codes:
   0  done
-  1  done, but some trades could not be priced
+  1  done, but some trades lack a price or another figure
   2  a mistake in the arguments or in a file
   3  a calibration or an integral did not converge"""
 # Each process takes its own memory, so a slip of the keyboard must not start thousands.
 _MOST_JOBS = 256
+_MODELS = "jump", "paper", "hull_white", "stepwise_hull_white", "g2"
 _FILES = {
     "market": "a CSV or xlsx market, one in ORE's format, or the ore.xml of a whole folder",
     "book": "a CSV or xlsx book, unless an ore.xml is given",
@@ -76,6 +77,14 @@ def _add_book_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--model", type=Path, metavar="FILE", help="use a saved model instead of calibrating"
     )
+    add = parser.add_argument_group("trades with early exercise").add_argument
+    add("--own-fits", action="store_true", help="fit each one to its own co-terminal swaptions")
+    add(
+        "--reversion",
+        type=argument_types.number,
+        metavar="RATE",
+        help="that of those fits, and of --stepwise if the quotes leave it open (default: 0.02)",
+    )
     add = parser.add_argument_group("parallel work").add_mutually_exclusive_group().add_argument
     add(
         "--jobs",
@@ -87,15 +96,20 @@ def _add_book_options(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="price on a running Dask cluster")
 
 
-def _add_own_fits(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("trades with early exercise").add_argument
-    add("--own-fits", action="store_true", help="fit each one to its own co-terminal swaptions")
-    add(
-        "--reversion",
-        type=argument_types.number,
-        metavar="RATE",
-        help="that of those fits, and of --stepwise if the quotes leave it open (default: 0.02)",
+def _add_models(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--models",
+        type=argument_types.names_among(*_MODELS),
+        default=["jump", "hull_white"],
+        metavar="NAMES",
+        help=f"any of {', '.join(_MODELS)} (default: jump,hull_white)",
     )
+
+
+def _add_monte_carlo(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("prices that need Monte Carlo").add_argument
+    add("--paths", type=argument_types.count, metavar="N", help="default: 100000")
+    add("--seed", type=int, metavar="N", help="default: 0")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -131,7 +145,8 @@ def _parser() -> argparse.ArgumentParser:
     comparing = command(
         "compare", "price a book and its risk under both models", ["market", "book"], "?"
     )
-    _add_own_fits(comparing)
+    _add_models(comparing)
+    _add_monte_carlo(comparing)
     add = comparing.add_argument
     add("--report", type=Path, metavar="FILE", help="write a self-contained HTML page")
     add(
@@ -143,7 +158,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--stepwise", action="store_true", help="add Hull-White with a step at each quoted expiry")
     add(
         "--greeks",
-        type=argument_types.greeks,
+        type=argument_types.names_among("vega", "gamma", "theta"),
         default=(),
         metavar="NAMES",
         help="add any of vega (to each quote), gamma and theta, or all (vega,theta)",
@@ -154,13 +169,26 @@ def _parser() -> argparse.ArgumentParser:
         default="bumped",
         help="reprice in each scenario (the default), or take derivatives, which is much faster",
     )
+    add(
+        "--risk-output",
+        type=Path,
+        metavar="FILE",
+        help="write DV01 and vega with a row for each trade and quote, as .csv, .json or .xlsx",
+    )
+    add(
+        "--all-engines",
+        action="store_true",
+        help="check every trade by QuantLib's engines, and not about twenty",
+    )
     add("--no-risk", action="store_true", help="leave out DV01, vega and jump effects")
     add = command(
         "calibrate", "fit the jump model to a market's option quotes", ["market"]
     ).add_argument
     add("--save", type=Path, metavar="FILE", help="write the model as JSON, for --model")
-    _add_own_fits(command("price", "price a book under the jump model", ["market", "book"]))
-    exposure_options.add_to(command("exposure", exposure_options.PURPOSE, ["market", "book"], "?"))
+    _add_monte_carlo(command("price", "price a book under the jump model", ["market", "book"]))
+    exposing = command("exposure", exposure_options.PURPOSE, ["market", "book"], "?")
+    _add_models(exposing)
+    exposure_options.add_to(exposing)
     return parser
 
 

@@ -78,8 +78,13 @@ def named_range(text: str) -> tuple[str, tuple[float, float]]:
     return name.strip(), (low, high)
 
 
-def greeks(text: str) -> list[str]:
-    known, names = ["vega", "gamma", "theta"], [name.strip() for name in text.lower().split(",")]
-    if names != ["all"] and not set(names) <= set(known):
-        raise argparse.ArgumentTypeError(f"{text!r} is not 'all', or a list like {','.join(known)}")
-    return known if names == ["all"] else names
+def names_among(*known: str) -> Callable[[str], list[str]]:
+    def names(text: str) -> list[str]:
+        given = [name.strip().replace("-", "_") for name in text.lower().split(",")]
+        if given != ["all"] and not set(given) <= set(known):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not 'all', or a list like {','.join(known)}"
+            )
+        return [*known] if given == ["all"] else [*dict.fromkeys(given)]
+
+    return names

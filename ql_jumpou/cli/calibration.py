@@ -30,9 +30,11 @@ _LIMITS = "from_smiles fix bound finite_until"
 def calibrated(
     arguments: argparse.Namespace, curve: ql.YieldTermStructureHandle, targets: list[Target]
 ) -> tuple[JumpOU, CalibrationResult]:
+    """The model is that from smiles, unless some option gives it another form."""
     until = FINITE_UNTIL if arguments.finite_until is None else arguments.finite_until
     if arguments.from_smiles:
         _refuse(arguments, _FORM, "cannot be used with --from-smiles, which chooses its own model")
+    if from_smiles := all(getattr(arguments, option) is None for option in _FORM.split()):
         model = JumpOU.from_smiles(curve, targets, reversion=None, finite_until=until)
         if model.calibration and not (arguments.fix or arguments.bound):
             return model, model.calibration
@@ -45,14 +47,15 @@ def calibrated(
         fixed=held,
         bounds=dict(arguments.bound or ()),
         min_floor=arguments.min_floor,
-        warm_start=bool(arguments.from_smiles),
+        warm_start=from_smiles,
         finite_until=until,
     )
 
 
-def refuse_calibration_options(arguments: argparse.Namespace) -> None:
-    reason = "applies only to a calibration, and --model replaces the calibration"
-    _refuse(arguments, f"{_FORM} {_LIMITS}", reason)
+def refuse_calibration_options(
+    arguments: argparse.Namespace, reason: str, others: str = ""
+) -> None:
+    _refuse(arguments, f"{_FORM} {_LIMITS} {others}", reason)
 
 
 def _refuse(arguments: argparse.Namespace, options: str, reason: str) -> None:

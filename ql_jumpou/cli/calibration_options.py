@@ -6,17 +6,19 @@ from ..desk.market.option_quotes import SELECTIONS
 from . import argument_types
 
 _LAWS = "exponential gamma inverse-gaussian generalized-inverse-gaussian tempered-stable uniform"
+_DEFAULT = """The default is the model from smiles. Any option of form, from --factors to
+--diffusion, or --min-floor, starts instead from the paper's: two factors that only jump up."""
 # Quotes cannot tell even this many factors apart, and each more makes the search much longer.
 _MOST_FACTORS = 10
 
 
 def add_to(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("calibration").add_argument
+    add = parser.add_argument_group("calibration", _DEFAULT).add_argument
     add(
         "--factors",
         type=argument_types.count_up_to(_MOST_FACTORS),
         metavar="N",
-        help=f"the number of factors, up to {_MOST_FACTORS} (default: 2)",
+        help=f"the number of factors, up to {_MOST_FACTORS}; 2 alone is the paper's model",
     )
     add(
         "--two-sided",
@@ -51,8 +53,8 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         ),
         (
             "--from-smiles",
-            "in place of the options above, fit one two-sided factor with a diffusion, "
-            "whose jumps step at the quotes' expiries",
+            "the default: one two-sided factor with a diffusion, whose jumps step at the "
+            "quotes' expiries",
         ),
     ):
         add(switch, action="store_true", default=None, help=purpose)

@@ -2,26 +2,27 @@
 
 import argparse
 import warnings
-from typing import Any
 
-from ..core.files import writing_the_rest
-from ..desk.book.executors import open_executor
-from ..desk.report import summaries, terminal
-from ..desk.report.vega import vega_summaries
-from ..desk.views import comparison
-from ..desk.views.prices import price_in_parts
-from .exposure_command import run_exposure
+from ..core.files import write_atomically, writing_the_rest
+from ..core.notices import Notice
+from ..desk.book.positions import Progress, Stages
+from ..desk.report import exposure_findings, exposure_tables, model_tables, terminal, trade_tables
+from ..desk.valuation import measures_of
+from ..desk.views.columns import TradeTable, Wanted, joined_tables, risk_by_row, trade_table
+from ..desk.views.comparison import details_of
+from ..desk.views.exposure import exposure_table
+from ..desk.views.prices import own_factors
 from .job import Job
 
-_TERMINAL_ROWS = 60
+_EXPOSURE_OPTIONS = "paths", "seed", "quantile", "contributions", "margin_step"
 
 
 def run(arguments: argparse.Namespace, command: str) -> int:
     """`command` is the whole line, for the audit trail."""
     job = Job(arguments, command)
-    with warnings.catch_warnings(), writing_the_rest():
+    with warnings.catch_warnings(), writing_the_rest(), job.resources:
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: job.note(str(message))
+        warnings.showwarning = lambda warning, *_, **__: job.warned(warning)
         job.read_market()
         return _COMMANDS[arguments.command](job)
 
@@ -32,68 +33,102 @@ def _calibrate(job: Job) -> int:
     job.publish(job.calibration.table.rename_axis("target"), [])
     if job.arguments.save:
         model.save(job.arguments.save)
-    return job.exit_code()
-
-
-def _own_fits(job: Job) -> dict[str, Any]:
-    """The keywords that give each trade with early exercise its own fit."""
-    reversion = job.arguments.reversion
-    keywords = {"own_fits": job.market} if job.arguments.own_fits else {}
-    if reversion is not None and not (keywords or getattr(job.arguments, "stepwise", False)):
-        raise ValueError(
-            "--reversion needs --own-fits or --stepwise. For the book's model, use --fix"
-        )
-    return keywords | ({} if reversion is None else {"reversion": reversion})
+    return job.exit_code([])
 
 
 def _price(job: Job) -> int:
-    arguments, (parts, trades), model = job.arguments, job.read_book_in_parts(), job.model()
-    with (
-        open_executor(arguments.jobs, arguments.scheduler) as executor,
-        terminal.working("Pricing") as stages,
-    ):
-        table = price_in_parts(
-            parts, trades, model, executor=executor, stages=stages, **_own_fits(job)
-        )
-    job.publish(table, summaries.book_summaries(table, _TERMINAL_ROWS))
-    return job.exit_code(not any(table["error"]))
+    """One part of the book is held at a time."""
+    (parts, trades), models = job.read_book_in_parts(), {"jump": job.model()}
+    tables, own_fits, done = list[TradeTable](), dict[str, object](), 0
+    with terminal.working("Pricing") as stages:
+        progress = stages("Pricing")
+        for part in parts:
+            own = stages if len(part) == trades else _of_a_part(stages, done, len(part))
+            found = measures_of(job.valuation(part, models, own))
+            tables.append(trade_table(found, Wanted()))
+            own_fits |= own_factors(found).get("own_fits", {}).get("jump", {})
+            progress(done := done + len(part), trades)
+            del part, found  # Otherwise they would live on while the next is built.
+    table = joined_tables(tables)
+    details = {"own_fits": {"jump": own_fits}} if job.arguments.own_fits else {}
+    notices = _notices(table)
+    shown = [*trade_tables.price_summaries(table), *trade_tables.notice_summaries(notices)]
+    job.publish(table.frame(True, **details), shown, notices)
+    return job.exit_code(notices)
+
+
+def _of_a_part(stages: Stages, done: int, trades: int) -> Stages:
+    def stage(name: str) -> Progress:
+        return stages(f"{name} (trades {done + 1:,} to {done + trades:,})")
+
+    return stage
+
+
+def _notices(table: TradeTable) -> list[Notice]:
+    return [notice for own in table.notices.values() for notice in own]
 
 
 def _compare(job: Job) -> int:
-    if job.arguments.model_risk and not job.arguments.report:
+    arguments = job.arguments
+    if arguments.model_risk and not arguments.report:
         raise ValueError("--model-risk adds to the page of --report, so it needs that option")
-    arguments, book, targets = job.arguments, job.read_book(), job.targets()
-    model = job.model(targets)
-    with (
-        open_executor(arguments.jobs, arguments.scheduler) as executor,
-        terminal.working("Pricing and risk") as stages,
-    ):
-        table = comparison.compare(
-            book,
-            model,
-            targets,
-            calibrate=False,
-            g2=arguments.g2,
-            risk=not arguments.no_risk and arguments.risk,
-            quotes=job.market.quotes,
-            executor=executor,
-            stages=stages,
-            stepwise=arguments.stepwise,
-            greeks=arguments.greeks,
-            **_own_fits(job),
-        )
-    shown = summaries.book_summaries(table, _TERMINAL_ROWS)
-    job.publish(table, [summaries.models_summary(table), *shown, *vega_summaries(table)])
+    if arguments.risk_output and arguments.no_risk and "vega" not in arguments.greeks:
+        raise ValueError("--risk-output has nothing to write under --no-risk")
+    book, models = job.read_book(), job.models()
+    wanted = Wanted(not arguments.no_risk, arguments.greeks, arguments.all_engines)
+    with terminal.working("Pricing and risk") as stages:
+        found = measures_of(job.valuation(book, models, stages))
+        table = trade_table(found, wanted)
+        frame, notices = table.frame(False, **details_of(found, wanted)), _notices(table)
+        by_row = risk_by_row(found, wanted.risk) if arguments.risk_output else None
+    # The calibration's table and the standard error stream have already told of the others.
+    notices += [x for x in found.model_notices if x.subject != "jump" or not job.calibration]
+    shown = [
+        model_tables.models_summary(found),
+        *trade_tables.price_summaries(table),
+        *trade_tables.engine_summaries(table),
+        *trade_tables.risk_summaries(table),
+        *(model_tables.vega_summaries(found) if "vega" in wanted.greeks else ()),
+        *trade_tables.notice_summaries(notices),
+    ]
+    if by_row is not None:
+        job.write(by_row, arguments.risk_output)
+    job.publish(frame, shown, notices)
     if arguments.report:
-        from .report_command import write_report  # It is slow to import matplotlib.
+        from ..desk.report.valuation_page import valuation_page  # Matplotlib is slow to import.
 
-        write_report(job, book, targets, model, table)
-    return job.exit_code(not any(table["error"]))
+        with terminal.working("Gathering the evidence, and drawing") as found.book.stages:
+            page = valuation_page(found, wanted, job.audit(), arguments.model_risk)
+        write_atomically(arguments.report, page.encode())
+    return job.exit_code(notices)
 
 
-_COMMANDS = {
-    "calibrate": _calibrate,
-    "price": _price,
-    "compare": _compare,
-    "exposure": run_exposure,
-}
+def _exposure(job: Job) -> int:
+    arguments, book = job.arguments, job.read_book()
+    options = {name: getattr(arguments, name) for name in _EXPOSURE_OPTIONS}
+    options |= job.exposure_terms(book)
+    models = job.models()
+    with terminal.working("Exposure") as stages:
+        valuation = job.valuation(book, models, stages)
+        result, found = valuation.exposure(arguments.step, **options), measures_of(valuation)
+    rows = (
+        x.about(found.book.ids[i]) for i, own in found.book.positions.items() for x in own.notices
+    )
+    notices = [*exposure_findings.on_the_martingale(result), *result.notices, *rows]
+    table = exposure_table(result).rename(index=lambda date: f"{date:%Y-%m-%d}")
+    job.publish(
+        table,
+        [*exposure_tables.for_the_terminal(result), *trade_tables.notice_summaries(notices)],
+        notices,
+    )
+    print(*exposure_findings.findings(result), sep="\n")
+    if arguments.report:
+        from ..desk.report.exposure_page import exposure_page  # Matplotlib is slow to import.
+
+        with terminal.working("Drawing the report") as found.book.stages:
+            page = exposure_page(result, found, job.audit())
+        write_atomically(arguments.report, page.encode())
+    return job.exit_code(notices)
+
+
+_COMMANDS = {"calibrate": _calibrate, "price": _price, "compare": _compare, "exposure": _exposure}

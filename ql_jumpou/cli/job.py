@@ -1,8 +1,11 @@
 """What every command does: read its files, get a model, and publish a table."""
 
 import argparse
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +19,11 @@ from ..adapters.parts import Origin
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core.files import check_writable, naming, write_atomically
+from ..core.notices import Notice, NoticeWarning, by_severity, doubt
 from ..desk import SAMPLE_BOOK, SAMPLE_COUNTERPARTIES, SAMPLE_EXPOSURE_BOOK, SAMPLE_MARKET
-from ..desk.book.positions import Entry
+from ..desk.book.executors import open_executor
+from ..desk.book.models import GivenModel
+from ..desk.book.positions import Entry, Stages
 from ..desk.exposure.sets import sets_of
 from ..desk.inputs.market_file import read_market
 from ..desk.inputs.ore.folder import OreFolder, read_ore
@@ -26,9 +32,13 @@ from ..desk.inputs.sheets.cells import Reading
 from ..desk.inputs.tables.book_file import PART_TRADES, BookFile, read_book
 from ..desk.inputs.tables.counterparty_file import read_counterparties
 from ..desk.market.record import MarketData
-from ..desk.report import summaries, terminal
+from ..desk.report import terminal
 from ..desk.report.audit import Audit, fingerprint
 from ..desk.report.exports import FORMATS
+from ..desk.report.model_tables import calibration_summary
+from ..desk.report.sections import Summary
+from ..desk.valuation import Valuation
+from ..desk.views.columns import with_details
 from .calibration import calibrated, refuse_calibration_options
 
 UNPRICED, NOT_CONVERGED = 1, 3
@@ -45,19 +55,27 @@ _NOT_FOR_ORE = (
 
 
 class Job:
-    """One command. Each note is shown as soon as it is known, and kept for the outputs."""
+    """One command. Each notice is shown as soon as it is known, and kept for the outputs."""
 
     def __init__(self, arguments: argparse.Namespace, command: str) -> None:
         self.arguments, self._command = arguments, command
         self.calibration: CalibrationResult | None = None
-        self._notes: list[str] = []
+        self.resources = ExitStack()
+        self._notices: list[Notice] = []
         self._inputs: dict[str, tuple[str, str]] = {}
         self._folder: OreFolder | None = None
 
-    def note(self, note: str) -> None:
-        if note not in self._notes:
-            self._notes.append(note)
-            terminal.say(f"note: {note}")
+    def _tell(self, notice: Notice) -> None:
+        if notice not in self._notices:
+            self._notices.append(notice)
+            terminal.say(f"note: {notice}")
+
+    def warned(self, warning: Warning | str) -> None:
+        self._tell(
+            warning.args[0]
+            if isinstance(warning, NoticeWarning)
+            else doubt("warning", str(warning))
+        )
 
     def _reading(self, role: str) -> dict[str, Any]:
         """The options for one kind of number override --rate-unit, and nothing else."""
@@ -110,12 +128,12 @@ class Job:
         return self.market
 
     def _record(self, *roles: str) -> None:
-        """Take the hash of each file that was just read, and pass on the market's new notes."""
+        """Take the hash of each file that was just read, and pass on the market's new notices."""
         for role in roles:
             if path := getattr(self.arguments, role):
                 self._inputs[role] = fingerprint(path)
-        for note in self.market.notes:
-            self.note(note)
+        for notice in self.market.notices:
+            self._tell(notice)
 
     def read_book(self) -> dict[str, Entry]:
         if self._folder is not None:
@@ -147,29 +165,72 @@ class Job:
         self._record("counterparties")
         return found.arguments(sets_of(book))
 
-    def targets(self) -> list[Target]:
+    @cached_property
+    def _targets(self) -> list[Target]:
         targets = self.market.targets(self.arguments.quotes)
         self._record()
         return targets
 
-    def model(self, targets: list[Target] | None = None) -> Model:
-        """The saved model if there is one, and otherwise a calibrated one."""
-        if getattr(self.arguments, "model", None) is None:
-            return self._calibrated(targets or self.targets())
-        return self._loaded()
-
-    def _calibrated(self, targets: list[Target]) -> Model:
+    def model(self) -> Model:
+        """The saved jump model if there is one, and otherwise a calibrated one."""
+        if getattr(self.arguments, "model", None) is not None:
+            return self._loaded()
+        targets = self._targets
         with terminal.working("Calibrating (the first run also compiles)"):
             model, self.calibration = calibrated(self.arguments, self.market.discounting, targets)
         parts_of(model).origin = self._origin()
         return model
+
+    def models(self) -> dict[str, GivenModel]:
+        """Those of --models, in which "jump" is the one that the other options describe."""
+        given = vars(self.arguments)
+        added = {"stepwise_hull_white": given.get("stepwise"), "g2": given.get("g2")}
+        names = [*given["models"], *(name for name, chosen in added.items() if chosen)]
+        if "jump" not in names:
+            refuse_calibration_options(
+                self.arguments, "applies only to jump, which --models lacks", "model"
+            )
+        return {name: self.model() if name == "jump" else name for name in names}
+
+    @cached_property
+    def _executor(self) -> Executor | None:
+        return self.resources.enter_context(
+            open_executor(self.arguments.jobs, self.arguments.scheduler)
+        )
+
+    def valuation(
+        self, book: dict[str, Entry], models: Mapping[str, GivenModel], stages: Stages
+    ) -> Valuation:
+        given = vars(self.arguments)
+        if given["reversion"] is not None and not (
+            given["own_fits"] or "stepwise_hull_white" in models
+        ):
+            raise ValueError(
+                "--reversion needs --own-fits or --stepwise. For the book's model, use --fix"
+            )
+        # An exposure's paths and seed are its own.
+        names = [
+            "own_fits",
+            "reversion",
+            "risk",
+            *(() if given["command"] == "exposure" else ("paths", "seed")),
+        ]
+        options = {name: given[name] for name in names if given.get(name) is not None}
+        fitting = any(isinstance(model, str) for model in models.values())
+        if given["command"] != "price" and (fitting or given["quotes"] != "standard"):
+            options["targets"] = self._targets
+        return Valuation(
+            book, self.market, models=models, executor=self._executor, stages=stages, **options
+        )
 
     def _origin(self) -> Origin:
         return Origin(self.market.currency, self.market.date.ISO())
 
     def _loaded(self) -> Model:
         path, market = self.arguments.model, self.market
-        refuse_calibration_options(self.arguments)
+        refuse_calibration_options(
+            self.arguments, "applies only to a calibration, and --model replaces the calibration"
+        )
         ibor = [
             index for index in market.indexes.values() if not isinstance(index, ql.OvernightIndex)
         ]
@@ -183,32 +244,34 @@ class Job:
         self._record("model")
         origin, here = parts_of(model).origin, self._origin()
         if origin and origin != here:
-            self.note(
+            text = (
                 f"the model in {path.name} was calibrated to the {origin.currency} market of "
                 f"{origin.date}, but this is the {here.currency} market of {here.date}"
             )
+            self._tell(doubt("other_market", text).about("jump"))
         return model
 
     def audit(self) -> Audit:
-        return Audit(
-            self._command, self._inputs, self._notes, self.market.skipped, self.calibration
-        )
+        return Audit(self._command, self._inputs, self._notices)
 
-    def subtitle(self) -> str:
-        paths = filter(None, (self.arguments.book, self.arguments.market))
-        files = " on ".join(path.name for path in paths)
-        return f"{files}, in {self.market.currency} as of {self.market.date.ISO()}"
+    def write(self, table: pd.DataFrame, path: Path) -> None:
+        with naming(path):
+            write_atomically(path, FORMATS[path.suffix.lower()](table))
 
-    def publish(self, table: pd.DataFrame, shown: list[summaries.Summary]) -> None:
+    def publish(
+        self, table: pd.DataFrame, shown: list[Summary], notices: Sequence[Notice] = ()
+    ) -> None:
+        """The table has the trades' `notices` in its rows, and JSON has all as records too."""
         found = self.calibration
-        table.attrs["notes"] = [*self._notes, *(found.notes if found else ())]
+        general = [*self._notices, *(x.about("jump") for x in (found.notices if found else ()))]
+        table.attrs["notes"] = [*map(str, general)]
         for path in self.arguments.output:
-            with naming(path):
-                write_atomically(path, FORMATS[path.suffix.lower()](table))
-        terminal.show([*([summaries.calibration_summary(found)] if found else []), *shown])
+            records = [notice._asdict() for notice in by_severity([*general, *notices])]
+            self.write(with_details(table, table.attrs | {"notices": records}), path)
+        terminal.show([*([calibration_summary(found)] if found else []), *shown])
 
-    def exit_code(self, complete: bool = True) -> int:
-        if not complete:
+    def exit_code(self, notices: Iterable[Notice]) -> int:
+        if any(notice.severity == "failure" for notice in notices):
             return UNPRICED
         return NOT_CONVERGED if self.calibration and not self.calibration.converged else 0
 
@@ -217,13 +280,12 @@ def _check_outputs(arguments: dict[str, Any], also_read: Sequence[Path] = ()) ->
     """Make sure, before any work, that nothing will be written over an input or over another
     output.
     """
-    for path in arguments["output"]:
+    tables = [*filter(None, [*arguments["output"], arguments.get("risk_output")])]
+    for path in tables:
         if path.suffix.lower() not in FORMATS:
-            raise ValueError(f"--output {path} must end in one of {', '.join(FORMATS)}")
+            raise ValueError(f"the output {path} must end in one of {', '.join(FORMATS)}")
     taken = [path for name in _INPUTS if (path := arguments.get(name))] + [*also_read]
-    for path in filter(
-        None, [*arguments["output"], arguments.get("report"), arguments.get("save")]
-    ):
+    for path in filter(None, [*tables, arguments.get("report"), arguments.get("save")]):
         for other in taken:
             if path.resolve() == other.resolve() or (
                 path.exists() and other.exists() and path.samefile(other)

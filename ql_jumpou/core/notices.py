@@ -1,13 +1,13 @@
 """The one way to remark on something. Programs go by a notice's code, and people by its text."""
 
 import warnings
-from typing import Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, get_args
 
 from .wording import printable
 
 Severity = Literal["failure", "doubt", "routine"]
-SEVERITIES: tuple[Severity, ...] = "failure", "doubt", "routine"
-"""The gravest comes first."""
+_SEVERITIES = get_args(Severity)
 
 
 class Notice(NamedTuple):
@@ -54,3 +54,24 @@ class NoticeWarning(UserWarning):
 
 def warn(notice: Notice) -> None:
     warnings.warn(NoticeWarning(notice), stacklevel=3)
+
+
+def by_severity(notices: Iterable[Notice]) -> list[Notice]:
+    """Each of them once, with the gravest first."""
+    return sorted(dict.fromkeys(notices), key=lambda notice: _SEVERITIES.index(notice.severity))
+
+
+class Notices(list[Notice]):
+    """Those that a reader gathers on one subject, each once."""
+
+    subject = ""
+
+    def add(self, notice: Notice) -> None:
+        if (notice := notice.about(self.subject)) not in self:
+            self.append(notice)
+
+    def doubt(self, code: str, text: str, remedy: str = "") -> None:
+        self.add(doubt(code, text, remedy))
+
+    def routine(self, code: str, text: str, remedy: str = "") -> None:
+        self.add(routine(code, text, remedy))

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import TypeVar
 
+from .checks import ConvergenceError
+
 _Result = TypeVar("_Result")
 # At most so many tasks are sent ahead. That keeps any cluster busy, and bounds the results held.
 _MOST_WAITING = 256
@@ -28,3 +30,11 @@ def in_order(
     finally:
         for future in waiting:
             future.cancel()
+
+
+def caught(task: Callable[[], _Result]) -> _Result | Exception:
+    """The task's result, or the reason why it has none. The other tasks can then go on."""
+    try:
+        return task()
+    except (ValueError, ConvergenceError) as error:
+        return error

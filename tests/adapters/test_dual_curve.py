@@ -40,7 +40,7 @@ def test_fictitious_bonds_against_the_integrated_rates(shared):
     area = paths.integral[:, -1] + (paths.spread[:, 1:] + paths.spread[:, :-1]).sum(axis=1) / 80
     assert_mean(np.exp(-area), dual.fictitious_bond(0, 3))
     assert dual.forwarding.discount(3.0) == pytest.approx(dual.fictitious_bond(0, 3), abs=1e-14)
-    assert dual.fictitious_bond(1, 3, [0.01, 0.0]) < dual.discountBond(1, 3, [0.01, 0.0])
+    assert dual.fictitious_bond(1, 3, [0.01, 0.0]) < dual.discountBond(1, 3, state=[0.01, 0.0])
 
 
 def test_forward_rates_and_spreads_today_and_later(world):
@@ -92,7 +92,7 @@ def test_caps_and_swaptions_against_simulated_rates(shared):
     assert_mean(caplets, price(ql.Cap(option.underlying().floatingLeg(), [0.037]), engine))
     state = paths.factors[:, 0]
     swap = sum(
-        (dual.fra_rate(2, t, t + 1, state) - 0.037) * dual.discountBond(2, t + 1, state)
+        (dual.fra_rate(2, t, t + 1, state) - 0.037) * dual.discountBond(2, t + 1, state=state)
         for t in (2, 3, 4)
     )
     assert_mean(np.maximum(swap, 0) / paths.bank_account[:, 0], price(option, engine))

@@ -1,7 +1,5 @@
 """A script written for `ql.HullWhite` runs with only its model and engine changed."""
 
-import warnings
-
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -129,14 +127,9 @@ def test_a_short_rate_that_has_no_state_is_refused(world):
             call()
 
 
-def test_a_positional_state_keeps_its_meaning_and_warns_once(world):
-    with pytest.warns(UserWarning, match="short_rate=.*state=") as caught:
-        values = [world.model.discountBond(2, 7, 0.03) for _ in range(3)]
-    assert [warning.filename for warning in caught] == [__file__]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert values == [jo.JumpOU(world.curve, [FACTOR]).discountBond(2, 7, state=0.03)] * 3
-        jo.JumpOU(world.curve, [FACTOR, FAST]).discountBond(2, 7, [0.03, 0.0])
+def test_a_short_rate_by_position_is_never_taken_for_the_state(world):
+    with pytest.raises(TypeError, match="positional"):
+        world.model.discountBond(2, 7, 0.03)
 
 
 @pytest.mark.parametrize("method", ["simulate", "sample"])

@@ -40,10 +40,6 @@ def test_every_kind_of_model_survives_saving(world, tmp_path):
     for model in models:
         model.save(tmp_path / "model.json")
         loaded = jo.load_model(tmp_path / "model.json", world.curve, world.forwarding)
-        version = json.loads((tmp_path / "model.json").read_text())["version"]
-        assert version == (
-            3 if DIFFUSIVE in model.factors else 2 if BOTH_WAYS in model.factors else 1
-        )
         assert repr(loaded) == repr(model)
         assert loaded.discount(years(3)) == model.discount(years(3))
         assert (
@@ -77,15 +73,20 @@ def test_a_version_3_file_opens(world):
     assert model.factors == (DIFFUSIVE, jo.Factor(0.4, 0.0, jo.Exponential(0.004), diffusion=0.01))
 
 
+def test_a_version_4_file_opens_with_what_its_fit_held(world):
+    model = jo.load_model(ROOT / "tests" / "saved" / "version-4.json", world.curve)
+    model.calibrate([jo.Target(world.swaption(), normal_volatility=0.03)], warm_start=True)
+    assert model.factors[0].reversion == 0.05
+    assert 1 <= model.factors[0].intensity <= 3
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda text: text[:50], "damaged.*not valid JSON"),
         (lambda text: "[]", "not a ql_jumpou model"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "version 4, newer"),
-        (lambda text: text.replace('"x0"', '"diffusion": 0.01, "x0"'), "not known"),
-        (lambda text: text.replace("0.004", '{"times": [], "values": [0.004]}'), "cannot step"),
-        (lambda text: text.replace('"x0"', '"down_intensity": 1, "x0"'), "not known"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), "version 5, newer"),
+        (lambda text: text.replace('"x0"', '"drift": 0.01, "x0"'), "not known"),
         (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
         (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),
         (lambda text: text.replace('"x0"', '"y0"'), "damaged.*'x0' is missing"),
@@ -118,7 +119,7 @@ def test_a_failed_save_keeps_the_old_file(world, tmp_path, monkeypatch):
 def test_the_market_in_a_file_survives_loading_and_saving(world, tmp_path):
     path, market = tmp_path / "model.json", {"currency": "EUR", "date": "2025-06-16"}
     world.model.save(path)
-    document = json.loads(path.read_text()) | {"version": 2, "market": market}
+    document = json.loads(path.read_text()) | {"market": market}
     path.write_text(json.dumps(document))
     jo.load_model(path, world.curve).save(path)
     assert json.loads(path.read_text()) == document

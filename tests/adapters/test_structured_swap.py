@@ -42,12 +42,6 @@ def test_a_swap_that_funds_a_callable_note_is_that_note_less_par():
     assert price(swap, ideal.engine([FACTOR])) == pytest.approx(0.97391905 - 1, abs=3e-7)
 
 
-def test_a_lone_right_to_cancel_a_floating_leg_is_compared_by_integration(world):
-    swap = jo.StructuredSwap(world.leg(), world.swap().fixedLeg(), ql.EuropeanExercise(years(2)))
-    table = jo.compare([swap], world.model, hull_white=ql.HullWhite(world.curve), risk=False)
-    assert table["hull_white_engine"].tolist() == ["integration"]
-
-
 def test_a_mistake_is_named(world):
     legs, european = (world.leg(), world.leg()), ql.EuropeanExercise(years(2))
     mistakes = {

@@ -285,7 +285,7 @@ def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, 
     ]
     options = "--model", model, "--paths", 500, "--step", "1Y", "--contributions"
     assert run("exposure", *options, *outputs, "--report", tmp_path / "out.html") == 0
-    assert "under Hull-White, on 20" in capsys.readouterr().out
+    assert "Under Hull-White it is" in capsys.readouterr().out
     table, rows = (
         pd.read_csv(tmp_path / "out.csv"),
         json.loads((tmp_path / "out.json").read_text())["rows"],
@@ -317,12 +317,35 @@ def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys
         assert text in shown
         assert text in page.read_text()
     assert "Jump model: the book's vega" in shown
-    assert "Vega by expiry and tenor" in page.read_text()
+    for text in "Vega by expiry and tenor", "reversion held at 0.03", "2Y×8Y: -200 at":
+        assert text in page.read_text()
     assert result["own_fits"]["hull_white"]["BERM-1"]["reversion"] == 0.03
     assert run("price", SAMPLE_MARKET, book, *choices, "-o", out) == 0
     prices = json.loads(out.read_text())["rows"]
     assert [row["npv"] for row in prices] == pytest.approx([row["jump"] for row in result["rows"]])
     assert [row["fit_bp"] for row in prices] == [row["jump_fit_bp"] for row in result["rows"]]
+
+
+def test_the_default_model_is_that_from_smiles_and_two_factors_are_the_papers(tmp_path):
+    def saved(*options):
+        assert run("calibrate", SAMPLE_MARKET, *options, "--save", tmp_path / "model.json") == 0
+        return json.loads((tmp_path / "model.json").read_text())["factors"]
+
+    assert saved() == saved("--from-smiles")
+    assert [set(x) & {"down_jumps", "diffusion"} for x in saved("--factors", 2)] == [set()] * 2
+    (held,) = saved("--fix", "reversion=3%")
+    assert (held["reversion"], "down_jumps" in held) == (0.03, True)
+
+
+def test_risk_has_a_file_with_a_row_for_each_bucket_under_any_models(tmp_path):
+    wide, rows = tmp_path / "wide.csv", tmp_path / "rows.csv"
+    options = "--models", "hull_white", "--risk", "analytic", "-o", wide, "--risk-output", rows
+    assert run("compare", *options) == 0
+    sums = pd.read_csv(rows).groupby(["measure", "id"])["hull_white"].sum()
+    table = pd.read_csv(wide, index_col="id")
+    for measure in "dv01", "vega":
+        expected = table[f"hull_white_{measure}"]
+        assert sums[measure].to_dict() == pytest.approx(expected[expected != 0].to_dict(), rel=1e-3)
 
 
 def test_each_remedy_that_a_note_offers_is_an_option(tmp_path):

@@ -12,7 +12,6 @@ from support import FACTOR, ROOT
 import ql_jumpou as jo
 from ql_jumpou.cli import main
 from ql_jumpou.desk.report import exposure_findings
-from ql_jumpou.desk.report.exposure_tables import Result
 
 SAVED = ROOT / "tests" / "saved"
 MARKET = SAVED / "market-1-2025-06-16.csv"
@@ -48,10 +47,10 @@ def test_the_page_and_the_json_hold_each_netting_set(run, tmp_path, capsys):
     for words in (name, "Martingale test", "Only they post", "payer swap Estr", "parties.csv"):
         assert words in text
     assert text.count('alt="99% move over the margin period"') == 2
-    sentences = re.findall("<p>(.*?)</p>", text.split('class="findings"')[1].split("</div>")[0])
+    sentences = re.findall("<p.*?>(.*?)</p>", text.split("<nav>")[0])
     comparing = [sentence for sentence in sentences if "under Hull-White" in sentence]
     assert len(comparing) > 4
-    assert all("±" in sentence for sentence in comparing if "Hull-White's" in sentence)
+    assert all("±" in sentence for sentence in comparing if "Under Hull-White" in sentence)
     assert sum("99% fall in value peaks" in sentence for sentence in comparing) == 2
     assert "Flows are paid during the margin period of 'B-1', so" in text
     # Our spread of 60 bp, with a recovery of 35%, is a hazard rate of about 0.94%.
@@ -59,7 +58,7 @@ def test_the_page_and_the_json_hold_each_netting_set(run, tmp_path, capsys):
     chance = -math.expm1(-0.0094 * (ql.DateParser.parseISO(last) - ql.Date(16, 6, 2025)) / 365)
     assert found["own_default_probability"] == pytest.approx(chance, rel=0.02)
     assert f"a chance of {100 * found['own_default_probability']:.3g}%" in text
-    assert "To weigh before signing" not in text
+    assert "does not describe this market" in text  # The saved model was never fitted.
 
 
 def test_the_illustrative_run_has_two_counterparties_and_one_posts_collateral(run, tmp_path):
@@ -80,12 +79,16 @@ def test_a_short_curve_and_an_output_over_the_table_are_refused(run, tmp_path, c
 
 
 def test_a_gap_has_the_error_of_both_figures_and_a_broken_martingale_is_told(world):
-    options = {"hull_white": ql.HullWhite(world.curve), "paths": 500}
-    profile = jo.exposure((world.swap(start=0, end=3), 1e7), world.model, "1Y", **options)
-    errors = [profile[f"{p}pfe_error"][profile[f"{p}pfe"].idxmax()] for p in ("", "hull_white_")]
-    first, *others = exposure_findings.findings(Result.of(profile, "EUR"))
-    told = float(re.search(r"± ([\d,]+)", first)[1].replace(",", ""))
-    assert told == pytest.approx(math.hypot(*errors), rel=0.05)
-    assert "martingale" not in "".join(others)
-    profile["martingale_gap"] += 9 * profile["martingale_gap_error"]
-    assert "martingale test fails" in exposure_findings.findings(Result.of(profile, "EUR"))[-1]
+    models = [world.model, ql.HullWhite(world.curve)]
+    result = jo.Valuation((world.swap(start=0, end=3), 1e7), models=models).exposure(
+        "1Y", paths=500
+    )
+    peaks, errors = result.profile().loc["pfe"].idxmax(), result.profile(errors=True).loc["pfe"]
+    told = re.search(r"± ([\d,]+)", exposure_findings.findings(result)[0])[1].replace(",", "")
+    assert float(told) == pytest.approx(
+        math.hypot(*(errors[k][x] for k, x in peaks.items())), rel=0.05
+    )
+    assert exposure_findings.on_the_martingale(result) == []
+    gaps, noise = result.results["jump"].profiles[None]["martingale_gap"]
+    gaps += 9 * noise
+    assert [x.subject for x in exposure_findings.on_the_martingale(result)] == ["jump"]

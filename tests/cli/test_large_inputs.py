@@ -15,10 +15,7 @@ from support import FACTOR, ROOT, flat
 
 import ql_jumpou as jo
 from ql_jumpou.cli import job, main
-from ql_jumpou.desk.inputs.sheets.cells import Reading
-from ql_jumpou.desk.inputs.tables.book_file import BookFile
 from ql_jumpou.desk.report.exports import FORMATS
-from ql_jumpou.desk.views.prices import price_in_parts
 
 HEADER = "id,type,index,side,notional,end,rate,expiry"
 ROWS = [
@@ -68,19 +65,17 @@ def test_a_fault_in_the_last_part_stops_the_run_first(price, monkeypatch, capsys
     assert "book.csv, row 11, column" in capsys.readouterr().err
 
 
-def test_a_parts_trades_are_freed_before_the_next_is_priced(tmp_path):
-    market, path, held = jo.read_market(jo.SAMPLE_MARKET), tmp_path / "book.csv", weakref.WeakSet()
-    path.write_text("\n".join([HEADER, *(f"{i}{ROWS[5]}" for i in range(9))]))
-    counts = []
+def test_a_parts_trades_are_freed_before_the_next_is_priced(price, monkeypatch):
+    held, counts, valuation = weakref.WeakSet(), [], job.Job.valuation
 
-    def watched(part):
+    def watched(self, part, *rest):
         held.update(position.instrument for position in part.values())
         counts.append(len(held))
-        return part
+        return valuation(self, part, *rest)
 
-    parts = map(watched, BookFile(path, market, Reading(), part_trades=3).parts())
-    table = price_in_parts(parts, 9, jo.JumpOU(market.discounting, [FACTOR]))
-    assert (len(table), counts) == (9, [3, 3, 3])
+    monkeypatch.setattr(job, "PART_TRADES", 3)
+    monkeypatch.setattr(job.Job, "valuation", watched)
+    assert (price(f"{i}{ROWS[5]}" for i in range(9)), counts) == (0, [3, 3, 3])
 
 
 @pytest.mark.parametrize("rows", [[], [{"id": "a\n[]", "npv": 1.5}, {"id": "é", "npv": None}]])

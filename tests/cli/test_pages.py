@@ -32,7 +32,8 @@ def browser(tmp_path_factory):
 def page(request, tmp_path_factory):
     folder, command = tmp_path_factory.mktemp("page"), request.param
     (folder / "book.csv").write_text(BOOK)
-    options = {"compare": "--stepwise --no-risk --model-risk", "exposure": "--paths 300"}[command]
+    own = {"compare": "--stepwise --no-risk --model-risk", "exposure": "--paths 300"}[command]
+    options = f"--factors 2 {own}"
     files = jo.SAMPLE_MARKET, folder / "book.csv", "--report", folder / "page.html"
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("ql_jumpou.desk.report.evidence.model_risk.DRAWS", 1)
@@ -60,11 +61,17 @@ def test_a_page_loads_cleanly_with_its_images_and_keeps_users_text_as_text(brows
 
 
 @both_pages
-def test_the_first_screen_has_the_findings_and_each_doubt_in_words(browser, page):
+def test_a_page_opens_on_its_figures_and_then_has_each_doubt_in_words(browser, page):
     show(browser, page, *LAPTOP)
-    assert each(browser, ".findings", "x.getBoundingClientRect().bottom")[0] < LAPTOP[1]
+    assert each(browser, ".opening", "x.getBoundingClientRect().bottom")[0] < LAPTOP[1]
     doubts = " ".join(each(browser, ".findings li", "x.innerText"))
-    for words in ("intensity at 10,000", "reversion at 0.0001", "−821%", "in effect Gaussian"):
+    for words in (
+        "no curve for Sonia",
+        "] at 10,000",
+        "] at 0.0001",
+        "−821%",
+        "in effect Gaussian",
+    ):
         assert words in doubts
     (day,) = {*re.findall(r"Run on\s+(\S+) at", each(browser, "body", "x.innerText")[0])}
     assert abs(dt.date.fromisoformat(day) - dt.date.today()).days <= 1
@@ -99,5 +106,5 @@ def test_the_slower_evidence_needs_a_page_and_reaches_it(page, capsys):
     assert "--report" in capsys.readouterr().err
     text = html.unescape(page.read_text(encoding="utf-8"))
     assert "Across 4 models, the value of 2 trades" in text
-    for words in ("The paper's model (this run's)", "The recommended model", "lacks 1 trade"):
+    for words in ("The paper's model", "Stepwise Hull-White", "lacks 1 trade"):
         assert words in text

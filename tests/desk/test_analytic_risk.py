@@ -18,13 +18,13 @@ from support import (
     TODAY,
     anniversaries,
     callable_bond,
+    payoffs_of,
     years,
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.desk.book.trades import Book
 
 
 def central(values, quotes, step=1e-6):
@@ -45,18 +45,15 @@ def test_the_sample_books_derivatives_agree_with_small_central_bumps(factors):
     peer = ql.HullWhite(market.discounting, 0.05, 0.008)
     table = jo.compare(book, model, hull_white=peer, risk="analytic", quotes=market.quotes)
     assert list(table["error"]) == [""] * len(book)
-    trades = Book(book, model, None)
-    pricers = [
-        Pricer(trades.parts.rate.dynamics()),
-        Pricer(Gaussian((GaussianFactor(0.05, 0.008),))),
-    ]
     allowed = 1e-4 * table.filter(like="dv01").abs().max(axis=1).to_numpy()
     labels = "Estr ois 5Y", "Euribor6M swap 7Y", "Euribor6M fra 6Mx6M"
     cases = {f" {label}": [market.quotes[label]] for label in labels} | {
         "": [*market.quotes.values()]
     }
     for suffix, quotes in cases.items():
-        expected = central(lambda: trades.values(pricers, trades.payoffs()), quotes)
+        expected = central(
+            lambda: jo.Valuation(book, models=[model, peer]).values.to_numpy().T, quotes
+        )
         found = table[[f"jump_dv01{suffix}", f"hull_white_dv01{suffix}"]].to_numpy().T
         assert (np.abs(found - expected) <= allowed).all(), suffix
 
@@ -80,15 +77,15 @@ def test_vega_and_a_jumps_effect_are_the_limits_of_small_scenarios(world):
     )
     vegas = (up - down) / 2e-4 * 1e-4 / (2 * 2.0 * 0.004**2) ** 0.5
     assert table["jump_vega"].tolist() == pytest.approx(vegas.tolist(), rel=1e-4, abs=1e-12)
-    trades = Book(book, world.model, None)
+    trades, quantities = zip(*(x if isinstance(x, tuple) else (x, 1) for x in book), strict=True)
 
     def after(size):
-        moved = {}
-        for i, payoff in trades.payoffs().items():
+        pricer, values = Pricer(Dynamics.single_curve((FACTOR,))), []
+        for payoff in payoffs_of(trades, world.model):
             flows = payoff.every_flow()
             scales = np.exp(-size * flows.loadings(0.0, 0.05, 1, 1))
-            moved[i] = payoff.revalued(flows.values * scales)
-        return trades.values([Pricer(trades.parts.rate.dynamics())], moved)[0]
+            values.append(pricer.value(payoff.revalued(flows.values * scales)).value)
+        return np.multiply(values, quantities)
 
     effects = (after(1e-6) - after(-1e-6)) / 2e-6 * 0.004
     assert table["jump_effect_0"].tolist() == pytest.approx(effects, rel=1e-4)

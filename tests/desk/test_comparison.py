@@ -19,6 +19,7 @@ from support import (
     callable_bond,
     coupon_date,
     near_gaussian,
+    payoffs_of,
     price,
     schedule,
     years,
@@ -26,7 +27,6 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.desk.book.trades import Book
 
 
 def mixed_book(world):
@@ -83,18 +83,17 @@ def test_in_the_gaussian_limit_the_two_sides_agree_on_price_and_risk(basis):
         assert table[f"jump_{measure}"].tolist() == pytest.approx(
             table[f"hull_white_{measure}"].tolist(), abs=1e-7
         )
-    european = "Gaussian1dSwaption" if basis else "JamshidianSwaption"
+    european = (
+        ("Gaussian1dSwaption", "Gaussian1dCapFloor")
+        if basis
+        else ("JamshidianSwaption", "AnalyticCapFloor")
+    )
     assert table["hull_white_engine"].str.removesuffix("Engine").tolist() == [
-        "discounting",
-        "discounting",
-        european,
-        "closed form",
-        "FdHullWhiteSwaption",
-        "closed form",
-        "closed form",
-        "closed form",
-        "backward induction",
+        *("DiscountingSwap", "DiscountingBond", european[0]),
+        *("FdHullWhiteSwaption", "FdHullWhiteSwaption", european[1]),
+        *("", "", "TreeCallableFixedRateBond"),
     ]
+    assert table["hull_white_engine_gap"].abs().max() < 1e-4
 
 
 @pytest.mark.skipif(
@@ -102,8 +101,7 @@ def test_in_the_gaussian_limit_the_two_sides_agree_on_price_and_risk(basis):
 )
 def test_the_gaussian_closed_forms_are_quantlibs():
     world, option = World(0.0), jo.BondOption(PUT, 0.9, years(1), years(5))
-    book = Book([option, world.swaption()], world.model, None)
-    options = [payoff.options for payoff in book.payoffs().values()]
+    options = [payoff.options for payoff in payoffs_of([option, world.swaption()], world.model)]
     times = [ACT365.yearFraction(TODAY, years(n)) for n in (1, 5)]
     hull_white = ql.HullWhite(world.curve, 0.05, 0.01)
     g2 = ql.G2(world.curve, 0.05, 0.01, 0.6, 0.012, -0.7)
@@ -160,7 +158,7 @@ def test_both_models_are_calibrated_to_the_targets_and_nothing_of_the_users_chan
     assert table["jump_volatility"][:6].tolist() == pytest.approx(
         table.attrs["fit"]["jump_volatility"]
     )
-    assert table["g2_engine"].tolist()[-2:] == ["closed form", "FdG2SwaptionEngine"]
+    assert table["g2_engine_gap"].abs().max() < 5e-5
     annuity = world.annuity(options[2].underlying().fixedLeg())
     assert table["jump_vega"][2] == pytest.approx(1e-4 * annuity * 0.3989, rel=0.03)
     with pytest.raises(ValueError, match="no quotes to calibrate to"):

@@ -25,8 +25,8 @@ from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
 from ql_jumpou.desk.report.evidence import checks, simulated
-from ql_jumpou.desk.report.evidence.run import Run
 from ql_jumpou.desk.report.evidence.terms import terms_of_trades
+from ql_jumpou.desk.valuation import measures_of
 
 # The generator draws CMS spreads under one factor.
 pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
@@ -357,12 +357,12 @@ class Slopes:
         settings = {"hull_white": hull_white(self.market), "risk": "analytic", "quotes": quotes}
         return priced(jo.compare([self._instrument], self.model, **settings)).iloc[0]
 
-    def bumped(self, scenario, *subjects):
+    def bumped(self, scenario, *subjects, points=SMALL):
         values = []
         for sign in (1, -1):
-            with scenario(*subjects, sign * SMALL * BASIS_POINT):
+            with scenario(*subjects, sign * points * BASIS_POINT):
                 values.append(self._engine.npv([self._instrument])[0])
-        return (values[0] - values[1]) / (2 * SMALL)
+        return (values[0] - values[1]) / (2 * points)
 
 
 @cases(["cash_bermudan-compounded"], first_seed=402)
@@ -377,7 +377,9 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
     by_quote, without = slopes.analytic(market.quotes), slopes.analytic(None)
     expected = {f"jump_dv01 {k}": slopes.bumped(raised, [q]) for k, q in market.quotes.items()}
     expected["jump_dv01"] = slopes.bumped(raised, market.quotes.values())
-    expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model)
+    # A target's price ripples as its step drifts across the grid, so its slope needs a wide step.
+    points = 4.0 if case.trade.risk_approximation else SMALL
+    expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model, points=points)
     assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE + case.trade.risk_approximation)
     # The quotes are zero rates, so raising them all is the shift that is made without any.
     pairs = {
@@ -424,12 +426,11 @@ def test_a_report_tells_each_trades_terms_and_its_checks_raise_no_false_alarm(ca
     monkeypatch.setattr(simulated, "_MOST_PATHS", 5000)
     market = case.market()
     book, model = {"A": (case.trade.build(market), -2.0)}, lively_model(case, market)
-    table = priced(jo.price_book(book, model)).rename(columns={"npv": "jump"}).assign(difference=0)
-    run = Run(None, book, [], model, table, None)
+    run = measures_of(jo.Valuation(book, models=model))
     (terms,) = terms_of_trades(run)
     assert terms.pays
     assert terms.first <= terms.last
-    assert [check for check in checks.checks_of(run).made if not check.passed] == []
+    assert [check for check in checks.checks_of(run) if not check.passed] == []
 
 
 def with_calls(case, market, days, strike):

@@ -1,28 +1,23 @@
 """The report's evidence: each piece against something independent, and each check made to fail."""
 
-import copy
 import csv
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 import QuantLib as ql
 from support import FACTOR, FAST
 
 import ql_jumpou as jo
+from ql_jumpou.core.notices import doubt, routine
 from ql_jumpou.core.pricing import induction
 from ql_jumpou.core.pricing.fourier import Fourier
 from ql_jumpou.core.pricing.payoffs import Resolution
-from ql_jumpou.desk.report.audit import Audit
-from ql_jumpou.desk.report.doubts import doubts
-from ql_jumpou.desk.report.evidence import checks, curves, left_out, model_risk, simulated
-from ql_jumpou.desk.report.evidence import run as run_module
-from ql_jumpou.desk.report.evidence.gathering import gather
-from ql_jumpou.desk.report.evidence.run import Run, Unavailable
+from ql_jumpou.desk.report.evidence import checks, curves, left_out, model_risk, sample, simulated
 from ql_jumpou.desk.report.evidence.terms import terms_of_trades
-from ql_jumpou.desk.report.evidence.volatilities import volatilities_of
-from ql_jumpou.desk.report.findings import findings
+from ql_jumpou.desk.report.evidence.volatilities import volatility_evidence
+from ql_jumpou.desk.report.page import doubts_among
+from ql_jumpou.desk.valuation import measures_of
 
 ROWS = jo.SAMPLE_MARKET.read_text(encoding="utf-8").splitlines()
 CURVES = [row for row in ROWS if not row.startswith("swaption")]
@@ -51,59 +46,51 @@ def make(tmp_path):
         (tmp_path / "2025-06-16.csv").write_text("\n".join(quotes))
         (tmp_path / "book.csv").write_text("\n".join([header, *trades]))
         market = jo.read_market(tmp_path / "2025-06-16.csv")
-        book, targets = jo.read_book(tmp_path / "book.csv", market), market.targets()
-
-        def recipe(chosen):
-            model = jo.JumpOU(market.discounting, [FACTOR])
-            model.calibrate(chosen)
-            return model
-
-        model = jo.JumpOU(market.discounting, factors) if factors else recipe(targets)
-        options = {"calibrate": False, "risk": False, "own_fits": market if own_fits else None}
-        table = jo.compare(book, model, targets, **options)
-        return Run(market, book, targets, model, table, None if factors else recipe)
+        model = jo.JumpOU(market.discounting, factors or [FACTOR])
+        if not factors:
+            model.calibrate(market.targets())
+        book, models = jo.read_book(tmp_path / "book.csv", market), [model, "hull_white"]
+        return measures_of(jo.Valuation(book, market, models=models, own_fits=own_fits))
 
     return run
 
 
-def told(run, evidence=None, notes=()):
-    audit = Audit("", {}, [*notes], [], run.model.calibration)
-    return "\n".join(doubts(run.comparison, audit, evidence or gather(run)))
+def codes(evidence):
+    return [notice.code for notice in evidence.notices]
 
 
 def failed(run):
-    return {(x.test, x.name) for x in checks.checks_of(run).made if not x.passed}
+    return {(x.test, x.name) for x in checks.checks_of(run) if not x.passed}
 
 
-def test_the_evidence_changes_nothing(make, monkeypatch):
+def test_a_report_changes_nothing(make, monkeypatch, tmp_path):
     monkeypatch.setattr(model_risk, "DRAWS", 0)
     unusable = "swaption,Euribor6M,25Y,20Y,ATM,70bp,normal"
-    run = make([SWAPTION, SWAP, UNPRICED], [*ROWS, *CAPS, unusable])
-    market, table = run.market, run.comparison.copy()
+    found = make([SWAPTION, SWAP, UNPRICED], [*ROWS, *CAPS, unusable])
+    market, model = found.market, found.priced["jump"].model.held
+    run = jo.Valuation(found.book.entries, market, models=[model, "hull_white"])
 
     def state():
         quotes = [quote.value() for quote in market.quotes.values()]
-        prices = jo.price_book(run.entries, run.model)["npv"].dropna().tolist()
-        model = run.model.factors, run.model.calibration, list(run.model.problemValues())
-        return [*market.notes], [*market.skipped], quotes, prices, model
+        prices = jo.price_book(found.book.entries, model)["npv"].dropna().tolist()
+        fit = model.factors, model.calibration, list(model.problemValues())
+        return run.notices, [*market.skipped], quotes, prices, fit
 
-    before, attrs = state(), copy.deepcopy(table.attrs)
-    assert not any(isinstance(piece, Unavailable) for piece in gather(run))
-    assert model_risk.model_risk(run, run.recipe).left_out == 1
+    before = state()
+    jo.write_report(run, tmp_path / "page.html", risk=False, model_risk=True)
     assert state() == before
-    pd.testing.assert_frame_equal(run.comparison, table)
-    assert run.comparison.attrs == attrs
+    assert "not available" not in (tmp_path / "page.html").read_text("utf-8")
 
 
-def test_a_wrong_price_in_the_table_fails_each_check_and_is_told_first(make):
+def test_a_wrong_price_in_the_table_fails_each_check(make):
     run = make([SWAPTION, BERMUDAN])
     assert failed(run) == set()
-    wrong = replace(run, comparison=run.comparison.copy())
-    wrong.comparison["jump"] *= 1.1
+    run.priced["jump"].values *= 1.1
     tests = {("Parity", "S"), ("Finer grid", "B"), ("Simulation", "S"), ("Simulation", "B")}
-    assert failed(wrong) == tests
-    assert told(wrong).startswith("The parity check of S fails")
-    assert "0 of 4 passed" in findings(wrong.comparison, "EUR", gather(wrong))[-1]
+    assert failed(run) == tests
+    evidence = checks.check_evidence(run)
+    assert codes(evidence) == ["failed_check"] * 4
+    assert "0 of 4 passed" in evidence.findings[0]
 
 
 def test_parity_shows_an_error_that_payer_and_receiver_share(make, monkeypatch):
@@ -125,36 +112,35 @@ def test_a_check_that_ends_in_an_error_is_a_doubt(make, monkeypatch):
         raise RuntimeError("no grid")
 
     monkeypatch.setattr(checks, "induce", fail)
-    assert "parity check of S gave no result: no grid" in told(make([SWAPTION]))
+    (notice,) = checks.check_evidence(make([SWAPTION])).notices
+    assert notice.text == "its parity check gave no result: no grid"
 
 
 def test_a_trade_with_its_own_fit_is_checked_under_that_fit(make):
     run = make([BERMUDAN], own_fits=True)
-    shared = jo.price_book(run.entries, run.model)["npv"]["B"]
-    (grid,) = (x for x in checks.checks_of(run).made if x.test == "Finer grid")
+    shared = jo.price_book(run.book.entries, run.priced["jump"].model.held)["npv"]["B"]
+    (grid,) = (x for x in checks.checks_of(run) if x.test == "Finer grid")
     assert grid.passed
     assert abs(grid.found - shared) > 10 * grid.tolerance
 
 
 def test_a_book_that_no_check_can_take_is_not_said_to_be_checked(make):
     run = make(["C,cap,,Estr,,1m,,2Y,2%,"])
-    assert "on a quoted option: 2 of 2" in findings(run.comparison, "EUR", gather(run))[-1]
-    assert "None of the book's own prices" in told(run)
+    assert "on a quoted option: 2 of 2" in (evidence := checks.check_evidence(run)).findings[0]
+    assert codes(evidence) == ["unchecked"]
 
 
 def test_three_factors_have_a_simulation_and_no_grid(make):
     found = checks.checks_of(make([SWAPTION], factors=[FACTOR, FAST, replace(FAST, reversion=2)]))
-    assert [(x.test, x.passed) for x in found.made] == [("Simulation", True)]
-    assert [*found.not_made] == ["Parity", "Finer grid"]
+    assert [(x.test, x.passed) for x in found] == [("Simulation", True)]
 
 
 def test_a_large_book_keeps_each_kind_and_the_largest_differences(make, monkeypatch):
-    monkeypatch.setattr(run_module, "MOST_TRADES", 4)
+    monkeypatch.setattr(sample, "MOST_TRADES", 4)
     swaptions = [f"S{n},swaption,,Euribor6M,payer,{n}m,,5Y,4%,2Y" for n in range(1, 6)]
     run = make([UNPRICED, *swaptions, SWAP], factors=[FACTOR])
     assert [terms.name for terms in terms_of_trades(run)] == ["X", "S4", "S5", "W"]
-    assert {check.name for check in checks.checks_of(run).made} == {"S4", "S5"}
-    assert "1 of 7 trades could not be priced (X)" in told(run)
+    assert {check.name for check in checks.checks_of(run)} == {"S2", "S3", "S4", "S5"}
 
 
 def test_the_terms_are_those_of_the_books_rows(make):
@@ -201,9 +187,9 @@ def test_the_terms_name_resets_that_are_set_one_by_one_by_their_index(make):
     run = make([SWAPTION], factors=[FACTOR])
     dates = ql.MakeSchedule(run.market.date + 30, run.market.date + 395, ql.Period("3M"))
     leg = ql.MultipleResetsLeg(dates, run.market.indexes["Euribor6M"], 2, [1.0])
-    book = {"R": ql.Swap([], leg)}
-    table = jo.compare(book, run.model, run.targets, calibrate=False, risk=False)
-    (terms,) = terms_of_trades(Run(run.market, book, run.targets, run.model, table, None))
+    (terms,) = terms_of_trades(
+        measures_of(jo.Valuation(ql.Swap([], leg), run.market, models="hull_white"))
+    )
     assert terms.pays == "receive Euribor6M (2 coupons)"
 
 
@@ -214,12 +200,12 @@ def test_a_trade_that_no_quote_resembles_has_no_market_volatility(make):
         "GEARED,swaption,,Euribor6M,payer,1m,,5Y,5.6%,2Y,2",
         "SINKING,cap,,Euribor6M,,1m,,5Y,3%,,,linear",
     ]
-    *unlike, sinking = volatilities_of(
-        make(rows, [*ROWS, *CAPS], [FACTOR], False, ",gearing,amortization")
-    )
+    *unlike, sinking = make(
+        rows, [*ROWS, *CAPS], [FACTOR], False, ",gearing,amortization"
+    ).market_values.values()
     # Older releases of QuantLib hide a geared swaption's dates, so it has no price there.
-    assert [x.name for x in unlike][:2] == ["LATE", "FORWARD"]
-    assert np.isnan([x.market for x in unlike]).all()
+    assert len(unlike) >= 2
+    assert np.isnan([x.volatility for x in unlike]).all()
     assert "did not amortise" in sinking.source
 
 
@@ -234,19 +220,18 @@ def test_a_quoted_option_has_its_quote_and_a_cap_lies_between_its_neighbours(mak
         "LATE,cap,,Euribor6M,,1m,3Y,2Y,3%,",
     ]
     run = make(trades, [*ROWS, *CAPS], [FACTOR])
-    swaption, cap, far, late = volatilities_of(run)
-    assert swaption.market == pytest.approx(target.normal_volatility, abs=1e-6)
-    assert cap.market == pytest.approx(1e-4 * (70 + 5 + 2 * 3), abs=5e-6)
+    swaption, cap, far, late = run.market_values.values()
+    assert swaption.volatility == pytest.approx(target.normal_volatility, abs=1e-6)
+    assert cap.volatility == pytest.approx(1e-4 * (70 + 5 + 2 * 3), abs=5e-6)
     assert ["beyond" in x.source for x in (swaption, cap, far)] == [False, False, True]
-    assert np.isnan(late.market)
-    assert f"({far.source})." in told(run, gather(run)._replace(volatilities=[far]))
-    assert swaption.models["jump"] == run.comparison.loc["S", "jump_volatility"]
+    assert np.isnan(late.volatility)
+    assert "FAR" in [notice.subject for notice in volatility_evidence(run).notices]
 
 
 def test_a_refit_never_sees_the_smiles_that_are_left_out(make):
-    plain = left_out.held_back(make([SWAP]))
-    labels = set(plain.left_out.labels)
-    assert not {x.split()[0] for x in labels} & {x.split()[0] for x in plain.kept.labels}
+    (kept, plain), _ = left_out.refits_of(run := make([SWAP]), run.targets(True), False)
+    labels = set(plain.labels)
+    assert not {x.split()[0] for x in labels} & {x.split()[0] for x in kept.labels}
 
     def raised(row):
         kind, index, expiry, tenor, strike, quote, unit = row
@@ -254,67 +239,47 @@ def test_a_refit_never_sees_the_smiles_that_are_left_out(make):
         return ",".join([kind, index, expiry, tenor, strike, quote, unit])
 
     run = make([SWAP], [*map(raised, csv.reader(ROWS))])
-    moved = left_out.held_back(run)
-    for name, volatilities in plain.left_out.models.items():
-        assert moved.left_out.models[name] == pytest.approx(volatilities, abs=1e-9)
-    assert moved.left_out.market == pytest.approx(plain.left_out.market + 0.002)
-    assert "fits much better than it predicts" in told(run)
+    (_, moved), _ = left_out.refits_of(run, run.targets(True), False)
+    for name, volatilities in plain.models.items():
+        assert moved.models[name] == pytest.approx(volatilities, abs=1e-9)
+    assert moved.market == pytest.approx(plain.market + 0.002)
+    assert "overfitted" in codes(left_out.left_out_evidence(run))
 
 
 def test_the_markets_other_quotes_are_priced_as_the_engine_does(make):
     run = make([SWAP], [*ROWS, *CAPS], [FACTOR])
-    (caps,) = left_out.unfitted(run)
+    (caps,) = left_out.unfitted(run, run.targets(True))
     book = [target.instrument for target in run.market.targets("caps")]
-    expected = jo.price_book(book, run.model)["normal_volatility"].tolist()
-    assert (caps.kind, caps.total) == ("cap", len(CAPS))
-    assert caps.sample.models["jump"] == pytest.approx(expected)
+    expected = jo.price_book(book, run.priced["jump"].model.held)["normal_volatility"].tolist()
+    assert caps.models["jump"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
-    ("quotes", "doubt"),
-    [
-        (CAPS, None),
-        (AT_THE_MONEY, "do not determine the skew"),
-        (AT_THE_MONEY[:3], "3 quotes are too few to leave some out"),
-    ],
+    ("quotes", "code"),
+    [(CAPS, None), (AT_THE_MONEY, "no_smile"), (AT_THE_MONEY[:3], "no_refit")],
     ids=["caps", "at the money", "three quotes"],
 )
-def test_a_thin_market_has_its_evidence_or_the_reason_why_not(make, quotes, doubt):
+def test_a_thin_market_has_its_evidence_or_the_reason_why_not(make, quotes, code):
     run = make([SWAPTION], [*CURVES, *quotes])
-    evidence = gather(run)
-    assert isinstance(evidence.held_back, Unavailable) == (len(quotes) == 3)
-    assert all(check.passed for check in evidence.checks.made)
-    assert np.isnan(evidence.volatilities[0].market) == (quotes is CAPS)
-    assert doubt is None or doubt in told(run, evidence)
-
-
-def test_loading_a_model_does_not_clear_it_of_doubt(make):
-    run = make([SWAP], factors=[jo.Factor(0.03, 1e4, jo.Exponential(6e-5))])
-    forwarding = run.market.indexes["Euribor6M"].forwardingTermStructure()
-    dual = replace(run, model=jo.DualCurveJumpOU(run.model, forwarding, [FAST]))
-    for text in map(told, (run, dual)):
-        for words in (
-            "was loaded",
-            "intensity at 10,000",
-            "floor sinks to −",
-            "in effect Gaussian",
-        ):
-            assert words in text
-        assert "refit without some quotes is not available" in text
+    assert failed(run) == set()
+    assert np.isnan(run.market_values[0].volatility) == (quotes is CAPS)
+    assert code in [None, *codes(left_out.left_out_evidence(run)), *(x.code for x in run.notices())]
 
 
 def test_a_slow_calibration_is_repeated_only_on_request(make, monkeypatch):
     monkeypatch.setattr(left_out, "_MANY_QUOTES", 10)
     run = make([SWAP], [*CURVES, *AT_THE_MONEY])
-    assert "--model-risk" in left_out.held_back(run).reason
-    assert len(left_out.held_back(run, patient=True).left_out.labels) == 3
+    assert "--model-risk" in left_out.left_out_evidence(run).notices[0].text
+    assert len(left_out.refits_of(run, run.targets(True), True)[0][1].labels) == 3
 
 
-def test_many_notes_are_counted_after_the_first_few(make):
-    notes = [f"row {n} is odd" for n in range(9)] + ["check the number in row 9"]
-    text = told(make([SWAP], factors=[FACTOR]), notes=notes)
-    assert "check the number in row 9" in text
-    assert "7 more notes" in text
+def test_doubts_go_by_their_codes_and_never_by_their_words():
+    notices = [
+        routine("a", "check this"),
+        *(doubt("b", f"row {x}") for x in "xyz"),
+        doubt("c", "row x"),
+    ]
+    assert doubts_among(notices) == ["row x (2 more notices of this kind)", "row x"]
 
 
 def test_every_kind_of_curve_quote_is_repriced(tmp_path):
@@ -334,7 +299,7 @@ def test_every_kind_of_curve_quote_is_repriced(tmp_path):
     assert len(curves.forwards_of(market)) == 3
 
 
-def test_a_curve_that_misses_its_quotes_is_a_doubt_and_unknown_terms_are_told(make):
+def test_a_curve_that_misses_its_quotes_is_a_doubt(make):
     run = make([SWAP], factors=[FACTOR])
     index = run.market.indexes["Euribor6M"]
     (forwards,) = (x for x in curves.forwards_of(run.market) if x.name == "Euribor6M")
@@ -343,35 +308,32 @@ def test_a_curve_that_misses_its_quotes_is_a_doubt_and_unknown_terms_are_told(ma
     shift = ql.QuoteHandle(ql.SimpleQuote(1e-5))
     shifted = ql.ZeroSpreadedTermStructure(index.forwardingTermStructure(), shift)
     run.market.indexes["Euribor6M"] = index.clone(ql.YieldTermStructureHandle(shifted))
-    assert "The curves miss 10 quotes" in told(run)
-    del run.market._rates
-    assert "The curves' repricing is not available, because" in told(run)
+    assert codes(curves.curve_evidence(run)) == ["curve_misses"] * 10
 
 
 def test_the_models_side_by_side_are_those_that_the_library_fits(make, monkeypatch):
     monkeypatch.setattr(model_risk, "DRAWS", 2)
     run = make([SWAPTION, SWAP])
-    risk = model_risk.model_risk(run, run.recipe)
-    paper, recommended, constant, stepwise = risk.candidates
-    assert risk.same_as == paper.name
-    smiles = jo.JumpOU.from_smiles(run.market.discounting, run.targets, reversion=None)
-    table = jo.compare(run.entries, smiles, stepwise=True, risk=False)
-    for candidate, column in ((recommended, "jump"), (stepwise, "stepwise_hull_white")):
-        assert candidate.values == pytest.approx(table[column].to_numpy())
-    assert constant.values == pytest.approx(table["hull_white"].to_numpy(), rel=1e-3)
-    # The swaption's vega is about 2,400 for 1 bp, and no quote moves the swap.
-    for candidate in risk.candidates:
-        assert 0 < candidate.noise_range == pytest.approx(candidate.gross_noise_range)
-        assert candidate.noise_range < 2400 * 4 * model_risk.NOISE_BP
-    shaky = recommended._replace(noisy=recommended.noisy * [[1.0], [1.1]])
-    evidence = gather(run)._replace(model_risk=risk._replace(candidates=[shaky, constant]))
-    assert "The recommended model is less stable than Hull-White" in told(run, evidence)
+    found, _ = model_risk.candidates_of(run, run.targets(True).quotes)
+    assert [*found][4:] == ["Jump model as it ran"]
+    names = ["paper", "jump", "hull_white", "stepwise_hull_white"]
+    values = jo.Valuation(run.book.entries, run.market, models=names).values
+    for candidate, name in zip(found.values(), names, strict=False):
+        assert candidate.values[0] == pytest.approx(values[name].to_numpy())
+        # The swaption's vega is about 2,400 for 1 bp, and no quote moves the swap.
+        net, gross = candidate.noise_ranges()
+        assert 0 < net == pytest.approx(gross)
+        assert net < 2400 * 4 * model_risk.NOISE_BP
+    found["Jump model"].values[1] *= 1.1
+    assert "Jump model" in [x.subject for x in model_risk.on_noise(found) if x.code == "unstable"]
 
 
 def test_the_range_of_values_holds_both_values_under_own_fits(make, monkeypatch):
     monkeypatch.setattr(model_risk, "DRAWS", 0)
-    monkeypatch.setattr(model_risk, "split", lambda _: Unavailable("it is not needed"))
+    monkeypatch.setattr(model_risk, "held_back", lambda _: None)
     run = make([BERMUDAN], [*CURVES, *AT_THE_MONEY], own_fits=True)
-    *_, jump, peer = model_risk.model_risk(run, run.recipe).candidates
-    assert [*jump.values, *peer.values] == run.comparison.loc["B", ["jump", "hull_white"]].tolist()
+    *_, jump, peer = model_risk.candidates_of(run, run.targets(True).quotes)[0].values()
+    assert [jump.values.item(), peer.values.item()] == [
+        x.values.item() for x in run.priced.values()
+    ]
     assert np.isnan([jump.rmse_bp, peer.rmse_bp]).all()

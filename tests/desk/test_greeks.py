@@ -79,21 +79,15 @@ def test_the_grid_of_vega_sums_each_smile(sample):
         jo.plots.vega(axes, jo.compare(book, model, market.targets(), risk=False))
 
 
-def test_vega_by_quote_needs_a_calibration_that_it_can_follow(sample):
+def test_vega_hardly_changes_when_the_curves_have_moved_since_the_fit(sample):
     market, book = sample
-    model, targets = jo.JumpOU(market.discounting, [FACTOR]), market.targets()
-    with pytest.raises(ValueError, match="just been calibrated"):
-        jo.compare(book, model, targets, calibrate=False, greeks="vega")
-    with pytest.raises(ValueError, match="not 'vanna'"):
-        jo.compare(book, model, targets, greeks=["vanna"])
-    model.calibrate(targets[::7])
+    model = jo.JumpOU.from_smiles(market.discounting, market.targets())
+    before = jo.compare(book, model)["jump_vega"]
     for quote in market.quotes.values():
         quote.setValue(quote.value() + 1e-4)
-    with pytest.raises(ValueError, match="have moved since"):
-        jo.compare(book, model, greeks="vega")
-    model.calibrate(targets[::7], min_floor=-0.05, warm_start=True)
-    with pytest.raises(jo.UnsupportedError, match="min_floor"):
-        jo.compare(book, model, greeks="vega")
+    assert jo.compare(book, model)["jump_vega"].tolist() == pytest.approx(before.tolist(), rel=0.03)
+    with pytest.raises(ValueError, match="not 'vanna'"):
+        jo.compare(book, model, greeks=["vanna"])
 
 
 def test_theta_is_the_change_when_quantlibs_date_moves_on_a_flat_curve(world):

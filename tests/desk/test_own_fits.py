@@ -99,7 +99,7 @@ def test_an_own_fits_vega_goes_back_to_the_cubes_quotes(tmp_path):
             assert row[f"{name}_vega {label}"] == pytest.approx(
                 (up[name] - down[name]) / 0.4, abs=allowed
             )
-            assert vegas.sum() == pytest.approx(row[f"{name}_vega"], rel=0.05)
+            assert vegas.sum() == pytest.approx(row[f"{name}_vega"])
 
 
 def test_every_kind_of_callable_trade_gets_the_same_fit_in_any_process():
@@ -126,7 +126,7 @@ def test_a_cube_that_falls_short_is_noted_and_a_failed_fit_is_no_price(tmp_path,
     market = market_of(tmp_path, strikes=[0])
     book = [option_on(swap_of(market, 9, 4, 0.03)), option_on(swap_of(market, 1, 3, 0.03))]
     notes = compared(book, market)["note"]
-    assert "2 beyond its quotes" in notes[0]
+    assert "2 of its expiries beyond the cube" in notes[0]
     assert "no smile there" in notes[1]
     monkeypatch.setattr("ql_jumpou.core.fitting.stage.Stage.minimise", fail)
     table = jo.price_book(book, jo.JumpOU(market.discounting, [FACTOR]), own_fits=market)
@@ -144,7 +144,7 @@ def test_what_cannot_have_own_fits_is_named(tmp_path):
         jo.price_book(book, model, own_fits=True)
     market.currency = "USD"
     (error,) = jo.price_book(book, model, own_fits=market)["error"]
-    assert error == "its rates are in EUR, but own_fits is a market in USD"
+    assert error == "its rates are in EUR, but the market is in USD"
     market._options.clear()
     with pytest.raises(ValueError, match="no swaption quotes"):
         jo.price_book(book, model, own_fits=market)

@@ -6,16 +6,10 @@ from typing import Any
 import QuantLib as ql
 
 from ..contracts.contract import NEVER
-from ..contracts.discounting import discounts
-from ..contracts.plan import values_of
-from ..contracts.planner import plan_of_coupons
-from ..contracts.remaining import coupons_before
-from ..contracts.shares import coupon_values
 from ..native import UnsupportedError
 from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
-from ..readers.accrued import Accruals
-from ..readers.target_notes import Sums
+from .bond_values import BondValues
 from .structured_results import Legs, StructuredBinding
 
 
@@ -46,19 +40,18 @@ class BondBinding(StructuredBinding):
 
     def accrued_interest(self, *_: ql.Instrument) -> float:
         """In money, at settlement."""
+        return self._result("accrued_interest", self._earned)
+
+    def _values(self, day: int | None = None) -> BondValues:
+        """By default they are for the bond's own settlement."""
         assert self.trade.settlement is not None
-        date = self.trade.settlement.date(self.valuer.context().today)
-        return self._result("accrued_interest", partial(self._earned, date))
+        context = self.valuer.context()
+        day = day or self.trade.settlement.date(context.today)
+        return BondValues(self.trade, context, self.valuer.pricer(), day)
 
     @revealing
-    def _earned(self, day: int) -> float:
-        """A rate that is still to fix counts as the model expects it."""
-        contract, context = self.trade.contract(), self.valuer.context()
-        leg, sums = (x.leg, Sums(x)) if (x := contract.target) else (contract.legs[0], None)
-        coupons = Accruals(self.legs()[0], leg, sums).on(day, first_payment_from(day, False))
-        dates = [period.payment for period, _, _ in coupons]
-        values = coupon_values(contract, coupons, context, self.valuer.pricer())
-        return float((values / discounts(contract, context, dates)).sum()) if coupons else 0.0
+    def _earned(self, day: int | None = None) -> float:
+        return self._values(day).accrued_interest()
 
     def nextCouponRate(self, bond: ql.Bond, d: "ql.Date | None" = None) -> float:
         return self._rate_on(bond, ql.BondFunctions.nextCashFlowDate(bond, d or ql.Date()))
@@ -88,13 +81,7 @@ class BondBinding(StructuredBinding):
 
     @revealing
     def _value_at_settlement(self) -> float:
-        """Today's value, less the coupons that stay with the seller, carried to the settlement."""
-        contract, context = self.trade.contract(), self.valuer.context()
-        assert self.trade.settlement is not None
-        date = self.trade.settlement.date(context.today)
-        kept = plan_of_coupons(contract, coupons_before(contract, context, date), context)
-        value = self.npv() - values_of([kept], context, self.valuer.pricer())
-        return float((value / discounts(contract, context, [date])).item())
+        return self._values().settlement_value(self.npv())
 
     def dirtyPrice(self, bond: ql.Bond, *yield_terms: object) -> float:
         settlement = _settlement(bond, yield_terms)

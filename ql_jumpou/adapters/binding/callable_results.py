@@ -1,33 +1,16 @@
 """A callable bond's option-adjusted spread, and its prices and durations at a spread."""
 
-import math
-import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
-
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
-from ...core.pricing.payoffs import Resolutions
 from ..contracts.discounting import discounts
-from ..contracts.plan import TimedPlan, values_of
-from ..contracts.planner import plan_of, plan_of_coupons
+from ..contracts.plan import values_of
+from ..contracts.planner import plan_of_coupons
 from ..contracts.remaining import open_rights
 from ..native.callbacks import revealing
 from ..native.casts import date_of
 from .bond_results import BondBinding
 
-_FIRST_STEP = 0.002  # Most spreads lie within a few doublings of 20 bp from the guess.
-_NEAR_SPREAD = 0.02  # A spread that differs by less leaves a grid's error about the same.
-_MOST_SECANTS = 8  # An ordinary bond needs five prices.
-# So many steps can double up to any spread that a float can discount by, and then step back.
-_MOST_STEPS = 50
-# A callable bond is the difference of the plain bond and its calls. Under a very negative spread
-# both are far larger than it is, and beyond this ratio their errors would show in its price.
-_LARGEST_CANCELLATION = 1e5
-_LARGEST_EXPONENT = 300.0  # Squares of discount factors must still fit a float.
-_TINY = 1e-305  # A price that rounds to zero counts as this share of the target.
 _SHORTEST_PERIOD = 2  # A period has at least two days, since one day can count as none in 30/360.
 
 
@@ -69,31 +52,16 @@ class _SpreadConvention:
 class CallableBondBinding(BondBinding):
     __slots__ = ()
 
-    @revealing
-    def _dirty_price(
-        self, bond: ql.Bond, settlement: ql.Date, spread: float, checked: dict[float, Resolutions]
-    ) -> float:
-        """The dirty price per 100, when the short rate is raised by a continuous spread.
-
-        `checked` collects the grids that have passed at other spreads, and may serve this one.
-        """
-        notional, context = bond.notional(settlement), self.valuer.context()
-        if not notional:
+    def _notional(self, bond: ql.Bond, settlement: ql.Date) -> float:
+        if not (notional := bond.notional(settlement)):
             raise ValueError(f"the bond has been redeemed by the settlement on {settlement.ISO()}")
-        years = context.curve.handle.dayCounter().yearFraction(settlement, bond.maturityDate())
-        if -spread * years < _LARGEST_EXPONENT:
-            contract, date = self.trade.contract(), settlement.serialNumber()
-            contract = contract._replace(spread=contract.spread + spread)
-            payoff = TimedPlan(plan_of(contract, context, date), context).payoff()
-            near = (grids for x, grids in checked.items() if abs(x - spread) < _NEAR_SPREAD)
-            payoff = payoff._replace(grids=next(near, ()))
-            value = (valuation := self.valuer.pricer().value(payoff)).value
-            if not payoff.grids:
-                checked[spread] = valuation.grids
-            discount = discounts(contract, context, [date]).item()
-            if payoff.certain.values.sum() <= _LARGEST_CANCELLATION * abs(value):
-                return float(value / discount * 100 / notional)
-        raise ConvergenceError(f"a spread of {spread:.1%} is too negative for an accurate price")
+        return float(notional)
+
+    @revealing
+    def _at_spreads(self, bond: ql.Bond, settlement: ql.Date, *spreads: float) -> list[float]:
+        """The dirty prices per 100, when the short rate is raised by continuous spreads."""
+        notional, values = self._notional(bond, settlement), self._values(settlement.serialNumber())
+        return [100 * values.at_spread(spread) / notional for spread in spreads]
 
     def cleanPriceOAS(
         self,
@@ -108,9 +76,10 @@ class CallableBondBinding(BondBinding):
         """The clean price when the short rate is raised by a constant spread."""
         settlement = settlementDate or bond.settlementDate()
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
-        dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)), {})
+        (dirty,) = self._at_spreads(bond, settlement, convention.continuous(finite("oas", oas)))
         return float(dirty - self.accruedAmount(bond, settlement))
 
+    @revealing
     def OAS(
         self,
         bond: ql.CallableBond,
@@ -127,14 +96,9 @@ class CallableBondBinding(BondBinding):
         """The spread at which `cleanPriceOAS` gives this price."""
         settlement = settlementDate or bond.settlementDate()
         target = finite("cleanPrice", cleanPrice) + self.accruedAmount(bond, settlement)
-        price = partial(self._dirty_price, bond, settlement, checked={})
-
-        @cache
-        def excess(spread: float) -> float:
-            """The log of the price is nearly linear in the spread, which saves the solver steps."""
-            return math.log(max(price(spread) / target, _TINY))
-
-        spread = _zero_of(excess, guess, accuracy, maxIterations) if target > 0 else None
+        value = target / 100 * self._notional(bond, settlement)
+        values = self._values(settlement.serialNumber())
+        spread = values.spread_at(value, guess, accuracy, maxIterations)
         if spread is None:
             raise ConvergenceError(f"no spread gives this bond a clean price of {cleanPrice}")
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
@@ -165,7 +129,7 @@ class CallableBondBinding(BondBinding):
         self, bond: ql.CallableBond, oas: float, bump: float, convention: _SpreadConvention
     ) -> list[float]:
         spreads = map(convention.continuous, (oas - bump, oas, oas + bump))
-        return [*map(partial(self._dirty_price, bond, bond.settlementDate(), checked={}), spreads)]
+        return self._at_spreads(bond, bond.settlementDate(), *spreads)
 
     def effectiveDuration(
         self,
@@ -208,32 +172,3 @@ def _redemption(flows: list[ql.CashFlow], date: ql.Date, amount: float) -> list[
         if x.accrualStartDate() < date < x.date()
     ]
     return [*running[:1], ql.Redemption(amount, date)]
-
-
-def _zero_of(
-    falling: Callable[[float], float], guess: float, accuracy: float, most_steps: int
-) -> float | None:
-    """Secants are quick for an ordinary bond. Where they stray or stall, a bracket is sure."""
-    from scipy.optimize import brentq, newton
-
-    with suppress(RuntimeError, ValueError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = newton(falling, guess, x1=guess + _FIRST_STEP, tol=accuracy, maxiter=_MOST_SECANTS)
-        if abs(found - guess) < 1:  # Beyond 100%, a price is too flat to trust a small step.
-            return float(found)
-    if (bracket := _bracket(falling, guess)) is None:
-        return None
-    return float(brentq(falling, *bracket, xtol=accuracy, maxiter=most_steps))
-
-
-def _bracket(falling: Callable[[float], float], near: float) -> tuple[float, float] | None:
-    """Two spreads around the zero of a falling function, by steps that double while they can."""
-    step, growth = math.copysign(_FIRST_STEP, falling(near)), 2.0
-    for _ in range(_MOST_STEPS):
-        try:
-            if falling(near + step) * step <= 0:
-                return near, near + step
-            near, step = near + step, step * growth
-        except ConvergenceError:  # The step left the range of prices. Close in on that edge.
-            step, growth = step / 2, 0.5
-    return None

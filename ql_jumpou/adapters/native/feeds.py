@@ -246,3 +246,13 @@ def first_payment_from(date: int, included: bool) -> int:
     day, no_interest = date_of(date), ql.InterestRate(0.0, _ANY_DAY_COUNTER, ql.Simple, ql.Annual)
     counted = ql.CashFlows.npv([ql.SimpleCashFlow(1.0, day)], no_interest, included, day, day)
     return date + (0 if counted else 1)
+
+
+def dates_at(context: PricingContext, times: Floats) -> Serials:
+    """The first date that is at each time on the curve, from today on."""
+    latest, last = times.max(initial=0.0), ql.Date.maxDate().serialNumber()
+    end = min(context.reference + math.ceil(366 * latest) + 1, last)
+    while end < last and context.times(np.array([end], np.int32))[0] < latest:
+        end = min(end + 366, last)
+    dates = np.arange(context.today, max(end, context.today) + 1, dtype=np.int32)
+    return np.asarray(dates[np.searchsorted(context.times(dates), times)])

@@ -10,6 +10,9 @@ import QuantLib as ql
 class Signal:
     """Counts its calls and notifies the observers of `quote`. A C++ observer may own it."""
 
+    calls = 0
+    """Those of all signals together. While it stands still, nothing that is watched has changed."""
+
     def __init__(self) -> None:
         self.version = 0
         self.quote = ql.SimpleQuote(0.0)
@@ -20,6 +23,7 @@ class Signal:
         gc.disable()
         try:
             self.version += 1
+            Signal.calls += 1
             self.quote.setValue(float(self.version))
         finally:
             if collecting:

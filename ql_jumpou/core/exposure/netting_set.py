@@ -207,10 +207,8 @@ class Netter:
         for first in range(0, len(dates), _MOST_DATES):
             span = set(dates[first : first + _MOST_DATES])
             chosen = [coupon for coupon in coupons if coupon.time in span]
-            sizes, horizon = (
-                np.array([*map(_size, chosen)]),
-                max(self._horizons[time] for time in span),
-            )
+            sizes = np.array([*map(_size, chosen)])
+            horizon = max(self._horizons[time] for time in span)
             sweep = Sweep((), chosen, {}, horizon, np.abs(sizes).sum(), self._times.tolist())
             options_alone = all(x.claim.formula is _CALL or _goes_on_fixing(x) for x in chosen)
             limits = _limits(sizes) if options_alone else NO_LIMITS

@@ -14,9 +14,8 @@ import numpy as np
 
 from ..blas import on_one_thread
 from ..checks import Floats
-from ..pricing.exercise import AnyDynamics, step_discounts, weighted_factors
+from ..pricing.exercise import AnyDynamics, moves_of, step_discounts, weighted_factors
 from ..pricing.gaussian import Gaussian
-from ..simulation import increment
 from ..tasks import in_order
 
 # Interest is taken as linear in a step's move, which is exact for a diffusion. For jumps it misses
@@ -96,7 +95,7 @@ def walk(
     loadings, norms = step_discounts(dynamics, ends)
     slopes, own_norms = _interest_on_moves(dynamics, starts, ends, tilts)
     for j, (start, end) in enumerate(zip(starts.tolist(), ends.tolist(), strict=True)):
-        moves, states = _moves(dynamics, start, end, tilts[j], paths, rng), record[:-1]
+        moves, states = moves_of(dynamics, start, end, tilts[j], paths, rng), record[:-1]
         interest = loadings[:, j] @ states + slopes[:, j] @ moves + norms[:, j].sum() + own_norms[j]
         decayed = states * np.exp(-reversions * (end - start))[:, None]
         yield end, (record := np.vstack([decayed + moves, record[-1] - interest]))
@@ -130,18 +129,3 @@ def _interest_on_moves(
     slopes = np.einsum("jkl,lj->kj", np.linalg.pinv(covariances), gaps) / _SMALL_LOADING
     slopes *= 1 - tilts
     return slopes, tilts * exponent(1.0, slopes) + (1 - tilts) * exponent(0.0, slopes)
-
-
-def _moves(
-    dynamics: AnyDynamics,
-    start: float,
-    end: float,
-    tilt: float,
-    paths: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """What a step adds to the factors, as [factor, path]."""
-    if isinstance(dynamics, Gaussian):
-        return dynamics.increments(start, end, tilt, paths, rng).T
-    pairs = zip(dynamics.factors, dynamics.weights, strict=True)
-    return np.array([increment(f, start, end, tilt * weight, paths, rng) for f, weight in pairs])

@@ -1,15 +1,17 @@
-"""The calibration of Hull-White and G2++ to the quotes that the jump model is fitted to."""
+"""The recipe for Hull-White and G2++. It minimises the error in normal volatility."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
-from ..piecewise import Piecewise
+from ..checks import Flags, Floats
+from ..piecewise import Piecewise, as_steps
 from ..pricing.gaussian import Gaussian, GaussianFactor
 from .parameters import DEFAULT_BOUNDS
 from .quotes import Quotes
+from .recipe import Fitted
+from .response import Cost, Response, response_of
 
 # A volatility is searched as a multiple of 100 bp, which gives all the variables one size.
 _UNIT = 0.01
@@ -24,26 +26,29 @@ _FIRST_REVERSION = 0.03
 _PULL = 0.06
 _ROUGH_TOLERANCE = 1e-2  # It is enough to tell the size of that error.
 _DISTINCT_TENORS = 1.5  # Two swaps show the reversion if one is so many times as long.
+_UNIT_MOVE = 0.1  # A reversion or a correlation that moves so far counts like a σ that doubles.
 _TOLERANCE, _MOST_STEPS = 1e-10, 60
 _G2_TOLERANCE = 1e-6  # Its error has a long flat valley, to whose end no price is sensitive.
 
 
-class GaussianForm(NamedTuple):
+class GaussianRecipe(NamedTuple):
     """What is fitted: Hull-White with σ stepping at `times`, or G2++ if there are two factors.
 
-    A `reversion` that is given is held. If σ is `smooth`, its steps are pulled together.
+    Attributes:
+        reversion: If it is given, it is held.
+        pull: How strongly σ's steps are pulled together. If None, the fit's own error decides.
     """
 
     factors: int = 1
     times: Sequence[float] = ()
     reversion: float | None = None
-    smooth: bool = False
+    pull: float | None = 0.0
 
     def names(self) -> list[str]:
         if self.factors == 2:
-            return ["a", "sigma", "b", "eta", "correlation"]
+            return ["reversion[0]", "sigma[0]", "reversion[1]", "sigma[1]", "correlation"]
         sigmas = [f"sigma[{j}]" for j in range(len(self.times) + 1)] if self.times else ["sigma"]
-        return ["a"] * (self.reversion is None) + sigmas
+        return ["reversion"] * (self.reversion is None) + sigmas
 
     def model(self, x: Floats) -> Gaussian:
         if self.factors == 2:
@@ -52,9 +57,61 @@ class GaussianForm(NamedTuple):
             return Gaussian(factors, correlation)
         levels = (_UNIT * x[-len(self.times) - 1 :]).tolist()
         sigma = Piecewise(self.times, levels) if self.times else levels[0]
-        return Gaussian((GaussianFactor(self.reversion or float(x[0]), sigma),))
+        return Gaussian(
+            (GaussianFactor(float(x[0]) if self.reversion is None else self.reversion, sigma),)
+        )
 
-    def starts_and_bounds(self, level: float) -> tuple[Floats, Floats]:
+    def _variables(self, model: Gaussian) -> Floats:
+        own = [[x.reversion, *np.divide(as_steps(x.sigma).values, _UNIT)] for x in model.factors]
+        if self.factors == 2:
+            return np.array([*own[0], *own[1], model.correlation])
+        return np.array(own[0][self.reversion is not None :])
+
+    def _pulls(self, x: Floats) -> Floats:
+        return np.asarray(
+            self.pull * np.diff(np.log(x[-len(self.times) - 1 :])) if self.pull else []
+        )
+
+    def fit(self, quotes: Quotes) -> Fitted:
+        from scipy.optimize import least_squares
+
+        def errors(x: Floats) -> Floats:
+            return np.append(quotes.errors(quotes.time_values(self.model(x))), self._pulls(x))
+
+        starts, bounds = self._starts_and_bounds(float(quotes.shares @ quotes.volatilities) / _UNIT)
+        if self.pull is None and self.times:
+            rough = least_squares(errors, starts[0], bounds=bounds, ftol=_ROUGH_TOLERANCE)
+            return self._replace(pull=_PULL * float(np.linalg.norm(rough.fun))).fit(quotes)
+        effort = {
+            "ftol": _G2_TOLERANCE if self.factors == 2 else _TOLERANCE,
+            "max_nfev": _MOST_STEPS,
+        }
+        fits = [least_squares(errors, start, bounds=bounds, **effort) for start in starts]
+        best = min(fits, key=lambda fit: float(fit.cost))
+        bounded = np.isclose(best.x, bounds, rtol=_NEAR_A_BOUND, atol=0).any(axis=0)
+        values = best.x * np.where(self._are_volatilities(), _UNIT, 1.0)
+        at_bounds = {self.names()[i]: float(values[i]) for i in np.flatnonzero(bounded)}
+        return Fitted(self.model(best.x), self, quotes, bool(best.success), at_bounds)
+
+    def response(self, fitted: Fitted) -> Response:
+        """A given G2++ moves only its volatilities, since quotes hardly determine the rest."""
+        assert isinstance(fitted.dynamics, Gaussian)
+        x, volatilities = self._variables(fitted.dynamics), self._are_volatilities()
+        moving = np.array([name not in fitted.at_bounds for name in self.names()])
+        moving &= volatilities | (fitted.converged is not None)
+
+        def weighing(own: Floats) -> tuple[float, float]:
+            return 1.0, float(np.square(self._pulls(own)).sum())
+
+        cost = Cost(self.model, fitted.quotes, "volatility", weighing)
+        return response_of(cost, x, np.diag(np.where(volatilities, x, _UNIT_MOVE))[moving])
+
+    def _are_volatilities(self) -> Flags:
+        if self.factors == 2:
+            return np.array([False, True, False, True, False])
+        return np.arange(len(self.names())) >= (self.reversion is None)
+
+    def _starts_and_bounds(self, level: float) -> tuple[Floats, Floats]:
         """A row for each start, and then the lower and the upper bounds."""
         reversions = DEFAULT_BOUNDS["reversion"]
         volatilities = level * _VOLATILITIES[0], level * _VOLATILITIES[1]
@@ -66,20 +123,7 @@ class GaussianForm(NamedTuple):
         return np.array([start]), np.transpose([reversions] * free + [volatilities] * count)
 
 
-class GaussianFit(NamedTuple):
-    """`x` holds the variables of the `form`, and `at_bounds` the names of those on a bound."""
-
-    form: GaussianForm
-    x: Floats
-    converged: bool
-    at_bounds: list[str]
-
-    @property
-    def model(self) -> Gaussian:
-        return self.form.model(self.x)
-
-
-def stepwise_form(quotes: Quotes, reversion: float) -> GaussianForm:
+def stepwise_recipe(quotes: Quotes, reversion: float) -> GaussianRecipe:
     """Hull-White with a step at each expiry. The reversion is held, unless the quotes show it.
 
     Only several tenors on one expiry do. Otherwise the steps can make up for any reversion, and a
@@ -90,31 +134,11 @@ def stepwise_form(quotes: Quotes, reversion: float) -> GaussianForm:
     steps = np.searchsorted(times := quotes.step_times(), expiries)
     rows = (tenors[steps == step] for step in np.unique(steps))
     shown = any(row.max() >= _DISTINCT_TENORS * max(row.min(), 1.0) for row in rows)
-    return GaussianForm(1, times, None if shown else reversion, smooth=True)
+    return GaussianRecipe(1, times, None if shown else reversion, pull=None)
 
 
-def fit_gaussian(quotes: Quotes, form: GaussianForm) -> GaussianFit:
-    """Minimise the error in normal volatility, as the jump model's calibration does."""
-    from scipy.optimize import least_squares
-
-    starts, bounds = form.starts_and_bounds(float(quotes.volatilities.mean()) / _UNIT)
-
-    def misses(x: Floats) -> Floats:
-        return quotes.errors(quotes.time_values(form.model(x)))
-
-    strength = 0.0
-    if form.smooth and form.times:
-        rough = least_squares(misses, starts[0], bounds=bounds, ftol=_ROUGH_TOLERANCE)
-        strength = _PULL * float(np.linalg.norm(rough.fun))
-
-    def errors(x: Floats) -> Floats:
-        return np.append(
-            misses(x), strength * np.diff(np.log(x[-len(form.times) - 1 :])) if strength else []
-        )
-
-    effort = {"ftol": _G2_TOLERANCE if form.factors == 2 else _TOLERANCE, "max_nfev": _MOST_STEPS}
-    fits = [least_squares(errors, start, bounds=bounds, **effort) for start in starts]
-    best = min(fits, key=lambda fit: float(fit.cost))
-    on_a_bound = np.isclose(best.x, bounds, rtol=_NEAR_A_BOUND, atol=0).any(axis=0)
-    names = [form.names()[i] for i in np.flatnonzero(on_a_bound)]
-    return GaussianFit(form, best.x, bool(best.success), names)
+def recipe_like(model: Gaussian) -> GaussianRecipe:
+    """That which would refit a given model. It holds the reversion of Hull-White."""
+    if len(model.factors) == 2:
+        return GaussianRecipe(2)
+    return GaussianRecipe(1, as_steps(model.factors[0].sigma).times, model.factors[0].reversion)

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from ..dynamics import Dynamics
 from .parameters import Factors, Parameters
 from .prior import Prior, excess
-from .quotes import Quotes
 
 FINITE_UNTIL = 100.0
 """By default, a fitted model's bonds are finite for so many years."""
@@ -91,20 +89,3 @@ class Problem:
         except (ConvergenceError, ValueError):
             pass
         return math.inf
-
-
-def volatility_problem(quotes: Quotes, parameters: Parameters) -> Problem:
-    """The error in normal volatility, in basis points."""
-
-    def values(factors: Factors, rough: bool) -> Floats:
-        return quotes.time_values(Dynamics.single_curve(factors), rough)
-
-    return Problem(
-        parameters,
-        Prior(parameters, quotes),
-        values,
-        errors=quotes.errors,
-        typical_volatility=float(quotes.shares @ quotes.volatilities),
-        level=lambda factors: float(quotes.shares @ quotes.quoting.implied(values(factors, True))),
-        safe_until=float(quotes.options.flows.times.max()),
-    ).within_reach()

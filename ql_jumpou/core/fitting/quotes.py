@@ -6,11 +6,13 @@ import numpy as np
 
 from ..checks import Floats
 from ..pricing.exercise import AnyDynamics
-from ..pricing.flows import Options
+from ..pricing.flows import Options, group_sums
 from ..pricing.pricer import Pricer
 from ..pricing.volatility import Quoting
 
 BASIS_POINT = 1e-4
+ERROR_UNITS = {"volatility": BASIS_POINT, "price": BASIS_POINT, "relative_price": 1e-2}
+"""A search sees each measure of error in these units, to which its tolerances are set."""
 _SAME_SMILE = 1.25  # Expiries within this ratio count as one smile.
 # Strikes that are fewer standard deviations apart say little about the skew.
 _DISTINCT_STRIKES = 0.5
@@ -35,6 +37,12 @@ class Quotes(NamedTuple):
     expiries: Floats
     maturities: Floats
     moneyness: Floats
+    notionals: Floats
+
+    @property
+    def horizon(self) -> float:
+        """The time of the last payment."""
+        return float(self.options.flows.times.max())
 
     def time_values(self, dynamics: AnyDynamics, rough: bool = False) -> Floats:
         return Pricer(dynamics, rough=rough).time_values(self.options, self.quoting.sizes)
@@ -42,10 +50,22 @@ class Quotes(NamedTuple):
     def model_volatilities(self, dynamics: AnyDynamics) -> Floats:
         return self.quoting.implied(self.time_values(dynamics))
 
-    def errors(self, time_values: Floats, shift: float = 0.0) -> Floats:
-        """Their norm is the root-mean-square error in basis points. `shift` raises every quote."""
-        misses = self.quoting.implied(time_values) - self.volatilities - shift
-        return np.asarray(np.sqrt(self.shares) * misses / BASIS_POINT)
+    def errors(
+        self, time_values: Floats, shift: float = 0.0, measure: str = "volatility"
+    ) -> Floats:
+        """Their norm is the root-mean-square error. `shift` raises every quote's volatility."""
+        if measure not in ERROR_UNITS:
+            raise ValueError(
+                f"error must be 'volatility', 'price' or 'relative_price', not {measure!r}"
+            )
+        if measure == "volatility":
+            misses = self.quoting.implied(time_values) - self.volatilities - shift
+        else:
+            market = self.quoting.time_values(self.volatilities + shift)
+            intrinsic = group_sums(np.maximum(self.quoting.forwards, 0), self.quoting.sizes)
+            size = self.notionals if measure == "price" else market + intrinsic
+            misses = (time_values - market) / size
+        return np.asarray(np.sqrt(self.shares) * misses / ERROR_UNITS[measure])
 
     def rmse_bp(self, dynamics: AnyDynamics) -> float:
         return float(np.linalg.norm(self.errors(self.time_values(dynamics))))

@@ -1,124 +1,173 @@
-"""How a fitted model moves with each of its quotes, from which every trade's vega follows.
+"""How a model moves with each of its quotes, from which every trade's vega follows.
 
 At the best fit the cost's gradient in the parameters is zero, and it stays zero as a quote moves.
 So the parameters' derivative is one linear solve with the cost's second derivatives. Those include
 the curvature of the errors themselves, which matters wherever the model misses a quote.
+
+A model that was given, or was fitted on other curves, is at no such minimum. It keeps its present
+miss on each quote, and follows only the quotes' changes.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import ConvergenceError, Floats
+from ..checks import Floats
 from ..dynamics import Dynamics
+from ..factor import magnified, variance_rate
+from ..piecewise import scaled
 from ..pricing.exercise import AnyDynamics
-from .gaussian import GaussianFit
-from .parameters import Factors
-from .problem import Problem
 from .quotes import BASIS_POINT, Quotes
 
 # Second derivatives use this step in each variable. It is no more than the distance at which a
 # parameter counts as on its bound, so that none crosses one.
 _STEP = 1e-3
-_PRICING_STEP = 0.1  # Trades are priced after this share of a step.
+_PRICING_STEP = 1e-4  # Trades are priced after this move of the variables.
+# A price that is not smooth in the model is taken so many basis points to each side instead, but
+# no further than a move of the variables over which it is still nearly straight.
+_WIDE_POINTS, _WIDEST_STEP = 2.0, 0.1
 _QUOTE_STEP = 0.01 * BASIS_POINT
 # Along a direction with less curvature than this, in squared basis points, the cost is flat. Not
 # even a pull moves the model there.
 _FLAT = 1e-6
-_SADDLE = -1e-2  # A curvature below this is no noise, so the search has not come to a minimum.
+_SADDLE = -1e-2  # A curvature below this is no noise, so the model is not at a minimum.
+_AT_REST = 1e-3  # Nor is it if a search could gain this share of the cost, or of 0.01 bp².
 
 
 class Response(NamedTuple):
-    """A trade's vega to quote i is Σ weights[k, i] × its change in value under models[k]."""
+    """The model after a move of its variables, and that move for 1 bp as [variable, quote]."""
 
-    models: list[AnyDynamics]
-    weights: Floats
+    model: Callable[[Floats], AnyDynamics]
+    moves: Floats
+
+    def scenarios(self, by_quote: bool, wide: bool) -> tuple[list[AnyDynamics], Floats]:
+        """Some models, and weights as [model, quote] that turn changes in value into vegas.
+
+        The first direction is that of all quotes together. The others only share it out, so the
+        vegas have the same sum with them or without.
+        """
+        together, sizes = self.moves.sum(axis=1), np.linalg.norm(self.moves, axis=0)
+        if not together.any():
+            return [], np.zeros((0, len(sizes)))
+        moves, weights = [together], [sizes / sizes.sum()]
+        if by_quote and len(sizes) > 1:
+            # Parameters often move far and in step, and cancel in a price. So trades are priced
+            # along those joint moves, and not along each parameter.
+            rest = np.linalg.svd(self.moves - np.outer(together, weights[0]), full_matrices=False)
+            for joint, length, quotes in zip(rest[0].T, *rest[1:], strict=True):
+                if length > _FLAT * sizes.max():
+                    moves.append(joint * length * math.sqrt(len(sizes)))
+                    weights.append(quotes / math.sqrt(len(sizes)))
+        lengths = np.linalg.norm(moves, axis=1)
+        points = (
+            np.minimum(_WIDE_POINTS, _WIDEST_STEP / lengths) if wide else _PRICING_STEP / lengths
+        )
+        signs = (1, -1) if wide else (1,)
+        models = [
+            self.model(s * x * move) for s in signs for x, move in zip(points, moves, strict=True)
+        ]
+        return models, np.vstack([s * np.array(weights) / points[:, None] for s in signs]) / len(
+            signs
+        )
 
 
-class _Cost(NamedTuple):
-    """The squared cost is scale·|errors|² + rest.
+class Cost(NamedTuple):
+    """What a fit minimises. Its square is scale·|errors|² + rest.
 
     Attributes:
-        parts: The quotes' values, and the scale and the rest, at some variables.
-        errors: The errors of those values, if every quote is higher by some amount.
+        model: The model at some values of the variables.
+        measure: That of the quotes' errors.
+        weighing: The scale and the rest at those values.
     """
 
-    parts: Callable[[Floats], tuple[Floats, float, float]]
-    errors: Callable[[Floats, float], Floats]
     model: Callable[[Floats], AnyDynamics]
+    quotes: Quotes
+    measure: str
+    weighing: Callable[[Floats], tuple[float, float]]
 
 
-def jump_response(
-    problem: Problem,
-    factors: Factors,
-    errors: Callable[[Floats, float], Floats],
-    dynamics_of: Callable[[Factors], Dynamics] = Dynamics.single_curve,
-) -> Response:
-    """`errors` are the problem's own, once each quote is higher by some amount."""
-    parameters = problem.parameters
-    held = parameters.at_bounds(factors)
+def response_of(cost: Cost, x: Floats, units: Floats) -> Response:
+    """Each row of `units` is a unit move of one variable that is free."""
+    model, quotes = partial(_moved, cost.model, x, units), cost.quotes
+    if not len(units):
+        return Response(model, np.zeros((0, len(quotes.shares))))
+    steps, errors_of = _STEP * units, partial(quotes.errors, measure=cost.measure)
+    errors, scale = errors_of(quotes.time_values(cost.model(x))), cost.weighing(x)[0]
 
-    def parts(x: Floats) -> tuple[Floats, float, float]:
-        trial = parameters.factors(x)
-        rest = problem.cost_at(trial, 0.0) ** 2
-        return problem.values(trial, False), problem.cost_at(trial, 1.0) ** 2 - rest, rest
-
-    cost = _Cost(parts, errors, lambda x: dynamics_of(parameters.factors(x)))
-    moving = parameters.free & [item.name not in held for item in parameters.items]
-    return _response(cost, parameters.coordinates_of(factors), _STEP * np.eye(len(moving))[moving])
-
-
-def gaussian_response(quotes: Quotes, fit: GaussianFit) -> Response:
-    def parts(x: Floats) -> tuple[Floats, float, float]:
-        return quotes.time_values(fit.form.model(x)), 1.0, 0.0
-
-    names = np.array(fit.form.names())
-    steps = np.diag(np.where(names == "a", min(_STEP, fit.x[0] / 2), _STEP * fit.x))
-    moving = [name not in fit.at_bounds for name in names]
-    return _response(_Cost(parts, quotes.errors, fit.form.model), fit.x, steps[moving])
-
-
-def _response(cost: _Cost, x: Floats, steps: Floats) -> Response:
-    """Each row of `steps` is a small move of one variable, and the unit of its derivatives."""
-    size = len(steps)
-    values, scale, rest = cost.parts(x)
-    errors = cost.errors(values, 0.0)
-    if not size:
-        return Response([], np.zeros((0, len(errors))))
-
-    def linear_part(own: Floats, own_scale: float, own_rest: float) -> float:
+    def linear_part(own: Floats, values: Floats | None = None) -> float:
         """The cost without the errors' squared change, which their slopes give more exactly."""
-        return float(own_scale * errors @ (2 * cost.errors(own, 0.0) - errors) + own_rest)
-
-    def by_quote(own: Floats, own_scale: float, _: float) -> Floats:
-        """The cost's slope in each quote, on which only that quote's error depends."""
-        up, down = (cost.errors(own, shift) ** 2 for shift in (_QUOTE_STEP, -_QUOTE_STEP))
-        return own_scale * (up - down) * BASIS_POINT / (2 * _QUOTE_STEP)
-
-    ups, downs = ([cost.parts(x + sign * step) for step in steps] for sign in (1, -1))
-    pairs = list(zip(ups, downs, strict=True))
-    slopes = np.array([cost.errors(u[0], 0.0) - cost.errors(d[0], 0.0) for u, d in pairs]) / 2
-    mixed = np.array([by_quote(*up) - by_quote(*down) for up, down in pairs]) / 2
-    centre = linear_part(values, scale, rest)
-    bends = np.array([linear_part(*up) + linear_part(*down) - 2 * centre for up, down in pairs])
-    curvature = np.diag(bends)
-    for i, j in combinations(range(size), 2):
-        # A difference to one side would be cheaper, but its error shows where a valley is flat.
-        ends = (cost.parts(x + sign * (steps[i] + steps[j])) for sign in (1, -1))
-        both = sum(linear_part(*end) for end in ends) - 2 * centre
-        curvature[i, j] = curvature[j, i] = (both - bends[i] - bends[j]) / 2
-    sizes, directions = np.linalg.eigh(curvature + 2 * scale * slopes @ slopes.T)
-    if sizes[0] < _SADDLE * _STEP**2:
-        raise ConvergenceError(
-            "the calibration has not come to a minimum, so it gives no vega by quote. Calibrate "
-            "again on the market as it stands, or hold the parameters that its notes name"
+        weight, rest = cost.weighing(own)
+        return float(
+            weight * errors @ (errors if values is None else 2 * errors_of(values) - errors) + rest
         )
+
+    def priced_part(own: Floats) -> float:
+        return linear_part(own, quotes.time_values(cost.model(own)))
+
+    def by_quote(own: Floats, values: Floats, kept: Floats | float) -> Floats:
+        """The cost's slope in each quote, on which only that quote's error depends."""
+        up, down = ((errors_of(values, s * _QUOTE_STEP) - kept) ** 2 for s in (1, -1))
+        return np.asarray(cost.weighing(own)[0] * (up - down) * BASIS_POINT / (2 * _QUOTE_STEP))
+
+    sides = [
+        [(x + s * dx, quotes.time_values(cost.model(x + s * dx))) for s in (1, -1)] for dx in steps
+    ]
+    slopes = np.array([errors_of(up[1]) - errors_of(down[1]) for up, down in sides]) / 2
+    gradient = np.array([linear_part(*up) - linear_part(*down) for up, down in sides]) / 2
+    of_slopes = 2 * scale * slopes @ slopes.T
+    curvature, kept = of_slopes + _curvature(linear_part, x, steps), errors
+    if gradient @ _solved(curvature, gradient) / 2 < _AT_REST * (linear_part(x) + 0.01):
+        whole = of_slopes + _curvature(priced_part, x, steps)
+        if np.linalg.eigvalsh(whole)[0] > _SADDLE * _STEP**2:
+            curvature, kept = whole, 0 * errors
+    mixed = np.array([by_quote(*up, kept) - by_quote(*down, kept) for up, down in sides]) / 2
+    return Response(model, -_STEP * _solved(curvature, mixed))
+
+
+def _curvature(function: Callable[[Floats], float], x: Floats, steps: Floats) -> Floats:
+    """A difference to one side would be cheaper, but its error shows where a valley is flat."""
+    centre = function(x)
+
+    def bend(step: Floats) -> float:
+        return function(x + step) + function(x - step) - 2 * centre
+
+    found = np.diag([*map(bend, steps)])
+    for i, j in combinations(range(len(steps)), 2):
+        found[i, j] = found[j, i] = (bend(steps[i] + steps[j]) - found[i, i] - found[j, j]) / 2
+    return found
+
+
+def _solved(curvature: Floats, right: Floats) -> Floats:
+    sizes, directions = np.linalg.eigh(curvature)
     kept = sizes > _FLAT * _STEP**2
-    moves = -(directions[:, kept] / sizes[kept]) @ directions[:, kept].T @ mixed
-    # Parameters often move far and in step, and cancel in a price. So trades are priced along
-    # those joint moves, and not along each parameter.
-    joint, lengths, by_quotes = np.linalg.svd(moves, full_matrices=False)
-    models = [cost.model(x + _PRICING_STEP * along @ steps) for along in joint.T]
-    return Response(models, lengths[:, None] * by_quotes / _PRICING_STEP)
+    return np.asarray((directions[:, kept] / sizes[kept]) @ directions[:, kept].T @ right)
+
+
+def _moved(
+    model: Callable[[Floats], AnyDynamics], x: Floats, units: Floats, move: Floats
+) -> AnyDynamics:
+    return model(x + move @ units)
+
+
+def short_rate_response(dynamics: AnyDynamics) -> Response:
+    """For a model without quotes, the short rate's volatility stands in for the one quote."""
+    if isinstance(dynamics, Dynamics):
+        volatility = math.sqrt(sum(variance_rate(factor, 0.0) for factor in dynamics.factors))
+    else:
+        volatility = dynamics.short_rate_volatility
+    return Response(
+        partial(_magnified, dynamics), np.array([[volatility and BASIS_POINT / volatility]])
+    )
+
+
+def _magnified(dynamics: AnyDynamics, move: Floats) -> AnyDynamics:
+    ratio = 1 + move.item()
+    if isinstance(dynamics, Dynamics):
+        return replace(dynamics, factors=tuple(magnified(x, ratio) for x in dynamics.factors))
+    factors = (replace(factor, sigma=scaled(factor.sigma, ratio)) for factor in dynamics.factors)
+    return replace(dynamics, factors=tuple(factors))

@@ -7,19 +7,21 @@ from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import Exponential
 from ..piecewise import Piecewise
+from .jumps import Choices, JumpRecipe
 from .prior import TYPICAL_DIFFUSION, TYPICAL_INTENSITY, TYPICAL_REVERSION
+from .problem import FINITE_UNTIL
 from .quotes import Quotes
 
 _TRIAL_VOLATILITY = 0.01  # Any level will do, since the factor is then scaled to the quotes.
 
 
-def stepping_factor(
-    quotes: Quotes, reversion: float | None, diffusion: bool | float
-) -> tuple[Factor, list[str]]:
-    """A typical factor with a step at each expiry, and the names of the parameters to hold.
-
-    The arguments are those of `JumpOU.from_smiles`.
-    """
+def smiles_recipe(
+    quotes: Quotes,
+    reversion: float | None,
+    diffusion: bool | float = True,
+    finite_until: float = FINITE_UNTIL,
+) -> JumpRecipe:
+    """It refines a typical factor with a step at each expiry. `JumpOU.from_smiles` has the rest."""
     times, given = quotes.step_times(), not isinstance(diffusion, bool | np.bool_)
     held = ["reversion"] * (reversion is not None) + ["diffusion"] * (given and bool(diffusion))
     rate = TYPICAL_REVERSION if reversion is None else positive("reversion", reversion)
@@ -42,4 +44,5 @@ def stepping_factor(
 
     trial = quotes.model_volatilities(Dynamics.single_curve((factor(_TRIAL_VOLATILITY),)))
     ratio = (quotes.shares @ quotes.volatilities) / (quotes.shares @ trial)
-    return factor(_TRIAL_VOLATILITY * float(ratio)), held
+    start = Dynamics.single_curve((factor(_TRIAL_VOLATILITY * float(ratio)),))
+    return JumpRecipe(start, Choices(held, finite_until=finite_until, warm_start=True))

@@ -11,6 +11,7 @@ from ..checks import Floats, Integers
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import accumulation
+from ..simulation import increment
 from .flows import Flows
 from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis
@@ -151,3 +152,21 @@ def bonds_to(
 def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> tuple[Floats, Floats]:
     """What `bonds_to` gives for the bond to each expiry, on the date before it or today."""
     return bonds_to(dynamics, np.append(0.0, expiries[:-1]), expiries)
+
+
+def moves_of(
+    dynamics: AnyDynamics,
+    start: float,
+    end: float,
+    tilt: float,
+    paths: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """What a step adds to the factors, as [factor, path].
+
+    A `tilt` of 0 draws under the risk-neutral measure, and 1 under the forward measure of its end.
+    """
+    if isinstance(dynamics, Gaussian):
+        return dynamics.increments(start, end, tilt, paths, rng).T
+    pairs = zip(dynamics.factors, dynamics.weights, strict=True)
+    return np.array([increment(f, start, end, tilt * weight, paths, rng) for f, weight in pairs])

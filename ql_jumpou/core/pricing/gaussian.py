@@ -1,4 +1,4 @@
-"""Hull-White and G2++ on the same payoffs, for trades that no QuantLib engine prices validly."""
+"""Hull-White and G2++, on the same payoffs as the jump model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,6 +72,22 @@ class Gaussian:
         """Each factor's first volatility."""
         return np.array([factor.brownian.volatility.values[0] for factor in self.factors])
 
+    @property
+    def short_rate_volatility(self) -> float:
+        return float(np.sqrt(self._rates_of_covariance.sum()))
+
+    def short_rate_moments(self, time: float) -> tuple[float, float]:
+        """By how much its risk-neutral mean exceeds the forward rate, and its variance."""
+        variance = self._covariances(np.zeros(1), np.array([time])).sum()
+        return float(self._pulls(0.0, time).sum()), float(variance)
+
+    def _pulls(self, start: float, end: float) -> Floats:
+        """By how much the forward measure of the end lowers each factor's mean."""
+        own = np.array([factor.brownian.covariance(start, end) for factor in self.factors])
+        if not self.correlation:
+            return own
+        return np.asarray(own + self.cross_exponent(start, end, 1.0, *np.eye(2)).real)
+
     def cross_exponent(
         self, start: ArrayLike, end: ArrayLike, weight: float, first: Numbers, second: Numbers
     ) -> Numbers:
@@ -92,9 +108,7 @@ class Gaussian:
         self, start: float, end: float, weight: float, paths: int, rng: np.random.Generator
     ) -> Floats:
         """What `Diffusion.increment` draws, for all factors as [path, factor]."""
-        means = -weight * np.array([x.brownian.covariance(start, end) for x in self.factors])
-        if self.correlation:
-            means -= self.cross_exponent(start, end, weight, *np.eye(2)).real
+        means = -weight * self._pulls(start, end)
         (covariances,) = self._covariances(np.array([start]), np.array([end]))
         shocks = _on_normals(np.eye(len(means)), np.array([covariances] * len(means)))
         return np.asarray(means + rng.standard_normal((paths, len(means))) @ shocks.T)
@@ -120,10 +134,8 @@ class Gaussian:
         """
         from scipy.special import ndtr
 
-        present, own = (
-            np.arange(options.sizes.max(initial=0)) < options.sizes[:, None],
-            self._shocks(options),
-        )
+        present = np.arange(options.sizes.max(initial=0)) < options.sizes[:, None]
+        own = self._shocks(options)
         values, shocks = np.zeros(present.shape), np.zeros((*present.shape, own.shape[1]))
         values[present], shocks[present] = options.flows.values, own
         total, steepest = values.sum(axis=1), np.einsum("ij,ijk->ik", values, shocks)

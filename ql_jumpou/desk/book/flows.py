@@ -1,6 +1,6 @@
 """All the flows of a book as one array, which a scenario moves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,13 +8,12 @@ from ...adapters.contracts.plan import TimedPlan
 from ...adapters.contracts.rows import TimedRows, joined_rows
 from ...adapters.native import TRADE_ERRORS
 from ...core.checks import Floats
-from ...core.pricing.flows import Flows
-from ...core.pricing.payoffs import Payoff
-from .trades import Book
+from ...core.notices import Notice
+from .trades import Book, failure_of
 
 
 class BookFlows:
-    """The flows of some payoffs, each in the order of its `present_values`.
+    """The flows of a book's payoffs, each in the order of its `present_values`.
 
     Attributes:
         today: The flows before any scenario.
@@ -22,9 +21,9 @@ class BookFlows:
         certain: Marks the flows that are paid whatever happens, and whose value needs no model.
     """
 
-    def __init__(self, book: Book, payoffs: Mapping[int, Payoff]) -> None:
-        self._book, self._context = book, book.parts.context()
-        self._plans = {i: book.trades[i].plan(self._context) for i in payoffs}
+    def __init__(self, book: Book) -> None:
+        self._book, self._context = book, book.context
+        self._plans = {i: book.trades[i].plan(self._context) for i in book.payoffs}
         everything = joined_rows([rows for plan in self._plans.values() for rows in plan.rows()])
         self._rows = TimedRows(everything, self._context)
         self.today, self.places, first = self._rows.flows(), dict[int, slice](), 0
@@ -48,19 +47,19 @@ class BookFlows:
         """The sum of each trade's numbers."""
         return np.bincount(self._owners, numbers, len(self._book.ids)).astype(float)
 
-    def scaled(self, scale: Callable[[Flows], Floats], power: float) -> Floats:
-        """The values times a power of the scale. Where a trade's terms are hidden, they are NaN."""
-        return np.where(self._hidden, np.nan, self.today.values * scale(self.today) ** power)
+    def scaled(self, scales: Floats) -> Floats:
+        """Today's values times these. Where a trade's terms are hidden, they are NaN."""
+        return np.where(self._hidden, np.nan, self.today.values * scales)
 
-    def now(self) -> Floats:
+    def now(self) -> tuple[Floats, dict[int, Notice]]:
         """The values on the curves as they now stand. If one fails, each trade on it says why."""
         try:
-            return self._rows.flows().values
+            return self._rows.flows().values, {}
         except TRADE_ERRORS:
-            values = np.full(len(self._owners), np.nan)
+            values, failures = np.full(len(self._owners), np.nan), {}
         for i, plan in self._plans.items():
             try:
                 values[self.places[i]] = TimedPlan(plan, self._context).payoff().present_values()
             except TRADE_ERRORS as error:
-                self._book.fail(i, error)
-        return values
+                failures[i] = failure_of(error, "no_risk")
+        return values, failures

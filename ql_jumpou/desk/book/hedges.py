@@ -1,5 +1,6 @@
 """The market's swaptions with which a trade's early exercise is hedged."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,9 +15,10 @@ from ...adapters.native.feeds import PricingContext
 from ...adapters.targets import Basket, Target
 from ...core.checks import Floats
 from ...core.fitting.quotes import Quotes
+from ...core.notices import Notice, doubt, routine
 from ...core.pricing.flows import Options
 from ...core.pricing.payoffs import Payoff
-from ..market.cube import Cube
+from ..market.cube import Bucket, Cube
 from ..market.legs import Index
 
 _OFFSETS = -0.02, -0.01, -0.005, 0.0, 0.005, 0.01, 0.02
@@ -33,18 +35,19 @@ _SECOND_STRIKE = 0.01
 
 
 class HedgeQuotes(NamedTuple):
-    """`weights`, as [hedge, quote], make the hedges' volatilities from those of the cube."""
+    """`weights`, as [hedge, bucket], make the hedges' volatilities from the market's quotes."""
 
     quotes: Quotes
+    buckets: list[Bucket]
     weights: Floats
 
 
 class Hedges(NamedTuple):
-    """The whole smiles, the swaptions at the trade's own strikes, and a note on how they came."""
+    """The whole smiles, the swaptions at the trade's own strikes, and notices on how they came."""
 
     smiles: HedgeQuotes
     at_strikes: HedgeQuotes
-    note: str
+    notices: list[Notice]
 
 
 class _Swaption(NamedTuple):
@@ -87,8 +90,8 @@ def hedges_of(
         at_strikes.append((swaption, forward, point, [own]))
         points.append((point, strike is None))
     found = _quoted(smiles, cube, context)
-    note = _note(points, index.index.name().split()[0], cube, found.quotes)
-    return Hedges(found, _quoted(at_strikes, cube, context), note)
+    notices = _notices(points, index.index.name().split()[0], cube, found.quotes)
+    return Hedges(found, _quoted(at_strikes, cube, context), [*notices])
 
 
 def _spread_out(dates: list[int], today: int) -> list[int]:
@@ -144,18 +147,21 @@ def _quoted(
     options = (swaption.at(forward + x) for swaption, forward, _, own in smiles for x in own)
     volatilities = (weights @ cube.volatilities).tolist()
     targets = [Target(x, normal_volatility=v) for x, v in zip(options, volatilities, strict=True)]
-    return HedgeQuotes(Basket(targets, context).as_arrays(), weights)
+    used = np.flatnonzero(weights.any(axis=0))
+    buckets = [cube.buckets[j] for j in used]
+    return HedgeQuotes(Basket(targets, context).as_arrays(), buckets, weights[:, used])
 
 
-def _note(
+def _notices(
     points: list[tuple[tuple[float, float], bool]], name: str, cube: Cube, smiles: Quotes
-) -> str:
+) -> Iterator[Notice]:
     unquoted = sum(not cube.is_quoted(*point, _SLACK) for point, _ in points)
-    note = f"own fit at {len(points)} expiries, {unquoted} of them interpolated in the {name} cube"
+    text = f"own fit at {len(points)} expiries, {unquoted} of them interpolated in the {name} cube"
+    yield routine("own_fit", text)
     if beyond := sum(not cube.covers(*point, _SLACK) for point, _ in points):
-        note += f" and {beyond} beyond its quotes, where it is taken as flat"
+        text = f"its own fit has {beyond} of its expiries beyond the cube, which is held flat there"
+        yield doubt("beyond_the_cube", text)
     if not smiles.has_smile():
-        note += "; it has no smile there, so the jump model takes a typical one"
+        yield doubt("no_smile", "the cube has no smile there, so a jump model takes a typical one")
     if any(without_strike for _, without_strike in points):
-        note += "; a right has no strike, so Hull-White is fitted at the money"
-    return note
+        yield routine("no_strike", "a right has no strike, so Hull-White is fitted at the money")

@@ -23,12 +23,13 @@ class _Pair(NamedTuple):
 
 
 class Position(Unpicklable, _Pair):
-    """An (instrument, quantity) pair from a book file, as `read_book` returns it.
+    """An (instrument, quantity) pair with what else its row says, as `read_book` returns it.
 
     Attributes:
         instrument: The trade.
         quantity: What its value is multiplied by. It is negative for a short position.
         notional: Its first notional.
+        market_price: A bond's clean price per 100, if you have one. It gives the bond an OAS.
         netting_set: The name of its netting set, or else empty.
         counterparty: The name of its counterparty, or else empty.
         description: The row's main terms, as they were written.
@@ -38,6 +39,7 @@ class Position(Unpicklable, _Pair):
         "Send the file's path and call read_book there, or share out the pricing with `executor=`"
     )
     notional = math.nan
+    market_price: float | None = None
     netting_set = counterparty = description = ""
 
     @cached_property

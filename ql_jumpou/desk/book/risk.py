@@ -1,159 +1,107 @@
-"""Sensitivities under both models, by repricing in a scenario or as first-order derivatives."""
+"""The risk to rates, to a jump and to time, by repricing or from the prices' gradients."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import QuantLib as ql
 
+from ...adapters.contracts.discounting import discounts
+from ...adapters.fitted_floor import length_of_a_day
 from ...core.checks import Floats
 from ...core.dynamics import Dynamics
-from ...core.factor import magnified, variance_rate
 from ...core.fitting.quotes import BASIS_POINT
-from ...core.piecewise import scaled
-from ...core.pricing.exercise import AnyDynamics, Price
-from ...core.pricing.flows import Flows
-from ...core.pricing.payoffs import Payoff
-from .fitted import Fitted, Models, Pricers
+from ...core.pricing.ageing import aged_model, aged_payoff
 from .flows import BookFlows
-from .positions import Progress
-from .trades import Book
+from .priced import PricedBook
 
+SCENARIOS_STAGE = "Risk scenarios"
 # A derivative moves the market by this share of its scenario. That is far above the bootstrap's
 # noise, and leaves a second-order error near 1e-5 of the result.
-_SMALL_SHARE, _SMALL_VEGA, _SMALL_JUMP = 1e-2, 1e-3, 1e-5
+_SMALL_SHARE, _SMALL_JUMP = 1e-2, 1e-5
 _UNMOVED = 1e-12  # Bootstrapping the same quotes again can change a flow by this share.
-Scale = Callable[[Flows], Floats]
+# Gamma is taken over so many basis points to each side. Over one, it would be a spike or nothing
+# wherever a short option's delta is nearly a step.
+_GAMMA_STEP = 10.0
 
 
-@dataclass(frozen=True)
-class Base:
-    """The book before any scenario. The first model is the jump model.
+class FlowRisk:
+    """The changes in a book's values under some models, when its flows take other values."""
 
-    Attributes:
-        valuations: As from `Book.valuations`.
-        analytic: Whether they have gradients, by which risk is taken to first order.
-    """
+    def __init__(self, models: Sequence[PricedBook]) -> None:
+        self._models, self._book = models, models[0].book
+        self._flows = BookFlows(self._book)
+        self._slopes = {
+            id(own): self._flows.joined(
+                {i: x.gradient for i, x in own.prices.items() if x.gradient is not None}
+            )
+            for own in models
+            if own.analytic
+        }
 
-    book: Book
-    models: Mapping[str, Models]
-    payoffs: dict[int, Payoff]
-    values: Floats
-    valuations: list[dict[int, Price]]
-    analytic: bool
+    def dv01(self, groups: Sequence[Sequence[ql.SimpleQuote]]) -> Floats:
+        """As [model, trade, group], for +1 bp on a group's quotes, or on all zero rates if none."""
+        share = _SMALL_SHARE if self._slopes else 1.0
+        counted = self._book.counted(SCENARIOS_STAGE, groups)
+        return np.stack([self._shifted(x, share, bool(self._slopes)) for x in counted], -1) / share
 
-    def changes(
-        self, pricers: Sequence[Pricers], payoffs: dict[int, Payoff], stage: str | None = None
-    ) -> Floats:
-        """The changes in value, as [pricer, trade], if these replace the first of the base's."""
-        jobs = [
-            (pricer, {i: p._replace(grids=own[i].grids) for i, p in payoffs.items() if i in own})
-            for pricer, own in zip(pricers, self.valuations, strict=False)
-        ]
-        return self.book.valuations(jobs, stage)[0] - self.values[: len(pricers)]
+    def gamma(self, quotes: Sequence[ql.SimpleQuote]) -> Floats:
+        """As [model, trade], the change in the DV01 to these quotes for +1 bp on them."""
+        up, down = (self._shifted(quotes, x, False) for x in (_GAMMA_STEP, -_GAMMA_STEP))
+        return np.asarray((up + down) / _GAMMA_STEP**2)
 
+    def jump_effects(self, priced: PricedBook) -> dict[tuple[int, str], Floats]:
+        """By factor and direction, the change if it jumps now by its mean size. Its floor stays."""
+        dynamics, share, found = priced.model.dynamics, _SMALL_JUMP if priced.analytic else 1.0, {}
+        if not isinstance(dynamics, Dynamics):
+            return {}
+        for k, factor in enumerate(dynamics.factors):
+            terms = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]
+            for sign, _, law in factor.sides:
+                size = share * sign * factor.sigma * law.at(0.0).moment(1)
+                values = self._flows.scaled(np.exp(-size * self._flows.today.loadings(0.0, *terms)))
+                found[k, "up" if sign > 0 else "down"] = (
+                    self._changes(priced, values, priced.analytic) / share
+                )
+        return found
 
-class Scenarios:
-    """The changes in value, as [pricer, trade], when the book's flows take other present values."""
-
-    def __init__(self, base: Base, by_slopes: bool) -> None:
-        self._base, self.flows = base, BookFlows(base.book, base.payoffs)
-        # A trade that failed under a pricer has no gradient, and no value to change.
-        self._slopes = [
-            self.flows.joined({i: x.gradient for i, x in own.items() if x.gradient is not None})
-            for own in (base.valuations if by_slopes else ())
-        ]
-        self._targets = [i for i, payoff in base.payoffs.items() if payoff.has_target]
-        self._pricers = [models.pricers() for models in base.models.values()]
-
-    def parallel(self, quotes: Mapping[str, ql.SimpleQuote], points: float) -> Floats:
-        """For a rise of so many basis points in all the quotes, or else in all zero rates."""
+    def _shifted(self, quotes: Sequence[ql.SimpleQuote], points: float, by_slopes: bool) -> Floats:
         if quotes:
-            return self.bumped([*quotes.values()], points)
-        return self.changes(self.flows.scaled(_zero_rate_shift, points), len(self._pricers))
+            with _raised(quotes, points * BASIS_POINT):
+                values, failures = self._flows.now()
+            for priced in self._models:
+                priced.failures = failures | priced.failures
+        else:
+            payment, start, end, _ = (flows := self._flows.today).times
+            durations = payment + flows.powers * (start - end)
+            values = self._flows.scaled(np.exp(-points * BASIS_POINT * durations))
+        return np.array([self._changes(priced, values, by_slopes) for priced in self._models])
 
-    def bumped(self, raised: Sequence[ql.SimpleQuote], points: float) -> Floats:
-        with _raised(raised, points * BASIS_POINT):
-            values = self.flows.now()
-        return self.changes(values, len(self._pricers))
-
-    def changes(self, values: Floats, models: int) -> Floats:
+    def _changes(self, priced: PricedBook, values: Floats, by_slopes: bool) -> Floats:
         """Without gradients, a trade is priced again only if a flow that is not certain moved."""
-        base, flows = self._base, self.flows
-        shifts, before = values - flows.today.values, base.values[:models]
-        if self._slopes:
-            changes = np.array([flows.sums(slopes * shifts) for slopes in self._slopes[:models]])
-            changes = changes * base.book.quantities + 0 * before
-            for i in self._targets:
-                changes[:, i] = self._by_difference(i, shifts[flows.places[i]], models)
+        book, flows, shifts = self._book, self._flows, values - self._flows.today.values
+        slopes = self._slopes[id(priced)] if by_slopes else flows.certain
+        changes = flows.sums(slopes * shifts) * book.quantities + 0 * priced.values
+        if by_slopes:
+            for i in (i for i in priced.prices if book.payoffs[i].has_target):
+                changes[i] = self._by_difference(priced, i, shifts[flows.places[i]])
             return np.asarray(changes)
-        changes = flows.sums(shifts * flows.certain) * base.book.quantities + 0 * before
         moving = ~flows.certain & (np.abs(shifts) > _UNMOVED * np.abs(values))
         moved = np.flatnonzero(flows.sums(moving.astype(float))).tolist()
-        payoffs = {i: base.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
-        changes[:, moved] = base.changes(self._pricers[:models], payoffs)[:, moved]
+        payoffs = {i: book.payoffs[i].revalued(values[flows.places[i]]) for i in moved}
+        changes[moved] = priced.changes([priced.job(payoffs)])[0, moved]
         return np.asarray(changes)
 
-    def _by_difference(self, i: int, shifts: Floats, models: int) -> Floats:
+    def _by_difference(self, priced: PricedBook, i: int, shifts: Floats) -> float:
         """The first-order change in one trade, from shifts to both sides that are worth 1 bp."""
-        base, own = self._base, self.flows.today.take(self.flows.places[i])
+        own, payoff = self._flows.today.take(self._flows.places[i]), self._book.payoffs[i]
         sizes = np.abs(own.values) * np.maximum(own.times[0], 1.0)
         largest = np.divide(np.abs(shifts), sizes, out=0 * shifts, where=sizes > 0).max()
         if not largest > _UNMOVED:
-            return np.asarray(0 * base.values[:models, i] * largest)
-        up, down = (
-            base.changes(self._pricers[:models], {i: base.payoffs[i].revalued(own.values + x)})
-            for x in np.outer([1, -1], shifts * BASIS_POINT / largest)
-        )
-        return np.asarray((up - down)[:, i] / 2 * largest / BASIS_POINT)
-
-
-def sensitivities(
-    base: Base,
-    quotes: Mapping[str, ql.SimpleQuote],
-    progress: Progress | None,
-) -> dict[str, Floats]:
-    """Columns of changes in value."""
-    names, jumps = list(base.models), jumps_now(base.book.parts.rate.dynamics())
-    share, jump_share = (_SMALL_SHARE, _SMALL_JUMP) if base.analytic else (1.0, 1.0)
-    scenarios, columns = Scenarios(base, base.analytic), dict[str, Floats]()
-    total = 2 + len(jumps) + len(quotes)
-    steps = iter(range(1, total + 1))
-
-    def record(headings: Sequence[str], changes: Floats) -> None:
-        columns.update(zip(headings, changes, strict=True))
-        if progress:
-            progress(next(steps), total)
-
-    parallel = scenarios.parallel(quotes, share) / share
-    record([f"{name}_dv01" for name in names], parallel)
-    record(
-        [f"{name}_vega" for name in names], _vegas(base, _SMALL_VEGA if base.analytic else share)
-    )
-    for name, scale in jumps.items():
-        record([name], scenarios.changes(scenarios.flows.scaled(scale, jump_share), 1) / jump_share)
-    for label, quote in quotes.items():
-        own = parallel if len(quotes) == 1 else scenarios.bumped([quote], share) / share
-        record([f"{name}_dv01 {label}" for name in names], own)
-    return columns
-
-
-def _vegas(base: Base, share: float) -> Floats:
-    """The vegas.
-
-    A derivative is taken over a small step, unless Monte Carlo or a target makes that noisy.
-    """
-    changes, optional = 0.0 * base.values, [i for i, p in base.payoffs.items() if p.needs_a_model]
-    sampled = {i for own in base.valuations for i, x in own.items() if x.standard_error is not None}
-    steps = {i: 1.0 if i in sampled or base.payoffs[i].has_target else share for i in optional}
-    for step in sorted({*steps.values()}):
-        pricers = [x.pricers(partial(_more_volatile, points=step)) for x in base.models.values()]
-        chosen = {i: base.payoffs[i] for i in optional if steps[i] == step}
-        changes[:, [*chosen]] = base.changes(pricers, chosen, "Vega")[:, [*chosen]] / step
-    return changes
+            return float(0 * largest)
+        sides = np.outer([1, -1], shifts * BASIS_POINT / largest)
+        up, down = priced.changes([priced.job({i: payoff.revalued(own.values + x)}) for x in sides])
+        return float((up - down)[i] / 2 * largest / BASIS_POINT)
 
 
 @contextmanager
@@ -168,45 +116,15 @@ def _raised(quotes: Sequence[ql.SimpleQuote], by: float) -> Iterator[None]:
             quote.setValue(value)
 
 
-def _zero_rate_shift(flows: Flows) -> Floats:
-    payment, start, end, _ = flows.times
-    return np.asarray(np.exp(-BASIS_POINT * (payment + flows.powers * (start - end))))
-
-
-def jumps_now(dynamics: Dynamics) -> dict[str, Scale]:
-    """The scenario of each column, in which one factor jumps by its mean size.
-
-    The floor stays, so the curves move.
-    """
-
-    def scale(k: int, size: float, flows: Flows) -> Floats:
-        terms = dynamics.factors[k].reversion, dynamics.weights[k], dynamics.ibor_weights[k]
-        return np.exp(-size * flows.loadings(0.0, *terms))
-
-    return {
-        f"jump_effect_{'down_' * (sign < 0)}{k}": partial(
-            scale, k, sign * f.sigma * law.at(0.0).moment(1)
-        )
-        for k, f in enumerate(dynamics.factors)
-        for sign, _, law in f.sides
-    }
-
-
-def _magnified(model: AnyDynamics, ratio: float) -> AnyDynamics:
-    if isinstance(model, Dynamics):
-        return replace(model, factors=tuple(magnified(factor, ratio) for factor in model.factors))
-    factors = (replace(factor, sigma=scaled(factor.sigma, ratio)) for factor in model.factors)
-    return replace(model, factors=tuple(factors))
-
-
-def _more_volatile(fitted: Fitted, points: float) -> AnyDynamics:
-    """Scale every σ to add so many bp to the quotes' mean volatility, or else the short rate's."""
-    model, quotes = fitted.dynamics, fitted.quotes
-    if quotes is not None:
-        low, high = (quotes.model_volatilities(_magnified(model, r)).mean() for r in (1.0, 1.01))
-        slope = float(high - low) / 0.01
-    elif isinstance(model, Dynamics):
-        slope = math.sqrt(sum(variance_rate(factor, 0.0) for factor in model.factors))
-    else:
-        slope = model.factors[0].brownian.volatility.values[0]
-    return _magnified(model, 1 + points * BASIS_POINT / slope)
+def theta_of(priced: PricedBook) -> Floats:
+    """Monte Carlo has none, since another model has other paths and the change is only noise."""
+    book, context = priced.book, priced.book.context
+    day, growth = length_of_a_day(context.curve.handle), np.ones(len(book.ids))
+    chosen = [i for i, price in priced.prices.items() if price.standard_error is None]
+    for i in chosen:  # A trade's value earns the rate at which it is discounted.
+        growth[i] = 1 / discounts(book.trades[i].contract(), context, [context.reference + 1])[0]
+    aged = {id(x): x for x in map(priced.dynamics_of, chosen)}
+    aged = {key: aged_model(dynamics, day) for key, dynamics in aged.items()}
+    job = {i: (aged[id(priced.dynamics_of(i))], aged_payoff(book.payoffs[i], day)) for i in chosen}
+    thetas = (priced.values + priced.changes([job], "Theta")[0]) * growth - priced.values
+    return np.where(np.isnan(priced.standard_errors), thetas, np.nan)

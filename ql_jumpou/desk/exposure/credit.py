@@ -11,7 +11,8 @@ from ...core.checks import Floats
 from ...core.exposure.estimates import Estimate
 from ...core.exposure.losses import Defaults, expected_losses
 from ...core.exposure.paths import Draws
-from .netting import Netting, Priced
+from ..book.priced import PricedBook
+from .netting import Netting
 from .sets import Credit, DefaultCurve
 from .spans import spans_of
 
@@ -24,7 +25,7 @@ class Figure(NamedTuple):
     """
 
     estimate: Estimate
-    shares: Mapping[int, float] | None = None
+    shares: Mapping[int, Floats] | None = None
 
 
 class Adjustments:
@@ -59,22 +60,21 @@ class Adjustments:
                     else:
                         self.own_chance = max(self.own_chance, float(chances.sum()))
 
-    def figures(self, model: Priced, draws: Draws) -> dict[str, Figure]:
+    def figures(self, priced: PricedBook, draws: Draws) -> dict[str, Figure]:
         if not self._sides:
             return {}
-        netting, spans = self._netting, spans_of(self._netting, model.dynamics)
+        netting, spans = self._netting, spans_of(self._netting, priced.model.dynamics)
         simulation = netting.simulation(
-            model, lambda timing: spans.schedule(netting.context, timing), netting.apart
+            priced, lambda timing: spans.schedule(netting.context, timing), netting.apart
         )
-        draws = draws._replace(progress=netting.book.stage(f"Defaults under {model.name}"))
+        draws = draws._replace(progress=netting.book.stage(f"Defaults: {priced.model.name}"))
         (means, errors), shares = expected_losses(
             simulation, draws, Defaults(spans.edges, self._losses)
         )
         found = {}
         for name, side in self._sides.items():
             parts = netting.by_trade([own[side] for own in shares]) if netting.apart else None
-            by_trade = None if parts is None else {i: float(x) for i, x in parts.items()}
-            found[name] = Figure(Estimate(means[side], errors[side]), by_trade)
+            found[name] = Figure(Estimate(means[side], errors[side]), parts)
         return found
 
 

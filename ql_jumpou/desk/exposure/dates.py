@@ -1,7 +1,6 @@
 """The dates of an exposure: those that the user sees, and those of the margin calls behind them."""
 
 import datetime as dt
-import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
@@ -44,16 +43,6 @@ def shown_dates(dates: Dates, context: PricingContext, payoffs: Iterable[Payoff]
             f"the date {max(days).ISO()} is beyond the curve, which ends on {end.ISO()}"
         )
     return np.unique(np.array([day.serialNumber() for day in days], dtype=np.int32))
-
-
-def dates_at(context: PricingContext, times: Floats) -> Serials:
-    """The first date that is at each time on the curve, from today on."""
-    latest, last = times.max(initial=0.0), ql.Date.maxDate().serialNumber()
-    end = min(context.reference + math.ceil(366 * latest) + 1, last)
-    while end < last and context.times(np.array([end], np.int32))[0] < latest:
-        end = min(end + 366, last)
-    dates = np.arange(context.today, max(end, context.today) + 1, dtype=np.int32)
-    return np.asarray(dates[np.searchsorted(context.times(dates), times)])
 
 
 def discounts_to(context: PricingContext, dates: Serials) -> Floats:

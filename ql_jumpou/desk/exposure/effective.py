@@ -18,9 +18,10 @@ from ...core.exposure.estimates import Estimate
 from ...core.exposure.paths import Draws
 from ...core.exposure.profile import positive_exposures
 from ...core.exposure.schedule import Schedule
+from ..book.priced import PricedBook
 from .credit import Figure
 from .dates import Sighting, Timing, discounts_to, last_calls, schedule_of, shifted
-from .netting import Netting, Priced
+from .netting import Netting
 
 # The days on which steps end. They are short at first, where exposure grows as the root of time.
 # Later they are the usual margin period, so that one step's end is the last call of the next.
@@ -53,7 +54,7 @@ class _Columns(NamedTuple):
         return schedule_of(context, sightings(*dates), calls, timing)
 
 
-def first_year(netting: Netting, model: Priced, draws: Draws) -> Figure:
+def first_year(netting: Netting, priced: PricedBook, draws: Draws) -> Figure:
     """The mean of the highest EPE so far, over a year or until a set's last payment if sooner.
 
     The total is the sum of the sets' figures. Errors are added up over days and over sets, which
@@ -67,10 +68,10 @@ def first_year(netting: Netting, model: Priced, draws: Draws) -> Figure:
     starts, ends = step_ends[np.maximum(steps - 1, 0)], step_ends[steps]
     columns = _columns(netting, starts, ends)
     draws = draws._replace(
-        progress=netting.book.stage(f"The first year under {model.name}"),
+        progress=netting.book.stage(f"The first year: {priced.model.name}"),
         block=min(max(_MOST_VALUES // netting.groups, _FEWEST_PATHS), draws.block),
     )
-    simulation = netting.simulation(model, partial(columns.schedule, context), False)
+    simulation = netting.simulation(priced, partial(columns.schedule, context), False)
     means, errors = positive_exposures(simulation, draws)
     # A step's first column has the flows of the day before the step, so only the market differs.
     firsts = np.searchsorted(columns.states, today + ends)

@@ -10,7 +10,7 @@ import QuantLib as ql
 from ...adapters.contracts.contract import NEVER, Contract
 from ...adapters.contracts.discounting import discounts
 from ...adapters.native import TRADE_ERRORS
-from ...adapters.native.feeds import PricingContext, Serials
+from ...adapters.native.feeds import PricingContext, Serials, dates_at
 from ...core.checks import Floats
 from ...core.exposure.close_outs import Simulation
 from ...core.exposure.margin import Margin
@@ -18,26 +18,23 @@ from ...core.exposure.netting_set import Netter, netted_flows
 from ...core.exposure.portfolio import Groups, Part, Portfolio
 from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
+from ...core.notices import Notice
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.fixings import with_convexity
 from ...core.pricing.flows import Flows, joined_flows
 from ...core.pricing.payoffs import Payoff
-from ..book.trades import Book
+from ..book.priced import PricedBook
+from ..book.trades import Book, failure_of
 from ..collateral import Collateral, minimum_transfers, thresholds
-from .dates import Timing, dates_at
+from .dates import Timing
 from .sets import NettingSet
 
 
 class TradesFailedError(Exception):
-    """Some trades cannot be simulated. The book has their reasons, and all is to be done anew."""
+    """Some trades cannot be simulated. All is to be done anew without them."""
 
-
-class Priced(NamedTuple):
-    """A model, with the value under it today of each position in the book."""
-
-    name: str
-    dynamics: AnyDynamics
-    prices: Floats
+    def __init__(self, failures: dict[int, Notice]) -> None:
+        self.failures = failures
 
 
 class _Batch(NamedTuple):
@@ -66,7 +63,7 @@ class Netting:
     ) -> None:
         """If the trades are kept `apart`, each has its share of every result."""
         self.book, self.payoffs, self.apart = book, payoffs, apart
-        self.context, self.margin_step = book.parts.context(), margin_step
+        self.context, self.margin_step = book.context, margin_step
         self.sets = [x._replace(trades=[i for i in x.trades if i in payoffs]) for x in sets]
         self._contracts = {i: book.trades[i].contract() for i in payoffs}
         self._settled = {i: self._settled_early(own) for i, own in self._contracts.items()}
@@ -130,19 +127,22 @@ class Netting:
         return dict(sorted((group[0], share) for group, share in found if group))
 
     def simulation(
-        self, model: Priced, schedule_for: Callable[[Timing | None], Schedule], with_shares: bool
+        self,
+        priced: PricedBook,
+        schedule_for: Callable[[Timing | None], Schedule],
+        with_shares: bool,
     ) -> Simulation:
-        portfolios = [self._portfolio(model, x, schedule_for(k)) for k, x in self._batches.items()]
-        return Simulation(model.dynamics, portfolios, with_shares, self._accruing)
+        portfolios = [self._portfolio(priced, x, schedule_for(k)) for k, x in self._batches.items()]
+        return Simulation(priced.model.dynamics, portfolios, with_shares, self._accruing)
 
-    def _portfolio(self, model: Priced, batch: _Batch, schedule: Schedule) -> Portfolio:
-        options = self._options(model.dynamics, batch.groups, schedule.windows(tested=True))
+    def _portfolio(self, priced: PricedBook, batch: _Batch, schedule: Schedule) -> Portfolio:
+        options = self._options(priced.model.dynamics, batch.groups, schedule.windows(tested=True))
         windows = schedule.windows(tested=False)
-        flows = [self.certain(model.dynamics, group) for group in batch.groups]
-        certain = netted_flows(model.dynamics, flows, windows)
+        flows = [self.certain(priced.model.dynamics, group) for group in batch.groups]
+        certain = netted_flows(priced.model.dynamics, flows, windows)
         groups = Groups(
             np.array(batch.owners),
-            np.array([model.prices[group].sum() for group in batch.groups]),
+            np.array([priced.values[group].sum() for group in batch.groups]),
             np.array([max((self._lasts[i] for i in x), default=0.0) for x in batch.groups]),
             np.array([self._settled[group[0]] if group else math.inf for group in batch.groups]),
         )
@@ -153,7 +153,7 @@ class Netting:
     def _options(
         self, dynamics: AnyDynamics, groups: Sequence[list[int]], windows: Windows
     ) -> list[tuple[int, Part]]:
-        payoffs, netters = self.payoffs, dict[int, Netter]()
+        payoffs, netters, failures = self.payoffs, dict[int, Netter](), {}
         places = [(k, i) for k, group in enumerate(groups) for i in group]
         optional = [(k, i) for k, i in places if payoffs[i].has_options]
         for k, i in self.book.counted("Preparing the options", optional):
@@ -161,9 +161,9 @@ class Netting:
                 netters[k] = netters.get(k) or Netter(dynamics, windows)
                 netters[k].add(self._under(dynamics, i), self.book.quantities[i])
             except TRADE_ERRORS as error:
-                self.book.fail(i, error)
-        if any(self.book.errors[i] for _, i in optional):
-            raise TradesFailedError
+                failures[i] = failure_of(error, "no_exposure")
+        if failures:
+            raise TradesFailedError(failures)
         return [(k, part) for k, netter in netters.items() for part in netter.parts()]
 
     def _scales(self, groups: Sequence[list[int]], times: Floats) -> dict[float, Floats]:

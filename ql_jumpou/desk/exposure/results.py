@@ -1,94 +1,117 @@
-"""One model's results, as the columns and the `attrs` of an exposure's table."""
+"""An exposure under some models, as a valuation returns it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...adapters.native.casts import date_of
-from ...adapters.native.feeds import Serials
 from ...core.checks import Floats
-from ...core.exposure.profile import Profile
-from ..collateral import plain_terms
-from .credit import Figure
-from .dates import discounts_to
-from .netting import Netting, Priced
-
-_MEANS = "epe", "ene", "discounted_epe", "discounted_ene"
-_MOVES = "move_up", "move_down"
-_TOTAL = -1
+from ...core.exposure.estimates import Estimate
+from ...core.notices import Notice
+from ...core.pricing.exercise import AnyDynamics
+from ..collateral import Collateral
 
 
-def of_set(column: str, netting_set: str) -> str:
-    """The name of a column for one netting set."""
-    return f"{column}[{netting_set}]"
+class SetTerms(NamedTuple):
+    """What a netting set is.
+
+    Attributes:
+        named: Whether the book or the caller divided the trades at all.
+        default_probability: That of its counterparty by its last payment, if it has a curve.
+    """
+
+    counterparty: str
+    trades: list[Any]
+    last_payment: str
+    collateral: Collateral | None
+    default_probability: float | None
+    recovery: float | None
+    named: bool
 
 
-def total_columns(
-    netting: Netting, model: Priced, dates: Serials, profile: Profile
-) -> dict[str, Floats]:
-    discounts = discounts_to(netting.context, dates)
-    margined = any(own.collateral for own in netting.sets)
-    columns = _columns(profile, _TOTAL, discounts, margined)
-    # The paths count what options have paid. What certain flows have paid is known today.
-    flows, times = netting.certain(model.dynamics, [*netting.payoffs]), netting.context.times(dates)
-    paid = np.bincount(np.searchsorted(times, flows.times[0]), flows.values, len(times) + 1)
-    columns["martingale_gap"] = (profile.gains.value + np.cumsum(paid)[:-1]) * (times > 0)
-    columns["martingale_gap_error"] = profile.gains.error * (times > 0)
-    if netting.apart:
-        shares = netting.by_trade(profile.shares).items()
-        columns |= {f"epe {netting.book.ids[i]}": share / discounts for i, share in shares}
-    return columns
+class Results(NamedTuple):
+    """One model's. Each netting set goes by its name, and their total by None.
+
+    Attributes:
+        profiles: By measure, a value on each date.
+        figures: Today's value, and any CVA, DVA and effective EPE.
+        shares: By measure or figure, each trade's share of the total, if that was asked for.
+    """
+
+    dynamics: AnyDynamics
+    profiles: Mapping[str | None, Mapping[str, Estimate]]
+    figures: Mapping[str | None, Mapping[str, Estimate]]
+    shares: Mapping[str, Mapping[Any, Floats]]
 
 
-def set_columns(netting: Netting, dates: Serials, profile: Profile) -> dict[str, Floats]:
-    discounts = discounts_to(netting.context, dates)
-    return {
-        of_set(name, own.name): column
-        for row, own in enumerate(netting.sets)
-        if own.named
-        for name, column in _columns(profile, row, discounts, bool(own.collateral)).items()
-    }
+@dataclass(frozen=True, repr=False)
+class Exposure:
+    """docs/exposure.md describes each measure. A table has a column for each model.
 
+    Attributes:
+        own_credit: The chance of our own default by the last payment, and its recovery.
+        not_covered: By id, why each trade that was left out is missing.
+        trade_notices: By id, any other notices on the trades.
+    """
 
-def _columns(profile: Profile, row: int, discounts: Floats, margined: bool) -> dict[str, Floats]:
-    """A profile is in today's money. The columns that are not discounted are in each date's."""
-    scales = np.array([1 / discounts, 1 / discounts, *np.ones((2, len(discounts)))])
-    means, errors = (scales * own[:, row] for own in profile.means)
-    pfe, pfe_error = (own[row] / discounts for own in profile.quantiles)
-    columns = dict(zip(_MEANS[:2], means[:2], strict=True)) | {"pfe": pfe}
-    columns |= zip(_MEANS[2:], means[2:], strict=True)
-    columns |= zip((f"{name}_error" for name in _MEANS), errors, strict=True)
-    columns["pfe_error"] = pfe_error
-    if margined:
-        for suffix, moves in zip(("", "_error"), profile.moves, strict=True):
-            columns |= zip((x + suffix for x in _MOVES), moves[:, row] / discounts, strict=True)
-    return columns
+    dates: pd.DatetimeIndex
+    paths: int
+    seed: int
+    quantile: float
+    sets: Mapping[str, SetTerms]
+    own_credit: tuple[float, float] | None
+    results: Mapping[str, Results]
+    not_covered: Mapping[Any, Notice]
+    trade_notices: Mapping[Any, Sequence[Notice]]
 
+    @property
+    def notices(self) -> list[Notice]:
+        return [
+            *self.not_covered.values(),
+            *(x for own in self.trade_notices.values() for x in own),
+        ]
 
-def numbers(
-    netting: Netting, model: Priced, figures: Mapping[str, Figure], row: int = _TOTAL
-) -> dict[str, Any]:
-    """Those of one netting set, or else of the total, which also has the trades' shares."""
-    trades = [*netting.payoffs] if row == _TOTAL else netting.sets[row].trades
-    found: dict[str, Any] = {"npv": float(model.prices[trades].sum())}
-    for name, ((values, errors), shares) in figures.items():
-        found |= {name: float(values[row]), f"{name}_error": float(errors[row])}
-        if shares is not None and row == _TOTAL:
-            found[f"{name}_by_trade"] = {netting.book.ids[i]: x for i, x in shares.items()}
-    return found
+    def profile(self, netting_set: str | None = None, *, errors: bool = False) -> pd.DataFrame:
+        """A row for each measure and date, of one set or the total, or their standard errors."""
+        own = {name: x.profiles[self._known(netting_set)] for name, x in self.results.items()}
+        rows = pd.MultiIndex.from_product(
+            [[*next(iter(own.values()))], self.dates], names=["measure", "date"]
+        )
+        return pd.DataFrame(
+            {
+                name: np.concatenate([x[errors] for x in found.values()])
+                for name, found in own.items()
+            },
+            rows,
+        )
 
-
-def set_terms(netting: Netting, chances: Sequence[float | None]) -> dict[str, dict[str, Any]]:
-    """What each netting set is, in plain values."""
-    return {
-        own.name: {
-            "counterparty": own.counterparty,
-            "trades": [netting.book.ids[i] for i in own.trades],
-            "last_payment": date_of(end).ISO(),
-            "collateral": own.collateral and plain_terms(own.collateral),
-            "default_probability": chance,
-            "recovery": own.credit and own.credit.recovery,
+    def figures(self, netting_set: str | None = None, *, errors: bool = False) -> pd.DataFrame:
+        """A row for each single number, of one set or the total, or their standard errors."""
+        own = {name: x.figures[self._known(netting_set)] for name, x in self.results.items()}
+        table = {
+            name: {k: float(x[errors]) for k, x in found.items()} for name, found in own.items()
         }
-        for own, end, chance in zip(netting.sets, netting.ends.tolist(), chances, strict=True)
-    }
+        return pd.DataFrame(table).rename_axis("figure")
+
+    def contributions(self, measure: str = "epe") -> pd.DataFrame:
+        """Each trade's share of the total's "epe" on each date, or of its "cva" or "dva"."""
+        if not all(measure in x.shares for x in self.results.values()):
+            raise ValueError(f"there are no shares of {measure!r}. They need contributions=True")
+        own = {name: x.shares[measure] for name, x in self.results.items()}
+        rows = pd.Index([*next(iter(own.values()))], name="trade")
+        if measure == "epe":
+            rows = pd.MultiIndex.from_product([rows, self.dates])
+        return pd.DataFrame({name: np.ravel([*x.values()]) for name, x in own.items()}, rows)
+
+    def _known(self, netting_set: str | None) -> str | None:
+        if netting_set is not None and netting_set not in self.sets:
+            raise ValueError(f"there is no netting set {netting_set!r}")
+        return netting_set
+
+    def __repr__(self) -> str:
+        return (
+            f"<Exposure of {len(self.sets)} netting sets on {len(self.dates)} dates, under "
+            f"{', '.join(self.results)}>"
+        )

@@ -12,13 +12,13 @@ import numpy as np
 import QuantLib as ql
 
 from ...adapters.native.casts import date_of
-from ...adapters.native.feeds import PricingContext, Serials
+from ...adapters.native.feeds import PricingContext, Serials, dates_at
 from ...core.checks import Floats, Integers
 from ...core.exposure.schedule import Schedule
 from ...core.pricing.exercise import AnyDynamics, weighted_factors
 from ...core.pricing.flows import group_sums
 from ...core.pricing.payoffs import REMEMBERED, Payoff
-from .dates import Sighting, Timing, dates_at, schedule_of, shifted
+from .dates import Sighting, Timing, schedule_of, shifted
 from .netting import Netting
 
 # A span is an eighth as long as the time until it starts, within these lengths in days. Exposure

@@ -6,7 +6,6 @@ from statistics import median
 
 import QuantLib as ql
 
-from ...core.notices import doubt
 from ..market.curve_quotes import CurveQuote, Fixing
 from ..market.notices import MarketNotices
 from ..market.option_quotes import OptionQuote
@@ -38,12 +37,10 @@ def check_rates(quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices
         if quote.other is None:
             curves[quote.curve].append(quote)
         elif abs(quote.value) > _WIDEST_BASIS:
-            notices.add(
-                doubt(
-                    "odd_quote",
-                    f"{_named(quote)}, which is very wide for a basis spread",
-                    "Check its unit",
-                )
+            notices.doubt(
+                "odd_quote",
+                f"{_named(quote)}, which is very wide for a basis spread",
+                "Check its unit",
             )
     for curve in curves.values():
         for position, quote in enumerate(curve):
@@ -63,13 +60,11 @@ def check_fixings(
     odd = [f for f in fixings if today - f.date < _NEAR_DAYS and not low < f.value < high]
     if odd:
         index, date, value, row = odd[0]
-        notices.add(
-            doubt(
-                "odd_fixing",
-                f"{len(odd)} recent fixings lie far from the curve, such as {100 * value:.4g}% "
-                f"for {index.name()} on {date.ISO()} in row {row.position}",
-                "Check their unit",
-            )
+        notices.doubt(
+            "odd_fixing",
+            f"{len(odd)} recent fixings lie far from the curve, such as {100 * value:.4g}% "
+            f"for {index.name()} on {date.ISO()} in row {row.position}",
+            "Check their unit",
         )
 
 
@@ -99,9 +94,7 @@ def _check_neighbours(
         raise quote.row.error("quote", f"cannot bootstrap a sound curve: {problem}; {advice}")
     near = abs(other.rough_end(today) - quote.rough_end(today)) < _NEAR_DAYS
     if gap > _ODD_GAP or (near and gap > _VISIBLE_GAP and large > _ODD_RATIO * small):
-        notices.add(
-            doubt("odd_quote", f"{_named(quote)}, {contrast}", "Check the number and its unit")
-        )
+        notices.doubt("odd_quote", f"{_named(quote)}, {contrast}", "Check the number and its unit")
 
 
 def _check_unit(quotes: list[CurveQuote], notices: MarketNotices) -> None:
@@ -120,7 +113,7 @@ def _check_unit(quotes: list[CurveQuote], notices: MarketNotices) -> None:
             advice = "If they are decimals, take the unit out of the heading"
         if max(values) - min(values) < _FLAT:
             raise row.error("quote", f"{problem}. {advice}")
-        notices.add(doubt("odd_unit", f"{problem}", f"{advice}"))
+        notices.doubt("odd_unit", f"{problem}", f"{advice}")
 
 
 def plausible_volatilities(quotes: list[OptionQuote], notices: MarketNotices) -> list[OptionQuote]:
@@ -146,21 +139,17 @@ def plausible_volatilities(quotes: list[OptionQuote], notices: MarketNotices) ->
             if "strike" in _row(quote) and re.fullmatch(
                 r"[-−].*bps?", plain(_row(quote).text("strike"))
             ):
-                notices.add(
-                    doubt(
-                        "negative_strike",
-                        "strikes such as -50bp are read as negative rates",
-                        "For a distance from the forward, write ATM-50",
-                    )
+                notices.doubt(
+                    "negative_strike",
+                    "strikes such as -50bp are read as negative rates",
+                    "For a distance from the forward, write ATM-50",
                 )
             if quote.normal and not typical / _ODD_MULTIPLE < value < typical * _ODD_MULTIPLE:
-                notices.add(
-                    doubt(
-                        "odd_quote",
-                        f"{quote.label} in row {quote.row.position} is {1e4 * value:.4g} bp, "
-                        f"while the others are near {1e4 * typical:.4g} bp",
-                        "Check the number and its unit",
-                    )
+                notices.doubt(
+                    "odd_quote",
+                    f"{quote.label} in row {quote.row.position} is {1e4 * value:.4g} bp, "
+                    f"while the others are near {1e4 * typical:.4g} bp",
+                    "Check the number and its unit",
                 )
     return kept
 

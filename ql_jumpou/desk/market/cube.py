@@ -6,6 +6,7 @@ points. Both are linear in expiry and tenor, and flat beyond the quotes. A smile
 """
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
@@ -29,6 +30,10 @@ class Bucket(NamedTuple):
     expiry: float
     tenor: float
 
+    @classmethod
+    def of(cls, label: str, kind: str, expiry: float, maturity: float) -> "Bucket":
+        return cls(label, *((expiry, maturity - expiry) if kind == "swaption" else (maturity, 0.0)))
+
 
 class CubeQuote(NamedTuple):
     """`offset` is the strike less the forward, and `volatility` is normal."""
@@ -42,6 +47,7 @@ class Cube:
     def __init__(self, quotes: Sequence[CubeQuote]) -> None:
         self.buckets = [quote.bucket for quote in quotes]
         self.volatilities = np.array([quote.volatility for quote in quotes])
+        self.shortest = np.min([bucket[1:] for bucket in self.buckets] or [(0, 0)], axis=0)
         smiles: dict[_Point, dict[float, int]] = defaultdict(dict)
         for i, ((_, expiry, tenor), offset, _) in enumerate(quotes):
             smiles[expiry, tenor].setdefault(_SAME_STRIKE * round(offset / _SAME_STRIKE), i)
@@ -137,5 +143,8 @@ def _telling(rows: dict[float, list[float]], expiry: float, tenor: float) -> lis
 
 def _neighbours(levels: Iterable[float], x: float) -> list[tuple[float, float]]:
     ordered = sorted(levels)
-    shares = (float(np.interp(x, ordered, row)) for row in np.eye(len(ordered)))
-    return [(level, share) for level, share in zip(ordered, shares, strict=True) if share]
+    if (above := bisect_right(ordered, x)) in (0, len(ordered)):
+        return [(level, 1.0) for level in (ordered[-1:] if above else ordered[:1])]
+    low, high = ordered[above - 1 : above + 1]
+    share = (x - low) / (high - low)
+    return [(low, 1 - share), (high, share)] if share else [(low, 1.0)]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Protocol
 
-from ...core.notices import Notice, doubt
+from ...core.notices import Notice, Notices, doubt
 from ...core.wording import printable
 
 _MOST_NAMED = 3  # A notice names at most so many quotes. The report lists every skipped one.
@@ -18,7 +18,7 @@ class Source(Protocol):
         """An error that names the file, the row and the column."""
 
 
-class MarketNotices:
+class MarketNotices(Notices):
     """The notices on one market.
 
     Attributes:
@@ -26,16 +26,13 @@ class MarketNotices:
         on_options: The notices about skipped quotes that are not a curve's.
     """
 
+    subject = "market"
+
     def __init__(self) -> None:
-        self.found: list[Notice] = []
         self.on_options: list[Notice] = []
         self.skipped: list[tuple[str, int, str]] = []
         self._waiting: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._seen: set[tuple[str, int]] = set()
-
-    def add(self, notice: Notice) -> None:
-        if (notice := notice.about("market")) not in self.found:
-            self.found.append(notice)
 
     def skip(self, label: str, row: Source, reason: str, what: str = "curve") -> None:
         if (label, row.position) not in self._seen:

@@ -51,7 +51,7 @@ class MarketData(Unpicklable):
     def __init__(self, date: ql.Date, contents: Contents, notices: MarketNotices) -> None:
         self.date, self._notices = date, notices
         self.currency: str = contents.rates[0].spec.currency.code
-        self.notices, self.skipped = notices.found, notices.skipped
+        self.notices, self.skipped = notices, notices.skipped
         curves, self._rates = Curves(contents.rates, date, notices), contents.rates
         self.discounting, self._indexes = curves.discounting, curves.indexes
         self.quotes, self.spreads = curves.quotes, curves.spreads
@@ -150,7 +150,7 @@ class SwaptionCubes:
         self._quotes = [quote for quote in options if quote.kind == "swaption"]
         self._counts = Counter(quote.index_name for quote in self._quotes)
         if not self._quotes:
-            raise ValueError("the market has no swaption quotes to which a trade could be fitted")
+            raise ValueError("the market has no swaption quotes")
 
     def nearest_to(self, used: Collection[str]) -> tuple[Index, Cube]:
         """That of an index with one of these names in QuantLib, or else the one most quoted."""

@@ -22,7 +22,7 @@ def _missing_as_none(value: object) -> object:
 
 def _rows(table: pd.DataFrame) -> Iterator[list[Any]]:
     """The heading, then each row."""
-    flat = table.reset_index()
+    flat = pd.DataFrame(table).reset_index()  # This leaves behind `attrs`, which are slow to copy.
     yield list(flat.columns)
     for row in flat.itertuples(index=False, name=None):
         yield [_missing_as_none(value) for value in row]

@@ -1,57 +1,44 @@
-"""An exposure under both models, as small tables of text."""
+"""An exposure as small tables of text."""
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
+from ...core.checks import Floats
+from ..book.trades import Book
+from ..collateral import Collateral
+from ..exposure.results import Exposure
+from .sections import Summary, amount, number, sentences, title_of
 
-from ..book.positions import Position
-from ..exposure.results import of_set
-from .summaries import Summary, amount
-
-MODELS = {"": "Jump", "hull_white_": "HW"}
 FIGURES = {"cva": "CVA", "dva": "DVA", "effective_epe": "Effective EPE"}
-_COLUMNS = {"epe": "EPE", "ene": "ENE", "pfe": "PFE"}
 MOVES = {"move_up": "99% rise", "move_down": "99% fall"}
+_MEASURES = {"epe": "EPE", "ene": "ENE", "pfe": "PFE"}
 _DIRECTIONS = {"both": "Both sides post", "receive": "Only they post", "post": "Only we post"}
 # The terminal shows at most so many dates, and so many sets or trades in one table.
 _MOST_DATES, _MOST_ROWS = 24, 20
+Noisy = tuple[float, float]
+"""A figure and its standard error."""
 
 
-class Result(NamedTuple):
-    """A result of `exposure`, with its `attrs` apart, since pandas copies them at every step."""
+def figures(result: Exposure, figure: str, name: str | None) -> dict[str, Noisy]:
+    """By model, that of one netting set or of the total. That of a profile is its peak."""
+    found = {}
+    for model, own in result.results.items():
+        values, errors = own.figures[name].get(figure) or own.profiles[name][figure]
+        found[model] = float(values.max()), float(errors.flat[values.argmax()])
+    return found
 
-    table: pd.DataFrame
-    attrs: dict[Any, Any]
-    currency: str
 
-    @classmethod
-    def of(cls, profile: pd.DataFrame, currency: str) -> "Result":
-        table = pd.DataFrame(profile.to_numpy(), profile.index, profile.columns)
-        table.attrs = {"quantile": profile.attrs["quantile"]}
-        return cls(table, profile.attrs, currency)
+def known_figures(result: Exposure) -> list[str]:
+    return [x for x in FIGURES if x in next(iter(result.results.values())).figures[None]]
 
-    @property
-    def sets(self) -> dict[str, dict[str, Any]]:
-        found: dict[str, dict[str, Any]] = self.attrs["netting_sets"]
-        return found
 
-    def column(self, name: str, netting_set: str | None = None) -> "pd.Series[float]":
-        """The total's, or a set's. The only set has the total's."""
-        own = netting_set is not None and len(self.sets) > 1
-        return self.table[of_set(name, str(netting_set)) if own else name]
-
-    def peak(self, name: str, netting_set: str | None = None) -> tuple[float, float, pd.Timestamp]:
-        """A column's highest value, with its standard error and its date."""
-        values, errors = (self.column(x, netting_set).to_numpy() for x in (name, f"{name}_error"))
-        row = int(values.argmax())
-        return float(values[row]), float(errors[row]), self.table.index[row]
-
-    def largest(self, most: int) -> list[str]:
-        """The sets with the highest peaks, in the book's order."""
-        chosen = set(sorted(self.sets, key=lambda name: -self.peak("pfe", name)[0])[:most])
-        return [name for name in self.sets if name in chosen]
+def largest(result: Exposure, most: int, measure: str = "pfe") -> list[str]:
+    """The sets with the highest peaks of those that have this measure, in the book's order."""
+    profiles = next(iter(result.results.values())).profiles
+    peaks = {x: profiles[x][measure].value.max() for x in result.sets if measure in profiles[x]}
+    chosen = set(sorted(peaks, key=lambda name: -peaks[name])[:most])
+    return [name for name in peaks if name in chosen]
 
 
 def with_error(value: float, error: float) -> str:
@@ -60,139 +47,160 @@ def with_error(value: float, error: float) -> str:
     return f"{shown} ± {amount(float(f'{error:.2g}'))}"
 
 
-def for_the_terminal(result: Result) -> list[Summary]:
+def for_the_terminal(result: Exposure) -> list[Summary]:
     return [
         profile_summary(result, most=_MOST_DATES),
         figures_summary(result, _MOST_ROWS),
-        *shares_summaries(result, _MOST_ROWS),
-        *not_covered(result),
+        *_shares_summary(result),
     ]
 
 
-def profile_summary(result: Result, name: str | None = None, most: int | None = None) -> Summary:
+def profile_summary(result: Exposure, name: str | None = None, most: int | None = None) -> Summary:
     """The total's profile, or that of one netting set."""
-    labels = _COLUMNS | (MOVES if name and result.sets[name]["collateral"] else {})
+    margined, several = name and result.sets[name].collateral, len(result.sets) > 1
     columns = {
-        f"{model} {label}": result.column(prefix + column, name)
-        for column, label in labels.items()
-        for prefix, model in MODELS.items()
+        f"{title_of(model, short=True)} {label}": own.profiles[name][measure].value
+        for measure, label in (_MEASURES | (MOVES if margined else {})).items()
+        for model, own in result.results.items()
     }
-    step = -(-len(result.table) // (most or len(result.table)))
-    shown = pd.DataFrame(columns).iloc[::step].itertuples(name=None)
-    rows = [[f"{date:%Y-%m-%d}", *map(amount, values)] for date, *values in shown]
-    caption = "Expected positive and negative exposure, and the quantile, none of them discounted."
-    caption += " The rise and the fall are those over the margin period." * (labels != _COLUMNS)
-    caption += " The netting sets' exposures are added up." * (not name and len(result.sets) > 1)
-    caption += f" One date in {step} is shown; --output has all." * (step > 1)
-    title = f"Exposure of {name}" if name and len(result.sets) > 1 else "Exposure"
-    return Summary(title, ["Date", *columns], [False] + [True] * len(columns), rows, caption)
+    step = math.ceil(len(result.dates) / (most or len(result.dates)))
+    rows = [
+        [f"{result.dates[j]:%Y-%m-%d}", *(amount(own[j]) for own in columns.values())]
+        for j in range(0, len(result.dates), step)
+    ]
+    caption = sentences(
+        "Expected positive and negative exposure, and the quantile, none of them discounted.",
+        "The rise and the fall are those over the margin period." if margined else None,
+        "The netting sets' exposures are added up." if several and not name else None,
+        f"One date in {step} is shown; --output has all." if step > 1 else None,
+    )
+    return Summary(
+        f"Exposure of {name}" if name and several else "Exposure", ["Date", *columns], rows, caption
+    )
 
 
-def figures_summary(result: Result, most: int | None = None) -> Summary:
+def figures_summary(result: Exposure, most: int | None = None) -> Summary:
     """A row for each figure of each netting set, and of their total."""
 
     def rows_for(name: str | None) -> Iterator[list[str]]:
-        numbers, label = (result.sets[name], name) if name else (result.attrs, "Total")
-        peaks = {"pfe": "Peak PFE"}
-        if name and numbers["collateral"]:
-            peaks |= {column: f"Peak {text}" for column, text in MOVES.items()}
-        found = {
-            text: [(numbers[p + key], numbers[f"{p}{key}_error"]) for p in MODELS]
-            for key, text in FIGURES.items()
-            if key in numbers
-        }
-        found |= {text: [result.peak(p + x, name)[:2] for p in MODELS] for x, text in peaks.items()}
-        for text, (ours, theirs) in found.items():
-            gap = theirs[0] - ours[0], math.hypot(ours[1], theirs[1])
-            yield [label, text, *(with_error(*own) for own in (ours, theirs, gap))]
-            label = ""
+        titles = {x: FIGURES[x] for x in known_figures(result)} | {"pfe": "Peak PFE"}
+        if name and result.sets[name].collateral:
+            titles |= {measure: f"Peak {text}" for measure, text in MOVES.items()}
+        for row, (figure, text) in enumerate(titles.items()):
+            first, *others = figures(result, figure, name).values()
+            gaps = [(x[0] - first[0], math.hypot(x[1], first[1])) for x in others]
+            yield [
+                "" if row else name or "Total",
+                text,
+                *(with_error(*x) for x in (first, *others, *gaps)),
+            ]
 
-    names: list[str | None] = [*result.largest(most or len(result.sets))]
-    caption = "Each figure has its standard error. The two models have independent paths."
+    names: list[str | None] = [*largest(result, most or len(result.sets))]
+    caption = "Each figure has its standard error, and each model has paths of its own."
     if len(names) < len(result.sets):
         caption += f" These are the {len(names)} largest sets; a JSON --output has all."
-    rows = [row for name in names + [None] * (len(result.sets) > 1) for row in rows_for(name)]
-    headings = ["Netting set", "Figure", "Jump model", "Hull-White", "Hull-White less jump"]
-    return Summary("By netting set", headings, [False, False, True, True, True], rows, caption)
+    rows = [
+        row
+        for name in ([*names, None] if len(result.sets) > 1 else names)
+        for row in rows_for(name)
+    ]
+    first, *others = result.results
+    gaps = (f"{title_of(x)} less {title_of(first, short=True)}" for x in others)
+    return Summary(
+        "By netting set",
+        ["Netting set", "Figure", *map(title_of, result.results), *gaps],
+        rows,
+        caption,
+        (0, 1),
+    )
 
 
-def _shares(result: Result) -> dict[str, Mapping[Any, float]]:
+def _shares(result: Exposure) -> dict[str, Mapping[Any, Floats]]:
     """By heading, each trade's part of the CVA and of the DVA."""
-    keys = {f"{m} {FIGURES[x]}": f"{p}{x}_by_trade" for x in FIGURES for p, m in MODELS.items()}
-    return {heading: result.attrs[key] for heading, key in keys.items() if key in result.attrs}
+    return {
+        f"{title_of(model, short=True)} {text}": own.shares[figure]
+        for figure, text in FIGURES.items()
+        for model, own in result.results.items()
+        if figure in own.shares
+    }
 
 
-def shares_summaries(result: Result, most: int) -> list[Summary]:
+def _shares_summary(result: Exposure) -> list[Summary]:
     if not (shares := _shares(result)):
         return []
     first = next(iter(shares.values()))
-    trades = sorted(first, key=lambda trade: -abs(first[trade]))[:most]
-    rows = [[str(trade), *(amount(own[trade]) for own in shares.values())] for trade in trades]
-    caption = f"The {most} largest are shown; a JSON --output has all." * (len(first) > most)
-    total = ["Total", *(amount(sum(own.values())) for own in shares.values())]
-    numeric = [False] + [True] * len(shares)
-    return [Summary("Allocation to trades", ["Trade", *shares], numeric, rows, caption, total)]
+    trades = sorted(first, key=lambda trade: -abs(float(first[trade])))[:_MOST_ROWS]
+    rows = [
+        [str(trade), *(amount(float(own[trade])) for own in shares.values())] for trade in trades
+    ]
+    caption = (
+        f"The {len(rows)} largest are shown; a JSON --output has all."
+        if len(first) > len(rows)
+        else ""
+    )
+    total = ["Total", *(amount(math.fsum(own.values())) for own in shares.values())]
+    return [Summary("Allocation to trades", ["Trade", *shares], rows, caption, total=total)]
 
 
-def terms_summary(result: Result) -> Summary:
+def terms_summary(result: Exposure) -> Summary:
+    model = next(iter(result.results))
     rows = [
         [
-            *(name, own["counterparty"], f"{len(own['trades']):,}", amount(own["npv"])),
-            own["last_payment"],
-            *(_percent(own[key]) for key in ("default_probability", "recovery")),
-            _in_words(own["collateral"]),
+            *(
+                name,
+                own.counterparty,
+                f"{len(own.trades):,}",
+                amount(figures(result, "npv", name)[model][0]),
+            ),
+            *(own.last_payment, _percent(own.default_probability), _percent(own.recovery)),
+            _in_words(own.collateral),
         ]
         for name, own in result.sets.items()
     ]
     headings = ["Netting set", "Counterparty", "Trades", "Value", "Last payment", "Default"]
-    numeric = [False, False, True, True, True, True, True, False]
-    caption = "Values are today's, under the jump model. Default is its chance by the last payment."
-    if "own_recovery" in result.attrs:
-        chance, recovery = (result.attrs[f"own_{x}"] for x in ("default_probability", "recovery"))
+    caption = (
+        "Values are today's, under the first model. Default is its chance by the last payment."
+    )
+    if result.own_credit:
+        chance, recovery = map(_percent, result.own_credit)
         caption += (
-            f" Our own default has a chance of {_percent(chance)} by the last payment of all, and "
-            f"a recovery of {_percent(recovery)}."
+            f" Our own default has a chance of {chance} by the last payment of all, and a recovery "
+            f"of {recovery}."
         )
-    return Summary("Terms", [*headings, "Recovery", "Collateral"], numeric, rows, caption)
+    return Summary("Terms", [*headings, "Recovery", "Collateral"], rows, caption, (0, 1, 7))
 
 
 def _percent(share: float | None) -> str:
     return "" if share is None else f"{100 * share:.3g}%"
 
 
-def _in_words(terms: Mapping[str, Any] | None) -> str:
+def _in_words(terms: Collateral | None) -> str:
+    def of_both_sides(theirs: float, ours: float | None) -> str:
+        return amount(theirs) + ("" if ours is None else f" (ours {amount(ours)})")
+
     if terms is None:
         return "None"
-
-    def of_both_sides(name: str) -> str:
-        own = terms[f"own_{name}"]
-        return amount(terms[name]) + ("" if own is None else f" (ours {amount(own)})")
-
     return (
-        f"{_DIRECTIONS[terms['direction']]}. Threshold {of_both_sides('threshold')}, minimum "
-        f"transfer {of_both_sides('minimum_transfer')}, independent amount "
-        f"{amount(terms['independent_amount'])}. Margin period {terms['margin_period']}, in which "
-        f"flows are {terms['flows']}"
+        f"{_DIRECTIONS[terms.direction]}. Threshold "
+        f"{of_both_sides(terms.threshold, terms.own_threshold)}, minimum transfer "
+        f"{of_both_sides(terms.minimum_transfer, terms.own_minimum_transfer)}, independent amount "
+        f"{amount(terms.independent_amount)}. Margin period {terms.margin_period}, in which flows "
+        f"are {terms.flows}"
     )
 
 
-def trades_summary(result: Result, positions: Mapping[str, Position]) -> Summary:
+def trades_summary(result: Exposure, book: Book) -> Summary:
     shares = _shares(result)
+    terms = {x: [kind, ""] for x, kind in zip(book.ids, book.kinds, strict=True)}
+    for i, position in book.positions.items():
+        terms[book.ids[i]] = [position.description, number(position.notional)]
     rows = [
-        [
-            *(name, str(trade), positions[trade].description, amount(positions[trade].notional)),
-            *(amount(own[trade]) for own in shares.values()),
-        ]
+        [name, str(trade), *terms[trade], *(amount(float(own[trade])) for own in shares.values())]
         for name, netting_set in result.sets.items()
-        for trade in netting_set["trades"]
+        for trade in netting_set.trades
     ]
-    numeric = [False, False, False, True] + [True] * len(shares)
-    wanting = not shares and ("cva" in result.attrs or "dva" in result.attrs)
-    caption = "--contributions adds each trade's share of the CVA and the DVA." * wanting
-    headings = ["Netting set", "Trade", "Terms", "Notional", *shares]
-    return Summary("Trades", headings, numeric, rows, caption)
-
-
-def not_covered(result: Result) -> list[Summary]:
-    reasons = [[str(name), reason] for name, reason in result.attrs["not_covered"].items()]
-    return [Summary("Not covered", ["Trade", "Reason"], [False, False], reasons)] if reasons else []
+    wanting = not shares and {"cva", "dva"}.intersection(known_figures(result))
+    caption = "--contributions adds each trade's share of the CVA and the DVA." if wanting else ""
+    return Summary(
+        "Trades", ["Netting set", "Trade", "Terms", "Notional", *shares], rows, caption, (0, 1, 2)
+    )

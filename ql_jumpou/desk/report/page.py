@@ -5,39 +5,17 @@ import io
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from importlib.resources import files
-from typing import NamedTuple
 
 from jinja2 import Environment
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .summaries import Summary
+from ...core.notices import Notice, by_severity
+from ...core.wording import counted, shortened
+from .sections import Gallery, Section, Summary, title_of
 
 _LONGEST_OPEN = 25  # A table with more rows is folded until the reader asks for it.
-
-
-class Gallery(NamedTuple):
-    """Each image is its title and its SVG in base 64."""
-
-    title: str
-    images: list[tuple[str, str]]
-    caption: str = ""
-
-
-class Folded(Summary):
-    """A table that is folded at any length, since a plot or a table beside it sums it up."""
-
-    folded = True
-
-
-class Remark(NamedTuple):
-    """Words alone, such as the reason why a table is missing."""
-
-    title: str
-    caption: str
-
-
-Section = Summary | Gallery | Remark
+_LONGEST_DOUBT = 240  # This is about two lines. The tables of notices have each one in full.
 
 
 def gallery(title: str, drawings: Sequence[Callable[[Axes], Axes]], caption: str = "") -> Gallery:
@@ -56,12 +34,35 @@ def _image(draw: Callable[[Axes], Axes]) -> tuple[str, str]:
 def render_page(
     title: str,
     subtitle: str,
+    headline: str,
+    opening: Summary,
     findings: Sequence[str],
+    notices: Sequence[Notice],
     parts: Mapping[str, Sequence[Section]],
-    doubts: Sequence[str] = (),
 ) -> str:
-    """The `doubts` are a list of their own among the findings. Every table is printed in full."""
+    """The `opening` table comes first. Every table is printed in full."""
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, trim_blocks=True).from_string(source)
-    texts = {"title": title, "subtitle": subtitle, "findings": findings, "doubts": doubts}
-    return template.render(texts, parts=parts, longest_open=_LONGEST_OPEN)
+    return (
+        Environment(autoescape=True, trim_blocks=True)
+        .from_string(source)
+        .render(
+            {"title": title, "subtitle": subtitle, "headline": headline, "findings": findings},
+            opening=opening,
+            doubts=doubts_among(notices),
+            parts={heading: sections for heading, sections in parts.items() if sections},
+            longest_open=_LONGEST_OPEN,
+        )
+    )
+
+
+def doubts_among(notices: Sequence[Notice]) -> list[str]:
+    """A line for each kind of notice that is not routine, with the gravest first."""
+    kinds: dict[tuple[str, str], list[Notice]] = {}
+    for notice in (x for x in by_severity(notices) if x.severity != "routine"):
+        kinds.setdefault((notice.severity, notice.code), []).append(notice)
+    lines = []
+    for first, *others in kinds.values():
+        about = f"{shortened(title_of(first.subject))}: " if first.subject else ""
+        alike = f" ({counted(len(others), 'more notice')} of this kind)" if others else ""
+        lines.append(about + shortened(first.text, _LONGEST_DOUBT) + alike)
+    return lines

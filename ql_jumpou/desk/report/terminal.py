@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ..book.positions import Stages
 from .console_text import as_shown
-from .summaries import Summary
+from .sections import Summary
 
 _NARROW, _WIDEST = 100, 160
 # So many seconds pass between two counts, on a terminal and in a log.
@@ -54,12 +54,12 @@ def show(summaries: Iterable[Summary]) -> None:
 
 
 def _for_the_console(summary: Summary, encoding: str) -> Summary:
-    def shown(texts: list[str]) -> list[str]:
+    def shown(texts: Iterable[str]) -> list[str]:
         return [as_shown(text, encoding) for text in texts]
 
     title, caption = shown([summary.title, summary.caption])
     rows, total = [*map(shown, summary.rows)], summary.total and shown(summary.total)
-    return Summary(title, shown(summary.headings), summary.numeric, rows, caption, total)
+    return Summary(title, shown(summary.headings), rows, caption, summary.words, total)
 
 
 def say(message: str) -> None:

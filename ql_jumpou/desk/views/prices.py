@@ -1,48 +1,52 @@
-"""The prices of a whole book under the jump model."""
+"""The prices of a whole book under one model."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from ...adapters.model import Model
 from ...core.fitting.prior import TYPICAL_REVERSION
-from ..book.fitted import Fitted, Models
-from ..book.own_fits import fit_each_trade
-from ..book.positions import Entry, Instruments, Progress, Stages
-from ..book.trades import Book
+from ...core.pricing.pricer import PricerSettings
+from ..book.measures import Measures
+from ..book.models import GivenModel
+from ..book.positions import Entry, Instruments, Stages
 from ..market.record import MarketData
+from ..valuation import Valuation, measures_of
+from .columns import Wanted, trade_table
 
 
 def price_book(
-    instruments: Instruments,
+    instruments: Instruments | Entry,
     model: Model,
     *,
+    market: MarketData | None = None,
+    own_fits: MarketData | bool | None = None,
+    reversion: float = TYPICAL_REVERSION,
+    paths: int = PricerSettings.paths,
+    seed: int = PricerSettings.seed,
     executor: Executor | None = None,
     stages: Stages | None = None,
-    own_fits: MarketData | None = None,
-    reversion: float = TYPICAL_REVERSION,
 ) -> pd.DataFrame:
     """A row for each trade: `kind`, `npv`, `normal_volatility` and `error`.
 
     A trade that cannot be priced has a NaN and its reason. `attrs["totals"]` holds the sum, and
-    `attrs["incomplete"]` how many trades that sum lacks. The instruments keep their own engines.
-    The trades of a book file also have a `notional`, and a `note` on anything to check in their
-    row. Any trade gets a `note` if the model or the method falls short for it.
+    `attrs["incomplete"]` how many trades that sum lacks. docs/comparison.md has the other columns.
 
     Args:
-        instruments: A list, or a mapping from ids, of instruments or (instrument, quantity) pairs.
-        model: A `JumpOU` or a `DualCurveJumpOU`.
-        executor: Shares out the pricing. It is sent only plain picklable values.
-        stages: Called with the name of each stage of the work. It returns a function, which is
-            then called with the number of trades done and their total.
-        own_fits: A market. Each trade with early exercise is then priced under a model of its own,
-            which is fitted to its co-terminal smiles in that market's cube. `fit_bp` is its error.
-        reversion: That of those models.
+        instruments: As the book of a `Valuation`.
+        model: A `JumpOU` or a `DualCurveJumpOU`, or any other one model of a `Valuation`.
+        market: What `read_market` returned. It adds the market's own value of each quoted option.
+        own_fits: True, or the market itself, prices each trade with early exercise under a fit to
+            its own hedges in that market. `fit_bp` is then that fit's error.
+        reversion: As for `Valuation`, and so are the rest.
+        paths: Those of a price by Monte Carlo.
+        seed: The seed of those paths.
+        executor: Shares out the work.
+        stages: Told of each stage of the work.
 
     Raises:
         TypeError: If the model or the market is of another kind.
@@ -57,65 +61,33 @@ def price_book(
         >>> round(table.loc["BERM-1", "npv"])
         171409
     """
-    book = Book(instruments, model, executor, stages)
-    payoffs, dynamics = book.payoffs(stage="Discounting"), book.parts.rate.dynamics()
-    fits = fit_each_trade(book, payoffs, own_fits, reversion, ["jump"])
-    models = Models(Fitted(dynamics), fits.models["jump"])
-    (values,) = book.values([pricers := models.pricers()], payoffs, "Pricing")
-    shared = {i: payoff for i, payoff in payoffs.items() if i not in models.own}
-    (volatilities,) = book.volatilities([pricers.shared], shared)
-    columns = {"npv": values, "normal_volatility": volatilities}
-    if fits.errors_bp:
-        columns["fit_bp"] = fits.errors_bp["jump"]
-    table = book.frame(columns, ["npv"], len(dynamics.factors), models.own)
-    table.attrs |= fits.parameters(book)
-    return table
+    shared = {"reversion": reversion, "paths": paths, "seed": seed, "executor": executor}
+    found = measures_of(valued(instruments, [model], market, own_fits, stages=stages, **shared))
+    return trade_table(found, Wanted()).frame(alone=True, **own_factors(found))
 
 
-def price_in_parts(
-    parts: Iterable[Mapping[str, Entry]],
-    trades: int,
-    model: Model,
-    *,
-    executor: Executor | None = None,
-    stages: Stages | None = None,
-    own_fits: MarketData | None = None,
-    reversion: float = TYPICAL_REVERSION,
-) -> pd.DataFrame:
-    """The table of `price_book` for a book of so many trades, of which one part is held at once."""
-    price = partial(price_book, executor=executor, own_fits=own_fits, reversion=reversion)
-    tables, done = [], 0
-    progress = stages("Pricing") if stages else None
-    for part in parts:
-        if len(part) == trades:
-            return price(part, model, stages=stages)
-        own = partial(_stage_of_part, stages, done + 1, done + len(part)) if stages else None
-        tables.append(price(part, model, stages=own))
-        done += len(part)
-        if progress:
-            progress(done, trades)
-        del part  # Otherwise it would live on while the next is built.
-    return _joined(tables)
+def valued(
+    instruments: Instruments | Entry,
+    models: Mapping[str, GivenModel] | list[GivenModel],
+    market: MarketData | None,
+    own_fits: MarketData | bool | None,
+    **options: Any,
+) -> Valuation:
+    """The valuation behind a view, whose `own_fits` may be the market too."""
+    if not isinstance(own_fits, MarketData | bool | None) or (own_fits is True and market is None):
+        raise TypeError("own_fits must be a market from read_market, or True beside a `market`")
+    if isinstance(own_fits, MarketData):
+        if market not in (None, own_fits):
+            raise ValueError("own_fits and market are two different markets")
+        market = own_fits
+    return Valuation(instruments, market, models=models, own_fits=bool(own_fits), **options)
 
 
-def _stage_of_part(stages: Stages, first: int, last: int, name: str) -> Progress:
-    return stages(f"{name} (trades {first:,} to {last:,})")
-
-
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """A part of which no row could be read lacks the columns for notionals and notes."""
-    fits: dict[str, dict[object, object]] = {}
-    for table in tables:
-        for name, own in table.attrs.get("own_fits", {}).items():
-            fits.setdefault(name, {}).update(own)
-        table.attrs = {}
-    whole = pd.concat(tables)
-    if "note" in whole:
-        whole["note"] = whole["note"].fillna("")
-    lacking = int(whole["npv"].isna().sum())
-    whole.attrs = {
-        "totals": {"npv": math.fsum(whole["npv"].dropna())},
-        "incomplete": {"npv": lacking} if lacking else {},
+def own_factors(found: Measures) -> dict[str, Any]:
+    """The `attrs` on own fits: under each model's name, each trade's one factor."""
+    factors = {
+        name: {found.book.ids[i]: fit.fitted.dynamics.factors[0] for i, fit in priced.own.items()}
+        for name, priced in found.priced.items()
+        if priced.model.has_own_fits
     }
-    whole.attrs |= {"own_fits": fits} if fits else {}
-    return whole
+    return {} if found.hedges is None else {"own_fits": factors}

@@ -24,6 +24,7 @@ from support import (
     anniversaries,
     bond,
     callable_bond,
+    payoffs_of,
     schedule,
     years,
 )
@@ -33,7 +34,6 @@ from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.exposure.paths import walk
 from ql_jumpou.core.pricing.exercise import bonds_to
 from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
-from ql_jumpou.desk.book.trades import Book
 
 CASH = ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice
 
@@ -110,7 +110,7 @@ def test_a_held_options_discounted_exposure_is_its_price_until_exercise(world, n
 def test_discounted_value_plus_paid_flows_is_a_martingale(world, name, kind):
     """What was paid on a day is the fall in value since the day before."""
     model, entry = models(world)[name], trades(world)[kind]
-    (payoff,) = Book([entry], model, None).payoffs().values()
+    (payoff,) = payoffs_of([entry[0] if isinstance(entry, tuple) else entry], model)
     times = payoff.payments()
     paydays = np.unique(np.round(365 * times).astype(int))
     days = np.unique([*paydays, *(paydays - 1), *range(0, paydays[-1], 100)])
@@ -238,7 +238,7 @@ def test_a_trade_that_is_not_covered_is_named(world):
         ("0M", {}, "a step such as"),
         ([TODAY - 1], {}, "must not be before"),
         ("3M", {"quantile": 95}, "between 0 and 1"),
-        ("3M", {"hull_white": True}, "needs a calibrated model"),
+        ("3M", {"hull_white": True}, "calibrate the model first"),
     ],
 )
 def test_bad_arguments_are_named(world, dates, options, message):

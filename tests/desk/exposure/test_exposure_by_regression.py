@@ -7,12 +7,12 @@ import pytest
 import QuantLib as ql
 from exposure_support import exposure
 from notes_support import MODELS, Ideal
-from support import ACT365, PAYER, RECEIVER, STILL, years
+from support import ACT365, PAYER, RECEIVER, STILL, payoffs_of, years
 
 import ql_jumpou as jo
+from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.exposure.netting_set import Netter
 from ql_jumpou.core.exposure.terms import Windows
-from ql_jumpou.desk.book.trades import Book
 
 TWO = MODELS["two_factors"]
 
@@ -61,7 +61,7 @@ def test_options_on_both_sides_of_the_money_keep_their_value_and_their_peak(worl
 
 
 def test_the_regressions_can_be_sent_to_another_process(world):
-    book = Book([TRADES["digital"](world)], jo.JumpOU(world.curve, [*TWO, STILL]), None)
-    netter = Netter(book.parts.rate.dynamics(), Windows(*np.full((3, 1), 1.5)))
-    netter.add(book.payoffs()[0], 1.0)
+    model = jo.JumpOU(world.curve, [*TWO, STILL])
+    netter = Netter(Dynamics.single_curve(model.factors), Windows(*np.full((3, 1), 1.5)))
+    netter.add(*payoffs_of([TRADES["digital"](world)], model), 1.0)
     assert len(pickle.loads(pickle.dumps(parts := netter.parts()))) == len(parts) > 0

@@ -7,7 +7,6 @@ import QuantLib as ql
 
 from ....adapters.formulas import rate
 from ....adapters.readers.rates import divides_by_its_accrual, runs_between_business_days
-from ....core.notices import routine
 from . import values
 from .document import Node
 from .fallbacks import Fallback
@@ -131,13 +130,10 @@ def _daily_terms(
         if lag:
             raise data.refusal("an observation shift together with fixing days is not supported")
         found["applyObservationShift"] = True
-        terms.market.notices.add(
-            routine(
-                "observation_shift",
-                "a coupon with an observation shift accrues over its own period, as ISDA defines "
-                "it",
-                "ORE lets it accrue over the shifted one",
-            )
+        terms.market.notices.routine(
+            "observation_shift",
+            "a coupon with an observation shift accrues over its own period, as ISDA defines it",
+            "ORE lets it accrue over the shifted one",
         )
     if lookback + lag != index.fixingDays():
         found["lookbackDays"] = lookback + lag
@@ -189,11 +185,9 @@ def _replaced(terms: LegTerms, data: Node, limits: Limits, fallback: Fallback) -
                 f"the fallback of {name} is not supported for the coupon from {start.ISO()}, which "
                 "fixed before it began or has another length than the index"
             )
-    market.notices.add(
-        routine(
-            "fallback_rate",
-            f"coupons on {name} pay its fallback, which is {fallback.overnight} in arrears plus "
-            f"{1e4 * fallback.spread:g} bp",
-        )
+    market.notices.routine(
+        "fallback_rate",
+        f"coupons on {name} pay its fallback, which is {fallback.overnight} in arrears plus "
+        f"{1e4 * fallback.spread:g} bp",
     )
     return leg

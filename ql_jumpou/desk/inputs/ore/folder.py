@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from ....adapters.native import UnsupportedError
-from ....core.notices import doubt
 from ....core.pickling import Unpicklable
 from ...book.positions import Entry, Progress
 from ...collateral import Collateral
@@ -113,7 +112,7 @@ def read_ore(
         refused |= netting.refused
         rates.note_wild_forwards()
         for text in _summary(left_out, refused):
-            rates.notices.add(doubt("left_out", text))
+            rates.notices.doubt("left_out", text)
         market = OreMarket(rates, volatilities, fixings)
     return OreFolder(market, book, netting, left_out, refused, run.files)
 

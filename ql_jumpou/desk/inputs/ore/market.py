@@ -36,7 +36,7 @@ class OreMarket(MarketData):
     ) -> None:
         curves = _BuiltCurves(rates)
         self.date, self.currency, self._notices = rates.today, rates.currency, rates.notices
-        self.notices, self.skipped = rates.notices.found, rates.notices.skipped
+        self.notices, self.skipped = rates.notices, rates.notices.skipped
         self.discounting, self.indexes = rates.discounting, dict(rates.indexes)
         self.quotes, self.spreads = curves.quotes, curves.spreads
         self._options, self._indexes = volatilities.quotes, volatilities.indexes

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 
 import QuantLib as ql
 
-from ....core.notices import doubt
 from ...market.curve_quotes import third_wednesday
 from . import values
 from .conventions import averages
@@ -111,13 +110,11 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
                 yield _simple_rate(curve, quote, live, (start, end), index.dayCounter())
             continue
         if on_imm_dates:
-            curve.notices.add(
-                doubt(
-                    "futures_month",
-                    f"the month in the key of each {name} future is read as the one in which it "
-                    "ends, as in ORE 16. ORE 17 reads it as the one in which it starts",
-                    "Check the quotes",
-                )
+            curve.notices.doubt(
+                "futures_month",
+                f"the month in the key of each {name} future is read as the one in which it "
+                "ends, as in ORE 16. ORE 17 reads it as the one in which it starts",
+                "Check the quotes",
             )
             start, end = third_wednesday(month - tenor), third_wednesday(month)
         else:

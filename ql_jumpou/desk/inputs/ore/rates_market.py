@@ -6,7 +6,6 @@ from collections.abc import Callable
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
-from ....core.notices import doubt
 from ...market.curve_quotes import Fixing
 from ...market.forwards import wild_forwards
 from ...market.notices import MarketNotices
@@ -38,12 +37,9 @@ class RatesMarket:
         self.today, self.currency, self.notices = run.date, currency, MarketNotices()
         self.todays, self.quotes = TodaysMarket(run), Quotes(run, self.notices)
         if not self.todays.has_configuration:
-            self.notices.add(
-                doubt(
-                    "unknown_configuration",
-                    f"today's market has no configuration {run.configuration!r}, so the default "
-                    "prices",
-                )
+            self.notices.doubt(
+                "unknown_configuration",
+                f"today's market has no configuration {run.configuration!r}, so the default prices",
             )
         calendars = Calendars(run.document("calendar adjustments", "CalendarAdjustments"))
         self.conventions = Conventions(run.document("conventions", "Conventions"), calendars)

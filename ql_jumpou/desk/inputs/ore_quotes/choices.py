@@ -9,7 +9,6 @@ from statistics import median
 
 import QuantLib as ql
 
-from ....core.notices import doubt, routine
 from ...market.conventions import CURRENCIES, INDEXES, QUARTER, IndexSpec
 from ...market.curve_quotes import DAY, CurveQuote
 from ...market.curves import is_much_shorter
@@ -74,32 +73,26 @@ def _discounting_overnight(
     overnight = [spec for spec in INDEXES.values() if spec.overnight and spec in days]
     if not overnight:
         if len(days) > 1:
-            notices.add(
-                routine(
-                    "discounting_curve",
-                    "there are no overnight quotes, so the longest IBOR curve discounts",
-                )
+            notices.routine(
+                "discounting_curve",
+                "there are no overnight quotes, so the longest IBOR curve discounts",
             )
         return None
     enough = min(max(days[spec] for spec in overnight) - _SAME_END, _LONG_CURVE)
     chosen = next(spec for spec in overnight if days[spec] >= enough)
     if days[chosen] < _LONG_CURVE and is_much_shorter(days[chosen], max(days.values())):
-        notices.add(
-            doubt(
-                "discounting_curve",
-                f"the quotes on {chosen.name} end near {(today + days[chosen]).ISO()}, which is "
-                "too soon for it to discount, so the longest IBOR curve does",
-            )
+        notices.doubt(
+            "discounting_curve",
+            f"the quotes on {chosen.name} end near {(today + days[chosen]).ISO()}, which is "
+            "too soon for it to discount, so the longest IBOR curve does",
         )
         return None
     for other in overnight:
         if other is not chosen:
             why = "" if chosen is overnight[0] else " because its quotes run further"
-            notices.add(
-                routine(
-                    "discounting_curve",
-                    f"{chosen.name} discounts{why}, and {other.name} has a curve of its own",
-                )
+            notices.routine(
+                "discounting_curve",
+                f"{chosen.name} discounts{why}, and {other.name} has a curve of its own",
             )
     return chosen
 
@@ -165,22 +158,17 @@ def _oriented(quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) 
     ]
     for paying, flat in ((short, long), (long, short)):
         if any(quote.spec is paying for quote in oriented):
-            notices.add(
-                routine(
-                    "basis_side",
-                    f"the basis between {paying.name} and {flat.name} is taken as paid on the "
-                    "first",
-                )
+            notices.routine(
+                "basis_side",
+                f"the basis between {paying.name} and {flat.name} is taken as paid on the first",
             )
     if negative:
-        notices.add(
-            doubt(
-                "basis_side",
-                f"the spreads on {long.name} are negative, which puts it above {short.name}",
-                f"ORE's default convention pays them on {short.name}, which would make the gap "
-                f"between the two about {2e4 * abs(median(named)):.0f} bp lower. To follow that, "
-                "swap the two tenors in these keys",
-            )
+        notices.doubt(
+            "basis_side",
+            f"the spreads on {long.name} are negative, which puts it above {short.name}",
+            f"ORE's default convention pays them on {short.name}, which would make the gap "
+            f"between the two about {2e4 * abs(median(named)):.0f} bp lower. To follow that, "
+            "swap the two tenors in these keys",
         )
     return _without_repeats(oriented, notices)
 
@@ -219,11 +207,9 @@ def chosen_options(
             )
         else:
             if not quote.index_name:
-                notices.add(
-                    routine(
-                        "assumed_index",
-                        f"{quote.kind}s that name no index are taken as on {unnamed[quote.kind]}",
-                    )
+                notices.routine(
+                    "assumed_index",
+                    f"{quote.kind}s that name no index are taken as on {unnamed[quote.kind]}",
                 )
                 quote = quote._replace(index_name=unnamed[quote.kind])
             if kept.setdefault(quote.key, quote).volatility != quote.volatility:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import QuantLib as ql
 
-from ....core.notices import doubt, routine
 from ...market.conventions import ACT365, CURRENCIES, INDEXES, YEAR, IndexSpec, find_index
 from ...market.curve_quotes import DAY, CurveQuote, discount_quote, third_wednesday
 from ...market.notices import MarketNotices
@@ -155,12 +154,9 @@ class _Keys:
         """The index on which a future settles. `usual` stands in if its code is not known."""
         contract = line.parts[4]
         if (spec := contract_index(contract, self._currency.code)) is None:
-            self._notices.add(
-                doubt(
-                    "assumed_index",
-                    f"the contract {contract} is not known, and is taken as a future on "
-                    f"{usual.name}",
-                )
+            self._notices.doubt(
+                "assumed_index",
+                f"the contract {contract} is not known, and is taken as a future on {usual.name}",
             )
             return usual
         tenor_fits = spec.overnight or spec.tenor == usual.tenor
@@ -303,12 +299,10 @@ def read_quotes(
             f"neither {lines[0].key} nor any later {currency} quote can build the curve of an index"
         )
         raise lines[0].row.error("", problem)
-    notices.add(
-        routine(
-            "assumed_conventions",
-            "ORE's curve configuration and conventions were not read",
-            "Each quote was given the usual conventions of its index, with continuous zero rates, "
-            "flat cap volatilities and no convexity in futures",
-        )
+    notices.routine(
+        "assumed_conventions",
+        "ORE's curve configuration and conventions were not read",
+        "Each quote was given the usual conventions of its index, with continuous zero rates, "
+        "flat cap volatilities and no convexity in futures",
     )
     return Contents(rates, chosen_options(found.options, rates, currency, notices), [])

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ....core.notices import doubt
 from ...market.conventions import CURRENCIES, INDEXES, find_index
 from ...market.curve_quotes import Fixing
 from ...market.notices import MarketNotices
@@ -166,11 +165,8 @@ def read_fixings(
         elif fixings.setdefault((index.name(), date.serialNumber()), fixing).value != fixing.value:
             notices.skip(label, row, "an earlier row has another value for that day", "fixing")
     if not fixings:
-        notices.add(
-            doubt(
-                "no_fixings",
-                f"{path.name} holds no fixing of a {currency} index up to {today.ISO()}",
-            )
+        notices.doubt(
+            "no_fixings", f"{path.name} holds no fixing of a {currency} index up to {today.ISO()}"
         )
     return list(fixings.values())
 

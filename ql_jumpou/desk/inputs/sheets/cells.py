@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import QuantLib as ql
 
-from ....core.notices import Notice, doubt
+from ....core.notices import Notices
 from ....core.wording import printable
 from ...messages import plain, word
 from . import FileError
@@ -261,7 +261,7 @@ class Row:
         cell = self.cell(column)
         return [part.strip() for part in cell.split("|")] if isinstance(cell, str) else [cell]
 
-    def amount(self, column: str, cell: Cell, notices: list[Notice]) -> float:
+    def amount(self, column: str, cell: Cell, notices: Notices) -> float:
         """A sum of money. If it was read in a way that may surprise, `notes` gets a line."""
         heading = self._heading(column)
         multiple = MULTIPLES.get(heading, 1.0)
@@ -279,14 +279,12 @@ class Row:
             problem = f"{cell!r} is read as {float(value):g}, with the file's decimal mark"
             if self.table.given.decimal is None:
                 raise self.error(column, f"{problem}; write {digits} or {float(value):g}")
-            notices.append(doubt("odd_amount", f"the {column} {problem}"))
+            notices.doubt("odd_amount", f"the {column} {problem}")
         if heading and multiple > 1 and abs(total := float(value) * multiple) >= _HUGE_AMOUNT:
-            notices.append(
-                doubt(
-                    "odd_amount",
-                    f"the {column} {cell} is read as {total:,.0f}",
-                    "Check the unit in the heading",
-                )
+            notices.doubt(
+                "odd_amount",
+                f"the {column} {cell} is read as {total:,.0f}",
+                "Check the unit in the heading",
             )
         return float(value) * multiple
 

@@ -8,7 +8,6 @@ from ....adapters.bond_option import BondOption
 from ....adapters.formula_leg import FormulaLeg, written
 from ....adapters.native import UnsupportedError
 from ....adapters.note import Note
-from ....core.notices import doubt
 from ...market.conventions import BOND_BASIS, YEAR
 from ..sheets.cells import WINDOW_MARK, Scale
 from .book_formulas import FormulaCell
@@ -64,7 +63,7 @@ def bond_option(terms: Terms) -> ql.Instrument:
     if onwards or len(dates) > 1:
         raise UnsupportedError("a bond option has one expiry; use a callable_bond for more")
     if dates[0] <= terms.market.date:
-        terms.notices.append(doubt("expired", f"it expired on {dates[0].ISO()}"))
+        terms.notices.doubt("expired", f"it expired on {dates[0].ISO()}")
     strike, *others = bond_prices(terms, "strike")
     if others:
         raise terms.row.error("strike", "a bond option has one strike")
@@ -101,7 +100,7 @@ def _target_terms(terms: Terms) -> dict[str, Any]:
     if not (target := row.rate("target", scale=Scale(_USUAL_TARGETS[1]))) > 0:
         raise row.error("target", "it must be a positive share of the notional, such as 15%")
     if not _USUAL_TARGETS[0] <= target <= _USUAL_TARGETS[1]:
-        terms.notices.append(
-            doubt("odd_term", f"its target is read as {100 * target:.4g}% of the notional")
+        terms.notices.doubt(
+            "odd_term", f"its target is read as {100 * target:.4g}% of the notional"
         )
     return {"target": target, "final_coupon": final_coupon, "guaranteed": guaranteed}

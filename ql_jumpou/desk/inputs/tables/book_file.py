@@ -16,6 +16,7 @@ from ...messages import word
 from ..sheets import FileError
 from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
 from ..sheets.sheet import Header
+from .book_rights import market_price
 from .book_terms import Terms
 from .book_trades import TYPES
 from .vocabulary import (
@@ -33,7 +34,15 @@ from .vocabulary import (
 
 _HEADER = Header({"id", "type"}, BOOK_ALIASES, ("credit_spread", "fee", "notice", "cms_tenor"))
 _RATES = {"rate", "floor_rate", "cap_rate", "strike"}
-_NUMERIC = _RATES | {"notional", "spread", "other_spread", "gearing", "put_strike", "target"}
+_NUMERIC = _RATES | {
+    "notional",
+    "spread",
+    "other_spread",
+    "gearing",
+    "put_strike",
+    "target",
+    "market_price",
+}
 _DATED = {"start", "end", "expiry", "calls", "puts", *TRADE_DATE_COLUMNS}
 _OTHERS = words(
     """id type position currency index side frequency day_count amortization payment_lag settlement
@@ -55,7 +64,8 @@ _WIDER |= dict.fromkeys(
     ("swap", "basis_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
 )
 _DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "puts"
-_WITHOUT_A_SIDE = "cap", "floor", "collar", "floating_bond", "bond", "callable_bond", "note"
+_BONDS = "floating_bond", "bond", "callable_bond", "note"
+_WITHOUT_A_SIDE = "cap", "floor", "collar", *_BONDS
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
 # A part of a book has so many trades. Even long ones with daily coupons then take little memory,
@@ -238,11 +248,12 @@ def _position(
                 f"a {kind} is bought or sold, so it has no side {row.text('side')!r}"
             )
         quantity = row.choice("side", POSITIONS)
+    position = Position(instrument, quantity)
+    if kind in _BONDS and "market_price" in row:
+        position.market_price = market_price(terms)
     if unused := sorted(row.unread - ADMINISTRATIVE_COLUMNS):
         raise _refusal(row, kind, unused)
-    return Position(instrument, quantity).described(
-        terms.notionals[0], dict.fromkeys(terms.notices)
-    )
+    return position.described(terms.notionals[0], terms.notices)
 
 
 def _description(row: Row) -> str:

@@ -10,7 +10,6 @@ import QuantLib as ql
 from ....adapters.formula_leg import FormulaLeg
 from ....adapters.formulas import Operand, RateFormula, previous_rate, rate
 from ....adapters.native import UnsupportedError
-from ....core.notices import doubt
 from ...market.conventions import BOND_BASIS, YEAR, find_index
 from ...market.legs import Index, Rolling
 from ...messages import plain, word
@@ -50,10 +49,8 @@ class FormulaCell:
             self._stages, oddities = parse(self._text, self._fixing, terms.row.reading.decimal)
         except FormulaError as error:
             raise self._error(error.problem, error.place) from None
-        terms.notices += [
-            doubt("odd_term", f"its {self._column} has {odd}, which is very large")
-            for odd in oddities
-        ]
+        for odd in oddities:
+            terms.notices.doubt("odd_term", f"its {self._column} has {odd}, which is very large")
         own = f"{prefix}index"
         self.index = terms.index(own) if own in terms.row else next(iter(self._named), None)
 
@@ -141,19 +138,14 @@ class FormulaCell:
     def _note_odd_indexes(self, tenor: ql.Period) -> None:
         for spec, index in self._named:
             if spec.overnight:
-                self._terms.notices.append(
-                    doubt(
-                        "single_fixing",
-                        f"{spec.name} in its {self._column} is one day's fixing, and is not "
-                        "compounded",
-                    )
+                self._terms.notices.doubt(
+                    "single_fixing",
+                    f"{spec.name} in its {self._column} is one day's fixing, and is not compounded",
                 )
             elif tenor != index.tenor():
-                self._terms.notices.append(
-                    doubt(
-                        "tenor_mismatch",
-                        f"its coupons run for {tenor}, but its {self._column} names {spec.name}",
-                    )
+                self._terms.notices.doubt(
+                    "tenor_mismatch",
+                    f"its coupons run for {tenor}, but its {self._column} names {spec.name}",
                 )
 
     def _by_period(self, schedule: ql.Schedule) -> list[Operand]:

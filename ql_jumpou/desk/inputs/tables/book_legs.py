@@ -6,7 +6,6 @@ from typing import Any
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
-from ....core.notices import routine
 from ...market.conventions import BOND_BASIS
 from ...market.legs import Index, basis_leader
 from .book_terms import Terms, spread_over
@@ -65,9 +64,7 @@ def _overnight_terms(terms: Terms) -> dict[str, Any]:
         "applyObservationShift": terms.flag("observation_shift"),
     }
     if found["applyObservationShift"] and found["lookbackDays"] == ql.nullInt():
-        terms.notices.append(
-            routine("idle_term", "its observation_shift has no effect without a lookback")
-        )
+        terms.notices.routine("idle_term", "its observation_shift has no effect without a lookback")
     return found
 
 

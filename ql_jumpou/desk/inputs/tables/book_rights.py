@@ -6,7 +6,6 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ....adapters.note import Call
-from ....core.notices import doubt, routine
 from ..sheets.cell_formats import Cell
 from ..sheets.cells import WINDOW_MARK
 from .book_terms import Terms, position_near
@@ -40,14 +39,18 @@ def bond_prices(terms: Terms, column: str) -> list[float]:
     return [_price(terms, column, cell) for cell in terms.row.parts(column)]
 
 
+def market_price(terms: Terms) -> float:
+    return _price(terms, "market_price", terms.row.cell("market_price"))
+
+
 def _price(terms: Terms, column: str, cell: Cell) -> float:
     row = terms.row
     if (price := row.price(column, cell)) < _LOWEST_PRICE:
         raise row.error(column, f"{price} must be a price per 100, such as 98.5")
     pays_coupons = "rate" not in row or row.rate("rate")
     if not _BOND_PRICES[0] <= price <= _BOND_PRICES[1] and pays_coupons:
-        terms.notices.append(
-            doubt("odd_term", f"its {column} of {price:g} is far from par, for a price per 100")
+        terms.notices.doubt(
+            "odd_term", f"its {column} of {price:g} is far from par, for a price per 100"
         )
     return price
 
@@ -84,17 +87,15 @@ def callability(
             date = payments.get(first, first) if sinks or quoted == ql.BondPrice.Dirty else first
             if date != first and not on_coupon_dates:
                 date = first
-                terms.notices.append(
-                    doubt(
-                        "dirty_price",
-                        f"its right on {first.ISO()} comes before that period's coupon is paid, "
-                        "so its dirty price includes the coupon",
-                    )
+                terms.notices.doubt(
+                    "dirty_price",
+                    f"its right on {first.ISO()} comes before that period's coupon is paid, "
+                    "so its dirty price includes the coupon",
                 )
             right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
             rights.append(right if last is None else (right, max(last, date)))
     if len(prices) == len(_RIGHTS) and min(prices["puts"]) > min(prices["calls"]):
-        terms.notices.append(doubt("odd_term", "its put_strike is above its call's strike"))
+        terms.notices.doubt("odd_term", "its put_strike is above its call's strike")
     return rights
 
 
@@ -135,16 +136,12 @@ def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> 
         dates += later_exercises(calendar, dates[-1], starts) if onwards else []
         for date in dates:
             if not any(0 <= start - date <= LONGEST_NOTICE for start in starts):
-                terms.notices.append(
-                    doubt(
-                        "late_exercise",
-                        f"the expiry {date.ISO()} is not shortly before a period of both legs",
-                        "The coupons that have begun by then are still paid",
-                    )
+                terms.notices.doubt(
+                    "late_exercise",
+                    f"the expiry {date.ISO()} is not shortly before a period of both legs",
+                    "The coupons that have begun by then are still paid",
                 )
                 break
     if dates[-1] <= terms.market.date:
-        terms.notices.append(
-            routine("expired", f"its right to cancel expired on {dates[-1].ISO()}")
-        )
+        terms.notices.routine("expired", f"its right to cancel expired on {dates[-1].ISO()}")
     return ql.AmericanExercise(*dates) if mark else ql.BermudanExercise(dates)

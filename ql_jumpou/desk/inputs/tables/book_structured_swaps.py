@@ -9,7 +9,6 @@ import QuantLib as ql
 from ....adapters.formula_leg import AnyLeg
 from ....adapters.native import UnsupportedError
 from ....adapters.structured_swap import StructuredSwap
-from ....core.notices import doubt
 from ...market.legs import basis_leader
 from ...messages import word
 from .book_formulas import FormulaCell
@@ -55,8 +54,8 @@ def _fees(terms: Terms) -> list[float]:
     fees = terms.amounts("fee") if "fee" in terms.row else [0.0]
     for fee in fees:
         if 0 < abs(fee) < _SMALLEST_FEE * terms.notionals[0]:
-            terms.notices.append(
-                doubt("odd_amount", f"its fee of {fee:g} is read as money, and is very small")
+            terms.notices.doubt(
+                "odd_amount", f"its fee of {fee:g} is read as money, and is very small"
             )
     return fees
 
@@ -104,12 +103,10 @@ def _formula_legs(terms: Terms) -> _Legs:
         date for date, (a, b) in zip(list(own)[1:], pairwise(nominals), strict=False) if a != b
     )
     if any(not position_near(other, date) for date in steps):
-        terms.notices.append(
-            doubt(
-                "notional_steps",
-                "its notional steps on the dates of its formula, and the other leg follows only "
-                "when its own period ends",
-            )
+        terms.notices.doubt(
+            "notional_steps",
+            "its notional steps on the dates of its formula, and the other leg follows only "
+            "when its own period ends",
         )
     starts = _shared(list(own)[:-1], list(other)[:-1])
     return _Legs(cell.leg(own, nominals), second, starts, rolling.calendar)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
-from ....core.notices import Notice, doubt, routine
+from ....core.notices import Notices
 from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from ...market.legs import Index, Rolling
 from ...market.record import MarketData
@@ -40,7 +40,7 @@ class Terms:
         """`levels` are the lowest and highest quote. Some cell of `with_units` shows a unit."""
         self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
         self._levels, self._with_units = levels, with_units
-        self.notices: list[Notice] = []
+        self.notices = Notices()
         self.notionals = self.amounts("notional")
         if min(self.notionals) < 0 or not self.notionals[0]:
             raise row.error(
@@ -68,20 +68,16 @@ class Terms:
                 f"date. Write it as year-month-day, {advice}"
             )
         if date != today and column in BOOKING_DATE_COLUMNS:
-            self.notices.append(
-                doubt(
-                    "counted_from_today",
-                    f"its dates count from today, although its {column} is {date.ISO()}",
-                    "If it is an older trade, give its start or its trade_date",
-                )
+            self.notices.doubt(
+                "counted_from_today",
+                f"its dates count from today, although its {column} is {date.ISO()}",
+                "If it is an older trade, give its start or its trade_date",
             )
             return today
         if date != today:
-            self.notices.append(
-                routine(
-                    "counted_from_trade_date",
-                    f"its dates count from its {column} {date.ISO()}, and not from today",
-                )
+            self.notices.routine(
+                "counted_from_trade_date",
+                f"its dates count from its {column} {date.ISO()}, and not from today",
             )
         return date
 
@@ -113,18 +109,18 @@ class Terms:
                     f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
                     f"{100 * value:g}%"
                 )
-            self.notices.append(doubt("odd_rate", f"{reading}, while {curve}"))
+            self.notices.doubt("odd_rate", f"{reading}, while {curve}")
         elif bare and row.bare_unit(column) in ("percent", "bp") and _SHRUNK * abs(value) < low:
-            self.notices.append(
-                doubt("odd_rate", f"{reading}, while {curve}", f"Check {row.unit_source(column)}")
+            self.notices.doubt(
+                "odd_rate", f"{reading}, while {curve}", f"Check {row.unit_source(column)}"
             )
         return value
 
     def spread(self, column: str = "spread") -> float:
         value = self.row.rate(column, 0.0, SPREAD)
         if abs(value) > _WIDEST_SPREAD:
-            self.notices.append(
-                doubt("odd_rate", f"the {column} is read as {100 * value:.4g}%, which is very wide")
+            self.notices.doubt(
+                "odd_rate", f"the {column} is read as {100 * value:.4g}%, which is very wide"
             )
         return value
 
@@ -143,10 +139,8 @@ class Terms:
             return index
         if lacks_tenor(name) and frequency in row:
             index = self.named_index(f"{name} {row.choice(frequency, FREQUENCIES)}")
-            self.notices.append(
-                routine(
-                    "assumed_index", f"{name} is taken as {index.spec.name}, after its {frequency}"
-                )
+            self.notices.routine(
+                "assumed_index", f"{name} is taken as {index.spec.name}, after its {frequency}"
             )
             return index
         return self.named_index(name)
@@ -201,7 +195,7 @@ class Terms:
         if end <= start:
             raise row.error("end", f"{end.ISO()} is not after the start {start.ISO()}")
         if end < today:
-            self.notices.append(doubt("expired", f"it matured on {end.ISO()}"))
+            self.notices.doubt("expired", f"it matured on {end.ISO()}")
         return start, end
 
     def dates(
@@ -253,11 +247,9 @@ class Terms:
             and "cms_tenor" not in self.row
             and tenor != index.index.tenor()
         ):
-            self.notices.append(
-                doubt(
-                    "tenor_mismatch",
-                    f"its floating coupons run for {tenor}, but their index is {index.spec.name}",
-                )
+            self.notices.doubt(
+                "tenor_mismatch",
+                f"its floating coupons run for {tenor}, but their index is {index.spec.name}",
             )
         return tenor
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
-from ....core.notices import doubt
 from .book_bonds import bond, bond_option, callable_bond, floating_bond, note
 from .book_legs import basis_swap, lone_leg, swap
 from .book_rights import LONGEST_NOTICE, later_exercises
@@ -81,10 +80,8 @@ def _check_exercise(
             "delivers nothing"
         )
     if dates[-1] <= terms.market.date:
-        terms.notices.append(
-            doubt(
-                "expired", f"it expired on {dates[-1].ISO()}", "If it was exercised, book its swap"
-            )
+        terms.notices.doubt(
+            "expired", f"it expired on {dates[-1].ISO()}", "If it was exercised, book its swap"
         )
     # A Bermudan's dates, each shortly before a period, are meant to deliver the rest of the swap.
     late = [
@@ -94,12 +91,10 @@ def _check_exercise(
         and (len(dates) == 1 or not any(0 <= start - date <= LONGEST_NOTICE for start in starts))
     ]
     if late and not american:
-        terms.notices.append(
-            doubt(
-                "late_exercise",
-                f"the expiry {late[0].ISO()} is after the swap's start on {starts[0].ISO()}, so "
-                "exercise drops the coupons that have begun by then",
-            )
+        terms.notices.doubt(
+            "late_exercise",
+            f"the expiry {late[0].ISO()} is after the swap's start on {starts[0].ISO()}, so "
+            "exercise drops the coupons that have begun by then",
         )
 
 
@@ -111,7 +106,7 @@ def _strike(terms: Terms, own_column: str) -> list[float]:
 def _collar(terms: Terms) -> ql.CapFloor:
     cap, floor = _strike(terms, "cap_rate"), [terms.rate("floor_rate")]
     if floor > cap:
-        terms.notices.append(doubt("odd_term", "its floor_rate is above its cap's strike"))
+        terms.notices.doubt("odd_term", "its floor_rate is above its cap's strike")
     return ql.Collar(lone_leg(terms, False), cap, floor)
 
 

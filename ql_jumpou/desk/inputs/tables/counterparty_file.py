@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ....core.notices import Notice, doubt, warn
+from ....core.notices import Notices, doubt, warn
 from ...collateral import Collateral
 from ...exposure.sets import BySet, Credit, NettingSet, listed
 from ...market.record import MarketData
@@ -196,7 +196,7 @@ def _collateral(row: Row) -> Collateral | None:
         for column in given:
             raise row.error(column, "the row has no collateral, so this must be empty")
         return None
-    notices: list[Notice] = []
+    notices = Notices()
     terms: dict[str, Any] = {x: row.amount(x, row.cell(x), notices) for x in _AMOUNTS if x in row}
     if "margin_period" in row:
         terms["margin_period"] = row.tenor("margin_period")

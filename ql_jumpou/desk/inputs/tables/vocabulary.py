@@ -55,6 +55,7 @@ BOOK_ALIASES = _spelled(
     ("maturity maturity_date end_date enddate termination_date", "end"),
     ("start_date startdate effective_date effective", "start"),
     ("ccy", "currency"),
+    ("clean_price mkt_price market_clean_price", "market_price"),
     ("nominal principal notionals notional_amount", "notional"),
     ("fixed_rate coupon", "rate"),
     ("pay/receive pay_receive pay/rec payer/receiver direction p/r", "side"),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ....core.notices import doubt, routine, warn
+from ....core.notices import doubt, warn
 from ...market.conventions import IndexSpec, find_index, lacks_tenor
 from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
@@ -112,11 +112,9 @@ def with_grid(
             "write Expiry in the corner"
         )
     if today and grid.dates and not any(_may_be(text, today) for text in grid.dates):
-        notices.add(
-            doubt(
-                "other_date",
-                f"{path.name} is dated {grid.dates[0]}, but the market's date is {today.ISO()}",
-            )
+        notices.doubt(
+            "other_date",
+            f"{path.name} is dated {grid.dates[0]}, but the market's date is {today.ISO()}",
         )
     quotes = _quotes(path, grid, _index(path, grid.title, contents), reading, notices)
     kept = []
@@ -268,13 +266,11 @@ def _quotes(
             raise row.error("quote", f"the grid gives {quote.label} twice; delete one")
     middle = median(quote.volatility for quote in quotes.values())
     typical = f"{1e4 * middle:.1f} bp" if kind == "normal" else f"{middle:.1%}"
-    notices.add(
-        routine(
-            "volatility_grid",
-            f"{path.name} is read as {len(quotes)} {kind} volatilities of swaptions on "
-            f"{spec.name} at {strike.upper()}, with expiries down",
-            f"Their median is {typical}",
-        )
+    notices.routine(
+        "volatility_grid",
+        f"{path.name} is read as {len(quotes)} {kind} volatilities of swaptions on "
+        f"{spec.name} at {strike.upper()}, with expiries down",
+        f"Their median is {typical}",
     )
     return quotes
 

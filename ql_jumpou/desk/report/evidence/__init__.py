@@ -1,4 +1,4 @@
-"""The evidence that a validator asks for, computed for one run. `outputs` puts it into words.
+"""What a validator asks for. Each file gathers one piece, and gives its tables and its doubts.
 
-Nothing here changes the market, the model or the comparison.
+Nothing here changes the market, a model or the valuation.
 """

@@ -1,4 +1,4 @@
-"""Numerical checks of the jump model's prices. Each finds a reported price by another method."""
+"""Numerical checks of the first model's prices. Each finds a reported price by another method."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....adapters.native import TRADE_ERRORS
-from ....core.dynamics import Dynamics
+from ....core.notices import Notice, doubt
 from ....core.pricing.fixings import with_convexity
 from ....core.pricing.flows import NO_FLOWS
 from ....core.pricing.grid_plan import GridPlan
@@ -16,10 +16,15 @@ from ....core.pricing.induction import induce
 from ....core.pricing.payoffs import ON_PATHS, Payoff
 from ....core.pricing.placing import sweep_of
 from ....core.pricing.pricer import Pricer
+from ....core.wording import counted, listed
+from ...book.measures import Measures
+from ...book.models import Targets
 from ...messages import in_plain_words
-from .run import Run
+from ..sections import Evidence, Remark, Summary, amount, number, sentences
+from .sample import by_interest
 from .simulated import paths_for, simulated
 
+TITLE = "Parity, a finer grid and simulation"
 PARITY, FINER_GRID, SIMULATION = "Parity", "Finer grid", "Simulation"
 GRID_ERROR = 2e-6
 """The share of the notional to which the manual holds a price on a grid."""
@@ -31,6 +36,13 @@ _MOST_TRADES = {PARITY: 2, FINER_GRID: 2, SIMULATION: 4}
 _MOST_GRID_FACTORS = 2
 _MOST_OPTIONS = 24  # Parity takes a grid for each caplet, so a longer cap would hold up the report.
 _MOST_CELLS = 3e7  # The same goes for a finer grid with more cells, over all its dates.
+_CAPTION = (
+    f"Each row finds a price of the first model by another method. A grid's tolerance is "
+    f"{1e4 * GRID_ERROR:g} bp of the notional. A simulation's is {STANDARD_ERRORS:g} standard "
+    f"errors, plus one path's share of the notional, plus {RULE_SHORTFALL:.0%} of any early "
+    "exercise's value for the fitted rule. These checks try the numerical methods. They share with "
+    "the price the reading of the trade, and the model's formula for a bond."
+)
 
 
 class Check(NamedTuple):
@@ -54,23 +66,10 @@ class Check(NamedTuple):
         return abs(self.found - self.reported) <= self.tolerance
 
 
-class Checks(NamedTuple):
-    """The checks that were made.
-
-    Attributes:
-        other_kinds: The kinds of trade that depend on the model, and of which none was checked.
-        not_made: For each test that no trade could take, the reason.
-    """
-
-    made: list[Check]
-    other_kinds: list[str]
-    not_made: dict[str, str]
-
-
 class _Subject(NamedTuple):
     name: str
     kind: str
-    dynamics: Dynamics
+    pricer: Pricer
     payoff: Payoff
     quantity: float
     notional: float
@@ -85,40 +84,87 @@ class _Result(NamedTuple):
     tolerance: float
 
 
-def checks_of(run: Run) -> Checks:
-    subjects, made, not_made = _subjects(run), [], {}
-    for test, (work, reason) in _TESTS.items():
-        found = [*islice(_tried(test, work, subjects), _MOST_TRADES[test])]
-        if not found and test != FINER_GRID and run.targets:
-            found = [*_tried(test, work, [_quoted_option(run)])]
-        made += found
-        if not found:
-            not_made[test] = reason
-    kinds = {subject.kind for subject in subjects} - {check.kind for check in made}
-    return Checks(made, sorted(kinds), not_made)
+def checks_of(found: Measures) -> list[Check]:
+    """They take the trades that depend on the model, and first those on which the models differ."""
+    book, priced, made = found.book, next(iter(found.priced.values())), []
+    subjects = [
+        _Subject(
+            *(str(book.ids[i]), book.kinds[i], priced.pricer_of(i), book.payoffs[i]),
+            *(
+                float(book.quantities[i]),
+                book.trades[i].contract().notional(),
+                float(priced.values[i]),
+            ),
+        )
+        for i in by_interest(found)
+        if i in priced.prices and book.quantities[i] and book.payoffs[i].has_options
+    ]
+    for test, (work, _) in _TESTS.items():
+        own = [*islice(_tried(test, work, subjects), _MOST_TRADES[test])]
+        if not own and test != FINER_GRID and (targets := found.targets(False)):
+            own = [*_tried(test, work, [_quoted_option(targets, Pricer(priced.model.dynamics))])]
+        made += own
+    return made
 
 
-def _subjects(run: Run) -> list[_Subject]:
-    """The trades that depend on the model, with those on which the models differ most first."""
-    book, table = run.book, run.comparison.loc[run.book.ids]
-    prices, gaps = table["jump"].to_numpy(), table["difference"].abs().fillna(0.0).to_numpy()
-    found = []
-    for i in sorted(run.payoffs, key=lambda i: -gaps[i]):
-        name, trade, payoff = book.ids[i], book.trades[i], run.payoffs[i]
-        if book.quantities[i] and payoff.has_options:
-            size = float(book.quantities[i]), trade.contract().notional(), float(prices[i])
-            found.append(_Subject(str(name), trade.kind, run.dynamics_of(name), payoff, *size))
-    return found
-
-
-def _quoted_option(run: Run) -> _Subject:
+def _quoted_option(targets: Targets, pricer: Pricer) -> _Subject:
     """It stands in where no trade can take a test, so that the model is still tried."""
-    k, notional = len(run.targets) // 2, 1e6
-    trade = run.basket.trades[k]
-    payoff, quantity = trade.payoff(run.context), notional / trade.contract().notional()
-    price = quantity * Pricer(run.dynamics).value(payoff).value
-    name = f"The quote {run.basket.labels()[k]}, on 1m"
-    return _Subject(name, "", run.dynamics, payoff, quantity, notional / quantity, price)
+    quotes, k, size = targets.quotes, len(targets.buckets) // 2, 1e6
+    last, notional = int(quotes.quoting.sizes[: k + 1].sum()), float(quotes.notionals[k])
+    options = quotes.options.part(last - int(quotes.quoting.sizes[k]), last)
+    payoff = Payoff(NO_FLOWS, options, np.ones(len(options.sizes)), notional=notional)
+    name, price = f"The quote {targets.buckets[k].label}, on 1m", pricer.value(payoff).value
+    return _Subject(name, "", pricer, payoff, size / notional, notional, size / notional * price)
+
+
+def check_evidence(found: Measures) -> Evidence:
+    made, book = checks_of(found), found.book
+    tests, kinds = {x.test for x in made}, {x.kind for x in made if x.kind}
+    others = sorted({book.kinds[i] for i, x in book.payoffs.items() if x.has_options} - kinds)
+    trades = len({x.name for x in made if x.kind})
+    scope = sentences(
+        f"The checks cover {trades} of the book's {counted(len(book.ids), 'trade')}. They take "
+        "those on which the models differ most, each kind before any repeat.",
+        f"No {listed(others, last='or')} was checked." if others else None,
+        *(
+            f"No {x.lower()} check was made: {why}."
+            for x, (_, why) in _TESTS.items()
+            if x not in tests
+        ),
+    )
+    notices = [_failed(x).about(x.name) for x in made if not x.passed]
+    if others and not kinds:
+        notices.append(
+            doubt("unchecked", "none of the book's own prices could be checked by another method")
+        )
+    smallest = min((x.tolerance for x in made if x.tolerance > 0), default=1.0)
+    decimals = max(2 - math.floor(math.log10(smallest)), 0)  # It shows three digits of that one.
+    rows = [
+        [
+            *(x.test, x.name, x.method),
+            *(
+                number(y, decimals)
+                for y in (x.reported, x.found, x.found - x.reported, x.tolerance)
+            ),
+            "passed" if x.passed else "FAILED",
+        ]
+        for x in made
+    ]
+    headings = ["Check", "Trade", "Method", "Price", "By the check", "Gap", "Tolerance", "Result"]
+    subject = counted(trades, "trade") if trades else "a quoted option"
+    finding = f"Numerical checks on {subject}: {sum(x.passed for x in made)} of {len(made)} passed."
+    if not made:
+        return Evidence([Remark(TITLE, scope)], notices)
+    table = Summary(TITLE, headings, rows, _CAPTION, (0, 1, 2, 7))
+    return Evidence([table, Remark("What the checks cover", scope)], notices, [finding])
+
+
+def _failed(check: Check) -> Notice:
+    text = f"gave no result: {check.method}"
+    if not math.isnan(check.found):
+        gap, tolerance = amount(check.found - check.reported), amount(check.tolerance)
+        text = f"is off by {gap}, against a tolerance of {tolerance}"
+    return doubt("failed_check", f"its {check.test.lower()} check {text}")
 
 
 def _tried(
@@ -158,7 +204,8 @@ def _parity(subject: _Subject) -> _Result | None:
     The Fourier kernel gets one side from the other, so it alone would pass whatever its error. The
     opposite option is therefore priced on a grid.
     """
-    dynamics, (payoff, _) = subject.dynamics, with_convexity(subject.dynamics, subject.payoff)
+    dynamics = subject.pricer.dynamics
+    (payoff, _) = with_convexity(subject.pricer.dynamics, subject.payoff)
     options = payoff.options
     if payoff.swept or payoff.claims or options.accruing.any() or not options.expiries.any():
         return None
@@ -178,8 +225,11 @@ def _parity(subject: _Subject) -> _Result | None:
 
 
 def _finer_grid(subject: _Subject) -> _Result | None:
-    payoff, pricer = subject.payoff, Pricer(subject.dynamics)
-    if not (payoff.swept or payoff.stepwise) or len(subject.dynamics.factors) > _MOST_GRID_FACTORS:
+    payoff, pricer = subject.payoff, subject.pricer
+    if (
+        not (payoff.swept or payoff.stepwise)
+        or len(subject.pricer.dynamics.factors) > _MOST_GRID_FACTORS
+    ):
         return None
     grids = pricer.value(payoff).grids
     finer = tuple(grid._replace(points=2 * grid.points) for grid in grids)
@@ -197,17 +247,17 @@ def _finer_grid(subject: _Subject) -> _Result | None:
 
 
 def _simulation(subject: _Subject) -> _Result | None:
-    dynamics, payoff = subject.dynamics, subject.payoff
+    dynamics, payoff = subject.pricer.dynamics, subject.payoff
     if not (paths := paths_for(dynamics, payoff)):
         return None
     estimate, noise = simulated(dynamics, payoff, paths), 0.0
     if len(dynamics.factors) > _MOST_GRID_FACTORS or any(x.recalls for x in payoff.claims):
         # The reported price may be noisy too.
-        noise = Pricer(dynamics).value(payoff).error_estimate or 0.0
+        noise = subject.pricer.value(payoff).error_estimate or 0.0
     tolerance = STANDARD_ERRORS * math.hypot(estimate.standard_error, noise)
     # A payment too rare for any path to show it is missing from the standard error as well.
     tolerance += RULE_SHORTFALL * abs(estimate.by_rule) + subject.notional / paths
-    method = f"{paths:,} exact paths" + ", with exercise by least squares" * payoff.swept
+    method = f"{paths:,} exact paths{', with exercise by least squares' if payoff.swept else ''}"
     return _Result(method, estimate.value, tolerance)
 
 

@@ -4,21 +4,30 @@ The bootstrap's own residuals would prove little. So a quoted swap is built as a
 QuantLib's discounting engine, and any other rate is read off the curve that the trades use.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
 from ....core.checks import Floats
+from ....core.notices import doubt
+from ....core.wording import counted, listed
+from ...book.measures import Measures
 from ...market.conventions import ACT365, QUARTER
 from ...market.curve_quotes import CurveQuote, node_date
 from ...market.legs import Index, Rolling, basis_leader
 from ...market.rate_helpers import helper_for
 from ...market.record import MarketData, QuoteTerms
-from .run import Unavailable
+from ..page import gallery
+from ..plots.curves import forward_rates
+from ..sections import Evidence, Remark, Section, Summary, sentences
 
+TITLE = "How well the curves reprice their quotes"
 TOLERANCE_BP = 0.01
 """No market quotes a rate more finely, and a bootstrap does far better."""
+_STARTS = 0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50  # These are in years.
+_SHORT_END = 3.0  # Deposits, futures and swaps meet within so many years, where kinks are likely.
 _WEEK = 7  # The days between two forwards, which is close enough to show a kink at any pillar.
 _SHORTEST_PERIOD = ql.Period(1, ql.Weeks)  # An overnight rate is averaged over a weekend.
 
@@ -94,7 +103,7 @@ def _forwards(
     return Forwards(name, np.array(years), np.array(rates))
 
 
-def repricing_of(market: MarketData) -> Repricing | Unavailable:
+def repricing_of(market: MarketData) -> Repricing:
     terms, quotes = {q.label: q for q in QuoteTerms(market).rates}, market.quotes | market.spreads
     found = [
         Repriced(label, terms[label].spec.name, quote.value(), _implied(terms[label], market))
@@ -108,7 +117,7 @@ def repricing_of(market: MarketData) -> Repricing | Unavailable:
         if label in misses
     ]
     if not found:
-        return Unavailable("this market does not keep the terms of the instruments that it quotes")
+        raise ValueError("this market does not keep the terms of the instruments that it quotes")
     return Repricing(found, [x for x in quotes if x not in terms and x not in misses], not misses)
 
 
@@ -148,3 +157,76 @@ def _fair_spread(quote: CurveQuote, own: Index, flat: Index, market: MarketData)
     swap = ql.Swap(*legs)
     swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
     return float(-1e-4 * swap.NPV() / swap.legBPS(0))
+
+
+def curve_evidence(found: Measures) -> Evidence:
+    if found.market is None:
+        return Evidence([Remark(TITLE, "The curves were given, so their quotes are not known.")])
+    repricing, groups = repricing_of(found.market), dict[str, list[Repriced]]()
+    for quote in repricing.quotes:
+        groups.setdefault(quote.curve, []).append(quote)
+    rows = [
+        [
+            name,
+            str(len(own)),
+            f"{max(abs(x.error_bp) for x in own):.1e}",
+            "passed" if all(x.passed for x in own) else "FAILED",
+        ]
+        for name, own in groups.items()
+    ]
+    caption = sentences(
+        "Each quoted swap is built as a trade and valued by QuantLib. Any other rate is read off "
+        "the finished curve."
+        if repricing.independent
+        else "Each quote is valued on the finished curves, by the formulas that the bootstrap "
+        "used. This shows that it converged, and does not test its conventions.",
+        f"The tolerance is {TOLERANCE_BP} bp.",
+        f"Not tried, since their terms are not known: {listed(repricing.unchecked)}."
+        if repricing.unchecked
+        else None,
+    )
+    single = [
+        [x.label, f"{x.quoted:.5%}", f"{x.implied:.5%}", f"{x.error_bp:+.1e}"]
+        for x in repricing.quotes
+    ]
+    sections = [
+        *_forward_sections(forwards_of(found.market)),
+        Summary(TITLE, ["Index", "Quotes", "Largest error (bp)", "Result"], rows, caption, (0, 3)),
+        Summary(
+            "The curves' quotes, one by one",
+            ["Quote", "Market", "On the curves", "Error (bp)"],
+            single,
+            folded=True,
+        ),
+    ]
+    missed = sorted((x for x in repricing.quotes if not x.passed), key=lambda x: -abs(x.error_bp))
+    notices = [
+        doubt("curve_misses", f"the curves miss {x.label} by {x.error_bp:+.2f} bp").about("market")
+        for x in missed
+    ]
+    count = counted(len(single) + len(repricing.unchecked), "quote")
+    return Evidence(
+        sections, notices, [f"The curves reprice {len(single) - len(missed)} of their {count}."]
+    )
+
+
+def _forward_sections(forwards: list[Forwards]) -> list[Section]:
+    def rate(curve: Forwards, start: float) -> str:
+        if not len(curve.years) or start > curve.years[-1]:
+            return ""
+        return f"{curve.rates[np.abs(curve.years - start).argmin()]:.3%}"
+
+    curves = {curve.name: (curve.years, curve.rates) for curve in forwards}
+    drawings = [partial(forward_rates, curves=curves, horizon=x) for x in (None, _SHORT_END)]
+    rows = [[f"{start:g}", *(rate(curve, start) for curve in forwards)] for start in _STARTS]
+    table = ["Years ahead", *curves], [row for row in rows if any(row[1:])]
+    return [
+        gallery(
+            "Forward rates",
+            drawings,
+            "Simple rates for each index's tenor. An overnight rate is taken over a week.",
+        ),
+        Summary(
+            "The forward rates in figures", *table, "Each starts in the nearest week.", folded=True
+        ),
+    ]

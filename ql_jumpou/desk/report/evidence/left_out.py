@@ -1,21 +1,26 @@
 """How well the models predict quotes that they were not fitted to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ....adapters.short_rate import parts_of
-from ....adapters.targets import Basket, Target
-from ....core.checks import Floats
-from ....core.fitting.gaussian import GaussianForm, fit_gaussian
+from ....adapters.targets import Basket
+from ....core.checks import Flags, Floats
+from ....core.dynamics import Dynamics
 from ....core.fitting.parameters import named_values
-from ....core.pricing.exercise import AnyDynamics
-from ....core.pricing.pricer import Pricer
+from ....core.fitting.quotes import Quotes
+from ....core.fitting.recipe import Fitted, Recipe
+from ....core.notices import Notice, doubt, routine
+from ....core.wording import counted, listed
+from ...book.measures import Measures
+from ...book.models import Targets
 from ...market.record import QuoteTerms
-from .run import Run, Unavailable
+from ..sections import Evidence, Remark, Summary, in_a_sentence, in_bp, number, sentences, title_of
+from .volatilities import FAR_FROM_THE_MARKET
 
+TITLE = "The fit to quotes that were left out"
 _EVERY = 4  # One smile in so many is held back, which leaves enough to fit the same model.
 _FEWEST_QUOTES = 8  # With fewer, the result would rest on a single quote.
 # So many of the market's other quotes are tried. It can have thousands, and a cap is many options.
@@ -23,91 +28,178 @@ _SAMPLE_SIZES = {"swaption": 60, "cap": 20}
 _SEED = 0
 # A calibration is slow beyond so many quotes or, with several factors, so many parameters.
 _MANY_QUOTES, _MANY_PARAMETERS = 400, 12
+# On quotes that it has not seen, a model may miss by this multiple of another's error, and by this
+# multiple of its own error in the fit.
+_BEHIND, _OVERFITTED = 1.2, 2.0
+_NEGLIGIBLE_BP = 1.0  # A gap in volatility of less is within the market's bid and offer.
 
 
 class Predictions(NamedTuple):
     """Some quotes' normal volatilities, in the market and under each model by name."""
 
+    title: str
     labels: list[str]
     market: Floats
-    models: dict[str, Floats]
+    models: Mapping[str, Floats]
 
     def rmse_bp(self, model: str) -> float:
-        return float(1e4 * np.sqrt(np.mean((self.models[model] - self.market) ** 2)))
+        return float(1e4 * np.sqrt(np.mean((self.models.get(model, np.nan) - self.market) ** 2)))
 
 
-class HeldBack(NamedTuple):
-    """Both models fitted afresh to the `kept` quotes, and then tried on the rest."""
-
-    kept: Predictions
-    left_out: Predictions
-    converged: bool
-
-
-class Unfitted(NamedTuple):
-    """The run's own models on a sample of the `total` quotes of a kind that were not targets."""
-
-    kind: str
-    total: int
-    sample: Predictions
-
-
-def split(run: Run) -> tuple[list[Target], list[Target]] | Unavailable:
-    """The quotes to keep, and those to hold back.
-
-    Whole smiles are held back where there are enough, since a strike's neighbours give it away.
-    """
-    if (count := len(run.targets)) < _FEWEST_QUOTES:
-        return Unavailable(f"{count} quotes are too few to leave some out")
-    columns = run.basket.describe()
-    points = np.round(np.column_stack([columns["expiry"], columns["maturity"]]), 2)
+def held_back(quotes: Quotes) -> Flags | None:
+    """A strike's neighbours give it away, so whole smiles are held back if there are enough."""
+    if (count := len(quotes.shares)) < _FEWEST_QUOTES:
+        return None
+    points = np.round(np.column_stack([quotes.expiries, quotes.maturities]), 2)
     smiles = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-    groups = smiles if smiles.max() + 1 >= _EVERY else np.arange(count)
     # Starting from the second keeps the shortest expiry, to which no later one extrapolates.
-    held = groups % _EVERY == 1
-    pairs = [*zip(run.targets, held, strict=True)]
-    return [x for x, out in pairs if not out], [x for x, out in pairs if out]
+    return np.asarray((smiles if smiles.max() + 1 >= _EVERY else np.arange(count)) % _EVERY == 1)
 
 
-def held_back(run: Run, patient: bool = False) -> HeldBack | Unavailable:
-    """Unless it is `patient`, it does not repeat a calibration that is slow."""
-    if run.recipe is None:
-        return Unavailable("the model was loaded, so its calibration cannot be repeated")
-    if isinstance(parts := split(run), Unavailable):
-        return parts
-    if not patient and _is_slow(run):
-        return Unavailable("this calibration is slow to repeat. --model-risk repeats it")
-    kept, left_out = (Basket(targets, run.context) for targets in parts)
-    model, peer = run.recipe(parts[0]), fit_gaussian(kept.as_arrays(), GaussianForm())
-    models: dict[str, AnyDynamics] = {
-        "jump": parts_of(model).rate.dynamics(),
-        "hull_white": peer.model,
-    }
-    converged = peer.converged and bool(model.calibration and model.calibration.converged)
-    return HeldBack(_predictions(kept, models), _predictions(left_out, models), converged)
+def refit_without(recipe: Recipe, quotes: Quotes, held: Flags) -> Fitted:
+    shares = quotes.shares * ~held
+    return recipe.fit(quotes._replace(shares=shares / shares.sum()))
 
 
-def _is_slow(run: Run) -> bool:
-    """It is judged by size and not by the clock, so that a run always gives the same page."""
-    parameters = named_values(run.model.factors)
+def _why_no_refit(fitted: Fitted, patient: bool) -> str | None:
+    """Slowness is judged by size and not by the clock, so that a run always gives the same page."""
+    if fitted.converged is None:
+        return "it was given, so its calibration cannot be repeated"
+    factors = fitted.dynamics.factors if isinstance(fitted.dynamics, Dynamics) else ()
+    parameters = named_values(factors)
     intricate = len(parameters) > _MANY_PARAMETERS or any(x.kind == "shape" for x in parameters)
-    return len(run.targets) > _MANY_QUOTES or (intricate and len(run.model.factors) > 1)
+    if not patient and (
+        len(fitted.quotes.shares) > _MANY_QUOTES or (intricate and len(factors) > 1)
+    ):
+        return "its calibration is slow to repeat, so only --model-risk does that"
+    return None
 
 
-def unfitted(run: Run) -> list[Unfitted]:
-    terms, fitted, found = QuoteTerms(run.market), {target.label for target in run.targets}, []
-    models: dict[str, AnyDynamics] = {"jump": run.dynamics, "hull_white": run.hull_white}
+def refits_of(
+    found: Measures, targets: Targets, patient: bool
+) -> tuple[list[Predictions], list[Notice]]:
+    """The models fitted afresh without some quotes: on those that they kept, and on the rest."""
+    quotes, volatilities, notices = targets.quotes, {}, []
+    if (held := held_back(quotes)) is None:
+        return [], [doubt("no_refit", f"{len(quotes.shares)} quotes are too few to leave some out")]
+    for name, priced in found.priced.items():
+        fit = priced.model.fit()
+        assert fit is not None
+        if reason := _why_no_refit(fit.fitted, patient):
+            notices.append(
+                routine("no_refit", f"it has no refit without some quotes: {reason}").about(name)
+            )
+            continue
+        refit = refit_without(fit.fitted.recipe, quotes, held)
+        volatilities[name] = quotes.model_volatilities(refit.dynamics)
+        if not refit.converged:
+            notices.append(
+                doubt("not_converged", "its refit without some quotes did not converge").about(name)
+            )
+    labels = np.array([bucket.label for bucket in targets.buckets])
+    sets = ("Kept in a refit", ~held), ("Left out of that refit", held)
+    return [
+        Predictions(
+            title,
+            labels[own].tolist(),
+            quotes.volatilities[own],
+            {k: x[own] for k, x in volatilities.items()},
+        )
+        for title, own in (sets if volatilities else ())
+    ], notices
+
+
+def unfitted(found: Measures, targets: Targets) -> Iterator[Predictions]:
+    """The run's own models on a sample of each kind of the market's other quotes."""
+    if found.market is None:
+        return
+    terms, fitted = QuoteTerms(found.market), {bucket.label for bucket in targets.buckets}
     for kind, size in _SAMPLE_SIZES.items():
-        quotes = [q for q in terms.options if q.kind == kind and q.label not in fitted]
-        order = np.random.default_rng(_SEED).permutation(len(quotes)).tolist()
-        usable = ((i, target) for i in order if (target := terms.target(quotes[i])))
-        sample = sorted(islice(usable, size), key=lambda x: x[0])
-        if sample:
-            basket = Basket([target for _, target in sample], run.context)
-            found.append(Unfitted(kind, len(quotes), _predictions(basket, models)))
-    return found
+        others = [x for x in terms.options if x.kind == kind and x.label not in fitted]
+        order = np.random.default_rng(_SEED).permutation(len(others)).tolist()
+        usable = ((i, target) for i in order if (target := terms.target(others[i])))
+        if sample := sorted(islice(usable, size), key=lambda x: x[0]):
+            basket = Basket([target for _, target in sample], found.book.context)
+            quotes = basket.as_arrays()
+            title = f"The market's {counted(len(others), f'other {kind}')}"
+            models = {
+                k: quotes.model_volatilities(x.model.dynamics) for k, x in found.priced.items()
+            }
+            yield Predictions(title, basket.labels(), quotes.volatilities, models)
 
 
-def _predictions(basket: Basket, models: Mapping[str, AnyDynamics]) -> Predictions:
-    found = {name: basket.model_volatilities(Pricer(model)) for name, model in models.items()}
-    return Predictions(basket.labels(), basket.volatilities, found)
+def left_out_evidence(found: Measures, patient: bool = False) -> Evidence:
+    """Unless it is `patient`, it does not repeat a calibration that is slow."""
+    if (targets := found.targets(False)) is None:
+        return Evidence([Remark(TITLE, "There are no option quotes.")])
+    (refits, notices), others = refits_of(found, targets, patient), [*unfitted(found, targets)]
+    if not (sets := [*refits, *others]):
+        return Evidence(
+            [Remark(TITLE, "No model was refitted, and the market has no other quotes.")], notices
+        )
+    first, findings = next(iter(found.priced)), []
+    notices += [x.about(first) for own in sets[bool(refits) :] for x in _doubts(first, own)]
+    if refits:
+        kept, left_out = (own.rmse_bp(first) for own in refits)
+        if left_out > max(_OVERFITTED * kept, kept + _NEGLIGIBLE_BP):
+            text = f"a refit misses its quotes by {kept:.1f} bp, and the rest by {left_out:.1f} bp"
+            notices.append(
+                doubt("overfitted", f"it fits much better than it predicts: {text}").about(first)
+            )
+        errors = (f"{refits[1].rmse_bp(x):.1f} bp for {in_a_sentence(x)}" for x in refits[1].models)
+        findings = [
+            f"On {len(refits[1].labels)} quotes that a refit left out, it is {listed(errors)}."
+        ]
+    caption = sentences(
+        "Root-mean-square errors in normal volatility, in bp, of the book's models and not of own "
+        "fits.",
+        "A refit starts as the first fit did, and lacks every fourth smile or, of fewer than four, "
+        "every fourth quote."
+        if refits
+        else None,
+        "The other quotes are a random sample. A given model may have seen them."
+        if others
+        else None,
+    )
+    names = [*map(title_of, found.priced)]
+    rows = [
+        [x.title, str(len(x.labels)), *(number(x.rmse_bp(k), 2) for k in found.priced)]
+        for x in sets
+    ]
+    single = [
+        [
+            label,
+            own.title,
+            in_bp(market),
+            *(
+                in_bp(own.models[k][i] - market, "+") if k in own.models else ""
+                for k in found.priced
+            ),
+        ]
+        for own in sets[bool(refits) :]
+        for i, (label, market) in enumerate(zip(own.labels, own.market, strict=True))
+    ]
+    headings = ["Quote", "Among", "Market", *(f"{name} error" for name in names)]
+    sections = [
+        Summary(TITLE, ["Quotes", "Tried", *names], rows, caption),
+        Summary(
+            "Those quotes, one by one",
+            headings,
+            single,
+            "Normal volatilities, in bp.",
+            (0, 1),
+            folded=True,
+        ),
+    ]
+    return Evidence(sections, notices, findings)
+
+
+def _doubts(model: str, quotes: Predictions) -> Iterator[Notice]:
+    error, subject = quotes.rmse_bp(model), f"on the quotes under “{quotes.title}”"
+    for other in quotes.models:
+        if error > max(_BEHIND * (theirs := quotes.rmse_bp(other)), theirs + _NEGLIGIBLE_BP):
+            text = f"it misses by {error:.1f} bp, and {in_a_sentence(other)} by {theirs:.1f} bp"
+            yield doubt("behind_a_peer", f"{subject} {text}")
+            return
+    if error > 1e4 * FAR_FROM_THE_MARKET * quotes.market.mean():
+        yield doubt("far_from_other_quotes", f"{subject} it misses by {error:.1f} bp")

@@ -22,8 +22,12 @@ from ....adapters.contracts.overnight import OvernightTerms
 from ....adapters.contracts.quoting import DAYS_A_YEAR
 from ....adapters.native.casts import date_of
 from ....core.formula import Formula, Positive, Product, Step, Term
-from .run import Run
+from ....core.wording import counted
+from ...book.measures import Measures
+from ..sections import Evidence, Summary, sentences
+from .sample import on_the_sample, sample_of
 
+TITLE = "Each trade's main terms"
 _MOST_FORMULAS = 3  # A leg with more is shown by its first and its last.
 
 
@@ -47,15 +51,35 @@ class Terms(NamedTuple):
     rights: str = ""
 
 
-def terms_of_trades(run: Run) -> list[Terms]:
-    book, found = run.book, []
-    for i, name in enumerate(map(str, book.ids)):
-        if i not in book.trades:
-            found.append(Terms(name, "not read"))
-        else:
-            trade = book.trades[i]
-            found.append(_terms(name, trade.kind, trade.contract(), float(book.quantities[i])))
-    return found
+def terms_of_trades(found: Measures) -> list[Terms]:
+    book = found.book
+    return [
+        _terms(
+            str(book.ids[i]), book.kinds[i], book.trades[i].contract(), float(book.quantities[i])
+        )
+        if i in book.trades
+        else Terms(str(book.ids[i]), "not read")
+        for i in sample_of(found)
+    ]
+
+
+def terms_evidence(found: Measures) -> Evidence:
+    rows = [
+        [
+            *(x.name, x.kind, "" if x.notional is None else f"{round(x.notional, 2):,.15g}"),
+            *(x.first, x.last, "; ".join(filter(None, (x.pays, x.rights)))),
+        ]
+        for x in terms_of_trades(found)
+    ]
+    headings = ["Trade", "Kind", "Notional", "First payment", "Last payment", "Legs and rights"]
+    caption = sentences(
+        "These are the terms as they were priced. The notional is the largest. An option's legs "
+        "are those of whoever may enter it. A right's date is that of its notice, and its price "
+        "includes accrued fixed interest. An American right has the dates on which it is tried. "
+        "A condition in square brackets is 1 or 0.",
+        on_the_sample(found),
+    )
+    return Evidence([Summary(TITLE, headings, rows, caption, (0, 1, 5))])
 
 
 def _terms(name: str, kind: str, contract: Contract, quantity: float) -> Terms:
@@ -115,11 +139,11 @@ def _leg(leg: Leg, sign: float) -> str:
         return ""
     verb = "receive" if sign * (coupons[0][1] if coupons else amounts[0]) >= 0 else "pay"
     if not coupons:
-        return f"{verb} {_counted(len(amounts), 'fixed amount')}"
+        return f"{verb} {counted(len(amounts), 'fixed amount')}"
     texts = [text for text, _ in groupby(_coupon(period, x) for period, _, x in coupons)]
     if len(texts) > _MOST_FORMULAS:
         texts = [texts[0], f"{len(texts) - 2} others", texts[-1]]
-    details = [_counted(len({period.payment for period, _, _ in coupons}), "coupon")]
+    details = [counted(len({period.payment for period, _, _ in coupons}), "coupon")]
     details += ["notional varies"] * (len({nominal for _, nominal, _ in coupons}) > 1)
     details += sorted({x for period, _, _ in coupons for x in _ways_of_fixing(period)})
     details += ["with principal"] * bool(amounts)
@@ -139,15 +163,11 @@ def _ways_of_fixing(period: Period) -> Iterator[str]:
         if isinstance(rate, PeriodRate) and isinstance(daily := rate.daily, OvernightTerms):
             yield "averaged" if daily.averaged else "compounded"
             if daily.lookback:
-                yield f"lookback of {_counted(daily.lookback, 'day')}"
+                yield f"lookback of {counted(daily.lookback, 'day')}"
             if daily.lockout:
-                yield f"lockout of {_counted(daily.lockout, 'day')}"
+                yield f"lockout of {counted(daily.lockout, 'day')}"
         elif isinstance(rate, SwapRate) or (rate.daily is None and rate.span > 0):
             yield from ["in arrears"] * (first > middle)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _unwrapped(period: Period, formula: Formula) -> tuple[Period, Formula]:

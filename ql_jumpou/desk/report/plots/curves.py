@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ....core.checks import Floats
-from .style import finished
+from .style import finished, literal
 
 _LINES = "-", "--", "-.", ":"  # They tell the curves apart on a page that is printed in grey.
 
@@ -17,7 +17,6 @@ def forward_rates(
     """Each curve is its years and its rates, under its name. By default all of it is drawn."""
     for k, (name, (years, rates)) in enumerate(curves.items()):
         shown = years <= (np.inf if horizon is None else horizon)
-        label = name.replace("$", r"\$")  # Between two dollars, matplotlib would read a formula.
-        ax.plot(years[shown], 100 * rates[shown], _LINES[k % len(_LINES)], label=label)
+        ax.plot(years[shown], 100 * rates[shown], _LINES[k % len(_LINES)], label=literal(name))
     title = "Forward rates" if horizon is None else f"The first {horizon:g} years"
     return finished(ax, title, "Years ahead", "Rate (%)")

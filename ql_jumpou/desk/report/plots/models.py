@@ -1,33 +1,21 @@
 """Plots of the models, of their fits, and of the differences in their prices."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import norm
 
 from ....adapters.model import Model
 from ....adapters.short_rate import parts_of
-from ....core.laws import accumulation
-from .style import GREY, INK, JUMP, PEER, STYLES, finished, short_amount
+from ....core.wording import shortened
+from ...views.reading import Comparison, gaussians_of, smiles_of, values_of
+from .style import GREY, INK, JUMP, PEER, finished, short_amount, styles
 
 
-def _fit(comparison: pd.DataFrame) -> pd.DataFrame:
-    if "fit" not in comparison.attrs:
-        raise ValueError("this plot needs a result of compare() that had calibration targets")
-    fit = pd.DataFrame(comparison.attrs["fit"])
-    fit["moneyness"] = 1e4 * (fit["strike"] - fit["forward"])
-    swaptions = fit["instrument"] == "swaption"
-    tenors = (fit["maturity"] - fit["expiry"]).where(swaptions, 0.0)
-    expiries = fit["expiry"].where(swaptions, fit["maturity"])  # A cap goes by its maturity.
-    fit["expiry"], fit["tenor"] = (np.round(12 * years) / 12 for years in (expiries, tenors))
-    return fit
-
-
-def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
+def quoted_smiles(comparison: Comparison) -> list[tuple[float, float]]:
     """The smiles that `smile` can draw.
 
     Args:
-        comparison: A result of `compare`.
+        comparison: A `Valuation` or a result of `compare`.
 
     Returns:
         Each quoted expiry and tenor in years, in order. A cap has its maturity and 0.
@@ -35,15 +23,15 @@ def quoted_smiles(comparison: pd.DataFrame) -> list[tuple[float, float]]:
     Raises:
         ValueError: The comparison had no calibration targets.
     """
-    return sorted(set(_fit(comparison)[["expiry", "tenor"]].itertuples(index=False, name=None)))
+    return sorted(set(smiles_of(comparison).points))
 
 
-def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Axes:
+def smile(ax: Axes, comparison: Comparison, expiry: float, tenor: float) -> Axes:
     """Market and model volatilities at the quoted expiry and tenor nearest to these.
 
     Args:
         ax: The axes to draw on.
-        comparison: A result of `compare`.
+        comparison: A `Valuation` or a result of `compare`.
         expiry: In years. For caps it is their maturity.
         tenor: In years. A tenor of 0 selects caps.
 
@@ -53,41 +41,27 @@ def smile(ax: Axes, comparison: pd.DataFrame, expiry: float, tenor: float) -> Ax
     Raises:
         ValueError: The comparison had no calibration targets.
     """
-    fit = _fit(comparison)
-    expiry, tenor = min(
-        quoted_smiles(comparison), key=lambda s: abs(s[0] - expiry) + abs(s[1] - tenor)
-    )
-    rows = fit[(fit["expiry"] == expiry) & (fit["tenor"] == tenor)].sort_values("moneyness")
-    ax.plot(
-        rows["moneyness"],
-        1e4 * rows["market_volatility"],
-        "o",
-        color=INK,
-        label="Market",
-        zorder=3,
-    )
-    for name, (label, color, line, marker) in STYLES.items():
-        if f"{name}_volatility" in rows:
-            points = 1e4 * rows[f"{name}_volatility"]
-            ax.plot(
-                rows["moneyness"],
-                points,
-                line + marker * (len(rows) == 1),
-                color=color,
-                label=label,
-            )
-    if len(rows) == 1:
-        ax.set_xlim(rows["moneyness"].iloc[0] - 100, rows["moneyness"].iloc[0] + 100)
+    points, moneyness, market, models = smiles_of(comparison)
+    expiry, tenor = min(sorted(points), key=lambda x: abs(x[0] - expiry) + abs(x[1] - tenor))
+    rows = [i for i in np.argsort(moneyness) if points[i] == (expiry, tenor)]
+    strikes, alone = 1e4 * moneyness[rows], len(rows) == 1
+    ax.plot(strikes, 1e4 * market[rows], "o", color=INK, label="Market", zorder=3)
+    for name, (label, color, line, marker) in styles(models).items():
+        ax.plot(
+            strikes, 1e4 * models[name][rows], marker if alone else line, color=color, label=label
+        )
+    if alone:
+        ax.set_xlim(strikes[0] - 100, strikes[0] + 100)
     title = f"{expiry:.3g}Y into {tenor:.3g}Y swaptions" if tenor else f"Caps to {expiry:.3g}Y"
     return finished(ax, title, "Strike less forward (bp)", "Normal volatility (bp)")
 
 
-def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
+def fit_errors(ax: Axes, comparison: Comparison) -> Axes:
     """Each model's miss on each calibration quote, against its strike.
 
     Args:
         ax: The axes to draw on.
-        comparison: A result of `compare`.
+        comparison: A `Valuation` or a result of `compare`.
 
     Returns:
         The same axes.
@@ -95,16 +69,15 @@ def fit_errors(ax: Axes, comparison: pd.DataFrame) -> Axes:
     Raises:
         ValueError: The comparison had no calibration targets.
     """
-    fit = _fit(comparison)
-    spread = max(float(np.ptp(fit["moneyness"])), 100.0)
-    shown = {name: style for name, style in STYLES.items() if f"{name}_volatility" in fit}
-    for shift, (name, (label, color, _, marker)) in enumerate(shown.items()):
-        errors = 1e4 * (fit[f"{name}_volatility"] - fit["market_volatility"])
-        label = f"{label}: {comparison.attrs['rmse_bp'][name]:.1f} bp RMSE"
-        x = fit["moneyness"] + 0.015 * spread * (shift - 0.5)
+    _, moneyness, market, models = smiles_of(comparison)
+    strikes = 1e4 * moneyness
+    spread = max(float(np.ptp(strikes)), 100.0)
+    for shift, (name, (label, color, _, marker)) in enumerate(styles(models).items()):
+        errors, x = 1e4 * (models[name] - market), strikes + 0.015 * spread * (shift - 0.5)
+        label = f"{label}: {np.sqrt(np.mean(errors**2)):.1f} bp RMSE"
         ax.plot(x, errors, marker, color=color, markersize=4, alpha=0.7, label=label)
     ax.axhline(0, color=INK, linewidth=0.8)
-    ax.set_xlim(fit["moneyness"].min() - 0.1 * spread, fit["moneyness"].max() + 0.1 * spread)
+    ax.set_xlim(strikes.min() - 0.1 * spread, strikes.max() + 0.1 * spread)
     return finished(ax, "Fit errors", "Strike less forward (bp)", "Model less market (bp)")
 
 
@@ -140,7 +113,7 @@ def curve_and_floor(ax: Axes, model: Model, horizon: float = 20.0) -> Axes:
 
 
 def distribution(
-    ax: Axes, model: Model, horizon: float = 5.0, comparison: pd.DataFrame | None = None
+    ax: Axes, model: Model, horizon: float = 5.0, comparison: Comparison | None = None
 ) -> Axes:
     """The short rate's density, against a Gaussian one.
 
@@ -148,8 +121,8 @@ def distribution(
         ax: The axes to draw on.
         model: The jump model.
         horizon: The years from today at which the rate is taken.
-        comparison: A result of `compare`, whose Hull-White model is drawn too. Without one, the
-            Gaussian has the jump model's own mean and variance.
+        comparison: A `Valuation` or a result of `compare`, whose Gaussian models are drawn
+            too. Without any, a Gaussian has the jump model's own mean and variance.
 
     Returns:
         The same axes.
@@ -167,15 +140,15 @@ def distribution(
     # Averages over cells stay finite next to the atom, which is drawn apart.
     density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
     ax.plot(100 * rates, density / 100, color=JUMP, label="Jump model")
-    mean, style = law.mean, ("Gaussian with the same moments", GREY, "-.")
-    if comparison is not None:
-        (peer,) = comparison.attrs["parameters"]["hull_white"]["factors"]
-        reversion, sigma, style = peer["reversion"], peer["sigma"], STYLES["hull_white"][:3]
-        convexity = (sigma * accumulation(reversion, horizon)) ** 2 / 2
-        mean = float(model.forward_rate(0.0, horizon) + convexity)
-        deviation = sigma * float(accumulation(2 * reversion, horizon)) ** 0.5
-    label, color, line = style
-    ax.plot(100 * rates, norm.pdf(rates, mean, deviation) / 100, line, color=color, label=label)
+    peers = {} if comparison is None else gaussians_of(comparison)
+    normals = [] if peers else [(law.mean, deviation, "Gaussian with the same moments", GREY, "-.")]
+    for name, (label, color, line, _) in styles(peers).items():
+        convexity, variance = peers[name].short_rate_moments(horizon)
+        normals.append(
+            (float(model.forward_rate(0.0, horizon)) + convexity, variance**0.5, label, color, line)
+        )
+    for mean, width, label, color, line in normals:
+        ax.plot(100 * rates, norm.pdf(rates, mean, width) / 100, line, color=color, label=label)
     if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
         label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
         ax.axvline(100 * law.without_jumps, color=INK, linestyle=":", label=label)
@@ -211,12 +184,12 @@ def sample_paths(
     return finished(ax, "Sample paths", "Years", "Short rate (%)")
 
 
-def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
-    """The trades whose prices differ most between the jump model and Hull-White.
+def differences(ax: Axes, comparison: Comparison, count: int = 10) -> Axes:
+    """The trades whose prices differ most between the first two models.
 
     Args:
         ax: The axes to draw on.
-        comparison: A result of `compare`.
+        comparison: A `Valuation` or a result of `compare`.
         count: The most trades to show. One with no price or no difference is left out.
 
     Returns:
@@ -224,14 +197,18 @@ def differences(ax: Axes, comparison: pd.DataFrame, count: int = 10) -> Axes:
 
     Raises:
         KeyError: The table is not a result of `compare`.
+        ValueError: There is only one model.
     """
-    gaps = comparison["difference"].dropna()
+    if (values := values_of(comparison)).shape[1] < 2:
+        raise ValueError("this plot needs two models")
+    first, second, *_ = (label for label, *_ in styles(values.columns).values())
+    gaps = (values.iloc[:, 0] - values.iloc[:, 1]).dropna()
     gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
     gaps = gaps[gaps != 0].iloc[::-1]
     ax.barh(range(len(gaps)), gaps, color=[JUMP if gap > 0 else PEER for gap in gaps])
-    labels = [text if len(text := str(name)) <= 28 else text[:27] + "…" for name in gaps.index]
+    labels = [shortened(str(name), 28) for name in gaps.index]
     ax.set_yticks(range(len(gaps)), labels, parse_math=False)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.xaxis.set_major_formatter(short_amount)
     ax.locator_params(axis="x", nbins=5)
-    return finished(ax, "Largest price differences", "Jump model less Hull-White", "", legend=False)
+    return finished(ax, "Largest price differences", f"{first} less {second}", "", legend=False)

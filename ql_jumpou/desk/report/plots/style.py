@@ -1,15 +1,34 @@
 """The colours and the frame that all plots share."""
 
+from collections.abc import Iterable
+from itertools import cycle
+
 from matplotlib.axes import Axes
 
-STYLES = {
-    "jump": ("Jump model", "#0b62a4", "-", "o"),
-    "hull_white": ("Hull-White", "#d9730d", "--", "s"),
-    "stepwise_hull_white": ("Stepwise Hull-White", "#8e44ad", "-.", "D"),
-    "g2": ("G2++", "#2e8b57", ":", "^"),
+from ..sections import title_of
+
+_STYLES = {
+    "jump": ("#0b62a4", "-", "o"),
+    "hull_white": ("#d9730d", "--", "s"),
+    "stepwise_hull_white": ("#8e44ad", "-.", "D"),
+    "g2": ("#2e8b57", ":", "^"),
 }
-JUMP, PEER, INK = STYLES["jump"][1], STYLES["hull_white"][1], "#222222"
+_OTHER_STYLES = ("#b03060", "-", "v"), ("#008b8b", "--", "P"), ("#8b6914", "-.", "X")
+JUMP, PEER, INK = _STYLES["jump"][0], _STYLES["hull_white"][0], "#222222"
 GREY = "#777777"
+
+
+def styles(models: Iterable[str]) -> dict[str, tuple[str, str, str, str]]:
+    """Each model's label, colour, line and marker."""
+    others = cycle(_OTHER_STYLES)
+    return {
+        x: (literal(title_of(x)), *(_STYLES.get(x) or next(others))) for x in dict.fromkeys(models)
+    }
+
+
+def literal(text: str) -> str:
+    """Between two dollars, matplotlib would read a formula."""
+    return text.replace("$", r"\$")
 
 
 def finished(ax: Axes, title: str, x_label: str, y_label: str, legend: bool = True) -> Axes:

@@ -1,0 +1,146 @@
+"""A book under one model, with any own fits: its prices, and its prices after a change."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...adapters.contracts.caveats import applying
+from ...core.checks import Floats
+from ...core.notices import Notice, doubt
+from ...core.pricing.exercise import AnyDynamics, Price
+from ...core.pricing.flows import joined
+from ...core.pricing.jobs import price_jobs
+from ...core.pricing.payoffs import Payoff
+from ...core.pricing.pricer import Pricer, PricerSettings
+from ...core.pricing.volatility import joined_quoting
+from .models import BookModel, Fit
+from .trades import Book, failure_of
+
+Job = Mapping[int, tuple[AnyDynamics, Payoff]]
+"""Some trades by their places, each with the model and the payoff to price."""
+
+
+class PricedBook:
+    """Arrays have an entry for each position, which is NaN where it failed.
+
+    Attributes:
+        own: The fit of each trade that has its own.
+        failures: The first reason why a trade lacks some figure under this model.
+        analytic: Whether the prices have gradients, by which risk is taken to first order.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        model: BookModel,
+        own: Mapping[int, Fit | Notice],
+        settings: PricerSettings,
+        analytic: bool = False,
+    ) -> None:
+        self.book, self.model, self.settings, self.analytic = book, model, settings, analytic
+        self.own = {i: fit for i, fit in own.items() if isinstance(fit, Fit)}
+        self.failures = book.failures | {i: x for i, x in own.items() if isinstance(x, Notice)}
+        self._payoffs = {i: x for i, x in book.payoffs.items() if i not in self.failures}
+
+    def dynamics_of(self, i: int) -> AnyDynamics:
+        return self.own[i].fitted.dynamics if i in self.own else self.model.dynamics
+
+    def pricer_of(self, i: int) -> Pricer:
+        return Pricer(self.dynamics_of(i), self.settings)
+
+    def job(self, payoffs: Mapping[int, Payoff]) -> Job:
+        """These payoffs, each under its trade's model."""
+        return {i: (self.dynamics_of(i), payoff) for i, payoff in payoffs.items()}
+
+    @cached_property
+    def prices(self) -> dict[int, Price]:
+        """That of one unit of each trade that has one."""
+        return self._priced([self.job(self._payoffs)], "Pricing", self.analytic)[0]
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._values(self.prices)
+
+    @cached_property
+    def standard_errors(self) -> Floats:
+        """Those of the prices that come from Monte Carlo."""
+        errors = {
+            i: x.standard_error for i, x in self.prices.items() if x.standard_error is not None
+        }
+        return self.book.column(errors) * np.abs(self.book.quantities)
+
+    @cached_property
+    def own_errors_bp(self) -> Floats:
+        return self.book.column({i: fit.fitted.rmse_bp for i, fit in self.own.items()})
+
+    @cached_property
+    def volatilities(self) -> Floats:
+        """The normal ones of European swaptions, caps and floors."""
+        found, quoted = np.full(len(self.book.ids), np.nan), self.book.quoted
+        chosen = [i for i in quoted if i in self.prices]
+        for group in (
+            [i for i in chosen if i not in self.own],
+            *([i] for i in chosen if i in self.own),
+        ):
+            if group:
+                options = joined([self.book.payoffs[i].options for i in group])
+                quoting = joined_quoting([quoted[i].quoting for i in group])
+                found[group] = quoting.implied(
+                    self.pricer_of(group[0]).time_values(options, quoting.sizes)
+                )
+        return found
+
+    def values_of(self, jobs: Sequence[Job], stage: str | None = None) -> Floats:
+        """The positions' values, as [job, trade]."""
+        found = [*map(self._values, self._priced(jobs, stage))]
+        return np.reshape(found, (len(jobs), len(self.book.ids)))
+
+    def changes(self, jobs: Sequence[Job], stage: str | None = None) -> Floats:
+        """The changes in value, as [job, trade]. A trade that is not in a job does not change.
+
+        Each trade keeps the grids of its own price, so that their errors cancel.
+        """
+        kept = [
+            {
+                i: (dynamics, payoff._replace(grids=payoff.grids or self.prices[i].grids))
+                for i, (dynamics, payoff) in job.items()
+                if i in self.prices
+            }
+            for job in jobs
+        ]
+        changes = self.values_of(kept, stage) - self.values
+        for row, job in zip(changes, kept, strict=True):
+            row[[i for i in self.prices if i not in job]] = 0.0
+        return changes
+
+    def _values(self, prices: Mapping[int, Price]) -> Floats:
+        return self.book.column({i: x.value for i, x in prices.items()}) * self.book.quantities
+
+    def _priced(
+        self, jobs: Sequence[Job], stage: str | None, gradients: bool = False
+    ) -> list[dict[int, Price]]:
+        models = {id(dynamics): dynamics for job in jobs for dynamics, _ in job.values()}
+        pricers = {key: Pricer(dynamics, self.settings) for key, dynamics in models.items()}
+        tasks = [[(pricers[id(dynamics)], x) for dynamics, x in job.values()] for job in jobs]
+        results = price_jobs(tasks, self.book.executor, self.book.stage(stage), gradients)
+        found = []
+        for job, outcomes in zip(jobs, results, strict=True):
+            pairs = [*zip(job, outcomes, strict=True)]
+            found.append({i: x for i, x in pairs if isinstance(x, Price)})
+            for i, error in ((i, x) for i, x in pairs if isinstance(x, Exception)):
+                self.failures.setdefault(i, failure_of(error))
+        return found
+
+    def notices_on(self, i: int) -> list[Notice]:
+        """Where the model or the method fails or falls short for a trade."""
+        price, found = self.prices.get(i), [self.failures[i]] if i in self.failures else []
+        if price is None:
+            return found
+        found += applying(self.book.caveats.get(i, ()), len(self.dynamics_of(i).factors))
+        if i in self.own and not self.own[i].fitted.converged:
+            found.append(doubt("not_converged", "its own fit did not converge"))
+        if price.error:
+            size = f"{price.error * abs(self.book.quantities[i]):,.3g}"
+            found.append(doubt("coarse_grid", f"its finest grid may still be wrong by {size}"))
+        return found

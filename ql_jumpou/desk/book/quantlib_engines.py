@@ -1,0 +1,172 @@
+"""Some trades priced again by QuantLib's own engines, as a check of our Hull-White and G2++."""
+
+from collections.abc import Iterator
+from itertools import chain, islice, zip_longest
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import QuantLib as ql
+
+from ...adapters.contracts.quoting import is_plain_swaption
+from ...adapters.contracts.rows import END, START, joined_rows
+from ...adapters.contracts.trade import Trade
+from ...adapters.native.casts import date_of
+from ...adapters.native.feeds import PricingContext, dates_at
+from ...core.notices import Notice, doubt, routine
+from ...core.piecewise import as_steps
+from ...core.pricing.gaussian import Gaussian
+from ..messages import in_plain_words
+from .bonds import bonds_of
+from .priced import PricedBook
+
+USUAL_COUNT = 20
+"""So many trades are checked by default. QuantLib's engines take about a second for them."""
+# These grids hold QuantLib's prices to about 0.5 bp of the notional, and its tree to a few.
+_POINTS, _TIME_STEPS, _STATES = 128, 200, 400
+_LARGE_GAP = 1e-3  # No grid of theirs explains a gap of a larger share of the notional.
+_LAST_TIME = 60.0  # QuantLib's default for the horizon of a Gsr model's measure.
+_Twin: TypeAlias = tuple[ql.Instrument, ql.PricingEngine]
+
+
+class EnginePrice(NamedTuple):
+    """A position's value by one of QuantLib's engines, and that value less ours."""
+
+    engine: str
+    value: float
+    gap: float
+    notice: Notice | None = None
+
+
+def engine_prices(priced: PricedBook, every_trade: bool) -> dict[int, EnginePrice]:
+    """By place, for a Gaussian model. Each kind of trade comes before any repeat.
+
+    An engine prices a twin of the trade, so that the user's instrument keeps its own.
+    """
+    book, bonds, kinds = priced.book, bonds_of(priced.book), dict[str, list[int]]()
+    for i in priced.prices if isinstance(priced.model.dynamics, Gaussian) else ():
+        if book.payoffs[i].payments().size and not book.payoffs[i].lacks_convexity:
+            kinds.setdefault(book.trades[i].kind, []).append(i)
+
+    def twins(places: list[int]) -> Iterator[tuple[int, _Twin]]:
+        for i in places:
+            model = priced.dynamics_of(i)
+            assert isinstance(model, Gaussian)
+            if twin := _Engines(model, book.context).twin(book.trades[i], bonds.get(i)):
+                yield i, twin
+
+    in_turn = filter(None, chain.from_iterable(zip_longest(*map(twins, kinds.values()))))
+    chosen = dict(islice(in_turn, None if every_trade else USUAL_COUNT))
+    counted = book.counted("Pricing by QuantLib's engines", sorted(chosen))
+    return {i: _engine_price(priced, i, *chosen.pop(i)) for i in counted}
+
+
+def _engine_price(
+    priced: PricedBook, i: int, twin: ql.Instrument, engine: ql.PricingEngine
+) -> EnginePrice:
+    name, quantity = type(engine).__name__, priced.book.quantities[i]
+    try:
+        twin.setPricingEngine(engine)
+        value = quantity * twin.NPV()
+    except RuntimeError as error:
+        text = f"QuantLib's {name} gives no price to compare: {in_plain_words(error)}"
+        return EnginePrice(name, np.nan, np.nan, routine("engine_failed", text))
+    gap = value - priced.values[i]
+    size = abs(quantity) * priced.book.trades[i].contract().notional()
+    if abs(gap) <= _LARGE_GAP * size:
+        return EnginePrice(name, value, gap)
+    text = f"QuantLib's {name} misses the exact price by {1e4 * gap / size:+.1f} bp of the notional"
+    return EnginePrice(name, value, gap, doubt("engine_gap", text))
+
+
+class _Engines:
+    """A valid engine for each trade that has one. Several others pass over terms in silence."""
+
+    def __init__(self, model: Gaussian, context: PricingContext) -> None:
+        self._model, self._context, self._curve = model, context, context.curve.handle
+        self._first, self._sigmas = model.factors[0], as_steps(model.factors[0].sigma)
+
+    def twin(self, trade: Trade, bond: object) -> _Twin | None:
+        contract, one_factor = trade.contract(), len(self._model.factors) == 1
+        if trade.native and isinstance(bond, ql.Bond):
+            terms = (
+                bond.settlementDays(),
+                bond.calendar(),
+                1.0,
+                ql.Date(),
+                ql.Date(),
+                bond.cashflows(),
+            )
+            return ql.Bond(*terms), ql.DiscountingBondEngine(self._curve)
+        if trade.native and trade.family is ql.Swap:
+            paid, legs = [sign < 0 for sign, _ in trade.legs], [leg for _, leg in trade.legs]
+            return ql.Swap(legs, paid), ql.DiscountingSwapEngine(self._curve)
+        if trade.family in (ql.Swaption, ql.NonstandardSwaption) and is_plain_swaption(contract):
+            return self._swaption(trade)
+        if one_factor and trade.family is ql.CapFloor and trade.native:
+            return self._cap(trade)
+        if one_factor and isinstance(bond, ql.CallableFixedRateBond) and not self._sigmas.times:
+            engine = ql.TreeCallableFixedRateBondEngine(self._hull_white(), _TIME_STEPS)
+            return (twin := _callable_twin(bond)) and (twin, engine)
+        return None
+
+    def _swaption(self, trade: Trade) -> _Twin | None:
+        twin, contract = trade.twin(), trade.contract()
+        daily, standard = not all(x.ibor for x in contract.feeds()), trade.family is ql.Swaption
+        # On an American, QuantLib's finite differences read past the end of a map.
+        if twin.exercise().type() == ql.Exercise.American or (daily and not standard):
+            return None
+        if len(self._model.factors) == 2:
+            terms = (x for factor in self._model.factors for x in (factor.reversion, factor.sigma))
+            model = ql.G2(self._curve, *terms, self._model.correlation)
+            return (twin, ql.FdG2SwaptionEngine(model)) if standard else None
+        if not standard:
+            return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr(), _POINTS)
+        if not self._sigmas.times and (daily or len(contract.rights) > 1):
+            return twin, ql.FdHullWhiteSwaptionEngine(self._hull_white(), _TIME_STEPS, _STATES)
+        if not self._sigmas.times and self._on_one_curve(trade) and not twin.underlying().spread():
+            return twin, ql.JamshidianSwaptionEngine(self._hull_white())
+        return None if daily else (twin, ql.Gaussian1dSwaptionEngine(self._gsr(), _POINTS))
+
+    def _cap(self, trade: Trade) -> _Twin | None:
+        """None of QuantLib's engines follows a compounded rate through its period."""
+        if not all(feed.ibor for feed in trade.contract().feeds()):
+            return None
+        if not self._sigmas.times and self._on_one_curve(trade):
+            return trade.twin(), ql.AnalyticCapFloorEngine(self._hull_white())
+        return trade.twin(), ql.Gaussian1dCapFloorEngine(self._gsr(), _POINTS)
+
+    def _hull_white(self) -> ql.HullWhite:
+        return ql.HullWhite(self._curve, self._first.reversion, self._first.sigma)
+
+    def _gsr(self) -> ql.Gsr:
+        steps = [*map(date_of, dates_at(self._context, np.array(self._sigmas.times)).tolist())]
+        reversion, *sigmas = (
+            ql.QuoteHandle(ql.SimpleQuote(x)) for x in (self._first.reversion, *self._sigmas.values)
+        )
+        return ql.Gsr(
+            self._curve, steps, sigmas, [reversion], min(self._curve.maxTime(), _LAST_TIME)
+        )
+
+    def _on_one_curve(self, trade: Trade) -> bool:
+        dates = joined_rows(trade.plan(self._context).rows()).table[:, [START, END]]
+        ours, feeds = self._context.curve.discounts(dates), trade.contract().feeds()
+        return all(np.allclose(feed.discounts(dates), ours, rtol=1e-13, atol=0) for feed in feeds)
+
+
+def _callable_twin(bond: ql.CallableFixedRateBond) -> "ql.CallableFixedRateBond | None":
+    """A bond does not show its schedule, so one is made from its coupons. It must pay the same."""
+    coupons = [*filter(None, map(ql.as_coupon, bond.cashflows()))]
+    dates = [coupons[0].accrualStartDate(), *(coupon.accrualEndDate() for coupon in coupons)]
+    schedule, face = ql.Schedule(dates, bond.calendar()), coupons[0].nominal()
+    interest = [coupon.rate() for coupon in coupons], coupons[0].dayCounter()
+    repaid = 100 * bond.redemption().amount() / face, bond.issueDate(), bond.callability()
+    for rule in ql.Following, ql.ModifiedFollowing, ql.Unadjusted:
+        twin = ql.CallableFixedRateBond(
+            bond.settlementDays(), face, schedule, *interest, rule, *repaid
+        )
+        given, made = (
+            [(x.date().serialNumber(), x.amount()) for x in y.cashflows()] for y in (bond, twin)
+        )
+        if len(given) == len(made) and np.allclose(given, made, rtol=1e-12):
+            return twin
+    return None

@@ -1,0 +1,205 @@
+"""The models of a run: their parameters, their fits, and all that they assumed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...adapters.calibration import CalibrationResult
+from ...adapters.targets import tenor_label
+from ...core.dynamics import Dynamics
+from ...core.factor import Factor
+from ...core.fitting.gaussian import GaussianRecipe
+from ...core.fitting.jumps import JumpRecipe
+from ...core.fitting.quotes import Quotes
+from ...core.fitting.recipe import Fitted
+from ...core.laws import mean_of
+from ...core.piecewise import Piecewise, as_steps
+from ...core.pricing.exercise import AnyDynamics
+from ...core.pricing.gaussian import GaussianFactor
+from ...core.pricing.payoffs import ON_PATHS
+from ..book.measures import Measures
+from ..book.models import on_floor
+from ..book.priced import PricedBook
+from ..views.reading import vega_grids
+from .sections import Summary, amount, in_bp, number, sentences, title_of
+
+_REMEDIES = (
+    "To act on a notice, see --fix, --bound, --finite-until, --diffusion, --quotes and the other "
+    "calibration options under --help."
+)
+
+
+def _levels(value: float | Piecewise, digits: int, scale: float = 1.0) -> str:
+    return "/".join(f"{scale * level:.{digits}g}" for level in as_steps(value).values)
+
+
+def _factor(factor: Factor | GaussianFactor) -> str:
+    def parts() -> Iterator[str]:
+        yield f"reversion {factor.reversion:.4g}"
+        if isinstance(factor, GaussianFactor):
+            terms = [factor.sigma]
+            yield f"sigma {_levels(factor.sigma, 3, 1e4)} bp"
+        else:
+            terms = [x for _, steps, law in factor.sides for x in (steps, mean_of(law))]
+            for sign, steps, law in factor.sides:
+                direction = ("down: " if sign < 0 else "up: ") if factor.two_sided else ""
+                size = _levels(mean_of(law), 3, 1e4 * factor.sigma)
+                yield f"{direction}intensity {_levels(steps, 5)}"
+                yield f"{type(law).__name__} jumps of mean {size} bp"
+            if factor.diffusion:
+                yield f"diffusion {_levels(factor.diffusion, 3, 1e4)} bp"
+        if times := sorted({time for term in terms for time in as_steps(term).times}):
+            yield f"steps at {'/'.join(map(tenor_label, times))}"
+
+    return ", ".join(parts())
+
+
+def described(dynamics: AnyDynamics) -> str:
+    texts = [*map(_factor, dynamics.factors)]
+    if not isinstance(dynamics, Dynamics) and len(texts) == 2:
+        texts.append(f"correlation {dynamics.correlation:.2f}")
+    return "; ".join(texts)
+
+
+def _how_fitted(fitted: Fitted | None) -> str:
+    if fitted is None or fitted.converged is None:
+        return "given"
+    held: list[str] = []
+    if isinstance(recipe := fitted.recipe, JumpRecipe):
+        fixed, bounds, min_floor, *_ = recipe.choices
+        held = [*fixed, *(f"{k} within {x[0]:g} and {x[1]:g}" for k, x in (bounds or {}).items())]
+        held += [] if min_floor is None else [f"the floor above {min_floor:.2%}"]
+    elif isinstance(recipe, GaussianRecipe) and recipe.reversion is not None:
+        held = ["reversion"]
+    how = f"to {np.count_nonzero(fitted.quotes.shares)} quotes"
+    return f"{how}, holding {', '.join(held)}" if held else how
+
+
+def models_summary(found: Measures) -> Summary:
+    targets, rows = found.targets(False), []
+    for name, priced in found.priced.items():
+        fit = priced.model.fit()
+        error = f"{targets.rmse_bp(found.fits[name]):.2f}" if targets else ""
+        rows.append(
+            [
+                title_of(name),
+                error,
+                _how_fitted(fit and fit.fitted),
+                described(priced.model.dynamics),
+            ]
+        )
+    caption = (
+        f"Root-mean-square error in normal volatility on {len(targets.buckets)} quotes."
+        if targets
+        else ""
+    )
+    return Summary(
+        "Models", ["Model", "Error (bp)", "Fitted", "Parameters"], rows, caption, (0, 2, 3)
+    )
+
+
+def calibration_summary(result: CalibrationResult) -> Summary:
+    has_floor = all(factor.has_floor for factor in result.factors)
+    floor = (
+        f"{result.lowest_floor:.2%}" if has_floor else "none, as rates also jump down or diffuse"
+    )
+    notices = [*(on_floor(result.lowest_floor) if has_floor else ()), *result.notices]
+    rows = [
+        *([f"Factor {k}", _factor(factor)] for k, factor in enumerate(result.factors)),
+        ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
+        ["Lowest floor", floor],
+        ["On a bound", ", ".join(result.at_bounds) or "nothing"],
+        ["Converged", "yes" if result.converged else "no"],
+        *(["Notice", str(notice)] for notice in notices),
+    ]
+    return Summary("Calibration", ["Item", "Result"], rows, _REMEDIES if notices else "", (0, 1))
+
+
+def fit_summary(found: Measures) -> list[Summary]:
+    """A row for each option quote."""
+    if (targets := found.targets(False)) is None:
+        return []
+    market, names = targets.quotes.volatilities, [*map(title_of, found.fits)]
+    rows = [
+        [
+            *(bucket.label, f"{targets.strikes[i]:.3%}", in_bp(market[i])),
+            *(in_bp(own[i] - market[i], "+") for own in found.fits.values()),
+        ]
+        for i, bucket in enumerate(targets.buckets)
+    ]
+    headings = ["Quote", "Strike", "Market", *(f"{name} error" for name in names)]
+    return [
+        Summary(
+            "The fit, quote by quote", headings, rows, "Normal volatilities, in bp.", folded=True
+        )
+    ]
+
+
+def vega_summaries(found: Measures) -> Iterator[Summary]:
+    for name, grid in vega_grids(found).items():
+        rows = [
+            [expiry, *("" if np.isnan(x) else amount(round(x, 2) + 0.0) for x in values)]
+            for expiry, *values in grid.itertuples(name=None)
+        ]
+        lacking = any(np.isnan(own).any() for own in found.vega_by_quote(name).values())
+        caption = sentences(
+            "Tenors run across, and strikes are summed. --risk-output has each trade and quote.",
+            "Incomplete: some trades have no such vega." if lacking else None,
+        )
+        yield Summary(
+            f"{title_of(name)}: the book's vega", ["Expiry", *grid.columns], rows, caption
+        )
+
+
+def own_fits_summary(found: Measures, places: Sequence[int]) -> list[Summary]:
+    rows = [
+        [
+            *(str(found.book.ids[i]), title_of(name), f"{fit.dynamics.factors[0].reversion:g}"),
+            *(_smiles(fit.quotes), number(priced.own_errors_bp[i], 2), described(fit.dynamics)),
+        ]
+        for i in places
+        for name, priced in found.priced.items()
+        for fit in ([priced.own[i].fitted] if i in priced.own else [])
+    ]
+    caption = (
+        f"Each of these trades is priced under a fit of its own, with the reversion held at "
+        f"{found.reversion:g}. Its hedges are the market's swaptions, with strikes in bp from the "
+        "money and normal volatilities in bp. The routine notices name the cube."
+    )
+    headings = ["Trade", "Model", "Reversion", "Hedges", "Error (bp)", "Parameters"]
+    return [Summary("Own fits", headings, rows, caption, (0, 1, 3, 5))] if rows else []
+
+
+def _smiles(quotes: Quotes) -> str:
+    """Such as "2Y×8Y: -50 at 81.0, +0 at 82.3"."""
+    smiles: dict[str, list[str]] = {}
+    for i, (expiry, maturity) in enumerate(zip(quotes.expiries, quotes.maturities, strict=True)):
+        quote = f"{number(1e4 * quotes.moneyness[i], 0, '+')} at {in_bp(quotes.volatilities[i])}"
+        smiles.setdefault(f"{tenor_label(expiry)}×{tenor_label(maturity - expiry)}", []).append(
+            quote
+        )
+    return "; ".join(f"{point}: {', '.join(smile)}" for point, smile in smiles.items())
+
+
+def methods_summary(found: Measures, places: Sequence[int]) -> Summary:
+    rows = [
+        [str(found.book.ids[i]), *(_method(x, i) for x in found.priced.values())] for i in places
+    ]
+    headings = ["Trade", *map(title_of, found.priced)]
+    caption = "A grid checks itself against coarser ones, to 0.02 bp of the notional."
+    return Summary("What priced each trade", headings, rows, caption, range(len(headings)))
+
+
+def _method(priced: PricedBook, i: int) -> str:
+    if (price := priced.prices.get(i)) is None:
+        return "not priced"
+    payoff, model = priced.book.payoffs[i], "its own fit" if i in priced.own else "the book's model"
+    if not payoff.needs_a_model:
+        return "the curves alone"
+    if price.standard_error is not None:
+        return f"{model}, on {priced.settings.paths:,} paths from the seed {priced.settings.seed}"
+    if price.grids not in ((), ON_PATHS):
+        return (
+            f"{model}, on a grid of {' × '.join(f'{x.points:,}' for x in price.grids if x.points)}"
+        )
+    return f"{model}, by integration" if payoff.has_options else f"{model}, for its convexity"
