@@ -317,7 +317,7 @@ def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys
         assert text in shown
         assert text in page.read_text()
     assert "Jump model: the book's vega" in shown
-    for text in "Vega by expiry and tenor", "reversion held at 0.03", "2Y×8Y: -200 at":
+    for text in "Vega by expiry and tenor", "reversion held at 0.03", "-200: 73.3":
         assert text in page.read_text()
     assert result["own_fits"]["hull_white"]["BERM-1"]["reversion"] == 0.03
     assert run("price", SAMPLE_MARKET, book, *choices, "-o", out) == 0

@@ -8,7 +8,7 @@ from ..exposure.results import Exposure
 from . import exposure_tables as tables
 from .audit import Audit
 from .exposure_findings import findings, martingale_verdict, on_the_martingale
-from .model_tables import models_summary, own_fits_summary
+from .model_tables import models_summary, own_fits_summaries
 from .page import gallery, render_page
 from .plots import profiles
 from .sections import Section, in_a_sentence
@@ -42,7 +42,7 @@ def exposure_page(result: Exposure, found: Measures, audit: Audit) -> str:
     ]
     parts["Assumptions"] = [
         models_summary(found),
-        *own_fits_summary(found, range(len(found.book.ids))),
+        *own_fits_summaries(found, range(len(found.book.ids))),
     ]
     parts["Notices"] = [*notice_summaries(notices, every_row=True)]
     parts["Audit trail"] = [*audit.summaries(found)]

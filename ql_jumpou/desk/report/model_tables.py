@@ -1,6 +1,7 @@
 """The models of a run: their parameters, their fits, and all that they assumed."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _REMEDIES = (
 
 
 def _levels(value: float | Piecewise, digits: int, scale: float = 1.0) -> str:
-    return "/".join(f"{scale * level:.{digits}g}" for level in as_steps(value).values)
+    return " / ".join(f"{scale * level:.{digits}g}" for level in as_steps(value).values)
 
 
 def _factor(factor: Factor | GaussianFactor) -> str:
@@ -49,7 +50,7 @@ def _factor(factor: Factor | GaussianFactor) -> str:
             if factor.diffusion:
                 yield f"diffusion {_levels(factor.diffusion, 3, 1e4)} bp"
         if times := sorted({time for term in terms for time in as_steps(term).times}):
-            yield f"steps at {'/'.join(map(tenor_label, times))}"
+            yield f"steps at {', '.join(map(tenor_label, times))}"
 
     return ", ".join(parts())
 
@@ -151,34 +152,43 @@ def vega_summaries(found: Measures) -> Iterator[Summary]:
         )
 
 
-def own_fits_summary(found: Measures, places: Sequence[int]) -> list[Summary]:
-    rows = [
-        [
-            *(str(found.book.ids[i]), title_of(name), f"{fit.dynamics.factors[0].reversion:g}"),
-            *(_smiles(fit.quotes), number(priced.own_errors_bp[i], 2), described(fit.dynamics)),
-        ]
-        for i in places
-        for name, priced in found.priced.items()
-        for fit in ([priced.own[i].fitted] if i in priced.own else [])
-    ]
+def own_fits_summaries(found: Measures, places: Sequence[int]) -> list[Summary]:
+    """A row for each own fit, and then one for each of their smiles."""
+    fits, hedges = [], []
+    for i, (name, priced) in product(places, found.priced.items()):
+        if i in priced.own:
+            about, fitted = (str(found.book.ids[i]), title_of(name)), priced.own[i].fitted
+            smiles, error = _smiles(fitted.quotes), number(priced.own_errors_bp[i], 2)
+            fits.append([*about, ", ".join(smiles), error, described(fitted.dynamics)])
+            hedges += [[*about, point, ", ".join(smile)] for point, smile in smiles.items()]
     caption = (
-        f"Each of these trades is priced under a fit of its own, with the reversion held at "
-        f"{found.reversion:g}. Its hedges are the market's swaptions, with strikes in bp from the "
-        "money and normal volatilities in bp. The routine notices name the cube."
+        "Each of these trades is priced under a fit to its own hedges, with the reversion held at "
+        f"{found.reversion:g}. The routine notices name the cube."
     )
-    headings = ["Trade", "Model", "Reversion", "Hedges", "Error (bp)", "Parameters"]
-    return [Summary("Own fits", headings, rows, caption, (0, 1, 3, 5))] if rows else []
+    headings = ["Trade", "Model", "Hedges", "Error (bp)", "Parameters"]
+    tables = (
+        Summary("Own fits", headings, fits, caption, (0, 1, 2, 4)),
+        Summary(
+            "The smiles of those hedges",
+            ["Trade", "Model", "Swaption", "Strike from the money: normal volatility, both in bp"],
+            hedges,
+            words=range(4),
+            folded=True,
+        ),
+    )
+    return [*tables] if fits else []
 
 
-def _smiles(quotes: Quotes) -> str:
-    """Such as "2Y×8Y: -50 at 81.0, +0 at 82.3"."""
+def _smiles(quotes: Quotes) -> dict[str, list[str]]:
     smiles: dict[str, list[str]] = {}
     for i, (expiry, maturity) in enumerate(zip(quotes.expiries, quotes.maturities, strict=True)):
-        quote = f"{number(1e4 * quotes.moneyness[i], 0, '+')} at {in_bp(quotes.volatilities[i])}"
-        smiles.setdefault(f"{tenor_label(expiry)}×{tenor_label(maturity - expiry)}", []).append(
-            quote
+        point = f"{tenor_label(expiry)}×{tenor_label(maturity - expiry)}"
+        strike, volatility = (
+            number(1e4 * quotes.moneyness[i], 0, "+"),
+            in_bp(quotes.volatilities[i]),
         )
-    return "; ".join(f"{point}: {', '.join(smile)}" for point, smile in smiles.items())
+        smiles.setdefault(point, []).append(f"{strike}: {volatility}")
+    return smiles
 
 
 def methods_summary(found: Measures, places: Sequence[int]) -> Summary:

@@ -54,7 +54,7 @@ def valuation_page(found: Measures, wanted: Wanted, audit: Audit, with_model_ris
         ],
         "Assumptions": [
             model_tables.models_summary(found),
-            *model_tables.own_fits_summary(found, sample),
+            *model_tables.own_fits_summaries(found, sample),
             model_tables.methods_summary(found, sample),
         ],
         "Sensitivities": [
