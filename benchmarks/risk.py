@@ -1,18 +1,31 @@
-"""Analytic risk against bumped risk, and the command line on a large book."""
+"""Bumped risk against QuantLib, analytic risk against bumped risk, and the command line on a large book."""
 
+import random
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
 import QuantLib as ql
-from harness import SPEED_COLUMNS, best_times, duration, markets, row, speed_row, table, verdict
+from harness import (
+    SPEED_COLUMNS,
+    best_times,
+    duration,
+    gsr,
+    markets,
+    row,
+    speed_row,
+    table,
+    verdict,
+)
 from support import FACTOR, FAST
 
 import ql_jumpou as jo
+from ql_jumpou.desk.report.exports import FORMATS
 
 # On Linux a process's peak memory starts at its parent's, so a small process starts the command.
 LAUNCHER = """
@@ -61,6 +74,57 @@ def race(market, path, size, target):
     speed_row(job, ours, "", "The bumped run", theirs, "", target)
 
 
+def varied_book(path, size):
+    """Swaps, swaptions, Bermudans, caps and callable bonds, each on dates of its own."""
+    draw, lines = random.Random(0), ["id,type,index,side,notional,end,rate,expiry,calls"]
+    for i, kind in zip(
+        range(size), cycle(["swap", "swaption", "bermudan", "cap", "callable_bond"])
+    ):
+        side = draw.choice(["payer", "receiver"]) if i % 5 < 3 else ""
+        expiry = f"{draw.randint(6, 60)}M" if i % 5 in (1, 2) else ""
+        index, calls = ("", "2Y+") if kind == "callable_bond" else ("Euribor6M", "")
+        terms = f"{draw.randint(4, 15)}Y,{draw.uniform(1.8, 3.2):.2f}%"
+        lines.append(f"T{i},{kind},{index},{side},10m,{terms},{expiry},{calls}")
+    path.write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+def against_quantlib(market, path):
+    """The peer is one pricing by the engines with which a comparison checks its Hull-White."""
+    peer, model = (
+        ql.HullWhite(market.discounting, 0.02, 0.008),
+        gsr(market.discounting, 0.02, [0.008]),
+    )
+    engines = [
+        ql.DiscountingSwapEngine(market.discounting),
+        ql.Gaussian1dSwaptionEngine(model, 128),
+        ql.FdHullWhiteSwaptionEngine(peer, 200, 400),
+        ql.Gaussian1dCapFloorEngine(model, 128),
+        ql.TreeCallableFixedRateBondEngine(peer, 200),
+    ]
+    book, twins = (jo.read_book(varied_book(path, 50), market) for _ in range(2))
+
+    def once():
+        for (trade, _), engine in zip(twins.values(), cycle(engines)):
+            trade.setPricingEngine(engine)
+            trade.NPV()
+
+    for name, recipe in ("from smiles", "jump"), ("the paper's two factors", "paper"):
+        fitted = jo.Valuation([], market, models=recipe).models[recipe]
+        job = partial(jo.compare, book, fitted, market=market, quotes=market.quotes)
+        ours, theirs = best_times([job, once], 3)
+        title = f"Bumped: 50 varied trades, {name}, {len(market.quotes)} quotes"
+        speed_row(title, ours, "", "One pricing by QuantLib's engines", theirs, "", 18)
+    ten = dict(islice(book.items(), 10))
+    wide = jo.compare(
+        ten, fitted, own_fits=market, quotes=market.quotes, greeks=True, risk="analytic"
+    )
+    for suffix, write in FORMATS.items():
+        ours, theirs = best_times([partial(write, wide), once], 3)
+        title = f"Writing 10 trades and {wide.shape[1]} columns as {suffix}"
+        speed_row(title, ours, "", "The same", theirs, "", 0.2)
+
+
 def command_line(path, size):
     """The seconds that the command takes, and its peak memory in MB."""
     files = jo.SAMPLE_MARKET, mixed_book(path, size)
@@ -75,6 +139,7 @@ def run():
         path = Path(name) / "book.csv"
         market = sixty_quotes(Path(name))
         table("Risk", *SPEED_COLUMNS)
+        against_quantlib(market, path)
         race(market, path, 60, None)
         race(market, path, 360, 0.25)
         columns = "Mixed trades", "Time", "Peak memory", "Target"

@@ -19,6 +19,7 @@ def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_prints_numbers(example):
     output = run_python(example)
@@ -26,6 +27,7 @@ def test_an_example_prints_numbers(example):
     assert "nan" not in output.lower()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["eur-2025-02-10.csv", "usd-2024-03-19.csv"])
 def test_the_existing_book_runs_on_the_snapshots(name):
     output = run_python(ROOT / "examples" / "existing_book.py", shared_market(name))
@@ -41,6 +43,7 @@ def test_the_existing_book_runs_on_the_snapshots(name):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p.read_text("utf-8"), "python")], ids=lambda p: p.name
 )
@@ -50,6 +53,7 @@ def test_a_pages_python_runs(page):
     )
 
 
+@pytest.mark.slow
 def test_the_commands_in_the_docs_run():
     shutil.copy(jo.SAMPLE_MARKET, "eur-2025-06-16.csv")
     shutil.copy(jo.SAMPLE_BOOK, "book.csv")

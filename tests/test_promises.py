@@ -42,6 +42,7 @@ def test_a_program_of_the_released_manual_runs(name, tmp_path, monkeypatch):
     assert re.search(r"\d[.,]\d", run_python("program.py"))
 
 
+@pytest.mark.slow
 @with_history
 def test_the_commands_of_the_released_manual_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

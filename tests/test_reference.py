@@ -85,6 +85,7 @@ def test_each_class_says_what_it_holds(world):
     assert [repr(x) for text, x in shown.items() if text not in repr(x)] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES.values())
 def test_an_example_gives_what_its_docstring_says(name):
     assert re.fullmatch(r"0 of [1-9]\d* failed\n", run_python("-c", RUN_EXAMPLE, name))

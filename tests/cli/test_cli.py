@@ -103,6 +103,7 @@ def test_outputs_agree_keep_ids_as_text_and_flag_what_is_missing(tmp_path, model
     assert [a["src"][:5] for tag, a in page.tags if tag == "img"] == ["data:"] * 13
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_serial_result(tmp_path, model):
     distributed = pytest.importorskip("distributed")
 
@@ -259,6 +260,7 @@ def test_a_long_stage_shows_its_count_and_the_time_left(model, monkeypatch, caps
         assert re.search(rf"{stage} of 12, about \d+ s left", shown)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="it finds the workers in /proc")
 @pytest.mark.parametrize(("name", "pause"), [("SIGINT", 0.1), ("SIGINT", 2.0), ("SIGKILL", 2.0)])
 def test_a_signal_under_jobs_leaves_no_traceback_and_no_worker(tmp_path, model, name, pause):
@@ -305,6 +307,7 @@ def test_exposure_runs_on_the_bundled_files_and_has_the_usual_outputs(tmp_path, 
     ]
 
 
+@pytest.mark.slow
 def test_own_fits_greeks_and_a_stepwise_peer_reach_every_output(tmp_path, capsys):
     book = tmp_path / "book.csv"
     pd.read_csv(SAMPLE_BOOK).query("id in ['SWPT-1', 'BERM-1']").to_csv(book, index=False)

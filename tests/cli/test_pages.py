@@ -20,6 +20,7 @@ UNKNOWN,cap,Sonia,,1m,2Y,2%,,Other
 LAPTOP, PHONE = (1366, 650), (390, 800)
 PAPER = 695, 1000  # This is A4 within the page's margins.
 both_pages = pytest.mark.parametrize("page", ["compare", "exposure"], indirect=True)
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -61,6 +61,7 @@ def test_a_fit_stays_clear_of_infinite_bonds(world):
         model.calibrate(quotes_of(world, heavy), min_floor=-0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "limits"),
     [("eur-2025-02-10.csv", (3.2, 2.1, 1.1)), ("usd-2024-03-19.csv", (6.8, 3.5, 2.7))],

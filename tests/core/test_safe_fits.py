@@ -71,6 +71,7 @@ def test_the_choices_of_a_fit_to_smiles(world):
         jo.JumpOU.from_smiles(world.curve, targets, reversion=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "limits"), [("eur-2025-02-10.csv", (0.5, 0.9)), ("usd-2024-03-19.csv", (0.6, 1.65))]
 )

@@ -82,6 +82,7 @@ WITH_RESULTS = [
     if kind.startswith(("bond-", "cap-", "swap", "standard", "note", "cancelled"))
     or kind.endswith(("_bond", "bond_option", "asset_swap", "zero_coupon_swap"))
 ]
+pytestmark = pytest.mark.slow
 
 
 def cases(kinds=KINDS, count=1, first_seed=0):

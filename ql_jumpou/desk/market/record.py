@@ -68,7 +68,7 @@ class MarketData(Unpicklable):
         return (
             f"<MarketData {self.currency} {self.date.ISO()}: {', '.join(self.indexes)}; "
             f"{len(self.quotes) + len(self.spreads)} curve quotes, {len(self._options)} option "
-            f"quotes, {len(self.notes)} notices>"
+            f"quotes, {len(self.notices)} notices>"
         )
 
     @property

@@ -17,6 +17,7 @@ def probe(x):
 
 SCRIPT = "from kernels.probe import probe; print(probe(0.0), len(probe.stats.cache_hits))"
 COMPILED, CACHED = "1.0 0", "1.0 1"
+pytestmark = pytest.mark.slow
 
 
 def probed(before=""):

@@ -111,6 +111,7 @@ def test_two_diffusions_are_g2_without_correlation():
         assert value(factors, *terms) == pytest.approx(expected, abs=2e-8)
 
 
+@pytest.mark.slow
 @WITH_A_MEAN
 @pytest.mark.parametrize("diffusion", [None, SIGMAS], ids=["pure", "diffusive"])
 def test_every_law_with_steps_prices_a_swaption_as_simulation_does(law, diffusion):

@@ -33,6 +33,7 @@ TRADES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TRADES)
 def test_a_third_factor_that_is_still_changes_no_profile(world, kind):
     trade, dates = TRADES[kind](world), [years(1) + 50, years(2) - 20, years(3) + 30]

@@ -29,6 +29,7 @@ def read(write, date, quotes, trades):
     return market
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", OVERNIGHT, ids=lambda spec: spec.name)
 def test_overnight_quotes_on_every_day_of_a_year(write, spec):
     name, calendar = spec.name, spec.calendar
@@ -55,6 +56,7 @@ def test_quotes_on_fixed_dates_and_longer_swaps(write, spec):
         assert curve.discount(ql.Date(2, 1, 2031)) == pytest.approx(0.83, abs=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ibor_quotes_on_every_day_of_a_year(write, family):
     """A family's tenors share their calendars, so they take the days in turn."""
