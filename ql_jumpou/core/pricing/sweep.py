@@ -21,7 +21,11 @@ from .events import HELD, WAITING, Number, Owners, Right, Running
 from .states import States
 from .tape import Replay, Tape, Tracked
 
+Exercising = Callable[[States, Sequence[Edge], Floats], Floats]
 Carried = dict[Owners, Tracked]
+# A put gains nothing where the issuer calls on the same day at the same price. To count as the one
+# that is exercised it must gain this share of the notional, which is more than a grid's ripple.
+_TIE = 1e-4
 
 
 class Decision(NamedTuple):
@@ -34,7 +38,7 @@ class Decision(NamedTuple):
 
     added: Floats
     gain: Floats | None
-    exercising: Callable[[States, Sequence[Edge], Floats], Floats]
+    exercising: Exercising
 
 
 def exercising_where(
@@ -180,7 +184,8 @@ class Sweep:
                     observer.rest(j, right, rest and rest.values)
                 if moves and rest:
                     rest = moves.expanded(tape, rest)
-                _add(tape, added, WAITING, _decided(space, tape, j, right, rest))
+                margin = _TIE * self.notional * (k != self._rights_on[j][-1])
+                _add(tape, added, WAITING, _decided(space, tape, j, right, rest, margin))
             if moves:
                 moved = {owners: moves.expected(tape, own) for owners, own in moved.items()}
             if j:
@@ -208,12 +213,17 @@ class Sweep:
         return rest
 
 
-def _decided(space: Space, tape: Tape, j: int, right: Right, rest: Tracked | None) -> Tracked:
-    """What a right adds to the value of waiting."""
+def _decided(
+    space: Space, tape: Tape, j: int, right: Right, rest: Tracked | None, margin: float
+) -> Tracked:
+    """What a right adds to the value of waiting. The margin counts only for its chance."""
     states = space.states(j)
-    decision = space.decide(right, states, right.known(states), rest and rest.values)
-    transpose = partial(_right_transposed, space, j, right, *decision[1:])
-    return tape.step(decision.added, transpose, *filter(None, [rest]))
+    known, rests = right.known(states), rest and rest.values
+    added, gain, exercising = counting = space.decide(right, states, known, rests)
+    if margin and tape.recording:
+        counting = space.decide(right, states, known - right.sign * margin, rests)
+    transpose = partial(_right_transposed, space, j, right, gain, exercising, counting.exercising)
+    return tape.step(added, transpose, *filter(None, [rest]))
 
 
 def _add(tape: Tape, carried: Carried, owners: Owners, values: Tracked | None) -> None:
@@ -233,13 +243,14 @@ def _right_transposed(
     j: int,
     right: Right,
     gain: Floats | None,
-    exercising: Callable[[States, Sequence[Edge], Floats], Floats],
+    exercising: Exercising,
+    counting: Exercising,
     prices: Floats,
     replay: Replay,
 ) -> Floats:
     states = space.states(j)
     edges = [] if gain is None else right.edges(states)
-    exercised = exercising(states, edges, prices)
+    exercised = (counting if replay.gradient is None else exercising)(states, edges, prices)
     replay.chances[right.number] = exercised.sum()
     if replay.gradient is not None:
         right.add_gradient(states, exercised, replay.gradient)
