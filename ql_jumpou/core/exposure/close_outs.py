@@ -66,13 +66,13 @@ class Simulation(NamedTuple):
     """Netting sets on shared paths. It pickles, so that any executor can draw a block.
 
     Attributes:
-        accruing: Whether any trade pays daily rates, for which the paths take shorter steps.
+        accruing: The longest step of the paths, if any trade pays daily rates.
     """
 
     dynamics: AnyDynamics
     portfolios: Sequence[Portfolio]
     with_shares: bool = False
-    accruing: bool = False
+    accruing: float | None = None
 
     @property
     def sets(self) -> int:

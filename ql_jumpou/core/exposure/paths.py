@@ -5,7 +5,7 @@ expected to have earned, given where the step began and how far the factors move
 need stop only on the dates that someone asks about.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -15,6 +15,7 @@ import numpy as np
 from ..blas import on_one_thread
 from ..checks import Floats
 from ..pricing.exercise import AnyDynamics, moves_of, step_discounts, weighted_factors
+from ..pricing.flows import Flows
 from ..pricing.gaussian import Gaussian
 from ..tasks import in_order
 
@@ -24,9 +25,10 @@ _LONGEST_STEP = 0.5
 # A path does not see how daily rates wander within a step. With steps of this share of the time
 # until the next event, it misses about 1% of the variance of the interest that they have earned.
 _ACCRUING_SHARE = 0.125
-_ROLL = (
-    13 / 7 / 365
-)  # A rate holds for so long on average, counting each weekend on its three days.
+# Against a term rate, that variance is all the risk that there is. The paths miss as little of it
+# with so many steps in each period, if none has more than this reversion times its length.
+_STEPS_IN_A_PERIOD, _ACCRUING_DECAY, _SHORTEST_PERIOD = 5, 0.35, 1 / 12
+_ROLL = 13 / 7 / 365  # A rate holds for so long on average, with a weekend on each of its days.
 _SMALL_LOADING = 1e-3  # An exponent's change over so small a loading gives a mean.
 BLOCK = 2500
 """The paths of one task. That never depends on the executor, and so neither do the results."""
@@ -69,22 +71,37 @@ def _task(
         return work(paths, np.random.default_rng(seed))
 
 
+def accruing_step(trades: Sequence[Flows]) -> float | None:
+    """The longest step that the daily rates of these trades allow, or None if they have none."""
+    if not any(flows.daily.any() for flows in trades):
+        return None
+    lengths = [flows.times[2] - flows.times[1] for flows in trades]
+    if not any(own[~flows.daily].any() for flows, own in zip(trades, lengths, strict=True)):
+        return _LONGEST_STEP
+    period = min(float(np.median(own[own > 0])) for own in lengths if (own > 0).any())
+    return min(max(period, _SHORTEST_PERIOD) / _STEPS_IN_A_PERIOD, _LONGEST_STEP)
+
+
 def walk(
     dynamics: AnyDynamics,
     events: Iterable[float],
-    accruing: bool,
+    accruing: float | None,
     paths: int,
     rng: np.random.Generator,
 ) -> Iterator[tuple[float, Floats]]:
-    """The record of today, of each event, and of enough times between them."""
+    """The record of today, of each event, and of enough times between them.
+
+    `accruing` is what `accruing_step` gave.
+    """
     dates, reversions = np.unique([0.0, *events]), np.array([x.reversion for x in dynamics.factors])
     record = np.zeros((len(reversions) + 1, paths))
     yield 0.0, record
     if len(dates) == 1:
         return
-    longest = (
-        np.clip(_ACCRUING_SHARE * dates[1:], _ROLL, _LONGEST_STEP) if accruing else _LONGEST_STEP
-    )
+    longest = np.array(_LONGEST_STEP)
+    if accruing:
+        most = min(accruing, _ACCRUING_DECAY / reversions.max())
+        longest = np.maximum(np.minimum(_ACCRUING_SHARE * dates[1:], most), _ROLL)
     counts = np.maximum(np.round(np.diff(dates) / longest), 1)
     pieces = zip(dates[:-1], dates[1:], counts, strict=True)
     ends = np.concatenate([np.linspace(a, b, int(n) + 1)[1:] for a, b, n in pieces])

@@ -15,6 +15,7 @@ from ...core.checks import Floats
 from ...core.exposure.close_outs import Simulation
 from ...core.exposure.margin import Margin
 from ...core.exposure.netting_set import Netter, netted_flows
+from ...core.exposure.paths import accruing_step
 from ...core.exposure.portfolio import Groups, Part, Portfolio
 from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
@@ -70,7 +71,7 @@ class Netting:
         self._lasts = {i: min(_last_time(own), self._settled[i]) for i, own in payoffs.items()}
         lasts = [max((self._lasts[i] for i in own.trades), default=0.0) for own in self.sets]
         self.ends = dates_at(self.context, np.array(lasts))
-        self._accruing = any(own.every_flow().daily.any() for own in payoffs.values())
+        self._accruing = accruing_step([own.every_flow() for own in payoffs.values()])
         self._batches: dict[Timing | None, _Batch] = {}
         for place, own in enumerate(self.sets):
             timing = Timing.of(own.collateral, margin_step)

@@ -284,7 +284,7 @@ def test_a_long_option_that_is_surely_exercised_becomes_its_swap(world, name):
 @pytest.mark.parametrize("factor", [FACTOR, BOTH_WAYS, DIFFUSIVE, FAST], ids=range(4))
 def test_long_steps_give_the_risk_neutral_state_and_the_price_of_a_later_bond(factor):
     dynamics, rng = Dynamics.single_curve((factor,)), np.random.default_rng(0)
-    *_, (_, (states, deflators)) = walk(dynamics, [10.0], False, 400_000, rng)
+    *_, (_, (states, deflators)) = walk(dynamics, [10.0], None, 400_000, rng)
     bonds = np.exp(deflators - 8 * states - factor.loading_exponent(0.0, 10.0, 1.0, 8.0))
     for values, mean in (states, factor.cumulant(1, 0.0, 10.0)), (np.exp(deflators), 1), (bonds, 1):
         assert values.mean() == pytest.approx(mean, abs=4 * values.std() / len(values) ** 0.5)
@@ -292,7 +292,7 @@ def test_long_steps_give_the_risk_neutral_state_and_the_price_of_a_later_bond(fa
 
 def test_long_steps_follow_two_factors_that_nearly_cancel():
     dynamics = Gaussian((GaussianFactor(0.05, 0.03), GaussianFactor(1.5, 0.05)), -0.99)
-    *_, (_, record) = walk(dynamics, [5.0], False, 400_000, np.random.default_rng(0))
+    *_, (_, record) = walk(dynamics, [5.0], None, 400_000, np.random.default_rng(0))
     loadings, norms = bonds_to(dynamics, np.array([5.0]), 10.0)
     bonds = np.exp(record[-1] - loadings[:, 0] @ record[:-1] - norms.sum())
     assert bonds.mean() == pytest.approx(1, abs=4 * bonds.std() / len(bonds) ** 0.5)
