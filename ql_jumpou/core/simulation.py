@@ -15,6 +15,16 @@ _BATCH = 1 << 17
 # One draw spans at most this much reversion times time, which keeps the counts within an integer.
 _LONGEST_DECAY = 15.0
 _MOST_JUMPS = 1e11
+_STEADY_DECAY = 2.0  # The same limit for a steady draw, which makes a table of every count.
+_NEVER = 1e-13  # No path draws a count that is as rare as this.
+
+
+class Steady(np.random.Generator):
+    """A generator from which two models that are nearly alike draw nearly the same paths.
+
+    The usual samplers take more or fewer numbers from the stream as their parameters change. With
+    this one each variate has its own stream, or inverts its distribution, which is slower.
+    """
 
 
 def jumps(
@@ -46,12 +56,17 @@ def _arrivals(
             f"drawing about {expected:.1e} jumps one by one would take hours, and the limit is "
             f"{_MOST_JUMPS:.0e}. Use fewer paths, or sample() with exponential jumps"
         )
-    remaining = int(rng.poisson(expected))
+    counting, timing, owning, sizing = _streams(rng, 4)
+    remaining = int(counting.poisson(expected))
     while remaining > 0:
         n = min(remaining, max(_BATCH, paths))
-        ages, owners = lag + length * rng.random(n), rng.integers(paths, size=n)
-        yield owners, ages, law.sample_tilted(rng, n, tilt) if tilt else law.sample(rng, n)
+        ages, owners = lag + length * timing.random(n), owning.integers(paths, size=n)
+        yield owners, ages, law.sample_tilted(sizing, n, tilt) if tilt else law.sample(sizing, n)
         remaining -= n
+
+
+def _streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    return rng.spawn(count) if isinstance(rng, Steady) else [rng] * count
 
 
 def simulate_factor(
@@ -102,8 +117,11 @@ def _thinned_sum(
     """
     oldest = period[1] - max(period[0], piece.begin)
     tilt, total = max(-weight * float(accumulation(rate, oldest)), 0.0), np.zeros(paths)
-    for path, age, size in _arrivals(piece, *period, paths, rng, tilt):
-        kept = size * (tilt + weight * accumulation(rate, age)) <= rng.exponential(size=len(size))
+    arriving, dropping = _streams(rng, 2)
+    for path, age, size in _arrivals(piece, *period, paths, arriving, tilt):
+        kept = size * (tilt + weight * accumulation(rate, age)) <= dropping.exponential(
+            size=len(size)
+        )
         total += np.bincount(path, kept * size * np.exp(-rate * age), paths)
     return total
 
@@ -122,7 +140,10 @@ def _exponential_sum(
     m, total = piece.law.moment(1), np.zeros(paths)
     speed = rate + weight * m or 1e-100  # The law has a limit at zero.
     length, lag = piece.within(*period)
-    parts = math.ceil(rate * length / _LONGEST_DECAY)
+    (own,) = _streams(rng, 1)
+    parts = math.ceil(
+        rate * length / (_STEADY_DECAY if isinstance(rng, Steady) else _LONGEST_DECAY)
+    )
     for near, far in pairwise(np.linspace(lag, lag + length, parts + 1)):
         newest, oldest = (1 + weight * m * accumulation(rate, age) for age in (near, far))
         # The scale is that of the smallest jumps after decay. They are the oldest, unless the
@@ -133,9 +154,23 @@ def _exponential_sum(
         else:
             odds = -speed * accumulation(rate, far - near) / oldest
             scale = m * math.exp(-rate * near) / newest
-        shape = rng.poisson(rng.gamma(piece.intensity / abs(speed), odds, paths))
-        total += scale * rng.standard_gamma(shape)
+        total += scale * _gamma_of_count(piece.intensity / abs(speed), float(odds), paths, own)
     return total
+
+
+def _gamma_of_count(size: float, odds: float, paths: int, rng: np.random.Generator) -> Floats:
+    """Gamma variates, each with a negative binomial shape whose mean is size times odds."""
+    if not isinstance(rng, Steady):
+        return np.asarray(rng.standard_gamma(rng.poisson(rng.gamma(size, odds, paths))))
+    from scipy.special import gammaincinv
+    from scipy.stats import nbinom
+
+    # The chance of a success must stay clear of 1 in floating point, and the mean stays the same.
+    law = nbinom(size * odds / max(odds, 1e-9), 1 / (1 + max(odds, 1e-9)))
+    counts = np.searchsorted(law.cdf(np.arange(law.isf(_NEVER))), rng.random(paths))
+    sums, jumped = np.zeros(paths), counts > 0
+    sums[jumped] = gammaincinv(counts[jumped], rng.random(paths)[jumped])
+    return sums
 
 
 def sample_factor(

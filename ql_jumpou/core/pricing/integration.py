@@ -4,6 +4,7 @@ Nothing ties one such claim to another, so each is integrated against the factor
 date, under that date's forward measure. That serves jumps and the Gaussian models alike.
 """
 
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -47,7 +48,7 @@ class Integration:
         size = len(payoff.rights.flows.values) + len(payoff.claimed.values)
         self._slopes = np.zeros(size) if gradient else None
 
-    def valuation(self, paths: int, seed: int) -> Price:
+    def valuation(self, paths: int, generator: Callable[[], np.random.Generator]) -> Price:
         """With three or more factors, it is found on so many paths."""
         dynamics, later, error = self._dynamics, np.flatnonzero(self._times > 0).tolist(), None
         now = PathStates(np.zeros((1, len(dynamics.factors))))
@@ -55,7 +56,7 @@ class Integration:
             self._record(j, self._claims[j].value(now).item(), now, [np.ones(1)])
         if isinstance(dynamics, Dynamics) and len(dynamics.factors) > 2:
             # The claims are sampled on the same random numbers, so their errors may add up in full.
-            error = sum(self._sample(j, dynamics, paths, seed) for j in later)
+            error = sum(self._sample(j, dynamics, paths, generator()) for j in later)
         else:
             smooth = {j for j in later if _is_smooth(self._claims[j])}
             self._refine(sorted(smooth), _SMOOTH_POINTS[len(dynamics.factors)])
@@ -113,9 +114,9 @@ class Integration:
                 failed.append(j)
         return failed
 
-    def _sample(self, j: int, dynamics: Dynamics, paths: int, seed: int) -> float:
+    def _sample(self, j: int, dynamics: Dynamics, paths: int, rng: np.random.Generator) -> float:
         """Record a claim, and return its standard error. Its runs' known values are controls."""
-        claim, rng = self._claims[j], np.random.default_rng(seed)
+        claim = self._claims[j]
         require_memory("paths", paths, len(dynamics.factors) + 4 * len(claim.runs))
         factors = zip(dynamics.factors, dynamics.weights, strict=True)
         drawn = [increment(f, 0.0, self._times[j], weight, paths, rng) for f, weight in factors]

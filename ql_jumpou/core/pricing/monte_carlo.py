@@ -229,7 +229,7 @@ def least_squares(
     sweep: Sweep,
     europeans: dict[int, float],
     paths: int,
-    seed: int,
+    rng: np.random.Generator,
     probabilities: bool,
     gradient: bool,
 ) -> Price:
@@ -240,7 +240,7 @@ def least_squares(
     size, numbers = len(dynamics.factors), len(sweep.numbers)
     floats = len(sweep.times) * (size + 1) + 2 * numbers + 4 * MOST_CONTROLS + (size + 4) ** 2
     require_memory("paths", paths, floats)
-    rng, rules, prices = np.random.default_rng(seed), dict[int, Rule](), np.full(paths, 1 / paths)
+    rules, prices = dict[int, Rule](), np.full(paths, 1 / paths)
     if sweep.rights:
         sweep.values(PathSpace(dynamics, sweep, rules, paths, rng))
     space, tape = PathSpace(dynamics, sweep, rules, paths, rng), Tape(recording=gradient)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
+from ..simulation import Steady
 from .exercise import AnyDynamics, Price
 from .fixings import with_convexity
 from .flows import Options, group_sums, joined
@@ -31,12 +32,17 @@ _MOST_BOUNDS = 100  # Of more rights, so many are priced as Europeans to check t
 
 @dataclass(frozen=True)
 class PricerSettings:
-    """How trades with several exercise dates are priced. `JumpOUEngine` explains each."""
+    """How trades with several exercise dates are priced. `JumpOUEngine` explains the first four.
+
+    Attributes:
+        steady: Draw paths that move little with the model, as a difference of two prices needs.
+    """
 
     method: str = "auto"
     grid_points: int | None = None
     paths: int = 100_000
     seed: int = 0
+    steady: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in ("auto", "monte_carlo"):
@@ -45,6 +51,9 @@ class PricerSettings:
             raise ValueError(f"grid_points must be even, not {self.grid_points}")
         count("paths", self.paths, 1000)
         count("seed", self.seed, 0)
+
+    def generator(self) -> np.random.Generator:
+        return (Steady if self.steady else np.random.Generator)(np.random.PCG64(self.seed))
 
 
 @dataclass(frozen=True)
@@ -98,7 +107,7 @@ class Pricer:
             parts.append(self.swept(payoff, gradient=slopes is not None))
         if alone := lone_claims(dynamics, payoff):
             integration = Integration(dynamics, payoff, alone, slopes is not None)
-            parts.append(integration.valuation(self.settings.paths, self.settings.seed))
+            parts.append(integration.valuation(self.settings.paths, self.settings.generator))
         if slopes is not None:
             gradient = np.zeros(len(payoff.present_values()))
             known = np.append(np.ones(len(payoff.certain.values)), slopes)
@@ -171,7 +180,7 @@ class Pricer:
                 found = induce(plan, payoff.grids or settings.grid_points, probabilities, gradient)
         if found is None:
             terms = sweep_of(dynamics, payoff, on_paths=True), self.controls(payoff)
-            draws = settings.paths, settings.seed
+            draws = settings.paths, settings.generator()
             found = least_squares(dynamics, *terms, *draws, probabilities, gradient)
             found = found._replace(grids=ON_PATHS)
         if payoff.irregular or swept_claims(dynamics, payoff):

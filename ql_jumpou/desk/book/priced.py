@@ -1,6 +1,7 @@
 """A book under one model, with any own fits: its prices, and its prices after a change."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -91,15 +92,20 @@ class PricedBook:
                 )
         return found
 
-    def values_of(self, jobs: Sequence[Job], stage: str | None = None) -> Floats:
+    def values_of(
+        self, jobs: Sequence[Job], stage: str | None = None, steady: bool = False
+    ) -> Floats:
         """The positions' values, as [job, trade]."""
-        found = [*map(self._values, self._priced(jobs, stage))]
+        found = [*map(self._values, self._priced(jobs, stage, steady=steady))]
         return np.reshape(found, (len(jobs), len(self.book.ids)))
 
-    def changes(self, jobs: Sequence[Job], stage: str | None = None) -> Floats:
+    def changes(
+        self, jobs: Sequence[Job], stage: str | None = None, steady: bool = False
+    ) -> Floats:
         """The changes in value, as [job, trade]. A trade that is not in a job does not change.
 
-        Each trade keeps the grids of its own price, so that their errors cancel.
+        Each trade keeps the grids of its own price, so that their errors cancel. `steady` paths
+        differ from those of the price, so they serve only for the difference of two jobs.
         """
         kept = [
             {
@@ -109,7 +115,7 @@ class PricedBook:
             }
             for job in jobs
         ]
-        changes = self.values_of(kept, stage) - self.values
+        changes = self.values_of(kept, stage, steady) - self.values
         for row, job in zip(changes, kept, strict=True):
             row[[i for i in self.prices if i not in job]] = 0.0
         return changes
@@ -118,10 +124,11 @@ class PricedBook:
         return self.book.column({i: x.value for i, x in prices.items()}) * self.book.quantities
 
     def _priced(
-        self, jobs: Sequence[Job], stage: str | None, gradients: bool = False
+        self, jobs: Sequence[Job], stage: str | None, gradients: bool = False, steady: bool = False
     ) -> list[dict[int, Price]]:
         models = {id(dynamics): dynamics for job in jobs for dynamics, _ in job.values()}
-        pricers = {key: Pricer(dynamics, self.settings) for key, dynamics in models.items()}
+        settings = replace(self.settings, steady=steady)
+        pricers = {key: Pricer(dynamics, settings) for key, dynamics in models.items()}
         tasks = [[(pricers[id(dynamics)], x) for dynamics, x in job.values()] for job in jobs]
         results = price_jobs(tasks, self.book.executor, self.book.stage(stage), gradients)
         found = []

@@ -62,7 +62,9 @@ def simulated(dynamics: AnyDynamics, payoff: Payoff, paths: int) -> Estimate:
     # The Europeans take out most of the noise, and no grid prices them.
     controls = {} if payoff.irregular else Pricer(dynamics).controls(payoff)
     sweep = sweep_of(dynamics, payoff, on_paths=True)
-    rights = least_squares(dynamics, sweep, controls, paths, SEED, False, False)
+    rights = least_squares(
+        dynamics, sweep, controls, paths, np.random.default_rng(SEED), False, False
+    )
     error = math.sqrt(variance + (rights.standard_error or 0.0) ** 2)
     return Estimate(value + rights.value, error, rights.value if payoff.swept else 0.0)
 
