@@ -63,7 +63,11 @@ class CalibrationResult:
 def calibrate(
     model: ModelParts, basket: Basket, choices: Choices, weights: Sequence[float] | None = None
 ) -> CalibrationResult:
+    if weights is None or not np.size(weights):
+        weights = choices.weights_for(basket.labels())
     original, quotes = model.rate.dynamics().factors, basket.as_arrays(shares_of(weights, basket))
+    labelled = zip(basket.labels(), map(float, weights), strict=True) if weights is not None else ()
+    choices = choices._replace(weights=[*labelled])
     days = days_until(model, quotes.horizon)
 
     def requoted(factors: Factors) -> Quotes:
@@ -71,7 +75,7 @@ def calibrate(
         basket.refresh(model.context())
         return quotes._replace(options=basket.options, quoting=basket.quoting)
 
-    recipe = _recipe(model, choices, days)
+    recipe = recipe_of(model, choices, days)
     try:
         fitted = replace(recipe, requoted=requoted if model.given_floor else None).fit(quotes)
         factors: Factors = fitted.dynamics.factors[model.first_free() :]  # type: ignore[assignment]
@@ -98,7 +102,7 @@ def calibrate(
     )
 
 
-def _recipe(model: ModelParts, choices: Choices, days: Floats) -> JumpRecipe:
+def recipe_of(model: ModelParts, choices: Choices, days: Floats) -> JumpRecipe:
     if not model.free_factors():
         raise ValueError("this dual-curve model has no spread factors to calibrate")
     recipe = JumpRecipe(model.rate.dynamics(), choices, model.first_free())

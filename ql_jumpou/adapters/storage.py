@@ -25,7 +25,7 @@ _FORMAT = "ql-jumpou-model"
 _VERSION = 4
 # A model takes a few hundred bytes, so a file larger than this is something else.
 _LARGEST = 10_000_000
-_HELD = "fixed bounds min_floor error finite_until"
+_HELD = "fixed bounds min_floor error finite_until weights"
 _LAWS: dict[str, type[laws.JumpLaw]] = {
     law.__name__: law
     for law in (
@@ -152,7 +152,8 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
             choices = Choices(**held, warm_start=True)
             free = record.spread.factors if record.spread else record.factors
             Parameters(free, choices.fixed, dict(choices.bounds or {}))  # It checks each name.
-            record = record._replace(choices=choices)
+            weights = [(str(label), finite("a weight", x)) for label, x in choices.weights]
+            record = record._replace(choices=choices._replace(weights=weights))
     return record
 
 

@@ -48,16 +48,17 @@ def doubts_about(
                 "For long trades, raise finite_until or bound down_mean",
             )
         )
-    if (free := int(parameters.free.sum())) > (count := np.count_nonzero(quotes.shares)):
-        notices.append(
-            doubt(
-                "too_few_quotes",
-                f"There are {free} free parameters but only {count} quotes, so other parameters "
-                "fit as well and price other trades differently",
-                "Add quotes, or hold some parameters fixed",
-            )
+    return (*notices, *on_too_few_quotes(int(parameters.free.sum()), quotes))
+
+
+def on_too_few_quotes(free: int, quotes: Quotes) -> Iterator[Notice]:
+    if free > (count := np.count_nonzero(quotes.shares)):
+        yield doubt(
+            "too_few_quotes",
+            f"There are {free} free parameters but only {count} quotes, so other parameters "
+            "fit as well and price other trades differently",
+            "Add quotes, or hold some parameters fixed",
         )
-    return tuple(notices)
 
 
 def _on_error(quotes: Quotes, rmse: float, factors: Factors) -> Iterator[Notice]:

@@ -8,6 +8,7 @@ import numpy as np
 from ..checks import Flags, Floats
 from ..piecewise import Piecewise, as_steps
 from ..pricing.gaussian import Gaussian, GaussianFactor
+from .doubts import on_too_few_quotes
 from .parameters import DEFAULT_BOUNDS
 from .quotes import Quotes
 from .recipe import Fitted
@@ -91,14 +92,16 @@ class GaussianRecipe(NamedTuple):
         bounded = np.isclose(best.x, bounds, rtol=_NEAR_A_BOUND, atol=0).any(axis=0)
         values = best.x * np.where(self._are_volatilities(), _UNIT, 1.0)
         at_bounds = {self.names()[i]: float(values[i]) for i in np.flatnonzero(bounded)}
-        return Fitted(self.model(best.x), self, quotes, bool(best.success), at_bounds)
+        notices = (*on_too_few_quotes(len(values), quotes),) if not self.times else ()
+        return Fitted(self.model(best.x), self, quotes, bool(best.success), at_bounds, notices)
 
     def response(self, fitted: Fitted) -> Response:
-        """A given G2++ moves only its volatilities, since quotes hardly determine the rest."""
+        """Only the volatilities move if the model was given, or has too few quotes for the rest."""
         assert isinstance(fitted.dynamics, Gaussian)
         x, volatilities = self._variables(fitted.dynamics), self._are_volatilities()
         moving = np.array([name not in fitted.at_bounds for name in self.names()])
-        moving &= volatilities | (fitted.converged is not None)
+        enough = np.count_nonzero(fitted.quotes.shares) >= len(x)
+        moving &= volatilities | (fitted.converged is not None and enough)
 
         def weighing(own: Floats) -> tuple[float, float]:
             return 1.0, float(np.square(self._pulls(own)).sum())

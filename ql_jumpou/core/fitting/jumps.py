@@ -15,12 +15,18 @@ from .prior import Prior
 from .problem import FINITE_UNTIL, Problem
 from .quotes import Quotes
 from .recipe import Fitted
-from .response import Cost, Response, response_of
+from .response import NO_MISS, Cost, Response, response_of
 from .search import Fit, search
+
+_BINDING = 1e-6  # A search leaves a floor that is held up far nearer than this to its limit.
 
 
 class Choices(NamedTuple):
-    """What a fit holds and minimises, and whether it only refines. `model.calibrate` has each."""
+    """What a fit holds and minimises, and whether it only refines. `model.calibrate` has each.
+
+    Attributes:
+        weights: Each target's label and weight, unless all count alike.
+    """
 
     fixed: Sequence[str] = ()
     bounds: Mapping[str, tuple[float, float]] | None = None
@@ -28,6 +34,12 @@ class Choices(NamedTuple):
     error: str = "volatility"
     finite_until: float = FINITE_UNTIL
     warm_start: bool = False
+    weights: Sequence[tuple[str, float]] = ()
+
+    def weights_for(self, labels: Sequence[str]) -> list[float] | None:
+        """They carry over to the same targets alone."""
+        same = [label for label, _ in self.weights] == [*labels]
+        return [weight for _, weight in self.weights] if same else None
 
 
 @dataclass(frozen=True)
@@ -86,12 +98,23 @@ class JumpRecipe:
         if not problem.is_safe(factors):
             problem = replace(problem, safe_until=0.0, finite_until=0.0)
 
+        factors_at = self._on_the_floor(
+            parameters, recipe._parameters(factors, [*fitted.at_bounds]), x
+        )
+
         def weighing(own: Floats) -> tuple[float, float]:
-            rest = problem.cost_at(trial := parameters.factors(own), 0.0) ** 2
+            rest = problem.cost_at(trial := factors_at(own), 0.0) ** 2
             return problem.cost_at(trial, 1.0) ** 2 - rest, rest
 
-        moving = parameters.free & [item.name not in fitted.at_bounds for item in parameters.items]
-        cost = Cost(partial(recipe._at, parameters), fitted.quotes, self.choices.error, weighing)
+        still = [*fitted.at_bounds]
+        if fitted.rmse_bp < NO_MISS:  # Then no search follows the faint pull on an open reversion.
+            still += [
+                x.name
+                for x in parameters.items
+                if x.kind == "reversion" and x.name in fitted.undetermined
+            ]
+        moving = parameters.free & [item.name not in still for item in parameters.items]
+        cost = Cost(partial(recipe._at, factors_at), fitted.quotes, self.choices.error, weighing)
         return response_of(cost, x, np.eye(len(x))[moving])
 
     def _parameters(self, factors: Factors, also_held: Sequence[str] = ()) -> Parameters:
@@ -100,11 +123,34 @@ class JumpRecipe:
     def _dynamics(self, factors: Factors) -> Dynamics:
         return replace(self.start, factors=self.start.factors[: self.first_free] + factors)
 
-    def _at(self, parameters: Parameters, x: Floats) -> Dynamics:
-        return self._dynamics(parameters.factors(x))
+    def _at(self, factors_at: Callable[[Floats], Factors], x: Floats) -> Dynamics:
+        return self._dynamics(factors_at(x))
+
+    def _on_the_floor(
+        self, parameters: Parameters, inside: Parameters, x: Floats
+    ) -> Callable[[Floats], Factors]:
+        """The factors at any coordinates. If `min_floor` binds at x, the jumps keep it there.
+
+        Only the parameters that are free in `inside` are scaled to that end.
+        """
+        from scipy.optimize import newton
+
+        least, floor = self.choices.min_floor, self.floor
+        if least is None or not floor or np.array_equal(inside.scaled(x, 0.5), inside.clipped(x)):
+            return parameters.factors
+        if (lowest := floor(parameters.factors(x)).min()) > least + _BINDING:
+            return parameters.factors
+
+        def factors_at(own: Floats) -> Factors:
+            def scaled(ratio: float) -> Factors:
+                return parameters.factors(inside.scaled(own, ratio))
+
+            return scaled(newton(lambda ratio: floor(scaled(ratio)).min() - lowest, 1.0, tol=1e-11))
+
+        return factors_at
 
     def _problem(self, quotes: Quotes, parameters: Parameters) -> Problem:
-        _, _, min_floor, error, finite_until, _ = self.choices
+        min_floor, error, finite_until = self.choices[2:5]
 
         def priced(factors: Factors, rough: bool) -> tuple[Quotes, Floats]:
             own = self.requoted(factors) if self.requoted else quotes

@@ -24,6 +24,8 @@ from ..piecewise import scaled
 from ..pricing.exercise import AnyDynamics
 from .quotes import BASIS_POINT, Quotes
 
+NO_MISS = 0.01
+"""A smaller error, in basis points, may be only where the search happened to stop."""
 # Second derivatives use this step in each variable. It is no more than the distance at which a
 # parameter counts as on its bound, so that none crosses one.
 _STEP = 1e-3
@@ -97,7 +99,8 @@ def response_of(cost: Cost, x: Floats, units: Floats) -> Response:
     if not len(units):
         return Response(model, np.zeros((0, len(quotes.shares))))
     steps, errors_of = _STEP * units, partial(quotes.errors, measure=cost.measure)
-    errors, scale = errors_of(quotes.time_values(cost.model(x))), cost.weighing(x)[0]
+    centre = quotes.time_values(cost.model(x))
+    errors, scale = errors_of(centre), cost.weighing(x)[0]
 
     def linear_part(own: Floats, values: Floats | None = None) -> float:
         """The cost without the errors' squared change, which their slopes give more exactly."""
@@ -109,10 +112,10 @@ def response_of(cost: Cost, x: Floats, units: Floats) -> Response:
     def priced_part(own: Floats) -> float:
         return linear_part(own, quotes.time_values(cost.model(own)))
 
-    def by_quote(own: Floats, values: Floats, kept: Floats | float) -> Floats:
-        """The cost's slope in each quote, on which only that quote's error depends."""
-        up, down = ((errors_of(values, s * _QUOTE_STEP) - kept) ** 2 for s in (1, -1))
-        return np.asarray(cost.weighing(own)[0] * (up - down) * BASIS_POINT / (2 * _QUOTE_STEP))
+    def quote_slopes(values: Floats) -> Floats:
+        """Those of the errors, each in its own quote."""
+        up, down = (errors_of(values, s * _QUOTE_STEP) for s in (1, -1))
+        return np.asarray((up - down) * BASIS_POINT / (2 * _QUOTE_STEP))
 
     sides = [
         [(x + s * dx, quotes.time_values(cost.model(x + s * dx))) for s in (1, -1)] for dx in steps
@@ -120,12 +123,17 @@ def response_of(cost: Cost, x: Floats, units: Floats) -> Response:
     slopes = np.array([errors_of(up[1]) - errors_of(down[1]) for up, down in sides]) / 2
     gradient = np.array([linear_part(*up) - linear_part(*down) for up, down in sides]) / 2
     of_slopes = 2 * scale * slopes @ slopes.T
-    curvature, kept = of_slopes + _curvature(linear_part, x, steps), errors
-    if gradient @ _solved(curvature, gradient) / 2 < _AT_REST * (linear_part(x) + 0.01):
+    # Both sides of the solve use the same slopes. Any mismatch would rule where the cost is flat.
+    curvature = of_slopes + _curvature(linear_part, x, steps)
+    mixed = 2 * scale * slopes * quote_slopes(centre)
+    gain = gradient @ _solved(curvature, gradient) / 2
+    if np.linalg.norm(errors) > NO_MISS and gain < _AT_REST * (linear_part(x) + 0.01):
         whole = of_slopes + _curvature(priced_part, x, steps)
         if np.linalg.eigvalsh(whole)[0] > _SADDLE * _STEP**2:
-            curvature, kept = whole, 0 * errors
-    mixed = np.array([by_quote(*up, kept) - by_quote(*down, kept) for up, down in sides]) / 2
+            ends = np.array(
+                [[cost.weighing(own)[0] * quote_slopes(y) for own, y in pair] for pair in sides]
+            )
+            curvature, mixed = whole, mixed + errors * (ends[:, 0] - ends[:, 1])
     return Response(model, -_STEP * _solved(curvature, mixed))
 
 

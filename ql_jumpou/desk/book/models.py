@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import QuantLib as ql
 
+from ...adapters.calibration import recipe_of
 from ...adapters.fitted_floor import days_until, lowest_floor
 from ...adapters.model import JumpOU, Model
 from ...adapters.native import TRADE_ERRORS
@@ -103,8 +105,10 @@ def named_models(models: Models) -> dict[str, GivenModel]:
     if isinstance(models, Mapping):
         named = dict(models)
     else:
-        listed = ("jump", "hull_white") if models is None else models
-        given = [*listed] if isinstance(listed, list | tuple) else [listed]
+        chosen = ("jump", "hull_white") if models is None else models
+        given = (
+            [chosen] if isinstance(chosen, str) or not isinstance(chosen, Iterable) else [*chosen]
+        )
         if len(named := {_usual_name(x): x for x in given}) < len(given):
             raise ValueError("two of the models are of one kind, so give each a name in a mapping")
     if not named or not all(isinstance(name, str) and name for name in named):
@@ -153,15 +157,23 @@ def book_model(
         return BookModel(name, fitted, lambda: fit, given in ("jump", "hull_white"), held)
     if isinstance(given, ql.HullWhite | ql.G2 | Gaussian):
         gaussian = given if isinstance(given, Gaussian) else _gaussian(name, given, context)
-        as_given = partial(Fitted, gaussian, recipe_like(gaussian), converged=None, at_bounds={})
-        fit_of = cache(partial(_given_fit, as_given, targets))
+        recipe = recipe_like(gaussian)
+        fit_of = cache(
+            partial(_given_fit, lambda x: Fitted(gaussian, recipe, x.quotes, None, {}), targets)
+        )
         return BookModel(name, gaussian, fit_of, len(gaussian.factors) == 1, gaussian)
     parts = parts_of(given)
     _require_curve(name, given.termStructure(), context)
     dynamics, last, choices = parts.rate.dynamics(), parts.last_fit, parts.choices
-    recipe = JumpRecipe(
-        dynamics, choices or Choices(["reversion"]), parts.first_free() if choices else 0
-    )
+
+    def as_given(found: Targets) -> Fitted:
+        if choices is None:
+            return JumpRecipe(dynamics, Choices(["reversion"])).as_given(found.quotes)
+        quotes = found.quotes
+        if weights := choices.weights_for([bucket.label for bucket in found.buckets]):
+            quotes = quotes._replace(shares=np.divide(weights, sum(weights)))
+        recipe = recipe_of(parts, choices, days_until(parts, quotes.horizon))
+        return replace(recipe, start=dynamics).as_given(quotes)
 
     @cache
     def jump_fit() -> Fit | None:
@@ -171,16 +183,16 @@ def book_model(
             and (own := _targets_of(last, context.curve.context()))
         ):
             return Fit(last.fitted._replace(quotes=own.quotes), own.buckets)
-        return _given_fit(recipe.as_given, targets)
+        return _given_fit(as_given, targets)
 
     return BookModel(name, dynamics, jump_fit, True, given)
 
 
 def _given_fit(
-    as_given: Callable[[Quotes], Fitted], targets: Callable[[bool], Targets | None]
+    as_given: Callable[[Targets], Fitted], targets: Callable[[bool], Targets | None]
 ) -> Fit | None:
     found = targets(False)
-    return found and Fit(as_given(found.quotes), found.buckets)
+    return found and Fit(as_given(found), found.buckets)
 
 
 def _gaussian(name: str, model: "ql.HullWhite | ql.G2", context: PricingContext) -> Gaussian:
