@@ -1,4 +1,4 @@
-"""Bumped risk against QuantLib, analytic risk against bumped risk, and the command line on a large book."""
+"""Risk against QuantLib, analytic against bumped risk, and the command line on a large book."""
 
 import random
 import subprocess
