@@ -6,7 +6,7 @@ import ql_jumpou as jo
 
 market = jo.read_market(jo.SAMPLE_MARKET)
 run = jo.Valuation(jo.read_book(jo.SAMPLE_BOOK, market), market)
-print(run.values.join(run.vega(by_quote=False), rsuffix=" vega").round(1).to_string())
+print(run.values.join(run.vega(by_quote=False).add_suffix(" vega")).round(1).to_string())
 
 figure = Figure(figsize=(9.5, 3.4), layout="constrained")
 left, right = figure.subplots(1, 2)

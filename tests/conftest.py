@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from support import TARGET, TODAY, World
 from threadpoolctl import threadpool_limits
 
+import ql_jumpou as jo
 from ql_jumpou.adapters.native.unannounced import HISTORY
 
 # The tests run side by side, where BLAS's idle threads would only spin on each other's cores.
@@ -56,3 +57,9 @@ def _quantlib_settings():
 @pytest.fixture
 def world():
     return World()
+
+
+@pytest.fixture
+def sample():
+    market = jo.read_market(jo.SAMPLE_MARKET)
+    return market, jo.read_book(jo.SAMPLE_BOOK, market)

@@ -77,7 +77,7 @@ class Valuation(Unpicklable):
     Raises:
         TypeError: If the market, a model or a quote is of another kind.
         ValueError: If a choice is not known, a recipe has no quotes to fit, own fits have no
-            market, or the models are not on one curve.
+            market or no model that takes them, or the models are not on one curve.
         UnsupportedError: If a dual-curve model is to have own fits.
         ConvergenceError: If a recipe finds no model.
 
@@ -118,7 +118,8 @@ class Valuation(Unpicklable):
         for label, quote in quotes.items():
             if not isinstance(quote, ql.SimpleQuote):
                 raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
-        trades = Book(entries_of(book), _curve(market, named), executor, stages)
+        watched = [*quotes.values(), *(files.quotes.values() if files else ())]
+        trades = Book(entries_of(book), _curve(market, named), executor, stages, watched)
         given = (
             targets
             if isinstance(targets, Targets | None)
@@ -128,6 +129,11 @@ class Valuation(Unpicklable):
         chosen = [
             book_model(name, x, trades.context, found, reversion) for name, x in named.items()
         ]
+        if own_fits and not any(model.has_own_fits for model in chosen):
+            raise ValueError(
+                "own_fits has no effect under these models. It needs a given jump or Hull-White "
+                "model, or the recipe 'jump' or 'hull_white'"
+            )
         hedges = hedges_for(trades, files) if files and own_fits else {}
         priced = []
         for model in chosen:

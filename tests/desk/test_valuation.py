@@ -9,17 +9,26 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 from matplotlib.figure import Figure
-from support import FACTOR, FAST, STILL, TODAY, anniversaries, bond, callable_bond, price
+from support import (
+    FACTOR,
+    FAST,
+    HOLDER,
+    ISSUER,
+    STILL,
+    TODAY,
+    anniversaries,
+    bond,
+    callable_bond,
+    price,
+    schedule,
+    years,
+)
 
 import ql_jumpou as jo
+from ql_jumpou.desk.valuation import measures_of
+from ql_jumpou.desk.views.columns import risk_by_row
 
 CONTINUOUS = ql.Actual365Fixed(), ql.Continuous, ql.NoFrequency
-
-
-@pytest.fixture
-def sample():
-    market = jo.read_market(jo.SAMPLE_MARKET)
-    return market, jo.read_book(jo.SAMPLE_BOOK, market)
 
 
 def raised(targets, by):
@@ -293,3 +302,165 @@ def test_a_mistake_is_named(world):
     for message, keywords in mistakes.items():
         with pytest.raises((TypeError, ValueError), match=message):
             jo.Valuation(book, **keywords)
+
+
+def vega_and_refit(run_on, targets):
+    up, down = (run_on(raised(targets, x)).values for x in (0.5e-4, -0.5e-4))
+    return run_on(targets).vega(by_quote=False).to_numpy(), (up - down).to_numpy()
+
+
+@pytest.mark.parametrize("points", ["1Y×10Y 2Y×10Y 5Y×10Y 10Y×10Y", "2Y×10Y 5Y×5Y", "5Y×5Y"])
+def test_an_exact_fit_has_the_vega_of_a_model_that_holds_its_reversion(sample, points):
+    market, book = sample
+    labels = [f"{point} ATM" for point in points.split()]
+    targets = [x for x in market.targets() if x.label in labels]
+    models = ["jump", "stepwise_hull_white", *(["hull_white"] if len(targets) == 1 else [])]
+    run = jo.Valuation(
+        {x: book[x] for x in ("BERM-1", "SWPT-1")}, market, models=models, targets=targets
+    )
+    vegas = run.vega(by_quote=False)
+    assert (vegas.div(vegas["stepwise_hull_white"], axis=0) - 1).abs().max(axis=None) < 0.1
+    assert "too_few_quotes" in [
+        x.code for x in run.notices if x.subject == models[-1] or x.subject == "jump"
+    ]
+
+
+def test_vega_keeps_a_floor_at_its_limit_even_through_a_file(sample, tmp_path):
+    market, book = sample
+    chosen = {x: book[x] for x in ("SWPT-1", "CAP-1")}
+
+    def run_on(targets):
+        model = jo.JumpOU(market.discounting, [FACTOR])
+        assert model.calibrate(targets, min_floor=-0.05).lowest_floor == pytest.approx(-0.05)
+        model.save(tmp_path / "model.json")
+        return jo.Valuation(chosen, market, models=model)
+
+    vega, refitted = vega_and_refit(run_on, market.targets())
+    assert vega == pytest.approx(refitted, rel=0.01)
+    loaded = jo.load_model(tmp_path / "model.json", market.discounting)
+    assert jo.Valuation(chosen, market, models=loaded).vega(
+        by_quote=False
+    ).to_numpy() == pytest.approx(vega)
+
+
+def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
+    market, book = sample
+    targets, model = market.targets()[::3], jo.JumpOU(market.discounting, [FACTOR])
+    model.calibrate(targets, weights=[1000, *[1] * (len(targets) - 1)])
+    run = jo.Valuation(book["SWPT-1"], models=model)
+    value, vega = run.values["jump"].item(), run.vega()
+    table = jo.compare(book["SWPT-1"], model, targets, risk=False)
+    assert table["jump"].item() == pytest.approx(value, rel=1e-4)
+    model.save(tmp_path / "model.json")
+    loaded = jo.load_model(tmp_path / "model.json", market.discounting)
+    pd.testing.assert_frame_equal(
+        jo.Valuation(book["SWPT-1"], models=loaded, targets=targets).vega(), vega
+    )
+    weighted = model.calibration.rmse_bp
+    assert loaded.calibrate(targets, warm_start=True).rmse_bp == pytest.approx(weighted, rel=1e-4)
+    assert loaded.calibrate(targets[1:], warm_start=True).rmse_bp > 2 * weighted
+
+
+@pytest.mark.parametrize(
+    "jumps", [jo.Exponential(0.004), jo.Gamma(mean=0.004, shape=2.0)], ids=["summed", "one by one"]
+)
+def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
+    market, book = sample
+    factors = [jo.Factor(0.03, 2.0, jumps)]
+    held = {"fixed": ["reversion", *(["shape"] if isinstance(jumps, jo.Gamma) else [])]}
+    exact = jo.JumpOU(market.discounting, factors)
+    exact.calibrate(market.targets()[::4], **held)
+    sampled = jo.JumpOU(market.discounting, [*exact.factors, STILL, STILL])
+    others = [f"{kind}[{k}]" for kind in ("intensity", "mean") for k in (1, 2)]
+    sampled.calibrate(market.targets()[::4], fixed=held["fixed"] + others, warm_start=True)
+    run = jo.Valuation(book["BERM-1"], models={"exact": exact, "sampled": sampled}, paths=30_000)
+    vegas = run.vega(by_quote=False)
+    assert vegas["sampled"].item() == pytest.approx(vegas["exact"].item(), rel=0.05)
+    assert run.vega()["sampled"].isna().all()
+    assert "sampled_vega" in [x.code for x in run.notices]
+    rows = risk_by_row(measures_of(run), with_dv01=False).droplevel([0, 1])
+    assert rows.loc["all"].tolist() == vegas.iloc[0].tolist()
+    assert jo.plots.vega(Figure().subplots(), run, "sampled").images[0].get_array().mask.all()
+
+
+def test_a_put_at_the_call_price_does_not_take_the_calls_chance(world):
+    calls = anniversaries(2, 6)
+    bonds = [callable_bond(calls + anniversaries(2, 6, x, HOLDER), 0.03, 6) for x in (100.0, 99.0)]
+    run = jo.Valuation(bonds, models=ql.HullWhite(world.curve, 0.05, 0.01))
+    tied, apart = run.bonds["hull_white"].unstack()["call_probability"]
+    assert tied == pytest.approx(apart, abs=0.02)
+    assert 0.2 < tied < 0.8
+
+
+def test_quantlibs_tree_checks_no_bond_with_a_coupon_that_it_would_misplace(world):
+    def callable_from(start, *ex_coupon):
+        dates = ql.MakeSchedule(start - ql.Period("1Y"), start + ql.Period("5Y"), ql.Period("1Y"))
+        calls = [ql.Callability(ql.BondPrice(100, ql.BondPrice.Clean), ISSUER, dates[3])]
+        terms = [0.035], ql.Actual365Fixed(), ql.Unadjusted, 100.0, dates[0], calls
+        return ql.CallableFixedRateBond(2, 100.0, dates, *terms, *ex_coupon)
+
+    week = ql.Period("7D"), ql.NullCalendar(), ql.Preceding, False
+    book = [callable_from(TODAY + 1), callable_from(TODAY + 6, *week), callable_from(TODAY + 6)]
+    run = jo.Valuation(book, models=ql.HullWhite(world.curve, 0.05, 0.01))
+    assert run.quantlib_prices().loc["hull_white"].index.tolist() == [2]
+
+
+def test_a_move_of_a_quote_that_only_the_targets_need_is_refused(sample):
+    market, book = sample
+    run = jo.Valuation(book["CAP-1"], market, models=jo.JumpOU(market.discounting, [FACTOR]))
+    longest = [*market.quotes.values()][-1]
+    longest.setValue(longest.value() + 0.001)
+    with pytest.raises(ValueError, match="Make a new Valuation"):
+        run.vega()
+
+
+def test_compare_takes_the_quotes_of_its_market_and_plots_its_differences_alone(sample):
+    market, book = sample
+    model = jo.JumpOU(market.discounting, [FACTOR])
+    table = jo.compare(book["SWPT-1"], model, market=market)
+    expected = jo.Valuation(book["SWPT-1"], market, models={model}).dv01(by_quote=False)
+    assert table["jump_dv01"].item() == pytest.approx(expected["jump"].item())
+    (bar,) = jo.plots.differences(Figure().subplots(), table[["difference"]]).patches
+    assert bar.get_width() == table["difference"].item()
+
+
+def test_a_page_states_every_parameter_and_takes_only_its_own_exposure(world, tmp_path):
+    base = jo.JumpOU(world.curve, [jo.Factor(0.1, 2.0, jo.Gamma(mean=0.003, shape=2.5), x0=0.004)])
+    model = jo.DualCurveJumpOU(base, world.forwarding, [FAST])
+    run = jo.Valuation({("desk", 1): world.swap()}, models=model)
+    exposure = run.exposure("3Y", paths=100, contributions=True)
+    assert exposure.contributions().index[0][0] == ("desk", 1)
+    jo.write_report(run, tmp_path / "page.html", exposure=exposure)
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert all(x in page for x in ("shape 2.5", "now at 40 bp", "own: reversion"))
+    with pytest.raises(ValueError, match="one that this valuation returned"):
+        jo.write_report(
+            jo.Valuation({("desk", 1): world.swap()}, models=base),
+            tmp_path / "page.html",
+            exposure=exposure,
+        )
+    run.vega()
+    assert "short_rate_vega" in [x.code for x in run.notices]
+
+
+def test_own_fits_are_refused_if_no_model_takes_them(sample):
+    market, book = sample
+    with pytest.raises(ValueError, match="own_fits has no effect"):
+        jo.Valuation(book["BERM-1"], market, models=ql.G2(market.discounting), own_fits=True)
+
+
+@pytest.mark.parametrize("reversion", [0.03, 4.0])
+def test_a_basis_swaps_exposure_does_not_depend_on_the_other_dates(world, reversion):
+    """With dates every few days, the paths see all that the overnight rate does."""
+    dates = schedule(years(4), years(6), "6M")
+    legs = (
+        ql.OvernightLeg([1.0], dates, world.overnight),
+        ql.IborLeg([1.0], dates, ql.Euribor6M(world.curve)),
+    )
+    run = jo.Valuation(ql.Swap(*legs), models=ql.HullWhite(world.curve, reversion, 0.01))
+    last = years(6) - 5
+    few, many = (
+        run.exposure(own, paths=40_000, effective_epe=False).profile().loc["pfe"].iloc[-1].item()
+        for own in ([last], [last - 4 * n for n in range(50)])
+    )
+    assert few == pytest.approx(many, rel=0.03)

@@ -123,7 +123,11 @@ class Measures:
         for name, own in self.priced.items():
             checks = (self._engines.get((name, x), {}).get(i) for x in (False, True))
             for notice in dict.fromkeys(
-                [*own.notices_on(i), *(x.notice for x in checks if x and x.notice)]
+                [
+                    *own.notices_on(i),
+                    *(x.notice for x in checks if x and x.notice),
+                    *(self._vegas[name].notices_on(i) if name in self._vegas else ()),
+                ]
             ):
                 models.setdefault(notice, []).append(name)
         for notice, names in models.items():
@@ -144,6 +148,7 @@ class Measures:
 
     def notices(self) -> list[Notice]:
         trades = [x for i in range(len(self.book.ids)) for x in self.trade_notices(i)]
+        vegas = [x.about(name) for name, own in self._vegas.items() for x in own.notices]
         return by_severity(
-            [*self.model_notices, *(self.market.notices if self.market else ()), *trades]
+            [*self.model_notices, *vegas, *(self.market.notices if self.market else ()), *trades]
         )

@@ -106,7 +106,7 @@ class _Engines:
             return self._cap(trade)
         if one_factor and isinstance(bond, ql.CallableFixedRateBond) and not self._sigmas.times:
             engine = ql.TreeCallableFixedRateBondEngine(self._hull_white(), _TIME_STEPS)
-            return (twin := _callable_twin(bond)) and (twin, engine)
+            return (twin := _callable_twin(bond, self._context)) and (twin, engine)
         return None
 
     def _swaption(self, trade: Trade) -> _Twin | None:
@@ -118,7 +118,8 @@ class _Engines:
         if len(self._model.factors) == 2:
             terms = (x for factor in self._model.factors for x in (factor.reversion, factor.sigma))
             model = ql.G2(self._curve, *terms, self._model.correlation)
-            return (twin, ql.FdG2SwaptionEngine(model)) if standard else None
+            engine = ql.FdG2SwaptionEngine(model, _TIME_STEPS // 2, _POINTS, _POINTS)
+            return (twin, engine) if standard else None
         if not standard:
             return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr(), _POINTS)
         if not self._sigmas.times and (daily or len(contract.rights) > 1):
@@ -153,9 +154,17 @@ class _Engines:
         return all(np.allclose(feed.discounts(dates), ours, rtol=1e-13, atol=0) for feed in feeds)
 
 
-def _callable_twin(bond: ql.CallableFixedRateBond) -> "ql.CallableFixedRateBond | None":
-    """A bond does not show its schedule, so one is made from its coupons. It must pay the same."""
+def _callable_twin(
+    bond: ql.CallableFixedRateBond, context: PricingContext
+) -> "ql.CallableFixedRateBond | None":
+    """A bond does not show its schedule, so one is made from its coupons. It must pay the same.
+
+    No ex-coupon rule shows either, and the tree leaves out a coupon that is paid before settlement.
+    """
     coupons = [*filter(None, map(ql.as_coupon, bond.cashflows()))]
+    today, settled = date_of(context.today), bond.settlementDate()
+    if any(x.exCouponDate() != ql.Date() or today <= x.date() <= settled for x in coupons):
+        return None
     dates = [coupons[0].accrualStartDate(), *(coupon.accrualEndDate() for coupon in coupons)]
     schedule, face = ql.Schedule(dates, bond.calendar()), coupons[0].nominal()
     interest = [coupon.rate() for coupon in coupons], coupons[0].dayCounter()

@@ -1,6 +1,6 @@
 """A book's trades on one day's curves. One that fails gets its reason, and the rest go on."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any, TypeVar
@@ -22,6 +22,10 @@ from ..messages import in_plain_words
 from .positions import Entry, Position, Progress, Stages
 
 _Item = TypeVar("_Item")
+_LONGEST, _SAMPLES = (
+    60.0,
+    21,
+)  # Any change of a curve shows on one of so many dates, over so many years.
 _UNMOVED = 1e-9  # Bootstrapping the same quotes again changes a flow by far less than this share.
 
 
@@ -43,7 +47,9 @@ class Book:
         curve: ql.YieldTermStructureHandle,
         executor: Executor | None = None,
         stages: Stages | None = None,
+        quotes: Iterable[ql.Quote] = (),
     ) -> None:
+        """The `quotes` must stay as they are, since a model's targets may depend on them."""
         self.entries, self.ids, self.executor, self.stages = entries, [*entries], executor, stages
         self.positions = {i: x for i, x in enumerate(entries.values()) if isinstance(x, Position)}
         self.context = curve_feed(curve).context()  # An unusable market stops the call.
@@ -63,15 +69,22 @@ class Book:
                     self.caveats[i] = caveats
             except TRADE_ERRORS as error:
                 self.failures[i] = failure_of(error)
-        self._signals = Signal.calls
+        self._signals, self._quotes = Signal.calls, [(x, x.value()) for x in quotes if x.isValid()]
+        self._discounts = _sampled(curve)
 
     def require_unmoved(self) -> None:
         """Whatever asks QuantLib anew must find the market on which the payoffs were made."""
-        if self._signals == Signal.calls:
+        unmoved = all(quote.value() == value for quote, value in self._quotes)
+        if unmoved and self._signals == Signal.calls:
             return
         context = self.context.curve.context()
         now = ((self.trades[i].payoff(context), then) for i, then in self.payoffs.items())
-        if context.today != self.context.today or not all(_are_alike(*pair) for pair in now):
+        if not (
+            unmoved
+            and context.today == self.context.today
+            and np.allclose(_sampled(context.curve.handle), self._discounts, _UNMOVED, 0.0)
+            and all(_are_alike(*pair) for pair in now)
+        ):
             raise ValueError(
                 "the date, a curve or a fixing has changed since this valuation was made, so its "
                 "tables would not agree. Make a new Valuation"
@@ -115,3 +128,7 @@ def _are_alike(one: Payoff, other: Payoff) -> bool:
     values, others = one.present_values(), other.present_values()
     allowed = _UNMOVED * np.abs(others).max(initial=0.0)
     return len(values) == len(others) and bool((np.abs(values - others) <= allowed).all())
+
+
+def _sampled(curve: ql.YieldTermStructureHandle) -> list[float]:
+    return [curve.discount(t) for t in np.linspace(0.0, min(curve.maxTime(), _LONGEST), _SAMPLES)]

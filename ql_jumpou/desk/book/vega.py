@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...adapters.model import Model
+from ...adapters.short_rate import parts_of
 from ...core.checks import Floats
 from ...core.fitting.response import Response, short_rate_response
+from ...core.notices import Notice, doubt
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.payoffs import Payoff
 from ...core.tasks import caught, in_order
@@ -17,6 +20,18 @@ from .trades import failure_of
 SHORT_RATE = Bucket("short rate", 0.0, 0.0)
 """The one quote of a model that has no others."""
 _BOOKS = -1  # It stands for the book's model among the places of trades with their own.
+_NO_QUOTES = doubt(
+    "short_rate_vega",
+    "it has no option quotes, so its vega is for +1 bp on the short rate's volatility",
+)
+_GIVEN_FLOOR = doubt(
+    "curve_held",
+    "its vega holds today's curves, although a refit under its given floor would move them",
+)
+_SAMPLED = doubt(
+    "sampled_vega",
+    "its vega carries Monte Carlo noise of a few percent, and is not shared out by quote",
+)
 
 
 class _Moving(NamedTuple):
@@ -32,6 +47,7 @@ class Vegas:
 
     Attributes:
         buckets: The quotes that move any of its fits, by label.
+        notices: Where the model's vega is not that of a plain refit.
     """
 
     def __init__(self, priced: PricedBook) -> None:
@@ -48,6 +64,14 @@ class Vegas:
             else:
                 self._fits[i] = _Moving(response, [*fit.buckets], fit.weights)
         self.buckets = {x.label: x for fit in self._fits.values() for x in fit.buckets}
+        self.notices = [] if shared else [_NO_QUOTES]
+        held = priced.model.held
+        if shared and isinstance(held, Model) and parts_of(held).given_floor:
+            self.notices.append(_GIVEN_FLOOR)
+
+    def notices_on(self, i: int) -> list[Notice]:
+        price = self._priced.prices.get(i)
+        return [_SAMPLED] if price and price.standard_error is not None else []
 
     @cached_property
     def total(self) -> Floats:
@@ -79,7 +103,7 @@ class Vegas:
             payoffs = {i: self._payoff(i, wide=group[1]) for i in groups[group]}
             for job, model in zip(jobs, models, strict=False):
                 job |= {i: (model, payoff) for i, payoff in payoffs.items()}
-        changes = priced.changes(jobs, "Vega")
+        changes = priced.changes(jobs, "Vega", steady=True)
         for group, (models, weights) in moved.items():
             _, buckets, spread = self._fits[group[0]]
             own = changes[: len(models), groups[group]].T @ weights

@@ -98,9 +98,12 @@ class Exposure:
     def contributions(self, measure: str = "epe") -> pd.DataFrame:
         """Each trade's share of the total's "epe" on each date, or of its "cva" or "dva"."""
         if not all(measure in x.shares for x in self.results.values()):
-            raise ValueError(f"there are no shares of {measure!r}. They need contributions=True")
+            raise ValueError(
+                f"there are no shares of {measure!r}. Those of 'epe' need contributions=True, and "
+                "those of 'cva' and 'dva' need their default curve as well"
+            )
         own = {name: x.shares[measure] for name, x in self.results.items()}
-        rows = pd.Index([*next(iter(own.values()))], name="trade")
+        rows = pd.Index([*next(iter(own.values()))], name="trade", tupleize_cols=False)
         if measure == "epe":
             rows = pd.MultiIndex.from_product([rows, self.dates])
         return pd.DataFrame({name: np.ravel([*x.values()]) for name, x in own.items()}, rows)

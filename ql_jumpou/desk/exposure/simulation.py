@@ -76,6 +76,15 @@ def exposure_of(priced: Sequence[PricedBook], request: Request) -> Exposure:
     )
 
 
+def is_of(exposure: Exposure, priced: Sequence[PricedBook]) -> bool:
+    """Whether an exposure is that of these trades under these models."""
+    models = {own.model.name: _under_one_model(own).model.dynamics for own in priced}
+    trades = {*exposure.not_covered, *(x for own in exposure.sets.values() for x in own.trades)}
+    return trades == {*priced[0].book.ids} and models == {
+        k: x.dynamics for k, x in exposure.results.items()
+    }
+
+
 def _under_one_model(priced: PricedBook) -> PricedBook:
     """All trades share their paths, so an own fit serves only if no other trade needs a model."""
     if not priced.own:

@@ -90,7 +90,7 @@ def figures_summary(result: Exposure, most: int | None = None) -> Summary:
             first, *others = figures(result, figure, name).values()
             gaps = [(x[0] - first[0], math.hypot(x[1], first[1])) for x in others]
             yield [
-                "" if row else name or "Total",
+                "" if row else name or "All netting sets",
                 text,
                 *(with_error(*x) for x in (first, *others, *gaps)),
             ]

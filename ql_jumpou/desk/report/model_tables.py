@@ -13,7 +13,7 @@ from ...core.fitting.gaussian import GaussianRecipe
 from ...core.fitting.jumps import JumpRecipe
 from ...core.fitting.quotes import Quotes
 from ...core.fitting.recipe import Fitted
-from ...core.laws import mean_of
+from ...core.laws import Uniform, mean_of
 from ...core.piecewise import Piecewise, as_steps
 from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.gaussian import GaussianFactor
@@ -22,12 +22,19 @@ from ..book.measures import Measures
 from ..book.models import on_floor
 from ..book.priced import PricedBook
 from ..views.reading import vega_grids
+from .evidence.sample import on_the_sample
 from .sections import Summary, amount, in_bp, number, sentences, title_of
 
 _REMEDIES = (
     "To act on a notice, see --fix, --bound, --finite-until, --diffusion, --quotes and the other "
     "calibration options under --help."
 )
+# A factor's role goes by whether it moves the discounting rate, and whether it moves the spread.
+_ROLES = {
+    (True, False): "",
+    (True, True): "shared with the spread: ",
+    (False, True): "the spread's own: ",
+}
 
 
 def _levels(value: float | Piecewise, digits: int, scale: float = 1.0) -> str:
@@ -47,6 +54,13 @@ def _factor(factor: Factor | GaussianFactor) -> str:
                 size = _levels(mean_of(law), 3, 1e4 * factor.sigma)
                 yield f"{direction}intensity {_levels(steps, 5)}"
                 yield f"{type(law).__name__} jumps of mean {size} bp"
+                yield from (
+                    f"{x} {getattr(law, x):.4g}" for x in ("shape", "index") if hasattr(law, x)
+                )
+                if isinstance(law, Uniform):
+                    yield f"at most {1e4 * factor.sigma * law.high:.3g} bp"
+            if factor.x0:
+                yield f"now at {1e4 * factor.x0:.4g} bp"
             if factor.diffusion:
                 yield f"diffusion {_levels(factor.diffusion, 3, 1e4)} bp"
         if times := sorted({time for term in terms for time in as_steps(term).times}):
@@ -57,7 +71,10 @@ def _factor(factor: Factor | GaussianFactor) -> str:
 
 def described(dynamics: AnyDynamics) -> str:
     texts = [*map(_factor, dynamics.factors)]
-    if not isinstance(dynamics, Dynamics) and len(texts) == 2:
+    if isinstance(dynamics, Dynamics):
+        weights = zip(texts, dynamics.weights, dynamics.ibor_weights, strict=True)
+        texts = [_ROLES[bool(own), own != ibor] + text for text, own, ibor in weights]
+    elif len(texts) == 2:
         texts.append(f"correlation {dynamics.correlation:.2f}")
     return "; ".join(texts)
 
@@ -196,7 +213,10 @@ def methods_summary(found: Measures, places: Sequence[int]) -> Summary:
         [str(found.book.ids[i]), *(_method(x, i) for x in found.priced.values())] for i in places
     ]
     headings = ["Trade", *map(title_of, found.priced)]
-    caption = "A grid checks itself against coarser ones, to 0.02 bp of the notional."
+    caption = sentences(
+        "A grid checks itself against coarser ones, to 0.02 bp of the notional.",
+        on_the_sample(found),
+    )
     return Summary("What priced each trade", headings, rows, caption, range(len(headings)))
 
 

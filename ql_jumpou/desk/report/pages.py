@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from ...core.files import check_writable, write_atomically
 from ..exposure.results import Exposure
+from ..exposure.simulation import is_of
 from ..valuation import Valuation, measures_of
 from ..views.columns import Wanted, chosen_greeks
 from .audit import Audit
@@ -35,7 +36,7 @@ def write_report(
 
     Raises:
         TypeError: If the valuation is of another kind.
-        ValueError: If the market has moved since the valuation was made.
+        ValueError: If the market has moved since the valuation, or the exposure is another's.
         OSError: If the file cannot be written.
     """
     if not isinstance(valuation, Valuation):
@@ -43,6 +44,8 @@ def write_report(
     check_writable(path)
     found, audit = measures_of(valuation), Audit("write_report, from Python", {})
     if exposure is not None:
+        if not is_of(exposure, [*found.priced.values()]):
+            raise ValueError("the exposure must be one that this valuation returned")
         page = exposure_page(exposure, found, audit)
     else:
         page = valuation_page(

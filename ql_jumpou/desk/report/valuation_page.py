@@ -23,6 +23,7 @@ from .sections import Evidence, Remark, Section, amount, in_a_sentence, title_of
 _MOST_SMILES, _MOST_NAMED = 6, 5
 _MOST_OF_IT = 0.7  # The page names the trades that make this share of all the differences.
 _USUAL_HORIZON = 20.0  # The plots of a model without quotes show so many years.
+_ON_VEGAS = "Strikes are summed. A trade that has no vega by quote is left out, and has a notice."
 _NOT_ASKED = (
     "This was not asked for. --model-risk prices the book under the paper's model, that from "
     "smiles and two kinds of Hull-White, and tries each under noise in the quotes."
@@ -61,7 +62,7 @@ def valuation_page(found: Measures, wanted: Wanted, audit: Audit, with_model_ris
             *trade_tables.risk_summaries(table),
             *trade_tables.dv01_by_quote(table),
             *(
-                [gallery("Vega by expiry and tenor", vegas, "Strikes are summed.")]
+                [gallery("Vega by expiry and tenor", vegas, _ON_VEGAS)]
                 if "vega" in wanted.greeks
                 else []
             ),

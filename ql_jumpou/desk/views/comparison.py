@@ -72,7 +72,7 @@ def compare(
         risk: Add DV01, vega and the effect of a jump. True or "bumped" reprices the book in each
             scenario, and "analytic" gives the first-order derivatives, which is much faster.
         greeks: Any of "vega" (to each quote), "gamma" and "theta". True adds all three.
-        quotes: The curves' quotes by label, for a DV01 to each.
+        quotes: The curves' quotes by label, for a DV01 to each. By default, the `market`'s.
         all_engines: Check every trade by QuantLib's engines, and not only about twenty.
         progress: Called with the number of risk scenarios done, and their total.
 
@@ -115,7 +115,10 @@ def compare(
         "seed": seed,
         "executor": executor,
     }
-    options |= {"quotes": quotes or {}, "risk": risk if isinstance(risk, str) else "bumped"}
+    options |= {
+        "quotes": quotes if market else quotes or {},
+        "risk": risk if isinstance(risk, str) else "bumped",
+    }
     with _calibrated(model, targets if calibrate else None) as notes:
         chosen = last_targets(model) if calibrate or targets is None else targets
         run = valued(instruments, models, market, own_fits, targets=chosen, stages=stage, **options)

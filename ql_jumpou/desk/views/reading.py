@@ -57,12 +57,14 @@ def _point(bucket: Bucket) -> tuple[float, float]:
     return round(12 * bucket.expiry) / 12, round(12 * bucket.tenor) / 12
 
 
-def values_of(comparison: Comparison) -> pd.DataFrame:
-    """A column for each model."""
+def differences_of(comparison: Comparison) -> tuple[list[str], pd.Series]:
+    """The names of the first two models, and each trade's value under one less the other."""
     if isinstance(comparison, pd.DataFrame):
-        return comparison[[Column("value", x).name() for x in comparison.attrs["parameters"]]]
-    found = _measures(comparison)
-    return pd.DataFrame({k: x.values for k, x in found.priced.items()}, [*map(str, found.book.ids)])
+        return ["jump", "hull_white"], comparison[Column("difference").name()]
+    if len((found := _measures(comparison)).priced) < 2:
+        raise ValueError("this plot needs two models")
+    first, second, *_ = found.priced.values()
+    return [*found.priced][:2], pd.Series(first.values - second.values, [*map(str, found.book.ids)])
 
 
 def gaussians_of(comparison: Comparison) -> dict[str, Gaussian]:
@@ -110,7 +112,8 @@ def vega_grids(comparison: Comparison, trade: Hashable | None = None) -> dict[st
     for name, grid in grids.items():
         for label, own in vegas[name].items():
             cell = expiries.index(points[label][0]), tenors.index(points[label][1])
-            grid[cell] = np.nansum(np.append(own, grid[cell]))
+            if not np.isnan(own).all() or not len(own):
+                grid[cell] = np.nansum(np.append(own, grid[cell]))
     return {name: pd.DataFrame(grid, *labels) for name, grid in grids.items()}
 
 

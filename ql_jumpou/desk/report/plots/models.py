@@ -7,7 +7,7 @@ from scipy.stats import norm
 from ....adapters.model import Model
 from ....adapters.short_rate import parts_of
 from ....core.wording import shortened
-from ...views.reading import Comparison, gaussians_of, smiles_of, values_of
+from ...views.reading import Comparison, differences_of, gaussians_of, smiles_of
 from .style import GREY, INK, JUMP, PEER, finished, short_amount, styles
 
 
@@ -199,10 +199,9 @@ def differences(ax: Axes, comparison: Comparison, count: int = 10) -> Axes:
         KeyError: The table is not a result of `compare`.
         ValueError: There is only one model.
     """
-    if (values := values_of(comparison)).shape[1] < 2:
-        raise ValueError("this plot needs two models")
-    first, second, *_ = (label for label, *_ in styles(values.columns).values())
-    gaps = (values.iloc[:, 0] - values.iloc[:, 1]).dropna()
+    names, gaps = differences_of(comparison)
+    first, second = (label for label, *_ in styles(names).values())
+    gaps = gaps.dropna()
     gaps = gaps.iloc[np.argsort(-gaps.abs().to_numpy(), kind="stable")[:count]]
     gaps = gaps[gaps != 0].iloc[::-1]
     ax.barh(range(len(gaps)), gaps, color=[JUMP if gap > 0 else PEER for gap in gaps])

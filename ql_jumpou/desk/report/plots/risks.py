@@ -36,7 +36,7 @@ def vega(
     if model not in (grids := vega_grids(comparison, trade)):
         raise ValueError(f"this needs a comparison with greeks='vega' and a model {model!r}")
     grid, values = grids[model], grids[model].to_numpy()
-    largest = max(float(np.nanmax(np.abs(x), initial=0.0)) for x in grids.values()) or 1.0
+    largest = max(float(np.nan_to_num(np.abs(x)).max(initial=0.0)) for x in grids.values()) or 1.0
     image = ax.imshow(values, cmap=_COLOURS, vmin=-largest, vmax=largest, aspect="auto")
     ax.set_xticks(range(len(grid.columns)), grid.columns, fontsize=8)
     ax.set_yticks(range(len(grid)), grid.index, fontsize=8)
