@@ -158,7 +158,14 @@ def test_both_models_are_calibrated_to_the_targets_and_nothing_of_the_users_chan
     assert table["jump_volatility"][:6].tolist() == pytest.approx(
         table.attrs["fit"]["jump_volatility"]
     )
-    assert table["g2_engine_gap"].abs().max() < 5e-5
+    # These smiles drive G2++ to a correlation of −0.999, where the engine needs a fine grid.
+    fitted = table.attrs["parameters"]["g2"]
+    g2 = ql.G2(
+        world.curve, *(x for own in fitted["factors"] for x in own.values()), fitted["correlation"]
+    )
+    usual, fine = (price(options[4], ql.FdG2SwaptionEngine(g2, *x)) for x in ((), (200, 200, 200)))
+    assert table["g2"][4] == pytest.approx(fine, abs=5e-5)
+    assert table["g2_engine_gap"][4] == pytest.approx(usual - table["g2"][4])
     annuity = world.annuity(options[2].underlying().fixedLeg())
     assert table["jump_vega"][2] == pytest.approx(1e-4 * annuity * 0.3989, rel=0.03)
     with pytest.raises(ValueError, match="no quotes to calibrate to"):

@@ -118,8 +118,7 @@ class _Engines:
         if len(self._model.factors) == 2:
             terms = (x for factor in self._model.factors for x in (factor.reversion, factor.sigma))
             model = ql.G2(self._curve, *terms, self._model.correlation)
-            engine = ql.FdG2SwaptionEngine(model, _TIME_STEPS // 2, _POINTS, _POINTS)
-            return (twin, engine) if standard else None
+            return (twin, ql.FdG2SwaptionEngine(model)) if standard else None
         if not standard:
             return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr(), _POINTS)
         if not self._sigmas.times and (daily or len(contract.rights) > 1):
