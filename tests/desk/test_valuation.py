@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -240,12 +241,16 @@ def test_a_mistake_is_named(world):
             jo.Valuation(book, **keywords)
 
 
-def test_a_put_at_the_call_price_does_not_take_the_calls_chance(world):
-    calls = anniversaries(2, 6)
-    bonds = [callable_bond(calls + anniversaries(2, 6, x, HOLDER), 0.03, 6) for x in (100.0, 99.0)]
-    run = jo.Valuation(bonds, models=ql.HullWhite(world.curve, 0.05, 0.01))
-    tied, apart = run.bonds["hull_white"].unstack()["call_probability"]
-    assert tied == pytest.approx(apart, abs=0.02)
+@pytest.mark.parametrize("factors", [1, 3], ids=["grid", "paths"])
+def test_a_put_at_the_call_price_does_not_take_the_calls_chance(world, factors):
+    calls = anniversaries(2, 3)
+    bonds = [callable_bond(calls + anniversaries(2, 3, x, HOLDER), 0.03, 6) for x in (100.0, 99.0)]
+    model = jo.JumpOU(
+        world.curve, [replace(FACTOR, intensity=FACTOR.intensity / factors)] * factors
+    )
+    run = jo.Valuation(bonds, models=model, paths=20_000)
+    tied, apart = run.bonds["jump"].unstack()["call_probability"]
+    assert tied == pytest.approx(apart, abs=0.01)
     assert 0.2 < tied < 0.8
 
 

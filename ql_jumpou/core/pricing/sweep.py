@@ -23,9 +23,7 @@ from .tape import Replay, Tape, Tracked
 
 Exercising = Callable[[States, Sequence[Edge], Floats], Floats]
 Carried = dict[Owners, Tracked]
-# A put gains nothing where the issuer calls on the same day at the same price. To count as the one
-# that is exercised it must gain this share of the notional, which is more than a grid's ripple.
-_TIE = 1e-4
+_TIE = 1e-12  # Rounding alone parts two rights' payments by less than this share of the notional.
 
 
 class Decision(NamedTuple):
@@ -178,14 +176,22 @@ class Sweep:
                     coupon.owners,
                     tape.step(coupon.claim.value(space.states(j)), transpose),
                 )
+            later, gained = None, list[Floats]()
             for k in reversed(self._rights_on.get(j, ())):
                 right, rest = self.rights[k], self._rest(tape, k, carried)
                 if observer:
                     observer.rest(j, right, rest and rest.values)
                 if moves and rest:
                     rest = moves.expanded(tape, rest)
-                margin = _TIE * self.notional * (k != self._rights_on[j][-1])
-                _add(tape, added, WAITING, _decided(space, tape, j, right, rest, margin))
+                states = space.states(j)
+                known = right.known(states)
+                decision = alone = space.decide(right, states, known, rest and rest.values)
+                if later and rest and tape.recording:
+                    alone = space.decide(right, states, known, rest.values + sum(gained))
+                gained.append(decision.added)
+                later = _Choice(right, *decision[1:], alone.exercising, later, _TIE * self.notional)
+                deciding = partial(_right_transposed, space, j, later)
+                _add(tape, added, WAITING, tape.step(gained[-1], deciding, *filter(None, [rest])))
             if moves:
                 moved = {owners: moves.expected(tape, own) for owners, own in moved.items()}
             if j:
@@ -213,17 +219,36 @@ class Sweep:
         return rest
 
 
-def _decided(
-    space: Space, tape: Tape, j: int, right: Right, rest: Tracked | None, margin: float
-) -> Tracked:
-    """What a right adds to the value of waiting. The margin counts only for its chance."""
-    states = space.states(j)
-    known, rests = right.known(states), rest and rest.values
-    added, gain, exercising = counting = space.decide(right, states, known, rests)
-    if margin and tape.recording:
-        counting = space.decide(right, states, known - right.sign * margin, rests)
-    transpose = partial(_right_transposed, space, j, right, gain, exercising, counting.exercising)
-    return tape.step(added, transpose, *filter(None, [rest]))
+class _Choice(NamedTuple):
+    """What a replay needs of a `Decision`.
+
+    Attributes:
+        alone: Its `exercising`, if there were no later right on the same day.
+        later: The choice of the next such right.
+    """
+
+    right: Right
+    gain: Floats | None
+    exercising: Exercising
+    alone: Exercising
+    later: "_Choice | None"
+    tie: float
+
+    def edges(self, states: States) -> Sequence[Edge]:
+        return [] if self.gain is None else self.right.edges(states)
+
+    def counted(self, states: States, prices: Floats) -> Floats:
+        """The part of the prices on which this right is the one that ends the trade.
+
+        Where a later right would be exercised today, the two payments alone decide. So no noise
+        gives the issuer's calls to a put at the same price.
+        """
+        if self.later is None:
+            return self.exercising(states, self.edges(states), prices)
+        better = self.right.sign * (self.right.known(states) - self.later.right.known(states))
+        taken = self.later.counted(states, prices)
+        own = self.alone(states, self.edges(states), prices - taken)
+        return np.asarray(own + taken * (better > self.tie))
 
 
 def _add(tape: Tape, carried: Carried, owners: Owners, values: Tracked | None) -> None:
@@ -239,23 +264,16 @@ def _coupon_transposed(
 
 
 def _right_transposed(
-    space: Space,
-    j: int,
-    right: Right,
-    gain: Floats | None,
-    exercising: Exercising,
-    counting: Exercising,
-    prices: Floats,
-    replay: Replay,
+    space: Space, j: int, choice: _Choice, prices: Floats, replay: Replay
 ) -> Floats:
-    states = space.states(j)
-    edges = [] if gain is None else right.edges(states)
-    exercised = (counting if replay.gradient is None else exercising)(states, edges, prices)
-    replay.chances[right.number] = exercised.sum()
-    if replay.gradient is not None:
-        right.add_gradient(states, exercised, replay.gradient)
-    if replay.gradient is not None and gain is not None:
-        for edge in edges:
-            missed = right.sign * missed_by_a_step(edge, states, gain, prices, exercised)
-            edge.claim.add_rate_gradient(edge.states, missed, replay.gradient)
+    states, right = space.states(j), choice.right
+    if replay.gradient is None:
+        replay.chances[right.number] = (exercised := choice.counted(states, prices)).sum()
+        return exercised
+    exercised = choice.exercising(states, edges := choice.edges(states), prices)
+    right.add_gradient(states, exercised, replay.gradient)
+    for edge in edges:
+        assert choice.gain is not None
+        missed = right.sign * missed_by_a_step(edge, states, choice.gain, prices, exercised)
+        edge.claim.add_rate_gradient(edge.states, missed, replay.gradient)
     return exercised
