@@ -88,8 +88,11 @@ def calibrate(
     values = fitted.quotes.time_values(fitted.dynamics)
     scale = ERROR_UNITS[choices.error] * np.sqrt(_checked_weights(weights, len(values)).sum())
     errors = scale * fitted.quotes.errors(values, measure=choices.error)
-    model.last_fit = LastFit(basket, errors, fitted._replace(recipe=recipe))
-    model.choices, model.origin = choices, None
+    assert isinstance(fitted.recipe, JumpRecipe)
+    model.last_fit = LastFit(
+        basket, errors, fitted._replace(recipe=replace(fitted.recipe, requoted=None))
+    )
+    model.choices, model.origin = fitted.recipe.choices, None
     return CalibrationResult(
         factors,
         fitted.rmse_bp,

@@ -105,8 +105,8 @@ class Model(Analytics, Unpicklable):
             end_criteria: Accepted too, and replaced by that search's tolerances.
             constraint: Only `ql.NoConstraint()` and `ql.PositiveConstraint()`, which always hold,
                 are accepted. Use `bounds` and `min_floor`.
-            weights: One for each target's squared error. A warm start on targets with the same
-                labels keeps the last ones.
+            weights: One for each target's squared error. A warm start keeps the last ones, if
+                that fit had each target's label.
             fixed_flags: True for each entry of `params()` to hold. Hull-White's two flags stand for
                 the reversion and for all the rest.
             fixed: Parameters to hold: "reversion", "intensity", "mean", "shape" or "diffusion" for
@@ -148,6 +148,7 @@ class Model(Analytics, Unpicklable):
             error,
             finite_until,
             warm_start,
+            None,
             None,
         )
         kept = (warm_start and self._parts.choices) or Choices()

@@ -25,7 +25,7 @@ _FORMAT = "ql-jumpou-model"
 _VERSION = 4
 # A model takes a few hundred bytes, so a file larger than this is something else.
 _LARGEST = 10_000_000
-_HELD = "fixed bounds min_floor error finite_until weights"
+_HELD = "fixed bounds min_floor error finite_until weights on_the_floor"
 _LAWS: dict[str, type[laws.JumpLaw]] = {
     law.__name__: law
     for law in (

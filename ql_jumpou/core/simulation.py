@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class Steady(np.random.Generator):
     The usual samplers take more or fewer numbers from the stream as their parameters change. With
     this one each variate has its own stream, or inverts its distribution, which is slower.
     """
+
+    def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+        from scipy.special import gammaincinv
+
+        return scale * gammaincinv(shape, self.random(size))
 
 
 def jumps(

@@ -115,6 +115,21 @@ def test_vega_keeps_a_floor_at_its_limit_even_through_a_file(sample, tmp_path):
     assert jo.Valuation(chosen, market, models=loaded).vega(
         by_quote=False
     ).to_numpy() == pytest.approx(vega)
+    for quote in market.quotes.values():
+        quote.setValue(quote.value() + 1e-4)
+    moved = jo.Valuation(chosen, market, models=loaded).vega(by_quote=False)
+    assert moved.to_numpy() == pytest.approx(vega, rel=0.05)
+
+
+def test_a_model_that_its_limits_hold_fast_has_almost_no_vega(sample):
+    market, book = sample
+    model = jo.JumpOU(market.discounting, [FACTOR])
+    fit = model.calibrate(market.targets()[::4], min_floor=-0.05, bounds={"mean": (0.001, 0.003)})
+    assert "mean[0]" in fit.at_bounds
+    vegas = jo.Valuation(book["SWPT-1"], models={"held": model, "free": "hull_white"}).vega(
+        by_quote=False
+    )
+    assert abs(vegas["held"].item()) < 0.1 * vegas["free"].item()
 
 
 def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
@@ -131,8 +146,10 @@ def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
         jo.Valuation(book["SWPT-1"], models=loaded, targets=targets).vega(), vega
     )
     weighted = model.calibration.rmse_bp
-    assert loaded.calibrate(targets, warm_start=True).rmse_bp == pytest.approx(weighted, rel=1e-4)
-    assert loaded.calibrate(targets[1:], warm_start=True).rmse_bp > 2 * weighted
+    assert loaded.calibrate(targets[::-1], warm_start=True).rmse_bp == pytest.approx(
+        weighted, rel=1e-4
+    )
+    assert loaded.calibrate(market.targets(), warm_start=True).rmse_bp > 2 * weighted
 
 
 @pytest.mark.parametrize(
@@ -141,7 +158,7 @@ def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
 def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     market, book = sample
     factors = [jo.Factor(0.03, 2.0, jumps)]
-    held = {"fixed": ["reversion", *(["shape"] if isinstance(jumps, jo.Gamma) else [])]}
+    held = {"fixed": ["reversion"]}
     exact = jo.JumpOU(market.discounting, factors)
     exact.calibrate(market.targets()[::4], **held)
     sampled = jo.JumpOU(market.discounting, [*exact.factors, STILL, STILL])
@@ -153,5 +170,5 @@ def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     assert run.vega()["sampled"].isna().all()
     assert "sampled_vega" in [x.code for x in run.notices]
     rows = risk_by_row(measures_of(run), with_dv01=False).droplevel([0, 1])
-    assert rows.loc["all"].tolist() == vegas.iloc[0].tolist()
+    assert rows.sum().tolist() == pytest.approx(vegas.iloc[0].tolist())
     assert jo.plots.vega(Figure().subplots(), run, "sampled").images[0].get_array().mask.all()

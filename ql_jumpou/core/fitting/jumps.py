@@ -10,7 +10,7 @@ import numpy as np
 from ..checks import Floats, finite, non_negative_array
 from ..dynamics import Dynamics
 from .doubts import doubts_about, on_quiet_months
-from .parameters import Factors, Parameters, named_values
+from .parameters import TOUCHING, Factors, Parameters, named_values
 from .prior import Prior
 from .problem import FINITE_UNTIL, Problem
 from .quotes import Quotes
@@ -19,6 +19,7 @@ from .response import NO_MISS, Cost, Response, response_of
 from .search import Fit, search
 
 _BINDING = 1e-6  # A search leaves a floor that is held up far nearer than this to its limit.
+_LIFTED = 1e-2  # Lifting a floor the last bit can take a parameter off its bound by this share.
 
 
 class Choices(NamedTuple):
@@ -26,6 +27,7 @@ class Choices(NamedTuple):
 
     Attributes:
         weights: Each target's label and weight, unless all count alike.
+        on_the_floor: Whether the last fit came to rest on its `min_floor`.
     """
 
     fixed: Sequence[str] = ()
@@ -35,11 +37,16 @@ class Choices(NamedTuple):
     finite_until: float = FINITE_UNTIL
     warm_start: bool = False
     weights: Sequence[tuple[str, float]] = ()
+    on_the_floor: bool = False
 
     def weights_for(self, labels: Sequence[str]) -> list[float] | None:
-        """They carry over to the same targets alone."""
-        same = [label for label, _ in self.weights] == [*labels]
-        return [weight for _, weight in self.weights] if same else None
+        """They carry over to the same targets, or to some of them in any order."""
+        if [label for label, _ in self.weights] == [*labels]:
+            return [weight for _, weight in self.weights]
+        known = dict(self.weights)
+        if len(known) < len(self.weights) or not known.keys() >= {*labels}:
+            return None
+        return found if any(found := [known[label] for label in labels]) else None
 
 
 @dataclass(frozen=True)
@@ -64,25 +71,32 @@ class JumpRecipe:
         error = float(np.linalg.norm(problem.errors(problem.values(fit.factors, False))))
         undetermined = () if fit.slopes is None else problem.prior.undetermined(fit.slopes, error)
         quotes = self.requoted(fit.factors) if self.requoted else quotes
-        return self._judged(fit, problem.parameters, quotes, undetermined)
+        least = self.choices.min_floor
+        binds = least is not None and bool(problem.floor(fit.factors).min() < least + _BINDING)
+        done = replace(self, choices=self.choices._replace(on_the_floor=binds))
+        return done.judged(fit, problem.parameters, quotes, undetermined)
 
     def as_given(self, quotes: Quotes) -> Fitted:
         """The start itself. Saving a model and loading it again must not clear it of doubt."""
         factors = self.start.factors[self.first_free :]
         # With every parameter held, no notice speaks of what these quotes leave open.
         held = Parameters(factors, [item.name for item in named_values(factors)], {})
-        return self._judged(Fit(0.0, factors, True), held, quotes, ())._replace(converged=None)
+        return self.judged(Fit(0.0, factors, True), held, quotes, ())._replace(converged=None)
 
-    def _judged(
+    def judged(
         self, fit: Fit, parameters: Parameters, quotes: Quotes, undetermined: tuple[str, ...]
     ) -> Fitted:
-        dynamics, bounded = self._dynamics(fit.factors), self._parameters(fit.factors).at_bounds
+        dynamics, within = (
+            self._dynamics(fit.factors),
+            _LIFTED if self.choices.on_the_floor else TOUCHING,
+        )
+        bounded = self._parameters(fit.factors).at_bounds(fit.factors, within)
         values = {item.name: value for item, value in named_values(fit.factors).items()}
         notices = (
             *doubts_about(fit, parameters, quotes, quotes.rmse_bp(dynamics), undetermined),
             *on_quiet_months(dynamics.factors),
         )
-        at_bounds = {name: values[name] for name in bounded(fit.factors)}
+        at_bounds = {name: values[name] for name in bounded}
         return Fitted(dynamics, self, quotes, fit.converged, at_bounds, notices, undetermined)
 
     def response(self, fitted: Fitted) -> Response:
@@ -129,17 +143,16 @@ class JumpRecipe:
     def _on_the_floor(
         self, parameters: Parameters, inside: Parameters, x: Floats
     ) -> Callable[[Floats], Factors]:
-        """The factors at any coordinates. If `min_floor` binds at x, the jumps keep it there.
+        """The factors at any coordinates. If `min_floor` binds, the jumps keep the floor as at x.
 
         Only the parameters that are free in `inside` are scaled to that end.
         """
         from scipy.optimize import newton
 
-        least, floor = self.choices.min_floor, self.floor
-        if least is None or not floor or np.array_equal(inside.scaled(x, 0.5), inside.clipped(x)):
+        scalable = not np.array_equal(inside.scaled(x, 0.5), inside.clipped(x))
+        if not (self.choices.on_the_floor and scalable and (floor := self.floor)):
             return parameters.factors
-        if (lowest := floor(parameters.factors(x)).min()) > least + _BINDING:
-            return parameters.factors
+        lowest = floor(parameters.factors(x)).min()
 
         def factors_at(own: Floats) -> Factors:
             def scaled(ratio: float) -> Factors:

@@ -25,7 +25,8 @@ PREFIXES = ("", "down_")
 """What the names of a factor's upward and downward parameters begin with."""
 # The search moves in log(value + offset). Prices hardly notice a reversion below its offset.
 _OFFSETS = {"reversion": 0.02}
-_TOUCHING = 1e-3  # A parameter within this share of a bound is on it.
+TOUCHING = 1e-3
+"""A parameter within this share of a bound is on it."""
 _TINY = 1e-100  # It gives an intensity of zero, which is always held, a finite logarithm.
 
 
@@ -175,7 +176,7 @@ class Parameters:
             x[self.of("diffusion", *side)] += math.log(ratio)
         return self.clipped(x)
 
-    def at_bounds(self, factors: Factors) -> tuple[str, ...]:
+    def at_bounds(self, factors: Factors, within: float = TOUCHING) -> tuple[str, ...]:
         x = self.coordinates_of(factors)
-        touching = self.free & (np.minimum(x - self.low, self.high - x) < _TOUCHING)
+        touching = self.free & (np.minimum(x - self.low, self.high - x) < within)
         return tuple(item.name for item, hit in zip(self.items, touching, strict=True) if hit)

@@ -30,7 +30,7 @@ _GIVEN_FLOOR = doubt(
 )
 _SAMPLED = doubt(
     "sampled_vega",
-    "its vega carries Monte Carlo noise of a few percent, and is not shared out by quote",
+    "its vega is not shared out by quote, and has Monte Carlo noise that another seed shows",
 )
 
 

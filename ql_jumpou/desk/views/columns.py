@@ -198,7 +198,7 @@ def joined_tables(tables: Sequence[TradeTable]) -> TradeTable:
 def risk_by_row(found: Measures, with_dv01: bool) -> pd.DataFrame:
     """A row for each trade, measure and quote that moves it, with a column for each model.
 
-    A trade that lacks a measure by quote has one row instead, for "all" quotes.
+    Under a model that cannot share a trade's risk out, it stands in a row for "all" quotes.
     """
     buckets = {
         ("vega", x): [
@@ -214,14 +214,14 @@ def risk_by_row(found: Measures, with_dv01: bool) -> pd.DataFrame:
     totals = {"vega": [*map(found.vega, found.priced)]}
     totals |= {"dv01": [own[:, 0] for own in found.dv01(False).values()]} if with_dv01 else {}
     lacking = {
-        x: np.isnan([own for key, own in buckets.items() if key[0] == x]).any(axis=(0, 1))
+        x: np.isnan([own for key, own in buckets.items() if key[0] == x]).any(axis=0)
         for x in totals
     }
-    buckets |= {(x, "all"): own for x, own in totals.items()}
+    buckets |= {(x, "all"): [*np.where(lacking[x], own, 0.0)] for x, own in totals.items()}
     risks, keys = np.array([*buckets.values()]).transpose(2, 0, 1), [*buckets]
     scales = np.nan_to_num(np.abs(risks)).max(axis=(1, 2), keepdims=True)
     shown = (np.abs(risks) > _NO_RISK * scales).any(axis=2)
-    shown[:, -len(totals) :] = np.transpose([*lacking.values()])
+    shown[:, -len(totals) :] = np.any([*lacking.values()], axis=1).T
     trades, places = np.nonzero(shown)
     rows = [(found.book.ids[i], *keys[j]) for i, j in zip(trades, places, strict=True)]
     index = pd.MultiIndex.from_tuples(rows, names=["id", "measure", "quote"])
