@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
@@ -13,6 +14,7 @@ from support import (
 )
 
 import ql_jumpou as jo
+from ql_jumpou.core.simulation import Steady, increment
 from ql_jumpou.desk.valuation import measures_of
 from ql_jumpou.desk.views.columns import risk_by_row
 
@@ -158,7 +160,7 @@ def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
 def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     market, book = sample
     factors = [jo.Factor(0.03, 2.0, jumps)]
-    held = {"fixed": ["reversion"]}
+    held = {"fixed": ["reversion", *(["shape"] if isinstance(jumps, jo.Gamma) else [])]}
     exact = jo.JumpOU(market.discounting, factors)
     exact.calibrate(market.targets()[::4], **held)
     sampled = jo.JumpOU(market.discounting, [*exact.factors, STILL, STILL])
@@ -172,3 +174,18 @@ def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     rows = risk_by_row(measures_of(run), with_dv01=False).droplevel([0, 1])
     assert rows.sum().tolist() == pytest.approx(vegas.iloc[0].tolist())
     assert jo.plots.vega(Figure().subplots(), run, "sampled").images[0].get_array().mask.all()
+
+
+@pytest.mark.parametrize(
+    "law",
+    [lambda x: jo.Exponential(0.004 * x), lambda x: jo.Gamma(mean=0.004, shape=2 * x)],
+    ids=["summed", "one by one"],
+)
+def test_steady_paths_have_the_models_law_and_move_little_with_it(law):
+    factors = [jo.Factor(0.5 * x, 3 * x, law(x)) for x in (1.0, 1.02)]
+    first, second = (
+        increment(x, 0.0, 6.0, 0.0, 20_000, Steady(np.random.PCG64(0))) for x in factors
+    )
+    assert np.corrcoef(first, second)[0, 1] > 0.95
+    assert first.mean() == pytest.approx(factors[0].cumulant(1, 0.0, 6.0), rel=0.015)
+    assert first.var() == pytest.approx(factors[0].cumulant(2, 0.0, 6.0), rel=0.05)
