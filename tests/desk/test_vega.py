@@ -155,7 +155,9 @@ def test_a_refit_to_the_same_targets_keeps_their_weights(sample, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "jumps", [jo.Exponential(0.004), jo.Gamma(mean=0.004, shape=2.0)], ids=["summed", "one by one"]
+    "jumps",
+    [jo.Exponential(0.004), pytest.param(jo.Gamma(mean=0.004, shape=2.0), marks=pytest.mark.slow)],
+    ids=["summed", "one by one"],
 )
 def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     market, book = sample
