@@ -16,7 +16,8 @@ _BATCH = 1 << 17
 # One draw spans at most this much reversion times time, which keeps the counts within an integer.
 _LONGEST_DECAY = 15.0
 _MOST_JUMPS = 1e11
-_STEADY_DECAY = 2.0  # The same limit for a steady draw, which makes a table of every count.
+_STEADY_DECAY = 2.0  # The same limit for a steady draw, which makes a table of the counts.
+_MOST_COUNTS = 2000  # Of more counts than this, a steady draw takes the nearest in its table.
 _NEVER = 1e-13  # No path draws a count that is as rare as this.
 
 
@@ -173,7 +174,9 @@ def _gamma_of_count(size: float, odds: float, paths: int, rng: np.random.Generat
 
     # The chance of a success must stay clear of 1 in floating point, and the mean stays the same.
     law = nbinom(size * odds / max(odds, 1e-9), 1 / (1 + max(odds, 1e-9)))
-    counts = np.searchsorted(law.cdf(np.arange(law.isf(_NEVER))), rng.random(paths))
+    table = np.unique(np.linspace(law.ppf(_NEVER), law.isf(_NEVER), _MOST_COUNTS).round())
+    places = np.searchsorted(law.cdf((table[:-1] + table[1:]) / 2), rng.random(paths))
+    counts = table[places]
     sums, jumped = np.zeros(paths), counts > 0
     sums[jumped] = gammaincinv(counts[jumped], rng.random(paths)[jumped])
     return sums

@@ -183,8 +183,10 @@ def test_a_vega_by_monte_carlo_is_that_of_the_grid(sample, jumps):
     [lambda x: jo.Exponential(0.004 * x), lambda x: jo.Gamma(mean=0.004, shape=2 * x)],
     ids=["summed", "one by one"],
 )
-def test_steady_paths_have_the_models_law_and_move_little_with_it(law):
-    factors = [jo.Factor(0.5 * x, 3 * x, law(x)) for x in (1.0, 1.02)]
+@pytest.mark.parametrize("many", [False, True])
+def test_steady_paths_have_the_models_law_and_move_little_with_it(law, many):
+    intensity = (1e8 if isinstance(law(1), jo.Exponential) else 20) if many else 3
+    factors = [jo.Factor(0.5 * x, intensity * x, law(x)) for x in (1.0, 1.02)]
     first, second = (
         increment(x, 0.0, 6.0, 0.0, 20_000, Steady(np.random.PCG64(0))) for x in factors
     )
