@@ -151,6 +151,7 @@ def test_a_call_inside_a_floored_coupon_that_compounded_in_advance(plain, paths,
 
 
 @pytest.mark.parametrize("step", [1, 30])
+@pytest.mark.slow
 def test_a_call_after_a_range_accruals_observations(plain, paths, step):
     formula = 0.1 * jo.rate(plain.ibor(90)).between(0.025, 0.035)
     leg = plain.leg(formula, observed=ql.Period(step, ql.Days), payment_lag=30)
@@ -210,6 +211,7 @@ def test_each_ending_of_a_sinking_target_note(plain, paths, final_coupon, guaran
     assert_mean(value, price(note, plain.engine))
 
 
+@pytest.mark.slow
 def test_a_seasoned_snowball_and_target_note_get_their_past_from_the_fixings(plain):
     index, past = plain.ibor(90), (-200, -110, -20)
     index.addFixings([TODAY + day for day in past[1:]], [0.02, 0.045])
@@ -243,6 +245,7 @@ def test_a_first_coupon_has_no_previous_rate(plain):
 
 
 @pytest.mark.parametrize("name", ["callable_snowball", "ratchet", "tarn", "collared_mid_call"])
+@pytest.mark.slow
 def test_two_factors_on_grids_agree_with_paths(name):
     ideal = Ideal.in_days()
     ideal.dates = ql.Schedule([*ideal.dates][:5])

@@ -170,6 +170,7 @@ def test_a_window_is_open_on_every_day_or_at_its_step(world, step):
 
 @pytest.mark.parametrize("factors", [[FACTOR], MODELS["two_sided"]], ids=["up", "both_ways"])
 @pytest.mark.parametrize("notice", [None, 10], ids=["on_the_fixing", "with_notice"])
+@pytest.mark.slow
 def test_a_digitals_price_and_delta_do_not_wobble_as_its_strike_crosses_the_grid(factors, notice):
     ideal, strikes = Ideal(ACT365), 0.04 + 2.3e-5 * np.arange(12)
     model = jo.JumpOU(ideal.curve, factors)
@@ -298,6 +299,7 @@ def test_a_yield_to_a_call_between_coupons_counts_time_as_the_coupons_do(world):
     assert value == pytest.approx(100 + 5 * (1 - first), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_random_spread_prices_a_callable_floater_as_its_own_simulation_does(world):
     dates, leg = floater(world, caps=[0.045])
     note, dual = (

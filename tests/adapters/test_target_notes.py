@@ -17,6 +17,7 @@ def inverse(world):
 
 
 @pytest.mark.parametrize("strike", [100.0, 300.0])
+@pytest.mark.slow
 def test_a_call_at_maturity_changes_nothing(world, strike):
     calls = None, rights([DATES[4]], strike)
     plain, called = world.engine.npv([jo.Note(inverse(world), x, target=0.06) for x in calls])
@@ -58,6 +59,7 @@ def test_accrued_interest_stops_at_the_target(world):
     assert note.accruedAmount() == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_analytic_risk_is_the_slope_of_the_price(world):
     leg = jo.FormulaLeg(DATES, 1e6, ACT360, jo.rate(ql.Euribor6M(world.curve)))
     note = jo.Note(leg, rights([DATES[2] + 60]), target=0.045, final_coupon="none", guaranteed=True)
@@ -98,6 +100,7 @@ def test_a_call_on_an_ex_coupon_date_cannot_take_a_last_instalment(world):
 
 
 @pytest.mark.skipif(not hasattr(ql, "MultipleResetsLeg"), reason="it needs a newer QuantLib")
+@pytest.mark.slow
 def test_resets_fix_one_by_one_under_a_target_and_leave_no_exposure_once_called(world):
     dates = schedule(TODAY + 30, years(2) + 30, "6M")
     leg = ql.MultipleResetsLeg(dates, ql.Euribor6M(world.curve), 2, [1.0], ACT360)

@@ -62,6 +62,7 @@ class Page(HTMLParser):
         self.texts.append(text)
 
 
+@pytest.mark.slow
 def test_outputs_agree_keep_ids_as_text_and_flag_what_is_missing(tmp_path, model, capsys):
     rows = [f"{name},cap,Estr,1000000,3Y,3%" for name in IDS] + ["odd,cap,Sonia,1,3Y,3%"]
     book = tmp_path / "book.csv"
@@ -187,6 +188,7 @@ def test_each_snapshot_runs(tmp_path, name, index):
     assert abs(row.difference) < 1
 
 
+@pytest.mark.slow
 def test_a_two_sided_model_is_calibrated_saved_compared_and_reported(tmp_path, capsys):
     saved, report, table = (tmp_path / name for name in ("model.json", "out.html", "out.json"))
     assert run("calibrate", SAMPLE_MARKET, "--two-sided", "--factors", 1, "--save", saved) == 0
@@ -199,6 +201,7 @@ def test_a_two_sided_model_is_calibrated_saved_compared_and_reported(tmp_path, c
     assert "no lower bound" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_fits_notes_reach_the_terminal_and_the_report(tmp_path, capsys):
     report = tmp_path / "out.html"
     assert run("compare", "--factors", 1, "--min-floor=0", "--no-risk", "--report", report) == 0

@@ -108,6 +108,7 @@ def test_factors_that_must_change_roles_say_so(world):
 
 @pytest.mark.parametrize("warm_start", [False, True])
 @pytest.mark.parametrize("min_floor", [None, -0.01])
+@pytest.mark.slow
 def test_a_fit_is_never_worse_than_the_one_that_came_in(world, min_floor, warm_start):
     targets, rng = quotes_of(world, near_gaussian(0.05, 0.009, 100)), np.random.default_rng(1)
     model = jo.JumpOU(world.curve, [FACTOR])

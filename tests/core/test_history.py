@@ -63,6 +63,7 @@ def simulated(factor, days, count, seed):
 
 
 @pytest.mark.parametrize("gap", [1, 30])
+@pytest.mark.slow
 def test_a_two_sided_factor_is_recovered_whether_or_not_jumps_share_a_gap(gap):
     down = {"down_intensity": 8.0, "down_jumps": jo.Exponential(0.003)}
     truth = jo.Factor(1.0, 20.0, jo.Exponential(0.0015), **down)

@@ -63,6 +63,7 @@ def failed(run):
     return {(x.test, x.name) for x in checks.checks_of(run) if not x.passed}
 
 
+@pytest.mark.slow
 def test_a_report_changes_nothing(make, monkeypatch, tmp_path):
     monkeypatch.setattr(model_risk, "DRAWS", 0)
     unusable = "swaption,Euribor6M,25Y,20Y,ATM,70bp,normal"
@@ -311,6 +312,7 @@ def test_a_curve_that_misses_its_quotes_is_a_doubt(make):
     assert codes(curves.curve_evidence(run)) == ["curve_misses"] * 10
 
 
+@pytest.mark.slow
 def test_the_models_side_by_side_are_those_that_the_library_fits(make, monkeypatch):
     monkeypatch.setattr(model_risk, "DRAWS", 2)
     run = make([SWAPTION, SWAP])

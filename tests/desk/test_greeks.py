@@ -48,6 +48,7 @@ def fitter(curve, factors, **choices):
     ],
     ids=["smiles", "on a bound", "weighted", "a flat valley", "two factors"],
 )
+@pytest.mark.slow
 def test_vega_by_quote_is_the_effect_of_bumping_that_quote_and_refitting(sample, factors, choices):
     market, book = sample
     fit, targets = fitter(market.discounting, factors, **choices), market.targets()[::2]

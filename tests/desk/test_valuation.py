@@ -44,6 +44,7 @@ def test_a_trade_has_one_value_under_a_model_in_every_table(sample):
 
 
 @pytest.mark.parametrize("name", ["paper", "hull_white", "stepwise_hull_white", "g2"])
+@pytest.mark.slow
 def test_any_model_alone_has_every_measure(sample, tmp_path, name):
     market, book = sample
     chosen = {x: book[x] for x in ("SWAP-1", "SWPT-1", "CALLABLE-1")}

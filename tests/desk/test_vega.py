@@ -24,6 +24,7 @@ def raised(targets, by):
 
 
 @pytest.mark.parametrize("own_fits", [False, True])
+@pytest.mark.slow
 def test_vega_is_the_effect_of_every_quote_through_the_fit_and_its_buckets_add_up(
     tmp_path, own_fits
 ):
@@ -101,6 +102,7 @@ def test_an_exact_fit_has_the_vega_of_a_model_that_holds_its_reversion(sample, p
     ]
 
 
+@pytest.mark.slow
 def test_vega_keeps_a_floor_at_its_limit_even_through_a_file(sample, tmp_path):
     market, book = sample
     chosen = {x: book[x] for x in ("SWPT-1", "CAP-1")}

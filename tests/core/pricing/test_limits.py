@@ -86,6 +86,7 @@ def test_an_integrand_of_noise_ends_with_an_error():
         model.discount(1.0)
 
 
+@pytest.mark.slow
 def test_a_floor_that_steps_every_day_is_integrated():
     steps = jo.Piecewise(np.arange(1, 365) / 365, np.random.default_rng(0).random(365) / 100)
     model = jo.JumpOU.with_floor(lambda t: float(steps(t)), [FACTOR], TODAY, ACT365)

@@ -153,6 +153,7 @@ def test_a_bermudan_on_the_grid_and_by_monte_carlo(factors):
 
 
 @pytest.mark.parametrize("law", [jo.Exponential(0.004), jo.Uniform(0.002, 0.005)])
+@pytest.mark.slow
 def test_the_short_rates_law_has_an_atom_inside_and_no_lower_bound(law):
     model = jo.JumpOU(flat(0.03), [replace(STEPPING, down_jumps=law, x0=-0.01)])
     found, rates = model.distribution(0.7), model.sample([0.7], 400_000, 2).short_rate[:, 0]

@@ -282,6 +282,7 @@ def test_a_long_option_that_is_surely_exercised_becomes_its_swap(world, name):
 
 
 @pytest.mark.parametrize("factor", [FACTOR, BOTH_WAYS, DIFFUSIVE, FAST], ids=range(4))
+@pytest.mark.slow
 def test_long_steps_give_the_risk_neutral_state_and_the_price_of_a_later_bond(factor):
     dynamics, rng = Dynamics.single_curve((factor,)), np.random.default_rng(0)
     *_, (_, (states, deflators)) = walk(dynamics, [10.0], None, 400_000, rng)
