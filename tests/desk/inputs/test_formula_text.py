@@ -70,7 +70,7 @@ def test_a_text_is_the_formula_built_in_python(text, formula):
         ("x / ^y", "can divide"),
         ("x / ^(1 - 1)", "can divide"),
         ("(x^", "closing bracket"),
-        ("2^x", "or the end of the cell"),
+        ("2^y", "or the end of the cell"),
         ("x *^* 2", "expected a number"),
         ("x + ^1,000bp", "thousands"),
         ("^99999999 * x", "at most"),

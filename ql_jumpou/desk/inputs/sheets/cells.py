@@ -32,6 +32,7 @@ _TENOR = re.compile(r"(?:\d{1,4}[dwmy])+", re.ASCII)
 _LONG_UNIT = re.compile(
     r"(?<=\d)(?:(d)ays?|(w)(?:ks?|eeks?)|(m)(?:os?|ths?|onths?)|(y)(?:rs?|ears?))"
 )
+_BUSINESS_DAYS = re.compile(r"(\d{1,3}) ?(?:bds?|business days?)", re.ASCII)
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 DecimalMark: TypeAlias = Literal[".", ","]
 Unit: TypeAlias = Literal["decimal", "percent", "bp"]
@@ -230,7 +231,8 @@ class Row:
     def days(self, column: str) -> int | None:
         if column not in self:
             return None
-        if (days := self.number(column)) not in range(31):
+        match = _BUSINESS_DAYS.fullmatch(plain(self.cell(column)))
+        if (days := int(match[1]) if match else self.number(column)) not in range(31):
             raise self.error(column, "it must be a whole number of days, up to 30")
         return int(days)
 
@@ -243,11 +245,11 @@ class Row:
         return float(value)
 
     def price(self, column: str, cell: Cell) -> float:
-        """A price per 100, which a heading may call percent."""
+        """A price per 100, which the cell or its heading may call percent."""
         value, power = self.written(column, cell)
-        if power is not None or self._heading(column) not in ("", "%"):
+        if power == _UNITS["bp"] or self._heading(column) not in ("", "%"):
             raise self._not_plain(column, cell)
-        return float(value)
+        return float(value if power is None else value.scaleb(power - _UNITS["percent"]))
 
     def _not_plain(self, column: str, cell: object) -> FileError:
         where = " in the cell or in its heading" * bool(self._heading(column))

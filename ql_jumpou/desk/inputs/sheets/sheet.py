@@ -37,7 +37,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _LINE = re.compile(r"([^\r\n]*)(\r\n?|\n|$)")
 _TOTAL = re.compile(r"((grand|book|net)_|sub_?)?(totals?|sum)(?![a-z0-9]).*|.+_(sub_?)?total:?")
 # A sum may have a currency or a unit. A date, a tenor in years or a side is a trade's term.
@@ -95,7 +95,11 @@ class Header(NamedTuple):
         """An alias counts only where its column is not also there under its own name."""
         names = [self._with_unit(cell)[0] for cell in cells]
         for position, name in enumerate(names):
-            if (known := self.aliases.get(name or "")) and known not in names:
+            if (
+                name not in self.ignored
+                and (known := self.aliases.get(name or ""))
+                and known not in names
+            ):
                 names[position] = known
         return names
 
@@ -206,11 +210,12 @@ def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
 
 
 def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
-    number = start = 0
+    number = start = widest = 0
+    ended = False
 
     def lines() -> Iterator[str]:
         """Quoted line breaks join lines into one row, which must stay within the limit too."""
-        nonlocal start
+        nonlocal start, ended
         counted = number
         for line in _LINE.finditer(text):
             if counted != number:
@@ -218,16 +223,34 @@ def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:
             if line.end() - start > MOST_ROW_CHARACTERS:
                 raise _too_long(path, number + 1)
             yield line[1] + "\n" * bool(line[2])
+        ended = True
 
     try:
         for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
             number += 1
+            # Only a row whose quotation is never closed comes after the last line has been taken.
+            unclosed = ended and "\n" in cells[-1].rstrip()
+            if unclosed or (widest >= len(cells) > 2 and _holds_a_row(cells, delimiter)):
+                raise FileError(
+                    f"{path}, row {number}: a quotation mark opens a cell that runs on into the "
+                    "next rows. Remove it, or close it in its own row"
+                )
+            widest = max(widest, len(cells))
             # A spreadsheet may pad each row with thousands of empty cells.
             padded = len(cells) > MOST_COLUMNS and not any(cells[MOST_COLUMNS:])
             if any(cells := cells[:MOST_COLUMNS] if padded else cells):
                 yield Line(number, [*cells])
     except csv.Error as error:
         raise FileError(f"{path}, row {number + 1}: {error}") from None
+
+
+def _holds_a_row(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell of several lines has a row's worth of separators, as between ditto marks.
+
+    Those of a sentence, of a function's arguments and of thousands do not count.
+    """
+    texts = (re.sub(r"\([^()]*\)|, |(?<=\d),(?=\d{3}\b)", "", x) for x in cells if "\n" in x)
+    return any(text.count(delimiter) >= len(cells) - 1 for text in texts)
 
 
 def _in_workbook(
@@ -270,7 +293,7 @@ def _in_workbook(
 def _filled(path: Path, lines: Iterable[Line]) -> Iterator[Line]:
     for line in lines:
         cells = [
-            (cell.translate(_INVISIBLE).strip() or None) if type(cell) is str else cell
+            (cell.translate(INVISIBLE).strip() or None) if type(cell) is str else cell
             for cell in line.cells
         ]
         while cells and cells[-1] is None:

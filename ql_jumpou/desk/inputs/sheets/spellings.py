@@ -17,6 +17,9 @@ _GROUPED = {
 _SPACED_GROUP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _MIDNIGHT = re.compile(r"[ t]+(0?0:00(:00(\.0+)?)?(z|\+00:?00)?|12:00(:00)? ?am)$")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
+# Three words or numbers, with nothing around them that could mean more, as "+" or "on" would.
+_WORD = r"(?:[a-z]{3,9}\.?|\d{1,4}(?:st|nd|rd|th|\.)?(?: of)?)"
+_SPELLED = re.compile(r"[\s,/'’‐–-]{0,3}".join([_WORD] * 3))
 _MONTHS = "january february march april may june july august september october november december"
 
 
@@ -64,7 +67,9 @@ def unmistakable_date(text: str) -> dt.date | None:
         return _date(*(int(part) for part in match.groups() if part and part.isdigit()))
     if re.fullmatch(r"[3-9]\d{4}", text):
         return dt.date(1899, 12, 30) + dt.timedelta(int(text))
-    parts = re.findall(r"[a-z]{3,}|\d+", re.sub(r"^[a-z]+day,? ", "", text))
+    if not _SPELLED.fullmatch(text := re.sub(r"^[a-z]+day,? ", "", text)):
+        return None
+    parts = re.findall(r"[a-z]{3,}|\d+", text)
     numbers = [part for part in parts if part.isdigit()]
     names = [part for part in parts if not part.isdigit()]
     months = [n for n, name in enumerate(_MONTHS.split(), 1) if names and name.startswith(names[0])]

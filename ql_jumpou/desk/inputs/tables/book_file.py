@@ -16,7 +16,7 @@ from ...messages import word
 from ..sheets import FileError
 from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
 from ..sheets.sheet import Header
-from .book_rights import market_price
+from .book_rights import market_price, require_rights
 from .book_terms import Terms
 from .book_trades import TYPES
 from .vocabulary import (
@@ -43,7 +43,7 @@ _NUMERIC = _RATES | {
     "target",
     "market_price",
 }
-_DATED = {"start", "end", "expiry", "calls", "puts", *TRADE_DATE_COLUMNS}
+_DATED = {"start", "end", "expiry", "calls", "first_call", "puts", *TRADE_DATE_COLUMNS}
 _OTHERS = words(
     """id type position currency index side frequency day_count amortization payment_lag settlement
     strike_type calendar convention stub end_of_month float_frequency float_day_count fixing_days
@@ -52,7 +52,7 @@ _OTHERS = words(
 )
 _FORMULA_TERMS = words("formula observation")
 _NOTE_TERMS = _FORMULA_TERMS | words(
-    "calls puts notice credit_spread index amortization target final_coupon guaranteed"
+    "calls first_call puts notice credit_spread index amortization target final_coupon guaranteed"
 )
 _SWAP_TERMS = _FORMULA_TERMS | words(
     "other_formula other_observation other_day_count expiry cancelled_by fee"
@@ -63,8 +63,12 @@ _WIDER = dict.fromkeys(("bond", "floating_bond", "callable_bond"), ("note", _NOT
 _WIDER |= dict.fromkeys(
     ("swap", "basis_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
 )
-_DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "puts"
+_DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "first_call", "puts"
 _BONDS = "floating_bond", "bond", "callable_bond", "note"
+# A heading with one of these words names a term, so no advice offers to ignore it.
+_TERM_WORDS = re.compile(
+    r"(?<![a-z])(call(s|able)?|put(s|table)?|strikes?|exercise|cap|floor)(?![a-z])"
+)
 _WITHOUT_A_SIDE = "cap", "floor", "collar", *_BONDS
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
@@ -217,14 +221,13 @@ def _first_of(columns: Sequence[str], filled: set[str]) -> str | None:
 
 def _warn_of_unknown_columns(path: Path, filled: set[str]) -> None:
     if unknown := sorted(filled - _COLUMNS - ADMINISTRATIVE_COLUMNS):
-        warn(
-            doubt(
-                "unknown_columns",
-                f"{path} has columns that are not known: {', '.join(unknown)}",
-                "A trade with a value in one is not priced, since that may be one of its terms. "
-                f"If it is not, pass --ignore-columns {','.join(unknown)}",
-            )
-        )
+        remedy = "A trade with a value in one is not priced, since that may be one of its terms"
+        if terms := [name for name in unknown if _TERM_WORDS.search(name)]:
+            remedy += f". Give {', '.join(terms)} a heading from docs/files.md"
+        if others := [name for name in unknown if name not in terms]:
+            remedy += f". If it is not, pass --ignore-columns {','.join(others)}"
+        text = f"{path} has columns that are not known: {', '.join(unknown)}"
+        warn(doubt("unknown_columns", text, remedy))
 
 
 def _position(
@@ -239,6 +242,8 @@ def _position(
         raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(TYPES)}")
     if kind in _WIDER and "formula" in row:  # Such a row lacks the rate that its type needs.
         raise _refusal(row, kind, ["formula"])
+    if word(row.text("type")) == "callable_note":
+        require_rights(row)
     terms = Terms(row, market, levels, with_units)
     instrument = TYPES[kind](terms)
     quantity = row.choice("position", POSITIONS, "long")

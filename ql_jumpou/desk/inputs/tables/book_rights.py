@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from ....adapters.note import Call
 from ..sheets.cell_formats import Cell
-from ..sheets.cells import WINDOW_MARK
+from ..sheets.cells import WINDOW_MARK, Row
 from .book_terms import Terms, position_near
 
 # An exercise more days than this before a period is not meant for that period alone.
@@ -15,7 +15,11 @@ LONGEST_NOTICE = 45
 _BOND_PRICES = 50.0, 200.0  # A strike outside these is more often a slip than a trade.
 _LOWEST_PRICE = 2  # A strike below this is a share of par, and not a price per 100.
 _QUOTED = {"clean": ql.BondPrice.Clean, "dirty": ql.BondPrice.Dirty}
-_RIGHTS = ("calls", "strike", ql.Callability.Call), ("puts", "put_strike", ql.Callability.Put)
+_RIGHTS = (
+    ("calls", "strike", ql.Callability.Call),
+    ("first_call", "strike", ql.Callability.Call),
+    ("puts", "put_strike", ql.Callability.Put),
+)
 
 
 class _Span(NamedTuple):
@@ -55,6 +59,11 @@ def _price(terms: Terms, column: str, cell: Cell) -> float:
     return price
 
 
+def require_rights(row: Row) -> None:
+    if not any(column in row for column, _, _ in _RIGHTS):
+        raise row.error("calls", f"a {row.text('type')} needs dates in `calls` or `puts`")
+
+
 def callability(
     terms: Terms, schedule: ql.Schedule, flows: Sequence[ql.CashFlow], on_coupon_dates: bool
 ) -> list[Call]:
@@ -70,9 +79,10 @@ def callability(
     row, rights, prices = terms.row, list[Call](), dict[str, list[float]]()
     for column, strike, kind in (right for right in _RIGHTS if right[0] in row):
         quoted, text = row.choice("strike_type", _QUOTED, "clean"), row.text(column)
+        text = _from_the_first_call(terms) if column == "first_call" else text
         parts = text.rstrip("+ ").split("|")
         spans = [_span(terms, column, part, schedule, on_coupon_dates) for part in parts]
-        given = prices[column] = bond_prices(terms, strike) if strike in row else [100.0]
+        given = prices[strike] = bond_prices(terms, strike) if strike in row else [100.0]
         if len(given) not in (1, len(spans)):
             raise ValueError(
                 f"`{strike}` has {len(given)} prices, but `{column}` has {len(spans)} entries"
@@ -94,9 +104,20 @@ def callability(
                 )
             right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
             rights.append(right if last is None else (right, max(last, date)))
-    if len(prices) == len(_RIGHTS) and min(prices["puts"]) > min(prices["calls"]):
+    if len(prices) > 1 and min(prices["put_strike"]) > min(prices["strike"]):
         terms.notices.doubt("odd_term", "its put_strike is above its call's strike")
     return rights
+
+
+def _from_the_first_call(terms: Terms) -> str:
+    """What `calls` would hold."""
+    text = terms.row.text("first_call")
+    if "calls" in terms.row or "|" in text or WINDOW_MARK in text:
+        raise ValueError("a `first_call` is one date, in a row without `calls`")
+    terms.notices.routine(
+        "first_call", "it can be called on its first_call and on each later coupon date"
+    )
+    return f"{text}+"
 
 
 def _span(

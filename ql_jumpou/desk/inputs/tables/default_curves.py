@@ -54,6 +54,9 @@ def _share(row: Row, column: str, cell: object) -> float:
         float(value.scaleb(_POWERS[unit] if power is None else power)),
         _USUAL_QUOTES,
     )
+    if column == "recovery" and power and 0 < value <= 1 and row.is_bare(column):
+        advice = f"write {100 * float(value):g}% or {value}%"
+        raise row.error(column, f"{value} is tiny for the unit in its heading; {advice}")
     if power is None and unit is not None and share and not low <= share <= high:
         problem = f"with --rate-unit {unit}, {value} is read as {1e4 * share:,.6g}bp"
         warn(doubt("odd_unit", str(row.error(column, f"{problem}. If it is not, write its unit"))))

@@ -3,7 +3,7 @@
     cell    = stage {"|" stage}
     stage   = sum ["until" (date | tenor)]
     sum     = product {("+" | "-") product}
-    product = signed {("*" | "/") signed}
+    product = signed {("*" | "x" | "/") signed}
     signed  = {"+" | "-"} (number ["%" | "bp"] | index | call | "(" sum ")")
     call    = ("clip" | "between") "(" sum "," limit "," limit ")"
             | ("min" | "max") "(" sum "," sum ")"
@@ -37,6 +37,7 @@ _POWERS = {"": 0, "%": -2, "bp": -4, "bps": -4}
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _ARGUMENTS = {"clip": 3, "between": 3, "min": 2, "max": 2}
 _NAME = r"(?:[^\W\d]|€)\w*"
+_BRACKETED = re.compile(r"\(\s*[\d.,]+\s*(%|bps?)\s*\)\s*(\||until\b|$)", re.IGNORECASE)
 _COMMA_ADVICE = "With a decimal comma, separate the arguments by semicolons: clip(x; 0; 6,5%)"
 
 
@@ -135,6 +136,9 @@ class _Parser:
         return Parsed(stages, self._oddities)
 
     def _stage(self) -> Stage:
+        if _BRACKETED.match(self._text, self._next_place()):
+            problem = "under `rate`, such brackets mean a minus. Write that sign, or leave them out"
+            raise FormulaError(problem, self._place)
         value = self._sum()
         has_end = self._take(r"until\b")
         if not has_end and self._text[self._next_place() :][:1] not in ("|", ""):
@@ -157,7 +161,7 @@ class _Parser:
 
     def _product(self) -> _Value:
         value = self._signed()
-        while sign := self._take("[*/]"):
+        while sign := self._take("[*/x]").lower().replace("x", "*"):
             other = self._signed()
             if sign == "*":
                 is_rate = value.is_rate or other.is_rate
