@@ -120,7 +120,7 @@ def markets():
     for name, (table, original) in MARKET_FILES.items():
         for path in (OPTIONS["markets"] / original, OPTIONS["markets"] / table):
             if path.exists():
-                found[name] = partial(jo.read_market, path, currency=name)
+                found[name] = partial(jo.read_market, path, currency=name, futures_month="end")
     if not found:
         print(f"\nThere are no markets in {OPTIONS['markets']}, so the illustrative one stands in.")
     return found or {"illustrative": partial(jo.read_market, SAMPLE_MARKET)}

@@ -66,4 +66,7 @@ def run():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 terms = OPTIONS["ore"] / "Examples" / path, dt.date.fromisoformat(date)
-                compare_on(f"{currency} {date[:4]}", jo.read_market(*terms, currency=currency))
+                compare_on(
+                    f"{currency} {date[:4]}",
+                    jo.read_market(*terms, currency=currency, futures_month="end"),
+                )

@@ -16,7 +16,7 @@ from lxml import etree
 from support import STILL
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.ore.portfolio import READ_TYPES, Portfolio
+from ql_jumpou.desk.inputs.ore.portfolio import Portfolio
 from ql_jumpou.desk.inputs.ore.rates_market import RatesMarket
 from ql_jumpou.desk.inputs.ore.run_file import Run
 from ql_jumpou.desk.market.standing import taking_over
@@ -27,6 +27,15 @@ MARKET_ROLES = (
     *("calendar adjustments", "fallbacks"),
 )
 # This example has the main market, and ORE's curves on a monthly grid.
+READ_TYPES = (
+    "Swap",
+    "ForwardRateAgreement",
+    "CapFloor",
+    "Swaption",
+    "CallableSwap",
+    "Bond",
+    "CallableBond",
+)
 MAIN_EXAMPLE, EURIBOR = "Legacy/Example_2/Input/ore_payer_swaption.xml", "EUR-EURIBOR-6M"
 LAG = "The stored forecasts leave out the overnight leg's FixingDays, which are a lookback"
 OTHER_CURVE = "The stored value is on another curve, whose four-month discount factor is 0.73"
@@ -134,7 +143,7 @@ def examples():
             continue
         name, trades = path.relative_to(top).as_posix(), []
         try:
-            portfolio = Portfolio(run := Run(path))
+            portfolio = Portfolio(run := Run(path, "end"))
             trades = [
                 x for x in portfolio.trades.values() if x.kind in READ_TYPES and not x.foreign
             ]
@@ -275,7 +284,9 @@ def show_agreement(cases):
 
 
 def show_forward():
-    folder = jo.read_ore(path := OPTIONS["ore"] / "Examples" / MAIN_EXAMPLE, "EUR")
+    folder = jo.read_ore(
+        path := OPTIONS["ore"] / "Examples" / MAIN_EXAMPLE, "EUR", futures_month="end"
+    )
     rows = {x["Tenor"]: x for x in report(expected_file(Run(path), "curves"))}
     ends = [rows[tenor] for tenor in ("1Y6M", "2Y")]
     dates = [ql.DateParser.parseISO(x["Date"]) for x in ends]

@@ -36,6 +36,11 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
         type=argument_types.iso_date,
         help="the market's date, if its file does not tell it (2025-02-10)",
     )
+    add(
+        "--futures-month",
+        choices=["start", "end"],
+        help="the month in an overnight future's key: its start for ORE 17, its end for ORE 16",
+    )
     add("--currency", metavar="CODE", help="the currency to read, where the market has several")
     add("--fixings", type=Path, metavar="FILE", help="past fixings, in ORE's format")
     add(

@@ -99,7 +99,10 @@ class Job:
         elif "book" in arguments and arguments.book is None:
             raise ValueError("give a book file after the market file")
         _check_outputs(vars(arguments))
-        others = {x: getattr(arguments, x) for x in ("currency", "fixings", "volatilities")}
+        others = {
+            x: getattr(arguments, x)
+            for x in ("currency", "fixings", "volatilities", "futures_month")
+        }
         self.market = read_market(
             arguments.market, arguments.date, **others, **self._reading("market")
         )
@@ -119,7 +122,10 @@ class Job:
         _check_outputs(given)
         with terminal.working("Reading the folder") as stage:
             folder = read_ore(
-                given["market"], given["currency"], progress=stage("Reading the book")
+                given["market"],
+                given["currency"],
+                futures_month=given["futures_month"],
+                progress=stage("Reading the book"),
             )
         _check_outputs(given, [*folder.files.values()])
         self._folder, self.market = folder, folder.market

@@ -4,12 +4,14 @@ import datetime as dt
 import os
 import re
 from pathlib import Path
+from typing import Literal
 
 import QuantLib as ql
 
 from ..market.notices import MarketNotices
 from ..market.record import MarketData
 from ..market.standing import taking_over
+from .ore_quotes.futures import checked_month
 from .ore_quotes.keys import read_quotes
 from .ore_quotes.lines import is_ore_market, read_fixings, read_lines
 from .plausibility import check_fixings, check_rates, plausible_volatilities
@@ -27,6 +29,7 @@ def read_market(
     currency: str | None = None,
     fixings: str | os.PathLike[str] | None = None,
     volatilities: str | os.PathLike[str] | None = None,
+    futures_month: Literal["start", "end"] | None = None,
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
     rate_unit: Unit | None = None,
@@ -44,6 +47,7 @@ def read_market(
         fixings: A fixings file in ORE's format.
         volatilities: A CSV or xlsx grid of swaption volatilities, with expiries down and tenors
             across. It may be a worksheet of the market's own workbook.
+        futures_month: As for `read_ore`, in a market data file of ORE.
         date_order: How to read a date such as 03/04/2026, if no other cell settles it.
         decimal: The decimal mark, if no other cell settles it.
         rate_unit: The unit of a number that has none in its cell or its heading.
@@ -77,7 +81,7 @@ def read_market(
     given, currency = _given_date(date), currency and currency.upper()
     if is_ore_market(path):
         today, currency, lines = read_lines(path, encoding, given, currency, notices, date_order)
-        contents = read_quotes(lines, today, currency, notices)
+        contents = read_quotes(lines, today, currency, notices, checked_month(futures_month))
     else:
         rows = table_rows(path, choices)
         today = _date_in_name(path) if given is None else given

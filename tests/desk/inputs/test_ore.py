@@ -78,10 +78,12 @@ def test_zero_rates_discount_factors_and_overnight_futures(write):
     assert sterling.indexes["GBPLibor6M"].forwardingTermStructure().discount(1.0) == pytest.approx(
         0.95
     )
-    period = ql.Date(17, 9, 2025), ql.Date(17, 12, 2025), ql.Actual360(), ql.Simple
-    assert jo.read_market(path, currency="USD").discounting.forwardRate(
-        *period
-    ).rate() == pytest.approx(0.04)
+    with pytest.raises(ValueError, match="--futures-month end or start"):
+        jo.read_market(path, currency="USD")
+    days = ql.Date(17, 9, 2025), ql.Date(17, 12, 2025), ql.Date(18, 3, 2026)
+    for month, period in ("end", days[:2]), ("start", days[1:]):
+        curve = jo.read_market(path, currency="USD", futures_month=month).discounting
+        assert curve.forwardRate(*period, ql.Actual360(), ql.Simple).rate() == pytest.approx(0.04)
 
 
 @pytest.mark.parametrize(

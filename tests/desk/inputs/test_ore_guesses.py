@@ -20,7 +20,9 @@ SOFR = swaps("USD/SOFR/2D/1D", 0.04, 2, 5, 10)
 
 @pytest.fixture
 def read(write):
-    return lambda lines: jo.read_market(write("".join(f"20250616 {x}\n" for x in lines), "m.txt"))
+    return lambda lines: jo.read_market(
+        write("".join(f"20250616 {x}\n" for x in lines), "m.txt"), futures_month="end"
+    )
 
 
 def forward(market, name, start, end):

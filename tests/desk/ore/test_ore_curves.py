@@ -21,6 +21,7 @@ from ore_support import (
     read,
     segment,
     trade,
+    write,
     x,
 )
 from scipy.linalg import expm
@@ -133,18 +134,24 @@ def test_futures_and_the_gap_between_two_swaps_build_a_second_tenor(tmp_path):
     assert rate == pytest.approx(SWAPS["5Y"] - 0.001)
 
 
-def test_an_overnight_future_ends_in_the_month_of_its_key_and_a_note_says_so(tmp_path):
+def test_an_overnight_futures_month_must_be_named_as_its_start_or_its_end(tmp_path):
     key = "OI_FUTURE/PRICE/EUR/2025-06/X/3M"
     segments = segment("Future", "FUTURE", key), segment("OIS", "OIS", *OIS_KEYS)
-    market = read(
+    path = write(
         tmp_path,
         quotes={key: 97.5},
         curves={"ON": curve("ON", *segments)},
         conventions=x("Future", Id="FUTURE", Index="EUR-ESTER"),
-    ).market
-    period = day("2025-03-19"), day("2025-06-18")
-    assert market.discounting.forwardRate(*period, ACT360, ql.Simple).rate() == pytest.approx(0.025)
-    assert "in which it ends" in market.notes[0]
+    )
+    with pytest.raises(ValueError, match="--futures-month end or start"):
+        jo.read_ore(path, "EUR")
+    for month, *period in (
+        ("end", "2025-03-19", "2025-06-18"),
+        ("start", "2025-06-18", "2025-09-17"),
+    ):
+        discounting = jo.read_ore(path, "EUR", futures_month=month).market.discounting
+        rate = discounting.forwardRate(*map(day, period), ACT360, ql.Simple).rate()
+        assert rate == pytest.approx(0.025)
 
 
 def test_a_swap_on_the_daily_average_is_repriced(tmp_path):

@@ -78,7 +78,7 @@ class _Bond:
             raise own.error(f"it has no <LegData>, and {self._name!r} has no reference data")
         if stored and source is own:
             stored.pass_over("LegData")
-        self.legs = [read_leg(node, market) for node in source.children("LegData")]
+        self.legs = [read_leg(node, market, repays=True) for node in source.children("LegData")]
         self._check(source)
         self.coupons = sorted((c for leg in self.legs for c in leg.coupons), key=lambda c: c.date())
         self.days = self._get("SettlementDays", values.count, 0)
@@ -103,7 +103,6 @@ class _Bond:
         return credits.credit(special if special in credits else name)
 
     def _check(self, node: Node) -> None:
-        """A bond repays its notional by itself, so ORE takes no notice of a leg's exchanges."""
         legs = self.legs
         if len({leg.payer for leg in legs}) > 1:
             raise node.error("its legs must all be paid or all be received")

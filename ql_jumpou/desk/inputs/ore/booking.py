@@ -43,6 +43,18 @@ def booked(instrument: ql.Instrument, quantity: float, legs: Sequence[Leg]) -> B
     return Booking(instrument, quantity, notional, [flow.date() for flow in flows])
 
 
+def joined(bookings: Sequence[Booking], name: str) -> Booking:
+    """One trade of several. Each but the first gets a row with this name and its number."""
+    first, *others = bookings
+    parts = [part._replace(name=f"{name} 1 {part.name}") for part in first.parts]
+    for number, own in enumerate(others, start=2):
+        parts.append(Part(f"{name} {number}", own.instrument, own.quantity))
+        parts += [part._replace(name=f"{name} {number} {part.name}") for part in own.parts]
+    dates = [date for own in bookings for date in own.dates]
+    notices = [*dict.fromkeys(notice for own in bookings for notice in own.notices)]
+    return first._replace(dates=dates, parts=parts, notices=notices)
+
+
 def with_premiums(booking: Booking, node: Node, market: RatesMarket, bought: float) -> Booking:
     """The buyer pays them. `bought` is +1 if that is us."""
     fields = [(x, "Amount", "Currency", "PayDate") for x in node.listed("Premiums", "Premium")]

@@ -18,6 +18,8 @@ REFUSALS = ValueError, RuntimeError
 _Value = TypeVar("_Value")
 _Element: TypeAlias = Any  # lxml keeps the class of its elements private.
 _NEEDED: Any = object()
+_DECLARATION = 100  # The XML declaration lies within so many bytes.
+_NIL = "{http://www.w3.org/2001/XMLSchema-instance}nil"  # Windows tools mark an empty element so.
 _CONTROL = re.compile(r"[\x7f-\x9f]")  # XML allows these, but a terminal may act on them.
 
 
@@ -41,6 +43,10 @@ def read_document(path: Path, root: str) -> "Node":
     except etree.XMLSyntaxError as error:
         problem = re.sub(r",? line \d+, column \d+.*", "", str(error.msg), flags=re.S)
         problem = " ".join(problem.split())
+        if "EntityRef" in problem:
+            problem += ". Write the character & as &amp;"
+        elif re.search("encoding|UTF-8", problem) or b"utf-16" in content[:_DECLARATION].lower():
+            problem += ". Save the file as UTF-8, and declare no other encoding in its first line"
         raise FileError(f"{path}, line {error.lineno or 1}: it is not XML: {problem}") from None
     if top.getroottree().docinfo.doctype:
         line = content[: max(content.find(b"<!DOCTYPE"), 0)].count(b"\n") + 1
@@ -164,7 +170,11 @@ class Node:
         if (element.text or "").strip() and element not in self._read:
             yield self._outermost_unread(element)
         for name, text in element.items():
-            if text.strip() and (element, name) not in self._read:
+            if (
+                text.strip()
+                and (element, name) not in self._read
+                and not (name == _NIL and _is_empty(element))
+            ):
                 yield element, f"the attribute {name} of <{element.tag}>"
         for child in element:
             if (child.tail or "").strip():

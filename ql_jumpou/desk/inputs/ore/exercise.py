@@ -60,6 +60,12 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Right
             "exercise into part of a coupon is not supported. It is the default for an American, "
             "unless <MidCouponExercise> is false"
         )
+    for start in starts if style == "Bermudan" else ():
+        if any(market.today < x <= start < date for x, date in zip(notices, dates, strict=True)):
+            raise option.refusal(
+                f"a <NoticePeriod> in which the coupon of {start.ISO()} begins is not supported. "
+                "ORE's guide delivers that coupon, and the engine of ORE 17 does not"
+            )
     _check_payments(option, legs, notices, style == "American")
     fees = _fees(option, dates, notices, legs, market)
     if style == "American":

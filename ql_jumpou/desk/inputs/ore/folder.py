@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ....adapters.native import UnsupportedError
 from ....core.pickling import Unpicklable
@@ -64,7 +64,8 @@ class OreFolder(Unpicklable):
             The arguments for the netting sets that the `book` now holds.
 
         Raises:
-            ValueError: The terms of one of those sets were refused, or their file has a fault.
+            ValueError: The terms of one of those sets were refused, their file has a fault, or
+                ore.xml has a setting that an exposure cannot follow.
         """
         return self._netting.arguments(sets_of(self.book))
 
@@ -79,7 +80,11 @@ class OreFolder(Unpicklable):
 
 
 def read_ore(
-    path: str | os.PathLike[str], currency: str | None = None, *, progress: Progress | None = None
+    path: str | os.PathLike[str],
+    currency: str | None = None,
+    *,
+    futures_month: Literal["start", "end"] | None = None,
+    progress: Progress | None = None,
 ) -> OreFolder:
     """Read the files that an ore.xml names. This sets QuantLib's date and stores the fixings.
 
@@ -88,6 +93,8 @@ def read_ore(
     Args:
         path: The file ore.xml, under any name.
         currency: The one to read. It is needed unless the rates trades are all in one.
+        futures_month: Whether an overnight future's key names the month of its "start", as in
+            ORE 17, or of its "end", as in ORE 16. A curve on such futures needs it.
         progress: Called with the number of trades read and their total.
 
     Returns:
@@ -97,7 +104,7 @@ def read_ore(
         ValueError: A file is missing, is not well formed or is over a limit, the currency is not
             clear, or its discounting curve is refused. The message gives the file and the line.
     """
-    run = Run(Path(path))
+    run = Run(Path(path), futures_month)
     portfolio = Portfolio(run)
     code = _currency(run, portfolio, currency)
     try:

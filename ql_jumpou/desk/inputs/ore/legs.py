@@ -78,21 +78,29 @@ def terms_of(node: Node, market: RatesMarket) -> tuple[LegTerms, Node]:
     return LegTerms(node, market, overnight), data
 
 
-def read_leg(node: Node, market: RatesMarket, has_side: bool = True) -> Leg:
+def read_leg(node: Node, market: RatesMarket, has_side: bool = True, repays: bool = False) -> Leg:
+    """A leg that `repays` its notional by itself is a bond's, whose exchanges ORE does not read."""
     if node.get("LegType", str) == "Cashflow":
         node.pass_over("Currency")
         leg = _payments(node, market)
     else:
         leg = node.get("LegType", _reader)(*terms_of(node, market))
     payer = has_side and node.get("Payer", values.flag)
+    if repays and (notionals := node.child("Notionals")):
+        notionals.pass_over("Exchanges")
+        return leg._replace(payer=payer)
     return leg._replace(payer=payer, exchanges=_exchanges(node, leg, market))
 
 
 def _exchanges(node: Node, leg: Leg, market: RatesMarket) -> list[ql.CashFlow]:
     """The holder of the coupons lends the notional, and gets it back."""
     notionals = node.child("Notionals")
-    if (flags := notionals and notionals.child("Exchanges")) is None:
+    if (flags := next(iter(notionals.children("Exchanges") if notionals else ()), None)) is None:
         return []
+    for tag in (tag for tag in _EXCHANGES[::2] if flags.child(tag) is None):
+        raise flags.refusal(
+            f"<Exchanges> needs a <{tag}>. Without it, ORE's code takes true and its guide false"
+        )
     first, between, last = (flags.get(tag, values.flag, False) for tag in _EXCHANGES)
     coupons = leg.coupons
     amounts = [(-coupons[0].nominal(), coupons[0].accrualStartDate())] * first

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import QuantLib as ql
 
 from ...market.curve_quotes import third_wednesday
+from ..ore_quotes.futures import UNCLEAR_MONTH
 from . import values
 from .conventions import averages
 from .document import Node
@@ -110,13 +111,10 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
                 yield _simple_rate(curve, quote, live, (start, end), index.dayCounter())
             continue
         if on_imm_dates:
-            curve.notices.doubt(
-                "futures_month",
-                f"the month in the key of each {name} future is read as the one in which it "
-                "ends, as in ORE 16. ORE 17 reads it as the one in which it starts",
-                "Check the quotes",
-            )
-            start, end = third_wednesday(month - tenor), third_wednesday(month)
+            if (meaning := curve.quotes.futures_month) is None:
+                raise terms.refusal(UNCLEAR_MONTH)
+            first = month if meaning == "start" else month - tenor
+            start, end = third_wednesday(first), third_wednesday(first + tenor)
         else:
             following = month + ql.Period(1, ql.Months)
             start, end = calendar.adjust(following - tenor), calendar.adjust(following)

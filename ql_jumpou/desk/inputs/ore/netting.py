@@ -19,8 +19,10 @@ _direction = values.one_of(
     "kind of agreement", {"Bilateral": "both", "CallOnly": "receive", "PostOnly": "post"}
 )
 _flows = values.one_of("mporCashFlowMode", {"BothPay|Unspecified": "paid", "NonePay": "unpaid"})
-# These settings of ORE's xva analytic change an exposure, and are not followed.
-_UNUSED_FLAGS = "flipViewXVA", "exerciseNextBreak", "fullInitialCollateralisation", "dim"
+# These settings of ORE's xva analytic change an exposure or its CVA, and are refused. The last ones
+# matter only under collateral.
+_FLAGS = "flipViewXVA", "exerciseNextBreak", "dynamicCredit"
+_COLLATERAL_FLAGS = "fullInitialCollateralisation", "firstMporCollateralAdjustment"
 
 
 class Netting:
@@ -40,8 +42,7 @@ class Netting:
         self.own: Credit | None = None
         self.refused: dict[str, str] = {}
         self._fault, self._has_file = "", "csaFile" in run.xva
-        self._unused = [x for x in _UNUSED_FLAGS if x in run.xva and run.xva[x].text[0] in "YTt1"]
-        self._unused += [x for x in ("collateralBalancesFile",) if x in run.xva]
+        self._settings = run.xva
         try:
             self._read_sets(run, market.currency)
         except REFUSALS as error:
@@ -70,6 +71,20 @@ class Netting:
                     if name in self._used:
                         self.refused[f"the netting set {name}"] = str(error)
 
+    def _check_settings(self, has_collateral: bool) -> None:
+        for name, node in self._settings.items():
+            refused = name in (
+                *_FLAGS,
+                *(_COLLATERAL_FLAGS if has_collateral else ()),
+            ) and node.value(values.flag)
+            if has_collateral and name == "calculationType":
+                refused = node.text not in ("Symmetric", "NoLag")
+            if refused or (has_collateral and name == "collateralBalancesFile"):
+                raise ValueError(
+                    f"{node.place}: an exposure cannot follow the setting {name} = {node.text}. "
+                    "Remove it, or give the netting sets' terms with --counterparties"
+                )
+
     def arguments(self, sets: Sequence[NettingSet]) -> dict[str, Any]:
         """The arguments of `exposure` for a book with these netting sets."""
         if self._fault:
@@ -85,13 +100,7 @@ class Netting:
                     "collateral",
                 )
             )
-        if self._unused:
-            warn(
-                doubt(
-                    "unused_setting",
-                    f"the exposure does not follow ORE's settings {listed(self._unused)}",
-                )
-            )
+        self._check_settings(any(self.collateral.get(own.name) for own in sets))
         found: dict[str, Any] = {"collateral": {x.name: self.collateral.get(x.name) for x in sets}}
         if lacking := [own.name for own in sets if own.counterparty not in self.credits]:
             warn(

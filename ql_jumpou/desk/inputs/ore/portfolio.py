@@ -2,28 +2,29 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 from ....adapters.binding.attach import terms_of
 from ....adapters.native import UnsupportedError
-from ....core.notices import Notice, routine
+from ....core.notices import Notice, doubt, routine
 from ...book.positions import Entry, Position, Progress
-from . import bonds, caps, swaps, swaptions
-from .booking import Booking
+from ..sheets.cells import RATE
+from . import bonds, caps, swaps, swaptions, values
+from .booking import Booking, joined
 from .document import REFUSALS, Node
 from .rates_market import RatesMarket
 from .run_file import Run
 
-READ_TYPES = (
-    *("Swap", "ForwardRateAgreement", "CapFloor", "Swaption", "CallableSwap"),
-    *("Bond", "CallableBond"),
+# Only these types are left out unseen. Any other may be a rates trade, or a slip for one, so it is
+# priced or refused unless its own terms show another asset or currency.
+_OTHER_TYPES = re.compile(
+    "(Fx|Equity|Commodity|Credit|IndexCredit)[A-Z].*|SyntheticCDO|CBO|ConvertibleBond|Ascot"
+    "|Autocallable_01|PerformanceOption_01|ContractForDifference"
 )
-# These are rates trades too. They are refused, so that the book shows itself to be incomplete.
-_OTHER_RATES_TYPES = (
-    *("FlexiSwap", "BalanceGuaranteedSwap", "KnockOutSwap", "ForwardBond", "BondOption"),
-    *("BondRepo", "BondFuture", "BondPosition"),
-)
+_FOREIGN = "it depends on another currency or asset"
+_OTHER_ASSETS = {"FX", "Equity", "Commodity", "Inflation"}
 _OTHER_LEGS = re.compile("CPI|YY|Equity.*|Commodity.*")
 _OTHER_INDEXES = "FX-", "EQ-", "COMM-"
 # Among a trade's free fields, ORE gives these a meaning. They choose another discounting curve.
@@ -73,8 +74,15 @@ class Portfolio:
 
     def _sorted(self, name: str, node: Node) -> Trade:
         kind = node.get("TradeType", _name)
-        if kind not in (*READ_TYPES, *_OTHER_RATES_TYPES):
+        if _OTHER_TYPES.fullmatch(kind):
             return Trade(name, node, kind, "", f"it is of the type {kind}")
+        if (data := node.child("CompositeTradeData")) and (
+            parts := data.listed("Components", "Trade")
+        ):
+            found = [self._sorted(name, part) for part in parts]
+            codes = sorted({x.currency for x in found} - {""})
+            mixed = len(codes) > 1 or any(x.foreign for x in found)
+            return Trade(name, node, kind, "".join(codes[:1]), _FOREIGN if mixed else "")
         blocks = [child for child in node.children() if child.tag.endswith("Data")]
         if not any(block.texts_below("LegType") for block in blocks):
             blocks += filter(None, [self._reference.of(node)])
@@ -83,12 +91,16 @@ class Portfolio:
             {x for leg in legs for x in leg.texts_below("Currency", "ForeignCurrency")}
         )
         kinds = [x for leg in legs for x in leg.texts_below("LegType") if _OTHER_LEGS.fullmatch(x)]
-        indexes = (x for leg in legs for x in leg.texts_below("Index", "FXIndex"))
+        indexes = (
+            x for leg in legs for x in leg.texts_below("Index", "FXIndex", "Name", "Value", "Type")
+        )
         foreign = ""
         if kinds:
             foreign = f"it has a leg of the type {kinds[0]!r}"
-        elif len(currencies) > 1 or any(x.startswith(_OTHER_INDEXES) for x in indexes):
-            foreign = "it depends on another currency or asset"
+        elif len(currencies) > 1 or any(
+            x.startswith(_OTHER_INDEXES) or x in _OTHER_ASSETS for x in indexes
+        ):
+            foreign = _FOREIGN
         return Trade(name, node, kind, "".join(currencies[:1]), foreign)
 
     def currencies(self) -> list[str]:
@@ -125,25 +137,43 @@ class Portfolio:
             vars(entry).update(netting_set=names[0], counterparty=names[1])
         return {**entries}
 
-    def _positions(self, trade: Trade, node: Node, market: RatesMarket) -> dict[str, Position]:
+    def _booking(self, node: Node, market: RatesMarket) -> Booking:
         readers: dict[str, Callable[[Node, RatesMarket], Booking]] = {
             "Swap": swaps.swap,
             "ForwardRateAgreement": swaps.forward_rate_agreement,
             "CapFloor": caps.cap_floor,
             "Swaption": swaptions.swaption,
+            "SwaptionStraddle": swaptions.straddle,
+            "CompositeTrade": self._composite,
             "CallableSwap": swaptions.callable_swap,
             "Bond": partial(bonds.bond, reference=self._reference),
             "CallableBond": partial(bonds.callable_bond, reference=self._reference),
         }
-        if node.get("TradeType", str) not in readers:
-            raise UnsupportedError(f"the type {trade.kind} is not supported")
-        if trade.first:
-            raise node.refusal(f"its id is also that of the trade in line {trade.first.line}")
+        if (kind := node.get("TradeType", _name)) not in readers:
+            raise UnsupportedError(f"the type {kind} is not supported")
         node.attribute("id", str, "")
         _check_free_fields(node)
-        booking = readers[trade.kind](node, market)
+        return readers[kind](node, market)
+
+    def _composite(self, trade: Node, market: RatesMarket) -> Booking:
+        data = trade.needed("CompositeTradeData")
+        # The trades' own currency has placed it in the book. The others only set a reported figure.
+        data.only("Currency", str, market.currency)
+        data.pass_over("NotionalCalculation", "NotionalOverride")
+        if not (components := data.listed("Components", "Trade")):
+            raise data.refusal("a composite trade without <Components> is not supported")
+        bookings = [self._booking(component, market) for component in components]
+        for component in components:
+            component.pass_over("Envelope")  # That of the whole trade counts.
+        return joined(bookings, "component")
+
+    def _positions(self, trade: Trade, node: Node, market: RatesMarket) -> dict[str, Position]:
+        if trade.first:
+            raise node.refusal(f"its id is also that of the trade in line {trade.first.line}")
+        booking = self._booking(node, market)
         notices = [*booking.notices, *_breaks(node)]
         node.require_all_read()
+        notices += _odd_rates(node)
         if self._run.counts_todays_flows and market.today in booking.dates:
             raise UnsupportedError("a payment of today that is still to come is not supported")
         found = {trade.name: Position(booking.instrument, booking.quantity)}
@@ -185,6 +215,21 @@ def _check_free_fields(trade: Node) -> None:
             if fields and (field := fields.child(tag)):
                 raise field.refusal(f"the additional field <{tag}> is not supported")
         envelope.pass_over("AdditionalFields")
+
+
+def _odd_rates(trade: Node) -> list[Notice]:
+    """ORE's rates are decimals, so one that was typed in percent is a hundred times too large."""
+    found, blocks = [], [x for x in trade.children() if x.tag.endswith("Data")]
+    for tag in "Rate", "Spread", "Strike", "Cap", "Floor":
+        with suppress(ValueError):  # Such a text stands where nothing is read.
+            rate = max(
+                (values.number(x) for own in blocks for x in own.texts_below(tag)),
+                key=abs,
+                default=0.0,
+            )
+            if abs(rate) > RATE.largest:
+                found.append(doubt("odd_rate", f"a <{tag}> of it is read as {100 * rate:.4g}%"))
+    return found
 
 
 def _breaks(trade: Node) -> list[Notice]:

@@ -10,16 +10,15 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ...market.notices import MarketNotices
+from ..ore_quotes.lines import cells_by_line
 from ..sheets import FileError
 from ..sheets.cells import Reading, Row
-from ..sheets.sheet import content_of, text_of
 from . import values
 from .document import Node
 from .indexes import usual_name
 from .run_file import Run
 
 _READING = Reading(decimal=".", rate_unit="decimal")
-_SEPARATORS = re.compile(r"[,;\s]+")
 
 
 class Quote(NamedTuple):
@@ -52,11 +51,9 @@ class Quote(NamedTuple):
 def _lines(paths: list[Path]) -> Iterator[tuple[int, Quote]]:
     serial = cache(lambda text: int(values.date(text).serialNumber()))
     for path in paths:
-        for number, line in enumerate(text_of(path, content_of(path), None).splitlines(), start=1):
-            if not (line := line.strip()) or line.startswith("#"):
-                continue
+        for number, cells, line in cells_by_line(path, None):
             try:
-                if len(cells := _SEPARATORS.split(line)) != len(("date", "key", "value")):
+                if len(cells) != len(("date", "key", "value")):
                     raise ValueError(f"it should hold a date, a key and a value, but is {line!r}")
                 if not cells[1].isprintable():
                     raise ValueError(f"{cells[1]!r} holds a control character")
@@ -75,6 +72,7 @@ class Quotes:
     def __init__(self, run: Run, notices: MarketNotices) -> None:
         self._notices, self._date, today = notices, run.date, run.date.serialNumber()
         self._quotes: dict[str, Quote] = {}
+        self.futures_month = run.futures_month
         self._conflicts: dict[str, Quote] = {}
         paths = run.paths("market data", needed=True)
         for day, quote in _lines(paths):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from ..ore_quotes.futures import checked_month
 from . import values
 from .document import Node, read_document
 
@@ -57,10 +58,12 @@ class Run:
     Attributes:
         configuration: The name of the market configuration that prices.
         counts_todays_flows: Whether a payment or an exercise of today is still to come.
+        futures_month: As for `read_ore`.
         files: Each file that was read, by its role.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, futures_month: str | None = None) -> None:
+        self.futures_month = checked_month(futures_month)
         self.path, self.files = path, {"run": path}
         root = read_document(path, "ORE")
         self._setup = root.needed("Setup")
@@ -83,6 +86,12 @@ class Run:
         xva = (node for node in analytics if node.attribute("type", str, "") == "xva")
         self.xva = _parameters(next(xva, None))
         self.folder = self._input_folder()
+        if "active" in self.xva and not self.xva["active"].value(values.flag):
+            # The analytic is off, so only its netting sets count, and only if their file is there.
+            sets = self.xva.get("csaFile")
+            there = sets and (self.folder / sets.value(_portable)).is_file()
+            kept = {"dvaName", "mporCashFlowMode", *(["csaFile"] if there else [])}
+            self.xva = {name: node for name, node in self.xva.items() if name in kept}
 
     def _get(self, name: str, parse: Callable[[str], _Value], default: _Value) -> _Value:
         return self._parameters[name].value(parse) if name in self._parameters else default

@@ -13,6 +13,9 @@ from .document import Node
 
 _Value = TypeVar("_Value")
 _MOST_DATES = 20_000  # This is over fifty years of daily periods.
+_TOO_MANY = f"a schedule of more than {_MOST_DATES:,} dates is not supported"
+# One unit of a tenor lasts at most so many days on average. A business day has its holidays.
+_LONGEST_UNITS = {ql.Days: 1.6, ql.Weeks: 7.0, ql.Months: 31.0, ql.Years: 366.0}
 
 
 def _tenor(text: str) -> ql.Period:
@@ -24,12 +27,14 @@ def read_schedule(
 ) -> ql.Schedule:
     """Its parts are joined. A rule with daily periods follows the `daily` calendar, if given."""
     parts = [_by_date(part, calendars) for part in node.children("Dates")]
+    if sum(map(_fewest_dates, node.children("Rules"))) > _MOST_DATES:
+        raise node.refusal(_TOO_MANY)
     parts += [_by_rule(part, calendars, daily) for part in node.children("Rules")]
     if not parts:
         node.require_all_read()
         raise node.error("it needs <Rules> or <Dates>")
     if sum(map(len, parts)) > _MOST_DATES:
-        raise node.refusal(f"a schedule of more than {_MOST_DATES:,} dates is not supported")
+        raise node.refusal(_TOO_MANY)
     if len(parts) == 1:
         return parts[0]
     parts.sort(key=lambda part: part[0])
@@ -47,6 +52,13 @@ def read_schedule(
     flags = [regular.get(date, False) for date in dates[1:]]
     month_end = all(part.hasEndOfMonth() and part.endOfMonth() for part in parts)
     return ql.Schedule(dates, calendar, convention, None, tenor, None, month_end, flags)
+
+
+def _fewest_dates(rules: Node) -> float:
+    """A bound that is known before QuantLib spends seconds on a schedule that is far too long."""
+    start, tenor = rules.get("StartDate", values.date), rules.get("Tenor", _tenor)
+    step = tenor.length() * _LONGEST_UNITS[tenor.units()]
+    return float(step and max(rules.get("EndDate", values.date, start) - start, 0) / step)
 
 
 def _shared(given: list[_Value], otherwise: _Value) -> _Value:

@@ -7,7 +7,7 @@ import QuantLib as ql
 from ....adapters.formula_leg import AnyLeg
 from ....adapters.structured_swap import StructuredSwap
 from . import values
-from .booking import Booking, booked
+from .booking import Booking, booked, joined
 from .document import Node
 from .floating_legs import BROKEN_PERIOD
 from .indexes import is_overnight
@@ -50,7 +50,12 @@ def swap(trade: Node, market: RatesMarket) -> Booking:
     data = trade.needed("SwapData")
     data.pass_over("Settlement")  # It only decides in which currency a second one's leg is paid.
     legs = read_legs(data, market)
-    return booked(swap_of(legs, data), 1.0, legs)
+    plain, formulas = ([leg for leg in legs if bool(leg.formulas) == x] for x in (False, True))
+    sides = {leg.payer for leg in legs if leg.exchanges or not leg.formulas}
+    if len(sides) + len(formulas) <= 2:
+        return booked(swap_of(legs, data), 1.0, legs)
+    groups = [*filter(None, [plain]), *([leg] for leg in formulas)]  # A row has only two sides.
+    return joined([booked(swap_of(own, data), 1.0, own) for own in groups], "part")
 
 
 def forward_rate_agreement(trade: Node, market: RatesMarket) -> Booking:

@@ -7,7 +7,7 @@ import QuantLib as ql
 from ....adapters.structured_swap import StructuredSwap
 from ....core.notices import Notice, doubt, routine
 from . import values
-from .booking import Booking, Part, booked, with_premiums
+from .booking import Booking, Part, booked, joined, with_premiums
 from .document import Node
 from .exercise import Rights, read_rights
 from .floating_legs import BROKEN_PERIOD
@@ -43,7 +43,29 @@ def _settlement(option: Node, rights: Rights) -> tuple[int, list[Notice]]:
 
 def swaption(trade: Node, market: RatesMarket) -> Booking:
     data = trade.needed("SwaptionData")
+    return _swaption(data, read_legs(data, market), market)
+
+
+def straddle(trade: Node, market: RatesMarket) -> Booking:
+    """A swaption, and the same on the opposite legs."""
+    data = trade.needed("SwaptionStraddleData")
     option, legs = data.needed("OptionData"), read_legs(data, market)
+    if data.get("LongShort", values.position, None) not in (
+        None,
+        option.get("LongShort", values.position),
+    ):
+        raise data.refusal("its two <LongShort> differ, and ORE's code reads only the option's")
+    sides = legs, [leg._replace(payer=not leg.payer) for leg in legs]
+    bookings = [_swaption(data, own, market) for own in sides]
+    if any(part.name == "premium" for part in bookings[0].parts):
+        raise option.refusal(
+            "a straddle's premium is not supported, since ORE's code pays it twice"
+        )
+    return joined(bookings, "swaption")
+
+
+def _swaption(data: Node, legs: Sequence[Leg], market: RatesMarket) -> Booking:
+    option = data.needed("OptionData")
     rights = read_rights(option, legs, market)
     method, notices = _settlement(option, rights)
     parts = []

@@ -1,7 +1,11 @@
-"""The index on which each exchange's interest rate future settles."""
+"""The index on which each exchange's interest rate future settles, and the month in its key."""
 
 from ...market.conventions import INDEXES, IndexSpec, find_index
 
+UNCLEAR_MONTH = (
+    "the month in an overnight future's key is the one in which it ends for ORE 16, and in which "
+    "it starts for ORE 17. Pass --futures-month end or start"
+)
 # These are the exchanges' own codes, and those that terminals give the same contracts. A code
 # means something only within its currency.
 _CODES = {
@@ -30,3 +34,9 @@ def contract_index(contract: str, currency: str) -> IndexSpec | None:
     """The index of a contract such as XCBT:FF, if its code is known or is the name of an index."""
     code = contract.rpartition(":")[2].upper()
     return _CONTRACTS.get((currency, code)) or find_index(code)
+
+
+def checked_month(futures_month: str | None) -> str | None:
+    if futures_month not in (None, "start", "end"):
+        raise ValueError(f"futures_month must be 'start' or 'end', not {futures_month!r}")
+    return futures_month

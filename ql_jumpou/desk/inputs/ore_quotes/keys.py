@@ -12,7 +12,7 @@ from ...market.option_quotes import OptionQuote
 from ...market.rate_helpers import UnusableQuoteError
 from ...market.record import Contents
 from .choices import chosen_options, chosen_rates
-from .futures import contract_index
+from .futures import UNCLEAR_MONTH, contract_index
 from .lines import Line
 
 _UNNAMED_OVERNIGHT = {"EUR": "eonia", "USD": "fedfunds"}  # ORE names only their successors.
@@ -79,7 +79,10 @@ def _option_fields(line: Line) -> tuple[str, list[str]]:
 class _Keys:
     """Each public method reads the key of that name, from the parts after its currency."""
 
-    def __init__(self, today: ql.Date, currency: str, notices: MarketNotices) -> None:
+    def __init__(
+        self, today: ql.Date, currency: str, notices: MarketNotices, futures_month: str | None
+    ) -> None:
+        self._futures_month = futures_month
         self._today, self._currency, self._notices = today, CURRENCIES[currency], notices
         own = [spec for spec in INDEXES.values() if spec.currency.code == currency]
         self._newest = own[0]
@@ -181,12 +184,14 @@ class _Keys:
         return CurveQuote("future", spec, _period(tenor), 1 - line.value / 100, line.row, start)
 
     def oi_future(self, line: Line) -> CurveQuote:
-        """The key holds the month in which the contract's period ends."""
+        """The key of a quarterly one holds the month in which its period starts, or ends."""
         month, _, tenor = line.parts[3:]
         first, length = ql.DateParser.parseISO(f"{month}-01"), _period(tenor)
         if str(length) not in ("1M", "3M"):
             raise UnusableQuoteError("an overnight future runs for 1M or 3M")
-        start = third_wednesday(first - length) if str(length) == "3M" else first
+        start = first
+        if str(length) == "3M":
+            start = third_wednesday(first if self._futures_month == "start" else first - length)
         spec = self._contract(line, self._newest)
         return CurveQuote("future", spec, length, 1 - line.value / 100, line.row, start)
 
@@ -272,9 +277,13 @@ class _Keys:
 
 
 def read_quotes(
-    lines: list[Line], today: ql.Date, currency: str, notices: MarketNotices
+    lines: list[Line],
+    today: ql.Date,
+    currency: str,
+    notices: MarketNotices,
+    futures_month: str | None,
 ) -> Contents:
-    keys, found = _Keys(today, currency, notices), Contents([], [], [])
+    keys, found = _Keys(today, currency, notices, futures_month), Contents([], [], [])
     for line in sorted(lines, key=lambda line: line.parts[1] != "SHIFT"):
         kind, value = line.parts[:2]
         try:
@@ -293,6 +302,9 @@ def read_quotes(
             elif quote is not None:
                 found.rates.append(quote)
     rates = chosen_rates(found.rates, today, notices)
+    for own in rates if futures_month is None else ():
+        if own.kind == "future" and own.spec.overnight and str(own.end) == "3M":
+            raise own.row.error("", UNCLEAR_MONTH)
     rates.sort(key=lambda quote: (quote.spec.name, quote.rough_end(today) - today))
     if all(quote.other for quote in rates):
         problem = (

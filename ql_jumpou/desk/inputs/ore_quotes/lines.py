@@ -16,10 +16,10 @@ from ...market.curve_quotes import Fixing
 from ...market.notices import MarketNotices
 from ..sheets import FileError
 from ..sheets.cells import Reading, Row
-from ..sheets.sheet import WORKBOOK_MARK, content_of, text_of
-from ..sheets.spellings import date_readings, date_text
+from ..sheets.sheet import INVISIBLE, WORKBOOK_MARK, content_of, text_of
+from ..sheets.spellings import date_readings, date_text, number_readings
 
-_SEPARATORS = re.compile(r"""[,;\s"']+""")
+_SEPARATORS = re.compile(r"""(?:[,;\s"]|(?<!\w)'|'(?!\w))+""")  # A key may hold an apostrophe.
 _COMMENT = re.compile(r"""(^["']?|\s)#.*""")  # A key may hold a # too, but never after a space.
 _DATE = r"\d[\d./-]{4,9}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}"
 _FIRST_LINE = re.compile(rf"""["']?({_DATE})["']?[,;\s]+["']?[A-Z_]+/""")
@@ -67,19 +67,36 @@ def _cells(line: str) -> list[str]:
     return cells
 
 
-def _rows(path: Path, encoding: str | None, date_order: str | None) -> Iterator[Row]:
-    texts = text_of(path, content_of(path), encoding).splitlines()
+def _is_heading(cells: list[str]) -> bool:
+    """A line of three fields that ends in a number is meant as a quote, however it begins."""
+    return not (
+        cells[0][0].isdigit()
+        or (
+            len(cells) == 3
+            and number_readings(cells[-1])[0]
+            and any("/" in x or "-" in x for x in cells[:2])
+        )
+    )
+
+
+def cells_by_line(path: Path, encoding: str | None) -> list[tuple[int, list[str], str]]:
+    """The number, the fields and the text of each line, but for headings, comments and a total."""
+    texts = text_of(path, content_of(path), encoding).translate(INVISIBLE).splitlines()
     lines = ((number, _cells(_COMMENT.sub("", x))) for number, x in enumerate(texts, start=1))
     filled = (line for line in lines if line[1])
-    rows = [*dropwhile(lambda line: not line[1][0][0].isdigit(), filled)]
+    rows = [*dropwhile(lambda line: _is_heading(line[1]), filled)]
     if rows and rows[-1][1][0].lower() == "total":
         del rows[-1]
-    dates = {cells[0]: number for number, cells in reversed(rows)}
+    return [(number, cells, texts[number - 1].strip()) for number, cells in rows]
+
+
+def _rows(path: Path, encoding: str | None, date_order: str | None) -> Iterator[Row]:
+    rows = cells_by_line(path, encoding)
+    dates = {cells[0]: number for number, cells, _ in reversed(rows)}
     reading = replace(_READING, date_order=date_order or _date_order(path, dates))
-    for number, cells in rows:
+    for number, cells, text in rows:
         row = Row(path, number, dict(zip(("date", "key", "value"), cells, strict=False)), reading)
         if len(cells) != 3:
-            text = texts[number - 1].strip()
             raise row.error("", f"it should hold a date, a key and a value, but is {text!r}")
         yield row
 
