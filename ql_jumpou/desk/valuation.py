@@ -65,7 +65,7 @@ class Valuation(Unpicklable):
         reversion: That of the own fits, and of a stepwise Hull-White if the quotes leave it open.
         targets: The option quotes to fit. By default they are the market's standard ones, or else
             those of a given model's last calibration.
-        quotes: The curves' `ql.SimpleQuote`s by label, for DV01. By default they are the market's.
+        quotes: Each `ql.SimpleQuote` of the curves by label, for DV01. By default, the market's.
         risk: "bumped" reprices the book in each scenario. "analytic" takes first-order derivatives,
             which is much faster.
         paths: Those of any price that needs Monte Carlo.
