@@ -93,12 +93,16 @@ def test_business_days_and_a_letter_for_times_are_read(market, write):
             "id,type,notional,end,formula\nA,note,10m,6Y,(25bp) until 2Y|1%\n",
             "brackets mean a minus",
         ),
-        (NOTE.format("calls", "").replace("note", "Callable Note"), "Callable Note needs dates"),
     ],
 )
 def test_a_row_that_could_mean_another_trade_is_refused(market, write, text, message):
     with pytest.raises(ValueError, match=message):
         jo.read_book(write(text), market)
+
+
+def test_a_callable_note_without_calls_is_not_priced_as_a_bullet(market, write):
+    book = jo.read_book(write(NOTE.format("calls", "").replace("note", "Callable Note")), market)
+    assert "a callable note needs dates" in str(book["A"])
 
 
 def test_no_advice_offers_to_ignore_a_column_of_calls(market, write):

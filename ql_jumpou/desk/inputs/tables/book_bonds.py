@@ -12,7 +12,7 @@ from ...market.conventions import BOND_BASIS, YEAR
 from ..sheets.cells import WINDOW_MARK, Scale
 from .book_formulas import FormulaCell
 from .book_legs import lone_leg, lone_schedule
-from .book_rights import bond_prices, callability, require_rights
+from .book_rights import bond_prices, callability, has_rights
 from .book_terms import Terms
 from .vocabulary import FINAL_COUPONS
 
@@ -43,7 +43,8 @@ def bond(terms: Terms) -> ql.Bond:
 
 def callable_bond(terms: Terms) -> ql.Bond:
     row, schedule = terms.row, _fixed_schedule(terms)
-    require_rights(row)
+    if not has_rights(row):
+        raise row.error("calls", "a callable_bond needs dates in `calls` or `puts`")
     if "index" in row and "rate" not in row:
         raise UnsupportedError(f"a callable_bond pays a fixed rate{_USE_A_NOTE}")
     if any(WINDOW_MARK in row.text(column) for column in ("calls", "puts") if column in row):

@@ -16,7 +16,7 @@ from ...messages import word
 from ..sheets import FileError
 from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
 from ..sheets.sheet import Header
-from .book_rights import market_price, require_rights
+from .book_rights import has_rights, market_price
 from .book_terms import Terms
 from .book_trades import TYPES
 from .vocabulary import (
@@ -242,8 +242,8 @@ def _position(
         raise UnsupportedError(f"the type {row.text('type')!r} is not one of {', '.join(TYPES)}")
     if kind in _WIDER and "formula" in row:  # Such a row lacks the rate that its type needs.
         raise _refusal(row, kind, ["formula"])
-    if word(row.text("type")) == "callable_note":
-        require_rights(row)
+    if word(row.text("type")) == "callable_note" and not has_rights(row):
+        raise ValueError("a callable note needs dates in `calls` or `puts`")
     terms = Terms(row, market, levels, with_units)
     instrument = TYPES[kind](terms)
     quantity = row.choice("position", POSITIONS, "long")

@@ -59,9 +59,8 @@ def _price(terms: Terms, column: str, cell: Cell) -> float:
     return price
 
 
-def require_rights(row: Row) -> None:
-    if not any(column in row for column, _, _ in _RIGHTS):
-        raise row.error("calls", f"a {row.text('type')} needs dates in `calls` or `puts`")
+def has_rights(row: Row) -> bool:
+    return any(column in row for column, _, _ in _RIGHTS)
 
 
 def callability(
