@@ -14,7 +14,8 @@ from ...book.positions import Entry, Position, Progress
 from ...market.record import MarketData
 from ...messages import word
 from ..sheets import FileError
-from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Rows, Unit
+from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Unit
+from ..sheets.rows import Rows
 from ..sheets.sheet import Header
 from .book_rights import has_rights, market_price
 from .book_terms import Terms

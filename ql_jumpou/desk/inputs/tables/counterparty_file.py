@@ -9,7 +9,8 @@ from ...collateral import Collateral
 from ...exposure.sets import BySet, Credit, NettingSet, listed
 from ...market.record import MarketData
 from ..sheets import FileError
-from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Unit, read_rows
+from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Unit
+from ..sheets.rows import read_rows
 from ..sheets.sheet import Header
 from .default_curves import CREDIT_COLUMNS, credit_in
 from .vocabulary import (

@@ -19,7 +19,8 @@ from ...market.record import Contents
 from ...messages import plain
 from ..sheets import FileError
 from ..sheets.cell_formats import Month
-from ..sheets.cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, SPREAD, Reading, Row, read_rows
+from ..sheets.cells import LOGNORMAL_VOLATILITY, NORMAL_VOLATILITY, SPREAD, Reading, Row
+from ..sheets.rows import read_rows
 from ..sheets.sheet import Header
 from .vocabulary import COMMENT_COLUMNS, COMPOUNDINGS, DAY_COUNTERS, MARKET_ALIASES
 

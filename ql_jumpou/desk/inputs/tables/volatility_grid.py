@@ -22,8 +22,9 @@ from ...market.record import Contents
 from ...messages import plain, word
 from ..sheets import FileError
 from ..sheets.cell_formats import CURRENCY_CODES, Cell
-from ..sheets.cells import NORMAL_VOLATILITY, Reading, Row, Table, sole_decimal_mark, tenor_text
+from ..sheets.cells import NORMAL_VOLATILITY, Reading, Row, Table, tenor_text
 from ..sheets.out_of_sight import OutOfSight
+from ..sheets.rows import sole_decimal_mark
 from ..sheets.sheet import TITLE_ROWS, check_saved, find_table
 from ..sheets.spellings import date_readings, unmistakable_date
 from ..sheets.workbooks import Line
