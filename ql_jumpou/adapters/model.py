@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Generic, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, TypeVar
 
 import QuantLib as ql
 
@@ -141,20 +141,16 @@ class Model(Analytics, Unpicklable):
         flags = flagged(list(named_values(self._parts.free_factors())), fixed_flags)
         names = [fixed] if isinstance(fixed, str) else [*(() if fixed is None else fixed)]
         held = None if fixed is None and not len(fixed_flags) else names + flags
-        given = (
-            held,
-            None if bounds is None else dict(bounds),
-            min_floor,
-            error,
-            finite_until,
-            warm_start,
-            None,
-            None,
-        )
+        given: dict[str, Any] = {
+            "fixed": held,
+            "bounds": None if bounds is None else dict(bounds),
+            "min_floor": min_floor,
+            "error": error,
+            "finite_until": finite_until,
+            "warm_start": warm_start,
+        }
         kept = (warm_start and self._parts.choices) or Choices()
-        choices = Choices._make(
-            old if new is None else new for old, new in zip(kept, given, strict=True)
-        )
+        choices = kept._replace(**{name: x for name, x in given.items() if x is not None})
         basket = Basket(targets, self._parts.context())
         self._calibration = calibrate(self._parts, basket, choices, weights)
         return self._calibration

@@ -73,23 +73,27 @@ class JumpRecipe:
         quotes = self.requoted(fit.factors) if self.requoted else quotes
         least = self.choices.min_floor
         binds = least is not None and bool(problem.floor(fit.factors).min() < least + _BINDING)
-        done = replace(self, choices=self.choices._replace(on_the_floor=binds))
-        return done.judged(fit, problem.parameters, quotes, undetermined)
+        choices = self.choices._replace(on_the_floor=binds)
+        return self._judged(fit, choices, problem.parameters, quotes, undetermined)
 
     def as_given(self, quotes: Quotes) -> Fitted:
         """The start itself. Saving a model and loading it again must not clear it of doubt."""
         factors = self.start.factors[self.first_free :]
         # With every parameter held, no notice speaks of what these quotes leave open.
         held = Parameters(factors, [item.name for item in named_values(factors)], {})
-        return self.judged(Fit(0.0, factors, True), held, quotes, ())._replace(converged=None)
+        judged = self._judged(Fit(0.0, factors, True), self.choices, held, quotes, ())
+        return judged._replace(converged=None)
 
-    def judged(
-        self, fit: Fit, parameters: Parameters, quotes: Quotes, undetermined: tuple[str, ...]
+    def _judged(
+        self,
+        fit: Fit,
+        choices: Choices,
+        parameters: Parameters,
+        quotes: Quotes,
+        undetermined: tuple[str, ...],
     ) -> Fitted:
-        dynamics, within = (
-            self._dynamics(fit.factors),
-            _LIFTED if self.choices.on_the_floor else TOUCHING,
-        )
+        dynamics, recipe = self._dynamics(fit.factors), replace(self, choices=choices)
+        within = _LIFTED if choices.on_the_floor else TOUCHING
         bounded = self._parameters(fit.factors).at_bounds(fit.factors, within)
         values = {item.name: value for item, value in named_values(fit.factors).items()}
         notices = (
@@ -97,7 +101,7 @@ class JumpRecipe:
             *on_quiet_months(dynamics.factors),
         )
         at_bounds = {name: values[name] for name in bounded}
-        return Fitted(dynamics, self, quotes, fit.converged, at_bounds, notices, undetermined)
+        return Fitted(dynamics, recipe, quotes, fit.converged, at_bounds, notices, undetermined)
 
     def response(self, fitted: Fitted) -> Response:
         """The curves stay as they are, and so does a parameter that is on a bound or beyond it."""
@@ -163,7 +167,8 @@ class JumpRecipe:
         return factors_at
 
     def _problem(self, quotes: Quotes, parameters: Parameters) -> Problem:
-        min_floor, error, finite_until = self.choices[2:5]
+        choices = self.choices
+        min_floor, error, finite_until = choices.min_floor, choices.error, choices.finite_until
 
         def priced(factors: Factors, rough: bool) -> tuple[Quotes, Floats]:
             own = self.requoted(factors) if self.requoted else quotes

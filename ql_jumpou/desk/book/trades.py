@@ -22,10 +22,8 @@ from ..messages import in_plain_words
 from .positions import Entry, Position, Progress, Stages
 
 _Item = TypeVar("_Item")
-_LONGEST, _SAMPLES = (
-    60.0,
-    21,
-)  # Any change of a curve shows on one of so many dates, over so many years.
+# A change of the discounting curve is looked for on so many dates, over at most so many years.
+_SAMPLES, _LONGEST = 21, 60.0
 _UNMOVED = 1e-9  # Bootstrapping the same quotes again changes a flow by far less than this share.
 
 

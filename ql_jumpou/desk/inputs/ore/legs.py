@@ -94,9 +94,9 @@ def read_leg(node: Node, market: RatesMarket, has_side: bool = True, repays: boo
 
 def _exchanges(node: Node, leg: Leg, market: RatesMarket) -> list[ql.CashFlow]:
     """The holder of the coupons lends the notional, and gets it back."""
-    notionals = node.child("Notionals")
-    if (flags := next(iter(notionals.children("Exchanges") if notionals else ()), None)) is None:
+    if not (blocks := node.listed("Notionals", "Exchanges")):  # Even an empty block counts.
         return []
+    flags = blocks[0]
     for tag in (tag for tag in _EXCHANGES[::2] if flags.child(tag) is None):
         raise flags.refusal(
             f"<Exchanges> needs a <{tag}>. Without it, ORE's code takes true and its guide false"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import QuantLib as ql
 
 from ...market.curve_quotes import third_wednesday
-from ..ore_quotes.futures import UNCLEAR_MONTH
+from ..ore_quotes.futures import UNCLEAR_MONTH, starting_month
 from . import values
 from .conventions import averages
 from .document import Node
@@ -113,7 +113,7 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
         if on_imm_dates:
             if (meaning := curve.quotes.futures_month) is None:
                 raise terms.refusal(UNCLEAR_MONTH)
-            first = month if meaning == "start" else month - tenor
+            first = starting_month(month, tenor, meaning)
             start, end = third_wednesday(first), third_wednesday(first + tenor)
         else:
             following = month + ql.Period(1, ql.Months)

@@ -1,6 +1,6 @@
 """The collateral of a folder's netting sets, and the credit of their counterparties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import QuantLib as ql
@@ -19,10 +19,18 @@ _direction = values.one_of(
     "kind of agreement", {"Bilateral": "both", "CallOnly": "receive", "PostOnly": "post"}
 )
 _flows = values.one_of("mporCashFlowMode", {"BothPay|Unspecified": "paid", "NonePay": "unpaid"})
-# These settings of ORE's xva analytic change an exposure or its CVA, and are refused. The last ones
-# matter only under collateral.
-_FLAGS = "flipViewXVA", "exerciseNextBreak", "dynamicCredit"
-_COLLATERAL_FLAGS = "fullInitialCollateralisation", "firstMporCollateralAdjustment"
+# These settings of ORE's xva analytic change an exposure or its CVA. Each has a test of its text,
+# which says whether it is in force and so is refused.
+_Settings = dict[str, Callable[[str], bool]]
+_UNFOLLOWED: _Settings = dict.fromkeys(
+    ("flipViewXVA", "exerciseNextBreak", "dynamicCredit"), values.flag
+)
+_UNFOLLOWED_UNDER_COLLATERAL: _Settings = {
+    "fullInitialCollateralisation": values.flag,
+    "firstMporCollateralAdjustment": values.flag,
+    "calculationType": lambda text: text not in ("Symmetric", "NoLag"),
+    "collateralBalancesFile": bool,
+}
 
 
 class Netting:
@@ -72,14 +80,9 @@ class Netting:
                         self.refused[f"the netting set {name}"] = str(error)
 
     def _check_settings(self, has_collateral: bool) -> None:
+        unfollowed = _UNFOLLOWED | (_UNFOLLOWED_UNDER_COLLATERAL if has_collateral else {})
         for name, node in self._settings.items():
-            refused = name in (
-                *_FLAGS,
-                *(_COLLATERAL_FLAGS if has_collateral else ()),
-            ) and node.value(values.flag)
-            if has_collateral and name == "calculationType":
-                refused = node.text not in ("Symmetric", "NoLag")
-            if refused or (has_collateral and name == "collateralBalancesFile"):
+            if name in unfollowed and node.value(unfollowed[name]):
                 raise ValueError(
                     f"{node.place}: an exposure cannot follow the setting {name} = {node.text}. "
                     "Remove it, or give the netting sets' terms with --counterparties"

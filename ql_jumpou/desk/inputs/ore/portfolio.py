@@ -83,7 +83,7 @@ class Portfolio:
             codes = sorted({x.currency for x in found} - {""})
             mixed = len(codes) > 1 or any(x.foreign for x in found)
             return Trade(name, node, kind, "".join(codes[:1]), _FOREIGN if mixed else "")
-        blocks = [child for child in node.children() if child.tag.endswith("Data")]
+        blocks = _blocks_of_terms(node)
         if not any(block.texts_below("LegType") for block in blocks):
             blocks += filter(None, [self._reference.of(node)])
         legs = [leg for block in blocks for leg in block.descendants("LegData")] or blocks
@@ -217,9 +217,13 @@ def _check_free_fields(trade: Node) -> None:
         envelope.pass_over("AdditionalFields")
 
 
+def _blocks_of_terms(trade: Node) -> list[Node]:
+    return [child for child in trade.children() if child.tag.endswith("Data")]
+
+
 def _odd_rates(trade: Node) -> list[Notice]:
     """ORE's rates are decimals, so one that was typed in percent is a hundred times too large."""
-    found, blocks = [], [x for x in trade.children() if x.tag.endswith("Data")]
+    found, blocks = [], _blocks_of_terms(trade)
     for tag in "Rate", "Spread", "Strike", "Cap", "Floor":
         with suppress(ValueError):  # Such a text stands where nothing is read.
             rate = max(

@@ -1,5 +1,7 @@
 """The index on which each exchange's interest rate future settles, and the month in its key."""
 
+import QuantLib as ql
+
 from ...market.conventions import INDEXES, IndexSpec, find_index
 
 UNCLEAR_MONTH = (
@@ -40,3 +42,8 @@ def checked_month(futures_month: str | None) -> str | None:
     if futures_month not in (None, "start", "end"):
         raise ValueError(f"futures_month must be 'start' or 'end', not {futures_month!r}")
     return futures_month
+
+
+def starting_month(month: ql.Date, length: ql.Period, futures_month: str | None) -> ql.Date:
+    """The month in which an overnight future starts, given the month in its key."""
+    return month if futures_month == "start" else month - length

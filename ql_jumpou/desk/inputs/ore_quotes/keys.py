@@ -12,7 +12,7 @@ from ...market.option_quotes import OptionQuote
 from ...market.rate_helpers import UnusableQuoteError
 from ...market.record import Contents
 from .choices import chosen_options, chosen_rates
-from .futures import UNCLEAR_MONTH, contract_index
+from .futures import UNCLEAR_MONTH, contract_index, starting_month
 from .lines import Line
 
 _UNNAMED_OVERNIGHT = {"EUR": "eonia", "USD": "fedfunds"}  # ORE names only their successors.
@@ -191,7 +191,7 @@ class _Keys:
             raise UnusableQuoteError("an overnight future runs for 1M or 3M")
         start = first
         if str(length) == "3M":
-            start = third_wednesday(first if self._futures_month == "start" else first - length)
+            start = third_wednesday(starting_month(first, length, self._futures_month))
         spec = self._contract(line, self._newest)
         return CurveQuote("future", spec, length, 1 - line.value / 100, line.row, start)
 

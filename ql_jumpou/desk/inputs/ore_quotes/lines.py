@@ -69,14 +69,9 @@ def _cells(line: str) -> list[str]:
 
 def _is_heading(cells: list[str]) -> bool:
     """A line of three fields that ends in a number is meant as a quote, however it begins."""
-    return not (
-        cells[0][0].isdigit()
-        or (
-            len(cells) == 3
-            and number_readings(cells[-1])[0]
-            and any("/" in x or "-" in x for x in cells[:2])
-        )
-    )
+    has_key = any("/" in x or "-" in x for x in cells[:2])
+    is_quote = len(cells) == 3 and has_key and number_readings(cells[-1])[0]
+    return not (is_quote or cells[0][0].isdigit())
 
 
 def cells_by_line(path: Path, encoding: str | None) -> list[tuple[int, list[str], str]]:
