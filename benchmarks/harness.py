@@ -1,7 +1,6 @@
 """Timing, tables, and the market on which the calibration sections run."""
 
 import time
-from contextlib import suppress
 from functools import cache, partial
 from itertools import product
 
@@ -10,8 +9,8 @@ from support import ROOT
 
 import ql_jumpou as jo
 from ql_jumpou import SAMPLE_MARKET
-from ql_jumpou.adapters.native.feeds import curve_feed
-from ql_jumpou.desk.market.rate_helpers import UnusableQuoteError
+from ql_jumpou.desk.market.conventions import CURRENCIES, find_index
+from ql_jumpou.desk.market.record import QuoteTerms
 
 MISSED = []
 STRIP = (1, 10), (2, 10), (3, 10), (5, 5), (7, 5), (10, 2)
@@ -132,24 +131,24 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
     On an overnight index a helper has daily coupons. `annual` swaps in yearly ones of the same
     value, which QuantLib's Gaussian1d engine prices in reasonable time.
     """
-    name = "Sofr" if market.currency == "USD" else "Euribor6M"
-    index = market._indexes[name]
+    spec = usual_index(market)
+    index = spec.index
     quotes = {
         (q.expiry, q.tenor, q.strike): q.volatility
-        for q in market._options
-        if q.relative and q.index_name == name
+        for q in QuoteTerms(market).options
+        if q.relative and q.index_name == spec.name
     }
 
-    if annual and index.spec.overnight:
-        calendar, rule = index.index.fixingCalendar(), ql.ModifiedFollowing
+    if annual and spec.overnight:
+        calendar, rule = index.fixingCalendar(), ql.ModifiedFollowing
         terms = ql.USDCurrency(), calendar, rule, False, ql.Actual360(), market.discounting
-        index = index._replace(index=ql.IborIndex("Annual", ql.Period("1Y"), 0, *terms))
+        index = ql.IborIndex("Annual", ql.Period("1Y"), 0, *terms)
 
     def helper(expiry, tenor, volatility, strike):
         terms = (
-            index.index,
-            index.spec.fixed_tenor,
-            index.spec.fixed_day_counter,
+            index,
+            spec.fixed_tenor,
+            spec.fixed_day_counter,
             ql.Actual360(),
             market.discounting,
         )
@@ -166,6 +165,11 @@ def helpers(market, expiries=(1, 2, 5, 10), tenors=(2, 5, 10), annual=False):
             if (expiry, tenor, offset) in quotes:
                 cube.append(helper(expiry, tenor, quotes[expiry, tenor, offset], forward + offset))
     return cube
+
+
+def usual_index(market):
+    name = "Sofr" if market.currency == "USD" else "Euribor6M"
+    return find_index(name).on(market.indexes[name])
 
 
 def jump_model(market, factors, steps=(), two_sided=False, law=None):
@@ -191,18 +195,15 @@ def fitted_factors():
 def quoted(market, terms):
     """The market's own swaptions at these expiries and tenors in years, at the standard strikes."""
     wanted = {(f"{expiry}Y", f"{tenor}Y", offset) for expiry, tenor in terms for offset in OFFSETS}
-    context, targets = curve_feed(market.discounting).context(), []
-    for quote in market._options:
-        if quote.relative and (quote.expiry, quote.tenor, quote.strike) in wanted:
-            with suppress(UnusableQuoteError):
-                targets.append(market._target(quote, context))
-    return targets
+    terms = QuoteTerms(market)
+    quotes = (q for q in terms.options if q.relative and (q.expiry, q.tenor, q.strike) in wanted)
+    return [*filter(None, map(terms.target, quotes))]
 
 
 def bermudan(market, days, years, offset=0.0):
     """A yearly right to the market's standard swap, which starts in so many days."""
-    index = market._indexes["Sofr" if market.currency == "USD" else "Euribor6M"]
-    start = index.spec.currency.spot(market.date + days)
+    index = usual_index(market)
+    start = CURRENCIES[market.currency].spot(market.date + days)
     period = start, start + ql.Period(years, ql.Years)
     swap = index.standard_swap(*period, 0.0)
     swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))

@@ -40,12 +40,12 @@ def own_fits(name, market):
         "5Y into 20Y": (1826, 20),
     }
     book = {label: bermudan(market, *own) for label, own in terms.items()}
-    model, quotes, rng = jump_model(market, 1), market._options, np.random.default_rng(0)
+    model, rng = jump_model(market, 1), np.random.default_rng(0)
+    quotes = [(quote, quote.value()) for quote in market.volatilities.values()]
     peer, prices = ql.HullWhite(market.discounting), []
     for _ in range(DRAWS):
-        market._options = [
-            q._replace(volatility=q.volatility + NOISE * rng.normal()) for q in quotes
-        ]
+        for quote, level in quotes:
+            quote.setValue(level + NOISE * rng.normal())
         found = jo.compare(book, model, hull_white=peer, risk=False, own_fits=market)
         prices.append(found[["jump", "hull_white"]].to_numpy())
     title = f"Bermudans under their own fits, over {DRAWS} noisy cubes on {name}"

@@ -19,6 +19,7 @@ from ..core.fitting.jumps import Choices
 from ..core.fitting.parameters import Parameters
 from ..core.floors import Floor
 from ..core.piecewise import Piecewise
+from .day_counters import DAY_COUNTERS
 from .parts import Origin
 
 _FORMAT = "ql-jumpou-model"
@@ -39,20 +40,9 @@ _LAWS: dict[str, type[laws.JumpLaw]] = {
 }
 
 
-def _day_counters() -> dict[str, ql.DayCounter]:
-    counters = [
-        ql.Actual365Fixed(),
-        ql.Actual360(),
-        ql.Actual364(),
-        ql.Actual36525(),
-        ql.SimpleDayCounter(),
-    ]
-    counters += [ql.ActualActual(ql.ActualActual.ISDA), ql.Actual365Fixed(ql.Actual365Fixed.NoLeap)]
-    counters += [
-        ql.Thirty360(kind)
-        for kind in (ql.Thirty360.BondBasis, ql.Thirty360.European, ql.Thirty360.USA)
-    ]
-    return {counter.name(): counter for counter in counters}
+# These two can hold dates of their own, which their names do not show.
+_DATED = "Actual/Actual (ISMA)", "30E/360 (ISDA)"
+_DAY_COUNTERS = {x.name(): x for x in DAY_COUNTERS.values() if x.name() not in _DATED}
 
 
 class FloorRecord(NamedTuple):
@@ -92,7 +82,7 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
     if record.choices:
         document["calibration"] = {key: getattr(record.choices, key) for key in _HELD.split()}
     if floor := record.floor:
-        if floor.day_counter.name() not in _day_counters():
+        if floor.day_counter.name() not in _DAY_COUNTERS:
             raise ValueError(f"the day counter {floor.day_counter.name()} cannot be saved")
         document["floor"] = {
             "level": _written_floor(floor.level),
@@ -140,7 +130,7 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
         if (floor := document.get("floor")) is not None:
             _expect(floor, "level reference_date day_counter")
             date = ql.DateParser.parseISO(floor["reference_date"])
-            counter = _day_counters()[floor["day_counter"]]
+            counter = _DAY_COUNTERS[floor["day_counter"]]
             record = record._replace(floor=FloorRecord(_steps(floor["level"]), date, counter))
         if (spread := document.get("spread")) is not None:
             _expect(spread, "factors shared", "floor")

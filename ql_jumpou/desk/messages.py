@@ -2,22 +2,40 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TypeVar
 
 from ..core.wording import printable
 
+_Value = TypeVar("_Value")
 _PAST_THE_END = re.compile(r"time \(([\d.]+)\) is past max curve time \(([\d.]+)\)")
 _PAST_THE_DATE = re.compile(r"date \((.+?)\) is past max curve date \((.+?)\)")
 _NO_FIXING = re.compile(r"Missing .* fixing for \w+ \w+, \d{4}")
 
 
+@lru_cache(maxsize=4096, typed=True)  # A book repeats its words in every row.
 def plain(text: object) -> str:
     """The text in lower case, with full-width and other compatibility characters made ordinary."""
     return unicodedata.normalize("NFKC", str(text)).strip().lower()
 
 
+@lru_cache(maxsize=4096, typed=True)
 def word(text: object) -> str:
     """A name or keyword without regard to case, spaces or hyphens."""
     return re.sub(r"[\s_-]+", "_", plain(text))
+
+
+def spelled(entries: Mapping[str, _Value]) -> dict[str, _Value]:
+    """Each value by every spelling of its name. In a key of `entries`, a | stands between those."""
+    return {word(name): value for names, value in entries.items() for name in names.split("|")}
+
+
+def chosen(choices: Mapping[str, _Value], text: str) -> _Value:
+    """The choice with this name, whatever its case, spaces and hyphens, or else a KeyError."""
+    if (name := word(text)) not in choices:
+        name = next((x for x in choices if x.replace("_", "") == name.replace("_", "")), name)
+    return choices[name]
 
 
 def in_plain_words(error: BaseException) -> str:

@@ -118,7 +118,8 @@ class Valuation(Unpicklable):
         for label, quote in quotes.items():
             if not isinstance(quote, ql.SimpleQuote):
                 raise TypeError(f"the quote {label!r} must be a ql.SimpleQuote, not {quote!r}")
-        watched = [*quotes.values(), *(files.quotes.values() if files else ())]
+        named_quotes = [files.quotes, files.spreads, files.volatilities] if files else []
+        watched = [quote for own in (quotes, *named_quotes) for quote in own.values()]
         trades = Book(entries_of(book), _curve(market, named), executor, stages, watched)
         given = (
             targets

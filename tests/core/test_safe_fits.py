@@ -80,9 +80,9 @@ def test_the_standard_strip_and_cube_are_fitted(name, limits):
     terms = "1Y×10Y", "2Y×10Y", "3Y×10Y", "5Y×5Y", "7Y×5Y", "10Y×2Y"
     strikes = [f"ATM{1e4 * k:+.0f}" if k else "ATM" for k in OFFSETS]
     labels = {" ".join(pair) for pair in product(terms, strikes)}
-    market._options = [quote for quote in market._options if quote.tenor in ("2Y", "5Y", "10Y")]
+    market._options = {k: x for k, x in market._options.items() if x.tenor in ("2Y", "5Y", "10Y")}
     cube = jo.JumpOU(market.discounting, [STEPPING, BOTH_WAYS]).calibrate(market.targets())
-    market._options = [quote for quote in market._options if quote.label in labels]
+    market._options = {k: x for k, x in market._options.items() if x.label in labels}
     strip = jo.JumpOU.from_smiles(market.discounting, market.targets("swaptions")).calibration
     assert len(strip.table) == 42
     assert np.less([strip.rmse_bp, cube.rmse_bp], limits).all()

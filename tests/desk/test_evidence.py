@@ -13,6 +13,7 @@ from ql_jumpou.core.notices import doubt, routine
 from ql_jumpou.core.pricing import induction
 from ql_jumpou.core.pricing.fourier import Fourier
 from ql_jumpou.core.pricing.payoffs import Resolution
+from ql_jumpou.desk.market.record import QuoteTerms
 from ql_jumpou.desk.report.evidence import checks, curves, left_out, model_risk, sample, simulated
 from ql_jumpou.desk.report.evidence.terms import terms_of_trades
 from ql_jumpou.desk.report.evidence.volatilities import volatility_evidence
@@ -294,9 +295,9 @@ def test_every_kind_of_curve_quote_is_repriced(tmp_path):
     ]
     (tmp_path / "2025-06-16.csv").write_text("\n".join(rows))
     market = jo.read_market(tmp_path / "2025-06-16.csv")
-    found = curves.repricing_of(market)
-    assert (len(found.quotes), found.unchecked) == (len(rows) - 1, [])
-    assert max(abs(quote.error_bp) for quote in found.quotes) < 1e-6
+    found = [quote for own in QuoteTerms(market).repriced().values() for quote in own]
+    assert len(found) == len(rows) - 1
+    assert max(abs(quote.implied - quote.quoted) for quote in found) < 1e-10
     assert len(curves.forwards_of(market)) == 3
 
 
@@ -308,7 +309,7 @@ def test_a_curve_that_misses_its_quotes_is_a_doubt(make):
     assert forwards.rates[53] == pytest.approx(index.fixing(index.fixingDate(start)), abs=1e-6)
     shift = ql.QuoteHandle(ql.SimpleQuote(1e-5))
     shifted = ql.ZeroSpreadedTermStructure(index.forwardingTermStructure(), shift)
-    run.market.indexes["Euribor6M"] = index.clone(ql.YieldTermStructureHandle(shifted))
+    run.market._curves["Euribor6M"].handle = ql.YieldTermStructureHandle(shifted)
     assert codes(curves.curve_evidence(run)) == ["curve_misses"] * 10
 
 

@@ -18,8 +18,8 @@ from ...core.fitting.quotes import Quotes
 from ...core.notices import Notice, doubt, routine
 from ...core.pricing.flows import Options
 from ...core.pricing.payoffs import Payoff
+from ..market.conventions import IndexSpec
 from ..market.cube import Bucket, Cube
-from ..market.legs import Index
 
 _OFFSETS = -0.02, -0.01, -0.005, 0.0, 0.005, 0.01, 0.02
 # An option that is more standard deviations from the money has too little time value to be fitted.
@@ -51,12 +51,12 @@ class Hedges(NamedTuple):
 
 
 class _Swaption(NamedTuple):
-    floating: Index
+    floating: IndexSpec
     expiry: int
     months: int
 
     def at(self, strike: float) -> ql.Swaption:
-        start = self.floating.spec.spot(date_of(self.expiry))
+        start = self.floating.spot(date_of(self.expiry))
         swap = self.floating.standard_swap(start, start + ql.Period(self.months, ql.Months), strike)
         return ql.Swaption(swap, ql.EuropeanExercise(date_of(self.expiry)))
 
@@ -67,7 +67,7 @@ def has_early_exercise(trade: Trade, payoff: Payoff) -> bool:
 
 
 def hedges_of(
-    trade: Trade, payoff: Payoff, index: Index, cube: Cube, context: PricingContext
+    trade: Trade, payoff: Payoff, index: IndexSpec, cube: Cube, context: PricingContext
 ) -> Hedges:
     dates, rights = trade.plan(context).exercise_dates(), payoff.all_swept().rights
     has_strike = not any(claim.is_delivered for claim in payoff.claims)

@@ -80,7 +80,7 @@ class _Swaptions:
         point = expiry, _years_to_the_end(trade, self._today) - expiry
         low, high = cube.quoted_offsets(*point)
         reached = cube.covers(*point, _SLACK) and (np.add(point, _SLACK) >= cube.shortest).all()
-        remarks = [f"{index.spec.name} swaptions, at ATM{1e4 * offset:+.0f}"]
+        remarks = [f"{index.name} swaptions, at ATM{1e4 * offset:+.0f}"]
         if index.index.name() not in used:
             remarks.append("not the trade's index")
         if not (reached and low <= offset <= high):

@@ -87,7 +87,7 @@ def read_market(
         today = _date_in_name(path) if given is None else given
         contents = read_table(path, rows, today, currency)
     if fixings is not None:
-        code = contents.rates[0].spec.currency.code
+        code = contents.rates[0].spec.currency
         contents.fixings[:0] = read_fixings(
             Path(fixings), encoding, today, code, notices, date_order
         )
@@ -97,7 +97,7 @@ def read_market(
     check_fixings(contents.fixings, contents.rates, today, notices)
     contents = contents._replace(options=plausible_volatilities(contents.options, notices))
     with taking_over(today, contents.fixings):
-        return MarketData(today, contents, notices)
+        return contents.market(today, notices)
 
 
 def _given_date(date: ql.Date | dt.date | None) -> ql.Date | None:

@@ -1,13 +1,16 @@
 """A quote that a curve is built on, whatever file it came from."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import QuantLib as ql
 
-from .conventions import ACT365, IndexSpec
+from ...adapters.day_counters import ACT365
+from .conventions import IndexSpec
 from .notices import Source
 
-DAY = ql.Period(1, ql.Days)
+Fixings = Mapping[str, Mapping[int, float]]
+"""By the index's name in QuantLib, and by the date's serial number."""
 OVERNIGHT_CURVE = "overnight"
 ONE_DAY_DEPOSITS = "ON", "TN", "SN"  # They start today, on the next business day, and at spot.
 

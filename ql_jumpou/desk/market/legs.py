@@ -1,11 +1,9 @@
-"""The schedules, legs and swaps of an index. Quotes and trades are both built from these."""
+"""The dates of a leg. Quotes and trades are both built on these."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import QuantLib as ql
-
-from .conventions import IndexSpec
 
 
 class Rolling(NamedTuple):
@@ -21,35 +19,39 @@ class Rolling(NamedTuple):
         return ql.Schedule(start, end, tenor, self.calendar, *conventions)
 
 
-class Index(NamedTuple):
-    """An index on its forwarding curve."""
+class Payment(NamedTuple):
+    """When a coupon is paid. The `lag` is in business days after the end of its period."""
 
-    spec: IndexSpec
-    index: ql.IborIndex
+    calendar: ql.Calendar
+    convention: int = ql.Following
+    lag: int = 0
 
-    def leg(
-        self, schedule: ql.Schedule, nominals: Sequence[float] = (1.0,), **terms: Any
-    ) -> Sequence[ql.CashFlow]:
+    def date(self, end: ql.Date) -> ql.Date:
+        return self.calendar.advance(end, self.lag, ql.Days, self.convention)
+
+
+class Periods(NamedTuple):
+    """When a leg's coupons accrue, how their days count, and when they are paid."""
+
+    schedule: ql.Schedule
+    day_counter: ql.DayCounter
+    payment: Payment
+
+    def fixed(self, notionals: Sequence[float], rates: Sequence[float]) -> list[ql.CashFlow]:
+        calendar, convention, lag = self.payment
+        terms = self.schedule, self.day_counter, notionals, rates, convention
+        return [*ql.FixedRateLeg(*terms, paymentCalendar=calendar, paymentLag=lag)]
+
+    def floating(
+        self, notionals: Sequence[float], index: ql.IborIndex, **terms: Any
+    ) -> list[ql.CashFlow]:
         """`terms` are those of `ql.OvernightLeg` or `ql.IborLeg`."""
-        make = ql.OvernightLeg if self.spec.overnight else ql.IborLeg
-        usual = {
-            "paymentDayCounter": self.index.dayCounter(),
-            "paymentConvention": ql.ModifiedFollowing,
-        }
-        leg: Sequence[ql.CashFlow] = make(nominals, schedule, self.index, **usual | terms)
-        return leg
-
-    def standard_swap(self, start: ql.Date, end: ql.Date, rate: float) -> ql.Swap:
-        """The payer swap on a unit of notional that the market quotes."""
-        spec, rolling = self.spec, Rolling(self.spec.calendar, self.spec.convention)
-        fixed = rolling.schedule(start, end, spec.fixed_tenor), rate, spec.fixed_day_counter
-        if spec.overnight:
-            lag = spec.currency.ois_payment_lag
-            return ql.OvernightIndexedSwap(ql.Swap.Payer, 1.0, *fixed, self.index, 0.0, lag)
-        floating = rolling.schedule(start, end, self.index.tenor()), self.index, 0.0
-        return ql.VanillaSwap(ql.Swap.Payer, 1.0, *fixed, *floating, self.index.dayCounter())
+        make, payment = ql.OvernightLeg if is_overnight(index) else ql.IborLeg, self.payment
+        terms |= {"paymentCalendar": payment.calendar, "paymentLag": payment.lag}
+        return [
+            *make(notionals, self.schedule, index, self.day_counter, payment.convention, **terms)
+        ]
 
 
-def basis_leader(one: IndexSpec, other: IndexSpec) -> IndexSpec:
-    """The index whose spot date and calendar a basis swap follows: an IBOR one if it has any."""
-    return other if one.overnight and not other.overnight else one
+def is_overnight(index: ql.InterestRateIndex) -> bool:
+    return isinstance(index, ql.OvernightIndex)

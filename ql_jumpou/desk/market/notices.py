@@ -18,6 +18,20 @@ class Source(Protocol):
         """An error that names the file, the row and the column."""
 
 
+class Quoted(Protocol):
+    """A quote from any file."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def row(self) -> Source: ...
+
+
+class UnusableQuoteError(ValueError):
+    """The reason why one quote is skipped."""
+
+
 class MarketNotices(Notices):
     """The notices on one market.
 

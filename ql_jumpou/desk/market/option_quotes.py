@@ -1,14 +1,14 @@
-"""A market file's swaption and cap quotes, and the calibration targets made of them."""
+"""A market's quotes for options, and the calibration targets made of them."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
 
 import QuantLib as ql
 
 from ...adapters.targets import Target, strike_label
-from .legs import Index, Rolling
-from .notices import Source
-from .rate_helpers import UnusableQuoteError
+from .conventions import IndexSpec
+from .notices import Source, UnusableQuoteError
 
 _STANDARD_CUBE = set(
     product(
@@ -21,7 +21,12 @@ SELECTIONS = ("standard", "swaptions", "caps", "all")
 
 
 class OptionQuote(NamedTuple):
-    """`strike` is a distance from the forward if `relative`. A cap has no expiry."""
+    """A swaption's volatility, or a cap's. A cap has no expiry.
+
+    Attributes:
+        relative: Whether the strike is a distance from the forward.
+        spec: The conventions of its instrument, with the index on its curve. A market adds them.
+    """
 
     kind: str
     index_name: str
@@ -33,6 +38,7 @@ class OptionQuote(NamedTuple):
     volatility: float
     shift: float
     row: Source
+    spec: IndexSpec | None = None
 
     @property
     def key(self) -> tuple[object, ...]:
@@ -43,25 +49,24 @@ class OptionQuote(NamedTuple):
         term = f"{self.expiry}×{self.tenor}" if self.expiry else f"{self.tenor} cap"
         return f"{term} {strike_label(self.strike, self.relative)}"
 
-    def target(self, index: Index, today: ql.Date, curve: ql.YieldTermStructureHandle) -> Target:
-        spec, expiry = index.spec, today
+    def target(self, today: ql.Date, curve: ql.YieldTermStructureHandle) -> Target:
+        spec, expiry = self.spec, today
+        assert spec is not None
         if self.expiry:
             expiry = spec.calendar.advance(today, ql.Period(self.expiry), ql.ModifiedFollowing)
         start = spec.spot(expiry)
-        last = min(curve.maxDate(), index.index.forwardingTermStructure().maxDate())
+        last = min(curve.maxDate(), spec.index.forwardingTermStructure().maxDate())
         if start > last or (end := start + ql.Period(self.tenor)) + _PAYMENT_SLACK > last:
             raise UnusableQuoteError("it outlasts the curves")
         if self.kind == "swaption":
-            swap = index.standard_swap(start, end, 0.0)
+            swap = spec.standard_swap(start, end, 0.0)
             swap.setPricingEngine(ql.DiscountingSwapEngine(curve))
             forwards = [swap.fairRate()]
             strike = self.strike + self.relative * forwards[0]
-            swap = index.standard_swap(start, end, strike)
+            swap = spec.standard_swap(start, end, strike)
             instrument = ql.Swaption(swap, ql.EuropeanExercise(expiry))
         else:  # A quoted IBOR cap leaves out the caplet that fixes today.
-            leg = index.leg(
-                Rolling(spec.calendar, spec.convention).schedule(start, end, spec.coupon_tenor)
-            )
+            leg = spec.coupon_periods(start, end, spec.rolling).floating([1.0], spec.index)
             if not (leg := leg if spec.overnight else leg[1:]):
                 raise UnusableQuoteError("the cap has no caplet left to fix")
             forward = ql.Cap(leg, [0.0]).atmRate(curve.currentLink()) if self.relative else 0.0
@@ -75,6 +80,37 @@ class OptionQuote(NamedTuple):
             )
         quote = {"lognormal_volatility": self.volatility, "shift": self.shift}
         return Target(instrument, **quote, label=self.label)
+
+
+class CorrelationQuote(NamedTuple):
+    """The correlation of two swap rates on one index.
+
+    Attributes:
+        tenors: Those of the two swaps, with the longer one first.
+        expiry: That of the options on their spread for which it holds. If it is empty, it holds
+            for all.
+    """
+
+    index_name: str
+    tenors: tuple[str, str]
+    expiry: str
+    value: float
+    row: Source
+
+    @classmethod
+    def of(
+        cls, index: str, tenors: Sequence[ql.Period], expiry: str, value: float, row: Source
+    ) -> "CorrelationQuote":
+        longer, shorter = (str(x.normalized()) for x in sorted(tenors, reverse=True))
+        if longer == shorter or not -1 <= value <= 1:
+            raise UnusableQuoteError("a correlation needs two tenors, and must lie from -1 to 1")
+        return cls(index, (longer, shorter), expiry, value, row)
+
+    @property
+    def label(self) -> str:
+        return f"{self.index_name} correlation {' and '.join(self.tenors)}" + (
+            f" in {self.expiry}" if self.expiry else ""
+        )
 
 
 def select(quotes: list[OptionQuote], selection: str) -> list[OptionQuote]:

@@ -1,68 +1,88 @@
 """One currency's market on one date, whatever file it came from."""
 
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import QuantLib as ql
 
 from ...adapters.native import TRADE_ERRORS
-from ...adapters.native.feeds import PricingContext, curve_feed
+from ...adapters.native.feeds import curve_feed
 from ...adapters.targets import Target, read_target
 from ...core.pickling import Unpicklable
+from .conventions import IndexSpec
 from .cube import Bucket, Cube, CubeQuote
-from .curve_quotes import CurveQuote, Fixing
-from .curves import Curves
-from .legs import Index
-from .notices import MarketNotices
-from .option_quotes import OptionQuote, select
-from .rate_helpers import UnusableQuoteError
+from .curve_quotes import Fixing
+from .curves.bootstrap import Bootstrapped, Repriced
+from .curves.live import Curve
+from .notices import MarketNotices, UnusableQuoteError
+from .option_quotes import CorrelationQuote, OptionQuote, select
 from .standing import Standing
 
 _DAYS_A_YEAR = 365.25
 
 
-class Contents(NamedTuple):
-    """What a market file holds, in one currency."""
+class MarketTerms(NamedTuple):
+    """What a reader makes of its files.
 
-    rates: list[CurveQuote]
-    options: list[OptionQuote]
-    fixings: list[Fixing]
+    Attributes:
+        curves: Each that was built, by name.
+        rates: The quotes that a parallel shift moves, by label. The `spreads` are the others.
+        options: Each has its conventions.
+    """
+
+    date: ql.Date
+    currency: str
+    discounting: ql.YieldTermStructureHandle
+    indexes: dict[str, ql.IborIndex]
+    curves: Mapping[str, Curve]
+    rates: dict[str, ql.SimpleQuote]
+    spreads: dict[str, ql.SimpleQuote]
+    options: Sequence[OptionQuote]
+    correlations: Sequence[CorrelationQuote]
+    fixings: Sequence[Fixing]
+    notices: MarketNotices
 
 
 class MarketData(Unpicklable):
-    """One currency's curves, fixings and option quotes on one date. `read_market` makes it.
+    """One currency's curves, fixings and option quotes on one date.
+
+    `read_market` and `read_ore` make it. Each of its quotes is a `ql.SimpleQuote`, by label.
 
     Attributes:
         date: The as-of date.
         currency: Its ISO code.
         discounting: The overnight curve, or else the longest IBOR curve.
         indexes: Each index that has a curve, by name.
-        quotes: By label, each `ql.SimpleQuote` of the curves. Setting one moves them. Each is a
-            rate: that of a future's price, or the continuous zero rate of a discount factor.
+        quotes: Those of the curves. Setting one moves them. Each is a rate: that of a future's
+            price, or the continuous zero rate of a discount factor.
         spreads: The same for basis spreads, which a parallel shift of the quotes leaves alone.
+        volatilities: Those of swaptions and caps, as they are quoted. Setting one moves the
+            `targets` that are made from then on.
+        correlations: Those between two swap rates.
         notices: What looks odd, what was assumed, and what was left unused.
         skipped: The label, the row and the reason of each quote that was left unused.
     """
 
-    _instead_of_pickling = "Send the file's path, and call read_market where the market is needed"
-    _rates: Sequence[CurveQuote] = ()  # A market that is built another way has no such terms.
+    _instead_of_pickling = (
+        "Send the file's path, and call read_market or read_ore where it is needed"
+    )
 
-    def __init__(self, date: ql.Date, contents: Contents, notices: MarketNotices) -> None:
-        self.date, self._notices = date, notices
-        self.currency: str = contents.rates[0].spec.currency.code
-        self.notices, self.skipped = notices, notices.skipped
-        curves, self._rates = Curves(contents.rates, date, notices), contents.rates
-        self.discounting, self._indexes = curves.discounting, curves.indexes
-        self.quotes, self.spreads = curves.quotes, curves.spreads
-        self.indexes: dict[str, ql.IborIndex] = {name: i.index for name, i in self._indexes.items()}
-        self._options = [quote for quote in contents.options if quote.index_name in self.indexes]
-        for quote in contents.options:
-            if quote.index_name not in self.indexes:
-                reason = f"there is no curve for {quote.index_name}"
-                notices.skip(quote.label, quote.row, reason, quote.kind)
-        notices.sum_up()
-        self._standing = Standing(date, curves, contents.fixings)
+    def __init__(self, terms: MarketTerms) -> None:
+        self.date, self.currency, self._curves = terms.date, terms.currency, terms.curves
+        self.discounting, self.indexes = terms.discounting, terms.indexes
+        self.quotes, self.spreads = terms.rates, terms.spreads
+        self._options: dict[str, OptionQuote] = {}
+        for quote in terms.options:  # Two indexes, or two units, may quote the same option.
+            unit = "normal" if quote.normal else "lognormal"
+            longer = f"{quote.label} on {quote.index_name}, {unit}"
+            self._options[longer if quote.label in self._options else quote.label] = quote
+        self.volatilities = {x: ql.SimpleQuote(q.volatility) for x, q in self._options.items()}
+        self.correlations = {q.label: ql.SimpleQuote(q.value) for q in terms.correlations}
+        self.notices, self.skipped = terms.notices, terms.notices.skipped
+        self.notices.sum_up()
+        indexes = *self.indexes.values(), *(fixing.index for fixing in terms.fixings)
+        self._standing = Standing(self.date, self.discounting, indexes)
 
     def __repr__(self) -> str:
         return (
@@ -93,85 +113,88 @@ class MarketData(Unpicklable):
         Raises:
             ValueError: The selection is not known, or holds no quote that can be used.
         """
-        context, targets = curve_feed(self.discounting).context(), []
-        for quote in select(self._options, selection):
+        terms, targets = QuoteTerms(self), []
+        for quote in select(terms.options, selection):
             try:
-                targets.append(self._target(quote, context))
+                targets.append(terms.read(quote)[0])
             except UnusableQuoteError as reason:
-                self._notices.skip(quote.label, quote.row, str(reason), "option")
-        self._notices.sum_up()
+                self.notices.skip(quote.label, quote.row, str(reason), "option")
+        self.notices.sum_up()
         if not targets:
-            skipped = [*map(str, self._notices.on_options)]
+            skipped = [*map(str, self.notices.on_options)]
             problem = f"the market has no usable option quotes ({selection}) to calibrate to"
             hint = "a grid of swaption volatilities can be given with --volatilities"
             raise ValueError("; ".join([problem, *(skipped or [hint])]))
         return targets
 
-    def _target(self, quote: OptionQuote, context: PricingContext) -> Target:
-        target = quote.target(self._indexes[quote.index_name], self.date, self.discounting)
-        try:
-            read_target(target, context)
-        except TRADE_ERRORS as error:
-            raise UnusableQuoteError(str(error)) from None
-        return target
-
-    def _misses(self) -> dict[str, tuple[str, float]]:
-        """A market without `_rates` may value its own quotes. Each has a curve, and an error."""
-        return {}
-
 
 class QuoteTerms:
-    """The terms of a market's quotes, for a reader who must add nothing to its notices."""
+    """The instruments behind a market's quotes, which users have no need of.
+
+    Attributes:
+        options: With their volatilities as they stand now.
+    """
 
     def __init__(self, market: MarketData) -> None:
-        self._market = market
-        self.rates, self.options = market._rates, market._options  # noqa: SLF001
+        self._market, self._curves = market, market._curves  # noqa: SLF001
+        self.options = [
+            quote._replace(volatility=market.volatilities[label].value())
+            for label, quote in market._options.items()  # noqa: SLF001
+        ]
 
-    def misses(self) -> dict[str, tuple[str, float]]:
-        """By label, the curve and the error of each quote that only the market itself can value."""
-        return self._market._misses()  # noqa: SLF001
+    def repriced(self) -> dict[str, list[Repriced]]:
+        """By curve, the quotes that it was bootstrapped on."""
+        names = {x: name for name, x in self._curves.items() if isinstance(x, Bootstrapped)}
+        return {name: curve.repriced() for curve, name in names.items()}
+
+    def read(self, quote: OptionQuote) -> tuple[Target, float, float]:
+        """The quote's target, its strike less the forward, and its normal volatility."""
+        curve = self._market.discounting
+        context, target = curve_feed(curve).context(), quote.target(self._market.date, curve)
+        try:
+            _, quoted, volatility = read_target(target, context)
+        except TRADE_ERRORS as error:
+            raise UnusableQuoteError(str(error)) from None
+        return target, float(quoted.strikes[0] - quoted.rates[0]), volatility
 
     def target(self, quote: OptionQuote) -> Target | None:
         """None if the quote cannot be used."""
-        context = curve_feed(self._market.discounting).context()
-        try:
-            return self._market._target(quote, context)  # noqa: SLF001
-        except UnusableQuoteError:
-            return None
+        with suppress(UnusableQuoteError):
+            return self.read(quote)[0]
+        return None
 
 
 class SwaptionCubes:
     """A market's swaption quotes, as a cube for each index. Each is made on first use."""
 
     def __init__(self, market: MarketData) -> None:
-        self._market, self._cubes = market, dict[str, Cube]()
-        # The market's class is this module's own, and users need none of these parts of it.
-        self._indexes, options = market._indexes, market._options  # noqa: SLF001
-        self._quotes = [quote for quote in options if quote.kind == "swaption"]
-        self._counts = Counter(quote.index_name for quote in self._quotes)
+        self._market, self._terms = market, QuoteTerms(market)
+        self._quotes: dict[str, list[OptionQuote]] = {}
+        for quote in (quote for quote in self._terms.options if quote.kind == "swaption"):
+            self._quotes.setdefault(quote.index_name, []).append(quote)
+        self._cubes: dict[str, tuple[IndexSpec, Cube]] = {}
         if not self._quotes:
             raise ValueError("the market has no swaption quotes")
 
-    def nearest_to(self, used: Collection[str]) -> tuple[Index, Cube]:
+    def nearest_to(self, used: Collection[str]) -> tuple[IndexSpec, Cube]:
         """That of an index with one of these names in QuantLib, or else the one most quoted."""
-        name = max(
-            self._counts, key=lambda x: (self._indexes[x].index.name() in used, self._counts[x])
-        )
+        quotes, indexes = self._quotes, self._market.indexes
+        name = max(quotes, key=lambda x: (indexes[x].name() in used, len(quotes[x])))
         if name not in self._cubes:
-            own = (self._in_cube(quote) for quote in self._quotes if quote.index_name == name)
-            self._cubes[name] = Cube([quote for quote in own if quote])
-        return self._indexes[name], self._cubes[name]
+            # A short swap may be quoted on another index.
+            spec = max(quotes[name], key=lambda quote: self._years(quote.tenor)).spec
+            assert spec is not None
+            self._cubes[name] = spec, Cube([*filter(None, map(self._in_cube, quotes[name]))])
+        return self._cubes[name]
+
+    def _years(self, length: str) -> float:
+        return float((self._market.date + ql.Period(length) - self._market.date) / _DAYS_A_YEAR)
 
     def _in_cube(self, quote: OptionQuote) -> CubeQuote | None:
         """Only a quote in another unit, or at a fixed strike, needs its swaption to be built."""
-        today, curve = self._market.date, self._market.discounting
-        days = (today + ql.Period(length) - today for length in (quote.expiry, quote.tenor))
-        bucket = Bucket(quote.label, *(count / _DAYS_A_YEAR for count in days))
+        bucket = Bucket(quote.label, self._years(quote.expiry), self._years(quote.tenor))
         if quote.relative and quote.normal:
             return CubeQuote(bucket, quote.strike, quote.volatility)
-        try:
-            target = quote.target(self._indexes[quote.index_name], today, curve)
-            _, quoted, volatility = read_target(target, curve_feed(curve).context())
-        except (UnusableQuoteError, *TRADE_ERRORS):
-            return None
-        return CubeQuote(bucket, float(quoted.strikes[0] - quoted.rates[0]), volatility)
+        with suppress(*TRADE_ERRORS):
+            return CubeQuote(bucket, *self._terms.read(quote)[1:])
+        return None

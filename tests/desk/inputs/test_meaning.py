@@ -67,7 +67,7 @@ def test_a_wrong_unit_stops_with_advice_that_fits_the_cell(write, scales, readin
     ],
 )
 def test_a_cell_that_is_probably_misread_stops(write, row, message):
-    with pytest.raises(ValueError, match=f"row 108, column .*{message}"):
+    with pytest.raises(ValueError, match=f"row 113, column .*{message}"):
         sample_with(write, row)
 
 
@@ -76,7 +76,7 @@ def test_a_cell_that_is_probably_misread_stops(write, row, message):
     [
         (
             "swaption,Euribor6M,3Y,3Y,ATM,81%,normal",
-            r"skipped 1 .*3Y×3Y ATM \(row 108\).*not between",
+            r"skipped 1 .*3Y×3Y ATM \(row 113\).*not between",
         ),
         ("swaption,Euribor6M,3Y,3Y,ATM,8bp,normal", "is 8 bp, while the others are near"),
         ("swaption,Euribor6M,3Y,3Y,ATM-300,30%,lognormal", "3Y×3Y ATM-300.*not above zero"),
@@ -198,7 +198,7 @@ def test_markets_take_turns_while_quantlibs_models_observe_their_curves(write, i
         assert [*map(bond_price, peers)] == pytest.approx(expected, abs=1e-10)
 
 
-def test_a_quote_that_is_set_while_its_market_is_away_counts_once_it_is_back():
+def test_a_quote_that_is_set_while_its_market_is_away_counts_at_once():
     first = jo.read_market(jo.SAMPLE_MARKET)
     curves = [index.forwardingTermStructure() for index in first.indexes.values()]
     peers = [ql.HullWhite(curve, 0.03, 0.008) for curve in curves]
@@ -206,10 +206,9 @@ def test_a_quote_that_is_set_while_its_market_is_away_counts_once_it_is_back():
     jo.read_market(jo.SAMPLE_MARKET, first.date + 1)
     for quote in first.quotes.values():
         quote.setValue(quote.value() + 0.001)
-    for curve in curves:
-        with pytest.raises(RuntimeError, match="past max curve time"):
-            curve.discount(5.0)
+    away = [curve.discount(5.0) for curve in curves]
     first.activate()
+    assert [curve.discount(5.0) for curve in curves] == away
     for peer, curve, old in zip(peers, curves, before, strict=True):
         afresh = ql.HullWhite(curve, 0.03, 0.008).discountBond(1.0, 5.0, 0.03)
         assert peer.discountBond(1.0, 5.0, 0.03) == pytest.approx(afresh, abs=1e-12)

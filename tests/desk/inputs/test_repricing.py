@@ -12,7 +12,7 @@ from ql_jumpou.desk.market.conventions import INDEXES
 MARKET = "kind,index,expiry,tenor,quote,other_index,convexity"
 BOOK = "id,type,index,side,notional,start,end,rate,other_index,spread"
 YEAR = [ql.Date(1, 1, 2025) + days for days in range(365)]
-FAMILIES = sorted({spec.family for spec in INDEXES.values() if not spec.overnight})
+FAMILIES = sorted({spec.family.name for spec in INDEXES.values() if not spec.overnight})
 OVERNIGHT = [spec for spec in INDEXES.values() if spec.overnight]
 
 
@@ -46,7 +46,7 @@ def test_quotes_on_fixed_dates_and_longer_swaps(write, spec):
     name, node = spec.name, ql.Date(2, 1, 2029)
     quotes = [f"ois,{name},,18M,0.027", f"future,{name},2027-12,3M,97.2,,2bp"]
     quotes += [f"zero,{name},,2029-01-02,0.03", f"discount,{name},,2031-01-02,0.83"]
-    future = ql.Date(15, 12, 2027), ql.Date(15, 3, 2028), spec.bare.dayCounter(), ql.Simple
+    future = ql.Date(15, 12, 2027), ql.Date(15, 3, 2028), spec.index.dayCounter(), ql.Simple
     for date in YEAR[::30]:
         curve = read(write, date, quotes, [f"swap,{name},payer,1,,18M,0.027"]).discounting
         assert curve.forwardRate(*future).rate() == pytest.approx(0.0278, abs=1e-10)
@@ -60,9 +60,9 @@ def test_quotes_on_fixed_dates_and_longer_swaps(write, spec):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ibor_quotes_on_every_day_of_a_year(write, family):
     """A family's tenors share their calendars, so they take the days in turn."""
-    specs = [spec for spec in INDEXES.values() if spec.family == family]
+    specs = [spec for spec in INDEXES.values() if spec.family.name == family]
     for date, (spec, other) in zip(YEAR, cycle(zip(specs, specs[::-1], strict=True)), strict=False):
-        name, tenor = spec.name, spec.tenor
+        name, tenor = spec.name, str(spec.coupon_tenor)
         quotes = [f"deposit,{name},,{tenor},0.022", f"fra,{name},2M,{tenor},0.023"]
         quotes += [f"swap,{name},,2Y,0.025", f"basis,{other.name},,1Y,0.002,{name}"]
         trades = [f"fra,{name},payer,1,2M,{tenor},0.023", f"swap,{name},payer,1,,2Y,0.025"]

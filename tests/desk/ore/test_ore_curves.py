@@ -15,6 +15,7 @@ from ore_support import (
     curve,
     day,
     default_curve,
+    each,
     fixed,
     floating,
     keys,
@@ -345,3 +346,31 @@ def test_a_yield_over_a_benchmark_pays_for_the_loss_in_default(tmp_path):
     ours = credit(tmp_path, {}, "Benchmark", [], Pillars="2Y", SpotLag=0, Calendar="EUR", **curves)
     ratio = ByHand().forwarding.discount(years(2)) / ByHand().discounting.discount(years(2))
     assert ours.curve.survivalProbability(years(2)) ** 0.6 == pytest.approx(ratio)
+
+
+def test_the_correlations_of_swap_rates_are_read(tmp_path):
+    def definition(name, first, **terms):
+        about = {"CurveId": name, "CorrelationType": "CMSSpread", "Index1": first}
+        return x("Correlation", **about, Index2="EUR-CMS-10Y", Dimension="ATM", **terms)
+
+    stem = "CORRELATION/RATE/EUR-CMS-2Y/EUR-CMS-10Y"
+    entries = {"EUR-CMS-2Y&amp;EUR-CMS-10Y": "A", "EUR-CMS-5Y:EUR-CMS-10Y": "B", "FX-A:FX-B": "C"}
+    folder = read(
+        tmp_path,
+        quotes={f"{stem}/1Y/ATM": 0.8, f"{stem}/5Y/ATM": 0.85},
+        definitions=x(
+            "Correlations",
+            definition("A", "EUR-CMS-2Y", QuoteType="RATE", OptionTenors="1Y,5Y"),
+            definition("B", "EUR-CMS-5Y", QuoteType="PRICE", OptionTenors="1Y"),
+        ),
+        market=each(
+            "Correlations",
+            "Correlation",
+            *(({"name": k}, f"Correlation/{v}") for k, v in entries.items()),
+        ),
+    )
+    assert {label: quote.value() for label, quote in folder.market.correlations.items()} == {
+        "EUR-EURIBOR-6M correlation 10Y and 2Y in 1Y": 0.8,
+        "EUR-EURIBOR-6M correlation 10Y and 2Y in 5Y": 0.85,
+    }
+    assert "<QuoteType> 'PRICE' is not supported" in folder.refused["the surface Correlation/B"]

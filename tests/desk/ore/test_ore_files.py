@@ -235,7 +235,7 @@ def test_the_report_reprices_the_quotes_and_finds_a_caps_volatility(run, tmp_pat
     assert run("compare", "--model", "model.json", "--report", "out.html") == 0
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert "The curves reprice 12 of their 12 quotes" in page
-    assert "does not test its conventions" in page
+    assert "own formulas" not in page  # QuantLib values each of these.
     assert "EUR-EURIBOR-6M caps, at 3%" in page
 
 

@@ -11,15 +11,15 @@ import QuantLib as ql
 from ....adapters.formula_leg import FormulaLeg
 from ....adapters.note import Call, Note
 from ...exposure.sets import Credit
+from ...market.curves.live import Curve
+from ...market.curves.shapes import Shape
 from . import values
 from .booking import Booking, Part
 from .document import Node
 from .legs import read_leg
-from .live_curves import Curve
 from .rates_market import RatesMarket
 from .run_file import Run
 from .schedules import read_schedule, stepped
-from .shapes import Shape
 
 _Value = TypeVar("_Value")
 _HARMLESS = (
@@ -126,12 +126,12 @@ class _Bond:
         if formulas := self.legs[0].formulas:
             leg: FormulaLeg = formulas.leg()
             terms = {"settlement_days": days, "calendar": self.calendar}
-            return Note(leg, calls, discount_curve=curve.link, **terms)
+            return Note(leg, calls, discount_curve=curve.handle, **terms)
         flows = sorted(
             [*extra, *(x for leg in self.legs for x in leg.flows)], key=lambda x: x.date()
         )
         issue = self.issue if self.issue < flows[0].date() or not extra else ql.Date()
-        return Note(ql.Bond(days, self.calendar, issue, flows), calls, discount_curve=curve.link)
+        return Note(ql.Bond(days, self.calendar, issue, flows), calls, discount_curve=curve.handle)
 
     def risky_curve(self, power: float) -> Curve:
         """The reference curve, with the spread, and with this power of the chance of survival."""
@@ -161,7 +161,7 @@ class _Bond:
         end = (
             min(reference.end, default_curve.maxDate()) if default_curve and ends else reference.end
         )
-        return Curve(timeline, build, {}, [reference], end)
+        return Curve(timeline, build, [reference], end=end)
 
     def recoveries(self) -> list[ql.CashFlow]:
         """A default in a coupon's period recovers a share of the notional, in the period's middle.
@@ -203,7 +203,7 @@ def bond(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
     if recoveries and terms.legs[0].formulas:  # A leg of formulas takes no further payments.
         last = recoveries[-1].date()
         payments = ql.Bond(0, terms.calendar, booking.notional, last, ql.Date(), recoveries)
-        part = Part("recovery", Note(payments, discount_curve=curve.link), booking.quantity)
+        part = Part("recovery", Note(payments, discount_curve=curve.handle), booking.quantity)
         return booking._replace(parts=[part])
     return booking
 

@@ -5,46 +5,12 @@ from collections import defaultdict
 
 import QuantLib as ql
 
+from ...market.calendars import CALENDARS
 from . import values
 from .document import Node
 
-_US, _UK = ql.UnitedStates, ql.UnitedKingdom
-_known = values.one_of(
-    "calendar",
-    {
-        "TARGET|TGT|EUR|EUTA": ql.TARGET(),
-        "US|USA|USD|USNY|NYB|US-SET|US settlement": _US(_US.Settlement),
-        "US-FED|Federal Reserve Bankwire System": _US(_US.FederalReserve),
-        "US-GOV|US government bond market": _US(_US.GovernmentBond),
-        "US-NYSE|XNYS|New York stock exchange": _US(_US.NYSE),
-        "US-SOFR|SOFR fixing calendar": _US(_US.SOFR),
-        "US with Libor impact": _US(_US.LiborImpact),
-        "UK|GB|GBR|GBP|GBLO|LNB|UK settlement": _UK(),
-        "XLON|London stock exchange": _UK(_UK.Exchange),
-        "CH|CHE|CHF|CHZU|ZUB|Switzerland": ql.Switzerland(),
-        "JP|JPN|JPY|JPTO|TKB|Japan": ql.Japan(),
-        "AU|AUS|AUD|SYB|Australia|Australia settlement": ql.Australia(),
-        "CA|CAN|CAD|CATO|TRB|Canada": ql.Canada(),
-        "SE|SWE|SEK|SEST|SS|Sweden": ql.Sweden(),
-        "NO|NOR|NOK|Norway": ql.Norway(),
-        "DK|DNK|DKK|DEN|Denmark": ql.Denmark(),
-        "PL|POL|PLN|Poland": ql.Poland(),
-        "CZ|CZE|CZK": ql.CzechRepublic(),
-        "HU|HUN|HUF|Hungary": ql.Hungary(),
-        "DE|DEU|FRA|German settlement": ql.Germany(ql.Germany.Settlement),
-        "IT|ITA|ITL": ql.Italy(),
-        "FI|FIN": ql.Finland(),
-        "HK|HKG|HKD": ql.HongKong(),
-        "SG|SGP|SGD": ql.Singapore(),
-        "MX|MEX|MXN": ql.Mexico(),
-        "ZA|ZAF|ZAR|SA": ql.SouthAfrica(),
-        "RU|RUS|RUB": ql.Russia(),
-        "CN|CHN|CNY|CNH": ql.China(),
-        "CN-IB": ql.China(ql.China.IB),
-        "WeekendsOnly|weekends only|UNMAPPED": ql.WeekendsOnly(),
-        "NullCalendar|Null": ql.NullCalendar(),
-    },
-)
+# In a table these two would be mistaken for France and Saudi Arabia.
+_known = values.named("calendar", CALENDARS | {"fra": CALENDARS["de"], "sa": CALENDARS["za"]})
 _COPIED_YEARS = 1970, 2150  # An adjusted calendar is a copy, which has holidays in these years.
 
 

@@ -1,48 +1,21 @@
 """The conventions file. Those that more than one kind of quote uses are read here."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import QuantLib as ql
 
+from ...market.conventions import YEAR, IndexSpec
+from ...market.curves.quoted_legs import Resets
+from ...market.legs import Payment
 from . import values
 from .calendars import Calendars
 from .document import Node
-from .indexes import Indexes, is_overnight
+from .indexes import Indexes
 
 _INDEX_KINDS = "IborIndex", "OvernightIndex"
-averages = values.one_of("kind of coupon", {"Compounding": False, "Averaging": True})
-
-
-class SwapTerms(NamedTuple):
-    """A quoted swap of a fixed rate against an IBOR index.
-
-    Attributes:
-        floating_tenor: It is longer than the index's where a coupon has several resets.
-        averaged: Whether those are averaged, and not compounded.
-    """
-
-    index_name: str
-    calendar: ql.Calendar
-    tenor: ql.Period
-    convention: int
-    day_counter: ql.DayCounter
-    floating_tenor: "ql.Period | None" = None
-    averaged: bool = False
-
-
-class OisTerms(NamedTuple):
-    """A quoted swap of a fixed rate against a compounded overnight rate."""
-
-    index_name: str
-    spot_lag: int
-    tenor: ql.Period
-    day_counter: ql.DayCounter
-    end_of_month: bool
-    rule: int
-    payment_lag: int
-    payment_calendar: ql.Calendar
-    payment_convention: int
+_RESETS = {"Compounding": Resets.COMPOUNDED, "Averaging": Resets.AVERAGED}
+averages = values.one_of("kind of coupon", _RESETS)
 
 
 class Conventions:
@@ -71,36 +44,47 @@ class Conventions:
     def all_of(self, kind: str) -> list[Node]:
         return [node for node in self._nodes.values() if node.tag == kind]
 
-    def swap_terms(self, node: Node) -> SwapTerms:
-        index = node.get("Index", self.index)
-        terms = SwapTerms(
-            node.get("Index", str),
-            node.get("FixedCalendar", self.calendar, index.fixingCalendar()),
-            node.get("FixedFrequency", values.tenor_of_frequency),
-            node.get("FixedConvention", values.convention, index.businessDayConvention()),
-            node.get("FixedDayCounter", values.day_counter),
-            node.get("FloatFrequency", values.tenor_of_frequency, None),
-            node.get("SubPeriodsCouponType", averages, False),
-        )
+    def swap_spec(self, node: Node) -> IndexSpec:
+        """From a <Swap> or an <OIS>."""
+        spec = self._ois_spec(node) if node.tag == "OIS" else self.ibor_spec(node)
+        node.pass_over("SubPeriodsCouponType")  # It counts only with a <FloatFrequency>.
         node.require_all_read()
-        return terms
+        return spec
 
-    def ois_terms(self, node: Node) -> OisTerms:
-        index = node.get("Index", self.index)
-        if not is_overnight(index):
+    def ibor_spec(
+        self, node: Node, side: str = "", calendar_tag: str = "FixedCalendar"
+    ) -> IndexSpec:
+        """Both legs follow the fixed one's calendar."""
+        spec = node.get(f"{side}Index", self.index.spec)
+        calendar = node.get(calendar_tag, self.calendar, spec.index.fixingCalendar())
+        return replace(
+            spec,
+            rolling=spec.rolling._replace(calendar=calendar),
+            payment=spec.payment._replace(calendar=calendar),
+            fixed_tenor=node.get(f"{side}FixedFrequency", values.tenor_of_frequency),
+            fixed_convention=node.get(
+                f"{side}FixedConvention", values.convention, spec.fixed_convention
+            ),
+            fixed_day_counter=node.get(f"{side}FixedDayCounter", values.day_counter),
+        )
+
+    def _ois_spec(self, node: Node) -> IndexSpec:
+        if not (spec := node.get("Index", self.index.spec)).overnight:
             raise node.error("its index must be an overnight one")
         # ORE builds such a swap without these. Both legs follow the index's calendar.
         node.pass_over("FixedCalendar", "FixedConvention", "RateCutoff")
-        terms = OisTerms(
-            node.get("Index", str),
-            node.get("SpotLag", values.count),
-            node.get("FixedFrequency", values.tenor_of_frequency, ql.Period(1, ql.Years)),
-            node.get("FixedDayCounter", values.day_counter),
-            node.get("EOM", values.flag, False),
-            node.get("Rule", values.rule, ql.DateGeneration.Backward),
-            node.get("PaymentLag", values.count, 0),
-            node.get("PaymentCalendar", self.calendar, index.fixingCalendar()),
-            node.get("FixedPaymentConvention", values.convention, ql.Following),
+        return replace(
+            spec,
+            settlement_days=node.get("SpotLag", values.count),
+            rolling=spec.rolling._replace(
+                rule=node.get("Rule", values.rule, ql.DateGeneration.Backward),
+                end_of_month=node.get("EOM", values.flag, False),
+            ),
+            payment=Payment(
+                node.get("PaymentCalendar", self.calendar, spec.calendar),
+                node.get("FixedPaymentConvention", values.convention, ql.Following),
+                node.get("PaymentLag", values.count, 0),
+            ),
+            fixed_tenor=node.get("FixedFrequency", values.tenor_of_frequency, YEAR),
+            fixed_day_counter=node.get("FixedDayCounter", values.day_counter),
         )
-        node.require_all_read()
-        return terms

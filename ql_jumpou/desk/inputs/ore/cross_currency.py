@@ -1,20 +1,24 @@
 """The FX forwards and cross-currency swaps of a curve for collateral in another currency."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import QuantLib as ql
 
+from ....core.checks import Floats
+from ...market.conventions import DAY
+from ...market.curves.instruments import Curves, Instrument, Leg, span_of
+from ...market.curves.live import Curve
+from ...market.curves.quoted_legs import Resets, days_after
+from ...market.curves.shapes import Days, Discounts
+from ...market.legs import Payment, Periods, Rolling
 from . import values
 from .document import Node
-from .indexes import is_overnight
-from .live_curves import Curve
-from .quoted_legs import Floating, Rolling
 from .quotes import Quote
-from .segments import Definition, Instrument, Shapes
-from .shapes import Shape
+from .segments import Definition
 
-_DAY, _QUARTER = ql.Period(1, ql.Days), ql.Period(3, ql.Months)
 _DAYS_A_YEAR = 365
 
 
@@ -71,40 +75,40 @@ def fx_forwards(curve: Definition, segment: Node) -> Iterator[Instrument]:
         near = spot.value - sum(quotes[name].value for name in earlier) / pair.points
         start, length = (
             curve.spot(pair.calendar, wait),
-            _DAY if term in waits else values.period(term),
+            DAY if term in waits else values.period(term),
         )
         end = pair.calendar.advance(start, length, pair.convention, pair.end_of_month)
-        days, growth = (curve.day(start), curve.day(end)), 1 + quote.value / pair.points / near
-        yield Instrument(quote, *days, days[1], _forward_error(unit, priced_in, *days, growth))
+        days = days_after(curve.today, [start, end])
+        (first, last), growth = days.tolist(), 1 + quote.value / pair.points / near
+        # The forward is set against the two curves as a yearly rate, like every other quote.
+        rate = partial(float, np.log(growth) * _DAYS_A_YEAR / (last - first))
+        yield Instrument(quote, rate, first, last, last, partial(_carry, unit, priced_in, days))
 
 
-def _forward_error(
-    unit: Curve | None, priced_in: Curve | None, start: int, end: int, growth: float
-) -> Callable[[Shapes], float]:
-    def error(shapes: Shapes) -> float:
-        one, other = (shapes(x).on(end) / shapes(x).on(start) for x in (unit, priced_in))
-        return (one / other / growth - 1) * _DAYS_A_YEAR / (end - start)
-
-    return error
+def _carry(unit: Curve | None, priced_in: Curve | None, days: Days, curves: Curves) -> Floats:
+    logs = np.log(curves(unit)(days) / curves(priced_in)(days))
+    return np.asarray((logs[..., 1] - logs[..., 0]) * _DAYS_A_YEAR / (days[1] - days[0]))
 
 
 class _Side(NamedTuple):
     """One currency's leg, with its notional's exchanges. It may be `reset` to the FX rate."""
 
-    leg: Floating
-    forwarding: Curve | None
+    leg: Leg
     discounting: Curve | None
     reset: bool
 
-    def worth(self, shapes: Shapes, spread: float, other: Shape, spot: int) -> float:
-        """Its value on the FX rate's spot date, when both notionals are worth 1."""
-        coupons, own = self.leg.coupons, shapes(self.discounting)
-        earned = self.leg.interest(shapes(self.forwarding)) + spread * coupons.accruals
-        edges = own(coupons.edges)
-        periods = earned * own(coupons.payments) + edges[1:] - edges[:-1]
-        if self.reset:
-            periods *= other(coupons.edges[:-1]) / other.on(spot) * own.on(spot) / edges[:-1]
-        return float(periods.sum() / own.on(spot))
+    def worth(self, curves: Curves, other: Discounts, spot: Days) -> tuple[Floats, Floats]:
+        """Its value and its annuity on the spot date, when both notionals are worth 1."""
+        coupons, own, interest = self.leg.coupons, curves(self.discounting), self.leg.interest
+        assert interest is not None
+        edges, paid = own(coupons.edges), own(coupons.payments)
+        periods = interest(curves(self.leg.forwarding)) * paid + np.diff(edges)
+        sizes = (
+            other(coupons.edges[:-1]) / other(spot) / edges[..., :-1]
+            if self.reset
+            else 1 / own(spot)
+        )
+        return (sizes * periods).sum(axis=-1), (sizes * paid) @ coupons.accruals
 
 
 def currency_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
@@ -116,51 +120,49 @@ def currency_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
     foreign = curve.foreign(segment, _spot_rate(curve, segment).fields("FX", 4)[2:])
     domestic_curves = curve.other(segment, "ProjectionCurveDomestic"), curve.discounting()
     foreign_curves = curve.other(segment, "ProjectionCurveForeign") or foreign, foreign
-    resets = terms.get("IsResettable", values.flag, False)
+    resettable = terms.get("IsResettable", values.flag, False)
     flat_resets = terms.get("FlatIndexIsResettable", values.flag, True)
     spot = _spot_day(curve, segment)
 
     def side(which: str, end: ql.Date) -> _Side:
-        name, index = terms.get(f"{which}Index", str), terms.get(f"{which}Index", conventions.index)
-        usual = _QUARTER if is_overnight(index) else index.tenor()
-        rolling = Rolling(
-            *(calendar, terms.get(f"{which}Tenor", values.period, usual), convention, ql.Following),
-            end_of_month=terms.get("EOM", values.flag, False),
-            payment_lag=terms.get(f"{which}PaymentLag", values.count, 0),
+        spec = terms.get(f"{which}Index", conventions.index.spec)
+        rolling = Rolling(calendar, convention, end_of_month=terms.get("EOM", values.flag, False))
+        schedule = rolling.schedule(
+            start, end, terms.get(f"{which}Tenor", values.period, spec.coupon_tenor)
         )
+        payment = Payment(calendar, lag=terms.get(f"{which}PaymentLag", values.count, 0))
         terms.only(f"{which}IncludeSpread", values.flag, False)
         for lag in ("Lookback", "FixingDays", "RateCutoff"):
             terms.only(f"{which}{lag}", values.days, 0)
         terms.pass_over(f"{which}ObservationShift")  # Without a lookback nothing is shifted.
         averaged = terms.get(f"{which}IsAveraged", values.flag, False)
-        curves = domestic_curves if name.startswith(curve.currency) else foreign_curves
-        reset = resets and flat_resets == (which == "Flat")
-        return _Side(curve.floating(name, start, end, rolling, averaged), *curves, reset)
+        resets = Resets.TAKADA if averaged and spec.overnight else Resets.SINGLE
+        forwarding, discounting = (
+            domestic_curves if spec.currency == curve.currency else foreign_curves
+        )
+        periods = Periods(schedule, spec.index.dayCounter(), payment)
+        leg = curve.floating(spec, periods, forwarding, resets)
+        return _Side(leg, discounting, resettable and flat_resets == (which == "Flat"))
 
     for quote in curve.quotes.listed_in(segment):
         end = start + values.period(quote.fields("CC_BASIS_SWAP", 7)[-1])
         with_spread, flat = side("Spread", end), side("Flat", end)
         terms.require_all_read()
-        yield _currency_swap(quote, with_spread, flat, spot, curve.live(quote))
+        implied = partial(_fair_spread, with_spread, flat, spot)
+        yield Instrument(quote, curve.live(quote), *span_of(with_spread.leg, flat.leg), implied)
 
 
-def _spot_day(curve: Definition, segment: Node) -> int:
+def _spot_day(curve: Definition, segment: Node) -> Days:
     wanted = set(_spot_rate(curve, segment).fields("FX", 4)[2:])
     for node in curve.conventions.all_of("FX"):
         if {*node.texts_below("SourceCurrency", "TargetCurrency")} == wanted:
             pair = _pair(curve, node)
-            return curve.day(curve.spot(pair.calendar, pair.spot_days))
+            return days_after(curve.today, [curve.spot(pair.calendar, pair.spot_days)])
     raise segment.error(f"there is no <FX> convention for {' and '.join(sorted(wanted))}")
 
 
-def _currency_swap(
-    quote: Quote, with_spread: _Side, flat: _Side, spot: int, spread: Callable[[], float]
-) -> Instrument:
-    def error(shapes: Shapes) -> float:
-        one, other = shapes(with_spread.discounting), shapes(flat.discounting)
-        gap = with_spread.worth(shapes, spread(), other, spot) - flat.worth(shapes, 0.0, one, spot)
-        return gap / with_spread.leg.coupons.annuity(one)
-
-    edges = with_spread.leg.coupons.edges
-    last = max(side.leg.last(side.forwarding is None) for side in (with_spread, flat))
-    return Instrument(quote, int(edges[0]), int(edges[-1]), last, error)
+def _fair_spread(with_spread: _Side, flat: _Side, spot: Days, curves: Curves) -> Floats:
+    value, annuity = with_spread.worth(curves, curves(flat.discounting), spot)
+    return np.asarray(
+        (flat.worth(curves, curves(with_spread.discounting), spot)[0] - value) / annuity
+    )

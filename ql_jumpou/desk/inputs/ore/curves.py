@@ -3,6 +3,7 @@
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ...market.curves.live import Curve
 from ...market.notices import MarketNotices
 from . import values
 from .bootstrap import bootstrapped
@@ -10,10 +11,8 @@ from .conventions import Conventions
 from .direct_curves import BUILDERS
 from .document import REFUSALS, Node
 from .fallbacks import Fallbacks
-from .live_curves import Curve
 from .quotes import Quote, Quotes
 from .segments import Definition
-from .shapes import Timeline
 from .todays_market import TodaysMarket, curve_id
 
 # These only steer ORE's own search for the curve that fits the quotes.
@@ -85,8 +84,6 @@ class YieldCurves:
 
     def _build(self, node: Node) -> Curve:
         curve, segments = Definition(node, self), node.needed("Segments").children()
-        counter = node.get("YieldCurveDayCounter", values.day_counter, ql.Actual365Fixed())
-        timeline = Timeline(self.today, counter)
         pass_over_search(node)
         node.pass_over("DiscountCurve")  # The instruments that need it look it up themselves.
         if len(segments) == 1 and (build := BUILDERS.get(segments[0].get("Type", str))):
@@ -94,8 +91,8 @@ class YieldCurves:
             segments[0].pass_over(
                 "PillarChoice", "Priority", "MinDistance", "DuplicatePillarPolicy"
             )
-            built = build(curve, segments[0], timeline)
+            built = build(curve, segments[0])
         else:
-            built = bootstrapped(curve, segments, timeline, self.notices)
+            built = bootstrapped(curve, segments)
         node.require_all_read()
         return built

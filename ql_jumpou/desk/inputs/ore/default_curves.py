@@ -124,7 +124,7 @@ class Credits:
             cds.get("Rule", values.rule),
             cds.get("DayCounter", values.day_counter),
             recovery,
-            self._curves.curve(node.needed("DiscountCurve")).link,
+            self._curves.curve(node.needed("DiscountCurve")).handle,
             cds.get("SettlesAccrual", values.flag),
             cds.get("PaysAtDefaultTime", values.flag),
             node.get("StartDate", values.date, ql.Date()),

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
+from ...market.curves.live import Curve
+from ...market.curves.shapes import Shape
 from . import values
 from .document import Node
 from .fallbacks import raised
-from .live_curves import Curve
 from .quotes import Quote
 from .segments import Definition
-from .shapes import Interpolation, Shape, Timeline
 
 _INTERPOLATION = (
     *("InterpolationVariable", "InterpolationMethod", "MixedInterpolationCutoff"),
@@ -49,24 +49,21 @@ def _zero_terms(curve: Definition, segment: Node) -> _ZeroTerms:
     return terms
 
 
-def _through(
-    curve: Definition, timeline: Timeline, rates: dict[int, tuple[Quote, Callable[[], float]]]
-) -> Curve:
+def _through(curve: Definition, rates: dict[int, tuple[Quote, Callable[[], float]]]) -> Curve:
     """The curve through continuous zero rates on its own day count, each by day with its quote."""
-    interpolation, days = Interpolation(curve.node, timeline), sorted(rates)
+    interpolation, days = curve.interpolation(), sorted(rates)
     if not any(days):
         raise curve.node.error("the market has none of its quotes for a date after today")
     if interpolation.variable == "Forward":
         raise curve.node.error("given rates cannot be interpolated as forward rates")
     shape_of = interpolation.through(days)
-    end = None if curve.node.get("Extrapolation", values.flag, True) else curve.today + days[-1]
+    end = None if interpolation.extrapolates else curve.today + days[-1]
 
     def build() -> Shape:
         return shape_of(np.array([rates[day][1]() for day in days]))
 
-    built = Curve(timeline, build, curve.live_quotes, (), end)
-    built.pillars = {day: quote for day, (quote, _) in rates.items()}
-    return built
+    pillars = {day: quote for day, (quote, _) in rates.items()}
+    return Curve(curve.timeline, build, (), curve.live_quotes, pillars, end)
 
 
 def _later_day(curve: Definition, quote: Quote, date: ql.Date) -> int:
@@ -75,8 +72,8 @@ def _later_day(curve: Definition, quote: Quote, date: ql.Date) -> int:
     return curve.day(date)
 
 
-def zero_rates(curve: Definition, segment: Node, timeline: Timeline) -> Curve:
-    terms, today, rates = _zero_terms(curve, segment), curve.today, {}
+def zero_rates(curve: Definition, segment: Node) -> Curve:
+    terms, today, timeline, rates = _zero_terms(curve, segment), curve.today, curve.timeline, {}
 
     def continuous(given: Callable[[], float], day: int) -> Callable[[], float]:
         def rate() -> float:
@@ -94,10 +91,10 @@ def zero_rates(curve: Definition, segment: Node, timeline: Timeline) -> Curve:
         day = 0 if date == today else _later_day(curve, quote, date)
         # Today's is the first day's rate.
         rates[day] = quote, continuous(curve.live(quote), max(day, 1))
-    return _through(curve, timeline, rates)
+    return _through(curve, rates)
 
 
-def discount_factors(curve: Definition, segment: Node, timeline: Timeline) -> Curve:
+def discount_factors(curve: Definition, segment: Node) -> Curve:
     rates = {}
     segment.pass_over("Conventions")  # Only a quote with a tenor needs them.
     for quote in curve.quotes.listed_in(segment):
@@ -109,11 +106,11 @@ def discount_factors(curve: Definition, segment: Node, timeline: Timeline) -> Cu
             raise quote.error("must be positive")
         if date != curve.today or quote.value != 1:
             day = _later_day(curve, quote, date)
-            rates[day] = quote, curve.live(quote, -math.log(quote.value) / timeline(day))
-    return _through(curve, timeline, rates)
+            rates[day] = quote, curve.live(quote, -math.log(quote.value) / curve.timeline(day))
+    return _through(curve, rates)
 
 
-def zero_spreads(curve: Definition, segment: Node, _: Timeline) -> Curve:
+def zero_spreads(curve: Definition, segment: Node) -> Curve:
     """The spread is linear between its dates, and flat outside them."""
     terms, base = _zero_terms(curve, segment), curve.needed(segment, "ReferenceCurve")
     curve.node.pass_over(*_INTERPOLATION)  # ORE does not use them for such a curve.
@@ -139,12 +136,10 @@ def zero_spreads(curve: Definition, segment: Node, _: Timeline) -> Curve:
 
         return Shape(timeline, discount)
 
-    built = Curve(timeline, build, curve.live_quotes, [base])
-    built.pillars = pillars
-    return built
+    return Curve(timeline, build, [base], curve.live_quotes, pillars)
 
 
-def discount_ratio(curve: Definition, segment: Node, _: Timeline) -> Curve:
+def discount_ratio(curve: Definition, segment: Node) -> Curve:
     tags = "BaseCurve", "NumeratorCurve", "DenominatorCurve"
     parts = [curve.needed(segment, tag) for tag in tags]
     segment.pass_over(*tags)  # Their attributes only repeat each curve's currency.
@@ -154,10 +149,10 @@ def discount_ratio(curve: Definition, segment: Node, _: Timeline) -> Curve:
         base, above, below = (part.shape().discount for part in parts)
         return Shape(parts[0].timeline, lambda t: base(t) * above(t) / below(t))
 
-    return Curve(parts[0].timeline, build, {}, parts)
+    return Curve(parts[0].timeline, build, parts)
 
 
-def fallback(curve: Definition, segment: Node, _: Timeline) -> Curve:
+def fallback(curve: Definition, segment: Node) -> Curve:
     """An overnight curve, raised by the spread that stands in for a discontinued index."""
     usual = curve.fallbacks.terms(segment.get("IborIndex", str))
     if (spread := segment.get("Spread", values.number, usual.spread if usual else None)) is None:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from ...market.conventions import TENORS
+from ...market.curves.live import Curve
+from ...market.curves.shapes import Shape
 from . import values
 from .document import Node
-from .live_curves import Curve
-from .shapes import Shape
 
 
 class Fallback(NamedTuple):
@@ -19,7 +20,6 @@ class Fallback(NamedTuple):
     date: ql.Date
 
 
-_TENORS = "1M", "3M", "6M", "12M"
 # These are ORE's defaults. The spreads of each tenor are those that ISDA has fixed.
 _LIBORS = {
     "USD-LIBOR": ("USD-SOFR", "2023-07-01", 0.0011448, 0.0026161, 0.0042826, 0.0071513),
@@ -48,7 +48,7 @@ class Fallbacks:
         if configuration is None:
             self._known["EUR-EONIA"] = Fallback(*_EONIA[:2], values.date(_EONIA[2]))
             for family, (overnight, date, *spreads) in _LIBORS.items():
-                for tenor, spread in zip(_TENORS, spreads, strict=True):
+                for tenor, spread in zip(TENORS, spreads, strict=True):
                     self._known[f"{family}-{tenor}"] = Fallback(
                         overnight, spread, values.date(date)
                     )
@@ -86,4 +86,4 @@ def raised(base: Curve, index: ql.IborIndex, spread: float) -> Curve:
         discount = base.shape().discount
         return Shape(base.timeline, lambda t: discount(t) * math.exp(-rate * t))
 
-    return Curve(base.timeline, build, {}, [base])
+    return Curve(base.timeline, build, [base])

@@ -7,11 +7,11 @@ import QuantLib as ql
 
 from ....adapters.formulas import rate
 from ....adapters.readers.rates import divides_by_its_accrual, runs_between_business_days
+from ...market.legs import is_overnight
 from . import values
 from .document import Node
 from .fallbacks import Fallback
 from .formula_legs import formula_leg, geared, limited, require_positive_gearing
-from .indexes import is_overnight
 from .leg_terms import Leg, LegTerms, Limits, read_limits
 
 BROKEN_PERIOD = 7

@@ -13,12 +13,11 @@ from ...exposure.sets import Credit, listed, sets_of
 from ...market.record import MarketData
 from ...market.standing import taking_over
 from ..sheets import FileError
-from .market import OreMarket
+from .market import market_of
 from .netting import Netting
 from .portfolio import Portfolio
 from .rates_market import RatesMarket
 from .run_file import Run
-from .volatilities import read_volatilities
 
 
 class OreFolder(Unpicklable):
@@ -113,14 +112,11 @@ def read_ore(
         raise FileError(f"{run.path}: {code} cannot be discounted, since {error}") from None
     with taking_over(run.date, fixings := rates.fixings()):
         book, left_out = portfolio.book(rates, progress), portfolio.left_out(code)
-        netting, volatilities = Netting(run, rates, book), read_volatilities(rates)
-        refused = {f"the index {name}": reason for name, reason in rates.refused.items()}
-        refused |= {f"the surface {name}": reason for name, reason in volatilities.refused.items()}
+        netting = Netting(run, rates, book)
+        market, refused = market_of(rates, fixings)
         refused |= netting.refused
-        rates.note_wild_forwards()
         for text in _summary(left_out, refused):
             rates.notices.doubt("left_out", text)
-        market = OreMarket(rates, volatilities, fixings)
     return OreFolder(market, book, netting, left_out, refused, run.files)
 
 

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import QuantLib as ql
 
+from ...market.legs import is_overnight
 from . import values
 from .document import Node
 from .floating_legs import floating_leg
 from .formula_legs import digital_leg, swap_rate_leg, written_leg
-from .indexes import is_overnight
 from .leg_terms import Leg, LegTerms
 from .rates_market import RatesMarket
 from .schedules import by_period

@@ -1,49 +1,74 @@
-"""A folder's market in the form that `read_market` gives."""
+"""A folder's market, as the record that `read_market` gives too."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from ...market.curve_quotes import Fixing
-from ...market.curves import Curves
-from ...market.legs import Index
-from ...market.record import MarketData
-from ...market.standing import Standing
+from ...market.option_quotes import OptionQuote
+from ...market.record import MarketData, MarketTerms
+from .correlations import correlations_of
+from .document import REFUSALS, Node
 from .rates_market import RatesMarket
-from .volatilities import Volatilities
+from .volatilities import volatilities_of
 
+_Quote = TypeVar("_Quote")
 _SPREADS = "BASIS_SWAP/", "CC_BASIS_SWAP/", "ZERO/YIELD_SPREAD/"
+_SECTIONS = {
+    "SwaptionVolatility": "SwaptionVolatilities",
+    "CapFloorVolatility": "CapFloorVolatilities",
+    "Correlation": "Correlations",
+}
 
 
-class _BuiltCurves(Curves):
-    """The curves as a `Standing` takes them. Only the one that discounts has to be guarded."""
+def market_of(rates: RatesMarket, fixings: list[Fixing]) -> tuple[MarketData, dict[str, str]]:
+    """The market, whose indexes and rates go by ORE's names, and why any part was left out."""
+    refused = {f"the index {name}": reason for name, reason in rates.refused.items()}
 
-    def __init__(self, rates: RatesMarket) -> None:
-        curve = rates.discount_curve
-        self.discounting, self.links = rates.discounting, [(curve.link, curve.term_structure)]
-        # A standing only asks for the indexes' names, so they need no conventions.
-        self.indexes = {name: Index(None, index) for name, index in rates.indexes.items()}  # type: ignore[arg-type]
-        self.quotes, self.spreads = {}, {}
-        for built in rates.curves.built.values():
-            for key, quote in built.quotes.items():
-                if rates.currency in key.split("/"):  # Other currencies' rates stay as they are.
-                    (self.spreads if key.startswith(_SPREADS) else self.quotes)[key] = quote
+    def surfaces(
+        kind: str, read: Callable[[Node, RatesMarket], Iterable[_Quote]]
+    ) -> Iterator[_Quote]:
+        entries = rates.todays.section(_SECTIONS[kind]).items()
+        for name, entry in {
+            x.text: x for key, x in entries if _is_own(key, rates.currency)
+        }.items():
+            try:
+                node = rates.todays.definition(kind, entry)
+                if not node.child("ProxyConfig"):  # A proxy has no quotes of its own.
+                    quotes = [*read(node, rates)]
+                    node.require_all_read()
+                    yield from quotes
+            except REFUSALS as error:
+                refused[f"the surface {name}"] = str(error)
+
+    options: dict[object, OptionQuote] = {}
+    for kind in ("SwaptionVolatility", "CapFloorVolatility"):
+        for quote in surfaces(kind, volatilities_of):
+            options.setdefault(quote.key, quote)
+    curves = rates.curves.built
+    live = {key: quote for curve in curves.values() for key, quote in curve.quotes.items()}
+    own = [
+        key for key in live if rates.currency in key.split("/")
+    ]  # Other currencies stay as they are.
+    rates.note_wild_forwards()
+    terms = MarketTerms(
+        date=rates.today,
+        currency=rates.currency,
+        discounting=rates.discounting,
+        indexes=dict(rates.indexes),
+        curves=curves,
+        rates={key: live[key] for key in own if not key.startswith(_SPREADS)},
+        spreads={key: live[key] for key in own if key.startswith(_SPREADS)},
+        options=[*options.values()],
+        correlations=[*surfaces("Correlation", correlations_of)],
+        fixings=fixings,
+        notices=rates.notices,
+    )
+    return MarketData(terms), refused
 
 
-class OreMarket(MarketData):
-    """Its indexes and its quotes go by ORE's names."""
-
-    _instead_of_pickling = "Send the path of ore.xml, and call read_ore where the market is needed"
-
-    def __init__(
-        self, rates: RatesMarket, volatilities: Volatilities, fixings: list[Fixing]
-    ) -> None:
-        curves = _BuiltCurves(rates)
-        self.date, self.currency, self._notices = rates.today, rates.currency, rates.notices
-        self.notices, self.skipped = rates.notices, rates.notices.skipped
-        self.discounting, self.indexes = rates.discounting, dict(rates.indexes)
-        self.quotes, self.spreads = curves.quotes, curves.spreads
-        self._options, self._indexes = volatilities.quotes, volatilities.indexes
-        self._built = rates.curves.built
-        self._notices.sum_up()
-        self._standing = Standing(self.date, curves, fixings)
-
-    def _misses(self) -> dict[str, tuple[str, float]]:
-        curves = self._built.items()
-        return {key: (name, miss) for name, x in curves for key, miss in x.misses().items()}
+def _is_own(key: str, currency: str) -> bool:
+    """A correlation's key names two indexes, of which only two of our swap rates count."""
+    names = key.replace("&", ":").split(":")
+    return all(
+        name.startswith(f"{currency}-CMS-" if len(names) > 1 else currency) for name in names
+    )

@@ -1,38 +1,24 @@
 """The deposits, FRAs and futures of a curve."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import QuantLib as ql
 
+from ...market.conventions import fra_start
 from ...market.curve_quotes import third_wednesday
+from ...market.curves.instruments import Instrument, period_rate
+from ...market.curves.quoted_legs import Interest, Resets
+from ...market.legs import is_overnight
 from ..ore_quotes.futures import UNCLEAR_MONTH, starting_month
 from . import values
 from .conventions import averages
 from .document import Node
-from .indexes import is_overnight
-from .quoted_legs import Interest
-from .quotes import Quote
-from .segments import Definition, Instrument, Shapes
+from .segments import Definition
 
 _PAR = 100.0  # A future's price is this, less its rate in percent.
 _on_imm_dates = values.one_of("rule for futures", {"IMM": True, "FirstDayOfMonth": False})
-
-
-def _simple_rate(
-    curve: Definition,
-    quote: Quote,
-    rate: Callable[[], float],
-    period: tuple[ql.Date, ql.Date],
-    counter: ql.DayCounter,
-) -> Instrument:
-    (start, end), accrual = map(curve.day, period), counter.yearFraction(*period)
-
-    def error(shapes: Shapes) -> float:
-        own = shapes(None)
-        return float((own.on(start) / own.on(end) - 1) / accrual - rate())
-
-    return Instrument(quote, start, end, end, error)
 
 
 def deposits(curve: Definition, segment: Node) -> Iterator[Instrument]:
@@ -57,7 +43,7 @@ def deposits(curve: Definition, segment: Node) -> Iterator[Instrument]:
         terms.require_all_read()
         start = curve.spot(calendar, values.days(wait))
         end = calendar.advance(start, values.period(length), *rolling)
-        yield _simple_rate(curve, quote, curve.live(quote), (start, end), counter)
+        yield period_rate(curve.today, quote, curve.live(quote), (start, end), counter)
 
 
 def fras(curve: Definition, segment: Node) -> Iterator[Instrument]:
@@ -72,13 +58,11 @@ def fras(curve: Definition, segment: Node) -> Iterator[Instrument]:
             start = spot
             for _ in range(values.count(quote.fields("IMM_FRA", 5)[3])):
                 start = ql.IMM.nextDate(start, True)
-            start = calendar.adjust(start)
+            start = index.valueDate(index.fixingDate(calendar.adjust(start)))
         else:
-            wait = values.period(quote.fields("FRA", 5)[3])
-            start = calendar.advance(spot, wait, index.businessDayConvention(), index.endOfMonth())
-        start = index.valueDate(index.fixingDate(start))
+            start = fra_start(index, curve.today, values.period(quote.fields("FRA", 5)[3]))
         period = start, index.maturityDate(start)
-        yield _simple_rate(curve, quote, curve.live(quote), period, index.dayCounter())
+        yield period_rate(curve.today, quote, curve.live(quote), period, index.dayCounter())
 
 
 def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
@@ -87,7 +71,7 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
     name, index = terms.get("Index", str), terms.get("Index", curve.conventions.index)
     calendar = terms.get("Calendar", curve.conventions.calendar, index.fixingCalendar())
     on_imm_dates = terms.get("DateGenerationRule", _on_imm_dates, True)
-    averaged = terms.get("OvernightIndexFutureNettingType", averages, False)
+    resets = terms.get("OvernightIndexFutureNettingType", averages, Resets.COMPOUNDED)
     terms.pass_over("OvernightIndexTenor")  # The quote's key holds it.
     terms.require_all_read()
     segment.pass_over("ProjectionCurve")
@@ -108,7 +92,7 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
                     start, index.tenor(), index.businessDayConvention()
                 )
                 live = curve.live(quote, rate)
-                yield _simple_rate(curve, quote, live, (start, end), index.dayCounter())
+                yield period_rate(curve.today, quote, live, (start, end), index.dayCounter())
             continue
         if on_imm_dates:
             if (meaning := curve.quotes.futures_month) is None:
@@ -119,13 +103,6 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
             following = month + ql.Period(1, ql.Months)
             start, end = calendar.adjust(following - tenor), calendar.adjust(following)
         if end > curve.today:
-            interest = Interest(curve.today, [start, end], name, index, curve.quotes, averaged)
-            accrual, last = index.dayCounter().yearFraction(start, end), curve.day(end)
-            error = _future_error(interest, accrual, curve.live(quote, rate))
-            yield Instrument(quote, curve.day(start), last, last, error)
-
-
-def _future_error(
-    interest: Interest, accrual: float, rate: Callable[[], float]
-) -> Callable[[Shapes], float]:
-    return lambda shapes: float(interest(shapes(None))[0]) / accrual - rate()
+            published = partial(curve.quotes.fixing, name)
+            interest = Interest(curve.today, (start, end), index, published, resets)
+            yield period_rate(curve.today, quote, curve.live(quote, rate), (start, end), interest)

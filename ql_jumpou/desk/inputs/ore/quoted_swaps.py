@@ -1,49 +1,26 @@
 """The swaps of a curve: against a fixed rate, on an average of daily rates, and basis swaps."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import QuantLib as ql
 
+from ....core.checks import Floats
+from ...market.conventions import YEAR, IndexSpec
+from ...market.curves.instruments import Curves, Instrument, Leg, Swap, span_of
+from ...market.curves.live import Curve
+from ...market.curves.quoted_legs import Coupons, Resets
+from ...market.legs import Payment, Periods, Rolling
 from . import values
-from .conventions import SwapTerms, averages
+from .conventions import averages
 from .document import Node
-from .indexes import is_overnight
-from .live_curves import Curve
-from .quoted_legs import Coupons, Floating, Rolling
 from .quotes import Quote
-from .segments import Definition, Instrument, Shapes
+from .segments import Definition
 
-_YEAR = ql.Period(1, ql.Years)
 _PAY_CURVE = "ProjectionCurvePay", "ProjectionCurveLong"  # Each second name is an older one.
 _RECEIVE_CURVE = "ProjectionCurveReceive", "ProjectionCurveShort"
-
-
-class _Swap(NamedTuple):
-    """A fixed leg against a floating one, and their curves."""
-
-    fixed: Coupons
-    floating: Floating
-    forwarding: Curve | None
-    discounting: Curve | None
-
-    def rate(self, shapes: Shapes, spread: float = 0.0) -> float:
-        """The fair fixed rate, with a spread on the floating leg."""
-        discounting = shapes(self.discounting)
-        value = self.floating.value(shapes(self.forwarding), discounting)
-        if spread:
-            value += spread * self.floating.coupons.annuity(discounting)
-        return value / self.fixed.annuity(discounting)
-
-    def days(self) -> tuple[int, int, int]:
-        edges = self.fixed.edges, self.floating.coupons.edges
-        last = max(self.fixed.last, self.floating.last(self.forwarding is None))
-        return int(min(x[0] for x in edges)), int(max(x[-1] for x in edges)), last
-
-    def quoted(
-        self, quote: Quote, rate: Callable[[], float], spread: Callable[[], float] = float
-    ) -> Instrument:
-        return Instrument(quote, *self.days(), lambda shapes: self.rate(shapes, spread()) - rate())
 
 
 def _term(quote: Quote) -> ql.Period:
@@ -57,103 +34,100 @@ def _maturity(quote: Quote) -> ql.Period:
     return values.period(quote.fields("BASIS_SWAP", 6, 7)[-1])
 
 
-def _ibor_legs(curve: Definition, terms: SwapTerms, length: ql.Period) -> tuple[Coupons, Floating]:
-    index = curve.conventions.index(terms.index_name)
-    own, convention = index.fixingCalendar(), index.businessDayConvention()
-    if terms.floating_tenor is None:
-        start = index.valueDate(own.adjust(curve.today))
-        fixed = Rolling(terms.calendar, terms.tenor, terms.convention, convention)
-        rolling = Rolling(terms.calendar, index.tenor(), convention, convention)
-    else:
-        start = curve.spot(own, index.fixingDays())
-        fixed = Rolling(terms.calendar, terms.tenor, terms.convention, terms.convention)
-        rolling = Rolling(own, terms.floating_tenor, convention, convention)
-    period, resets = (start, start + length), (terms.averaged, terms.floating_tenor is not None)
-    floating = curve.floating(terms.index_name, *period, rolling, *resets)
-    return curve.coupons(*period, fixed, terms.day_counter), floating
+def _against_fixed(
+    curve: Definition,
+    spec: IndexSpec,
+    periods: tuple[Periods, Periods],
+    forwarding: Curve | None,
+    resets: Resets = Resets.SINGLE,
+) -> Swap:
+    floating = curve.floating(spec, periods[1], forwarding, resets)
+    return Swap(Leg(Coupons(curve.today, periods[0])), floating, curve.discounting())
+
+
+def _from_spot(curve: Definition, spec: IndexSpec, length: ql.Period) -> tuple[Periods, Periods]:
+    return spec.swap_periods(start := spec.spot(curve.today), start + length)
 
 
 def ibor_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
-    terms = curve.conventions.swap_terms(curve.conventions.named_by(segment, "Swap"))
+    """With a frequency of its own, each floating coupon has several resets."""
+    terms = curve.conventions.named_by(segment, "Swap")
+    tenor = terms.get("FloatFrequency", values.tenor_of_frequency, None)
+    resets = terms.get("SubPeriodsCouponType", averages, Resets.COMPOUNDED)
+    spec = curve.conventions.swap_spec(terms)
     if curve.other(segment, "ProjectionCurve"):
         raise segment.error("swaps can only build the curve of their own index")
     for quote in curve.quotes.listed_in(segment):
-        swap = _Swap(*_ibor_legs(curve, terms, _term(quote)), None, curve.discounting())
-        yield swap.quoted(quote, curve.live(quote))
+        fixed, floating = _from_spot(curve, spec, _term(quote))
+        if tenor is not None:
+            own = spec.index.fixingCalendar()
+            period = (start := curve.spot(own, spec.settlement_days)), start + _term(quote)
+            payment = Payment(spec.calendar, spec.fixed_convention)
+            fixed = spec.swap_periods(*period)[0]._replace(payment=payment)
+            rolling = spec.rolling._replace(calendar=own)
+            floating = replace(spec, coupon_tenor=tenor).coupon_periods(*period, rolling)
+        swap = _against_fixed(
+            curve, spec, (fixed, floating), None, Resets.SINGLE if tenor is None else resets
+        )
+        yield swap.instrument(quote, curve.live(quote))
 
 
 def overnight_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
     """One with dates in its key runs between them, as from one policy meeting to the next."""
-    terms = curve.conventions.ois_terms(curve.conventions.named_by(segment, "OIS"))
-    calendar = curve.conventions.index(terms.index_name).fixingCalendar()
-    curves = curve.other(segment, "ProjectionCurve"), curve.discounting()
+    usual = curve.conventions.swap_spec(curve.conventions.named_by(segment, "OIS"))
+    calendar, forwarding = usual.calendar, curve.other(segment, "ProjectionCurve")
     for quote in curve.quotes.listed_in(segment):
         *_, first, _, last = quote.fields("IR_SWAP", 6, 7)
         if values.is_period(last):
-            start = calendar.advance(curve.today, terms.spot_lag, ql.Days)
-            end, end_of_month = start + (length := _term(quote)), terms.end_of_month
+            spec, start = usual, calendar.advance(curve.today, usual.settlement_days, ql.Days)
+            end = start + (length := _term(quote))
             in_months = length.units() in (ql.Months, ql.Years)
-            if end_of_month and in_months and calendar.isEndOfMonth(start):
+            if spec.rolling.end_of_month and in_months and calendar.isEndOfMonth(start):
                 end = calendar.endOfMonth(end)
         else:
             start, end = values.date(first), values.date(last)
-            end_of_month = calendar.isEndOfMonth(start)
-            if end <= curve.today:
-                continue
-        rolling = Rolling(
-            *(calendar, terms.tenor, ql.ModifiedFollowing, terms.payment_convention),
-            *(end_of_month, terms.rule, terms.payment_lag, terms.payment_calendar),
-        )
-        fixed = curve.coupons(start, end, rolling, terms.day_counter)
-        swap = _Swap(fixed, curve.floating(terms.index_name, start, end, rolling), *curves)
-        yield swap.quoted(quote, curve.live(quote))
+            rolling = usual.rolling._replace(end_of_month=calendar.isEndOfMonth(start))
+            spec = replace(usual, rolling=rolling)
+        if end > curve.today:
+            swap = _against_fixed(curve, spec, spec.swap_periods(start, end), forwarding)
+            yield swap.instrument(quote, curve.live(quote))
 
 
 def average_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
     """Each is quoted as an IBOR swap's rate, with the basis of that IBOR to the daily average."""
     conventions = curve.conventions
     terms = conventions.named_by(segment, "AverageOIS")
-    name, own = terms.get("Index", str), terms.get("Index", conventions.index).fixingCalendar()
-    fixed = Rolling(
+    spec = terms.get("Index", conventions.index.spec)
+    spec = replace(spec, coupon_tenor=terms.get("OnTenor", values.period))
+    rolling = Rolling(
         terms.get("FixedCalendar", conventions.calendar),
-        terms.get("FixedTenor", values.period),
         terms.get("FixedConvention", values.convention),
-        terms.get("FixedPaymentConvention", values.convention),
-        payment_calendar=own,
     )
-    rolling = Rolling(own, terms.get("OnTenor", values.period), ql.Following, ql.Following)
+    payment = Payment(spec.calendar, terms.get("FixedPaymentConvention", values.convention))
+    tenor = terms.get("FixedTenor", values.period)
     counter = terms.get("FixedDayCounter", values.day_counter)
-    start = curve.spot(own, terms.get("SpotLag", values.count))
+    start = curve.spot(spec.calendar, terms.get("SpotLag", values.count))
     # ORE does not use the frequency. A cutoff only takes the forecast of a day or two before.
     terms.pass_over("FixedFrequency", "RateCutoff")
     terms.require_all_read()
-    curves = curve.other(segment, "ProjectionCurve"), curve.discounting()
+    forwarding = curve.other(segment, "ProjectionCurve")
     for pair in segment.listed("Quotes", "CompositeQuote"):
         found = (curve.quotes.named_by(pair.needed(x)) for x in ("RateQuote", "SpreadQuote"))
         for rate, spread in zip(*found, strict=False):
             if _term(rate) != _maturity(spread):
                 raise pair.error("its two quotes must have the same maturity")
-            period = start, start + _term(rate)
-            floating = curve.floating(name, *period, rolling, averaged=True)
-            swap = _Swap(curve.coupons(*period, fixed, counter), floating, *curves)
-            yield swap.quoted(rate, curve.live(rate), curve.live(spread))
+            end = start + _term(rate)
+            fixed = Periods(rolling.schedule(start, end, tenor), counter, payment)
+            floating = spec.coupon_periods(start, end, Rolling(spec.calendar, ql.Following))
+            swap = _against_fixed(curve, spec, (fixed, floating), forwarding, Resets.TAKADA)
+            yield swap._replace(spread=curve.live(spread)).instrument(rate, curve.live(rate))
 
 
 def swap_pairs(curve: Definition, segment: Node) -> Iterator[Instrument]:
     """A basis that is quoted as the difference between the rates of two swaps."""
-    conventions = curve.conventions
-    terms = conventions.named_by(segment, "TenorBasisTwoSwap")
+    terms = curve.conventions.named_by(segment, "TenorBasisTwoSwap")
     sides = [
-        (
-            SwapTerms(
-                terms.get(f"{side}Index", str),
-                terms.get("Calendar", conventions.calendar),
-                terms.get(f"{side}FixedFrequency", values.tenor_of_frequency),
-                terms.get(f"{side}FixedConvention", values.convention),
-                terms.get(f"{side}FixedDayCounter", values.day_counter),
-            ),
-            curve.other(segment, *tags),
-        )
+        (curve.conventions.ibor_spec(terms, side, "Calendar"), curve.other(segment, *tags))
         for side, tags in (("Long", _PAY_CURVE), ("Short", _RECEIVE_CURVE))
     ]
     if not terms.get("LongMinusShort", values.flag, True):
@@ -161,89 +135,63 @@ def swap_pairs(curve: Definition, segment: Node) -> Iterator[Instrument]:
     terms.require_all_read()
     for quote in curve.quotes.listed_in(segment):
         higher, lower = (
-            _Swap(*_ibor_legs(curve, own, _maturity(quote)), forwarding, curve.discounting())
-            for own, forwarding in sides
+            _against_fixed(curve, spec, _from_spot(curve, spec, _maturity(quote)), forwarding)
+            for spec, forwarding in sides
         )
-        yield _difference(quote, higher, lower, curve.live(quote))
+        span = span_of(higher.quoted, higher.other, lower.quoted, lower.other)
+        yield Instrument(quote, curve.live(quote), *span, partial(_difference, higher, lower))
 
 
-def _difference(
-    quote: Quote, higher: _Swap, lower: _Swap, basis: Callable[[], float]
-) -> Instrument:
-    def error(shapes: Shapes) -> float:
-        return higher.rate(shapes) - lower.rate(shapes) - basis()
-
-    starts, maturities, lasts = zip(higher.days(), lower.days(), strict=True)
-    return Instrument(quote, min(starts), max(maturities), max(lasts), error)
+def _difference(higher: Swap, lower: Swap, curves: Curves) -> Floats:
+    return np.asarray(higher.implied(curves) - lower.implied(curves))
 
 
-class _BasisLeg(NamedTuple):
-    name: str
-    index: ql.IborIndex
-    tenor: ql.Period
-    forwarding: Curve | None
-
-
-def _basis_leg(
-    curve: Definition, terms: Node, side: str, older: str, forwarding: Curve | None
-) -> _BasisLeg:
+def _basis_side(curve: Definition, terms: Node, side: str, older: str) -> IndexSpec:
     name = terms.get(f"{side}Index", str, "") or terms.get(f"{older}Index", str)
-    index = curve.conventions.index(name)
+    spec = curve.conventions.index.spec(name)
     usual = terms.get(
-        f"{older}PayTenor", values.period, _YEAR if is_overnight(index) else index.tenor()
+        f"{older}PayTenor", values.period, YEAR if spec.overnight else spec.coupon_tenor
     )
-    return _BasisLeg(name, index, terms.get(f"{side}Frequency", values.period, usual), forwarding)
+    rolling = Rolling(spec.calendar, spec.index.businessDayConvention())
+    return replace(
+        spec,
+        coupon_tenor=terms.get(f"{side}Frequency", values.period, usual),
+        rolling=rolling._replace(end_of_month=spec.index.endOfMonth()),
+    )
 
 
 def basis_swaps(curve: Definition, segment: Node) -> Iterator[Instrument]:
     """Either leg's curve may be the one that is built, even an overnight one."""
-    indexes, terms = curve.conventions.index, curve.conventions.named_by(segment, "TenorBasisSwap")
-    pay = _basis_leg(curve, terms, "Pay", "Long", curve.other(segment, *_PAY_CURVE))
-    receive = _basis_leg(curve, terms, "Receive", "Short", curve.other(segment, *_RECEIVE_CURVE))
-    on_receive = terms.get(
-        "SpreadOnRec", values.flag, terms.get("SpreadOnShort", values.flag, True)
+    terms = curve.conventions.named_by(segment, "TenorBasisSwap")
+    pay, receive = (
+        _basis_side(curve, terms, "Pay", "Long"),
+        _basis_side(curve, terms, "Receive", "Short"),
     )
-    averaged = terms.get("SubPeriodsCouponType", averages, False)
+    curves = {
+        pay: curve.other(segment, *_PAY_CURVE),
+        receive: curve.other(segment, *_RECEIVE_CURVE),
+    }
+    on_short = terms.get("SpreadOnShort", values.flag, True)
+    sides = (receive, pay) if terms.get("SpreadOnRec", values.flag, on_short) else (pay, receive)
+    resets = terms.get("SubPeriodsCouponType", averages, Resets.COMPOUNDED)
     terms.only("IncludeSpread", values.flag, False)
     terms.require_all_read()
-    discounting, known = curve.discounting(), [leg for leg in (pay, receive) if leg.forwarding]
+    discounting, known = curve.discounting(), [spec for spec in curves if curves[spec]]
     if not known:
         raise segment.error("it needs the projection curve of one of its indexes")
-    if discounting is None and len(known) == 1:
-        wanted = receive if known[0] is pay else pay
-        if is_overnight(known[0].index) and not is_overnight(wanted.index):
-            discounting = known[0].forwarding  # ORE prefers the overnight curve for discounting.
-    start = curve.spot(indexes.payment_calendar(pay.name), pay.index.fixingDays())
+    if (
+        discounting is None
+        and known == [spec for spec in curves if spec.overnight]
+        and len(known) == 1
+    ):
+        discounting = curves[known[0]]  # ORE prefers the overnight curve for discounting.
+    start = curve.spot(pay.calendar, pay.settlement_days)
 
-    def floating(leg: _BasisLeg, length: ql.Period) -> tuple[Floating, Curve | None]:
-        convention, calendar = leg.index.businessDayConvention(), indexes.payment_calendar(leg.name)
-        rolling = Rolling(calendar, leg.tenor, convention, convention, leg.index.endOfMonth())
-        divided = not is_overnight(leg.index) and leg.tenor != leg.index.tenor()
-        period = start, start + length
-        made = curve.floating(leg.name, *period, rolling, averaged and divided, divided)
-        return made, leg.forwarding
+    def leg(spec: IndexSpec, length: ql.Period) -> Leg:
+        divided = not spec.overnight and spec.coupon_tenor != spec.index.tenor()
+        periods = spec.coupon_periods(start, start + length, spec.rolling)
+        return curve.floating(spec, periods, curves[spec], resets if divided else Resets.SINGLE)
 
     for quote in curve.quotes.listed_in(segment):
-        legs = (receive, pay) if on_receive else (pay, receive)
-        with_spread, flat = (floating(leg, _maturity(quote)) for leg in legs)
-        yield _basis_swap(quote, with_spread, flat, discounting, curve.live(quote))
-
-
-def _basis_swap(
-    quote: Quote,
-    with_spread: tuple[Floating, Curve | None],
-    flat: tuple[Floating, Curve | None],
-    discounting: Curve | None,
-    spread: Callable[[], float],
-) -> Instrument:
-    legs = with_spread, flat
-
-    def error(shapes: Shapes) -> float:
-        discounts = shapes(discounting)
-        lower, higher = (leg.value(shapes(forwarding), discounts) for leg, forwarding in legs)
-        return (higher - lower) / with_spread[0].coupons.annuity(discounts) - spread()
-
-    edges = [leg.coupons.edges for leg, _ in legs]
-    last = max(leg.last(forwarding is None) for leg, forwarding in legs)
-    start, maturity = int(min(x[0] for x in edges)), int(max(x[-1] for x in edges))
-    return Instrument(quote, start, maturity, last, error)
+        with_spread, flat = (leg(spec, _maturity(quote)) for spec in sides)
+        yield Swap(with_spread, flat, discounting).instrument(quote, curve.live(quote))

@@ -30,6 +30,10 @@ class Quote(NamedTuple):
     line: int
 
     @property
+    def label(self) -> str:
+        return self.key
+
+    @property
     def parts(self) -> list[str]:
         return self.key.split("/")
 

@@ -6,18 +6,20 @@ from collections.abc import Callable
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ...market.conventions import DAY, IndexSpec
 from ...market.curve_quotes import Fixing
-from ...market.forwards import wild_forwards
+from ...market.curves.forwards import wild_forwards
+from ...market.curves.live import Curve
+from ...market.legs import is_overnight
 from ...market.notices import MarketNotices
 from . import values
 from .calendars import Calendars
-from .conventions import Conventions, OisTerms, SwapTerms
+from .conventions import Conventions
 from .curves import YieldCurves
 from .default_curves import Credits
 from .document import REFUSALS
 from .fallbacks import Fallback, Fallbacks, raised
-from .indexes import is_overnight, usual_name
-from .live_curves import Curve
+from .indexes import usual_name
 from .quotes import Quotes
 from .run_file import Run
 from .todays_market import TodaysMarket, curve_id
@@ -51,8 +53,7 @@ class RatesMarket:
         if (entry := self.todays.section("DiscountingCurves").get(currency)) is None:
             raise self.todays.root.error(f"there is no discounting curve for {currency}")
         self.discount_curve = self.curves.curve(entry)
-        # An index hands out a plain handle on the same link, which a user cannot relink.
-        self.discounting = ql.Estr(self.discount_curve.link).forwardingTermStructure()
+        self.discounting = self.discount_curve.handle
         entries = self.todays.section("IndexForwardingCurves").items()
         self._entries = {usual_name(name): x for name, x in entries if name.startswith(currency)}
         self.indexes: dict[str, ql.IborIndex] = {}
@@ -64,7 +65,7 @@ class RatesMarket:
             except REFUSALS as error:
                 self.refused[name] = str(error)
         for name in self.curves.averaged.intersection(self.indexes):
-            self.yield_curve(name).term_structure.note_averages()
+            self.yield_curve(name).note_averages()
 
     def _index(self, name: str) -> ql.IborIndex:
         if since := self._fallbacks.replaced_since(name, self.today):
@@ -72,7 +73,7 @@ class RatesMarket:
             if not is_overnight(self.conventions.index(name)):
                 raise _replaced(since)
             self._replace_fixings(name)
-        return self.conventions.index(name, self.yield_curve(name).link)
+        return self.conventions.index(name).clone(self.yield_curve(name).handle)
 
     def _replace_fixings(self, name: str) -> None:
         fallback, fixings = self._fallbacks.terms(name), self.quotes.fixings
@@ -108,7 +109,9 @@ class RatesMarket:
         shared = self.quotes.fixings.get(usual_name(name), {})
         fixings = sorted(({day: quote.value for day, quote in shared.items()} | own).items())
         mark = hashlib.sha256(repr(fixings).encode()).hexdigest()[:_MARK_LENGTH]
-        twin = self.conventions.index(name, self.index(name).forwardingTermStructure(), f" {mark} ")
+        twin = self.conventions.index(name, f" {mark} ").clone(
+            self.index(name).forwardingTermStructure()
+        )
         for day, value in fixings:
             if twin.isValidFixingDate(date := ql.Date(day)) and date <= self.today:
                 twin.addFixing(date, value)
@@ -133,43 +136,35 @@ class RatesMarket:
         """A curve that no index forecasts on is judged like an overnight one."""
         tenors = {curve_id(self._entries[name].text): x.tenor() for name, x in self.indexes.items()}
         for name, curve in self.curves.built.items():
-            pillars = [
-                (self.today + day, f"{quote.key} (row {quote.row.position})")
-                for day, quote in sorted(curve.pillars.items())
-                if day > 0
-            ]
-            tenor = tenors.get(name, ql.Period(1, ql.Days))
-            for wild in wild_forwards(curve.term_structure, pillars, tenor):
+            for wild in wild_forwards(curve, tenors.get(name, DAY)):
                 self.notices.add(wild.notice(name))
 
-    def swap_terms(self, name: str) -> "tuple[SwapTerms | OisTerms, ql.Calendar | None]":
-        """The swap under a swap index, and any fixing calendar of the index's own."""
+    def swap_spec(self, name: str) -> IndexSpec:
+        """The conventions of the swap under a swap index, with its index on its curve."""
         node = self.conventions.of_kind("SwapIndex")(name)
         swap = self.conventions.named_by(node, "Swap", "OIS")
-        calendar = node.get("FixingCalendar", self.calendar, None)
+        node.pass_over("FixingCalendar")  # It moves only the fixings of the swap index itself.
         node.require_all_read()
-        if swap.tag == "OIS":
-            return self.conventions.ois_terms(swap), calendar
-        terms = self.conventions.swap_terms(swap)
-        if terms.floating_tenor is not None:
+        if swap.child("FloatFrequency"):
             raise swap.refusal("the rate of a swap with several resets a coupon is not supported")
-        return terms, calendar
+        spec = self.conventions.swap_spec(swap)
+        return spec.on(self.index(spec.name))
 
     def swap_index(self, name: str) -> ql.SwapIndex:
         if name not in self._swap_indexes:
             if (entry := self.todays.section("SwapIndexCurves").get(name)) is None:
                 raise UnsupportedError(f"today's market has no swap index {name!r}")
-            (terms, calendar), (family, _, tenor) = self.swap_terms(name), name.rpartition("-")
-            index = self.index(terms.index_name)
-            discounting = entry.get("Discounting", self.yield_curve).link
-            shared = family, values.period(tenor)
-            if isinstance(terms, OisTerms):
-                rolling = terms.tenor, ql.ModifiedFollowing, index.dayCounter()
-                fixing = terms.spot_lag, index.currency(), index.fixingCalendar()
-            else:
-                rolling = terms.tenor, terms.convention, terms.day_counter
-                fixing = index.fixingDays(), index.currency(), calendar or terms.calendar
-            self._swap_indexes[name] = ql.SwapIndex(*shared, *fixing, *rolling, index, discounting)
+            spec, (family, _, tenor) = self.swap_spec(name), name.rpartition("-")
+            calendar, counter = spec.calendar, spec.index.dayCounter()
+            if not spec.overnight:
+                node, counter = self.conventions.of_kind("SwapIndex")(name), spec.fixed_day_counter
+                calendar = node.get("FixingCalendar", self.calendar, calendar)
+            fixing = values.period(tenor), spec.settlement_days, spec.index.currency(), calendar
+            fixed = spec.fixed_tenor, spec.fixed_convention, counter
+            discounting = entry.get("Discounting", self.yield_curve).handle
+            self._swap_indexes[name] = ql.SwapIndex(
+                family, *fixing, *fixed, spec.index, discounting
+            )
         return self._swap_indexes[name]
 
     def rate_index(self, name: str) -> ql.InterestRateIndex:

@@ -1,37 +1,24 @@
 """What the instruments of one segment of a curve are built from."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Protocol
 
 import QuantLib as ql
 
+from ....adapters.day_counters import ACT365
+from ...market.conventions import IndexSpec
+from ...market.curves.instruments import Leg
+from ...market.curves.live import Curve
+from ...market.curves.quoted_legs import Resets
+from ...market.curves.shapes import INTERPOLATIONS, Interpolation, Timeline
+from ...market.legs import Periods
 from ...market.notices import MarketNotices
+from . import values
 from .conventions import Conventions
 from .document import Node
 from .fallbacks import Fallbacks
-from .indexes import usual_name
-from .live_curves import Curve
-from .quoted_legs import Coupons, Floating, Interest, Rolling
 from .quotes import Quote, Quotes
-from .shapes import Shape
-
-Shapes = Callable[[Curve | None], Shape]
-"""Each curve as it stands during a bootstrap. None is the curve that is being built."""
-
-
-class Instrument(NamedTuple):
-    """A quoted instrument. Its dates are days after the market's.
-
-    Attributes:
-        last: The last day that it needs on the curve that is being built.
-        error: By how much the curves miss its quote, as a rate.
-    """
-
-    quote: Quote
-    start: int
-    maturity: int
-    last: int
-    error: Callable[[Shapes], float]
 
 
 class Sources(Protocol):
@@ -61,6 +48,8 @@ class Definition:
         self.fallbacks, self.notices = sources.fallbacks, sources.notices
         self.live_quotes: dict[str, ql.SimpleQuote] = {}
         self.parents: list[Curve] = []
+        counter = node.get("YieldCurveDayCounter", values.day_counter, ACT365)
+        self.timeline = Timeline(self.today, counter)
 
     def other(self, node: Node, *tags: str) -> Curve | None:
         """The curve that the first of these children names, unless it is this curve itself."""
@@ -98,27 +87,31 @@ class Definition:
     def day(self, date: ql.Date) -> int:
         return int(date - self.today)
 
-    def coupons(
-        self, start: ql.Date, end: ql.Date, rolling: Rolling, counter: ql.DayCounter
-    ) -> Coupons:
-        return Coupons(self.today, start, end, rolling, counter)
-
     def floating(
-        self,
-        name: str,
-        start: ql.Date,
-        end: ql.Date,
-        rolling: Rolling,
-        averaged: bool = False,
-        divided: bool = False,
-    ) -> Floating:
-        """A leg on the index with this name."""
-        index = self.conventions.index(name)
-        if averaged:
-            self._sources.averaged.add(usual_name(name))
-        coupons = self.coupons(start, end, rolling, index.dayCounter())
-        terms = name, index, self.quotes, averaged, divided
-        return Floating(coupons, Interest(self.today, coupons.dates, *terms))
+        self, spec: IndexSpec, periods: Periods, forwarding: Curve | None, resets: Resets
+    ) -> Leg:
+        if resets in (Resets.AVERAGED, Resets.TAKADA):
+            self._sources.averaged.add(spec.name)
+        published = partial(self.quotes.fixing, spec.name)
+        return Leg.floating(self.today, periods, spec.index, published, forwarding, resets)
+
+    def interpolation(self) -> Interpolation:
+        node = self.node
+        variable = node.get("InterpolationVariable", str, "Discount")
+        method = node.get(
+            "InterpolationMethod", str, "Linear" if variable == "Zero" else "LogLinear"
+        )
+        if (variable, method) not in INTERPOLATIONS:
+            where = node.child("InterpolationMethod") or node
+            raise where.refusal(f"{method!r} interpolation of {variable!r} is not supported")
+        found = Interpolation(
+            self.timeline, variable, method, node.get("Extrapolation", values.flag, True)
+        )
+        if not found.is_log_linear:  # There, ORE's two ways to extrapolate agree.
+            node.only("ExtrapolationMethod", str, "ContinuousForward")
+        node.pass_over("ExtrapolationMethod", "MixedInterpolationCutoff")
+        node.only("ExcludeT0FromInterpolation", values.flag, False)
+        return found
 
     def spot(self, calendar: ql.Calendar, days: int) -> ql.Date:
         return calendar.advance(calendar.adjust(self.today), days, ql.Days)

@@ -6,11 +6,11 @@ import QuantLib as ql
 
 from ....adapters.formula_leg import AnyLeg
 from ....adapters.structured_swap import StructuredSwap
+from ...market.legs import is_overnight
 from . import values
 from .booking import Booking, booked, joined
 from .document import Node
 from .floating_legs import BROKEN_PERIOD
-from .indexes import is_overnight
 from .leg_terms import Leg
 from .legs import read_leg
 from .rates_market import RatesMarket

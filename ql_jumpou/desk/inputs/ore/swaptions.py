@@ -6,12 +6,12 @@ import QuantLib as ql
 
 from ....adapters.structured_swap import StructuredSwap
 from ....core.notices import Notice, doubt, routine
+from ...market.legs import is_overnight
 from . import values
 from .booking import Booking, Part, booked, joined, with_premiums
 from .document import Node
 from .exercise import Rights, read_rights
 from .floating_legs import BROKEN_PERIOD
-from .indexes import is_overnight
 from .leg_terms import Leg
 from .rates_market import RatesMarket
 from .swaps import read_legs, swap_of, two_sides

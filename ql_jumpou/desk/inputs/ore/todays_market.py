@@ -51,7 +51,7 @@ def curve_id(reference: str) -> str:
     kind, _, rest = reference.partition("/")
     if kind in ("Yield", "Default", "SwaptionVolatility", "CapFloorVolatility"):
         return rest.partition("/")[2]
-    return rest if kind == "Security" else reference
+    return rest if kind in ("Security", "Correlation") else reference
 
 
 def _id(node: Node) -> str:

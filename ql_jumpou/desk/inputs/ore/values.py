@@ -7,7 +7,10 @@ from typing import TypeVar
 
 import QuantLib as ql
 
+from ....adapters.day_counters import ACT365, ACT_ACT_ISDA, DAY_COUNTERS, THIRTY_US
 from ....adapters.native import UnsupportedError
+from ...market.calendars import CONVENTIONS
+from ...messages import chosen, spelled
 
 _Value = TypeVar("_Value")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -81,22 +84,21 @@ def one_of(what: str, choices: Mapping[str, _Value]) -> Callable[[str], _Value]:
     return parse
 
 
+def named(what: str, choices: Mapping[str, _Value]) -> Callable[[str], _Value]:
+    """A parser of the names that our tables have too."""
+
+    def parse(text: str) -> _Value:
+        try:
+            return chosen(choices, text)
+        except KeyError:
+            raise UnsupportedError(f"the {what} {text!r} is not supported") from None
+
+    return parse
+
+
 flag = one_of("flag", {"Y|YES|TRUE|True|true|1": True, "N|NO|FALSE|False|false|0": False})
 position = one_of("position", {"Long|L": 1.0, "Short|S": -1.0})
-convention: Callable[[str], int] = one_of(
-    "business day convention",
-    {
-        "F|Following|FOLLOWING": ql.Following,
-        "MF|ModifiedFollowing|Modified Following|MODIFIEDF|MODFOLLOWING": ql.ModifiedFollowing,
-        "P|Preceding|PRECEDING": ql.Preceding,
-        "MP|ModifiedPreceding|Modified Preceding|MODIFIEDP": ql.ModifiedPreceding,
-        "U|Unadjusted|INDIFF|NONE|NotApplicable": ql.Unadjusted,
-        "HMMF|HalfMonthModifiedFollowing|Half Month Modified Following|HALFMONTHMF|HalfMonthMF": (
-            ql.HalfMonthModifiedFollowing
-        ),
-        "NEAREST": ql.Nearest,
-    },
-)
+convention = named("business day convention", CONVENTIONS)
 frequency: Callable[[str], int] = one_of(
     "frequency",
     {
@@ -119,43 +121,9 @@ compounding: Callable[[str], int] = one_of(
     "compounding",
     {name: getattr(ql, name) for name in ("Simple", "Compounded", "Continuous")},
 )
-day_counter = one_of(
-    "day counter",
-    {
-        "A360|Actual/360|ACT/360|Act/360": ql.Actual360(),
-        "A360 (Incl Last)|Actual/360 (Incl Last)|ACT/360 (Incl Last)|Act/360 (Incl Last)": (
-            ql.Actual360(True)
-        ),
-        # ORE gives 365L the fixed year too.
-        "A365|A365F|Actual/365 (Fixed)|Actual/365 (fixed)|ACT/365.FIXED|ACT/365|Act/365|ACT/365L"
-        "|Act/365L": ql.Actual365Fixed(),
-        "Act/365 (Canadian Bond)": ql.Actual365Fixed(ql.Actual365Fixed.Canadian),
-        "Actual/365 (No Leap)|Act/365 (NL)|NL/365|Actual/365 (JGB)": (
-            ql.Actual365Fixed(ql.Actual365Fixed.NoLeap)
-        ),
-        "A364|Actual/364|Act/364|ACT/364": ql.Actual364(),
-        "T360|30/360|30/360 US|30/360 (US)|30U/360|30US/360|ACT/nACT": (
-            ql.Thirty360(ql.Thirty360.USA)
-        ),
-        "30/360 NASD": ql.Thirty360(ql.Thirty360.NASD),
-        "30/360 (Bond Basis)": ql.Thirty360(ql.Thirty360.BondBasis),
-        "30E/360|30E/360 (Eurobond Basis)|30/360 AIBD (Euro)|30E/360.ICMA|30E/360 ICMA": (
-            ql.Thirty360(ql.Thirty360.European)
-        ),
-        "30E/360E|30E/360.ISDA|30E/360 ISDA|30/360 German|30/360 (German)": (
-            ql.Thirty360(ql.Thirty360.German)
-        ),
-        "30/360 Italian|30/360 (Italian)": ql.Thirty360(ql.Thirty360.Italian),
-        "ACT/ACT|Act/Act|ACT|ActActISDA|ACT/ACT.ISDA|Actual/Actual (ISDA)|ActualActual (ISDA)": (
-            ql.ActualActual(ql.ActualActual.ISDA)
-        ),
-        "ActActISMA|ACT/ACT.ISMA|Actual/Actual (ISMA)|ActualActual (ISMA)|ActActICMA|ACT/ACT.ICMA"
-        "|Actual/Actual (ICMA)|ActualActual (ICMA)": ql.ActualActual(ql.ActualActual.ISMA),
-        "ActActAFB|ACT/ACT.AFB|Actual/Actual (AFB)|ACT29": ql.ActualActual(ql.ActualActual.AFB),
-        "1/1": ql.OneDayCounter(),
-        "Simple": ql.SimpleDayCounter(),
-    },
-)
+# ORE means other counts by these names than our tables do, and gives 365L the fixed year.
+_OWN_COUNTS = {"30/360": THIRTY_US, "Act/Act|Act": ACT_ACT_ISDA, "Act/365L": ACT365}
+day_counter = named("day counter", spelled(DAY_COUNTERS) | spelled(_OWN_COUNTS))
 
 
 def tenor_of_frequency(text: str) -> ql.Period:

@@ -1,24 +1,21 @@
 """The swaption and cap quotes that the curve configuration lists for a currency."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import QuantLib as ql
 
-from ....adapters.targets import Target
-from ...market.conventions import Currency, IndexSpec
-from ...market.legs import Index
+from ....adapters.day_counters import ACT365
+from ...market.conventions import QUARTER, IndexSpec
 from ...market.option_quotes import OptionQuote
 from ..plausibility import plausible_volatilities
 from . import values
-from .conventions import OisTerms, SwapTerms
-from .document import REFUSALS, Node
-from .indexes import is_overnight, usual_name
+from .document import Node
+from .indexes import usual_name
 from .quotes import Quote
 from .rates_market import RatesMarket
 
-_YEAR, _QUARTER = ql.Period(1, ql.Years), ql.Period(3, ql.Months)
 _quote_type = values.one_of(
     "kind of volatility",
     {"Normal": "RATE_NVOL", "Lognormal": "RATE_LNVOL", "ShiftedLognormal": "RATE_SLNVOL"},
@@ -34,89 +31,12 @@ _SURFACE = (
 )
 
 
-class _Spec(IndexSpec):
-    """The conventions of quoted options, which come from the folder instead of our own tables."""
-
-    def __init__(
-        self, name: str, index: ql.IborIndex, terms: SwapTerms | OisTerms, coupons: ql.Period
-    ) -> None:
-        self.name, self.overnight, self.bare = name, is_overnight(index), index
-        self._terms, self._coupons = terms, coupons
-        if isinstance(terms, SwapTerms):
-            self.calendar, days, lag = terms.calendar, index.fixingDays(), 0
-        else:
-            self.calendar, days, lag = index.fixingCalendar(), terms.spot_lag, terms.payment_lag
-        fixed = terms.tenor, terms.day_counter
-        self.currency = Currency(name[:3], self.calendar, days, lag, *fixed, name)
-
-    @property
-    def fixed_tenor(self) -> ql.Period:
-        return self._terms.tenor
-
-    @property
-    def fixed_day_counter(self) -> ql.DayCounter:
-        return self._terms.day_counter
-
-    @property
-    def coupon_tenor(self) -> ql.Period:
-        return self._coupons
-
-
-class _WithOwnTerms(OptionQuote):
-    """A cap or a short swaption, whose conventions are not those of its index's long swaps."""
-
-    own: Index
-
-    def target(self, index: Index, today: ql.Date, curve: ql.YieldTermStructureHandle) -> Target:
-        return super().target(self.own, today, curve)
-
-
-class Volatilities(NamedTuple):
-    """The quotes of all of a currency's surfaces.
-
-    Attributes:
-        indexes: The conventions of the quotes, by each quote's `index_name`.
-        refused: Why a surface was left out, by its name.
-    """
-
-    quotes: list[OptionQuote]
-    indexes: dict[str, Index]
-    refused: dict[str, str]
-
-
-def read_volatilities(market: RatesMarket) -> Volatilities:
-    found, seen = Volatilities([], {}, {}), set[tuple[str, str]]()
-    for section, kind, read in (
-        ("SwaptionVolatilities", "SwaptionVolatility", _swaptions),
-        ("CapFloorVolatilities", "CapFloorVolatility", _caps),
-    ):
-        for key, entry in market.todays.section(section).items():
-            if not key.startswith(market.currency):
-                continue
-            try:
-                node = market.todays.definition(kind, entry)
-                if (surface := (kind, node.get("CurveId", str))) in seen or node.child(
-                    "ProxyConfig"
-                ):
-                    continue  # A proxy has no quotes of its own.
-                seen.add(surface)
-                node.pass_over(*_SURFACE)
-                node.only("DayCounter", values.day_counter, ql.Actual365Fixed())
-                quotes = [*read(node, market, found.indexes)]
-                node.require_all_read()
-                known = {quote.key for quote in found.quotes}
-                new = [quote for quote in quotes if quote.key not in known]
-                found.quotes.extend(plausible_volatilities(new, market.notices))
-            except REFUSALS as error:
-                found.refused[entry.text] = str(error)
-    return found
-
-
-def _swap_index(market: RatesMarket, name: str) -> Index:
-    terms, _ = market.swap_terms(name)
-    index = market.index(terms.index_name)
-    coupons = _QUARTER if is_overnight(index) else index.tenor()
-    return Index(_Spec(terms.index_name, index, terms, coupons), index)
+def volatilities_of(node: Node, market: RatesMarket) -> list[OptionQuote]:
+    """Those of one surface in the curve configuration."""
+    node.pass_over(*_SURFACE)
+    node.only("DayCounter", values.day_counter, ACT365)
+    read = _swaptions if node.tag == "SwaptionVolatility" else _caps
+    return plausible_volatilities([*read(node, market)], market.notices)
 
 
 def _tenor(period: ql.Period) -> str:
@@ -131,12 +51,11 @@ def _under(market: RatesMarket, stem: str) -> Iterator[tuple[Quote, list[str]]]:
             yield quote, parts
 
 
-def _swaptions(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterator[OptionQuote]:
+def _swaptions(node: Node, market: RatesMarket) -> Iterator[OptionQuote]:
     """A smile's volatilities are whole ones, and its strikes are distances from the forward."""
-    base = _swap_index(market, node.get("SwapIndexBase", str))
-    name, short_name = base.spec.name, node.get("ShortSwapIndexBase", str, "")
-    indexes.setdefault(name, base)
-    short = _swap_index(market, short_name) if short_name else base
+    base = market.swap_spec(node.get("SwapIndexBase", str))
+    name, short_name = base.name, node.get("ShortSwapIndexBase", str, "")
+    short = market.swap_spec(short_name) if short_name else base
     longest_short = values.period(short_name.rpartition("-")[2] or "0D")
     kind = node.get("VolatilityType", _quote_type)
     subject = "/".join(filter(None, [market.currency, node.get("QuoteTag", str, "")]))
@@ -165,34 +84,22 @@ def _swaptions(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> It
             raise quote.error("needs the shift of its swap's tenor")
         terms = "swaption", name, expiry, tenor, True, offset, kind == "RATE_NVOL", quote.value
         shift = shifts[tenor] if kind == "RATE_SLNVOL" else 0.0
-        if market.today + values.period(tenor) > market.today + longest_short:
-            yield OptionQuote(*terms, shift, quote.row)
-        else:
-            option = _WithOwnTerms(*terms, shift, quote.row)
-            option.own = short
-            yield option
+        is_long = market.today + values.period(tenor) > market.today + longest_short
+        yield OptionQuote(*terms, shift, quote.row, base if is_long else short)
 
 
-def _caps(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterator[OptionQuote]:
+def _caps(node: Node, market: RatesMarket) -> Iterator[OptionQuote]:
     written = node.get("Index", str, "") or node.get("IborIndex", str)
-    name = usual_name(written)
-    index, kind = market.index(name), node.get("VolatilityType", _quote_type)
+    index, kind = market.index(written), node.get("VolatilityType", _quote_type)
     node.only("InputType", str, "TermVolatilities")
     node.pass_over("OptionalQuotes")  # A model is fitted to whichever quotes there are.
-    lag, calendar = node.get("SettlementDays", values.count, 0), index.fixingCalendar()
-    coupons = node.get("RateComputationPeriod", values.period, _QUARTER)
-    terms: SwapTerms | OisTerms
-    # A cap has no fixed leg, so those terms are never used.
-    if is_overnight(index):
-        rule = ql.DateGeneration.Backward
-        terms = OisTerms(
-            name, lag, _YEAR, index.dayCounter(), False, rule, 0, calendar, ql.Following
-        )
-    else:
-        terms = SwapTerms(name, calendar, _YEAR, index.businessDayConvention(), index.dayCounter())
-        coupons = index.tenor()
-    own = Index(_Spec(name, index, terms, coupons), index)
-    indexes.setdefault(name, own)  # The swaptions have been read, and keep their conventions.
+    spec = IndexSpec.of(name := usual_name(written), index, index.fixingCalendar())
+    lag, coupons = (
+        node.get("SettlementDays", values.count, 0),
+        node.get("RateComputationPeriod", values.period, QUARTER),
+    )
+    if spec.overnight:
+        spec = replace(spec, settlement_days=lag, coupon_tenor=coupons)
     named = node.get("QuoteIncludesIndexName", values.flag, False)
     subject = market.currency + f"/{written}" * named
     tenors = node.get("Tenors", _periods, list[ql.Period]())
@@ -210,8 +117,6 @@ def _caps(node: Node, market: RatesMarket, indexes: dict[str, Index]) -> Iterato
             if kind == "RATE_SLNVOL" and parts[1] not in shifts:
                 raise quote.error("needs the shift of its index")
             shift = shifts[parts[1]] if kind == "RATE_SLNVOL" else 0.0
-            option = _WithOwnTerms(
-                "cap", name, "", *place, kind == "RATE_NVOL", quote.value, shift, quote.row
+            yield OptionQuote(
+                "cap", name, "", *place, kind == "RATE_NVOL", quote.value, shift, quote.row, spec
             )
-            option.own = own
-            yield option

@@ -9,9 +9,9 @@ from statistics import median
 
 import QuantLib as ql
 
-from ...market.conventions import CURRENCIES, INDEXES, QUARTER, IndexSpec
-from ...market.curve_quotes import DAY, CurveQuote
-from ...market.curves import is_much_shorter
+from ...market.conventions import CURRENCIES, DAY, INDEXES, QUARTER, IndexSpec
+from ...market.curve_quotes import CurveQuote
+from ...market.curves.building import is_much_shorter
 from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
 
@@ -148,7 +148,7 @@ def _oriented(quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) 
     would turn such a negative curve's basis upside down, so a note tells how far apart the two are.
     """
     assert quotes[0].other is not None
-    short, long = sorted((quotes[0].spec, quotes[0].other), key=lambda x: today + x.bare.tenor())
+    short, long = sorted((quotes[0].spec, quotes[0].other), key=lambda x: today + x.index.tenor())
     named = [quote.value for quote in quotes if quote.spec is long]
     above, below = sum(x for x in named if x > 0), -sum(x for x in named if x < 0)
     negative = above < _STRAY_SHARE * below and not short.overnight

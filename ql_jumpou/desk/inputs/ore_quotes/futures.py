@@ -26,7 +26,7 @@ _CODES = {
     "Cdor3M": "BAX BA",
 }
 _CONTRACTS = {
-    (INDEXES[name.lower()].currency.code, code): INDEXES[name.lower()]
+    (INDEXES[name.lower()].currency, code): INDEXES[name.lower()]
     for name, codes in _CODES.items()
     for code in codes.split()
 }

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import QuantLib as ql
 
-from ...market.conventions import ACT365, CURRENCIES, INDEXES, YEAR, IndexSpec, find_index
-from ...market.curve_quotes import DAY, CurveQuote, discount_quote, third_wednesday
-from ...market.notices import MarketNotices
+from ....adapters.day_counters import ACT365
+from ...market.contents import Contents
+from ...market.conventions import CURRENCIES, DAY, INDEXES, YEAR, IndexSpec, find_index
+from ...market.curve_quotes import CurveQuote, discount_quote, third_wednesday
+from ...market.notices import MarketNotices, UnusableQuoteError
 from ...market.option_quotes import OptionQuote
-from ...market.rate_helpers import UnusableQuoteError
-from ...market.record import Contents
 from .choices import chosen_options, chosen_rates
 from .futures import UNCLEAR_MONTH, contract_index, starting_month
 from .lines import Line
@@ -84,10 +84,11 @@ class _Keys:
     ) -> None:
         self._futures_month = futures_month
         self._today, self._currency, self._notices = today, CURRENCIES[currency], notices
-        own = [spec for spec in INDEXES.values() if spec.currency.code == currency]
+        own = [spec for spec in INDEXES.values() if spec.currency == currency]
         self._newest = own[0]
         self._unnamed = INDEXES.get(_UNNAMED_OVERNIGHT.get(currency, ""), own[0])
         self._usual = INDEXES[self._currency.usual_index.lower()]
+        self._family = self._usual.name.removesuffix(str(self._usual.coupon_tenor))
         # The shifts of lognormal volatilities, by the kind of option, its tag and its tenor.
         self._shifts: dict[tuple[str, str, str], float] = {}
 
@@ -95,16 +96,16 @@ class _Keys:
         """The index that a tag names, by itself or with the key's tenor."""
         names = name, f"{name}{tenor}", f"{self._currency.code}{name}{tenor}"
         found = filter(None, map(find_index, names))
-        return next((spec for spec in found if spec.currency is self._currency), None)
+        return next((spec for spec in found if spec.currency == self._currency.code), None)
 
     def _index(self, tenor: str, name: str = "") -> IndexSpec:
         period = _period(tenor)
         if not name and str(period) == "1D":
             return self._unnamed
-        spec = self._named(name or self._usual.family, period)
+        spec = self._named(name or self._family, period)
         if spec is None:
             raise UnusableQuoteError("the key names no index that is known here")
-        if str(spec.bare.tenor().normalized()) != str(period):
+        if str(spec.index.tenor().normalized()) != str(period):
             raise UnusableQuoteError("its tenor is not that of the index that it names")
         return spec
 
@@ -114,7 +115,7 @@ class _Keys:
         if str(period) == "1D" and days < len(starts := (None, "TN", "SN")):
             spec = self._index(term, name)
             return CurveQuote("deposit", spec, DAY, line.value, line.row, starts[days])
-        if find_index(f"{self._usual.family}{period}") is None:
+        if find_index(f"{self._family}{period}") is None:
             raise UnusableQuoteError("the deposit's tenor is not that of any index")
         spec = self._index(term, name)
         own_days = None if days == spec.settlement_days else days
@@ -162,9 +163,9 @@ class _Keys:
                 f"the contract {contract} is not known, and is taken as a future on {usual.name}",
             )
             return usual
-        tenor_fits = spec.overnight or spec.tenor == usual.tenor
+        tenor_fits = spec.overnight or spec.coupon_tenor == usual.coupon_tenor
         if (
-            spec.currency is not self._currency
+            spec.currency != self._currency.code
             or spec.overnight != usual.overnight
             or not tenor_fits
         ):
@@ -212,13 +213,13 @@ class _Keys:
 
     def _has_tenor(self, name: str, tenor: ql.Period) -> bool:
         spec = self._named(name, tenor)
-        return spec is not None and str(spec.bare.tenor().normalized()) == str(tenor)
+        return spec is not None and str(spec.index.tenor().normalized()) == str(tenor)
 
     def _curve(self, name: str) -> IndexSpec:
         code = self._currency.code
         tenor = re.fullmatch(rf"{code}(\d+[DMY])?", name)
         spec = self._index(tenor[1] or "1D") if tenor else find_index(name)
-        if spec is None or spec.currency is not self._currency:
+        if spec is None or spec.currency != self._currency.code:
             raise UnusableQuoteError("the curve is not named after any known index")
         return spec
 
@@ -248,7 +249,7 @@ class _Keys:
         tag, (expiry, tenor, dimension, *offset) = _option_fields(line)
         if (dimension, len(offset)) not in (("ATM", 0), ("Smile", 1)):
             raise UnusableQuoteError("its strike is neither ATM nor Smile with a distance")
-        spec = self._named(tag, self._usual.bare.tenor()) if tag else None
+        spec = self._named(tag, self._usual.index.tenor()) if tag else None
         if tag and spec is None:
             raise UnusableQuoteError("the key names no index that is known here")
         terms = str(_period(expiry)), str(_period(tenor)), True, float(offset[0]) if offset else 0.0
@@ -283,7 +284,7 @@ def read_quotes(
     notices: MarketNotices,
     futures_month: str | None,
 ) -> Contents:
-    keys, found = _Keys(today, currency, notices, futures_month), Contents([], [], [])
+    keys, found = _Keys(today, currency, notices, futures_month), Contents([], [], [], [])
     for line in sorted(lines, key=lambda line: line.parts[1] != "SHIFT"):
         kind, value = line.parts[:2]
         try:
@@ -317,4 +318,4 @@ def read_quotes(
         "Each quote was given the usual conventions of its index, with continuous zero rates, "
         "flat cap volatilities and no convexity in futures",
     )
-    return Contents(rates, chosen_options(found.options, rates, currency, notices), [])
+    return Contents(rates, chosen_options(found.options, rates, currency, notices), [], [])

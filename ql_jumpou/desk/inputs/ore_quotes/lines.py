@@ -187,4 +187,4 @@ def _fixing_index(name: str, currency: str) -> "ql.InterestRateIndex | None":
     if swap := re.fullmatch(rf"{currency}-CMS-(\d+Y)", name):
         return INDEXES[CURRENCIES[currency].usual_index.lower()].swap_index(ql.Period(swap[1]))
     spec = find_index(name)
-    return spec.bare if spec and spec.currency.code == currency else None
+    return spec.index if spec and spec.currency == currency else None

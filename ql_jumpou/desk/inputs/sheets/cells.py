@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -14,7 +15,7 @@ import QuantLib as ql
 
 from ....core.notices import Notices
 from ....core.wording import printable
-from ...messages import plain, word
+from ...messages import chosen, plain, word
 from . import FileError
 from .cell_formats import MULTIPLES, RATE_POWERS, Cell, Percentage, Scaled
 from .headings import RATE_UNITS, TENOR_UNITS, HeadingUnit
@@ -154,10 +155,8 @@ class Row:
     ) -> _Choice:
         """The cell as one of some choices. Spaces, hyphens and underscores do not count."""
         text = default if default and column not in self else self.text(column)
-        wanted = word(text).replace("_", "")
-        for name, value in choices.items():
-            if name.replace("_", "") == wanted:
-                return value
+        with suppress(KeyError):
+            return chosen(choices, text)
         firsts = {id(value): name for name, value in reversed(list(choices.items()))}
         names = [name for name in choices if name in firsts.values()]
         raise self.error(column, f"{text!r} is not one of {', '.join(names)}")

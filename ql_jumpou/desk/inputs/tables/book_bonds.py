@@ -5,10 +5,11 @@ from typing import Any
 import QuantLib as ql
 
 from ....adapters.bond_option import BondOption
+from ....adapters.day_counters import BOND_BASIS
 from ....adapters.formula_leg import FormulaLeg, written
 from ....adapters.native import UnsupportedError
 from ....adapters.note import Note
-from ...market.conventions import BOND_BASIS, YEAR
+from ...market.conventions import YEAR
 from ..sheets.cells import WINDOW_MARK, Scale
 from .book_formulas import FormulaCell
 from .book_legs import lone_leg, lone_schedule
@@ -76,7 +77,7 @@ def note(terms: Terms) -> Note:
     coupons: FormulaLeg | ql.Bond
     if "formula" in row:
         cell = FormulaCell(terms)
-        spec = cell.index and cell.index.spec
+        spec = cell.index and cell.index
         schedule = cell.schedule(terms.rolling(spec), terms.period(spec))
         coupons = cell.leg(schedule, terms.nominals(schedule))
     elif "index" in row:

@@ -7,11 +7,12 @@ from typing import Any
 
 import QuantLib as ql
 
+from ....adapters.day_counters import BOND_BASIS
 from ....adapters.formula_leg import FormulaLeg
 from ....adapters.formulas import Operand, RateFormula, previous_rate, rate
 from ....adapters.native import UnsupportedError
-from ...market.conventions import BOND_BASIS, YEAR, find_index
-from ...market.legs import Index, Rolling
+from ...market.conventions import YEAR, IndexSpec, find_index
+from ...market.legs import Rolling
 from ...messages import plain, word
 from ..sheets import FileError
 from ..sheets.cell_formats import Cell
@@ -42,7 +43,7 @@ class FormulaCell:
         self._terms, self._prefix, self._column = terms, prefix, f"{prefix}formula"
         self._text = _text_of(terms.row.cell(self._column))
         self._fixings: dict[str, RateFormula] = {}
-        self._named: list[Index] = []
+        self._named: list[IndexSpec] = []
         try:
             if self._text.startswith(("#", "Err:")):
                 raise FormulaError(_SPREADSHEET_ADVICE, 0)
@@ -68,8 +69,7 @@ class FormulaCell:
         if match := _SWAP_RATE.fullmatch(word(name)):
             tenor = ql.Period(match[1].upper()).normalized()
             if (key := f"CMS{tenor}") not in self._fixings:
-                spec, index = self._swap_rates_index()
-                swaps = spec.swap_index(tenor, index, self._terms.market.discounting)
+                swaps = self._swap_rates_index().swap_index(tenor, self._terms.market.discounting)
                 self._fixings[key] = rate(swaps, key)
             return self._fixings[key]
         if found := find_index(name):
@@ -93,7 +93,7 @@ class FormulaCell:
             place,
         )
 
-    def _swap_rates_index(self) -> Index:
+    def _swap_rates_index(self) -> IndexSpec:
         terms, names = self._terms, list(self._terms.market.indexes)
         if "index" in terms.row:
             return terms.index()
@@ -104,7 +104,7 @@ class FormulaCell:
         return terms.named_index(usual if usual in names else names[0])
 
     def schedule(self, rolling: Rolling, period: tuple[ql.Date, ql.Date]) -> ql.Schedule:
-        terms, usual = self._terms, self.index.spec.coupon_tenor if self.index else YEAR
+        terms, usual = self._terms, self.index.coupon_tenor if self.index else YEAR
         return rolling.schedule(*period, terms.tenor(f"{self._prefix}frequency", usual))
 
     def leg(self, schedule: ql.Schedule, nominals: Sequence[float]) -> FormulaLeg:
@@ -136,13 +136,13 @@ class FormulaCell:
         return found
 
     def _note_odd_indexes(self, tenor: ql.Period) -> None:
-        for spec, index in self._named:
+        for spec in self._named:
             if spec.overnight:
                 self._terms.notices.doubt(
                     "single_fixing",
                     f"{spec.name} in its {self._column} is one day's fixing, and is not compounded",
                 )
-            elif tenor != index.tenor():
+            elif tenor != spec.index.tenor():
                 self._terms.notices.doubt(
                     "tenor_mismatch",
                     f"its coupons run for {tenor}, but its {self._column} names {spec.name}",

@@ -5,9 +5,10 @@ from typing import Any
 
 import QuantLib as ql
 
+from ....adapters.day_counters import BOND_BASIS
 from ....adapters.native import UnsupportedError
-from ...market.conventions import BOND_BASIS
-from ...market.legs import Index, basis_leader
+from ...market.conventions import IndexSpec, basis_leader
+from ...market.legs import Payment, Periods
 from .book_terms import Terms, spread_over
 from .vocabulary import SIDES
 
@@ -24,7 +25,7 @@ _COLUMNS = dict(
 )
 
 
-def coupon_terms(terms: Terms, index: Index, limits: bool) -> dict[str, Any]:
+def coupon_terms(terms: Terms, index: IndexSpec, limits: bool) -> dict[str, Any]:
     """The keywords of QuantLib's leg for whatever the row says beyond the index's own terms."""
     row, found = terms.row, dict[str, Any]()
     if (gearing := row.number("gearing", 1.0)) != 1:
@@ -42,9 +43,9 @@ def coupon_terms(terms: Terms, index: Index, limits: bool) -> dict[str, Any]:
         raise ValueError("its cap_rate is below its floor_rate")
     if "cms_tenor" in row:
         found["cms_tenor"] = row.tenor("cms_tenor")
-    if index.spec.overnight and "cms_tenor" not in row:
+    if index.overnight and "cms_tenor" not in row:
         return found | _overnight_terms(terms)
-    if (days := row.days("fixing_days")) not in (None, index.spec.settlement_days):
+    if (days := row.days("fixing_days")) not in (None, index.settlement_days):
         found["fixingDays"] = [days]
     if terms.flag("in_arrears"):
         found["isInArrears"] = True
@@ -70,7 +71,7 @@ def _overnight_terms(terms: Terms) -> dict[str, Any]:
 
 def floating_leg(
     terms: Terms,
-    index: Index,
+    index: IndexSpec,
     schedule: ql.Schedule,
     nominals: Sequence[float],
     found: dict[str, Any],
@@ -78,14 +79,18 @@ def floating_leg(
     found = {"paymentConvention": payment_convention(schedule)} | found
     if "cms_tenor" in found:
         lag = found.pop("paymentLag", 0)
-        rate = index.spec.swap_index(found.pop("cms_tenor"), index.index, terms.market.discounting)
+        rate = index.swap_index(found.pop("cms_tenor"), terms.market.discounting)
         found.setdefault("paymentDayCounter", index.index.dayCounter())
         leg: Sequence[ql.CashFlow] = ql.CmsLeg(nominals, schedule, rate, **found)
         return [_paid_later(flow, lag, schedule, rate, found) for flow in leg] if lag else leg
     limited = "caps" in found or "floors" in found
-    if limited and index.spec.overnight and not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
+    if limited and index.overnight and not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
         raise UnsupportedError("a capped or floored overnight coupon needs a newer QuantLib")
-    return index.leg(schedule, nominals, **found)
+    payment = Payment(
+        schedule.calendar(), found.pop("paymentConvention"), found.pop("paymentLag", 0)
+    )
+    counter = found.pop("paymentDayCounter", index.index.dayCounter())
+    return Periods(schedule, counter, payment).floating(nominals, index.index, **found)
 
 
 def _paid_later(
@@ -118,7 +123,7 @@ def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
     With an expiry it is a swaption's, and so must be of a class that a swaption can hold.
     """
     row, index = terms.row, terms.index()
-    spec, side = index.spec, row.choice("side", SIDES)
+    spec, side = index, row.choice("side", SIDES)
     rolling, period = terms.rolling(spec), terms.period(spec, first_expiry)
     fixed_tenor = terms.tenor("frequency", spec.fixed_tenor)
     usual = fixed_tenor if spec.overnight else index.index.tenor()
@@ -136,7 +141,7 @@ def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
     exchanged, own_counter = terms.flag("capital_exchange"), index.index.dayCounter()
     # An OIS pays late because its last rate comes late. A swap rate is known in good time.
     is_ois = spec.overnight and "cms_tenor" not in found
-    lag = found.setdefault("paymentLag", spec.currency.ois_payment_lag if is_ois else 0)
+    lag = found.setdefault("paymentLag", spec.payment.lag if is_ois else 0)
     float_counter = found.get("paymentDayCounter", own_counter)
     unusual = [_COLUMNS[keyword] for keyword in _STRUCTURED if keyword in found]
     if spec.overnight:
@@ -178,12 +183,12 @@ def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
 def basis_swap(terms: Terms) -> ql.Swap:
     """A payer pays the leg on `index`, which has the row's other floating terms."""
     one, other = terms.index(), terms.index("other_index")
-    leader = basis_leader(one.spec, other.spec)
+    leader = basis_leader(one, other)
     rolling, period = terms.rolling(leader), terms.period(leader)
-    tenor = terms.floating_tenor(one, one.spec.coupon_tenor, "float_frequency", "frequency")
+    tenor = terms.floating_tenor(one, one.coupon_tenor, "float_frequency", "frequency")
     first = rolling.schedule(*period, tenor)
     second = rolling.schedule(
-        *period, terms.floating_tenor(other, other.spec.coupon_tenor, "other_frequency")
+        *period, terms.floating_tenor(other, other.coupon_tenor, "other_frequency")
     )
     nominals, found = terms.nominals(first), coupon_terms(terms, one, True)
     flat = {"spreads": [terms.spread("other_spread")], "paymentLag": found.get("paymentLag", 0)}
@@ -198,8 +203,8 @@ def basis_swap(terms: Terms) -> ql.Swap:
 def lone_schedule(terms: Terms) -> ql.Schedule:
     """The dates of the one leg of a cap or a floater."""
     index = terms.index()
-    tenor = terms.floating_tenor(index, index.spec.coupon_tenor, "frequency", "float_frequency")
-    return terms.rolling(index.spec).schedule(*terms.period(index.spec), tenor)
+    tenor = terms.floating_tenor(index, index.coupon_tenor, "frequency", "float_frequency")
+    return terms.rolling(index).schedule(*terms.period(index), tenor)
 
 
 def lone_leg(terms: Terms, limits: bool) -> Sequence[ql.CashFlow]:

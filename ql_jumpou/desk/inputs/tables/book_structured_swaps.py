@@ -9,7 +9,7 @@ import QuantLib as ql
 from ....adapters.formula_leg import AnyLeg
 from ....adapters.native import UnsupportedError
 from ....adapters.structured_swap import StructuredSwap
-from ...market.legs import basis_leader
+from ...market.conventions import basis_leader
 from ...messages import word
 from .book_formulas import FormulaCell
 from .book_legs import basis_swap, floating_leg, swap
@@ -71,7 +71,7 @@ def _plain_legs(terms: Terms) -> _Legs:
         [coupon.accrualStartDate() for coupon in map(ql.as_coupon, leg) if coupon is not None]
         for leg in (first, second)
     )
-    return _Legs(first, second, _shared(*starts), terms.index().spec.calendar)
+    return _Legs(first, second, _shared(*starts), terms.index().calendar)
 
 
 def _formula_legs(terms: Terms) -> _Legs:
@@ -80,7 +80,7 @@ def _formula_legs(terms: Terms) -> _Legs:
         raise row.error("other_index", "the other leg needs an `other_index` or an `other_formula`")
     other_cell = FormulaCell(terms, "other_") if "other_formula" in row else None
     other_index = other_cell.index if other_cell else terms.index("other_index")
-    specs = [index.spec for index in (cell.index, other_index) if index]
+    specs = [index for index in (cell.index, other_index) if index]
     leader = basis_leader(specs[0], specs[-1]) if specs else None
     rolling, period = terms.rolling(leader), terms.period(leader)
     own = cell.schedule(rolling, period)
@@ -91,7 +91,7 @@ def _formula_legs(terms: Terms) -> _Legs:
         second = other_cell.leg(other, spread_over(nominals, own, other))
     else:
         index = terms.index("other_index")
-        tenor = terms.floating_tenor(index, index.spec.coupon_tenor, "other_frequency")
+        tenor = terms.floating_tenor(index, index.coupon_tenor, "other_frequency")
         other = rolling.schedule(*period, tenor)
         found = {
             "spreads": [terms.spread("other_spread")],

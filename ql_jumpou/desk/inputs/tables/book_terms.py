@@ -7,16 +7,15 @@ import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
 from ....core.notices import Notices
+from ...market.calendars import CALENDARS, CONVENTIONS
 from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
-from ...market.legs import Index, Rolling
+from ...market.legs import Rolling
 from ...market.record import MarketData
 from ...messages import plain, word
 from ..sheets import FileError
 from ..sheets.cells import SPREAD, Row
 from .vocabulary import (
     BOOKING_DATE_COLUMNS,
-    CALENDARS,
-    CONVENTIONS,
     DAY_COUNTERS,
     FLAGS,
     FREQUENCIES,
@@ -127,31 +126,31 @@ class Terms:
     def flag(self, column: str) -> bool:
         return self.row.choice(column, FLAGS, "no")
 
-    def index(self, column: str = "index") -> Index:
+    def index(self, column: str = "index") -> IndexSpec:
         """An IBOR that is named without its tenor takes it from another cell of the row."""
         row, name, own = self.row, self.row.text(column), column == "index"
         frequency = "float_frequency" if own else "other_frequency"
         if own and "index_tenor" in row:
             tenor = row.choice("index_tenor", FREQUENCIES)
             index = self.named_index(f"{name} {tenor}" if lacks_tenor(name) else name)
-            if index.spec.overnight or index.index.tenor() != ql.Period(tenor):
-                raise ValueError(f"its index_tenor is {tenor}, but its index is {index.spec.name}")
+            if index.overnight or index.index.tenor() != ql.Period(tenor):
+                raise ValueError(f"its index_tenor is {tenor}, but its index is {index.name}")
             return index
         if lacks_tenor(name) and frequency in row:
             index = self.named_index(f"{name} {row.choice(frequency, FREQUENCIES)}")
             self.notices.routine(
-                "assumed_index", f"{name} is taken as {index.spec.name}, after its {frequency}"
+                "assumed_index", f"{name} is taken as {index.name}, after its {frequency}"
             )
             return index
         return self.named_index(name)
 
-    def named_index(self, name: str) -> Index:
+    def named_index(self, name: str) -> IndexSpec:
         if lacks_tenor(name):
             raise UnsupportedError(f"{name} needs its tenor, as in {name} 6M, or in index_tenor")
         spec = find_index(name)
         if spec is None or spec.name not in self.market.indexes:
             raise UnsupportedError(f"the market has no curve for {name}")
-        return Index(spec, self.market.indexes[spec.name])
+        return spec.on(self.market.indexes[spec.name])
 
     def rolling(self, spec: IndexSpec | None) -> Rolling:
         """How the row's dates roll.
@@ -168,7 +167,7 @@ class Terms:
             calendar, *others = (CALENDARS[name] for name in names)
             for other in others:
                 calendar = ql.JointCalendar(calendar, other)
-        convention = spec.convention if spec else ql.Unadjusted
+        convention = spec.rolling.convention if spec else ql.Unadjusted
         if "convention" in row:
             convention = row.choice("convention", CONVENTIONS)
         return Rolling(
@@ -239,17 +238,13 @@ class Terms:
             )
         return given
 
-    def floating_tenor(self, index: Index, default: ql.Period, *columns: str) -> ql.Period:
+    def floating_tenor(self, index: IndexSpec, default: ql.Period, *columns: str) -> ql.Period:
         column = next((column for column in columns if column in self.row), columns[0])
         tenor = self.tenor(column, default)
-        if (
-            not index.spec.overnight
-            and "cms_tenor" not in self.row
-            and tenor != index.index.tenor()
-        ):
+        if not index.overnight and "cms_tenor" not in self.row and tenor != index.index.tenor():
             self.notices.doubt(
                 "tenor_mismatch",
-                f"its floating coupons run for {tenor}, but their index is {index.spec.name}",
+                f"its floating coupons run for {tenor}, but their index is {index.name}",
             )
         return tenor
 

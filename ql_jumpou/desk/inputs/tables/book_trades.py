@@ -5,6 +5,7 @@ from collections.abc import Callable
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ...market.conventions import fra_start
 from .book_bonds import bond, bond_option, callable_bond, floating_bond, note
 from .book_legs import basis_swap, lone_leg, swap
 from .book_rights import LONGEST_NOTICE, later_exercises
@@ -21,13 +22,13 @@ _BROKEN_PERIOD = 20  # An FRA's period may differ from its index's by so many da
 
 
 def _fra(terms: Terms) -> ql.ForwardRateAgreement:
-    row, (spec, index) = terms.row, terms.index()
+    row, index = terms.row, (spec := terms.index()).index
     if spec.overnight:
         raise UnsupportedError("an FRA needs an IBOR index")
     start, end = map(spec.calendar.adjust, terms.period(spec))
     wait, length = row.moment("start") if "start" in row else ql.Period("0D"), row.moment("end")
     if isinstance(wait, ql.Period):
-        start = spec.fra_start(terms.traded(), wait)
+        start = fra_start(index, terms.traded(), wait)
     if isinstance(length, ql.Period) and start + length == start + index.tenor():
         end = index.maturityDate(start)
     if abs(end - index.maturityDate(start)) > _BROKEN_PERIOD:
@@ -44,7 +45,7 @@ def _fra(terms: Terms) -> ql.ForwardRateAgreement:
 
 
 def _swaption(terms: Terms, style: str = "european") -> ql.Instrument:
-    calendar = terms.index().spec.calendar
+    calendar = terms.index().calendar
     dates, onwards = terms.dates("expiry", calendar)
     underlying = swap(terms, dates[0])
     starts = list(underlying.fixedSchedule())[:-1]

@@ -2,9 +2,9 @@
 
 import QuantLib as ql
 
+from ....adapters.day_counters import ACT365
 from ....core.notices import doubt, warn
 from ...exposure.sets import Credit
-from ...market.conventions import ACT365
 from ...market.record import MarketData
 from ..sheets.cells import RATE, SPREAD, Row
 

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import QuantLib as ql
 
-from ...market.conventions import QUARTER, IndexSpec, find_index, known_indexes, lacks_tenor
+from ...market.contents import Content, Contents
+from ...market.conventions import DAY, QUARTER, IndexSpec, find_index, known_indexes, lacks_tenor
 from ...market.curve_quotes import (
-    DAY,
     ONE_DAY_DEPOSITS,
     CurveQuote,
     Fixing,
     discount_quote,
     third_wednesday,
 )
-from ...market.option_quotes import OptionQuote
-from ...market.record import Contents
+from ...market.notices import UnusableQuoteError
+from ...market.option_quotes import CorrelationQuote, OptionQuote
 from ...messages import plain
 from ..sheets import FileError
 from ..sheets.cell_formats import Month
@@ -25,7 +25,7 @@ from ..sheets.sheet import Header
 from .vocabulary import COMMENT_COLUMNS, COMPOUNDINGS, DAY_COUNTERS, MARKET_ALIASES
 
 _HEADER = Header({"kind", "index", "quote"}, MARKET_ALIASES, ("shift", "convexity"))
-_NAMES = "deposit fra ois swap future basis zero discount swaption cap fixing"
+_NAMES = "deposit fra ois swap future basis zero discount swaption cap correlation fixing"
 _KINDS = {kind: kind for kind in _NAMES.split()} | {"futures": "future", "basis_swap": "basis"}
 _WIDEST_OFFSET = 0.02  # A strike with a plus sign may be a distance, unless it is larger than this.
 _SMALLEST_OFFSET = 5  # A bare offset of fewer basis points than this was probably meant in percent.
@@ -38,14 +38,14 @@ def table_rows(path: Path, reading: Reading) -> list[Row]:
 
 def read_table(path: Path, rows: list[Row], today: ql.Date, currency: str | None) -> Contents:
     """A repeated row counts once."""
-    found, chosen = Contents([], [], []), currency
+    found, chosen = Contents([], [], [], []), currency
     seen: dict[object, tuple[object, Row]] = {}
     for row in rows:
         kind, spec = row.choice("kind", _KINDS), _index(row, "index")
-        currency = currency or spec.currency.code
-        if spec.currency.code != currency and chosen:
+        currency = currency or spec.currency
+        if spec.currency != currency and chosen:
             continue
-        if spec.currency.code != currency:
+        if spec.currency != currency:
             problem = f"{spec.name} is not a {currency} index, and a market has one currency"
             raise row.error("index", f"{problem}; choose it with --currency")
         entry, key, value = _entry(row, kind, spec, today)
@@ -56,12 +56,8 @@ def read_table(path: Path, rows: list[Row], today: ql.Date, currency: str | None
         if earlier != value:
             problem = f"it conflicts with the same {kind} in row {first.position}"
             raise row.error("quote", f"{problem}; delete one")
-        if first is row and isinstance(entry, CurveQuote):
-            found.rates.append(entry)
-        elif first is row and isinstance(entry, OptionQuote):
-            found.options.append(entry)
-        elif first is row and isinstance(entry, Fixing):
-            found.fixings.append(entry)
+        if first is row and entry is not None:
+            found.add(entry)
     outright = {quote.curve for quote in found.rates if quote.other is None}
     if not outright:
         raise FileError(f"{path}: there are no {chosen or 'rate'} quotes to build a curve on")
@@ -72,13 +68,16 @@ def read_table(path: Path, rows: list[Row], today: ql.Date, currency: str | None
 
 def _entry(
     row: Row, kind: str, spec: IndexSpec, today: ql.Date
-) -> tuple[CurveQuote | OptionQuote | Fixing | None, object, object]:
+) -> tuple[Content | None, object, object]:
     """The row's content, the key under which two rows are one quote, and what such rows must agree
     on.
     """
     if kind in ("swaption", "cap"):
         option = read_option_quote(row, kind, spec.name)
         return option, option.key, (option.volatility, option.shift)
+    if kind == "correlation":
+        correlation = _read_correlation(row, spec)
+        return correlation, correlation.label, correlation.value
     if kind == "fixing":
         fixing = _read_fixing(row, spec, today)
         return fixing, (fixing.index.name(), fixing.date.serialNumber()), fixing.value
@@ -115,12 +114,12 @@ def _read_rate(row: Row, kind: str, spec: IndexSpec, today: ql.Date) -> CurveQuo
     tenor = row.tenor("tenor").normalized()
     if kind == "basis":
         other = _index(row, "other_index")
-        if other is spec or other.currency is not spec.currency:
-            raise row.error("other_index", f"it must be another {spec.currency.code} index")
+        if other is spec or other.currency != spec.currency:
+            raise row.error("other_index", f"it must be another {spec.currency} index")
         return CurveQuote(kind, spec, tenor, row.rate("quote", scale=SPREAD), row, other=other)
     if kind != "deposit" and spec.overnight != (kind == "ois"):
         raise row.error("kind", f"{spec.name} is not an index for {kind} quotes")
-    if kind == "fra" and tenor != (own := spec.bare.tenor()):
+    if kind == "fra" and tenor != (own := spec.index.tenor()):
         raise row.error("tenor", f"an FRA on {spec.name} runs for {own}")
     start = row.tenor("expiry").normalized() if kind == "fra" else None
     return CurveQuote(kind, spec, tenor, row.rate("quote"), row, start)
@@ -149,10 +148,26 @@ def _read_future(row: Row, spec: IndexSpec) -> CurveQuote:
     return CurveQuote("future", spec, tenor, 1 - price / 100, row, start, convexity=convexity)
 
 
+def _read_correlation(row: Row, spec: IndexSpec) -> CorrelationQuote:
+    """A bare number is a decimal, whatever the unit of the file's rates."""
+    row.choice("unit", {"correlation": None}, "correlation")
+    tenors = [row.moment("tenor", part) for part in row.parts("tenor")]
+    if len(tenors) != 2 or not all(isinstance(tenor, ql.Period) for tenor in tenors):
+        raise row.error("tenor", "a correlation needs the tenors of two swap rates, as in 10Y|2Y")
+    value, power = row.written("quote", row.cell("quote"))
+    if power is None and abs(value) > 1:
+        raise row.error("quote", f"a correlation lies from -1 to 1. In percent, write {value}%")
+    expiry = _length(row, "expiry") if "expiry" in row else ""
+    try:
+        return CorrelationQuote.of(spec.name, tenors, expiry, float(value.scaleb(power or 0)), row)
+    except UnusableQuoteError as error:
+        raise row.error("quote", str(error)) from None
+
+
 def _read_fixing(row: Row, spec: IndexSpec, today: ql.Date) -> Fixing:
     """Read a fixing. With a tenor, it is the fixing of that swap rate."""
     row.choice("unit", {"rate": None}, "rate")
-    index = spec.swap_index(row.tenor("tenor")) if "tenor" in row else spec.bare
+    index = spec.swap_index(row.tenor("tenor")) if "tenor" in row else spec.index
     if (date := row.date("expiry")) > today:
         raise row.error("expiry", f"{date.ISO()} is after the market's date {today.ISO()}")
     if not index.isValidFixingDate(date):

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import QuantLib as ql
 
-from ...market.conventions import ACT365, BOND_BASIS
-from ...messages import word
+from ....adapters import day_counters
+from ...messages import spelled, word
 
 _Value = TypeVar("_Value")
 
@@ -116,22 +116,7 @@ FREQUENCIES = _spelled(
     ("3m quarterly q", "3M"),
     ("1m monthly m", "1M"),
 )
-DAY_COUNTERS = _spelled(
-    ("30/360 bond_basis 30/360_bond_basis 30/360_(bond_basis)", BOND_BASIS),
-    ("30e/360 eurobond_basis", ql.Thirty360(ql.Thirty360.European)),
-    ("act/360 actual/360 a360 a/360 act360", ql.Actual360()),
-    ("act/365 act/365f act/365_fixed act/365.fixed actual/365 actual/365f a365 a365f", ACT365),
-    ("actual/365_fixed actual/365_(fixed) a/365 a/365f act365", ACT365),
-    ("act/act actual/actual act/act_icma act/act_isma", ql.ActualActual(ql.ActualActual.ISMA)),
-    ("act/act_isda act/act.isda actual/actual_(isda)", ql.ActualActual(ql.ActualActual.ISDA)),
-)
-CONVENTIONS = _spelled(
-    ("modified_following mf mod_following", ql.ModifiedFollowing),
-    ("following f", ql.Following),
-    ("preceding p", ql.Preceding),
-    ("modified_preceding mp", ql.ModifiedPreceding),
-    ("unadjusted u none", ql.Unadjusted),
-)
+DAY_COUNTERS = spelled(day_counters.DAY_COUNTERS)
 STUBS = _spelled(
     ("front short_front first backward", ql.DateGeneration.Backward),
     ("back short_back last forward", ql.DateGeneration.Forward),
@@ -141,22 +126,6 @@ COMPOUNDINGS = _spelled(
     ("annual", (ql.Compounded, ql.Annual)),
     ("semiannual", (ql.Compounded, ql.Semiannual)),
     ("simple", (ql.Simple, ql.Annual)),
-)
-CALENDARS = _spelled(
-    ("target eur euta", ql.TARGET()),
-    ("us usd new_york usny", ql.UnitedStates(ql.UnitedStates.Settlement)),
-    ("sofr usgs", ql.UnitedStates(ql.UnitedStates.SOFR)),
-    ("uk gbp london gblo", ql.UnitedKingdom()),
-    ("chf zurich zub chzu", ql.Switzerland()),
-    ("jpy jp tokyo jpto", ql.Japan()),
-    ("aud sydney ausy", ql.Australia()),
-    ("cad toronto cato", ql.Canada()),
-    ("sek stockholm sest", ql.Sweden()),
-    ("nok oslo noos", ql.Norway()),
-    ("dkk copenhagen dkco", ql.Denmark()),
-    ("pln warsaw plwa", ql.Poland()),
-    ("weekends weekends_only", ql.WeekendsOnly()),
-    ("none null", ql.NullCalendar()),
 )
 COUNTERPARTY_ALIASES = _spelled(
     (" ".join([*COUNTERPARTY_COLUMNS, "name"]), "counterparty"),

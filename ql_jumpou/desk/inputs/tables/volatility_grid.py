@@ -15,10 +15,10 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ....core.notices import doubt, warn
-from ...market.conventions import IndexSpec, find_index, lacks_tenor
+from ...market.contents import Contents
+from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
 from ...market.notices import MarketNotices
 from ...market.option_quotes import OptionQuote
-from ...market.record import Contents
 from ...messages import plain, word
 from ..sheets import FileError
 from ..sheets.cell_formats import CURRENCY_CODES, Cell
@@ -186,7 +186,7 @@ def _grid(lines: Iterator[Line]) -> _Grid | None:
 def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     """The index that the title names, or else the one that a swaption is usually on."""
     known = {spec.name: spec for q in contents.rates for spec in (q.spec, q.other) if spec}
-    currency = contents.rates[0].spec.currency
+    currency = CURRENCIES[contents.rates[0].spec.currency]
     words = re.findall(r"[\w€-]+", _DISCOUNTING.sub(" ", title))
     for code in map(str.upper, words):
         if len(code) == 3 and hasattr(ql, f"{code}Currency") and code != currency.code:
@@ -201,7 +201,7 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
     fallback = min(outright, key=lambda quote: (not quote.spec.overnight, quote.own_curve)).spec
     spec = known.get(currency.usual_index, fallback)
     for tenor in _FLOATING_TENOR.findall(" ".join(words)):  # A title may say only "vs 3M".
-        spec = find_index(spec.family + tenor) or spec
+        spec = find_index(re.sub(r"\d+M$", tenor, spec.name)) or spec
     if "ois" in words and not spec.overnight:
         raise FileError(
             f"{path}: the OIS in its title may be the swaps or their discounting. Name the swaps' "
@@ -209,7 +209,7 @@ def _index(path: Path, title: str, contents: Contents) -> IndexSpec:
         )
     for name in words:
         spellings = [text for text in (name, currency.code + name) if lacks_tenor(text)]
-        if spellings and spec is not find_index(f"{spellings[0]} {spec.tenor}"):
+        if spellings and spec is not find_index(f"{spellings[0]} {spec.index.tenor()}"):
             raise FileError(f"{path}: its title names {name} without a tenor; add one, such as 6M")
     return spec
 

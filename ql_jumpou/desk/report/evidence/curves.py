@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
+from ....adapters.day_counters import ACT365
 from ....core.checks import Floats
 from ....core.notices import doubt
 from ....core.wording import counted, listed
 from ...book.measures import Measures
-from ...market.conventions import ACT365, QUARTER
-from ...market.curve_quotes import CurveQuote, node_date
-from ...market.legs import Index, Rolling, basis_leader
-from ...market.rate_helpers import helper_for
+from ...market.curves.bootstrap import Repriced
 from ...market.record import MarketData, QuoteTerms
 from ..page import gallery
 from ..plots.curves import forward_rates
@@ -38,34 +36,6 @@ class Forwards(NamedTuple):
     name: str
     years: Floats
     rates: Floats
-
-
-class Repriced(NamedTuple):
-    """A quote, and the same rate on the finished curves."""
-
-    label: str
-    curve: str
-    quoted: float
-    implied: float
-
-    @property
-    def error_bp(self) -> float:
-        return 1e4 * (self.implied - self.quoted)
-
-    @property
-    def passed(self) -> bool:
-        return abs(self.error_bp) <= TOLERANCE_BP
-
-
-class Repricing(NamedTuple):
-    """`unchecked` holds the labels of the quotes whose instruments are not known.
-
-    Unless it is `independent`, the quotes were valued by the same formulas as in the bootstrap.
-    """
-
-    quotes: list[Repriced]
-    unchecked: list[str]
-    independent: bool = True
 
 
 def forwards_of(market: MarketData) -> list[Forwards]:
@@ -103,95 +73,39 @@ def _forwards(
     return Forwards(name, np.array(years), np.array(rates))
 
 
-def repricing_of(market: MarketData) -> Repricing:
-    terms, quotes = {q.label: q for q in QuoteTerms(market).rates}, market.quotes | market.spreads
-    found = [
-        Repriced(label, terms[label].spec.name, quote.value(), _implied(terms[label], market))
-        for label, quote in quotes.items()
-        if label in terms
-    ]
-    misses = QuoteTerms(market).misses()
-    found += [
-        Repriced(label, misses[label][0], quote.value(), quote.value() + misses[label][1])
-        for label, quote in quotes.items()
-        if label in misses
-    ]
-    if not found:
-        raise ValueError("this market does not keep the terms of the instruments that it quotes")
-    return Repricing(found, [x for x in quotes if x not in terms and x not in misses], not misses)
-
-
-def _implied(quote: CurveQuote, market: MarketData) -> float:
-    spec, today = quote.spec, market.date
-    index = Index(spec, market.indexes[spec.name])
-    curve = index.index.forwardingTermStructure()
-    if quote.other is not None:
-        return _fair_spread(
-            quote, index, Index(quote.other, market.indexes[quote.other.name]), market
-        )
-    if quote.kind in ("swap", "ois"):
-        swap = index.standard_swap(spec.spot(today), spec.spot(today) + quote.end, 0.0)
-        swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
-        return float(swap.fairRate())
-    if quote.kind in ("zero", "discount"):
-        return float(curve.zeroRate(node_date(spec, today, quote.end), *quote.compounding).rate())
-    # A new helper tells the period of a deposit, an FRA or a future. It is never given a curve.
-    unused = ql.QuoteHandle(ql.SimpleQuote(0.0)), today, ql.YieldTermStructureHandle()
-    helper = helper_for(quote, *unused)
-    period = helper.earliestDate(), helper.latestDate()
-    if quote.kind == "future" and spec.overnight:
-        averaging = ql.RateAveraging.Compound if quote.end == QUARTER else ql.RateAveraging.Simple
-        future = ql.OvernightIndexFuture(index.index, *period, ql.QuoteHandle(), averaging)
-        return float(1 - future.NPV() / 100 + quote.convexity)
-    forward = curve.forwardRate(*period, index.index.dayCounter(), ql.Simple).rate()
-    return float(forward + quote.convexity)
-
-
-def _fair_spread(quote: CurveQuote, own: Index, flat: Index, market: MarketData) -> float:
-    leader = basis_leader(own.spec, flat.spec)
-    start, rolling = leader.spot(market.date), Rolling(leader.calendar, leader.convention)
-    legs = [
-        index.leg(rolling.schedule(start, start + quote.end, index.spec.coupon_tenor))
-        for index in (own, flat)
-    ]
-    swap = ql.Swap(*legs)
-    swap.setPricingEngine(ql.DiscountingSwapEngine(market.discounting))
-    return float(-1e-4 * swap.NPV() / swap.legBPS(0))
+def _error_bp(quote: Repriced) -> float:
+    return 1e4 * (quote.implied - quote.quoted)
 
 
 def curve_evidence(found: Measures) -> Evidence:
     if found.market is None:
         return Evidence([Remark(TITLE, "The curves were given, so their quotes are not known.")])
-    repricing, groups = repricing_of(found.market), dict[str, list[Repriced]]()
-    for quote in repricing.quotes:
-        groups.setdefault(quote.curve, []).append(quote)
+    curves, sections = (
+        QuoteTerms(found.market).repriced(),
+        _forward_sections(forwards_of(found.market)),
+    )
+    if not (quotes := [quote for own in curves.values() for quote in own]):
+        return Evidence([*sections, Remark(TITLE, "The curves are given by their own rates.")])
+    largest = {name: max(abs(_error_bp(x)) for x in own) for name, own in curves.items()}
     rows = [
-        [
-            name,
-            str(len(own)),
-            f"{max(abs(x.error_bp) for x in own):.1e}",
-            "passed" if all(x.passed for x in own) else "FAILED",
-        ]
-        for name, own in groups.items()
+        [name, str(len(curves[name])), f"{x:.1e}", "passed" if x <= TOLERANCE_BP else "FAILED"]
+        for name, x in largest.items()
     ]
+    others = [quote.label for quote in quotes if not quote.independent]
     caption = sentences(
         "Each quoted swap is built as a trade and valued by QuantLib. Any other rate is read off "
-        "the finished curve."
-        if repricing.independent
-        else "Each quote is valued on the finished curves, by the formulas that the bootstrap "
-        "used. This shows that it converged, and does not test its conventions.",
+        "the finished curve.",
         f"The tolerance is {TOLERANCE_BP} bp.",
-        f"Not tried, since their terms are not known: {listed(repricing.unchecked)}."
-        if repricing.unchecked
+        "These are valued by the bootstrap's own formulas, which shows only that it converged: "
+        f"{listed(others)}."
+        if others
         else None,
     )
     single = [
-        [x.label, f"{x.quoted:.5%}", f"{x.implied:.5%}", f"{x.error_bp:+.1e}"]
-        for x in repricing.quotes
+        [x.label, f"{x.quoted:.5%}", f"{x.implied:.5%}", f"{_error_bp(x):+.1e}"] for x in quotes
     ]
-    sections = [
-        *_forward_sections(forwards_of(found.market)),
-        Summary(TITLE, ["Index", "Quotes", "Largest error (bp)", "Result"], rows, caption, (0, 3)),
+    sections += [
+        Summary(TITLE, ["Curve", "Quotes", "Largest error (bp)", "Result"], rows, caption, (0, 3)),
         Summary(
             "The curves' quotes, one by one",
             ["Quote", "Market", "On the curves", "Error (bp)"],
@@ -199,15 +113,17 @@ def curve_evidence(found: Measures) -> Evidence:
             folded=True,
         ),
     ]
-    missed = sorted((x for x in repricing.quotes if not x.passed), key=lambda x: -abs(x.error_bp))
+    missed = [x for x in quotes if not abs(_error_bp(x)) <= TOLERANCE_BP]
     notices = [
-        doubt("curve_misses", f"the curves miss {x.label} by {x.error_bp:+.2f} bp").about("market")
-        for x in missed
+        doubt("curve_misses", f"the curves miss {x.label} by {_error_bp(x):+.2f} bp").about(
+            "market"
+        )
+        for x in sorted(missed, key=lambda x: -abs(_error_bp(x)))
     ]
-    count = counted(len(single) + len(repricing.unchecked), "quote")
-    return Evidence(
-        sections, notices, [f"The curves reprice {len(single) - len(missed)} of their {count}."]
+    finding = (
+        f"The curves reprice {len(quotes) - len(missed)} of their {counted(len(quotes), 'quote')}."
     )
+    return Evidence(sections, notices, [finding])
 
 
 def _forward_sections(forwards: list[Forwards]) -> list[Section]:

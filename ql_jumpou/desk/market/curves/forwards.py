@@ -5,14 +5,14 @@ all, at the cost of a forward between two of them that no market would show.
 """
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from ...core.notices import Notice, doubt
-from .conventions import ACT365
+from ....adapters.day_counters import ACT365
+from ....core.notices import Notice, doubt
+from .live import Curve
 
 # A forward is wild if it lies so far above both of its neighbours, or so far below both. A real
 # curve's hump is far gentler, and so is the zigzag that rounded quotes leave at its long end.
@@ -44,29 +44,26 @@ class WildForward(NamedTuple):
         )
 
 
-def _forwards(curve: ql.YieldTermStructure, dates: Sequence[ql.Date]) -> list[float]:
-    return [
-        math.log(curve.discount(start) / curve.discount(end)) / ACT365.yearFraction(start, end)
-        for start, end in pairwise(dates)
-    ]
+def _forwards(curve: Curve) -> tuple[list[int], list[float]]:
+    """Today and each pillar, and the forward rates between them."""
+    days, shape = sorted({0, *curve.pillars}), curve.shape()
+    return days, [math.log(shape.on(a) / shape.on(b)) * 365 / (b - a) for a, b in pairwise(days)]
 
 
-def roughness(curve: ql.YieldTermStructure, dates: Sequence[ql.Date]) -> float:
-    """How far the forward moves in all, up and down, between these nodes."""
-    return sum(abs(after - before) for before, after in pairwise(_forwards(curve, dates)))
+def roughness(curve: Curve) -> float:
+    """How far the forward moves in all, up and down, between the pillars."""
+    return sum(abs(after - before) for before, after in pairwise(_forwards(curve)[1]))
 
 
-def wild_forwards(
-    curve: ql.YieldTermStructure, pillars: Sequence[tuple[ql.Date, str]], tenor: ql.Period
-) -> list[WildForward]:
-    """`pillars` are in order. Each is a node's date, and the name of the quote that sets it.
+def wild_forwards(curve: Curve, tenor: ql.Period) -> list[WildForward]:
+    """Those between the curve's pillars.
 
     Over a few days, a turn of the year or a quote's rounding moves a forward a long way and hardly
     moves a price. So a short period's gap counts by its share of the index's `tenor`, or of a
     month for an overnight index.
     """
-    dates = [today := curve.referenceDate(), *(date for date, _ in pillars)]
-    periods, rates = [*pairwise(dates)], _forwards(curve, dates)
+    (days, rates), today = _forwards(curve), curve.timeline.today
+    periods = [*pairwise(today + day for day in days)]
     lengths = [ACT365.yearFraction(*period) for period in periods]
     fixing = max(ACT365.yearFraction(today, today + tenor), _MONTH)
     found = []
@@ -79,7 +76,8 @@ def wild_forwards(
         gap = min(map(abs, gaps)) * min(shortest / fixing, 1)
         if gap > (_WIDEST_SPIKE if len(beside) == 2 else _WIDEST_STEP):
             # The first period begins today, so it is the second quote that disagrees with it.
-            causes = [name for _, name in pillars[max(k - 1, 0) :][:2]]
+            quotes = [curve.pillars[day] for day in days[max(k, 1) :][:2]]
+            causes = [f"{quote.label} (row {quote.row.position})" for quote in quotes]
             start, end = periods[k]
             found.append(WildForward(start, end, rate, [rates[j] for j in beside], causes, gap))
     return found

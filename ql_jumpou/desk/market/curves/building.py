@@ -1,25 +1,29 @@
 """A market's curves, each built on those before it. A quote that cannot serve is skipped."""
 
-import re
 from collections import defaultdict
+from contextlib import suppress
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from .conventions import ACT365, IndexSpec
-from .curve_quotes import OVERNIGHT_CURVE, CurveQuote
+from ....adapters.day_counters import ACT365
+from ..conventions import IndexSpec
+from ..curve_quotes import OVERNIGHT_CURVE, CurveQuote, Fixings
+from ..notices import MarketNotices, UnusableQuoteError
+from .bootstrap import Bootstrapped, UnfittedError
 from .forwards import WildForward, roughness, wild_forwards
-from .legs import Index
-from .notices import MarketNotices
-from .rate_helpers import UnusableQuoteError, basis_helper, helper_for
+from .instruments import Instrument
+from .live import Curve
+from .shapes import Interpolation, Timeline
+from .usual_instruments import UsualInstruments
 
-_Pillars = dict[int, tuple[CurveQuote, ql.RateHelper]]
+_Pillars = dict[int, tuple[CurveQuote, Instrument]]
 
 
 class _Attempt(NamedTuple):
     """One set of quotes, bootstrapped. `skipped` holds each that was left out, with its reason."""
 
-    curve: "ql.YieldTermStructure | None"
+    curve: Curve | None
     pillars: _Pillars
     skipped: list[tuple[CurveQuote, str]]
     wild: list[WildForward]
@@ -31,27 +35,22 @@ def is_much_shorter(days: int, longest: int) -> bool:
     return 2 * days < longest
 
 
-class Curves:
-    """A market's curves. The first one discounts, and is the overnight curve or else the longest.
+class UsualCurves:
+    """The curves of quotes that come without a configuration.
 
     Attributes:
-        quotes: The outright rates in use, by label.
-        spreads: The basis spreads in use, by label.
-        links: Each curve, and the handle through which everything else sees it.
+        curves: By index. The first one discounts, and is the overnight curve or else the longest.
     """
 
-    def __init__(self, quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) -> None:
-        self._today, self._notices = today, notices
-        self.discounting = ql.YieldTermStructureHandle()
-        self.indexes: dict[str, Index] = {}
-        self.links: list[tuple[ql.RelinkableYieldTermStructureHandle, ql.YieldTermStructure]] = []
+    def __init__(
+        self, quotes: list[CurveQuote], fixings: Fixings, today: ql.Date, notices: MarketNotices
+    ) -> None:
+        self._today, self._notices, self.curves = today, notices, dict[str, Curve]()
+        self._instrument = UsualInstruments(today, fixings, self.curves)
         self._values = {quote.label: ql.SimpleQuote(quote.value) for quote in quotes}
-        self._used: set[str] = set()
+        self._interpolation = Interpolation(Timeline(today, ACT365))
         self._build_all(quotes)
-        used = [quote for quote in quotes if quote.label in self._used]
-        self.quotes = {q.label: self._values[q.label] for q in used if q.other is None}
-        self.spreads = {q.label: self._values[q.label] for q in used if q.other is not None}
-        if not self.links:
+        if not self.curves:
             label, _, reason = notices.skipped[-1]
             row = next((q.row for q in quotes if q.label == label), quotes[0].row)
             raise row.error("quote", f"no quote can build a curve. For {label}, {reason}")
@@ -79,19 +78,15 @@ class Curves:
             basis = [quote for quote in basis if self._wanted(quote) != name]
             self._build(outright[name] + own)
         for quote in basis:
-            both = self._known(quote) is not None
+            both = quote.spec.name in self.curves
             reason = "both of its curves are built on other quotes"
             self._skip(quote, reason if both else "neither of its indexes has a curve")
-
-    def _known(self, quote: CurveQuote) -> Index | None:
-        assert quote.other is not None
-        return self.indexes.get(quote.spec.name) or self.indexes.get(quote.other.name)
 
     def _wanted_index(self, quote: CurveQuote) -> IndexSpec | None:
         """The index whose curve a quote builds. A basis swap needs its other curve first."""
         if quote.other is None:
             return quote.spec
-        lacking = [spec for spec in (quote.spec, quote.other) if spec.name not in self.indexes]
+        lacking = [spec for spec in (quote.spec, quote.other) if spec.name not in self.curves]
         return lacking[0] if len(lacking) == 1 else None
 
     def _wanted(self, quote: CurveQuote) -> str | None:
@@ -113,20 +108,13 @@ class Curves:
             except UnusableQuoteError as reason:
                 skipped.append((quote, str(reason)))
             except RuntimeError:
-                skipped.append(
-                    (quote, "QuantLib cannot build such an instrument from its dates or its tenor")
-                )
+                skipped.append((quote, "no instrument can be built from its dates or its tenor"))
         if (curve := self._bootstrap(pillars, skipped)) is None:
             return _Attempt(None, pillars, skipped, [])
-        named = [
-            (ql.Date(serial), f"{quote.label} (row {quote.row.position})")
-            for serial, (quote, _) in sorted(pillars.items())
-        ]
         spec = self._wanted_index(quotes[0])
         assert spec is not None
-        wild = wild_forwards(curve, named, spec.bare.tenor())
-        dates = [self._today, *(date for date, _ in named)]
-        return _Attempt(curve, pillars, skipped, wild, roughness(curve, dates))
+        wild = wild_forwards(curve, spec.index.tenor())
+        return _Attempt(curve, pillars, skipped, wild, roughness(curve))
 
     def _best_attempt(self, quotes: list[CurveQuote]) -> _Attempt:
         """The curve with the guessed quotes, unless they are what makes a forward wild."""
@@ -155,66 +143,49 @@ class Curves:
             self._skip(quote, reason)
         if curve is None:
             return
-        link = ql.RelinkableYieldTermStructureHandle(curve)
-        self.links.append((link, curve))
-        for quote, _ in pillars.values():
-            self._used.add(quote.label)
-        specs = [self._wanted_index(quote) for quote, _ in pillars.values()]
-        for spec in filter(None, dict.fromkeys(specs)):
-            self.indexes[spec.name] = index = Index(spec, spec.make(link))
+        names = [*filter(None, (self._wanted(quote) for quote, _ in pillars.values()))]
+        self.curves |= dict.fromkeys(names, curve)
         for forward in wild:
-            self._notices.add(forward.notice(index.spec.name))
-        # The index hands out a plain handle on the same link, which a user cannot relink.
-        self.discounting = self.discounting or index.index.forwardingTermStructure()
+            self._notices.add(forward.notice([*self.curves][-1]))
 
     def _add(self, quote: CurveQuote, pillars: _Pillars) -> None:
-        # The helpers must not get the public handle, which holds the curves. C++ would then keep
-        # them alive for good.
-        discounting = self.links[0][0] if self.links else ql.YieldTermStructureHandle()
-        value = self._values[quote.label]
-        if quote.other is None:
-            helper = helper_for(quote, ql.QuoteHandle(value), self._today, discounting)
-        else:
-            swaps = [q.rough_end(self._today) for q, _ in pillars.values() if q.kind == "swap"]
-            if swaps and min(swaps) <= quote.rough_end(self._today) <= max(swaps):
-                raise UnusableQuoteError("both of its curves are built on other quotes")
-            known = self._known(quote)
-            assert known is not None
-            helper = basis_helper(quote, value, known, self._today, discounting)
-        if self.discounting and quote.kind in ("swap", "ois", "basis"):
-            last = max(leg[-1].date() for leg in map(helper.swap().leg, (0, 1)))
-            if last > (end := self.discounting.maxDate()):
-                raise UnusableQuoteError(
-                    f"it outlasts the discounting curve, which ends on {end.ISO()}"
-                )
-        other, _ = pillars.setdefault(helper.pillarDate().serialNumber(), (quote, helper))
+        swaps = [
+            q.rough_end(self._today)
+            for q, _ in pillars.values()
+            if quote.other and q.kind == "swap"
+        ]
+        if swaps and min(swaps) <= quote.rough_end(self._today) <= max(swaps):
+            raise UnusableQuoteError("both of its curves are built on other quotes")
+        instrument = self._instrument(quote, self._values[quote.label].value)
+        if not instrument.start < instrument.maturity:
+            raise UnusableQuoteError("its period has no length")
+        other, _ = pillars.setdefault(instrument.last, (quote, instrument))
         if other is quote:
             return
         problem = f"ends on the same date as {other.label} in row {other.row.position}"
         same = (other.kind, str(other.end)) == (quote.kind, str(quote.end))
         if same and other.spec is not quote.spec and quote.other is None:
-            raise _conflict(quote, problem)
+            # Two overnight indexes share a curve, so they cannot both quote one tenor.
+            raise quote.row.error("tenor", f"{quote.label} {problem}; delete one")
         raise UnusableQuoteError(f"it {problem}")
 
-    def _bootstrap(
-        self, pillars: _Pillars, skipped: list[tuple[CurveQuote, str]]
-    ) -> "ql.YieldTermStructure | None":
-        """Build the curve. If QuantLib fails at a pillar, try again without that one."""
-        while pillars:
-            helpers = [helper for _, helper in pillars.values()]
-            curve = ql.PiecewiseLogLinearDiscount(self._today, helpers, ACT365)
+    def _bootstrap(self, pillars: _Pillars, skipped: list[tuple[CurveQuote, str]]) -> Curve | None:
+        """If no curve fits all the quotes, they are taken one by one from the shortest."""
+        with suppress(UnfittedError):
+            return self._fitted(pillars) if pillars else None
+        curve = None
+        for day in sorted(pillars):
             try:
-                curve.nodes()
-            except RuntimeError as error:
-                failed = re.search(r"failed at (\d+)", str(error))
-                quote, _ = pillars.pop(sorted(pillars)[int(failed[1]) - 1 if failed else -1])
+                curve = self._fitted({own: x for own, x in pillars.items() if own <= day})
+            except UnfittedError:
                 reason = "no curve that fits the shorter quotes can also fit this one"
-                skipped.append((quote, reason))
-            else:
-                return curve
-        return None
+                skipped.append((pillars.pop(day)[0], reason))
+        return curve
 
-
-def _conflict(quote: CurveQuote, problem: str) -> ValueError:
-    """Two overnight indexes share a curve, so they cannot both quote one tenor."""
-    return quote.row.error("tenor", f"{quote.label} {problem}; delete one")
+    def _fitted(self, pillars: _Pillars) -> Curve:
+        quotes = {day: quote for day, (quote, _) in pillars.items()}
+        named = [x.name for quote in quotes.values() for x in (quote.spec, quote.other) if x]
+        parents = {self.curves[x] for x in (*[*self.curves][:1], *named) if x in self.curves}
+        values = {quote.label: self._values[quote.label] for quote in quotes.values()}
+        instruments = [instrument for _, instrument in pillars.values()]
+        return Bootstrapped(instruments, quotes, self._interpolation, parents, values)

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 from numpy.typing import NDArray
 
 from ....core.checks import Floats
-from . import values
-from .document import Node
 
 Discount = Callable[[float], float]
 """The discount factor at a time on a curve's own day count."""
 Days = NDArray[np.int64]
 """Dates, each as the number of days after the market's."""
+Discounts = Callable[[Days], Floats]
+"""The discount factors of some days, on the last axis. An earlier axis runs over trial curves."""
 _CURVES = {
     ("Discount", "LogLinear"): ql.DiscountCurve,
     ("Discount", "CubicSpline"): ql.NaturalCubicDiscountCurve,
@@ -36,6 +37,8 @@ _MIXED = {
     "MonotonicLogMixedLinearCubic": ("Spline", True),
     "LogMixedLinearCubicNaturalSpline": ("Spline", False),
 }
+INTERPOLATIONS = *_CURVES, *(("Discount", method) for method in (*_MIXED, "Linear"))
+"""Each pair of a variable and a method, by ORE's names."""
 
 
 class Timeline:
@@ -50,61 +53,52 @@ class Timeline:
         return self._times[day]
 
 
-class Shape:
-    """Discount factors by time or by date. Many quoted swaps share their dates."""
+class Shape(NamedTuple):
+    """A curve for one set of quotes."""
 
-    def __init__(self, timeline: Timeline, discount: Discount) -> None:
-        self.discount, self._timeline, self._known = discount, timeline, np.empty(0)
-
-    def __call__(self, days: Days) -> Floats:
-        if (lacking := int(days.max()) + 1 - len(self._known)) > 0:
-            self._known = np.append(self._known, np.full(lacking, np.nan))
-        for day in days[np.isnan(self._known[days])].tolist():
-            self._known[day] = self.discount(self._timeline(day))
-        return self._known[days]
+    timeline: Timeline
+    discount: Discount
 
     def on(self, day: int) -> float:
-        return self.discount(self._timeline(day))
+        return self.discount(self.timeline(day))
+
+    def discounts(self, days: Days) -> Floats:
+        return np.array([*map(self.discount, map(self.timeline, days.tolist()))])
 
 
-class Interpolation:
-    """How a curve runs between its pillars. Beyond the last, its forward rate stays flat."""
+class Interpolation(NamedTuple):
+    """How a curve runs between its pillars.
 
-    def __init__(self, curve: Node, timeline: Timeline) -> None:
-        self._timeline = timeline
-        self.variable = curve.get("InterpolationVariable", str, "Discount")
-        usual = "Linear" if self.variable == "Zero" else "LogLinear"
-        self._method = curve.get("InterpolationMethod", str, usual)
-        self.linear_segments = curve.get("MixedInterpolationCutoff", values.count, 1)
-        pair = self.variable, self._method
-        if pair not in (*_CURVES, *(("Discount", name) for name in (*_MIXED, "Linear"))):
-            where = curve.child("InterpolationMethod") or curve
-            raise where.refusal(f"{pair[1]!r} interpolation of {pair[0]!r} is not supported")
-        if pair != ("Discount", "LogLinear"):  # There, ORE's two ways to extrapolate agree.
-            curve.only("ExtrapolationMethod", str, "ContinuousForward")
-        curve.pass_over("ExtrapolationMethod")
-        curve.only("ExcludeT0FromInterpolation", values.flag, False)
+    Its rates at the pillars are continuous zero rates, unless the variable is the forward rate.
 
-    def through(self, days: Sequence[int], linear: int = 0) -> Callable[[Floats], Shape]:
-        """The curve as a function of its rates at these pillars.
+    Attributes:
+        extrapolates: Whether it goes on beyond its last pillar, at a flat forward rate.
+        linear_pillars: A mixed method is linear for so many pillars.
+    """
 
-        They are continuous zero rates, unless the variable is the forward rate. A mixed
-        interpolation is `linear` for so many pillars.
-        """
-        timeline, method = self._timeline, self._method
-        pillars = days if days[0] == 0 else [0, *days]
-        dates = ql.DateVector([timeline.today + day for day in pillars])
-        times = np.array([*map(timeline, pillars)])
-        extras = []
+    timeline: Timeline
+    variable: str = "Discount"
+    method: str = "LogLinear"
+    extrapolates: bool = False
+    linear_pillars: int = 0
+
+    @property
+    def is_log_linear(self) -> bool:
+        return (self.variable, self.method) == ("Discount", "LogLinear")
+
+    def through(self, pillars: Sequence[int]) -> Callable[[Floats], Shape]:
+        """The curve as a function of its rates at these pillars."""
+        timeline, method = self.timeline, self.method
+        days = pillars if pillars[0] == 0 else [0, *pillars]
+        dates = ql.DateVector([timeline.today + day for day in days])
+        times, extras = np.array([*map(timeline, days)]), []
         if method in _MIXED:
             slopes, monotonic = getattr(ql.CubicInterpolation, _MIXED[method][0]), _MIXED[method][1]
-            mixed = ql.LogMixedLinearCubic(
-                linear, ql.MixedInterpolation.ShareRanges, slopes, monotonic
-            )
-            extras = [ql.NullCalendar(), mixed]
+            ranges = self.linear_pillars, ql.MixedInterpolation.ShareRanges
+            extras = [ql.NullCalendar(), ql.LogMixedLinearCubic(*ranges, slopes, monotonic)]
 
         def shape(rates: Floats) -> Shape:
-            nodes = rates if days[0] == 0 else np.append(rates[0], rates)
+            nodes = rates if pillars[0] == 0 else np.append(rates[0], rates)
             if self.variable == "Discount":
                 nodes = np.exp(-nodes * times)
                 if method == "Linear":
@@ -115,6 +109,20 @@ class Interpolation:
             return Shape(timeline, curve.discount)
 
         return shape
+
+    def trials(self, pillars: Sequence[int], days: Days) -> Callable[[Floats], Floats]:
+        """From rates as [trial, pillar] to the discount factors of these days, as [trial, day]."""
+        if not self.is_log_linear:
+            shape = self.through(pillars)
+            return lambda rates: np.array([shape(own).discounts(days) for own in rates])
+        # Here a day's logarithm is a fixed sum of those at two pillars, which is far quicker.
+        nodes, times = (np.array([*map(self.timeline, x)]) for x in ([0, *pillars], days.tolist()))
+        after = np.searchsorted(nodes, times).clip(1, len(pillars))
+        share = (times - nodes[after - 1]) / (nodes[after] - nodes[after - 1])
+        weights, each = np.zeros((len(nodes), len(days))), np.arange(len(days))
+        weights[after - 1, each], weights[after, each] = 1 - share, share
+        exponents = -(nodes[:, None] * weights)[1:]
+        return lambda rates: np.asarray(np.exp(rates @ exponents))
 
 
 def _linear_discount(times: Floats, discounts: Floats, t: float) -> float:
