@@ -16,9 +16,9 @@ from lxml import etree
 from support import STILL
 
 import ql_jumpou as jo
-from ql_jumpou.desk.inputs.ore.portfolio import Portfolio
-from ql_jumpou.desk.inputs.ore.rates_market import RatesMarket
+from ql_jumpou.desk.inputs.ore.market.rates_market import RatesMarket
 from ql_jumpou.desk.inputs.ore.run_file import Run
+from ql_jumpou.desk.inputs.ore.trades.portfolio import Portfolio
 from ql_jumpou.desk.market.standing import taking_over
 
 LEAST_PRICED, MOST_BP = 0.85, 0.2

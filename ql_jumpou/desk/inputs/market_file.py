@@ -11,9 +11,9 @@ import QuantLib as ql
 from ..market.notices import MarketNotices
 from ..market.record import MarketData
 from ..market.standing import taking_over
-from .ore_quotes.futures import checked_month
-from .ore_quotes.keys import read_quotes
-from .ore_quotes.lines import is_ore_market, read_fixings, read_lines
+from .ore.quotes.futures import checked_month
+from .ore.quotes.keys import read_quotes
+from .ore.quotes.lines import is_ore_market, read_fixings, read_lines
 from .plausibility import check_fixings, check_rates, plausible_volatilities
 from .sheets import FileError
 from .sheets.cells import DateOrder, DecimalMark, Reading, Unit

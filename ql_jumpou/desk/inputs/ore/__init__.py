@@ -1,1 +1,1 @@
-"""The input folders of the Open Source Risk Engine (ORE): their market, trades and netting sets."""
+"""The files of the Open Source Risk Engine (ORE): a whole folder, or its quotes alone."""

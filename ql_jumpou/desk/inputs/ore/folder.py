@@ -13,11 +13,11 @@ from ...exposure.sets import Credit, listed, sets_of
 from ...market.record import MarketData
 from ...market.standing import taking_over
 from ..sheets import FileError
-from .market import market_of
+from .market.rates_market import RatesMarket
+from .market.record import market_of
 from .netting import Netting
-from .portfolio import Portfolio
-from .rates_market import RatesMarket
 from .run_file import Run
+from .trades.portfolio import Portfolio
 
 
 class OreFolder(Unpicklable):

@@ -11,9 +11,9 @@ from ...collateral import Collateral
 from ...exposure.sets import Credit, NettingSet, listed
 from . import values
 from .document import REFUSALS, Node, read_document
-from .portfolio import netting_set_id
-from .rates_market import RatesMarket
+from .market.rates_market import RatesMarket
 from .run_file import Run
+from .trades.portfolio import netting_set_id
 
 _direction = values.one_of(
     "kind of agreement", {"Bilateral": "both", "CallOnly": "receive", "PostOnly": "post"}

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ..ore_quotes.futures import checked_month
 from . import values
 from .document import Node, read_document
+from .quotes.futures import checked_month
 
 _Value = TypeVar("_Value")
 _FILES = {

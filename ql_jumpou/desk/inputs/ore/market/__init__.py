@@ -1,0 +1,1 @@
+"""A folder's configuration, which says how its quotes make a market."""

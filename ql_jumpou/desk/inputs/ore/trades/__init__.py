@@ -1,0 +1,1 @@
+"""A portfolio's XML, translated into the terms of legs and trades."""

@@ -1,0 +1,139 @@
+"""The <OptionData> of a swaption or a callable swap: its dates of notice, and its fees."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from .. import values
+from ..document import Node
+from ..market.rates_market import RatesMarket
+from .leg_terms import Leg
+from .schedules import read_schedule, stepped
+
+_style = values.one_of("style", {name: name for name in ("European", "Bermudan", "American")})
+_is_share = values.one_of("kind of fee", {"Absolute": False, "Percentage": True})
+_NO_TIME = ql.Period(0, ql.Days)
+# A fee is moved to its date of notice at today's forward rate. Over so many days at most, that
+# rate's uncertainty changes the fee's value by far less than a thousandth.
+_LONGEST_DELAY = 100
+
+
+class Rights(NamedTuple):
+    """The rights that are still open.
+
+    Attributes:
+        sign: +1 if we hold them.
+        dates: Those of notice. An American has two, which bound its window.
+        fees: What the owner pays on each of these, or for an American on any day.
+    """
+
+    sign: float
+    style: str
+    dates: list[ql.Date]
+    fees: list[float]
+
+    def exercise(self) -> ql.Exercise:
+        if self.style == "American":
+            return ql.AmericanExercise(*self.dates)
+        if len(self.dates) == 1:
+            return ql.EuropeanExercise(self.dates[0])
+        return ql.BermudanExercise(self.dates)
+
+
+def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Rights:
+    # The legs say who pays. A payment at expiry and an automatic exercise are for other assets.
+    option.pass_over("OptionType", "PayOffAtExpiry", "AutomaticExercise")
+    sign, style = option.get("LongShort", values.position), option.get("Style", _style, "Bermudan")
+    dates = _exercise_dates(option, style, market)
+    calendar = option.get("NoticeCalendar", market.calendar, ql.NullCalendar())
+    rolling = option.get("NoticeConvention", values.convention, ql.Unadjusted)
+    notice = option.get("NoticePeriod", values.period, _NO_TIME)
+    notices = [calendar.advance(date, -notice, rolling) for date in dates]
+    starts = [coupon.accrualStartDate() for leg in legs for coupon in leg.coupons]
+    if not starts:
+        raise option.refusal("a right to legs without coupons is not supported")
+    if option.get("MidCouponExercise", values.flag, style == "American") and dates[-1] > min(
+        starts
+    ):
+        raise option.refusal(
+            "exercise into part of a coupon is not supported. It is the default for an American, "
+            "unless <MidCouponExercise> is false"
+        )
+    for start in starts if style == "Bermudan" else ():
+        if any(market.today < x <= start < date for x, date in zip(notices, dates, strict=True)):
+            raise option.refusal(
+                f"a <NoticePeriod> in which the coupon of {start.ISO()} begins is not supported. "
+                "ORE's guide delivers that coupon, and the engine of ORE 17 does not"
+            )
+    _check_payments(option, legs, notices, style == "American")
+    fees = _fees(option, dates, notices, legs, market)
+    if style == "American":
+        window = [max(notices[0], market.today + 1), min(notices[1], max(starts))]
+        if any(fees):
+            raise option.refusal("a fee for an American exercise is not supported")
+        return Rights(sign, style, window if window[0] <= window[1] else [], [0.0])
+    alive = {
+        x: fee for x, fee in zip(notices, fees, strict=True) if market.today < x <= max(starts)
+    }
+    return Rights(sign, style, [*alive], [*alive.values()])
+
+
+def _check_payments(
+    option: Node, legs: Sequence[Leg], notices: list[ql.Date], window: bool
+) -> None:
+    """The engine keeps a payment with the coupon of the same day, but ORE goes by its own date."""
+    starts = [(c.date(), c.accrualStartDate()) for leg in legs for c in leg.coupons]
+    others = (x for leg in legs for x in (*leg.flows, *leg.exchanges) if ql.as_coupon(x) is None)
+    spans = [notices] if window else [[date, date] for date in notices]
+    for paid in (flow.date() for flow in others):
+        begun = min((start for date, start in starts if date == paid), default=paid)
+        if begun < paid and any(begun < last and first <= paid for first, last in spans):
+            raise option.refusal(
+                f"a right to the payment on {paid.ISO()}, without the coupon of that day, is not "
+                "supported"
+            )
+
+
+def _exercise_dates(option: Node, style: str, market: RatesMarket) -> list[ql.Date]:
+    dates = sorted(x.value(values.date) for x in option.listed("ExerciseDates", "ExerciseDate"))
+    if not dates and (schedule := option.child("ExerciseSchedule")):
+        dates = [*read_schedule(schedule, market.calendar).dates()]
+    if not dates or len(dates) != {"European": 1, "American": 2}.get(style, len(dates)):
+        raise option.error(f"the style {style} does not fit {len(dates)} exercise dates")
+    return dates
+
+
+def _fees(
+    option: Node,
+    dates: list[ql.Date],
+    notices: list[ql.Date],
+    legs: Sequence[Leg],
+    market: RatesMarket,
+) -> list[float]:
+    calendar = option.get("ExerciseFeeSettlementCalendar", market.calendar, ql.NullCalendar())
+    rolling = option.get("ExerciseFeeSettlementConvention", values.convention, ql.Unadjusted)
+    delay = option.get("ExerciseFeeSettlementPeriod", values.period, _NO_TIME)
+    if not (entries := option.listed("ExerciseFees", "ExerciseFee")):
+        return [0.0] * len(dates)
+    for entry in entries:
+        if entry.attribute("currency", str, market.currency) != market.currency:
+            raise entry.refusal("a fee in another currency is not supported")
+    places = iter(range(len(entries)))
+    chosen = [entries[i] for i in stepped(entries, dates, lambda _: next(places))]
+    for entry in entries:
+        entry.attribute("type", _is_share, False)
+    coupons = sorted((c.accrualStartDate(), c.nominal()) for leg in legs for c in leg.coupons)
+    fees = []
+    for entry, date, notice in zip(chosen, dates, notices, strict=True):
+        fee, paid = entry.value(values.number), calendar.advance(date, delay, rolling)
+        if entry.attribute("type", _is_share, False):
+            fee *= next((nominal for start, nominal in coupons if start >= date), 0.0)
+        if fee and notice > market.today:
+            if paid - notice > _LONGEST_DELAY:
+                raise entry.refusal(
+                    f"a fee that is paid over {_LONGEST_DELAY} days after notice is not supported"
+                )
+            fee *= market.discounting.discount(paid) / market.discounting.discount(notice)
+        fees.append(fee)
+    return fees
