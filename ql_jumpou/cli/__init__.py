@@ -74,7 +74,7 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="leave out these columns, which hold no terms of a trade (a,b)",
     )
-    add("--encoding", metavar="NAME", help="the code page of a CSV file, such as cp1250")
+    add("--encoding", metavar="NAME", help="the code page of a text file, such as cp1250")
     add("--sheet", metavar="NAME", help="the worksheet to read, if several have the right header")
 
 

@@ -115,7 +115,8 @@ class Job:
         if given.get("book"):
             raise ValueError("an ore.xml names its own portfolio, so give no book file after it")
         # A table of counterparties may take the place of ORE's, and may need to be settled.
-        settling = () if given.get("counterparties") else (field.name for field in fields(Reading))
+        for_tables = (field.name for field in fields(Reading) if field.name != "encoding")
+        settling = () if given.get("counterparties") else for_tables
         for name in (*_NOT_FOR_ORE, *settling):
             if given.get(name) is not None:
                 raise ValueError(f"--{name.replace('_', '-')} does not apply to an ORE folder")
@@ -125,6 +126,7 @@ class Job:
                 given["market"],
                 given["currency"],
                 futures_month=given["futures_month"],
+                encoding=given["encoding"],
                 progress=stage("Reading the book"),
             )
         _check_outputs(given, [*folder.files.values()])

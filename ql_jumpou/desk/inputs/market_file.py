@@ -13,7 +13,8 @@ from ..market.record import MarketData
 from ..market.standing import taking_over
 from .ore.quotes.futures import checked_month
 from .ore.quotes.keys import read_quotes
-from .ore.quotes.lines import is_ore_market, read_fixings, read_lines
+from .ore.quotes.lines import is_ore_market, quotes_in
+from .ore.quotes.lone_file import one_market, usual_fixings
 from .plausibility import check_fixings, check_rates, plausible_volatilities
 from .sheets import FileError
 from .sheets.cells import DateOrder, DecimalMark, Reading, Unit
@@ -80,17 +81,20 @@ def read_market(
     path, notices = Path(path), MarketNotices()
     given, currency = _given_date(date), currency and currency.upper()
     if is_ore_market(path):
-        today, currency, lines = read_lines(path, encoding, given, currency, notices, date_order)
+        today, currency, lines = one_market(
+            quotes_in(path, encoding, date_order), given, currency, notices
+        )
         contents = read_quotes(lines, today, currency, notices, checked_month(futures_month))
     else:
         rows = table_rows(path, choices)
         today = _date_in_name(path) if given is None else given
         contents = read_table(path, rows, today, currency)
     if fixings is not None:
-        code = contents.rates[0].spec.currency
-        contents.fixings[:0] = read_fixings(
-            Path(fixings), encoding, today, code, notices, date_order
+        code, quotes = (
+            contents.rates[0].spec.currency,
+            quotes_in(Path(fixings), encoding, date_order),
         )
+        contents.fixings[:0] = usual_fixings(Path(fixings), quotes, today, code, notices)
     if volatilities is not None:
         contents = with_grid(contents, Path(volatilities), choices, notices, today)
     check_rates(contents.rates, today, notices)

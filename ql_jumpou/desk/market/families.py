@@ -12,6 +12,7 @@ from ..messages import chosen
 from .calendars import CALENDARS
 
 LONDON = "XLON"
+_RENAMED = {"Tona": "Tonar"}  # QuantLib has given this class another name.
 _USUAL_CALENDARS = partial(chosen, CALENDARS)
 
 
@@ -50,7 +51,7 @@ class Family(NamedTuple):
 
         By default it shares its fixings with QuantLib's own class for it, if there is one.
         """
-        if not stored_as and (own := getattr(ql, self.name, None)):
+        if not stored_as and (own := getattr(ql, _RENAMED.get(self.name, self.name), None)):
             stored_as = (own() if tenor is None else own(tenor)).familyName()
         stored_as = stored_as or self.name.upper()
         currency = getattr(ql, f"{self.ore_name[:3]}Currency", None)

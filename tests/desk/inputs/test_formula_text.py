@@ -164,9 +164,10 @@ def test_any_cell_gives_a_formula_or_an_error_that_points_into_it(market):
             FormulaCell(Terms(row, market, (0.02, 0.03), set()))
         except FileError as error:
             message = str(error)
-        except jo.UnsupportedError as error:
-            # A changed letter can name an index that has no curve here.
-            message = None if str(error).startswith("the market has no curve") else str(error)
+        except ValueError as error:
+            # A changed letter can name an index that has no curve here, or the previous rate.
+            known = re.search("^the market has no curve|at character .*>>>", str(error), re.S)
+            message = None if known else str(error)
         else:
             message = None
         outcomes.add(message is None)

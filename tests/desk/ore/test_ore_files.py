@@ -107,8 +107,8 @@ def test_a_date_is_read_in_each_of_ores_spellings(date, spelling):
         ({"setup": {"conventionsOverride": "a.xml"}}, r"ore\.xml, line \d+.*'conventionsOverride'"),
         ({"setup": {"useAtParCouponsTrades": "false"}}, r"ore\.xml, line \d+.*must be true"),
         ({"setup": {"portfolioFile": "gone.xml"}}, r"ore\.xml, line \d+.*gone\.xml"),
-        ({"fixings": "\n20250101 EUR-ESTER"}, r"fixings\.txt, line 2: .*a date, a key and a value"),
-        ({"quotes": {"MM/RATE/EUR/2D/6M": "nan"}}, r"market\.txt, line 7: 'nan' is not a number"),
+        ({"fixings": "\n20250101 EUR-ESTER"}, r"fixings\.txt, row 2: .*a date, a key and a value"),
+        ({"quotes": {"MM/RATE/EUR/2D/6M": "nan"}}, r"market\.txt, row 7: 'nan' is not a number"),
     ],
 )
 def test_a_fault_that_bears_on_every_trade_stops_the_reading(tmp_path, additions, problem):

@@ -187,5 +187,5 @@ def test_each_component_is_sorted_by_its_own_currency_and_free_fields_by_none(tm
 
 
 def test_fixings_in_another_order_of_columns_are_not_taken_for_headings(tmp_path):
-    with pytest.raises(ValueError, match=r"fixings\.txt, line 1"):
+    with pytest.raises(ValueError, match=r"fixings\.txt, row 1"):
         read(tmp_path, SWAP, fixings="EUR-ESTER 2025-02-07 0.026\n")

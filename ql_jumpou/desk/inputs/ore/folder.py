@@ -83,6 +83,7 @@ def read_ore(
     currency: str | None = None,
     *,
     futures_month: Literal["start", "end"] | None = None,
+    encoding: str | None = None,
     progress: Progress | None = None,
 ) -> OreFolder:
     """Read the files that an ore.xml names. This sets QuantLib's date and stores the fixings.
@@ -94,6 +95,7 @@ def read_ore(
         currency: The one to read. It is needed unless the rates trades are all in one.
         futures_month: Whether an overnight future's key names the month of its "start", as in
             ORE 17, or of its "end", as in ORE 16. A curve on such futures needs it.
+        encoding: The code page of its files of quotes and fixings. An XML file names its own.
         progress: Called with the number of trades read and their total.
 
     Returns:
@@ -103,7 +105,7 @@ def read_ore(
         ValueError: A file is missing, is not well formed or is over a limit, the currency is not
             clear, or its discounting curve is refused. The message gives the file and the line.
     """
-    run = Run(Path(path), futures_month)
+    run = Run(Path(path), futures_month, encoding)
     portfolio = Portfolio(run)
     code = _currency(run, portfolio, currency)
     try:

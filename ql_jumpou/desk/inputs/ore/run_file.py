@@ -58,12 +58,14 @@ class Run:
     Attributes:
         configuration: The name of the market configuration that prices.
         counts_todays_flows: Whether a payment or an exercise of today is still to come.
-        futures_month: As for `read_ore`.
+        futures_month: As for `read_ore`, like the `encoding`.
         files: Each file that was read, by its role.
     """
 
-    def __init__(self, path: Path, futures_month: str | None = None) -> None:
-        self.futures_month = checked_month(futures_month)
+    def __init__(
+        self, path: Path, futures_month: str | None = None, encoding: str | None = None
+    ) -> None:
+        self.futures_month, self.encoding = checked_month(futures_month), encoding
         self.path, self.files = path, {"run": path}
         root = read_document(path, "ORE")
         self._setup = root.needed("Setup")

@@ -1,16 +1,18 @@
 """CSV and xlsx files, however they were saved, as numbered rows of cells under a header."""
 
-import codecs
 import csv
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import islice, zip_longest
 from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple, TypeVar
+
+import chardet
 
 from ....core.notices import doubt, warn
 from ...messages import plain, word
@@ -30,13 +32,8 @@ MOST_COLUMNS = 200
 MOST_ROW_CHARACTERS = 1_000_000  # Parsed into cells, a longer row would take much memory.
 WORKBOOK_MARK = b"PK\x03\x04"
 TITLE_ROWS = 50
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
+# A table has too few letters to tell one code page from another, so only the usual one is tried.
+_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _LINE = re.compile(r"([^\r\n]*)(\r\n?|\n|$)")
 _TOTAL = re.compile(r"((grand|book|net)_|sub_?)?(totals?|sum)(?![a-z0-9]).*|.+_(sub_?)?total:?")
@@ -186,27 +183,17 @@ class _NearestHeader:
 
 
 def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and content[:200].count(0) > 4:
-        even, odd = content[:200:2].count(0), content[1:200:2].count(0)
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    for name in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(name)
-        except UnicodeDecodeError:
-            continue
-        except LookupError:
-            raise FileError(f"{path}: the encoding {name!r} is not known") from None
-        if name == "cp1252" and not encoding:
-            advice = "if its names look wrong, name the code page with --encoding"
-            warn(
-                doubt(
-                    "assumed_encoding",
-                    f"{path} is not UTF-8, so it was read as Windows-1252; {advice}",
-                )
-            )
-        return text
-    raise FileError(f"{path}: cannot decode the text; name its code page with --encoding")
+    detect = partial(chardet.detect, max_bytes=MOST_BYTES, include_encodings=_ENCODINGS)
+    name = encoding or detect(content)["encoding"] or "utf-8"
+    if not encoding and name == "Windows-1252":
+        advice = "if its names look wrong, name the code page with --encoding"
+        warn(doubt("assumed_encoding", f"{path} is not UTF-8, so it was read as {name}; {advice}"))
+    try:
+        return content.decode(name)
+    except (LookupError, UnicodeDecodeError):
+        raise FileError(
+            f"{path}: cannot decode it as {name}; name its code page with --encoding"
+        ) from None
 
 
 def _csv_lines(path: Path, text: str, delimiter: str) -> Iterator[Line]:

@@ -16,7 +16,7 @@ from ....market.curves.shapes import Days, Discounts
 from ....market.legs import Payment, Periods, Rolling
 from .. import values
 from ..document import Node
-from .quotes import Quote
+from ..quotes.lines import Quote
 from .segments import Definition
 
 _DAYS_A_YEAR = 365
@@ -54,7 +54,7 @@ def _spot_rate(curve: Definition, segment: Node) -> Quote:
     *kind, unit, other = node.text.split("/")
     if (quote := curve.quotes.get("/".join([*kind, other, unit]))) is None or quote.value <= 0:
         raise node.error(f"there is no quote {node.text!r}")
-    return quote._replace(key=node.text, value=1 / quote.value)
+    return quote.with_value(1 / quote.value)._replace(label=node.text)
 
 
 def fx_forwards(curve: Definition, segment: Node) -> Iterator[Instrument]:
@@ -65,7 +65,7 @@ def fx_forwards(curve: Definition, segment: Node) -> Iterator[Instrument]:
     quotes = {quote.parts[-1]: quote for quote in curve.quotes.listed_in(segment)}
     for term, quote in quotes.items():
         if quote.fields("FXFWD/RATE", 5)[2:4] != currencies:
-            raise quote.error(f"is not for the currencies of {spot.key}")
+            raise quote.error(f"is not for the currencies of {spot.label}")
         waits = {"ON": 0, "TN": 1, "SN": pair.spot_days}
         wait = waits.get(term, pair.spot_days * pair.spot_relative)
         # A swap that starts before spot begins at the spot rate, less the points until then.

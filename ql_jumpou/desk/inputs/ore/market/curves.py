@@ -7,11 +7,12 @@ from ....market.curves.live import Curve
 from ....market.notices import MarketNotices
 from .. import values
 from ..document import REFUSALS, Node
+from ..quotes.lines import Quote
 from .conventions import Conventions
 from .direct_curves import BUILDERS
 from .fallbacks import Fallbacks
 from .pillars import bootstrapped
-from .quotes import Quote, Quotes
+from .quotes import Quotes
 from .segments import Definition
 from .todays_market import TodaysMarket, curve_id
 
@@ -59,7 +60,7 @@ class YieldCurves:
 
     def live(self, quote: Quote, value: float) -> ql.SimpleQuote:
         """Curves that share a quote move together."""
-        return self._live.setdefault(quote.key, ql.SimpleQuote(value))
+        return self._live.setdefault(quote.label, ql.SimpleQuote(value))
 
     def at_home(self, currency: str) -> Node | None:
         """The entry of the curve that discounts under collateral in its own currency."""

@@ -92,7 +92,7 @@ class Credits:
         found: dict[int, tuple[ql.Period, float]] = {}
         for quote in self._quotes.listed_in(node):
             tenors = filter(values.is_period, quote.fields(kind, 6, 7, 8)[5:])
-            days = self._today + (tenor := values.period(next(tenors, quote.key))) - self._today
+            days = self._today + (tenor := values.period(next(tenors, quote.label))) - self._today
             if found.setdefault(days, (tenor, quote.value))[1] != quote.value:
                 raise quote.error("conflicts with another quote of the same tenor")
         if not found:

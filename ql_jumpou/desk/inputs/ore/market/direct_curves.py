@@ -11,8 +11,8 @@ from ....market.curves.live import Curve
 from ....market.curves.shapes import Shape
 from .. import values
 from ..document import Node
+from ..quotes.lines import Quote
 from .fallbacks import raised
-from .quotes import Quote
 from .segments import Definition
 
 _INTERPOLATION = (

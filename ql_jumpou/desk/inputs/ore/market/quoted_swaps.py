@@ -15,8 +15,8 @@ from ....market.curves.quoted_legs import Coupons, Resets
 from ....market.legs import Payment, Periods, Rolling
 from .. import values
 from ..document import Node
+from ..quotes.lines import Quote
 from .conventions import averages
-from .quotes import Quote
 from .segments import Definition
 
 _PAY_CURVE = "ProjectionCurvePay", "ProjectionCurveLong"  # Each second name is an older one.

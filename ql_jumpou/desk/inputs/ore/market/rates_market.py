@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 
 import QuantLib as ql
 
@@ -14,6 +15,7 @@ from ....market.legs import is_overnight
 from ....market.notices import MarketNotices
 from .. import values
 from ..document import REFUSALS
+from ..quotes.lines import fixings_of
 from ..run_file import Run
 from .calendars import Calendars
 from .conventions import Conventions
@@ -79,10 +81,11 @@ class RatesMarket:
         fallback, fixings = self._fallbacks.terms(name), self.quotes.fixings
         assert fallback is not None
         first = fallback.date.serialNumber()
-        fixings[name] = {day: quote for day, quote in fixings.get(name, {}).items() if day < first}
-        for day, quote in fixings.get(usual_name(fallback.overnight), {}).items():
-            if day >= first:
-                fixings[name][day] = quote._replace(value=quote.value + fallback.spread)
+        later = (x for x in fixings[usual_name(fallback.overnight)] if x.date >= first)
+        fixings[name] = [
+            *(quote for quote in fixings[name] if quote.date < first),
+            *(quote.with_value(quote.value + fallback.spread) for quote in later),
+        ]
 
     def index(self, name: str) -> ql.IborIndex:
         if (name := usual_name(name)) in self.refused:
@@ -106,8 +109,8 @@ class RatesMarket:
 
         QuantLib stores fixings by name, so the twin is named after all of its own.
         """
-        shared = self.quotes.fixings.get(usual_name(name), {})
-        fixings = sorted(({day: quote.value for day, quote in shared.items()} | own).items())
+        shared = reversed(self.quotes.fixings[usual_name(name)])
+        fixings = sorted(({quote.date: quote.value for quote in shared} | own).items())
         mark = hashlib.sha256(repr(fixings).encode()).hexdigest()[:_MARK_LENGTH]
         twin = self.conventions.index(name, f" {mark} ").clone(
             self.index(name).forwardingTermStructure()
@@ -175,18 +178,15 @@ class RatesMarket:
         return find(name)
 
     def fixings(self) -> list[Fixing]:
-        """Those of the currency's indexes. As in ORE, one on a holiday is left out."""
-        found = []
-        for name, quotes in self.quotes.fixings.items():
-            try:
-                index = self.rate_index(name) if name.startswith(self.currency) else None
-            except REFUSALS:
-                continue  # No trade can use it.
-            for day, quote in quotes.items() if index else ():
-                assert index is not None
-                if index.isValidFixingDate(date := ql.Date(day)):
-                    found.append(Fixing(index, date, quote.value, quote.row))
-        return found
+        """Those of the currency's indexes."""
+        indexes = {}
+        for name in (name for name in [*self.quotes.fixings] if name.startswith(self.currency)):
+            with suppress(*REFUSALS):  # No trade can use such an index.
+                indexes[name] = self.rate_index(name)
+        quotes = self.quotes.fixings
+        return [
+            x for name, own in indexes.items() for x in fixings_of(own, quotes[name], self.notices)
+        ]
 
 
 def _replaced(since: ql.Date) -> UnsupportedError:

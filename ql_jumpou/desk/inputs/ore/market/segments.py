@@ -16,9 +16,10 @@ from ....market.legs import Periods
 from ....market.notices import MarketNotices
 from .. import values
 from ..document import Node
+from ..quotes.lines import Quote
 from .conventions import Conventions
 from .fallbacks import Fallbacks
-from .quotes import Quote, Quotes
+from .quotes import Quotes
 
 
 class Sources(Protocol):
@@ -80,7 +81,7 @@ class Definition:
     def live(self, quote: Quote, value: float | None = None) -> Callable[[], float]:
         """The quote as it may later be set. A price is first turned into a rate, its `value`."""
         found = self._sources.live(quote, quote.value if value is None else value)
-        self.live_quotes[quote.key] = found
+        self.live_quotes[quote.label] = found
         read: Callable[[], float] = found.value
         return read
 
