@@ -11,8 +11,9 @@ from ..core.checks import count, finite
 from ..core.pickling import Unpicklable
 from .contracts.expressions import PREVIOUS
 from .formulas import Operand, expression_of
+from .native import UnsupportedError
 from .native.casts import owned
-from .readers.formula_coupons import FormulaTerms, Written
+from .readers.formula_coupons import FormulaTerms, Written, needs_previous
 
 _Item = TypeVar("_Item")
 
@@ -93,18 +94,35 @@ class FormulaLeg(Unpicklable):
         return f"<FormulaLeg of {self._text}>"
 
 
-AnyLeg: TypeAlias = "FormulaLeg | Sequence[ql.CashFlow]"
+class PaidEarly(FormulaLeg):
+    """Overnight coupons, of which QuantLib lets none be paid before the end of its period.
+
+    Each of the `dates` is a coupon at a rate of zero, which is paid when one of the `coupons` is.
+    """
+
+    def __init__(self, dates: Sequence[ql.CashFlow], coupons: Sequence[ql.CashFlow]) -> None:
+        self._written, self._text = Written(dates, terms=coupons), "overnight coupons"
+
+
+AnyLeg: TypeAlias = "FormulaLeg | Sequence[ql.CashFlow | FormulaLeg]"
 
 
 def written(name: str, leg: AnyLeg) -> Written:
-    """A leg of either kind, as readers take it."""
-    if isinstance(leg, FormulaLeg):
-        return leg._written  # noqa: SLF001 (the class is this module's own)
+    """A leg of either kind, or a list that mixes them, as readers take it."""
     try:
-        flows = tuple(ql.Leg(leg if isinstance(leg, ql.Leg) else list(leg)))
+        parts = [leg] if isinstance(leg, FormulaLeg) else [*leg]
+        flows = tuple(ql.Leg([part for part in parts if not isinstance(part, FormulaLeg)]))
     except TypeError:
         raise TypeError(f"{name} must be a FormulaLeg or a QuantLib leg, not {leg!r}") from None
-    return Written(flows)
+    formulas = [x._written for x in parts if isinstance(x, FormulaLeg)]  # noqa: SLF001 (our own)
+    if not formulas:
+        return Written(flows)
+    terms = [own for part in formulas for own in part.terms]
+    if len(formulas) > 1 and any(map(needs_previous, terms)):
+        raise UnsupportedError("a formula with a previous rate cannot share a leg with another")
+    return Written(
+        [*(x for part in formulas for x in part.flows), *flows], formulas[0].calendar, terms
+    )
 
 
 def _for_each(name: str, given: _Item | Sequence[_Item], periods: int) -> list[_Item]:

@@ -54,3 +54,10 @@ class LinkedInstrument(Unpicklable, ql.Stock):  # type: ignore[misc]
 def price_link(instrument: LinkedInstrument) -> ql.RelinkableQuoteHandle:
     """The handle from which C++ reads the instrument's price."""
     return instrument._price  # noqa: SLF001 (the class is this module's own)
+
+
+def has_passed(date: ql.Date) -> bool:
+    """By QuantLib's rule for events on the evaluation date."""
+    settings = ql.Settings.instance()
+    today = settings.evaluationDate
+    return bool(date < today or (date == today and not settings.includeReferenceDateEvents))

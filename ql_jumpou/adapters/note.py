@@ -56,7 +56,9 @@ class Note(LinkedInstrument):
             notional is repaid as it falls.
         callability: The calls and puts. Prices are per 100 of the notional that is then left. A
             pair of a `ql.Callability` and a later date is a window, which is open until that date.
-        notice: How long before its date a call or a put is decided. Days are calendar days.
+        notice: How long before its date a call or a put is decided. Days are calendar days,
+            unless they are the business days of a `notice_calendar`.
+        notice_calendar: A decision that would fall on one of its holidays comes the day before.
         window_step: A window is open on every day, or else at this step, on its payment dates and
             on its last day.
         target: The note is repaid with the coupon that brings the sum of all its coupons to this
@@ -96,6 +98,7 @@ class Note(LinkedInstrument):
         callability: Iterable[Call] | None = None,
         *,
         notice: ql.Period | None = None,
+        notice_calendar: ql.Calendar | None = None,
         window_step: ql.Period = _DAY,
         target: float | None = None,
         final_coupon: str = "cut",
@@ -114,6 +117,8 @@ class Note(LinkedInstrument):
             self._bond = _repaying(leg, settlement_days or 0, calendar or leg.calendar)
         if notice is not None and not (isinstance(notice, ql.Period) and notice.length() >= 0):
             raise TypeError(f"notice must be a ql.Period that is not negative, not {notice!r}")
+        if not isinstance(notice_calendar, ql.Calendar | None):
+            raise TypeError(f"notice_calendar must be a ql.Calendar, not {notice_calendar!r}")
         if isinstance(spread, ql.Quote | ql.QuoteHandle):
             raise TypeError(
                 "spread must be a number. For a live one, give a ql.ZeroSpreadedTermStructure as "
@@ -126,6 +131,7 @@ class Note(LinkedInstrument):
             finite("spread", spread),
             _handle(discount_curve),
             _target(target, final_coupon, guaranteed),
+            owned(notice_calendar) or ql.NullCalendar(),
         )
         super().__init__(read_note("note", self._bond, leg, terms))
 

@@ -23,7 +23,8 @@ class StructuredSwap(LinkedInstrument):
     """A swap of two legs, as a `ql.Instrument` for a `JumpOUEngine`.
 
     Args:
-        receive: A QuantLib leg or a `FormulaLeg`, as is `pay`.
+        receive: A QuantLib leg or a `FormulaLeg`, as is `pay`. A list may mix cash flows and
+            `FormulaLeg`s.
         cancel: The dates of the right to cancel. As under a swaption, each is the date of notice,
             and ends the coupons that start to accrue on or after it.
         owner: Who has that right: "holder" or "counterparty".
@@ -67,8 +68,8 @@ class StructuredSwap(LinkedInstrument):
         fees = [finite("a fee", x) for x in (fee if isinstance(fee, Iterable) else [fee])]
         if cancel is None and any(fees):
             raise ValueError("a fee needs a right to cancel")
-        legs = written("receive", receive), written("pay", pay)
-        self._flows = [flow for leg in legs for flow in leg.flows]
+        legs = (1.0, written("receive", receive)), (-1.0, written("pay", pay))
+        self._flows = [flow for _, leg in legs for flow in leg.flows]
         if not self._flows:
             raise ValueError("a swap needs at least one cash flow")
         super().__init__(read_structured_swap(legs, cancel, _OWNERS[owner], fees))

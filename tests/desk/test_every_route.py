@@ -16,6 +16,7 @@ import QuantLib as ql
 from generator.cases import KINDS, MORE_SEEDS, STRUCTURED, draw_case, seeds
 from generator.legs import CMS, NOTIONAL, OVERNIGHT, Leg, MixedLeg
 from generator.markets import Market, with_spreads
+from generator.portfolios import XML_KINDS, from_folder, writable
 from generator.rows import BOOK_KINDS, bookable, from_files
 from generator.structured_legs import StructuredLeg
 from generator.trades import answers_of, total
@@ -640,3 +641,21 @@ def test_a_book_row_is_the_trade_built_by_hand(kind, seed, tmp_path):
     model = jo.JumpOU(read.discounting, [FACTOR])
     row, by_hand = priced(jo.price_book([entry, case.trade.build(market)], model))["npv"]
     assert_close({"npv": row}, {"npv": by_hand}, ROUNDING)
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("kind", XML_KINDS)
+def test_a_trade_in_ores_xml_is_the_trade_built_by_hand(kind, seed, tmp_path):
+    case = draw_case(kind, seed, writable)
+    print(case)
+    folder, market = from_folder(case, tmp_path)
+    if "later release of QuantLib" in str(entry := folder.book["trade"]):
+        pytest.skip(str(entry))
+    model = jo.JumpOU(folder.market.discounting, [FACTOR])
+    run = jo.Valuation([entry, case.trade.build(market)], folder.market, models={"jump": model})
+    assert not [notice for notice in run.notices if notice.severity == "failure"]
+    found = (
+        {"npv": run.values["jump"].iloc[i], "dv01": run.dv01(by_quote=False)["jump"].iloc[i]}
+        for i in (0, 1)
+    )
+    assert_close(*found, INTEGRATION)

@@ -218,6 +218,10 @@ class Market:
             self._publish(*self._indexes[key], 0)
         return self._indexes[key][0]
 
+    def built_indexes(self):
+        """Each index that a trade has asked for, with its family, by what tells it apart."""
+        return dict(self._indexes)
+
     def ibor(self, tenor):
         family = self.currency.ibor
         terms = ql.Period(tenor), self.forwarding

@@ -31,6 +31,13 @@ def _plain(leg, **changes):
     """The nearest leg that a row can hold."""
     if leg.rate == "cms":
         changes["swap_discounted"] = True
+    if leg.rate == "shifted":  # Without a lookback, QuantLib would still widen a period's ends.
+        changes["lookback"] = leg.lookback or 2
+    # Under any other day count, QuantLib's overnight coupon may pay another rate than a row means.
+    if leg.rate == "averaged" or (
+        leg.rate in OVERNIGHT and not hasattr(ql, "as_swap_spread_index")
+    ):
+        changes["day_count"] = "Act/360"
     return replace(leg, **{"ex_coupon": 0} | changes)
 
 
@@ -55,6 +62,7 @@ def _(trade: Swap):
 
 @bookable.register
 def _(trade: StandardSwap):
+    trade = replace(trade, floating=_plain(trade.floating))
     is_vanilla = trade.floating.rate not in OVERNIGHT and not trade.nonstandard
     if is_vanilla and trade.fixed.dates.convention == "unadjusted":
         # Such a `ql.VanillaSwap` would pay on holidays, which a row never does.

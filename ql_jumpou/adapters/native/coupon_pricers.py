@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from .pointers import address
+from . import UnsupportedError
+from .pointers import address, cpp_class
 from .unannounced import ANY_CHANGE, HISTORY, announce_new_terms
 from .wrapping import Function, kept, original, wrap
 
@@ -141,3 +142,24 @@ def install() -> None:
     # A script may have imported the function `setCouponPricer` by name already, so the wrapper
     # goes around the compiled function that it calls.
     wrap(import_module("QuantLib._QuantLib"), "setCouponPricer", _announcing)
+
+
+def averages(coupon: ql.OvernightIndexedCoupon) -> bool:
+    """A coupon that was built to compound averages all the same if it is given such a pricer."""
+    if coupon.averagingMethod() != ql.RateAveraging.Compound:
+        return True
+    return SHOWS_ITS_PRICER and cpp_class(coupon.pricer()) == _averaging_class()
+
+
+@cache
+def _averaging_class() -> int:
+    return cpp_class(ql.ArithmeticAveragedOvernightIndexedCouponPricer())
+
+
+def make_it_average(coupon: ql.FloatingRateCoupon) -> None:
+    """For a new overnight coupon. QuantLib builds no average with a lockout or a lookback."""
+    if not SHOWS_ITS_PRICER:
+        raise UnsupportedError(
+            "an average with a lockout or a lookback needs a later release of QuantLib"
+        )
+    _set_pricer(coupon, ql.ArithmeticAveragedOvernightIndexedCouponPricer())

@@ -47,25 +47,29 @@ class Written(NamedTuple):
 
     Attributes:
         flows: QuantLib's flows. Where there are `terms`, they give only dates and nominals.
-        terms: One for each flow of a `FormulaLeg`.
+        terms: One for each coupon of a `FormulaLeg`. Those come first among the flows. In its place
+            may stand an overnight coupon, which is then paid on its flow's date.
     """
 
     flows: Sequence[ql.CashFlow] = ()
     calendar: ql.Calendar = ql.NullCalendar()
-    terms: Sequence[FormulaTerms] = ()
+    terms: "Sequence[FormulaTerms | ql.CashFlow]" = ()
 
     def leg(self, flows: Sequence[ql.CashFlow], sign: float = 1.0) -> Leg:
         """The coupons of these flows, which are its own with any repayments among them."""
-        leg = LegReader().leg(flows, sign)
+        leg, reader = LegReader().leg(flows, sign), LegReader()
         terms = dict(zip(map(address, self.flows), self.terms, strict=False))
         coupons, previous = [*leg.coupons()], None
         places = [i for i, flow in enumerate(flows) if address(flow) in terms]
         own = [terms[address(flows[i])] for i in places]
         for k, i in enumerate(places):
+            if not isinstance(own[k], FormulaTerms):
+                coupons[i] = _paid_with(coupons[i][0].payment, *reader.coupon(own[k], sign))
+                continue
             period, nominal, formula = _with_formula(
                 coupons[i], ql.as_coupon(flows[i]), own[k], previous
             )
-            if any(PREVIOUS in later.expression.walk() for later in own[k + 1 : k + 2]):
+            if any(map(needs_previous, own[k + 1 : k + 2])):
                 previous = coupon_rate(period, formula)
                 if formula.terms:  # The coupon pays the very number that is remembered.
                     period, formula = period._replace(rates=(previous,)), PLAIN_RATE
@@ -73,6 +77,18 @@ class Written(NamedTuple):
         rates = index_rates([rate for period, _, _ in coupons for rate in period.rates])
         guessed = any(isinstance(rate, SwapRate) and rate.above.provisional for rate in rates)
         return Leg.of(coupons, leg.provisional or guessed)
+
+
+def needs_previous(terms: object) -> bool:
+    return isinstance(terms, FormulaTerms) and PREVIOUS in terms.expression.walk()
+
+
+def _paid_with(date: int, period: Period, nominal: float, formula: Formula) -> Coupon:
+    rates = tuple(
+        paid_on(x, date) if isinstance(x, PeriodRate) and not x.averaged else x
+        for x in period.rates
+    )
+    return period._replace(payment=date, rates=rates), nominal, formula
 
 
 def _with_formula(

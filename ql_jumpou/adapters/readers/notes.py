@@ -44,6 +44,7 @@ class NoteTerms(NamedTuple):
     spread: float = 0.0
     discount_curve: "ql.YieldTermStructureHandle | None" = None
     target: Target | None = None
+    notice_calendar: ql.Calendar = ql.NullCalendar()
 
 
 def calls_of(callability: Iterable[object], step: "ql.Period | None", bond: ql.Bond) -> list[Call]:
@@ -117,7 +118,11 @@ def _contract(
     for (date, owner, price, clean, inner), notional in zip(terms.calls, notionals, strict=False):
         paid = payment(date, price / 100 * notional).coupons()
         fee = [*(sums.if_alive(paid) if sums else paid), *(accruals.on(date) if clean else ())]
-        notice = (date_of(date) - terms.notice).serialNumber() if terms.notice else date
+        notice = date
+        if terms.notice:
+            notice = terms.notice_calendar.advance(
+                date_of(date), -terms.notice, ql.Preceding
+            ).serialNumber()
         rights.append(Right(notice, owner, Leg.of(fee), effective=date, inner=inner))
     curve = None if terms.discount_curve is None else curve_feed(terms.discount_curve)
     return Contract(

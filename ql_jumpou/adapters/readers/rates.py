@@ -22,7 +22,7 @@ from ..contracts.overnight import (
 )
 from ..native import UnsupportedError
 from ..native.casts import date_of
-from ..native.coupon_pricers import Adjustment, PricerTerms
+from ..native.coupon_pricers import Adjustment, PricerTerms, averages
 from ..native.curve_quotes import ON_ITS_OWN_DATE, WEEK, quoted_as
 from ..native.feeds import IndexFeed, Serials, today_serial
 from ..native.unannounced import HISTORY, LONGEST_CLOSURE
@@ -155,9 +155,8 @@ def overnight_terms(coupon: ql.OvernightIndexedCoupon) -> OvernightTerms:
     # Without a lookback, a shift may or may not widen the period to whole business days.
     if shifted and not lookback:
         shifted = sum(coupon.dt()) > between(coupon.index(), begin, finish).span + 1e-9
-    averaged = coupon.averagingMethod() != ql.RateAveraging.Compound
     dates = begin.serialNumber(), finish.serialNumber()
-    return OvernightTerms(*dates, lookback, coupon.lockoutDays(), shifted, averaged)
+    return OvernightTerms(*dates, lookback, coupon.lockoutDays(), shifted, averages(coupon))
 
 
 def overnight_rate(

@@ -30,16 +30,12 @@ def read_swaption(option: ql.Swaption) -> Trade:
             "an exercise rebate is priced only on a NonstandardSwaption, and not on a plain "
             "Swaption"
         )
-    at_par_yield = method == ql.Settlement.ParYieldCurve
-    if at_par_yield and style == ql.Exercise.American:
-        # The cash amount is no traded asset, so any day might be the best.
-        raise UnsupportedError("American exercise with ParYieldCurve settlement is not supported")
-    read = partial(_at_par_yield if at_par_yield else partial(_standard, in_cash), swap, exercise)
+    par_yield = method == ql.Settlement.ParYieldCurve
     return Trade(
-        "cash " * at_par_yield + _kind(exercise),
+        swaption_kind(exercise, par_yield),
         ql.Swaption,
-        read,
-        native=style == ql.Exercise.European and not at_par_yield,
+        partial(_standard, swap, exercise, in_cash, par_yield),
+        native=style == ql.Exercise.European and not par_yield,
         twin=partial(ql.Swaption, swap, exercise),
     )
 
@@ -60,16 +56,17 @@ def read_nonstandard_swaption(option: "ql.NonstandardSwaption | ql.FloatFloatSwa
             f"{family.__name__}"
         )
     read = partial(_nonstandard, swap, exercise, kind == ql.Settlement.Cash)
-    return Trade(_kind(exercise), family, read, twin=partial(family, swap, exercise))
+    return Trade(swaption_kind(exercise), family, read, twin=partial(family, swap, exercise))
 
 
-def _kind(exercise: ql.Exercise) -> str:
+def swaption_kind(exercise: ql.Exercise, par_yield: bool = False) -> str:
     if (style := exercise.type()) == ql.Exercise.American:
         return "American swaption"
     several = (
         style == ql.Exercise.Bermudan and len({*map(ql.Date.serialNumber, exercise.dates())}) > 1
     )
-    return "Bermudan swaption" if several else "swaption"
+    kind = "Bermudan swaption" if several else "swaption"
+    return f"cash {kind}" if par_yield else kind
 
 
 def _settles_in_cash(kind: int, method: int) -> bool:
@@ -79,8 +76,12 @@ def _settles_in_cash(kind: int, method: int) -> bool:
     return in_cash
 
 
-def _standard(in_cash: bool, swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Contract:
+def _standard(
+    swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise, in_cash: bool, par_yield: bool
+) -> Contract:
     legs = swap_legs(swap, optional=True)
+    if par_yield:
+        return at_par_yield(legs, swap.fixedLeg(), swap.fixedSchedule(), exercise)
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
 
@@ -137,13 +138,18 @@ def _rebated_class() -> int:
     return cpp_class(option.exercise())
 
 
-def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Contract:
+def at_par_yield(
+    legs: Sequence[Leg], flows: Sequence[ql.CashFlow], schedule: ql.Schedule, exercise: ql.Exercise
+) -> Contract:
     """It pays the rate's gain times the annuity at that flat rate, when the swap would start.
 
     The annuity is that of QuantLib's Black and Bachelier engines: it compounds at the fixed leg's
-    frequency, on that leg's day count. As there, a spread counts against the strike.
+    frequency, on that leg's day count. As there, a spread counts against the strike. The `flows`
+    and the `schedule` are the fixed leg's, which comes first.
     """
-    legs, schedule = swap_legs(swap, optional=True), swap.fixedSchedule()
+    if exercise.type() == ql.Exercise.American:
+        # The cash amount is no traded asset, so any day might be the best.
+        raise UnsupportedError("American exercise with ParYieldCurve settlement is not supported")
     has_tenor = schedule.hasTenor() and schedule.tenor().length()
     frequency, rights = schedule.tenor().frequency() if has_tenor else ql.Annual, []
     for right in rights_of(exercise, legs):
@@ -157,7 +163,7 @@ def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Cont
         paid = Leg.of((period, -x, Formula(f.constant)) for period, x, f in fixed + floating)
         rates = SwapRate(None, right.date, above, below), SwapRate(None, FORWARD, paid, below)
         start = fixed[0][0].deadline
-        times = _discounting_times(swap.fixedLeg()[-len(fixed) :], swap.fixedDayCount())
+        times = _discounting_times(flows[-len(fixed) :])
         sizes = [x * period.accrual / nominal for period, x, _ in below.coupons()]
         annuity = FlatAnnuity(0, frequency, tuple(zip(sizes, times, strict=True)))
         gain = Product(Formula(0.0, ((1.0, 0), (-1.0, 1))), Formula(0.0, ((1.0, annuity),)))
@@ -166,12 +172,13 @@ def _at_par_yield(swap: "ql.FixedVsFloatingSwap", exercise: ql.Exercise) -> Cont
     return Contract((), tuple(rights), held=False)
 
 
-def _discounting_times(flows: Sequence[ql.CashFlow], counter: ql.DayCounter) -> list[float]:
+def _discounting_times(flows: Sequence[ql.CashFlow]) -> list[float]:
     """The time over which QuantLib discounts each coupon at a flat yield, from the first's start.
 
     Some releases add up the periods and some count in one go, so the times are read from values.
     """
-    start, sums = ql.as_coupon(flows[0]).accrualStartDate(), []
+    first, sums = ql.as_coupon(flows[0]), []
+    start, counter = first.accrualStartDate(), first.dayCounter()
     for level in (0.0, _ANY_YIELD):
         rate = ql.InterestRate(level, counter, ql.Continuous, ql.Annual)
         firsts = (flows[:count] for count in range(1, len(flows) + 1))

@@ -51,7 +51,9 @@ class Family(NamedTuple):
 
         By default it shares its fixings with QuantLib's own class for it, if there is one.
         """
-        if not stored_as and (own := getattr(ql, _RENAMED.get(self.name, self.name), None)):
+        if not stored_as and (
+            own := getattr(ql, _RENAMED.get(self.name, ""), None) or getattr(ql, self.name, None)
+        ):
             stored_as = (own() if tenor is None else own(tenor)).familyName()
         stored_as = stored_as or self.name.upper()
         currency = getattr(ql, f"{self.ore_name[:3]}Currency", None)

@@ -130,10 +130,6 @@ def test_a_swaption_with_capital_exchanges_obeys_parity(write, market):
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        (
-            SWAP | {"type": "swaption", "expiry": "1Y", "floor_rate": 0},
-            "swaption on Euribor6M with floor_rate",
-        ),
         (SWAP | {"lookback": 2}, "no term lookback"),
         (OIS | {"in_arrears": "yes"}, "no term in_arrears"),
         (OIS | {"fixing_days": 2}, "give its `lookback`"),
@@ -141,9 +137,8 @@ def test_a_swaption_with_capital_exchanges_obeys_parity(write, market):
         (OIS | {"cms_tenor": "5Y", "lockout": 2}, "no term lockout"),
         (OIS | {"cms_tenor": "5Y", "observation_shift": "yes"}, "no term observation_shift"),
         (OIS | {"cms_tenor": "5Y", "averaging": "arithmetic"}, "no term averaging"),
-        (OIS | {"cms_tenor": "5Y", "type": "swaption", "expiry": "1Y"}, "Estr with cms_tenor"),
         (SWAP | {"calendar": "Atlantis"}, "calendar 'atlantis' is not known"),
-        (FLOATER | {"floor_rate": "3%", "cap_rate": "2%"}, "cap_rate is below its floor_rate"),
+        (FLOATER | {"floor_rate": "3%", "cap_rate": "2%"}, "cap is below its floor"),
     ],
 )
 def test_a_term_that_does_not_fit_is_named(write, market, row, reason):

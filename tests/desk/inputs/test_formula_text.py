@@ -11,7 +11,7 @@ import ql_jumpou as jo
 from ql_jumpou.desk.inputs.sheets import FileError
 from ql_jumpou.desk.inputs.sheets.cells import Reading, Row, Table
 from ql_jumpou.desk.inputs.tables.book_formulas import FormulaCell
-from ql_jumpou.desk.inputs.tables.book_terms import Terms
+from ql_jumpou.desk.inputs.tables.book_terms import BookMarket, Terms
 from ql_jumpou.desk.inputs.tables.formula_text import (
     MOST_CHARACTERS,
     MOST_NESTING,
@@ -161,7 +161,7 @@ def test_any_cell_gives_a_formula_or_an_error_that_points_into_it(market):
         cells = {"notional": "1", "formula": text}
         row = Row("book.csv", 2, cells, Reading(decimal=decimal), Table("book", [*cells]))
         try:
-            FormulaCell(Terms(row, market, (0.02, 0.03), set()))
+            FormulaCell(Terms(row, "note", BookMarket(market)))
         except FileError as error:
             message = str(error)
         except ValueError as error:

@@ -109,7 +109,11 @@ def test_an_overnight_rate_a_hundred_times_the_next_quote_gets_a_note(write):
         ("swap,Euribor6M,payer,10m,,5Y,0.15", "error", "read as 15%.*Write 0.15% or 15%"),
         ("swap,Euribor6M,payer,10m,,5Y,15%", "note", "market's rates lie between"),
         ("swaption,Euribor6M,payer,10m,,5Y,+50bp,1Y", "error", "distance from the forward"),
-        ("swaption,Euribor6M,payer,10m,2027-06-18,5Y,2%,2027-06-21", "note", "drops the coupons"),
+        (
+            "swaption,Euribor6M,payer,10m,2027-06-18,5Y,2%,2027-06-21",
+            "note",
+            "does not touch the coupons",
+        ),
         ("swaption,Euribor6M,payer,10m,1Y,5Y,2%,7Y", "error", "delivers nothing"),
         ("swaption,Euribor6M,payer,10m,1Y,5Y,2%,2025-01-02", "note", "expired on 2025-01-02"),
         (

@@ -230,7 +230,10 @@ def test_a_row_is_refused_with_its_reason(priced, row, reason):
         ({"formula": "Estr + 1%"}, "is not compounded"),
         ({"formula": "Euribor6M", "frequency": "1Y"}, "run for 1Y, but its formula names"),
         ({"formula": "min(CMS5Y, 60%)"}, "a rate of 60%"),
-        (PLAIN_SWAP | SWAP | {"expiry": "18M", "cancelled_by": "holder"}, "not shortly before"),
+        (
+            PLAIN_SWAP | SWAP | {"expiry": "18M", "cancelled_by": "holder"},
+            "does not touch the coupons",
+        ),
         (PLAIN_SWAP | SWAP | {"expiry": "1Y", "cancelled_by": "holder", "fee": 0.5}, "as money"),
     ],
 )

@@ -35,8 +35,8 @@ def overnight(data="", **terms):
             overnight(x("IncludeSpread", "true") + each("Spreads", "Spread", 0.01)),
             "<IncludeSpread>",
         ),
-        (overnight(AVERAGED, DayCounter="A365"), "<DayCounter> that is not the overnight index's"),
-        (overnight(IN_ADVANCE + AVERAGED), "in advance, with <IsAveraged>"),
+        (overnight(AVERAGED + x("Lookback", "2D")), "not supported with limits or an observation"),
+        (overnight(IN_ADVANCE + AVERAGED), "in advance, with an average"),
         (overnight(IN_ADVANCE + x("Lookback", "5D")), "in advance, with an observation shift"),
         (
             overnight(IN_ADVANCE, dates=ON_HOLIDAYS),

@@ -161,11 +161,16 @@ class Row:
         names = [name for name in choices if name in firsts.values()]
         raise self.error(column, f"{text!r} is not one of {', '.join(names)}")
 
+    def business_days(self, column: str) -> int | None:
+        """Their number, if the cell calls them that, as in 5BD."""
+        match = _BUSINESS_DAYS.fullmatch(plain(self.cell(column)))
+        return int(match[1]) if match else None
+
     def days(self, column: str) -> int | None:
         if column not in self:
             return None
-        match = _BUSINESS_DAYS.fullmatch(plain(self.cell(column)))
-        if (days := int(match[1]) if match else self.number(column)) not in range(31):
+        named = self.business_days(column)
+        if (days := self.number(column) if named is None else named) not in range(31):
             raise self.error(column, "it must be a whole number of days, up to 30")
         return int(days)
 

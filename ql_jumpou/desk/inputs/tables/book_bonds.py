@@ -1,96 +1,126 @@
 """The bonds and notes of a book's rows."""
 
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import QuantLib as ql
 
-from ....adapters.bond_option import BondOption
-from ....adapters.day_counters import BOND_BASIS
-from ....adapters.formula_leg import FormulaLeg, written
+from ....adapters.bond_option import BondOption, ForwardOnBond
 from ....adapters.native import UnsupportedError
 from ....adapters.note import Note
 from ...market.conventions import YEAR
+from ...trades.bonds import BondTerms
+from ...trades.legs import Fixed, Leg
 from ..sheets.cells import WINDOW_MARK, Scale
 from .book_formulas import FormulaCell
-from .book_legs import lone_leg, lone_schedule
-from .book_rights import bond_prices, callability, has_rights
-from .book_terms import Terms
+from .book_legs import fixed_leg, floating_leg
+from .book_rights import Growth, bond_prices, callability, has_rights, is_dirty
+from .book_terms import Build, Terms
 from .vocabulary import FINAL_COUPONS
 
 _USE_A_NOTE = ". For such a trade, use the type note"
 _USUAL_TARGETS = 0.01, 1.0  # A target outside these is more often a slip than a trade.
 
 
-def floating_bond(terms: Terms) -> ql.Bond:
-    return ql.Bond(0, terms.currency.calendar, ql.Date(), lone_leg(terms, True))
+def _growth(terms: Terms, leg: Leg) -> Growth | None:
+    """What a unit that is lent at the start has grown to by a date, if the row has a `yield`."""
+    row, (schedule, counter, _) = terms.row, leg.periods
+    if "yield" not in row:
+        return None
+    if ("rate" in row and row.rate("rate")) or len({*leg.notionals}) > 1:
+        raise ValueError("a bond that accretes at a `yield` has no coupons, and one notional")
+    rate, frequency = terms.rate("yield"), terms.tenor("frequency", YEAR).frequency()
+    # Each period counts by itself, as Act/Act needs.
+    periods = [*pairwise(schedule.dates())]
+
+    def growth(date: ql.Date) -> float:
+        years = sum(
+            counter.yearFraction(a, min(b, date), b - ql.Period(frequency), b)
+            for a, b in periods
+            if a < date
+        )
+        return float((1 + rate / frequency) ** (frequency * years))
+
+    return growth
 
 
-def _fixed_schedule(terms: Terms) -> ql.Schedule:
-    return terms.rolling(None).schedule(*terms.period(None), terms.tenor("frequency", YEAR))
+def _bond(terms: Terms, leg: Leg, growth: Growth | None) -> ql.Bond:
+    schedule = leg.periods.schedule
+    if leg.coupons == Fixed([0.0]) and len({*leg.notionals}) == 1:
+        repaid = 100 * growth(schedule.endDate()) if growth else 100.0
+        return ql.ZeroCouponBond(
+            0, schedule.calendar(), leg.notionals[0], schedule.endDate(), ql.Following, repaid
+        )
+    calendar = schedule.calendar() if isinstance(leg.coupons, Fixed) else terms.currency.calendar
+    return BondTerms([leg], calendar).bond()
 
 
-def _coupon_rate(terms: Terms) -> float:
-    return terms.rate("rate") if terms.row.rate("rate") else 0.0
+def bond(terms: Terms) -> Build:
+    if terms.kind == "floating_bond":
+        return partial(_bond, terms, floating_leg(terms), None)
+    return partial(_bond, terms, leg := fixed_leg(terms), _growth(terms, leg))
 
 
-def bond(terms: Terms) -> ql.Bond:
-    rate, rolling = _coupon_rate(terms), terms.rolling(None)
-    if rate == 0 and "amortization" not in terms.row and len(terms.notionals) == 1:
-        maturity = rolling.schedule(*terms.period(None), YEAR).dates()[-1]
-        return ql.ZeroCouponBond(0, rolling.calendar, terms.notionals[0], maturity)
-    schedule, counter = _fixed_schedule(terms), terms.day_counter("day_count", BOND_BASIS)
-    return ql.AmortizingFixedRateBond(0, terms.nominals(schedule), schedule, [rate], counter)
-
-
-def callable_bond(terms: Terms) -> ql.Bond:
-    row, schedule = terms.row, _fixed_schedule(terms)
+def callable_bond(terms: Terms) -> Build:
+    row = terms.row
     if not has_rights(row):
         raise row.error("calls", "a callable_bond needs dates in `calls` or `puts`")
+    if "yield" in row:
+        return note(terms)
     if "index" in row and "rate" not in row:
         raise UnsupportedError(f"a callable_bond pays a fixed rate{_USE_A_NOTE}")
     if any(WINDOW_MARK in row.text(column) for column in ("calls", "puts") if column in row):
         raise UnsupportedError(f"a callable_bond has no call windows{_USE_A_NOTE}")
-    coupons = [_coupon_rate(terms)], terms.day_counter("day_count", BOND_BASIS), ql.Following
-    flows = ql.FixedRateLeg(schedule, BOND_BASIS, [1.0], [0.0], ql.Following)
-    rights = callability(terms, schedule, flows, on_coupon_dates=False)
-    return ql.CallableFixedRateBond(
-        0, terms.single_notional(_USE_A_NOTE), schedule, *coupons, 100.0, ql.Date(), rights
+    notional, leg = terms.single_notional(_USE_A_NOTE), fixed_leg(terms)
+    if len({*leg.notionals}) > 1:
+        raise UnsupportedError(f"a callable_bond has no term amortization{_USE_A_NOTE}")
+    assert isinstance(leg.coupons, Fixed)
+    coupons = leg.periods.schedule, leg.coupons.rates, leg.periods.day_counter, ql.Following
+    rights = callability(terms, leg, on_coupon_dates=False)
+    return partial(ql.CallableFixedRateBond, 0, notional, *coupons, 100.0, ql.Date(), rights)
+
+
+def delivery(terms: Terms) -> Build:
+    """An option or a forward on a bond."""
+    row, name = terms.row, terms.kind.replace("_", " ")
+    sides = {"call": ql.Option.Call, "put": ql.Option.Put}
+    make = (
+        partial(BondOption, row.choice("side", sides)) if name == "bond option" else ForwardOnBond
     )
-
-
-def bond_option(terms: Terms) -> ql.Instrument:
-    side = terms.row.choice("side", {"call": ql.Option.Call, "put": ql.Option.Put})
     dates, onwards = terms.dates("expiry", terms.currency.calendar)
     if onwards or len(dates) > 1:
-        raise UnsupportedError("a bond option has one expiry; use a callable_bond for more")
+        raise UnsupportedError(f"a {name} has one expiry; use a callable_bond for more")
     if dates[0] <= terms.market.date:
         terms.notices.doubt("expired", f"it expired on {dates[0].ISO()}")
     strike, *others = bond_prices(terms, "strike")
     if others:
-        raise terms.row.error("strike", "a bond option has one strike")
-    return BondOption(side, strike, dates[0], bond(terms))
+        raise row.error("strike", f"a {name} has one strike")
+    underlying, dirty = bond(terms), is_dirty(row)
+    return lambda: make(strike, dates[0], underlying(), dirty=dirty)
 
 
-def note(terms: Terms) -> Note:
+def note(terms: Terms) -> Build:
     """It pays its `formula`, or else is a floating_bond if it has an index, or else a bond."""
-    row = terms.row
-    coupons: FormulaLeg | ql.Bond
+    row, growth = terms.row, None
     if "formula" in row:
         cell = FormulaCell(terms)
-        spec = cell.index and cell.index
-        schedule = cell.schedule(terms.rolling(spec), terms.period(spec))
-        coupons = cell.leg(schedule, terms.nominals(schedule))
+        leg = cell.leg(terms.span(cell.index))
     elif "index" in row:
-        schedule, coupons = lone_schedule(terms), floating_bond(terms)
-    elif "rate" in row:
-        schedule, coupons = _fixed_schedule(terms), bond(terms)
+        leg = floating_leg(terms)
+    elif "rate" in row or "yield" in row:
+        growth = _growth(terms, leg := fixed_leg(terms))
     else:
-        raise row.error("formula", "a note needs a `formula`, an `index` or a `rate`")
-    flows = coupons.cashflows() if isinstance(coupons, ql.Bond) else written("", coupons).flows
-    rights = callability(terms, schedule, flows, on_coupon_dates=True)
-    notice = row.tenor("notice") if rights and "notice" in row else None
-    spread = terms.spread("credit_spread")
-    return Note(coupons, rights, notice=notice, spread=spread, **_target_terms(terms))
+        raise row.error("formula", "a note needs a `formula`, an `index`, a `rate` or a `yield`")
+    calendar, rights = leg.periods.payment.calendar, callability(terms, leg, True, growth)
+    own = {"spread": terms.spread("credit_spread"), **_target_terms(terms)}
+    if rights and "notice" in row:
+        days = row.business_days("notice")
+        own |= {"notice": row.tenor("notice") if days is None else ql.Period(days, ql.Days)}
+        own |= {"notice_calendar": None if days is None else calendar}
+    if "formula" in row:
+        return partial(BondTerms([leg], calendar).note, rights, **own)
+    return lambda: Note(_bond(terms, leg, growth), rights, **own)
 
 
 def _target_terms(terms: Terms) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from ....adapters.native import UnsupportedError
 from ....core.notices import doubt, warn
@@ -18,7 +19,7 @@ from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Unit
 from ..sheets.rows import Rows
 from ..sheets.sheet import Header
 from .book_rights import has_rights, market_price
-from .book_terms import Terms
+from .book_terms import BookMarket, Build, Terms
 from .book_trades import TYPES
 from .vocabulary import (
     ADMINISTRATIVE_COLUMNS,
@@ -34,12 +35,13 @@ from .vocabulary import (
 )
 
 _HEADER = Header({"id", "type"}, BOOK_ALIASES, ("credit_spread", "fee", "notice", "cms_tenor"))
-_RATES = {"rate", "floor_rate", "cap_rate", "strike"}
+_RATES = {"rate", "yield", "floor_rate", "cap_rate", "strike"}
 _NUMERIC = _RATES | {
     "notional",
     "spread",
     "other_spread",
     "gearing",
+    "call_price",
     "put_strike",
     "target",
     "market_price",
@@ -62,15 +64,26 @@ _COLUMNS = _NUMERIC | _DATED | _OTHERS | _NOTE_TERMS | _SWAP_TERMS
 # A type that refuses one of these terms points to the wider type, which takes it.
 _WIDER = dict.fromkeys(("bond", "floating_bond", "callable_bond"), ("note", _NOTE_TERMS))
 _WIDER |= dict.fromkeys(
-    ("swap", "basis_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
+    ("swap", "basis_swap", "zero_coupon_swap"), ("structured_swap", _SWAP_TERMS | {"calls", "puts"})
 )
-_DESCRIBING = "rate", "strike", "formula", "start", "end", "expiry", "calls", "first_call", "puts"
+_DESCRIBING = (
+    "rate",
+    "yield",
+    "strike",
+    "formula",
+    "start",
+    "end",
+    "expiry",
+    "calls",
+    "first_call",
+    "puts",
+)
 _BONDS = "floating_bond", "bond", "callable_bond", "note"
 # A heading with one of these words names a term, so no advice offers to ignore it.
 _TERM_WORDS = re.compile(
     r"(?<![a-z])(call(s|able)?|put(s|table)?|strikes?|exercise|cap|floor)(?![a-z])"
 )
-_WITHOUT_A_SIDE = "cap", "floor", "collar", *_BONDS
+_WITHOUT_A_SIDE = "cap", "floor", "collar", "bond_forward", *_BONDS
 # A notional of so many times the book's typical one is odd. A slip of a million is well beyond it.
 _ODD_NOTIONAL = 5000
 # A part of a book has so many trades. Even long ones with daily coupons then take little memory,
@@ -130,10 +143,17 @@ def read_book(
     return book
 
 
+class _ReadRow(NamedTuple):
+    terms: Terms
+    build: Build
+    quantity: float
+    market_price: float | None
+
+
 class BookFile:
     """A book whose every row has been checked, and whose trades can be had a part at a time.
 
-    A book of more than one part is built twice. The first time each trade is dropped at once, so
+    A book of more than one part is read twice. The first time no trade is built. That is so
     that a malformed last row stops the run before any pricing, as it does in a small book.
     """
 
@@ -146,18 +166,16 @@ class BookFile:
         part_trades: int | None = None,
     ) -> None:
         """Without `part_trades`, the whole book is one part."""
-        self._market = market
         self._rows = Rows(path, "book", reading, _HEADER, _NUMERIC, _DATED)
         if not len(self):
             raise FileError(f"{path}: there are no trades under the header")
         self._part_trades = part_trades or len(self)
-        filled, self._with_units = set[str](), set[str]()
+        filled, with_units = set[str](), set[str]()
         for row in self._rows:
             filled |= row.unread
-            self._with_units.update(c for c in _RATES & row.unread if not row.is_bare(c))
+            with_units.update(c for c in _RATES & row.unread if not row.is_bare(c))
         _warn_of_unknown_columns(path, filled)
-        rates = [quote.value() for quote in market.quotes.values()]
-        self._levels = min(rates), max(rates)
+        self._market = BookMarket(market, with_units)
         self._naming = [
             _first_of(own, filled) for own in (NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS)
         ]
@@ -168,7 +186,7 @@ class BookFile:
         return len(self._rows)
 
     def _check(self, progress: Progress | None) -> float:
-        """Build every trade, and return the median notional."""
+        """Read every row, and return the median notional."""
         first_rows: dict[str, int] = {}
         notionals = []
         for row in self._rows:
@@ -178,22 +196,31 @@ class BookFile:
             if first_rows.setdefault(name, row.position) != row.position:
                 problem = f"{name!r} is also the id in row {first_rows[name]}"
                 raise row.error("id", f"{problem}; rename one")
-            if isinstance(entry := self._entry(row), Position):
-                notionals.append(entry.notional)
+            if isinstance(read := self._read(row), _ReadRow):
+                notionals.append(read.terms.notionals[0])
             if len(self) <= self._part_trades:
-                self._built.append((name, entry))
+                self._built.append((name, self._entry(read)))
             if progress:
                 progress(len(first_rows), len(self))
         return median(notionals or [1.0])
 
-    def _entry(self, row: Row) -> Entry:
+    def _read(self, row: Row) -> _ReadRow | Exception:
         try:
-            position = _position(row, self._market, self._levels, self._with_units)
+            return _read_row(row, self._market)
         except FileError:
             raise
         except (ValueError, RuntimeError) as error:
-            error.args = (printable(str(error)),)
-            return error.with_traceback(None)
+            return _as_an_entry(error)
+
+    def _entry(self, read: _ReadRow | Exception) -> Entry:
+        if isinstance(read, Exception):
+            return read
+        try:
+            position, row = Position(read.build(), read.quantity), read.terms.row
+        except (ValueError, RuntimeError) as error:
+            return _as_an_entry(error)
+        position.described(read.terms.notionals[0], read.terms.notices)
+        position.market_price = read.market_price
         position.netting_set, position.counterparty = map(row.name, self._naming)
         position.description = _description(row)
         if reason := row.table.unseen.get(row.position):
@@ -207,7 +234,9 @@ class BookFile:
     def parts(self) -> Iterator[dict[str, Entry]]:
         """The trades by id, in the file's order."""
         built, self._built = self._built, []
-        entries = iter(built or ((row.text("id"), self._entry(row)) for row in self._rows))
+        entries = iter(
+            built or ((row.text("id"), self._entry(self._read(row))) for row in self._rows)
+        )
         while part := dict(islice(entries, self._part_trades)):
             for entry in part.values():
                 if isinstance(entry, Position):
@@ -231,9 +260,12 @@ def _warn_of_unknown_columns(path: Path, filled: set[str]) -> None:
         warn(doubt("unknown_columns", text, remedy))
 
 
-def _position(
-    row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
-) -> Position:
+def _as_an_entry(error: Exception) -> Exception:
+    error.args = (printable(str(error)),)
+    return error.with_traceback(None)
+
+
+def _read_row(row: Row, market: BookMarket) -> _ReadRow:
     kind = TYPE_ALIASES.get(kind := word(row.text("type")), kind)
     if is_path_dependent(kind):
         raise UnsupportedError(
@@ -245,8 +277,8 @@ def _position(
         raise _refusal(row, kind, ["formula"])
     if word(row.text("type")) == "callable_note" and not has_rights(row):
         raise ValueError("a callable note needs dates in `calls` or `puts`")
-    terms = Terms(row, market, levels, with_units)
-    instrument = TYPES[kind](terms)
+    terms = Terms(row, kind, market)
+    build = TYPES[kind](terms)
     quantity = row.choice("position", POSITIONS, "long")
     if kind in _WITHOUT_A_SIDE and "side" in row and "position" not in row:
         if word(row.text("side")) not in POSITIONS:
@@ -254,12 +286,10 @@ def _position(
                 f"a {kind} is bought or sold, so it has no side {row.text('side')!r}"
             )
         quantity = row.choice("side", POSITIONS)
-    position = Position(instrument, quantity)
-    if kind in _BONDS and "market_price" in row:
-        position.market_price = market_price(terms)
+    price = market_price(terms) if kind in _BONDS and "market_price" in row else None
     if unused := sorted(row.unread - ADMINISTRATIVE_COLUMNS):
         raise _refusal(row, kind, unused)
-    return position.described(terms.notionals[0], terms.notices)
+    return _ReadRow(terms, build, quantity, price)
 
 
 def _description(row: Row) -> str:

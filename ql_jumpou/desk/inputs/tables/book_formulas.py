@@ -1,24 +1,21 @@
 """The leg that a row's formula stands for, on a market's indexes."""
 
 import re
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
 import QuantLib as ql
 
 from ....adapters.day_counters import BOND_BASIS
-from ....adapters.formula_leg import FormulaLeg
 from ....adapters.formulas import Operand, RateFormula, previous_rate, rate
 from ....adapters.native import UnsupportedError
 from ...market.conventions import YEAR, IndexSpec, find_index
-from ...market.legs import Rolling
 from ...messages import plain, word
+from ...trades.legs import Formulas, Leg
 from ..sheets import FileError
 from ..sheets.cell_formats import Cell
 from ..sheets.sheet import Percentage
-from .book_legs import payment_convention
-from .book_terms import Terms, position_near
+from .book_terms import Span, Terms, position_near, spread_over
 from .formula_text import FormulaError, Stage, parse
 from .vocabulary import PATH_DEPENDENCE, PREVIOUS_RATES, is_path_dependent
 
@@ -103,24 +100,19 @@ class FormulaCell:
             )
         return terms.named_index(usual if usual in names else names[0])
 
-    def schedule(self, rolling: Rolling, period: tuple[ql.Date, ql.Date]) -> ql.Schedule:
-        terms, usual = self._terms, self.index.coupon_tenor if self.index else YEAR
-        return rolling.schedule(*period, terms.tenor(f"{self._prefix}frequency", usual))
-
-    def leg(self, schedule: ql.Schedule, nominals: Sequence[float]) -> FormulaLeg:
-        terms, usual = self._terms, self.index.index.dayCounter() if self.index else BOND_BASIS
+    def leg(self, span: Span, first: Leg | None = None) -> Leg:
+        """The other leg of a swap takes its notionals from the `first`."""
+        terms, spec, prefix = self._terms, self.index, self._prefix
+        tenor = terms.tenor(f"{prefix}frequency", spec.coupon_tenor if spec else YEAR)
+        counter = terms.day_counter(
+            f"{prefix}day_count", spec.index.dayCounter() if spec else BOND_BASIS
+        )
+        periods = span.periods(tenor, counter, terms.row.days("payment_lag") or 0)
         fixing = self._fixing_terms() if self._fixings else {}
         if "observed" not in fixing:
-            self._note_odd_indexes(schedule.tenor())
-        return FormulaLeg(
-            schedule,
-            nominals,
-            terms.day_counter(f"{self._prefix}day_count", usual),
-            self._by_period(schedule),
-            payment_lag=terms.row.days("payment_lag") or 0,
-            payment_convention=payment_convention(schedule),
-            **fixing,
-        )
+            self._note_odd_indexes(tenor)
+        notionals = spread_over(first, periods) if first else terms.notionals_of(periods)
+        return Leg(periods, notionals, Formulas(self._by_period(periods.schedule), **fixing))
 
     def _fixing_terms(self) -> dict[str, Any]:
         """As in a basis swap, `in_arrears` and `fixing_days` are those of the first leg alone."""

@@ -1,216 +1,154 @@
-"""The floating legs and the swaps of a book's rows."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The legs of a book's rows."""
 
 import QuantLib as ql
 
 from ....adapters.day_counters import BOND_BASIS
 from ....adapters.native import UnsupportedError
-from ...market.conventions import IndexSpec, basis_leader
-from ...market.legs import Payment, Periods
-from .book_terms import Terms, spread_over
-from .vocabulary import SIDES
+from ...market.conventions import YEAR, IndexSpec, basis_leader
+from ...trades.legs import Daily, Exchanges, Fixed, Floating, Leg, Limits
+from .book_formulas import FormulaCell
+from .book_terms import WHOLE_TERM, Span, Terms, position_near, spread_over
+from .vocabulary import AVERAGING, SIDES
 
-_AVERAGING = {"compound": ql.RateAveraging.Compound, "arithmetic": ql.RateAveraging.Simple}
-_AVERAGING |= {"compounded": ql.RateAveraging.Compound, "simple": ql.RateAveraging.Simple}
-# A coupon with any of these terms fits none of QuantLib's swaps that a swaption can hold.
-_STRUCTURED = "caps", "floors", "isInArrears", "fixingDays", "cms_tenor"
-_COLUMNS = dict(
-    zip(
-        _STRUCTURED,
-        ("cap_rate", "floor_rate", "in_arrears", "fixing_days", "cms_tenor"),
-        strict=True,
+
+def swap_legs(terms: Terms, first_expiry: ql.Date | None = None) -> list[Leg]:
+    """A payer pays the first. With an expiry they lie under a swaption."""
+    row = terms.row
+    if "other_formula" in row and "formula" not in row:
+        raise row.error("formula", "a value is needed, since the row has an other_formula")
+    read = (
+        _formula_legs
+        if "formula" in row
+        else _basis_legs
+        if "other_index" in row
+        else _fixed_and_floating
     )
-)
+    first, second = read(terms, first_expiry)
+    pays = row.choice("side", SIDES) == ql.Swap.Payer
+    return [first._replace(payer=pays), second._replace(payer=not pays)]
 
 
-def coupon_terms(terms: Terms, index: IndexSpec, limits: bool) -> dict[str, Any]:
-    """The keywords of QuantLib's leg for whatever the row says beyond the index's own terms."""
-    row, found = terms.row, dict[str, Any]()
-    if (gearing := row.number("gearing", 1.0)) != 1:
-        found["gearings"] = [gearing]
-    if spread := terms.spread():
-        found["spreads"] = [spread]
-    if "float_day_count" in row:
-        found["paymentDayCounter"] = terms.day_counter("float_day_count", index.index.dayCounter())
-    if (lag := row.days("payment_lag")) is not None:
-        found["paymentLag"] = lag
-    for keyword in ("caps", "floors") if limits else ():
-        if _COLUMNS[keyword] in row:
-            found[keyword] = [terms.rate(_COLUMNS[keyword])]
-    if found.get("caps", [1.0]) < found.get("floors", [-1.0]):
-        raise ValueError("its cap_rate is below its floor_rate")
+def _floating(terms: Terms, spec: IndexSpec, has_limits: bool = True) -> Floating:
+    """The coupons on the row's `index`."""
+    row, index = terms.row, spec.index
+    caps, floors = (
+        [terms.rate(x)] if has_limits and x in row else [] for x in ("cap_rate", "floor_rate")
+    )
+    scaling = [row.number("gearing", 1.0)], [terms.spread()], Limits(caps, floors)
     if "cms_tenor" in row:
-        found["cms_tenor"] = row.tenor("cms_tenor")
-    if index.overnight and "cms_tenor" not in row:
-        return found | _overnight_terms(terms)
-    if (days := row.days("fixing_days")) not in (None, index.settlement_days):
-        found["fixingDays"] = [days]
-    if terms.flag("in_arrears"):
-        found["isInArrears"] = True
-    return found
+        index = spec.swap_index(row.tenor("cms_tenor"), terms.market.discounting)
+    elif spec.overnight:
+        return Floating(index, *scaling, daily=_daily(terms))
+    return Floating(index, *scaling, row.days("fixing_days"), terms.flag("in_arrears"))
 
 
-def _overnight_terms(terms: Terms) -> dict[str, Any]:
+def _daily(terms: Terms) -> Daily:
     row = terms.row
     if row.days("fixing_days"):
         raise UnsupportedError(
             "an overnight coupon has no fixing_days; give its `lookback` instead"
         )
-    found = {
-        "averagingMethod": row.choice("averaging", _AVERAGING, "compound"),
-        "lookbackDays": row.days("lookback") or ql.nullInt(),
-        "lockoutDays": row.days("lockout") or 0,
-        "applyObservationShift": terms.flag("observation_shift"),
-    }
-    if found["applyObservationShift"] and found["lookbackDays"] == ql.nullInt():
+    lookback, shifted = row.days("lookback") or None, terms.flag("observation_shift")
+    if shifted and not lookback:
         terms.notices.routine("idle_term", "its observation_shift has no effect without a lookback")
-    return found
-
-
-def floating_leg(
-    terms: Terms,
-    index: IndexSpec,
-    schedule: ql.Schedule,
-    nominals: Sequence[float],
-    found: dict[str, Any],
-) -> Sequence[ql.CashFlow]:
-    found = {"paymentConvention": payment_convention(schedule)} | found
-    if "cms_tenor" in found:
-        lag = found.pop("paymentLag", 0)
-        rate = index.swap_index(found.pop("cms_tenor"), terms.market.discounting)
-        found.setdefault("paymentDayCounter", index.index.dayCounter())
-        leg: Sequence[ql.CashFlow] = ql.CmsLeg(nominals, schedule, rate, **found)
-        return [_paid_later(flow, lag, schedule, rate, found) for flow in leg] if lag else leg
-    limited = "caps" in found or "floors" in found
-    if limited and index.overnight and not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"):
-        raise UnsupportedError("a capped or floored overnight coupon needs a newer QuantLib")
-    payment = Payment(
-        schedule.calendar(), found.pop("paymentConvention"), found.pop("paymentLag", 0)
+        shifted = False
+    return Daily(
+        row.choice("averaging", AVERAGING, "compound"), lookback, row.days("lockout") or 0, shifted
     )
-    counter = found.pop("paymentDayCounter", index.index.dayCounter())
-    return Periods(schedule, counter, payment).floating(nominals, index.index, **found)
 
 
-def _paid_later(
-    flow: ql.CashFlow, lag: int, schedule: ql.Schedule, rate: ql.SwapIndex, found: dict[str, Any]
-) -> ql.CashFlow:
-    """A coupon of `ql.CmsLeg`, with the payment lag that only QuantLib's other legs take."""
-    coupon, floating = ql.as_coupon(flow), ql.as_floating_rate_coupon(flow)
-    period = coupon.accrualStartDate(), coupon.accrualEndDate()
-    reference = coupon.referencePeriodStart(), coupon.referencePeriodEnd()
-    paid = schedule.calendar().advance(period[1], lag, ql.Days), coupon.nominal()
-    if floating is None:  # A gearing of zero makes a fixed coupon.
-        return ql.FixedRateCoupon(*paid, coupon.rate(), coupon.dayCounter(), *period, *reference)
-    terms = *paid, *period, floating.fixingDays(), rate, floating.gearing(), floating.spread()
-    accrual = *reference, coupon.dayCounter(), floating.isInArrears()
-    if "caps" not in found and "floors" not in found:
-        return ql.CmsCoupon(*terms, *accrual)
-    limits = (found.get(keyword, [ql.nullDouble()])[0] for keyword in ("caps", "floors"))
-    return ql.CappedFlooredCmsCoupon(*terms, *limits, *accrual)
-
-
-def payment_convention(schedule: ql.Schedule) -> int:
-    """A payment falls on a business day, even where the accrual dates are not adjusted."""
-    convention = schedule.businessDayConvention()
-    return int(ql.Following if convention == ql.Unadjusted else convention)
-
-
-def swap(terms: Terms, first_expiry: ql.Date | None = None) -> ql.Swap:
-    """Build the row's swap.
-
-    With an expiry it is a swaption's, and so must be of a class that a swaption can hold.
-    """
-    row, index = terms.row, terms.index()
-    spec, side = index, row.choice("side", SIDES)
-    rolling, period = terms.rolling(spec), terms.period(spec, first_expiry)
-    fixed_tenor = terms.tenor("frequency", spec.fixed_tenor)
-    usual = fixed_tenor if spec.overnight else index.index.tenor()
-    fixed = rolling.schedule(*period, fixed_tenor)
-    floating = rolling.schedule(*period, terms.floating_tenor(index, usual, "float_frequency"))
+def _fixed_and_floating(terms: Terms, first_expiry: ql.Date | None) -> tuple[Leg, Leg]:
+    row, spec, is_zero = terms.row, terms.index(), terms.kind == "zero_coupon_swap"
+    span = terms.span(spec, first_expiry)
+    tenor = terms.tenor("frequency", YEAR if is_zero else spec.fixed_tenor)
+    usual = WHOLE_TERM if is_zero else tenor if spec.overnight else spec.coupon_tenor
+    other_tenor = terms.floating_tenor(spec, usual, "float_frequency")
+    # An OIS pays late because its last rate comes late. A swap rate is known in good time.
+    if (lag := row.days("payment_lag")) is None:
+        lag = 0 if "cms_tenor" in row else spec.payment.lag
+    counter = terms.day_counter("day_count", spec.fixed_day_counter)
+    periods = span.periods(WHOLE_TERM if is_zero else tenor, counter, lag)
+    other = span.periods(
+        other_tenor, terms.day_counter("float_day_count", spec.index.dayCounter()), lag
+    )
     rate = terms.rate(
         "strike" if first_expiry and "rate" not in row and "strike" in row else "rate"
     )
-    counter, nominals = (
-        terms.day_counter("day_count", spec.fixed_day_counter),
-        terms.nominals(fixed),
+    fixed, floating = Fixed([rate]), _floating(terms, spec)
+    if is_zero:
+        growth = ql.InterestRate(rate, counter, ql.Compounded, tenor.frequency())
+        fixed = Fixed.paying(periods, growth.compoundFactor(*periods.schedule.dates()) - 1)
+        floating = floating._replace(compounded=other_tenor is WHOLE_TERM and not spec.overnight)
+    exchanges = (
+        Exchanges(periods.payment, False, True, True) if terms.flag("capital_exchange") else None
     )
-    outstanding, found = spread_over(nominals, fixed, floating), coupon_terms(terms, index, True)
-    spread, paid = found.get("spreads", [0.0])[0], payment_convention(fixed)
-    exchanged, own_counter = terms.flag("capital_exchange"), index.index.dayCounter()
-    # An OIS pays late because its last rate comes late. A swap rate is known in good time.
-    is_ois = spec.overnight and "cms_tenor" not in found
-    lag = found.setdefault("paymentLag", spec.payment.lag if is_ois else 0)
-    float_counter = found.get("paymentDayCounter", own_counter)
-    unusual = [_COLUMNS[keyword] for keyword in _STRUCTURED if keyword in found]
-    if spec.overnight:
-        others = {"gearing": "gearings" in found, "float_day_count": float_counter != own_counter}
-        unusual += [name for name in others if others[name]] + ["capital_exchange"] * exchanged
-    elif lag:
-        unusual.append("payment_lag")
-    if unusual and (first_expiry or exchanged):
-        holder = "a swaption" if first_expiry else "a swap with capital exchanges"
-        raise UnsupportedError(
-            f"{holder} on {spec.name} with {', '.join(unusual)} is not supported"
+    first = Leg(periods, terms.notionals_of(periods), fixed, exchanges=exchanges)
+    return first, Leg(other, spread_over(first, other), floating, exchanges=exchanges)
+
+
+def _other_leg(terms: Terms, span: Span, first: Leg, counter: ql.DayCounter) -> Leg:
+    spec = terms.index("other_index")
+    tenor = terms.floating_tenor(spec, spec.coupon_tenor, "other_frequency")
+    periods = span.periods(tenor, counter, first.periods.payment.lag)
+    coupons = Floating(spec.index, spreads=[terms.spread("other_spread")])
+    return Leg(periods, spread_over(first, periods), coupons)
+
+
+def _basis_legs(terms: Terms, first_expiry: ql.Date | None) -> tuple[Leg, Leg]:
+    """The leg on `index` has the row's other floating terms."""
+    other = terms.index("other_index")
+    span = terms.span(basis_leader(terms.index(), other), first_expiry)
+    first = _index_leg(terms, span, ("float_frequency", "frequency"), "float_day_count")
+    return first, _other_leg(terms, span, first, other.index.dayCounter())
+
+
+def _formula_legs(terms: Terms, first_expiry: ql.Date | None) -> tuple[Leg, Leg]:
+    row, cell = terms.row, FormulaCell(terms)
+    if "other_formula" not in row and "other_index" not in row:
+        raise row.error("other_index", "the other leg needs an `other_index` or an `other_formula`")
+    other_cell = FormulaCell(terms, "other_") if "other_formula" in row else None
+    other = other_cell.index if other_cell else terms.index("other_index")
+    specs = [spec for spec in (cell.index, other) if spec]
+    span = terms.span(basis_leader(specs[0], specs[-1]) if specs else None, first_expiry)
+    first = cell.leg(span)
+    if other_cell:
+        second = other_cell.leg(span, first)
+    else:
+        counter = terms.day_counter("other_day_count", specs[-1].index.dayCounter())
+        second = _other_leg(terms, span, first, counter)
+    steps = zip(first.starts[1:], first.notionals, first.notionals[1:], strict=False)
+    if any(a != b and not position_near(second.periods.schedule, date) for date, a, b in steps):
+        terms.notices.doubt(
+            "notional_steps",
+            "its notional steps on the dates of its formula, and the other leg follows only "
+            "when its own period ends",
         )
-    if unusual:
-        fixed_leg = ql.FixedRateLeg(fixed, counter, nominals, [rate], paid, paymentLag=lag)
-        legs = [fixed_leg, floating_leg(terms, index, floating, outstanding, found)]
-        return ql.Swap(legs, [side == ql.Swap.Payer, side != ql.Swap.Payer])
-    if spec.overnight:
-        legs = [nominals, fixed, rate, counter, outstanding, floating, index.index, spread]
-        daily = (
-            found[name]
-            for name in ("averagingMethod", "lookbackDays", "lockoutDays", "applyObservationShift")
-        )
-        return ql.OvernightIndexedSwap(
-            side, *legs, lag, ql.Following, rolling.calendar, False, *daily
-        )
-    if (
-        len(set(nominals)) == 1
-        and not exchanged
-        and "gearings" not in found
-        and paid == rolling.convention
-    ):
-        legs = [fixed, rate, counter, floating, index.index, spread, float_counter]
-        return ql.VanillaSwap(side, nominals[0], *legs)
-    coupons = (len(outstanding) * values for values in (found.get("gearings", [1.0]), [spread]))
-    legs = [fixed, [rate] * len(nominals), counter, floating, index.index, *coupons, float_counter]
-    return ql.NonstandardSwap(side, nominals, outstanding, *legs, exchanged, exchanged, paid)
+    return first, second
 
 
-def basis_swap(terms: Terms) -> ql.Swap:
-    """A payer pays the leg on `index`, which has the row's other floating terms."""
-    one, other = terms.index(), terms.index("other_index")
-    leader = basis_leader(one, other)
-    rolling, period = terms.rolling(leader), terms.period(leader)
-    tenor = terms.floating_tenor(one, one.coupon_tenor, "float_frequency", "frequency")
-    first = rolling.schedule(*period, tenor)
-    second = rolling.schedule(
-        *period, terms.floating_tenor(other, other.coupon_tenor, "other_frequency")
-    )
-    nominals, found = terms.nominals(first), coupon_terms(terms, one, True)
-    flat = {"spreads": [terms.spread("other_spread")], "paymentLag": found.get("paymentLag", 0)}
-    legs = [
-        floating_leg(terms, one, first, nominals, found),
-        floating_leg(terms, other, second, spread_over(nominals, first, second), flat),
-    ]
-    pays = terms.row.choice("side", SIDES) == ql.Swap.Payer
-    return ql.Swap(legs, [pays, not pays])
+def _index_leg(
+    terms: Terms, span: Span, frequencies: tuple[str, str], day_count: str, has_limits: bool = True
+) -> Leg:
+    spec = terms.index()
+    tenor = terms.floating_tenor(spec, spec.coupon_tenor, *frequencies)
+    counter = terms.day_counter(day_count, spec.index.dayCounter())
+    periods = span.periods(tenor, counter, terms.row.days("payment_lag") or 0)
+    return Leg(periods, terms.notionals_of(periods), _floating(terms, spec, has_limits))
 
 
-def lone_schedule(terms: Terms) -> ql.Schedule:
-    """The dates of the one leg of a cap or a floater."""
-    index = terms.index()
-    tenor = terms.floating_tenor(index, index.coupon_tenor, "frequency", "float_frequency")
-    return terms.rolling(index).schedule(*terms.period(index), tenor)
-
-
-def lone_leg(terms: Terms, limits: bool) -> Sequence[ql.CashFlow]:
+def floating_leg(terms: Terms, has_limits: bool = True) -> Leg:
     """The one leg of a cap or a floater. Its terms may come with or without `float_`."""
-    index, schedule = terms.index(), lone_schedule(terms)
-    found = coupon_terms(terms, index, limits)
-    if "day_count" in terms.row and "float_day_count" not in terms.row:
-        found["paymentDayCounter"] = terms.day_counter("day_count", BOND_BASIS)
-    return floating_leg(terms, index, schedule, terms.nominals(schedule), found)
+    span, day_count = (
+        terms.span(terms.index()),
+        "float_day_count" if "float_day_count" in terms.row else "day_count",
+    )
+    return _index_leg(terms, span, ("frequency", "float_frequency"), day_count, has_limits)
+
+
+def fixed_leg(terms: Terms) -> Leg:
+    """That of a bond."""
+    periods = terms.span(None).periods(
+        terms.tenor("frequency", YEAR), terms.day_counter("day_count", BOND_BASIS)
+    )
+    rate = terms.rate("rate") if "yield" not in terms.row and terms.row.rate("rate") else 0.0
+    return Leg(periods, terms.notionals_of(periods), Fixed([rate]))

@@ -1,20 +1,24 @@
 """The dates and prices of a row's rights: exercises, calls, puts and cancellations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import QuantLib as ql
 
+from ....adapters.native import UnsupportedError
 from ....adapters.note import Call
+from ...trades.legs import Leg
+from ...trades.rights import Rights
 from ..sheets.cell_formats import Cell
 from ..sheets.cells import WINDOW_MARK, Row
 from .book_terms import Terms, position_near
 
-# An exercise more days than this before a period is not meant for that period alone.
-LONGEST_NOTICE = 45
+Growth = Callable[[ql.Date], float]
+"""What a unit that is lent at an accreting bond's start has grown to by a date."""
+# A fee below this share of the notional was probably meant in percent or in basis points.
+_SMALLEST_FEE = 1e-5
 _BOND_PRICES = 50.0, 200.0  # A strike outside these is more often a slip than a trade.
 _LOWEST_PRICE = 2  # A strike below this is a share of par, and not a price per 100.
-_QUOTED = {"clean": ql.BondPrice.Clean, "dirty": ql.BondPrice.Dirty}
 _RIGHTS = (
     ("calls", "strike", ql.Callability.Call),
     ("first_call", "strike", ql.Callability.Call),
@@ -63,25 +67,34 @@ def has_rights(row: Row) -> bool:
     return any(column in row for column, _, _ in _RIGHTS)
 
 
+def is_dirty(row: Row) -> bool:
+    return row.choice("strike_type", {"clean": False, "dirty": True}, "clean")
+
+
 def callability(
-    terms: Terms, schedule: ql.Schedule, flows: Sequence[ql.CashFlow], on_coupon_dates: bool
+    terms: Terms, leg: Leg, on_coupon_dates: bool, growth: Growth | None = None
 ) -> list[Call]:
-    """The calls and puts of a bond with this schedule.
+    """The calls and puts of a bond with this leg.
 
     With `on_coupon_dates`, a right moves with the coupon's date that a holiday has moved. One
     at a period's end waits for that period's payment, where it would otherwise take the coupon by a
     dirty price, or pay its premium on an instalment.
     """
-    coupons = [coupon for coupon in map(ql.as_coupon, flows) if coupon is not None]
-    payments = {coupon.accrualEndDate(): coupon.date() for coupon in coupons}
-    sinks = len({coupon.nominal() for coupon in coupons}) > 1
-    row, rights, prices = terms.row, list[Call](), dict[str, list[float]]()
+    schedule, sinks = leg.periods.schedule, len({*leg.notionals}) > 1
+    payments = {} if growth else dict(zip(schedule.dates()[1:], leg.paid, strict=True))
+    row, rights, prices = terms.row, list[Call](), dict[int, list[float]]()
     for column, strike, kind in (right for right in _RIGHTS if right[0] in row):
-        quoted, text = row.choice("strike_type", _QUOTED, "clean"), row.text(column)
+        quoted, text = ql.BondPrice.Dirty if is_dirty(row) else ql.BondPrice.Clean, row.text(column)
+        strike = "call_price" if strike == "strike" and "call_price" in row else strike
         text = _from_the_first_call(terms) if column == "first_call" else text
         parts = text.rstrip("+ ").split("|")
         spans = [_span(terms, column, part, schedule, on_coupon_dates) for part in parts]
-        given = prices[strike] = bond_prices(terms, strike) if strike in row else [100.0]
+        if growth and (strike in row or any(last for _, last in spans)):
+            raise UnsupportedError(
+                "a bond with a `yield` is repaid at what it has accreted to, so it takes no "
+                f"{strike} and no window"
+            )
+        given = prices[kind] = bond_prices(terms, strike) if strike in row else [100.0]
         if len(given) not in (1, len(spans)):
             raise ValueError(
                 f"`{strike}` has {len(given)} prices, but `{column}` has {len(spans)} entries"
@@ -101,9 +114,11 @@ def callability(
                     f"its right on {first.ISO()} comes before that period's coupon is paid, "
                     "so its dirty price includes the coupon",
                 )
-            right = ql.Callability(ql.BondPrice(price, quoted), kind, date)
+            right = ql.Callability(
+                ql.BondPrice(price * growth(date) if growth else price, quoted), kind, date
+            )
             rights.append(right if last is None else (right, max(last, date)))
-    if len(prices) > 1 and min(prices["put_strike"]) > min(prices["strike"]):
+    if len(prices) > 1 and min(prices[ql.Callability.Put]) > min(prices[ql.Callability.Call]):
         terms.notices.doubt("odd_term", "its put_strike is above its call's strike")
     return rights
 
@@ -139,29 +154,19 @@ def _span(
     return _Span(date(first), date(last) if last.strip() else schedule.dates()[-1])
 
 
-def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> ql.Exercise:
+def cancellation(terms: Terms, calendar: ql.Calendar, starts: list[ql.Date]) -> Rights:
     """The right to cancel a swap, both of whose legs begin a period on each of these dates."""
+    fees = terms.amounts("fee") if "fee" in terms.row else [0.0]
+    for fee in (fee for fee in fees if 0 < abs(fee) < _SMALLEST_FEE * terms.notionals[0]):
+        terms.notices.doubt("odd_amount", f"its fee of {fee:g} is read as money, and is very small")
     first, mark, last = terms.row.text("expiry").partition(WINDOW_MARK)
     if mark:
-        opens = terms.date("expiry", first, calendar)
-        dates = [opens, terms.date("expiry", last, calendar) if last.strip() else starts[-1]]
-        if dates[-1] < opens:
-            raise ValueError("the window in `expiry` closes before it opens")
-    else:
-        dates, onwards = terms.dates("expiry", calendar)
-        written = terms.row.text("expiry").rstrip("+ ").split("|")
-        in_order = dates == [terms.date("expiry", part, calendar) for part in written]
-        if not in_order and "fee" in terms.row and len(terms.row.parts("fee")) > 1:
-            raise ValueError("with a list of fees, the dates in `expiry` must each follow the last")
-        dates += later_exercises(calendar, dates[-1], starts) if onwards else []
-        for date in dates:
-            if not any(0 <= start - date <= LONGEST_NOTICE for start in starts):
-                terms.notices.doubt(
-                    "late_exercise",
-                    f"the expiry {date.ISO()} is not shortly before a period of both legs",
-                    "The coupons that have begun by then are still paid",
-                )
-                break
-    if dates[-1] <= terms.market.date:
-        terms.notices.routine("expired", f"its right to cancel expired on {dates[-1].ISO()}")
-    return ql.AmericanExercise(*dates) if mark else ql.BermudanExercise(dates)
+        closes = terms.date("expiry", last, calendar) if last.strip() else starts[-1]
+        return Rights([terms.date("expiry", first, calendar), closes], True, fees)
+    dates, onwards = terms.dates("expiry", calendar)
+    written = [terms.date("expiry", part, calendar) for part in first.rstrip("+ ").split("|")]
+    if dates != written and len(fees) > 1:
+        raise ValueError("with a list of fees, the dates in `expiry` must each follow the last")
+    return Rights(
+        dates + later_exercises(calendar, dates[-1], starts) if onwards else dates, fees=fees
+    )

@@ -1,7 +1,9 @@
 """The terms that several types of trade share, read from one row of a book."""
 
 import re
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 import QuantLib as ql
 
@@ -9,9 +11,10 @@ from ....adapters.native import UnsupportedError
 from ....core.notices import Notices
 from ...market.calendars import CALENDARS, CONVENTIONS
 from ...market.conventions import CURRENCIES, IndexSpec, find_index, lacks_tenor
-from ...market.legs import Rolling
+from ...market.legs import Payment, Periods, Rolling
 from ...market.record import MarketData
 from ...messages import plain, word
+from ...trades.legs import Leg
 from ..sheets import FileError
 from ..sheets.cells import SPREAD, Row
 from .vocabulary import (
@@ -30,15 +33,29 @@ _ROLL = 7  # Holidays move the end of a period by at most so many days.
 _TIME_OF_DAY = re.compile(r"[ t]+\d{1,2}:\d\d.*")
 
 
-class Terms:
-    """`notes` collects what the user should check in this row."""
+Build = Callable[[], ql.Instrument]
+"""It makes the trade of a row that has been read."""
+WHOLE_TERM = ql.Period(ql.Once)
+"""The tenor of a leg with a single period."""
 
-    def __init__(
-        self, row: Row, market: MarketData, levels: tuple[float, float], with_units: set[str]
-    ) -> None:
-        """`levels` are the lowest and highest quote. Some cell of `with_units` shows a unit."""
-        self.row, self.market, self.currency = row, market, CURRENCIES[market.currency]
-        self._levels, self._with_units = levels, with_units
+
+class BookMarket:
+    """A market as a book's rows see it. Some cell in each of `with_units` shows a unit."""
+
+    def __init__(self, market: MarketData, with_units: Collection[str] = ()) -> None:
+        self.market, self.with_units = market, with_units
+        rates = [quote.value() for quote in market.quotes.values()]
+        self.levels = min(rates), max(rates)
+        specs = ((find_index(name), index) for name, index in market.indexes.items())
+        self.specs = {spec.name: spec.on(index) for spec, index in specs if spec}
+
+
+class Terms:
+    """`notices` collects what the user should check in this row, whose type is its `kind`."""
+
+    def __init__(self, row: Row, kind: str, book: BookMarket) -> None:
+        self.row, self.kind, self._book, market = row, kind, book, book.market
+        self.market, self.currency = market, CURRENCIES[market.currency]
         self.notices = Notices()
         self.notionals = self.amounts("notional")
         if min(self.notionals) < 0 or not self.notionals[0]:
@@ -91,7 +108,7 @@ class Terms:
 
     def rate(self, column: str) -> float:
         """A fixed rate or a strike, checked against the curve."""
-        row, (low, high) = self.row, self._levels
+        row, (low, high) = self.row, self._book.levels
         text, value = row.text(column), row.rate(column)
         if re.fullmatch(r"\+.*bps?", plain(text)):
             raise ValueError(
@@ -103,7 +120,7 @@ class Terms:
         bare = row.is_bare(column) and value != 0
         guessed = bare and row.bare_unit(column) is None
         if not low - _FAR < value < high + _FAR:
-            if guessed and column in self._with_units:
+            if guessed and column in self._book.with_units:
                 raise ValueError(
                     f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
                     f"{100 * value:g}%"
@@ -147,12 +164,19 @@ class Terms:
     def named_index(self, name: str) -> IndexSpec:
         if lacks_tenor(name):
             raise UnsupportedError(f"{name} needs its tenor, as in {name} 6M, or in index_tenor")
-        spec = find_index(name)
-        if spec is None or spec.name not in self.market.indexes:
+        spec, specs = find_index(name), self._book.specs
+        if spec and spec.name.startswith("TermSofr") and spec.name not in specs and "Sofr" in specs:
+            text = f"{spec.name} has no curve of its own, so it is forecast on that of Sofr"
+            self.notices.routine("assumed_curve", text)
+            return spec.on(spec.index.clone(specs["Sofr"].index.forwardingTermStructure()))
+        if spec is None or spec.name not in specs:
             raise UnsupportedError(f"the market has no curve for {name}")
-        return spec.on(self.market.indexes[spec.name])
+        return specs[spec.name]
 
-    def rolling(self, spec: IndexSpec | None) -> Rolling:
+    def span(self, spec: IndexSpec | None, first_expiry: ql.Date | None = None) -> "Span":
+        return Span(*self.period(spec, first_expiry), self._rolling(spec))
+
+    def _rolling(self, spec: IndexSpec | None) -> Rolling:
         """How the row's dates roll.
 
         Without an index the row is a bond, whose accrual dates are not adjusted.
@@ -224,9 +248,9 @@ class Terms:
     def day_counter(self, column: str, default: ql.DayCounter) -> ql.DayCounter:
         return self.row.choice(column, DAY_COUNTERS) if column in self.row else default
 
-    def nominals(self, schedule: ql.Schedule) -> list[float]:
+    def notionals_of(self, own: Periods) -> list[float]:
         """The notional of each period. A linear amortization falls in equal steps."""
-        periods, given = len(schedule) - 1, self.notionals
+        periods, given = len(own.schedule) - 1, self.notionals
         linear = self.row.choice("amortization", {"none": False, "linear": True}, "none")
         if len(given) == 1:
             return [given[0] * (1 - linear * j / periods) for j in range(periods)]
@@ -241,12 +265,29 @@ class Terms:
     def floating_tenor(self, index: IndexSpec, default: ql.Period, *columns: str) -> ql.Period:
         column = next((column for column in columns if column in self.row), columns[0])
         tenor = self.tenor(column, default)
-        if not index.overnight and "cms_tenor" not in self.row and tenor != index.index.tenor():
+        is_ibor = not index.overnight and "cms_tenor" not in self.row
+        if is_ibor and tenor is not WHOLE_TERM and tenor != index.index.tenor():
             self.notices.doubt(
                 "tenor_mismatch",
                 f"its floating coupons run for {tenor}, but their index is {index.name}",
             )
         return tenor
+
+
+class Span(NamedTuple):
+    """The dates that all the legs of a row share."""
+
+    start: ql.Date
+    end: ql.Date
+    rolling: Rolling
+
+    def periods(self, tenor: ql.Period, day_counter: ql.DayCounter, lag: int = 0) -> Periods:
+        """A payment falls on a business day, even where the accrual dates are not adjusted."""
+        calendar, convention, *_ = self.rolling
+        payment = Payment(
+            calendar, ql.Following if convention == ql.Unadjusted else convention, lag
+        )
+        return Periods(self.rolling.schedule(self.start, self.end, tenor), day_counter, payment)
 
 
 def position_near(schedule: ql.Schedule, date: ql.Date) -> int | None:
@@ -255,9 +296,9 @@ def position_near(schedule: ql.Schedule, date: ql.Date) -> int | None:
     return position if gap <= _ROLL else None
 
 
-def spread_over(nominals: Sequence[float], own: ql.Schedule, other: ql.Schedule) -> list[float]:
-    """The nominals of one leg's periods, as they stand at the start of each period of another."""
-    if len(set(nominals)) == 1:
-        return [nominals[0]] * (len(other) - 1)
-    steps = list(own)[1:-1]
-    return [nominals[sum(step <= date for step in steps)] for date in list(other)[:-1]]
+def spread_over(leg: Leg, other: Periods) -> list[float]:
+    """The notionals of one leg, as they stand at the start of each period of another."""
+    if len({*leg.notionals}) == 1:
+        return [leg.notionals[0]] * (len(other.schedule) - 1)
+    steps = leg.starts[1:]
+    return [leg.notionals[bisect_right(steps, date)] for date in other.schedule.dates()[:-1]]

@@ -1,27 +1,57 @@
-"""One function for each type of trade in a book file."""
+"""One function for each type of trade in a book file. It reads the row, and builds nothing yet."""
 
 from collections.abc import Callable
+from functools import partial
 
 import QuantLib as ql
 
 from ....adapters.native import UnsupportedError
+from ....adapters.structured_swap import StructuredSwap
 from ...market.conventions import fra_start
-from .book_bonds import bond, bond_option, callable_bond, floating_bond, note
-from .book_legs import basis_swap, lone_leg, swap
-from .book_rights import LONGEST_NOTICE, later_exercises
-from .book_structured_swaps import structured_swap
-from .book_terms import Terms
+from ...messages import word
+from ...trades import rights, swaps
+from ...trades.legs import Fixed, Limits
+from . import book_bonds
+from .book_legs import floating_leg, swap_legs
+from .book_rights import cancellation, later_exercises
+from .book_terms import Build, Terms
 from .vocabulary import POSITIONS, SIDES
 
 _SETTLEMENTS = {
-    "physical": (ql.Settlement.Physical, ql.Settlement.PhysicalOTC),
-    "collateralized_cash": (ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice),
-    "par_yield_cash": (ql.Settlement.Cash, ql.Settlement.ParYieldCurve),
+    "physical": rights.PHYSICAL,
+    "collateralized_cash": rights.CASH,
+    "par_yield_cash": rights.PAR_YIELD,
 }
+_OWNERS = {"holder": "holder", "counterparty": "counterparty"}
 _BROKEN_PERIOD = 20  # An FRA's period may differ from its index's by so many days.
 
 
-def _fra(terms: Terms) -> ql.ForwardRateAgreement:
+def _swap(terms: Terms) -> Build:
+    row, is_basis = terms.row, terms.kind == "basis_swap"
+    if is_basis:
+        row.cell("other_index")
+    elif "other_index" in row:
+        raise UnsupportedError(f"this {terms.kind} has no term other_index (row {row.position})")
+    return partial(swaps.swap, swap_legs(terms))
+
+
+def _structured_swap(terms: Terms) -> Build:
+    """Without a `formula`, its legs are those of a basis_swap or of a swap."""
+    row = terms.row
+    if "calls" in row or "puts" in row:
+        raise UnsupportedError("the dates on which a swap may be cancelled belong in `expiry`")
+    legs = swap_legs(terms)
+    if "expiry" not in row:
+        if word(row.text("type")).startswith("cancel"):
+            raise row.error("expiry", "a cancellable swap needs the dates of its right")
+        return lambda: StructuredSwap(*swaps.two_sides(legs))
+    calendar = legs[0].periods.payment.calendar if "formula" in row else terms.index().calendar
+    cancel = cancellation(terms, calendar, rights.shared_starts(legs))
+    owner = row.choice("cancelled_by", _OWNERS)
+    return partial(rights.cancellable_swap, legs, cancel, owner, terms.market.date, terms.notices)
+
+
+def _fra(terms: Terms) -> Build:
     row, index = terms.row, (spec := terms.index()).index
     if spec.overnight:
         raise UnsupportedError("an FRA needs an IBOR index")
@@ -38,65 +68,36 @@ def _fra(terms: Terms) -> ql.ForwardRateAgreement:
         )
     sides = {name: side == ql.Swap.Payer for name, side in SIDES.items()}
     pays = row.choice("side", sides | {name: sign > 0 for name, sign in POSITIONS.items()})
-    side, notional = ql.Position.Long if pays else ql.Position.Short, terms.single_notional()
-    return ql.ForwardRateAgreement(
-        index, start, end, side, terms.rate("rate"), notional, terms.market.discounting
+    deal = (
+        ql.Position.Long if pays else ql.Position.Short,
+        terms.rate("rate"),
+        terms.single_notional(),
     )
+    return partial(ql.ForwardRateAgreement, index, start, end, *deal, terms.market.discounting)
 
 
-def _swaption(terms: Terms, style: str = "european") -> ql.Instrument:
-    calendar = terms.index().calendar
+def _swaption(terms: Terms) -> Build:
+    row, today, window = terms.row, terms.market.date, terms.kind == "american"
+    named = (terms.index(column) for column in ("index", "other_index") if column in row)
+    calendar = next(named, terms.currency).calendar
     dates, onwards = terms.dates("expiry", calendar)
-    underlying = swap(terms, dates[0])
-    starts = list(underlying.fixedSchedule())[:-1]
-    if style == "american":
+    legs = swap_legs(terms, dates[0])
+    if window:
         if onwards or len(dates) > 2:
             raise ValueError(
                 "the `expiry` of an american must be its last day, or else its first day and its "
                 "last"
             )
-        exercise = ql.AmericanExercise(
-            min(dates[0], terms.market.date) if len(dates) == 1 else dates[0], dates[-1]
+        dates = [min(dates[0], today), *dates][-2:]
+    elif onwards or (terms.kind == "bermudan" and len(dates) == 1):
+        starts = (
+            legs[0].starts if isinstance(legs[0].coupons, Fixed) else rights.shared_starts(legs)
         )
-    else:
-        if onwards or (style == "bermudan" and len(dates) == 1):
-            dates += later_exercises(calendar, dates[-1], starts)
-        exercise = ql.BermudanExercise(dates) if len(dates) > 1 else ql.EuropeanExercise(dates[0])
-    _check_exercise(terms, dates, underlying, style == "american")
-    kind, method = terms.row.choice("settlement", _SETTLEMENTS, "physical")
-    if not isinstance(underlying, ql.NonstandardSwap):
-        return ql.Swaption(underlying, exercise, kind, method)
-    if method == ql.Settlement.ParYieldCurve:
-        raise UnsupportedError("ParYieldCurve cash settlement needs a swap with standard terms")
-    return ql.NonstandardSwaption(underlying, exercise, kind, method)
-
-
-def _check_exercise(
-    terms: Terms, dates: list[ql.Date], underlying: ql.Swap, american: bool
-) -> None:
-    starts, last = list(underlying.fixedSchedule())[:-1], list(underlying.floatingSchedule())[-2]
-    if not american and dates[0] > max(last, starts[-1]):
-        raise ValueError(
-            f"the expiry {dates[0].ISO()} is after the swap's last period begins, so exercise "
-            "delivers nothing"
-        )
-    if dates[-1] <= terms.market.date:
-        terms.notices.doubt(
-            "expired", f"it expired on {dates[-1].ISO()}", "If it was exercised, book its swap"
-        )
-    # A Bermudan's dates, each shortly before a period, are meant to deliver the rest of the swap.
-    late = [
-        date
-        for date in dates
-        if date > starts[0]
-        and (len(dates) == 1 or not any(0 <= start - date <= LONGEST_NOTICE for start in starts))
-    ]
-    if late and not american:
-        terms.notices.doubt(
-            "late_exercise",
-            f"the expiry {late[0].ISO()} is after the swap's start on {starts[0].ISO()}, so "
-            "exercise drops the coupons that have begun by then",
-        )
+        dates += later_exercises(calendar, dates[-1], starts)
+    own = rights.Rights(
+        dates, window, settlement=row.choice("settlement", _SETTLEMENTS, "physical")
+    )
+    return partial(rights.swaption, legs, own, today, terms.notices)
 
 
 def _strike(terms: Terms, own_column: str) -> list[float]:
@@ -104,27 +105,27 @@ def _strike(terms: Terms, own_column: str) -> list[float]:
     return [terms.rate(columns[0] if columns else "rate")]
 
 
-def _collar(terms: Terms) -> ql.CapFloor:
-    cap, floor = _strike(terms, "cap_rate"), [terms.rate("floor_rate")]
-    if floor > cap:
-        terms.notices.doubt("odd_term", "its floor_rate is above its cap's strike")
-    return ql.Collar(lone_leg(terms, False), cap, floor)
+def _cap_floor(terms: Terms) -> Build:
+    limits = (
+        Limits(floors=_strike(terms, "floor_rate"))
+        if terms.kind == "floor"
+        else Limits(_strike(terms, "cap_rate"))
+    )
+    if terms.kind == "collar":
+        limits = limits._replace(floors=[terms.rate("floor_rate")])
+        if limits.floors[0] > limits.caps[0]:
+            terms.notices.doubt("odd_term", "its floor_rate is above its cap's strike")
+    return partial(swaps.cap_floor, floating_leg(terms, has_limits=False), limits)
 
 
-TYPES: dict[str, Callable[[Terms], ql.Instrument]] = {
-    "swap": swap,
-    "basis_swap": basis_swap,
+TYPES: dict[str, Callable[[Terms], Build]] = {
+    **dict.fromkeys(("swap", "basis_swap", "zero_coupon_swap"), _swap),
     "fra": _fra,
-    "swaption": _swaption,
-    "bermudan": lambda terms: _swaption(terms, "bermudan"),
-    "american": lambda terms: _swaption(terms, "american"),
-    "cap": lambda terms: ql.Cap(lone_leg(terms, False), _strike(terms, "cap_rate")),
-    "floor": lambda terms: ql.Floor(lone_leg(terms, False), _strike(terms, "floor_rate")),
-    "collar": _collar,
-    "floating_bond": floating_bond,
-    "bond": bond,
-    "callable_bond": callable_bond,
-    "bond_option": bond_option,
-    "note": note,
-    "structured_swap": structured_swap,
+    **dict.fromkeys(("swaption", "bermudan", "american"), _swaption),
+    **dict.fromkeys(("cap", "floor", "collar"), _cap_floor),
+    **dict.fromkeys(("floating_bond", "bond"), book_bonds.bond),
+    "callable_bond": book_bonds.callable_bond,
+    **dict.fromkeys(("bond_option", "bond_forward"), book_bonds.delivery),
+    "note": book_bonds.note,
+    "structured_swap": _structured_swap,
 }

@@ -76,7 +76,8 @@ BOOK_ALIASES = _spelled(
     ("call_date call_dates call_schedule", "calls"),
     ("put_date put_dates put_schedule", "puts"),
     ("first_call_date", "first_call"),
-    ("call_price call_prices call_strike", "strike"),
+    ("call_prices call_strike", "call_price"),
+    ("irr accretion_yield accrual_yield accretion_rate", "yield"),
     ("put_price put_prices", "put_strike"),
     ("notice_period", "notice"),
     ("target_coupon target_level", "target"),
@@ -86,6 +87,7 @@ MARKET_ALIASES = _spelled(("value", "quote"), ("maturity term", "tenor"), ("type
 TYPE_ALIASES = _spelled(
     ("irs ois interest_rate_swap vanilla_swap", "swap"),
     ("basis", "basis_swap"),
+    ("zcs zero_swap zc_swap", "zero_coupon_swap"),
     ("european european_swaption", "swaption"),
     ("bermudan_swaption", "bermudan"),
     ("american_swaption", "american"),
@@ -109,6 +111,7 @@ SIDES = _spelled(
     ("receiver receive rec receive_fixed r", ql.Swap.Receiver),
 )
 POSITIONS = _spelled(("long buy bought b l", 1.0), ("short sell sold s", -1.0))
+AVERAGING = _spelled(("compound compounded", False), ("arithmetic simple", True))
 FLAGS = _spelled(("yes y true 1", True), ("no n false 0", False))
 FREQUENCIES = _spelled(
     ("1y 12m annual annually a", "1Y"),

@@ -1,24 +1,22 @@
-"""Bonds and callable bonds, with their reference data and their issuers' credit."""
+"""Bonds, callable bonds, and options and forwards on bonds, with their reference data."""
 
-import math
 from collections.abc import Callable
 from functools import cached_property
-from itertools import pairwise
 from typing import TypeVar
 
 import QuantLib as ql
 
-from .....adapters.formula_leg import FormulaLeg
+from .....adapters.bond_option import BondOption, ForwardOnBond
 from .....adapters.note import Call, Note
 from ....exposure.sets import Credit
-from ....market.curves.live import Curve
-from ....market.curves.shapes import Shape
+from ....trades.bonds import BondTerms
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
 from ..run_file import Run
-from .booking import Booking, Part
-from .legs import read_leg
+from .booking import Booking, Part, with_premiums
+from .issuers import Issuer, delivered_curve
+from .legs import read_legs
 from .schedules import read_schedule, stepped
 
 _Value = TypeVar("_Value")
@@ -29,11 +27,13 @@ _HARMLESS = (
 )
 _is_american = values.one_of("style", {"Bermudan": False, "American": True})
 _is_clean = values.one_of("kind of price", {"Clean": True, "Dirty": False})
+_is_physical = values.one_of("settlement", {"Physical": True, "Cash": False})
+_option_type = values.one_of("kind of option", {"Call": ql.Option.Call, "Put": ql.Option.Put})
 _PAR = 100.0
 
 
 class ReferenceData:
-    """The terms of securities, and the one setting of ORE's engines that changes their value."""
+    """The terms of securities, and the settings of ORE's engines that change their value."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._data = run, dict[tuple[str, str], tuple[ql.Date, Node]]()
@@ -45,21 +45,23 @@ class ReferenceData:
                     self._data[key] = since, node
 
     def of(self, trade: Node) -> Node | None:
-        """The block of reference data for a bond or a callable bond."""
-        kind, names = trade.get("TradeType", str), trade.texts_below("SecurityId")
+        """The block of reference data for a callable bond, or for any other trade on a bond."""
+        kind = "CallableBond" if trade.get("TradeType", str) == "CallableBond" else "Bond"
+        names = trade.texts_below("SecurityId")
         found = self._data.get((kind, names[0])) if names else None
         return found and found[1].afresh().needed(f"{kind}ReferenceData")
 
     @cached_property
-    def spread_is_credit(self) -> bool:
-        """Whether a security's spread adds to its hazard rate, and not to the discounting rate."""
+    def _engines(self) -> list[Node]:
         root = self._run.document("pricing engines", "PricingEngines")
-        for product in root.children("Product") if root else ():
-            for node in product.listed("ModelParameters", "Parameter"):
-                names = product.attribute("type", str, ""), node.attribute("name", str, "")
-                if names == ("Bond", "TreatSecuritySpreadAsCreditSpread"):
-                    return node.value(values.flag)
-        return False
+        return root.children("Product") if root else []
+
+    def setting(self, product: str, name: str, default: bool = False) -> bool:
+        products = (x for x in self._engines if x.attribute("type", str, "") == product)
+        for node in (node for own in products for node in own.descendants("Parameter")):
+            if node.attribute("name", str, "") == name:
+                return node.value(values.flag)
+        return default
 
 
 class _Bond:
@@ -69,30 +71,38 @@ class _Bond:
         self._nodes, self._market = [own, *filter(None, [stored])], market
         for node in self._nodes:
             node.pass_over(*_HARMLESS)
-        self._name, self.size = (
-            own.get("SecurityId", str),
-            own.get("BondNotional", values.number, 1.0),
-        )
+        self._name = own.get("SecurityId", str)
         source = next((node for node in self._nodes if node.children("LegData")), None)
         if source is None:
             raise own.error(f"it has no <LegData>, and {self._name!r} has no reference data")
         if stored and source is own:
             stored.pass_over("LegData")
-        self.legs = [read_leg(node, market, repays=True) for node in source.children("LegData")]
-        self._check(source)
-        self.coupons = sorted((c for leg in self.legs for c in leg.coupons), key=lambda c: c.date())
-        self.days = self._get("SettlementDays", values.count, 0)
-        self.calendar = self._get("Calendar", market.calendar, ql.NullCalendar())
-        self.issue = self._get("IssueDate", values.date, ql.Date())
-        reference = self._get("ReferenceCurveId", market.yield_curve, None)
-        if reference is None:
+        legs = read_legs(source, market, repays=True)
+        self.terms = BondTerms(
+            legs,
+            self.get("Calendar", market.calendar, ql.NullCalendar()),
+            self.get("SettlementDays", values.count, 0),
+            self.get("IssueDate", values.date, ql.Date()),
+        )
+        self.terms.check()
+        if len({leg.payer for leg in legs}) > 1:
+            raise source.error("its legs must all be paid or all be received")
+        self.quantity = own.get("BondNotional", values.number, 1.0) * (-1 if legs[0].payer else 1)
+        if (reference := self.get("ReferenceCurveId", market.yield_curve, None)) is None:
             raise own.error("it needs a <ReferenceCurveId>")
-        self.reference, security = reference, market.credits.security(self._name)
-        self.spread, self.credit = security.spread, self._get("CreditCurveId", self._credit, None)
-        usual = self.credit.recovery if self.credit else 0.0
-        self.recovery = usual if security.recovery is None else security.recovery
+        security, credit = (
+            market.credits.security(self._name),
+            self.get("CreditCurveId", self._credit, None),
+        )
+        usual = credit.recovery if credit else 0.0
+        self.issuer = Issuer(
+            reference,
+            security.spread,
+            credit,
+            usual if security.recovery is None else security.recovery,
+        )
 
-    def _get(self, tag: str, parse: Callable[[str], _Value], default: _Value) -> _Value:
+    def get(self, tag: str, parse: Callable[[str], _Value], default: _Value) -> _Value:
         given = [node for node in self._nodes if node.child(tag)]
         for node in given[1:]:
             node.pass_over(tag)  # The trade's own value overrides it.
@@ -102,116 +112,129 @@ class _Bond:
         credits, special = self._market.credits, f"__SECCRCRV_{self._name}_&_{name}_&_"
         return credits.credit(special if special in credits else name)
 
-    def _check(self, node: Node) -> None:
-        legs = self.legs
-        if len({leg.payer for leg in legs}) > 1:
-            raise node.error("its legs must all be paid or all be received")
-        if any(not leg.coupons for leg in legs):
-            raise node.refusal("a bond with a leg of single payments is not supported")
-        spans = sorted(
-            (x.coupons[0].accrualStartDate(), x.coupons[-1].accrualEndDate()) for x in legs
+    def booked(self, instrument: ql.Instrument, sign: float = 1.0) -> Booking:
+        legs = self.terms.legs
+        notional = abs(self.quantity * min(legs, key=lambda leg: leg.starts[0]).notionals[0])
+        return Booking(
+            instrument, sign * self.quantity, notional, [x for leg in legs for x in leg.paid]
         )
-        if any(end > start for (_, end), (start, _) in pairwise(spans)):
-            raise node.refusal("a bond whose legs overlap is not supported")
-        if len(legs) > 1 and any(leg.formulas for leg in legs):
-            raise node.refusal(
-                "a bond with several legs, one of them on a formula, is not supported"
-            )
-
-    def note(self, curve: Curve, extra: list[ql.CashFlow], calls: list[Call]) -> Note:
-        days, today = self.days, self._market.today
-        settled = self.calendar.advance(today, days, ql.Days)
-        if any(today < date <= settled for date in map(_last_day, calls)):
-            days = 0  # A note drops the rights up to its settlement, but a holder still has them.
-        if formulas := self.legs[0].formulas:
-            leg: FormulaLeg = formulas.leg()
-            terms = {"settlement_days": days, "calendar": self.calendar}
-            return Note(leg, calls, discount_curve=curve.handle, **terms)
-        flows = sorted(
-            [*extra, *(x for leg in self.legs for x in leg.flows)], key=lambda x: x.date()
-        )
-        issue = self.issue if self.issue < flows[0].date() or not extra else ql.Date()
-        return Note(ql.Bond(days, self.calendar, issue, flows), calls, discount_curve=curve.handle)
-
-    def risky_curve(self, power: float) -> Curve:
-        """The reference curve, with the spread, and with this power of the chance of survival."""
-        reference, spread = self.reference, self.spread
-        default_curve = self.credit.curve if self.credit else None
-        if default_curve is None and not spread:
-            return reference
-        timeline, today = reference.timeline, self._market.today
-        # The two curves may count time differently. For counts of actual days this is exact.
-        later = today + ql.Period(40, ql.Years)
-        ratio = (
-            default_curve.timeFromReference(later) / timeline(later - today)
-            if default_curve
-            else 1.0
-        )
-
-        def build() -> Shape:
-            safe = reference.shape().discount
-
-            def discount(t: float) -> float:
-                survival = default_curve.survivalProbability(t * ratio) if default_curve else 1.0
-                return float(safe(t) * math.exp(-spread * t) * survival**power)
-
-            return Shape(timeline, discount)
-
-        ends = default_curve and not default_curve.allowsExtrapolation()
-        end = (
-            min(reference.end, default_curve.maxDate()) if default_curve and ends else reference.end
-        )
-        return Curve(timeline, build, [reference], end=end)
-
-    def recoveries(self) -> list[ql.CashFlow]:
-        """A default in a coupon's period recovers a share of the notional, in the period's middle.
-
-        Each is a payment for those who survive until then, which is worth as much.
-        """
-        flows, today = [], self._market.today
-        for coupon in self.coupons if self.credit and self.recovery else ():
-            assert self.credit is not None
-            start, end = max(coupon.accrualStartDate(), today), coupon.accrualEndDate()
-            if start < end and coupon.date() > today:
-                middle, survival = (
-                    start + max((end - start) // 2, 1),
-                    self.credit.curve.survivalProbability,
-                )
-                share = (survival(start) - survival(end)) / survival(middle)
-                flows.append(ql.SimpleCashFlow(coupon.nominal() * self.recovery * share, middle))
-        return flows
-
-    def booked(self, note: Note) -> Booking:
-        quantity = -self.size if self.legs[0].payer else self.size
-        notional = abs(self.size * self.coupons[0].nominal())
-        return Booking(note, quantity, notional, [coupon.date() for coupon in self.coupons])
 
 
 def _last_day(call: Call) -> ql.Date:
     return call[1] if isinstance(call, tuple) else call.date()
 
 
-def bond(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
+def _plain_bond(trade: Node, data: Node, market: RatesMarket, reference: ReferenceData) -> _Bond:
     stored = reference.of(trade)
-    terms = _Bond(trade.needed("BondData"), stored, market)
+    found = _Bond(data.needed("BondData"), stored, market)
     if stored:
         stored.require_all_read()
-    if terms.spread and terms.recovery and reference.spread_is_credit:
-        raise trade.refusal("the setting TreatSecuritySpreadAsCreditSpread is not supported")
-    curve, recoveries = terms.risky_curve(1.0), terms.recoveries()
-    booking = terms.booked(terms.note(curve, recoveries, []))
-    if recoveries and terms.legs[0].formulas:  # A leg of formulas takes no further payments.
-        last = recoveries[-1].date()
+    setting, issuer = "TreatSecuritySpreadAsCreditSpread", found.issuer
+    if (
+        issuer.spread
+        and issuer.recovery
+        and reference.setting(trade.get("TradeType", str), setting)
+    ):
+        raise trade.refusal(f"the setting {setting} is not supported")
+    return found
+
+
+def bond(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
+    found = _plain_bond(trade, trade, market, reference)
+    terms, curve = found.terms, found.issuer.curve().handle
+    recoveries = found.issuer.recoveries(terms.legs, market.today)
+    if not terms.has_formulas:
+        return found.booked(Note(terms.bond(recoveries), discount_curve=curve))
+    booking = found.booked(terms.note([], discount_curve=curve))
+    if recoveries:  # A note on a formula takes no further payments.
+        last = max(flow.date() for flow in recoveries)
         payments = ql.Bond(0, terms.calendar, booking.notional, last, ql.Date(), recoveries)
-        part = Part("recovery", Note(payments, discount_curve=curve.handle), booking.quantity)
+        part = Part("recovery", Note(payments, discount_curve=curve), booking.quantity)
         return booking._replace(parts=[part])
     return booking
+
+
+def _delivery_curve(
+    trade: Node, found: _Bond, market: RatesMarket, reference: ReferenceData, date: ql.Date
+) -> ql.YieldTermStructureHandle:
+    issuer, kind = found.issuer, trade.get("TradeType", str)
+    if issuer.credit and issuer.credit.curve.survivalProbability(found.terms.legs[-1].paid[-1]) < 1:
+        raise trade.refusal(
+            f"a {kind} on a bond whose <CreditCurveId> lets it default is not supported"
+        )
+    if found.quantity < 0:
+        raise trade.refusal(f"a {kind} on a bond that is paid is not supported")
+    income = issuer._replace(
+        reference=found.get("IncomeCurveId", market.yield_curve, issuer.reference)
+    )
+    if not reference.setting(kind, "SpreadOnIncomeCurve", kind == "BondOption"):
+        income = income._replace(spread=0.0)
+    return delivered_curve(market.discount_curve, issuer.curve(), income.curve(), date).handle
+
+
+def bond_option(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
+    """Its strike is money for one of the bonds, of which there are <BondNotional>."""
+    data = trade.needed("BondOptionData")
+    option, found = data.needed("OptionData"), _plain_bond(trade, data, market, reference)
+    option.only("Style", str, "European")
+    # Without a default nothing knocks out. Either way of settling pays as much.
+    data.pass_over("KnocksOut")
+    option.pass_over("Settlement", "PayOffAtExpiry")
+    data.only("Redemption", values.number, _PAR)
+    if len(dates := option.listed("ExerciseDates", "ExerciseDate")) != 1:
+        raise option.error("it needs one <ExerciseDate>")
+    expiry, underlying, strike = (
+        dates[0].value(values.date),
+        found.terms.bond(),
+        data.child("Strike"),
+    )
+    if strike is None:
+        if (price := data.needed("StrikeData").child("StrikePrice")) is None:
+            raise data.refusal("a strike that is not a <StrikePrice> is not supported")
+        price.only("Currency", str, market.currency)
+        strike = price.needed("Value")
+    instrument = BondOption(
+        option.get("OptionType", _option_type),
+        _PAR * strike.value(values.number) / underlying.notional(expiry),
+        *(expiry, underlying),
+        dirty=not data.get("PriceType", _is_clean),
+        discount_curve=_delivery_curve(trade, found, market, reference, expiry),
+    )
+    sign = option.get("LongShort", values.position)
+    return with_premiums(found.booked(instrument, sign)._replace(dates=[]), option, market, sign)
+
+
+def bond_forward(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
+    """Its <Amount> is paid for all the bonds, once they have settled."""
+    data = trade.needed("ForwardBondData")
+    settlement, found = data.needed("SettlementData"), _plain_bond(trade, data, market, reference)
+    data.pass_over("KnockOut")  # Without a default nothing knocks out.
+    date, underlying = settlement.get("ForwardMaturityDate", values.date), found.terms.bond()
+    if settlement.child("LockRate"):
+        raise settlement.refusal("a <LockRate> is not supported")
+    settlement.only("ForwardSettlementDate", values.date, date)
+    if settlement.get("Settlement", _is_physical, True):
+        date = underlying.settlementDate(date)
+    instrument = ForwardOnBond(
+        _PAR * settlement.get("Amount", values.number) / found.quantity / underlying.notional(date),
+        *(date, underlying),
+        dirty=settlement.get("SettlementDirty", values.flag, True),
+        discount_curve=_delivery_curve(trade, found, market, reference, date),
+    )
+    sign, parts = 1.0 if data.get("LongInForward", values.flag) else -1.0, []
+    if premium := data.child("PremiumData"):
+        flow = ql.SimpleCashFlow(
+            premium.get("Amount", values.number), premium.get("Date", values.date)
+        )
+        if flow.amount() and flow.date() > market.today:
+            parts.append(Part("premium", ql.Swap([[flow]], [True]), sign))
+    return found.booked(instrument, sign)._replace(dates=[date], parts=parts)
 
 
 def callable_bond(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
     """As in ORE, a default recovers a share of the bond's value, so it only raises the rate."""
     data, stored = trade.needed("CallableBondData"), reference.of(trade)
-    terms = _Bond(data.needed("BondData"), stored and stored.needed("BondData"), market)
+    found = _Bond(data.needed("BondData"), stored and stored.needed("BondData"), market)
     calls: list[Call] = []
     for tag, kind in (("CallData", ql.Callability.Call), ("PutData", ql.Callability.Put)):
         if node := data.child(tag) or (stored and stored.child(tag)):
@@ -220,7 +243,11 @@ def callable_bond(trade: Node, market: RatesMarket, reference: ReferenceData) ->
             stored.pass_over(tag)
     if stored:
         stored.require_all_read()
-    return terms.booked(terms.note(terms.risky_curve(1 - terms.recovery), [], calls))
+    terms, curve = found.terms, found.issuer.curve(1 - found.issuer.recovery)
+    settled = terms.calendar.advance(market.today, terms.days, ql.Days)
+    if any(market.today < date <= settled for date in map(_last_day, calls)):
+        terms = terms._replace(days=0)  # A note drops the rights up to its settlement, unlike ORE.
+    return found.booked(terms.note(calls, discount_curve=curve.handle))
 
 
 def _calls(node: Node, kind: int, market: RatesMarket) -> list[Call]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from .....core.notices import Notice
+from ....trades.legs import Leg
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
-from .leg_terms import Leg
 
 
 class Part(NamedTuple):
@@ -37,10 +37,11 @@ class Booking(NamedTuple):
 
 def booked(instrument: ql.Instrument, quantity: float, legs: Sequence[Leg]) -> Booking:
     """Its notional is the largest of its legs' first ones."""
-    flows = [flow for leg in legs for flow in (*leg.flows, *leg.exchanges)]
-    firsts = [abs(coupon.nominal()) for leg in legs for coupon in leg.coupons[:1]]
-    notional = max(firsts or [abs(flow.amount()) for flow in flows], default=0.0)
-    return Booking(instrument, quantity, notional, [flow.date() for flow in flows])
+    amounts = [flow for leg in legs for flow in leg.amounts()]
+    firsts = [abs(leg.notionals[0]) for leg in legs if leg.notionals]
+    notional = max(firsts or [abs(flow.amount()) for flow in amounts], default=0.0)
+    dates = [*(date for leg in legs for date in leg.paid), *(flow.date() for flow in amounts)]
+    return Booking(instrument, quantity, notional, dates)
 
 
 def joined(bookings: Sequence[Booking], name: str) -> Booking:

@@ -1,56 +1,45 @@
 """The <OptionData> of a swaption or a callable swap: its dates of notice, and its fees."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import QuantLib as ql
 
+from .....core.notices import Notices
+from ....trades.legs import Leg
+from ....trades.rights import CASH, PAR_YIELD, PHYSICAL, Rights
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
-from .leg_terms import Leg
 from .schedules import read_schedule, stepped
 
 _style = values.one_of("style", {name: name for name in ("European", "Bermudan", "American")})
 _is_share = values.one_of("kind of fee", {"Absolute": False, "Percentage": True})
+_in_cash = values.one_of("settlement", {"Physical": False, "Cash": True})
+_method = values.one_of(
+    "settlement method",
+    {
+        "PhysicalOTC|PhysicalCleared": PHYSICAL,
+        "CollateralizedCashPrice": CASH,
+        "ParYieldCurve": PAR_YIELD,
+    },
+)
 _NO_TIME = ql.Period(0, ql.Days)
 # A fee is moved to its date of notice at today's forward rate. Over so many days at most, that
 # rate's uncertainty changes the fee's value by far less than a thousandth.
 _LONGEST_DELAY = 100
 
 
-class Rights(NamedTuple):
-    """The rights that are still open.
-
-    Attributes:
-        sign: +1 if we hold them.
-        dates: Those of notice. An American has two, which bound its window.
-        fees: What the owner pays on each of these, or for an American on any day.
-    """
-
-    sign: float
-    style: str
-    dates: list[ql.Date]
-    fees: list[float]
-
-    def exercise(self) -> ql.Exercise:
-        if self.style == "American":
-            return ql.AmericanExercise(*self.dates)
-        if len(self.dates) == 1:
-            return ql.EuropeanExercise(self.dates[0])
-        return ql.BermudanExercise(self.dates)
-
-
-def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Rights:
+def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket, remarks: Notices) -> Rights:
+    """Those that are still open."""
     # The legs say who pays. A payment at expiry and an automatic exercise are for other assets.
     option.pass_over("OptionType", "PayOffAtExpiry", "AutomaticExercise")
-    sign, style = option.get("LongShort", values.position), option.get("Style", _style, "Bermudan")
-    dates = _exercise_dates(option, style, market)
+    style = option.get("Style", _style, "Bermudan")
+    dates, method = _exercise_dates(option, style, market), _settlement(option, style, remarks)
     calendar = option.get("NoticeCalendar", market.calendar, ql.NullCalendar())
     rolling = option.get("NoticeConvention", values.convention, ql.Unadjusted)
     notice = option.get("NoticePeriod", values.period, _NO_TIME)
     notices = [calendar.advance(date, -notice, rolling) for date in dates]
-    starts = [coupon.accrualStartDate() for leg in legs for coupon in leg.coupons]
+    starts = [start for leg in legs for start in leg.starts]
     if not starts:
         raise option.refusal("a right to legs without coupons is not supported")
     if option.get("MidCouponExercise", values.flag, style == "American") and dates[-1] > min(
@@ -72,19 +61,31 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Right
         window = [max(notices[0], market.today + 1), min(notices[1], max(starts))]
         if any(fees):
             raise option.refusal("a fee for an American exercise is not supported")
-        return Rights(sign, style, window if window[0] <= window[1] else [], [0.0])
+        return Rights(window if window[0] <= window[1] else [], True, settlement=method)
     alive = {
         x: fee for x, fee in zip(notices, fees, strict=True) if market.today < x <= max(starts)
     }
-    return Rights(sign, style, [*alive], [*alive.values()])
+    return Rights([*alive], False, [*alive.values()], method)
+
+
+def _settlement(option: Node, style: str, remarks: Notices) -> int:
+    in_cash = option.get("Settlement", _in_cash)
+    method: int = option.get("SettlementMethod", _method, PAR_YIELD if in_cash else PHYSICAL)
+    if in_cash == (method == PHYSICAL):
+        raise option.error("its <SettlementMethod> does not fit its <Settlement>")
+    if method == PAR_YIELD and style != "European":
+        text = "as in ORE, early exercise settles at the swap's value and not at the par yield"
+        remarks.routine("settlement", text)
+        method = CASH
+    return method
 
 
 def _check_payments(
     option: Node, legs: Sequence[Leg], notices: list[ql.Date], window: bool
 ) -> None:
     """The engine keeps a payment with the coupon of the same day, but ORE goes by its own date."""
-    starts = [(c.date(), c.accrualStartDate()) for leg in legs for c in leg.coupons]
-    others = (x for leg in legs for x in (*leg.flows, *leg.exchanges) if ql.as_coupon(x) is None)
+    starts = [pair for leg in legs for pair in zip(leg.paid, leg.starts, strict=True)]
+    others = (flow for leg in legs for flow in leg.amounts())
     spans = [notices] if window else [[date, date] for date in notices]
     for paid in (flow.date() for flow in others):
         begun = min((start for date, start in starts if date == paid), default=paid)
@@ -123,7 +124,7 @@ def _fees(
     chosen = [entries[i] for i in stepped(entries, dates, lambda _: next(places))]
     for entry in entries:
         entry.attribute("type", _is_share, False)
-    coupons = sorted((c.accrualStartDate(), c.nominal()) for leg in legs for c in leg.coupons)
+    coupons = sorted(pair for leg in legs for pair in zip(leg.starts, leg.notionals, strict=True))
     fees = []
     for entry, date, notice in zip(chosen, dates, notices, strict=True):
         fee, paid = entry.value(values.number), calendar.advance(date, delay, rolling)

@@ -7,9 +7,10 @@ from functools import reduce
 
 from .....adapters.formulas import Operand, RateFormula, rate
 from .....adapters.native import UnsupportedError
+from ....trades.legs import Formulas
 from .. import values
 from ..document import Node
-from .leg_terms import Formulas, Leg, LegTerms, Limits, read_limits
+from .leg_terms import LegTerms
 from .schedules import by_period
 
 _LONGEST_FORMULA = 400  # Python's parser may run out of stack on a much longer one.
@@ -20,36 +21,17 @@ _OPERATORS: dict[type, Callable[[Operand, Operand], Operand]] = {
 }
 
 
-def formula_leg(terms: LegTerms, data: Node, rates: Sequence[Operand]) -> Leg:
+def formulas(data: Node, rates: Sequence[Operand]) -> Formulas:
     """`data` says when the rates fix."""
-    fixing = data.get("IsInArrears", values.flag, False), data.get("FixingDays", values.count, None)
-    return Leg(
-        False, terms.fixed_coupons(terms.notionals(), [0.0]), Formulas(terms, rates, *fixing)
+    return Formulas(
+        rates,
+        data.get("FixingDays", values.count, None),
+        data.get("IsInArrears", values.flag, False),
     )
 
 
 def geared(terms: LegTerms, data: Node, fixing: RateFormula) -> list[RateFormula]:
     return [gearing * fixing + spread for gearing, spread in zip(*terms.scaled(data), strict=True)]
-
-
-def limited(rates: Sequence[RateFormula], limits: Limits) -> list[RateFormula]:
-    """As in QuantLib, a lone naked option is held, and a naked collar holds the floor."""
-    absent: list[float | None] = [None] * len(rates)
-    found = []
-    for plain, cap, floor in zip(
-        rates, limits.caps or absent, limits.floors or absent, strict=True
-    ):
-        within = plain if cap is None and floor is None else plain.clip(floor, cap)
-        if limits.naked:
-            within = plain - within if floor is None else within - plain
-        found.append(within)
-    return found
-
-
-def require_positive_gearing(terms: LegTerms, data: Node) -> None:
-    """With a negative one, ORE gives an option without its coupon another sign."""
-    if min(terms.scaled(data)[0]) <= 0:
-        raise data.refusal("an option on a coupon whose gearing is not positive is not supported")
 
 
 def swap_rates(terms: LegTerms, data: Node) -> list[RateFormula]:
@@ -61,13 +43,11 @@ def swap_rates(terms: LegTerms, data: Node) -> list[RateFormula]:
     return geared(terms, data, reduce(RateFormula.__sub__, fixings))
 
 
-def swap_rate_leg(terms: LegTerms, data: Node) -> Leg:
-    if (limits := read_limits(data, terms.schedule)).naked:
-        require_positive_gearing(terms, data)
-    return formula_leg(terms, data, limited(swap_rates(terms, data), limits))
+def swap_rate_formulas(terms: LegTerms, data: Node) -> Formulas:
+    return formulas(data, terms.limits(data).on(swap_rates(terms, data)))
 
 
-def digital_leg(terms: LegTerms, data: Node) -> Leg:
+def digitals(terms: LegTerms, data: Node) -> Formulas:
     """The coupon, plus or minus a payment if its rate is beyond a strike."""
     inner = data.needed(data.tag.removeprefix("Digital"))
     plain = swap_rates(terms, inner)
@@ -88,11 +68,11 @@ def digital_leg(terms: LegTerms, data: Node) -> Leg:
             above, below = own.between(strike, None), own.between(None, strike)
             inside, outside = (above, below) if side == "Call" else (below, above)
             rates[i] = rates[i] + sign * payoff * (inside if included else 1 - outside)
-    return formula_leg(terms, inner, rates)
+    return formulas(inner, rates)
 
 
-def written_leg(terms: LegTerms, data: Node) -> Leg:
-    return formula_leg(terms, data, [data.get("Index", lambda text: _written(text, terms))])
+def written(terms: LegTerms, data: Node) -> Formulas:
+    return formulas(data, [data.get("Index", lambda text: _written(text, terms))])
 
 
 def _written(text: str, terms: LegTerms) -> Operand:

@@ -1,44 +1,41 @@
 """The legs of a trade: those with known payments here, and the way to the others."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import QuantLib as ql
 
-from ....market.legs import is_overnight
+from ....market.legs import Payment
+from ....trades.legs import Exchanges, Fixed, Floating, Formulas, Leg
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
-from .floating_legs import floating_leg
-from .formula_legs import digital_leg, swap_rate_leg, written_leg
-from .leg_terms import Leg, LegTerms
+from .floating_legs import floating
+from .formula_legs import digitals, swap_rate_formulas, written
+from .leg_terms import LegTerms
 from .schedules import by_period
 
 _EXCHANGES = "NotionalInitialExchange", "NotionalAmortizingExchange", "NotionalFinalExchange"
 _compounds = values.one_of("compounding", {"Compounded": True, "Simple": False})
 
 
-def _fixed(terms: LegTerms, data: Node) -> Leg:
+def _fixed(terms: LegTerms, data: Node) -> Fixed:
     if not (rates := by_period(data, "Rates", terms.schedule)):
         raise data.error("it needs a <Rate>")
-    accruals = (terms.day_counter.yearFraction(*pair) for pair in pairwise(terms.schedule.dates()))
-    notionals = terms.notionals([x * accrual for x, accrual in zip(rates, accruals, strict=True)])
-    return Leg(False, terms.fixed_coupons(notionals, rates), plain=terms)
+    return Fixed(rates)
 
 
-def _zero_coupon(terms: LegTerms, data: Node) -> Leg:
-    """It is a fixed coupon at the simple rate that pays as much."""
+def _zero_coupon(terms: LegTerms, data: Node) -> Fixed:
     if len(terms.schedule) > 2:
         raise data.refusal("a zero coupon leg with several periods is not supported")
-    if terms.day_counter == ql.OneDayCounter():
+    if terms.periods.day_counter == ql.OneDayCounter():
         raise data.refusal("a zero coupon leg with the day counter 1/1 is not supported")
-    if not (rates := by_period(data, "Rates", terms.schedule)):
-        raise data.error("it needs a <Rate>")
-    years = terms.day_counter.yearFraction(*terms.schedule.dates())
-    compounds = data.get("Compounding", _compounds, True)
-    growth = (1 + rates[0]) ** years if compounds else 1 + rates[0] * years
-    earned = growth - data.get("SubtractNotional", values.flag, True)
-    accrual = ql.as_coupon(terms.fixed_coupons([1.0], [0.0])[0]).accrualPeriod()
-    return Leg(False, terms.fixed_coupons(terms.notionals(), [earned / accrual]))
+    (rate,), years = (
+        _fixed(terms, data).rates,
+        terms.periods.day_counter.yearFraction(*terms.schedule.dates()),
+    )
+    growth = (1 + rate) ** years if data.get("Compounding", _compounds, True) else 1 + rate * years
+    return Fixed.paying(terms.periods, growth - data.get("SubtractNotional", values.flag, True))
 
 
 def _payments(node: Node, market: RatesMarket) -> Leg:
@@ -52,66 +49,56 @@ def _payments(node: Node, market: RatesMarket) -> Leg:
         flows.append(
             ql.SimpleCashFlow(entry.value(values.number), calendar.adjust(date, convention))
         )
-    return Leg(False, sorted(flows, key=lambda flow: flow.date()))
+    return Leg.of_payments(flows)
 
 
-_READERS = {
+_READERS: dict[str, Callable[[LegTerms, Node], Fixed | Floating | Formulas]] = {
     "Fixed": _fixed,
     "ZeroCouponFixed": _zero_coupon,
-    "Floating": floating_leg,
-    "CMS": swap_rate_leg,
-    "CMSSpread": swap_rate_leg,
-    "DurationAdjustedCMS": swap_rate_leg,
-    "DigitalCMS": digital_leg,
-    "DigitalCMSSpread": digital_leg,
-    "FormulaBased": written_leg,
+    "Floating": floating,
+    "CMS|CMSSpread|DurationAdjustedCMS": swap_rate_formulas,
+    "DigitalCMS|DigitalCMSSpread": digitals,
+    "FormulaBased": written,
 }
 _reader = values.one_of("kind of leg", _READERS)
 
 
-def terms_of(node: Node, market: RatesMarket) -> tuple[LegTerms, Node]:
-    """A leg's shared terms, and the block of its own kind."""
-    node.pass_over("Currency")  # The portfolio has already sorted the trades by currency.
-    data = node.needed(f"{node.get('LegType', str)}LegData")
-    index = data.get("Index", market.conventions.index) if data.tag == "FloatingLegData" else None
-    overnight = index.fixingCalendar() if index and is_overnight(index) else None
-    return LegTerms(node, market, overnight), data
+def read_legs(data: Node, market: RatesMarket, repays: bool = False) -> list[Leg]:
+    if not (nodes := data.children("LegData")):
+        raise data.error("it needs a <LegData>")
+    return [read_leg(x, market, repays)._replace(payer=x.get("Payer", values.flag)) for x in nodes]
 
 
-def read_leg(node: Node, market: RatesMarket, has_side: bool = True, repays: bool = False) -> Leg:
+def read_leg(node: Node, market: RatesMarket, repays: bool = False) -> Leg:
     """A leg that `repays` its notional by itself is a bond's, whose exchanges ORE does not read."""
+    node.pass_over("Currency")  # The portfolio has already sorted the trades by currency.
     if node.get("LegType", str) == "Cashflow":
-        node.pass_over("Currency")
-        leg = _payments(node, market)
-    else:
-        leg = node.get("LegType", _reader)(*terms_of(node, market))
-    payer = has_side and node.get("Payer", values.flag)
-    if repays and (notionals := node.child("Notionals")):
-        notionals.pass_over("Exchanges")
-        return leg._replace(payer=payer)
-    return leg._replace(payer=payer, exchanges=_exchanges(node, leg, market))
+        return _payments(node, market)
+    read, terms, interest = node.get("LegType", _reader), LegTerms(node, market), []
+    coupons = read(terms, terms.data)
+    if isinstance(coupons, Fixed) and read is _fixed:
+        periods = zip(coupons.rates, pairwise(terms.schedule.dates()), strict=True)
+        interest = [
+            rate * terms.periods.day_counter.yearFraction(*dates) for rate, dates in periods
+        ]
+    leg = Leg(terms.periods, terms.notionals(interest), coupons)
+    if repays:
+        node.needed("Notionals").pass_over("Exchanges")
+        return leg
+    return leg._replace(exchanges=_exchanges(node, market))
 
 
-def _exchanges(node: Node, leg: Leg, market: RatesMarket) -> list[ql.CashFlow]:
-    """The holder of the coupons lends the notional, and gets it back."""
+def _exchanges(node: Node, market: RatesMarket) -> Exchanges | None:
     if not (blocks := node.listed("Notionals", "Exchanges")):  # Even an empty block counts.
-        return []
-    flags = blocks[0]
-    for tag in (tag for tag in _EXCHANGES[::2] if flags.child(tag) is None):
-        raise flags.refusal(
+        return None
+    for tag in (tag for tag in _EXCHANGES[::2] if blocks[0].child(tag) is None):
+        raise blocks[0].refusal(
             f"<Exchanges> needs a <{tag}>. Without it, ORE's code takes true and its guide false"
         )
-    first, between, last = (flags.get(tag, values.flag, False) for tag in _EXCHANGES)
-    coupons = leg.coupons
-    amounts = [(-coupons[0].nominal(), coupons[0].accrualStartDate())] * first
-    for before, after in pairwise(coupons if between else ()):
-        amounts.append((before.nominal() - after.nominal(), after.accrualStartDate()))
-    amounts += [(coupons[-1].nominal(), coupons[-1].accrualEndDate())] * last
-    calendar = node.get("PaymentCalendar", market.calendar, ql.NullCalendar())
-    lag = node.get("NotionalPaymentLag", values.days, 0)
-    convention = node.get("PaymentConvention", values.convention, ql.Following)
-    return [
-        ql.SimpleCashFlow(amount, calendar.advance(date, lag, ql.Days, convention))
-        for amount, date in amounts
-        if amount
-    ]
+    payment = Payment(
+        node.get("PaymentCalendar", market.calendar, ql.NullCalendar()),
+        node.get("PaymentConvention", values.convention, ql.Following),
+        node.get("NotionalPaymentLag", values.days, 0),
+    )
+    flags = [blocks[0].get(tag, values.flag, False) for tag in _EXCHANGES]
+    return Exchanges(payment, *flags) if any(flags) else None

@@ -15,7 +15,7 @@ from .. import values
 from ..document import REFUSALS, Node
 from ..market.rates_market import RatesMarket
 from ..run_file import Run
-from . import bonds, caps, swaps, swaptions
+from . import bonds, swaps, swaptions
 from .booking import Booking, joined
 
 # Only these types are left out unseen. Any other may be a rates trade, or a slip for one, so it is
@@ -142,13 +142,15 @@ class Portfolio:
         readers: dict[str, Callable[[Node, RatesMarket], Booking]] = {
             "Swap": swaps.swap,
             "ForwardRateAgreement": swaps.forward_rate_agreement,
-            "CapFloor": caps.cap_floor,
+            "CapFloor": swaps.cap_floor,
             "Swaption": swaptions.swaption,
             "SwaptionStraddle": swaptions.straddle,
             "CompositeTrade": self._composite,
             "CallableSwap": swaptions.callable_swap,
             "Bond": partial(bonds.bond, reference=self._reference),
             "CallableBond": partial(bonds.callable_bond, reference=self._reference),
+            "BondOption": partial(bonds.bond_option, reference=self._reference),
+            "ForwardBond": partial(bonds.bond_forward, reference=self._reference),
         }
         if (kind := node.get("TradeType", _name)) not in readers:
             raise UnsupportedError(f"the type {kind} is not supported")

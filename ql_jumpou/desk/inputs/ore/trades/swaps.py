@@ -1,61 +1,43 @@
-"""Swaps and FRAs."""
-
-from collections.abc import Sequence
+"""Swaps, caps, floors and FRAs."""
 
 import QuantLib as ql
 
-from .....adapters.formula_leg import AnyLeg
-from .....adapters.structured_swap import StructuredSwap
 from ....market.legs import is_overnight
+from ....trades import swaps
+from ....trades.legs import Limits
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
-from .booking import Booking, booked, joined
+from .booking import Booking, booked, with_premiums
 from .floating_legs import BROKEN_PERIOD
-from .leg_terms import Leg
-from .legs import read_leg
+from .leg_terms import LegTerms
+from .legs import read_leg, read_legs
+from .schedules import by_period
 
-
-def read_legs(data: Node, market: RatesMarket) -> list[Leg]:
-    if not (legs := [read_leg(node, market) for node in data.children("LegData")]):
-        raise data.error("it needs a <LegData>")
-    return legs
-
-
-def two_sides(legs: Sequence[Leg], data: Node) -> tuple[AnyLeg, AnyLeg]:
-    """What is received and what is paid. A leg with a formula has a side to itself."""
-    flows: dict[bool, list[ql.CashFlow]] = {False: [], True: []}
-    for leg in legs:
-        flows[leg.payer] += [*(() if leg.formulas else leg.flows), *leg.exchanges]
-    sides: dict[bool, AnyLeg] = {x: sorted(own, key=lambda f: f.date()) for x, own in flows.items()}
-    for leg in legs:
-        if leg.formulas:
-            free = [side for side in (leg.payer, not leg.payer) if sides[side] == []]
-            if not free:
-                raise data.refusal(
-                    "a leg on a swap rate or a formula, beside two others, is not supported"
-                )
-            sides[free[0]] = leg.formulas.leg(1.0 if free[0] == leg.payer else -1.0)
-    return sides[False], sides[True]
-
-
-def swap_of(legs: Sequence[Leg], data: Node) -> ql.Instrument:
-    if any(leg.formulas for leg in legs):
-        return StructuredSwap(*two_sides(legs, data))
-    flows = [sorted([*leg.flows, *leg.exchanges], key=lambda flow: flow.date()) for leg in legs]
-    return ql.Swap(flows, [leg.payer for leg in legs])
+_CAPPED_LEGS = dict.fromkeys(("Floating", "CMS", "CMSSpread", "DurationAdjustedCMS"))
 
 
 def swap(trade: Node, market: RatesMarket) -> Booking:
     data = trade.needed("SwapData")
     data.pass_over("Settlement")  # It only decides in which currency a second one's leg is paid.
-    legs = read_legs(data, market)
-    plain, formulas = ([leg for leg in legs if bool(leg.formulas) == x] for x in (False, True))
-    sides = {leg.payer for leg in legs if leg.exchanges or not leg.formulas}
-    if len(sides) + len(formulas) <= 2:
-        return booked(swap_of(legs, data), 1.0, legs)
-    groups = [*filter(None, [plain]), *([leg] for leg in formulas)]  # A row has only two sides.
-    return joined([booked(swap_of(own, data), 1.0, own) for own in groups], "part")
+    return booked(swaps.swap(legs := read_legs(data, market)), 1.0, legs)
+
+
+def cap_floor(trade: Node, market: RatesMarket) -> Booking:
+    data = trade.needed("CapFloorData")
+    node, sign = data.needed("LegData"), data.get("LongShort", values.position)
+    node.get("LegType", values.one_of("kind of leg under a cap", _CAPPED_LEGS))
+    terms = LegTerms(node, market)
+    caps, floors = (by_period(data, name, terms.schedule) for name in ("Caps", "Floors"))
+    if not (caps or floors):
+        raise data.error("it needs a <Cap> or a <Floor>")
+    if terms.data.texts_below("Cap", "Floor"):
+        raise terms.data.refusal("a cap on a leg with limits of its own is not supported")
+    terms.require_positive_gearings(terms.data)
+    terms.data.only("LocalCapFloor", values.flag, False)
+    node.pass_over("Payer")  # LongShort alone decides the side.
+    instrument = swaps.cap_floor(leg := read_leg(node, market), Limits(caps, floors))
+    return with_premiums(booked(instrument, sign, [leg]), data, market, sign)
 
 
 def forward_rate_agreement(trade: Node, market: RatesMarket) -> Booking:
