@@ -28,8 +28,10 @@ _READERS: dict[type, Callable[[ql.Instrument], Trade]] = {
 _ATTRIBUTE = "_jumpou_trade"
 
 
-def read(instrument: ql.Instrument) -> Trade:
+def read(instrument: "ql.Instrument | Trade") -> Trade:
     """The instrument's terms. They are read on the first call, and kept on its Python object."""
+    if isinstance(instrument, Trade):
+        return instrument
     trade: Trade | None = getattr(instrument, _ATTRIBUTE, None)
     if trade is not None:
         return trade

@@ -78,8 +78,7 @@ class _Periods:
 
     def _value(self, accrual: _Accrual, counter: ql.DayCounter) -> _Valued:
         """A NaN stands for a value that could not confirm the period."""
-        if (period := self._periods.get(accrual)) is None:
-            period = self._periods[accrual] = self._period(*accrual, counter)
+        period = self.period(accrual, counter)
         annuity = period.accrual * self._feed.curve.handle.discount(date_of(period.payment))
         if HISTORY.has_moved_near(*accrual) or not self._tells_days_apart:
             return period, math.nan, math.nan
@@ -94,7 +93,12 @@ class _Periods:
                 rate = math.nan
         return period, annuity, rate * annuity if abs(rate) > VISIBLE_RATE else math.nan
 
-    def _period(self, begin: int, finish: int, counter: ql.DayCounter) -> Period:
+    def period(self, accrual: _Accrual, counter: ql.DayCounter) -> Period:
+        if (period := self._periods.get(accrual)) is None:
+            period = self._periods[accrual] = self._new_period(*accrual, counter)
+        return period
+
+    def _new_period(self, begin: int, finish: int, counter: ql.DayCounter) -> Period:
         (kind, _, rule, lag), calendar, feed = self._conventions, self._calendar, self._feed
         first, last = date_of(begin), date_of(finish)
         payment = _serial(calendar.advance(last, lag, ql.Days, rule))
@@ -200,6 +204,21 @@ def quick_legs(swap: "ql.FixedVsFloatingSwap") -> tuple[Leg, Leg] | None:
     return Leg.level(fixed, -nominal, Formula(rate)), Leg.level(
         floating, nominal, line(1.0, spread)
     )
+
+
+def plain_periods(
+    index: ql.IborIndex,
+    is_fixed: bool,
+    schedule: ql.Schedule,
+    counter: ql.DayCounter,
+    rule: int,
+    lag: int,
+) -> list[Period]:
+    """Those of a leg that is known to be plain, and that pays by its index's calendar."""
+    feed = index_feed(index)
+    kind = Kind.FIXED if is_fixed else Kind.IBOR if feed.ibor else Kind.OVERNIGHT
+    shared = feed.remembered(_Periods, (kind, counter.name(), rule, lag))
+    return [shared.period(x, counter) for x in pairwise(map(_serial, schedule.dates()))]
 
 
 def _confirms(

@@ -165,7 +165,7 @@ class BookFile:
         progress: Progress | None = None,
         part_trades: int | None = None,
     ) -> None:
-        """Without `part_trades`, the whole book is one part."""
+        """With `part_trades` the trades serve only to be priced. Without it they are one part."""
         self._rows = Rows(path, "book", reading, _HEADER, _NUMERIC, _DATED)
         if not len(self):
             raise FileError(f"{path}: there are no trades under the header")
@@ -175,7 +175,7 @@ class BookFile:
             filled |= row.unread
             with_units.update(c for c in _RATES & row.unread if not row.is_bare(c))
         _warn_of_unknown_columns(path, filled)
-        self._market = BookMarket(market, with_units)
+        self._market = BookMarket(market, with_units, only_to_price=part_trades is not None)
         self._naming = [
             _first_of(own, filled) for own in (NETTING_SET_COLUMNS, COUNTERPARTY_COLUMNS)
         ]

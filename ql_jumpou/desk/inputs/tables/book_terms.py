@@ -40,10 +40,17 @@ WHOLE_TERM = ql.Period(ql.Once)
 
 
 class BookMarket:
-    """A market as a book's rows see it. Some cell in each of `with_units` shows a unit."""
+    """A market as a book's rows see it.
 
-    def __init__(self, market: MarketData, with_units: Collection[str] = ()) -> None:
-        self.market, self.with_units = market, with_units
+    Attributes:
+        with_units: The columns in which some cell shows a unit.
+        only_to_price: Whether nobody will hold the trades, so that they need not be instruments.
+    """
+
+    def __init__(
+        self, market: MarketData, with_units: Collection[str] = (), only_to_price: bool = False
+    ) -> None:
+        self.market, self.with_units, self.only_to_price = market, with_units, only_to_price
         rates = [quote.value() for quote in market.quotes.values()]
         self.levels = min(rates), max(rates)
         specs = ((find_index(name), index) for name, index in market.indexes.items())
@@ -54,7 +61,7 @@ class Terms:
     """`notices` collects what the user should check in this row, whose type is its `kind`."""
 
     def __init__(self, row: Row, kind: str, book: BookMarket) -> None:
-        self.row, self.kind, self._book, market = row, kind, book, book.market
+        self.row, self.kind, self.book, market = row, kind, book, book.market
         self.market, self.currency = market, CURRENCIES[market.currency]
         self.notices = Notices()
         self.notionals = self.amounts("notional")
@@ -108,7 +115,7 @@ class Terms:
 
     def rate(self, column: str) -> float:
         """A fixed rate or a strike, checked against the curve."""
-        row, (low, high) = self.row, self._book.levels
+        row, (low, high) = self.row, self.book.levels
         text, value = row.text(column), row.rate(column)
         if re.fullmatch(r"\+.*bps?", plain(text)):
             raise ValueError(
@@ -120,7 +127,7 @@ class Terms:
         bare = row.is_bare(column) and value != 0
         guessed = bare and row.bare_unit(column) is None
         if not low - _FAR < value < high + _FAR:
-            if guessed and column in self._book.with_units:
+            if guessed and column in self.book.with_units:
                 raise ValueError(
                     f"{reading}, while other rows show a unit and {curve}. Write {text}% or "
                     f"{100 * value:g}%"
@@ -164,7 +171,7 @@ class Terms:
     def named_index(self, name: str) -> IndexSpec:
         if lacks_tenor(name):
             raise UnsupportedError(f"{name} needs its tenor, as in {name} 6M, or in index_tenor")
-        spec, specs = find_index(name), self._book.specs
+        spec, specs = find_index(name), self.book.specs
         if spec and spec.name.startswith("TermSofr") and spec.name not in specs and "Sofr" in specs:
             text = f"{spec.name} has no curve of its own, so it is forecast on that of Sofr"
             self.notices.routine("assumed_curve", text)

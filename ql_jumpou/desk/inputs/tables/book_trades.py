@@ -11,6 +11,7 @@ from ...market.conventions import fra_start
 from ...messages import word
 from ...trades import rights, swaps
 from ...trades.legs import Fixed, Limits
+from ...trades.plain_swaps import swap_to_price
 from . import book_bonds
 from .book_legs import floating_leg, swap_legs
 from .book_rights import cancellation, later_exercises
@@ -32,7 +33,7 @@ def _swap(terms: Terms) -> Build:
         row.cell("other_index")
     elif "other_index" in row:
         raise UnsupportedError(f"this {terms.kind} has no term other_index (row {row.position})")
-    return partial(swaps.swap, swap_legs(terms))
+    return partial(swap_to_price if terms.book.only_to_price else swaps.swap, swap_legs(terms))
 
 
 def _structured_swap(terms: Terms) -> Build:
