@@ -169,7 +169,7 @@ class Job:
         if self.arguments.counterparties is None:
             return {} if self._folder is None else self._folder.exposure_terms()
         reading = self._reading("book") | {"rate_unit": self.arguments.rate_unit}
-        found = read_counterparties(self.arguments.counterparties, self.market, **reading)
+        found = read_counterparties(self.arguments.counterparties, self.market, Reading(**reading))
         self._record("counterparties")
         return found.arguments(sets_of(book))
 

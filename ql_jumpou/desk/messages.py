@@ -55,6 +55,8 @@ def in_plain_words(error: BaseException) -> str:
             f"{match[0]}. Add it as a fixing row of the market, or through --fixings, or for an "
             "ORE folder to its fixingDataFile"
         )
+    if "alive instrument" in text and "Python function" in text:
+        return "a quote has been set to a value that no curve fits. Check the number and its unit"
     if "negative time" in text:
         return "a date that is needed lies before the curve's reference date"
     return text

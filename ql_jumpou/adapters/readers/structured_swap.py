@@ -43,7 +43,7 @@ def read_leg_swaption(
 def _contract(
     given: Signed, exercise: "ql.Exercise | None", owner: int, fees: Sequence[float]
 ) -> Contract:
-    legs = tuple(with_exchanges(leg.leg(leg.flows, sign)) for sign, leg in given)
+    legs = with_exchanges(leg.leg(leg.flows, sign) for sign, leg in given)
     if exercise is None:
         return Contract(legs)
     if exercise.type() == ql.Exercise.American:

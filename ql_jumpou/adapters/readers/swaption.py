@@ -1,7 +1,7 @@
 """European, Bermudan and American swaptions, on standard, amortising or float-float swaps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -87,18 +87,30 @@ def _standard(
 
 def _nonstandard(swap: ql.Swap, exercise: ql.Exercise, in_cash: bool) -> Contract:
     pairs = [(swap.leg(j), -1.0 if swap.payer(j) else 1.0) for j in (0, 1)]
-    legs = tuple(with_exchanges(LegReader(optional=True).leg(*pair)) for pair in pairs)
+    legs = with_exchanges(LegReader(optional=True).leg(*pair) for pair in pairs)
     return Contract(legs, rights_of(exercise, legs), held=False, in_cash=in_cash)
 
 
-def with_exchanges(leg: Leg) -> Leg:
-    """A capital exchange is delivered with the coupon that is paid on the same day."""
-    starts = {p.payment: p.deadline for p, _, formula in leg.coupons() if formula is not PAYMENT}
-    periods = [
-        p._replace(deadline=starts.get(p.payment, p.deadline)) if formula is PAYMENT else p
-        for p, _, formula in leg.coupons()
-    ]
-    return leg._replace(periods=tuple(periods))
+def with_exchanges(legs: Iterable[Leg]) -> tuple[Leg, ...]:
+    """A capital exchange is delivered with the coupon of its leg that is paid on the same day.
+
+    Where both legs exchange on that day, it takes both coupons to deliver either payment. Otherwise
+    an exercise between their starts would get a notional without paying for it.
+    """
+    legs, deadlines = [*legs], dict[int, int]()
+    for leg in legs:
+        starts = {
+            p.payment: p.deadline for p, _, formula in leg.coupons() if formula is not PAYMENT
+        }
+        for date in (p.payment for p, _, formula in leg.coupons() if formula is PAYMENT):
+            deadlines[date] = min(starts.get(date, date), deadlines.get(date, date))
+
+    def delivered(period: Period, formula: Formula) -> Period:
+        return period._replace(deadline=deadlines[period.payment]) if formula is PAYMENT else period
+
+    return tuple(
+        leg._replace(periods=(*map(delivered, leg.periods, leg.formulas),)) for leg in legs
+    )
 
 
 def rights_of(exercise: ql.Exercise, legs: Sequence[Leg]) -> tuple[Right, ...]:

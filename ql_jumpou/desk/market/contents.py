@@ -33,10 +33,7 @@ class Contents(NamedTuple):
             self.fixings.append(entry)
 
     def market(self, date: ql.Date, notices: MarketNotices) -> MarketData:
-        fixings: dict[str, dict[int, float]] = {}
-        for index, day, value, _ in self.fixings:
-            fixings.setdefault(index.name(), {})[day.serialNumber()] = value
-        curves = UsualCurves(self.rates, fixings, date, notices).curves
+        curves = UsualCurves(self.rates, date, notices).curves
         specs = {
             x: (own := INDEXES[x.lower()]).on(own.index.clone(curves[x].handle)) for x in curves
         }

@@ -1,6 +1,5 @@
 """A quote that a curve is built on, whatever file it came from."""
 
-from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import QuantLib as ql
@@ -9,8 +8,6 @@ from ...adapters.day_counters import ACT365
 from .conventions import IndexSpec
 from .notices import Source
 
-Fixings = Mapping[str, Mapping[int, float]]
-"""By the index's name in QuantLib, and by the date's serial number."""
 OVERNIGHT_CURVE = "overnight"
 ONE_DAY_DEPOSITS = "ON", "TN", "SN"  # They start today, on the next business day, and at spot.
 

@@ -18,6 +18,7 @@ from .curve_quotes import Fixing
 _Stored = dict[tuple[str, int], tuple[ql.InterestRateIndex, float | None]]
 """Fixings by the index's name and the date. None stands for no fixing."""
 _standings: "WeakSet[Standing]" = WeakSet()
+_from_files: _Stored = {}  # Markets have stored these fixings, and the user has stored the rest.
 # This is the date that a market set last, even if that market has since been freed.
 _last_date = [0]
 
@@ -117,6 +118,13 @@ def _taking_over(date: ql.Date, fixings: _Stored, taker: Standing | None) -> Ite
 @contextmanager
 def taking_over(date: ql.Date, fixings: Sequence[Fixing]) -> Iterator[None]:
     """Set QuantLib's date and store the fixings. An error inside undoes both."""
-    stored = {(f.index.name(), f.date.serialNumber()): (f.index, f.value) for f in fixings}
-    with _taking_over(date, dict(stored), None):
+    stored: _Stored = {(f.index.name(), f.date.serialNumber()): (f.index, f.value) for f in fixings}
+    # A later market knows the fixings of this date, which this one may still have to forecast.
+    left = {key: x for key, x in _from_files.items() if key[1] == date.serialNumber()}
+    changed = _changes(left)
+    forgotten: _Stored = {
+        key: (index, None) for key, (index, _) in left.items() if key not in changed
+    }
+    with _taking_over(date, forgotten | stored, None):
         yield
+    _from_files.update(stored)

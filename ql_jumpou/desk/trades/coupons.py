@@ -36,14 +36,14 @@ def coupons_of(leg: Leg) -> list[ql.CashFlow]:
         return leg.periods.fixed(leg.notionals, terms.rates) if leg.notionals else []
     assert isinstance(terms, Floating)
     terms.limits.check()
+    if terms.compounded:
+        return _compounded_coupons(leg, terms)
     if isinstance(terms.source, ql.SwapIndex):
         return _swap_rate_coupons(leg, terms)
     if is_paid_early(leg):
         raise UnsupportedError(PAID_EARLY)
     if is_overnight(terms.source):
         return _overnight_coupons(leg, terms)
-    if terms.compounded:
-        return _compounded_coupons(leg, terms)
     return leg.periods.floating(leg.notionals, terms.source, **_scaling(terms), **_fixing(terms))
 
 
@@ -107,6 +107,8 @@ def _compounded_coupons(leg: Leg, terms: Floating) -> list[ql.CashFlow]:
     """In every release of QuantLib, only a zero-coupon swap makes such a coupon."""
     (schedule, counter, payment), index = leg.periods, terms.source
     unusual = *terms.spreads, *terms.limits, terms.in_arrears, terms.fixing_days is not None
+    if isinstance(index, ql.SwapIndex):
+        raise UnsupportedError("a swap rate that compounds until the end is not supported")
     if any(unusual) or {*terms.gearings} != {1.0} or counter != index.dayCounter():
         raise UnsupportedError(
             "an IBOR that compounds until the end takes no spread, gearing, limit, fixing term or "
@@ -149,8 +151,10 @@ def _overnight_coupons(leg: Leg, terms: Floating) -> list[ql.CashFlow]:
         flows = leg.periods.floating(leg.notionals, terms.source, **own)
     except TypeError:
         raise UnsupportedError("these overnight coupons need a later release of QuantLib") from None
-    for flow in flows if daily.is_lagged_average else ():
-        make_it_average(ql.as_floating_rate_coupon(flow))
+    if daily.is_lagged_average:
+        # With a gearing of zero, QuantLib has made a fixed coupon.
+        for coupon in filter(None, map(ql.as_floating_rate_coupon, flows)):
+            make_it_average(coupon)
     return flows
 
 

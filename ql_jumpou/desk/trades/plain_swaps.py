@@ -3,6 +3,7 @@
 To build QuantLib's coupons and read them back would take as long as all the rest of such a run.
 """
 
+import re
 from collections.abc import Sequence
 
 import QuantLib as ql
@@ -39,13 +40,13 @@ def swap_to_price(legs: Sequence[Leg]) -> "Trade | ql.Instrument":
 def _is_usual(leg: Leg, index: ql.IborIndex) -> bool:
     """Whether its periods end on the index's business days, and each is paid soon after its end.
 
-    Under Act/Act (ICMA), a period's two dates would not be enough to count its days.
+    For two of the day counters, a period's own dates are not enough.
     """
     schedule, counter, payment = leg.periods
     on_time = payment.lag <= ON_ITS_OWN_DATE and schedule.businessDayConvention() != ql.Unadjusted
     calendars = payment.calendar, schedule.calendar()
     return (
         on_time
-        and "ISMA" not in counter.name()
+        and not re.search("ISMA|Canadian", counter.name())
         and all(x == index.fixingCalendar() for x in calendars)
     )

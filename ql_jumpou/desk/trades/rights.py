@@ -1,5 +1,6 @@
 """Swaptions and cancellable swaps, with the checks on their dates."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,6 +40,12 @@ class Rights(NamedTuple):
         if len(self.dates) == 1:
             return ql.EuropeanExercise(self.dates[0])
         return ql.BermudanExercise(self.dates)
+
+
+def first_from(dates: Sequence[ql.Date], date: ql.Date) -> ql.Date:
+    """The first of some dates in order that is not before this one, or else the last of all."""
+    place = bisect_left(dates, date)
+    return dates[place] if place < len(dates) else ql.Date.maxDate()
 
 
 def shared_starts(legs: Sequence[Leg]) -> list[ql.Date]:
@@ -109,7 +116,7 @@ def _check(legs: Sequence[Leg], rights: Rights, notices: Notices, starts: list[q
         return
     first = min(leg.starts[0] for leg in legs if leg.notionals)
     for date in (date for date in dates if date > first):
-        if not any(0 <= start - date <= _LONGEST_NOTICE for start in starts):
+        if first_from(starts, date) - date > _LONGEST_NOTICE:
             notices.doubt(
                 "late_exercise",
                 f"the expiry {date.ISO()} is after the swap's start on {first.ISO()}, so exercise "

@@ -8,6 +8,7 @@ from support import ROOT
 
 import ql_jumpou as jo
 from ql_jumpou.desk.exposure.sets import sets_of, with_terms
+from ql_jumpou.desk.inputs.sheets.cells import Reading
 from ql_jumpou.desk.inputs.tables.counterparty_file import read_counterparties
 
 SAVED = ROOT / "tests" / "saved"
@@ -23,7 +24,7 @@ def arguments(market, tmp_path):
     def read(text, names=("A",), parties=None, **reading):
         (path := tmp_path / "parties.csv").write_text(text)
         sets = sets_of(dict.fromkeys(range(len(names))), names, parties)
-        return read_counterparties(path, market, **reading).arguments(sets)
+        return read_counterparties(path, market, Reading(**reading)).arguments(sets)
 
     return read
 

@@ -67,6 +67,8 @@ def test_a_code_page_is_guessed_aloud_or_named(market, write):
         assert list(book_values(write((HEADER + SWAP).encode("cp1252")), market)) == ["Zürich"]
     polish = (HEADER + SWAP.replace("Zürich", "Łódź")).encode("cp1250")
     assert list(book_values(write(polish), market, encoding="cp1250")) == ["Łódź"]
+    marked = polish.decode("cp1250").encode("utf-8-sig")
+    assert list(book_values(write(marked), market, encoding="cp1250")) == ["Łódź"]
 
 
 @pytest.mark.parametrize(

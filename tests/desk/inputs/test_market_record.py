@@ -131,3 +131,12 @@ def test_a_monthly_future_averages_each_day_as_quantlibs_does(write, month):
     days = [start + n for n in range(start + ql.Period("1M") - start)]
     rates = [index.fixing(index.fixingCalendar().adjust(day, ql.Preceding)) for day in days]
     assert sum(rates) / len(rates) == pytest.approx(0.045, abs=1e-12)
+
+
+def test_a_later_markets_fixing_does_not_reach_an_earlier_one(write):
+    quotes = "kind,index,expiry,tenor,quote\nswap,Euribor6M,,2Y,2.2%\nswap,Euribor6M,,5Y,2.5%\n"
+    jo.read_market(write(quotes + "fixing,Euribor6M,2025-06-16,,4%\n"), ql.Date(17, 6, 2025))
+    market = jo.read_market(write(quotes), ql.Date(16, 6, 2025))
+    swap = ql.MakeVanillaSwap(ql.Period("2Y"), market.indexes["Euribor6M"], 0.022, ql.Period("0D"))
+    assert swap.fairRate() == pytest.approx(0.022, abs=1e-12)
+    assert market.indexes["Euribor6M"].fixing(ql.Date(16, 6, 2025)) < 0.025

@@ -15,7 +15,7 @@ TERMS = {
     "spread": ["25bp"],
     "amortization": ["linear"],
     "frequency": ["3M", "6M"],
-    "day_count": ["Act/360", "Act/Act", "Act/Act ISDA", "30E/360"],
+    "day_count": ["Act/360", "Act/Act", "Act/Act ISDA", "30E/360", "Act/365 (Canadian bond)"],
     "float_frequency": ["1M", "3M", "1Y"],
     "float_day_count": ["Act/365"],
     "payment_lag": ["0", "2", "5", "9"],

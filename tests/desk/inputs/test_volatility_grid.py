@@ -10,7 +10,6 @@ import pytest
 import ql_jumpou as jo
 from ql_jumpou.desk.inputs import market_file
 from ql_jumpou.desk.inputs.tables import book_file
-from ql_jumpou.desk.inputs.tables.counterparty_file import read_counterparties
 
 RATES = "kind,index,expiry,tenor,strike,quote,unit\n" + "".join(
     f"{kind},,{n}Y,,2.5%,rate\n" for kind in ("ois,Estr", "swap,Euribor6M") for n in (2, 20)
@@ -94,7 +93,7 @@ def test_a_grid_that_could_mean_something_else_is_refused(read, grid, message):
         read(grid)
 
 
-@pytest.mark.parametrize("reader", [jo.read_market, jo.read_book, read_counterparties])
+@pytest.mark.parametrize("reader", [jo.read_market, jo.read_book])
 def test_a_reader_documents_its_keywords_and_names_a_misspelt_one(reader):
     assert all(f"    {name}: " in reader.__doc__ for name in inspect.signature(reader).parameters)
     with pytest.raises(TypeError, match=f"{reader.__name__}.*'rate_units'"):

@@ -171,3 +171,38 @@ def test_term_sofr_is_forecast_on_the_curve_of_sofr_unless_it_has_its_own(write,
 def test_an_observation_shift_without_a_lookback_changes_nothing(value):
     row = SWAP | {"index": "Estr", "start": "2026-05-31", "convention": "unadjusted"}
     assert value(row | {"observation_shift": "yes"}) == value(row)
+
+
+@pytest.mark.parametrize(
+    ("kind", "expiry"),
+    [("american", "2026-06-16|2028-12-01"), ("bermudan", "2026-06-16|2027-12-16")],
+)
+def test_exchanges_that_cancel_each_other_change_no_right(value, kind, expiry):
+    row = SWAP | {"type": kind, "start": "2026-06-18", "end": "3Y", "expiry": expiry}
+    assert value(row | {"capital_exchange": "yes"}) == pytest.approx(value(row), abs=1e-7)
+
+
+def test_a_yield_accretes_over_whole_periods_at_month_ends(value, market):
+    row = BOND | {"start": "2025-08-31", "end": "2035-08-31", "frequency": "6M", "yield": "5%"}
+    expected = 1.025**20 * market.discounting.discount(ql.Date(31, 8, 2035))
+    assert value(row | {"day_count": "Act/Act"}) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("terms", "problem"),
+    [
+        ({"cms_tenor": "10Y"}, "a swap rate that compounds"),
+        ({"stub": "back"}, "its stub first"),
+        ({"amortization": "linear"}, "no amortization"),
+    ],
+)
+def test_what_a_zero_coupon_swap_cannot_follow_is_refused(value, terms, problem):
+    assert problem in value(SWAP | {"type": "zero_coupon_swap"} | terms)
+
+
+def test_an_average_with_no_gearing_pays_its_spread(value):
+    row = SWAP | {"index": "Estr", "gearing": 0, "spread": "1%"}
+    found = value(row | {"averaging": "arithmetic", "lockout": 2})
+    if "later release" in str(found):
+        pytest.skip(found)
+    assert found == pytest.approx(value(row), abs=1e-12)

@@ -135,21 +135,27 @@ def test_futures_and_the_gap_between_two_swaps_build_a_second_tenor(tmp_path):
     assert rate == pytest.approx(SWAPS["5Y"] - 0.001)
 
 
-def test_an_overnight_futures_month_must_be_named_as_its_start_or_its_end(tmp_path):
+@pytest.mark.parametrize(
+    ("rule", "ending", "starting"),
+    [
+        ("IMM", ("2025-03-19", "2025-06-18"), ("2025-06-18", "2025-09-17")),
+        ("FirstDayOfMonth", ("2025-04-01", "2025-07-01"), ("2025-06-02", "2025-09-01")),
+    ],
+)
+def test_an_overnight_futures_month_must_be_named_as_its_start_or_its_end(
+    tmp_path, rule, ending, starting
+):
     key = "OI_FUTURE/PRICE/EUR/2025-06/X/3M"
     segments = segment("Future", "FUTURE", key), segment("OIS", "OIS", *OIS_KEYS)
     path = write(
         tmp_path,
         quotes={key: 97.5},
         curves={"ON": curve("ON", *segments)},
-        conventions=x("Future", Id="FUTURE", Index="EUR-ESTER"),
+        conventions=x("Future", Id="FUTURE", Index="EUR-ESTER", DateGenerationRule=rule),
     )
     with pytest.raises(ValueError, match="--futures-month end or start"):
         jo.read_ore(path, "EUR")
-    for month, *period in (
-        ("end", "2025-03-19", "2025-06-18"),
-        ("start", "2025-06-18", "2025-09-17"),
-    ):
+    for month, period in (("end", ending), ("start", starting)):
         discounting = jo.read_ore(path, "EUR", futures_month=month).market.discounting
         rate = discounting.forwardRate(*map(day, period), ACT360, ql.Simple).rate()
         assert rate == pytest.approx(0.025)

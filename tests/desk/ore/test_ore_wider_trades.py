@@ -6,6 +6,8 @@ from itertools import pairwise
 import pytest
 import QuantLib as ql
 from ore_support import (
+    CURVES,
+    EXCHANGES,
     EXPIRY,
     NOTIONAL,
     ByHand,
@@ -188,3 +190,47 @@ def test_a_swaption_on_any_legs_is_one_row_and_in_cash_leaves_no_exposure(tmp_pa
     )
     before, after = jo.exposure(folder.book, model, dates, paths=200)["epe"].iloc[-2:]
     assert (before > 1000, after) == (True, 0)
+
+
+@pytest.mark.parametrize("counter", ["30/360", "ACT/ACT", "A360"])
+def test_a_bonds_curves_meet_by_date_whatever_their_day_counts(tmp_path, counter):
+    named = x("YieldCurveDayCounter", counter) + "<CurveId>"
+    curves = {"6M": CURVES["6M"].replace("<CurveId>", named)}
+    terms = x("SettlementData", ForwardMaturityDate=DELIVERY.ISO(), Amount=1.9e6)
+    forward = trade("ForwardBond", x("BondData", fixed(False), **BOND), terms, LongInForward="true")
+    folder = read(tmp_path, forward, curves=curves)
+    own = folder.market.indexes["EUR-EURIBOR-6M"].forwardingTermStructure()
+    flows = ql.Bond(0, TARGET, ql.Date(), ByHand().fixed()).cashflows()
+    value = sum(x.amount() * own.discount(x.date()) for x in flows if x.date() > DELIVERY)
+    discount = folder.market.discounting.discount(DELIVERY)
+    assert npv(folder) == pytest.approx(
+        (2 * value / own.discount(DELIVERY) - 1.9e6) * discount, abs=1e-3
+    )
+
+
+_TO_SATURDAY = rules("1Y", "2026-05-31", "2031-05-31", Convention="U")
+_SATURDAY = x("Dates", each("Dates", "Date", "2026-05-29", "2031-05-31"), Calendar="TARGET")
+_LATE = x("SettlementData", ForwardMaturityDate="2040-01-16", Amount=1e6)
+
+
+@pytest.mark.parametrize(
+    ("written", "named"),
+    [
+        (trade("Swap", fixed(dates=_TO_SATURDAY, PaymentConvention="")), "<PaymentConvention>"),
+        (trade("Swap", fixed(dates=_SATURDAY)), "<Convention>"),
+        (
+            trade(
+                "Swap", fixed(dates=_TO_SATURDAY, notionals=x("Notionals", EXCHANGES, Notional=1))
+            ),
+            "<PaymentCalendar>",
+        ),
+        (trade("Swaption", option(EXPIRY, Style=""), fixed(), floating()), "<Style>"),
+        (
+            trade("ForwardBond", x("BondData", fixed(False), **BOND), _LATE, LongInForward="true"),
+            "has been repaid",
+        ),
+    ],
+    ids=range(5),
+)
+def test_a_term_that_is_left_open_is_named(tmp_path, written, named):
+    assert named in str(read(tmp_path, written).book["T"])

@@ -6,7 +6,6 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from functools import partial
 from itertools import islice, zip_longest
 from pathlib import Path
 from types import MappingProxyType
@@ -32,8 +31,9 @@ MOST_COLUMNS = 200
 MOST_ROW_CHARACTERS = 1_000_000  # Parsed into cells, a longer row would take much memory.
 WORKBOOK_MARK = b"PK\x03\x04"
 TITLE_ROWS = 50
+_MARKED = "utf-8-sig", "utf-16", "utf-32"
 # A table has too few letters to tell one code page from another, so only the usual one is tried.
-_ENCODINGS = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+_ENCODINGS = *_MARKED, "ascii", "utf-8", "utf-16-le", "utf-16-be", "cp1252"
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _LINE = re.compile(r"([^\r\n]*)(\r\n?|\n|$)")
 _TOTAL = re.compile(r"((grand|book|net)_|sub_?)?(totals?|sum)(?![a-z0-9]).*|.+_(sub_?)?total:?")
@@ -183,8 +183,9 @@ class _NearestHeader:
 
 
 def _decoded(path: Path, content: bytes, encoding: str | None) -> str:
-    detect = partial(chardet.detect, max_bytes=MOST_BYTES, include_encodings=_ENCODINGS)
-    name = encoding or detect(content)["encoding"] or "utf-8"
+    found = chardet.detect(content, max_bytes=MOST_BYTES, include_encodings=_ENCODINGS)["encoding"]
+    # One option serves all of a run's files, so it yields to a file's own byte-order mark.
+    name = (found if str(found).lower() in _MARKED else encoding or found) or "utf-8"
     if not encoding and name == "Windows-1252":
         advice = "if its names look wrong, name the code page with --encoding"
         warn(doubt("assumed_encoding", f"{path} is not UTF-8, so it was read as {name}; {advice}"))

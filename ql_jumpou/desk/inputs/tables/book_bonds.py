@@ -1,7 +1,6 @@
 """The bonds and notes of a book's rows."""
 
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import QuantLib as ql
@@ -25,20 +24,22 @@ _USUAL_TARGETS = 0.01, 1.0  # A target outside these is more often a slip than a
 
 def _growth(terms: Terms, leg: Leg) -> Growth | None:
     """What a unit that is lent at the start has grown to by a date, if the row has a `yield`."""
-    row, (schedule, counter, _) = terms.row, leg.periods
+    row, counter = terms.row, leg.periods.day_counter
     if "yield" not in row:
         return None
     if ("rate" in row and row.rate("rate")) or len({*leg.notionals}) > 1:
         raise ValueError("a bond that accretes at a `yield` has no coupons, and one notional")
     rate, frequency = terms.rate("yield"), terms.tenor("frequency", YEAR).frequency()
-    # Each period counts by itself, as Act/Act needs.
-    periods = [*pairwise(schedule.dates())]
+    coupons = [*map(ql.as_coupon, leg.periods.fixed([1.0], [0.0]))]
 
     def growth(date: ql.Date) -> float:
-        years = sum(
-            counter.yearFraction(a, min(b, date), b - ql.Period(frequency), b)
-            for a, b in periods
-            if a < date
+        ended = sum(x.accrualPeriod() for x in coupons if x.accrualEndDate() <= date)
+        current = (x for x in coupons if x.accrualStartDate() < date < x.accrualEndDate())
+        years = ended + sum(
+            counter.yearFraction(
+                x.accrualStartDate(), date, x.referencePeriodStart(), x.referencePeriodEnd()
+            )
+            for x in current
         )
         return float((1 + rate / frequency) ** (frequency * years))
 

@@ -5,6 +5,8 @@ import QuantLib as ql
 from ....adapters.day_counters import BOND_BASIS
 from ....adapters.native import UnsupportedError
 from ...market.conventions import YEAR, IndexSpec, basis_leader
+from ...market.legs import Rolling, is_overnight
+from ...messages import word
 from ...trades.legs import Daily, Exchanges, Fixed, Floating, Leg, Limits
 from .book_formulas import FormulaCell
 from .book_terms import WHOLE_TERM, Span, Terms, position_near, spread_over
@@ -78,7 +80,12 @@ def _fixed_and_floating(terms: Terms, first_expiry: ql.Date | None) -> tuple[Leg
     if is_zero:
         growth = ql.InterestRate(rate, counter, ql.Compounded, tenor.frequency())
         fixed = Fixed.paying(periods, growth.compoundFactor(*periods.schedule.dates()) - 1)
-        floating = floating._replace(compounded=other_tenor is WHOLE_TERM and not spec.overnight)
+        compounded = other_tenor is WHOLE_TERM and not is_overnight(floating.source)
+        floating = floating._replace(compounded=compounded)
+        if compounded and span.rolling != Rolling(*span.rolling[:2]):
+            raise UnsupportedError("an IBOR that compounds has its stub first, and no end_of_month")
+        if word(row.name("amortization")) not in ("", "none"):
+            raise ValueError("a zero-coupon swap has one notional, and so no amortization")
     exchanges = (
         Exchanges(periods.payment, False, True, True) if terms.flag("capital_exchange") else None
     )

@@ -299,7 +299,10 @@ class Span(NamedTuple):
 
 def position_near(schedule: ql.Schedule, date: ql.Date) -> int | None:
     """The position of the schedule's date that this one stands for, if holidays are allowed for."""
-    gap, position = min((abs(own - date), position) for position, own in enumerate(schedule))
+    after = bisect_right(range(len(schedule)), date, key=schedule.__getitem__)
+    gap, position = min(
+        (abs(schedule[i] - date), i) for i in (after - 1, after) if 0 <= i < len(schedule)
+    )
     return position if gap <= _ROLL else None
 
 

@@ -1,6 +1,6 @@
 """A table of counterparties: each one's credit, and the collateral terms of its netting sets."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from ...collateral import Collateral
 from ...exposure.sets import BySet, Credit, NettingSet, listed
 from ...market.record import MarketData
 from ..sheets import FileError
-from ..sheets.cells import DateOrder, DecimalMark, Reading, Row, Unit
+from ..sheets.cells import Reading, Row
 from ..sheets.rows import read_rows
 from ..sheets.sheet import Header
 from .default_curves import CREDIT_COLUMNS, credit_in
@@ -45,22 +45,26 @@ class Counterparties(NamedTuple):
         credits: By counterparty.
         agreements: The collateral of each row, by its counterparty and its netting set. That is
             empty in a row for all of a counterparty's sets.
+        parties: The counterparty of each netting set that has a row.
     """
 
     path: Path
     credits: dict[str, Credit]
     agreements: dict[tuple[str, str], Collateral | None]
+    parties: dict[str, str]
     own: Credit | None
 
     def arguments(self, sets: Sequence[NettingSet]) -> dict[str, Any]:
         """The arguments of `exposure` for a book with these netting sets."""
-        parties = {own.name: self._party(own) for own in sets}
+        known = dict.fromkeys(party for party, _ in self.agreements)
+        parties = {own.name: self._party(own, known) for own in sets}
         keys = {name: (party, name) for name, party in parties.items()}
         rows = {name: key if key in self.agreements else (key[0], "") for name, key in keys.items()}
         for name, (party, _) in rows.items():
             if rows[name] not in self.agreements:
                 raise FileError(f"{self.path}: {party!r} has no row for the netting set {name!r}")
-        named = (name for party, name in self.agreements if name and party in parties.values())
+        in_book = {*parties.values()}
+        named = (name for name, party in self.parties.items() if party in in_book)
         if unused := [name for name in named if name not in parties]:
             warn(
                 doubt(
@@ -82,11 +86,10 @@ class Counterparties(NamedTuple):
             found |= {"own_default_curve": self.own.curve, "own_recovery": self.own.recovery}
         return found
 
-    def _party(self, netting_set: NettingSet) -> str:
+    def _party(self, netting_set: NettingSet, known: Collection[str]) -> str:
         """A set's counterparty, by the book, by a row for the set, or as the table's only one."""
-        known = [*dict.fromkeys(party for party, _ in self.agreements)]
         name, in_book = netting_set.name, netting_set.counterparty
-        in_table = next((party for party, own in self.agreements if own == name), "")
+        in_table = self.parties.get(name, "")
         if in_book and in_table and in_book != in_table:
             raise FileError(
                 f"{self.path}: the netting set {name!r} is with {in_table!r} here, but with "
@@ -94,56 +97,28 @@ class Counterparties(NamedTuple):
             )
         if not netting_set.named:
             if len(known) == 1:
-                return known[0]
+                return next(iter(known))
             raise FileError(
                 f"{self.path}: the book has no counterparty column, so this table must have "
                 f"exactly one counterparty, but it has {len(known)}"
             )
         if (party := in_book or in_table or name) not in known:
-            raise FileError(f"{self.path}: there is no row for {party!r}, only for {listed(known)}")
+            raise FileError(
+                f"{self.path}: there is no row for {party!r}, only for {listed([*known])}"
+            )
         return party
 
 
 def read_counterparties(
-    path: Path,
-    market: MarketData,
-    *,
-    date_order: DateOrder | None = None,
-    decimal: DecimalMark | None = None,
-    rate_unit: Unit | None = None,
-    volatility_unit: Unit | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    ignore_columns: str | None = None,
+    path: Path, market: MarketData, reading: Reading | None = None
 ) -> Counterparties:
-    """Read a CSV or xlsx table of counterparties, with their credit and their collateral terms.
-
-    Args:
-        path: A table with a row for each counterparty or netting set. docs/files.md describes it.
-        market: What `read_market` returned. Its curve discounts the CDS.
-        date_order: It has no effect, and is taken so that one set of options serves all files.
-        decimal: The decimal mark, if no other cell settles it.
-        rate_unit: The unit of a spread or a hazard rate that has none in its cell or its heading.
-        volatility_unit: It has no effect either.
-        encoding: The code page of a CSV file that is not Unicode.
-        sheet: The worksheet to read, if several have the right header.
-        ignore_columns: The headings of columns to leave out, with commas between them.
-
-    Returns:
-        Each counterparty's default curve and collateral, and our own credit if a row gives it.
-
-    Raises:
-        ValueError: The file is missing, a cell is malformed or ambiguous, or a column is a term
-            that is not modelled. The message names the row and the column.
-    """
-    reading = Reading(
-        date_order, decimal, rate_unit, encoding, sheet, volatility_unit, ignore_columns
-    )
+    """docs/files.md describes the table. The market's curve discounts its CDS."""
+    reading = reading or Reading()
     numeric = {*_AMOUNTS, "cds_spread", "hazard_rate", "recovery"}
     rows = read_rows(path, "counterparties", reading, _HEADER, numeric, set())
     if not rows:
         raise FileError(f"{path}: there are no counterparties under the header")
-    found = Counterparties(path, {}, {}, None)
+    found = Counterparties(path, {}, {}, {}, None)
     for row in rows:
         _check_columns(row, market)
         if not row.choice("own", FLAGS, "no"):
@@ -174,12 +149,14 @@ def _add(found: Counterparties, row: Row, market: MarketData) -> None:
     if not (party := row.name("counterparty")):
         raise row.error("counterparty", "a value is needed")
     name = row.name("netting_set")
-    if name and any(own == name for _, own in found.agreements):
+    if name in found.parties:
         raise row.error("netting_set", f"{name!r} has an earlier row too")
     if (party, name) in found.agreements:
         advice = "Several tenors go in one row, as 1Y|5Y, and so do their quotes"
         raise row.error("counterparty", f"{party!r} has an earlier row too. {advice}")
     found.agreements[party, name] = _collateral(row)
+    if name:
+        found.parties[name] = party
     if credit := credit_in(row, market):
         earlier = found.credits.setdefault(party, credit)
         if _numbers(earlier) != _numbers(credit):

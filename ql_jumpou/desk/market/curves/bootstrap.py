@@ -9,7 +9,7 @@ import QuantLib as ql
 
 from ....core.checks import Floats
 from ..notices import Quoted
-from .instruments import Instrument
+from .instruments import Instrument, ZeroRate
 from .live import Curve
 from .shapes import Days, Discounts, Interpolation, Shape
 
@@ -47,7 +47,7 @@ class Bootstrapped(Curve):
 
     def __init__(
         self,
-        instruments: Sequence[Instrument],
+        instruments: Sequence[Instrument | ZeroRate],
         pillars: Mapping[int, Quoted],
         interpolation: Interpolation,
         parents: Collection[Curve],
@@ -66,10 +66,12 @@ class Bootstrapped(Curve):
             return Shape(own.timeline, lambda t: own.handle.discount(t, True)).discounts
 
         found = []
-        for x in self._instruments:
-            check = x.by_quantlib
-            implied = check(lambda curve: (curve or self).handle) if check else x.implied(seen)
-            found.append(Repriced(x.quote.label, x.rate(), float(implied), check is not None))
+        for x in (x for x in self._instruments if x.last):
+            if x.by_quantlib is not None:
+                implied = x.by_quantlib(lambda curve: (curve or self).handle)
+            else:
+                implied = float(x.implied(seen))
+            found.append(Repriced(x.quote.label, x.rate(), implied, x.by_quantlib is not None))
         return found
 
 
@@ -82,54 +84,63 @@ class _Search:
 
     def __init__(
         self,
-        instruments: Sequence[Instrument],
+        instruments: Sequence[Instrument | ZeroRate],
         pillars: Sequence[int],
         interpolation: Interpolation,
         parents: Collection[Curve],
     ) -> None:
-        self._instruments, self._parents = instruments, set(parents)
-        self._days = _days_needed(instruments)
-        self._places = np.cumsum(np.bincount(self._days)) - 1
-        self._trials = interpolation.trials(pillars, self._days)
+        self._instruments = [x for x in instruments if isinstance(x, Instrument)]
+        self._given = sorted(
+            (x for x in instruments if isinstance(x, ZeroRate)), key=lambda x: x.last
+        )
+        self._free = np.isin(pillars, [x.last for x in self._given], invert=True)
+        self._timeline, self._parents = interpolation.timeline, set(parents)
         self._shape_of = interpolation.through(pillars)
-        self._times = np.array([*map(interpolation.timeline, pillars)])
+        self._times = np.array([*map(self._timeline, pillars)])[self._free]
         self._first: tuple[Floats, Floats] | None = None
+        if self._instruments:
+            self._days = _days_needed(self._instruments)
+            self._places = np.cumsum(np.bincount(self._days)) - 1
+            self._trials = interpolation.trials(pillars, self._days)
 
     def _looked_up(self, discounts: Floats) -> Discounts:
         return lambda days: discounts.take(self._places[days], axis=-1)
 
-    def _errors(self, known: dict[Curve | None, Discounts], rates: Floats) -> Floats:
+    def _errors(self, known: Mapping[Curve, Discounts], rates: Floats) -> Floats:
         """As [instrument, trial]."""
-        curves = known | {None: self._looked_up(self._trials(rates))}
+        curves: dict[Curve | None, Discounts] = {None: self._looked_up(self._trials(rates))}
+        curves.update(known.items())
         errors = np.empty((len(self._instruments), len(rates)))
         for i, instrument in enumerate(self._instruments):
             errors[i] = instrument.implied(curves.__getitem__) - instrument.rate()
         return errors
 
     def __call__(self) -> Shape:
-        errors = partial(
-            self._errors,
-            {x: self._looked_up(x.shape().discounts(self._days)) for x in self._parents},
-        )
-        rates, slopes = self._first or (np.full(len(self._times), _FIRST_RATE), None)
-        last = np.inf
+        rates = np.full(len(self._free), _FIRST_RATE)
+        rates[~self._free] = [x.continuous(self._timeline) for x in self._given]
+        return self._shape_of(self._solved(rates) if self._instruments else rates)
+
+    def _solved(self, rates: Floats) -> Floats:
+        """These rates, with the free ones set so that every instrument has its quote."""
+        parents = {x: self._looked_up(x.shape().discounts(self._days)) for x in self._parents}
+        errors, free, last = partial(self._errors, parents), self._free, np.inf
+        rates[free], slopes = self._first or (rates[free], None)
+        nudges = _SLOPE_STEP * (np.flatnonzero(free)[:, None] == np.arange(len(free)))
         with np.errstate(all="ignore"):
             for _ in range(_MOST_STEPS):
                 if not np.isfinite(missed := errors(rates[None])).all():
                     break
                 if slopes is None:
-                    slopes = (
-                        errors(rates + _SLOPE_STEP * np.eye(len(rates))) - missed
-                    ) / _SLOPE_STEP
+                    slopes = (errors(rates + nudges) - missed) / _SLOPE_STEP
                 try:
                     step = np.linalg.solve(slopes, missed[:, 0])
                 except np.linalg.LinAlgError:
                     break
-                rates = rates - np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
+                rates[free] -= np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)
                 size = float(np.abs(step * self._times).max())
                 if size < _SETTLED or _SLOW * last < size < _ROUNDING:
-                    self._first = self._first or (rates, slopes)
-                    return self._shape_of(rates)
+                    self._first = self._first or (rates[free], slopes)
+                    return rates
                 slopes, last = (None if size > _SLOW * last else slopes), size
         worst = int(np.nan_to_num(np.abs(missed), nan=np.inf).argmax())
         raise UnfittedError(self._instruments[worst].quote)

@@ -8,16 +8,16 @@ import QuantLib as ql
 
 from ....adapters.day_counters import ACT365
 from ..conventions import IndexSpec
-from ..curve_quotes import OVERNIGHT_CURVE, CurveQuote, Fixings
+from ..curve_quotes import OVERNIGHT_CURVE, CurveQuote
 from ..notices import MarketNotices, UnusableQuoteError
 from .bootstrap import Bootstrapped, UnfittedError
 from .forwards import WildForward, roughness, wild_forwards
-from .instruments import Instrument
+from .instruments import Instrument, ZeroRate
 from .live import Curve
 from .shapes import Interpolation, Timeline
 from .usual_instruments import UsualInstruments
 
-_Pillars = dict[int, tuple[CurveQuote, Instrument]]
+_Pillars = dict[int, tuple[CurveQuote, Instrument | ZeroRate]]
 
 
 class _Attempt(NamedTuple):
@@ -42,11 +42,9 @@ class UsualCurves:
         curves: By index. The first one discounts, and is the overnight curve or else the longest.
     """
 
-    def __init__(
-        self, quotes: list[CurveQuote], fixings: Fixings, today: ql.Date, notices: MarketNotices
-    ) -> None:
+    def __init__(self, quotes: list[CurveQuote], today: ql.Date, notices: MarketNotices) -> None:
         self._today, self._notices, self.curves = today, notices, dict[str, Curve]()
-        self._instrument = UsualInstruments(today, fixings, self.curves)
+        self._instrument = UsualInstruments(today, self.curves)
         self._values = {quote.label: ql.SimpleQuote(quote.value) for quote in quotes}
         self._interpolation = Interpolation(Timeline(today, ACT365))
         self._build_all(quotes)
@@ -149,15 +147,12 @@ class UsualCurves:
             self._notices.add(forward.notice([*self.curves][-1]))
 
     def _add(self, quote: CurveQuote, pillars: _Pillars) -> None:
-        swaps = [
-            q.rough_end(self._today)
-            for q, _ in pillars.values()
-            if quote.other and q.kind == "swap"
-        ]
+        rivals = pillars.values() if quote.other else ()
+        swaps = [q.rough_end(self._today) for q, _ in rivals if q.kind == "swap"]
         if swaps and min(swaps) <= quote.rough_end(self._today) <= max(swaps):
             raise UnusableQuoteError("both of its curves are built on other quotes")
         instrument = self._instrument(quote, self._values[quote.label].value)
-        if not instrument.start < instrument.maturity:
+        if isinstance(instrument, Instrument) and instrument.start >= instrument.maturity:
             raise UnusableQuoteError("its period has no length")
         other, _ = pillars.setdefault(instrument.last, (quote, instrument))
         if other is quote:

@@ -1,5 +1,6 @@
 """The instruments that a curve reprices. A curve of None is the one that is being built."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..legs import Periods
 from ..notices import Quoted
 from .live import Curve
 from .quoted_legs import Coupons, Interest, Published, Resets, days_after
-from .shapes import Discounts
+from .shapes import Discounts, Timeline
 
 Curves = Callable[[Curve | None], Discounts]
 """Each curve as it stands during a bootstrap."""
@@ -36,6 +37,29 @@ class Instrument(NamedTuple):
     last: int
     implied: Callable[[Curves], Floats]
     by_quantlib: Callable[[Handles], float] | None = None
+
+
+class ZeroRate(NamedTuple):
+    """A quote that gives its own pillar, so that nothing has to be solved for it.
+
+    Attributes:
+        last: Its day. A rate for today is taken as that for the first day.
+        compounding: Its day counter, compounding and frequency.
+    """
+
+    quote: Quoted
+    rate: Callable[[], float]
+    last: int
+    compounding: tuple[ql.DayCounter, int, int]
+
+    def continuous(self, timeline: Timeline) -> float:
+        today, day = timeline.today, max(self.last, 1)
+        growth = ql.InterestRate(self.rate(), *self.compounding).compoundFactor(today, today + day)
+        return math.log(growth) / timeline(day)
+
+    def by_quantlib(self, handles: Handles) -> float:
+        curve = handles(None)
+        return float(curve.zeroRate(curve.referenceDate() + self.last, *self.compounding).rate())
 
 
 def period_rate(

@@ -3,34 +3,34 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
 import QuantLib as ql
 
-from ....core.checks import Floats
 from ..conventions import DAY, QUARTER, IndexSpec, basis_leader, fra_start
-from ..curve_quotes import CurveQuote, Fixings, node_date, third_wednesday
+from ..curve_quotes import CurveQuote, node_date, third_wednesday
 from ..legs import Periods
 from ..notices import UnusableQuoteError
-from .instruments import Curves, Handles, Instrument, Leg, Swap, period_rate
+from .instruments import Instrument, Leg, Swap, ZeroRate, period_rate
 from .live import Curve
-from .quoted_legs import Coupons, Interest, Resets, days_after
+from .quoted_legs import Coupons, Interest, Resets
 
 
 class UsualInstruments:
     """`curves` are those that have been built so far, by index. The first one discounts."""
 
-    def __init__(self, today: ql.Date, fixings: Fixings, curves: Mapping[str, Curve]) -> None:
-        self._today, self._fixings, self._curves = today, fixings, curves
+    def __init__(self, today: ql.Date, curves: Mapping[str, Curve]) -> None:
+        self._today, self._curves = today, curves
 
     @property
     def discounting(self) -> Curve | None:
         return next(iter(self._curves.values()), None)
 
-    def __call__(self, quote: CurveQuote, rate: Callable[[], float]) -> Instrument:
+    def __call__(self, quote: CurveQuote, rate: Callable[[], float]) -> Instrument | ZeroRate:
         if quote.kind in ("swap", "ois", "basis"):
             return self._swap(quote).instrument(quote, rate)
         if quote.kind in ("zero", "discount"):
-            return self._zero_rate(quote, rate)
+            if (day := node_date(quote.spec, self._today, quote.end) - self._today) <= 0:
+                raise UnusableQuoteError("its date is not after the market's")
+            return ZeroRate(quote, rate, day, quote.compounding)
         if quote.kind == "future":
             return self._future(quote, lambda: rate() - quote.convexity)
         period = self._deposit_period(quote) if quote.kind == "deposit" else self._fra_period(quote)
@@ -55,24 +55,6 @@ class UsualInstruments:
             return start, spec.family.make(tenor).maturityDate(start)
         return start, spec.calendar.advance(start, tenor, ql.ModifiedFollowing)
 
-    def _zero_rate(self, quote: CurveQuote, rate: Callable[[], float]) -> Instrument:
-        today = self._today
-        if (date := node_date(quote.spec, today, quote.end)) <= today:
-            raise UnusableQuoteError("its date is not after the market's")
-        (counter, compounding, times_a_year), days = quote.compounding, days_after(today, [date])
-        years = counter.yearFraction(today, date)
-
-        def implied(curves: Curves) -> Floats:
-            growth = 1 / curves(None)(days)[..., 0]
-            if compounding == ql.Compounded:
-                return np.asarray(times_a_year * (growth ** (1 / (times_a_year * years)) - 1))
-            return np.asarray((growth - 1 if compounding == ql.Simple else np.log(growth)) / years)
-
-        def by_quantlib(handles: Handles) -> float:
-            return float(handles(None).zeroRate(date, *quote.compounding).rate())
-
-        return Instrument(quote, rate, 0, date - today, date - today, implied, by_quantlib)
-
     def _future(self, quote: CurveQuote, rate: Callable[[], float]) -> Instrument:
         today, index, start = self._today, quote.spec.index, quote.start
         assert isinstance(start, ql.Date)
@@ -87,13 +69,11 @@ class UsualInstruments:
             raise UnusableQuoteError("the contract has expired")
         # The exchanges compound a three-month contract, and average a one-month one.
         resets = Resets.SINGLE if quote.end == QUARTER else Resets.AVERAGED
-        interest = Interest(
-            today, period, index, partial(_published, self._fixings, today, index), resets
-        )
+        interest = Interest(today, period, index, partial(_published, today, index), resets)
         return period_rate(today, quote, rate, period, interest)
 
     def _floating(self, spec: IndexSpec, periods: Periods) -> Leg:
-        published = partial(_published, self._fixings, self._today, spec.index)
+        published = partial(_published, self._today, spec.index)
         curve = self._curves.get(spec.name)
         return Leg.floating(self._today, periods, spec.index, published, curve)
 
@@ -123,10 +103,10 @@ class UsualInstruments:
         return Swap(legs[0], legs[1], self.discounting)
 
 
-def _published(
-    fixings: Fixings, today: ql.Date, index: ql.IborIndex, date: ql.Date
-) -> float | None:
-    value = fixings.get(index.name(), {}).get(date.serialNumber())
-    if value is None and date < today:
+def _published(today: ql.Date, index: ql.IborIndex, date: ql.Date) -> float | None:
+    """The fixings are those that QuantLib holds, which trades will read too."""
+    if index.hasHistoricalFixing(date):
+        return float(index.fixing(date))
+    if date < today:
         raise UnusableQuoteError("its period has begun, and the fixings since then are missing")
-    return value
+    return None

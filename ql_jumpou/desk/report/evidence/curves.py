@@ -84,8 +84,7 @@ def curve_evidence(found: Measures) -> Evidence:
         QuoteTerms(found.market).repriced(),
         _forward_sections(forwards_of(found.market)),
     )
-    if not (quotes := [quote for own in curves.values() for quote in own]):
-        return Evidence([*sections, Remark(TITLE, "The curves are given by their own rates.")])
+    quotes = [quote for own in curves.values() for quote in own]
     largest = {name: max(abs(_error_bp(x)) for x in own) for name, own in curves.items()}
     rows = [
         [name, str(len(curves[name])), f"{x:.1e}", "passed" if x <= TOLERANCE_BP else "FAILED"]

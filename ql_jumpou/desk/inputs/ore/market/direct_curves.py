@@ -1,12 +1,13 @@
 """Curves that need no bootstrap: given rates, spreads on another curve, and ratios of curves."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
+from ....market.curves.bootstrap import Bootstrapped
+from ....market.curves.instruments import ZeroRate
 from ....market.curves.live import Curve
 from ....market.curves.shapes import Shape
 from .. import values
@@ -49,21 +50,13 @@ def _zero_terms(curve: Definition, segment: Node) -> _ZeroTerms:
     return terms
 
 
-def _through(curve: Definition, rates: dict[int, tuple[Quote, Callable[[], float]]]) -> Curve:
-    """The curve through continuous zero rates on its own day count, each by day with its quote."""
-    interpolation, days = curve.interpolation(), sorted(rates)
-    if not any(days):
+def _through(curve: Definition, rates: dict[int, ZeroRate]) -> Curve:
+    if not any(rates):
         raise curve.node.error("the market has none of its quotes for a date after today")
-    if interpolation.variable == "Forward":
+    if (interpolation := curve.interpolation()).variable == "Forward":
         raise curve.node.error("given rates cannot be interpolated as forward rates")
-    shape_of = interpolation.through(days)
-    end = None if interpolation.extrapolates else curve.today + days[-1]
-
-    def build() -> Shape:
-        return shape_of(np.array([rates[day][1]() for day in days]))
-
-    pillars = {day: quote for day, (quote, _) in rates.items()}
-    return Curve(curve.timeline, build, (), curve.live_quotes, pillars, end)
+    pillars = {day: rate.quote for day, rate in rates.items()}
+    return Bootstrapped([*rates.values()], pillars, interpolation, (), curve.live_quotes)
 
 
 def _later_day(curve: Definition, quote: Quote, date: ql.Date) -> int:
@@ -73,24 +66,15 @@ def _later_day(curve: Definition, quote: Quote, date: ql.Date) -> int:
 
 
 def zero_rates(curve: Definition, segment: Node) -> Curve:
-    terms, today, timeline, rates = _zero_terms(curve, segment), curve.today, curve.timeline, {}
-
-    def continuous(given: Callable[[], float], day: int) -> Callable[[], float]:
-        def rate() -> float:
-            growth = ql.InterestRate(given(), *terms[:3]).compoundFactor(today, today + day)
-            return math.log(growth) / timeline(day)
-
-        return rate
-
+    terms, rates = _zero_terms(curve, segment), {}
     for quote in curve.quotes.listed_in(segment):
         *_, counter, end = quote.fields("ZERO/RATE", 6)
         if values.day_counter(counter) != terms.day_counter:
             raise quote.error("has another day counter than its conventions")
         if isinstance(date := values.date_or_period(end), ql.Period):
             date = terms.calendar.advance(terms.spot, date, terms.convention, terms.end_of_month)
-        day = 0 if date == today else _later_day(curve, quote, date)
-        # Today's is the first day's rate.
-        rates[day] = quote, continuous(curve.live(quote), max(day, 1))
+        day = 0 if date == curve.today else _later_day(curve, quote, date)
+        rates[day] = ZeroRate(quote, curve.live(quote), day, terms[:3])
     return _through(curve, rates)
 
 
@@ -106,7 +90,10 @@ def discount_factors(curve: Definition, segment: Node) -> Curve:
             raise quote.error("must be positive")
         if date != curve.today or quote.value != 1:
             day = _later_day(curve, quote, date)
-            rates[day] = quote, curve.live(quote, -math.log(quote.value) / curve.timeline(day))
+            rate = curve.live(quote, -math.log(quote.value) / curve.timeline(day))
+            rates[day] = ZeroRate(
+                quote, rate, day, (curve.timeline.day_counter, ql.Continuous, ql.Annual)
+            )
     return _through(curve, rates)
 
 

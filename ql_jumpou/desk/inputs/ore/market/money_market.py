@@ -94,14 +94,14 @@ def futures(curve: Definition, segment: Node) -> Iterator[Instrument]:
                 live = curve.live(quote, rate)
                 yield period_rate(curve.today, quote, live, (start, end), index.dayCounter())
             continue
-        if on_imm_dates:
-            if (meaning := curve.quotes.futures_month) is None:
-                raise terms.refusal(UNCLEAR_MONTH)
-            first = starting_month(month, tenor, meaning)
-            start, end = third_wednesday(first), third_wednesday(first + tenor)
-        else:
-            following = month + ql.Period(1, ql.Months)
-            start, end = calendar.adjust(following - tenor), calendar.adjust(following)
+        # A key names the month in which a future starts, or else that of its last day.
+        earlier = tenor if on_imm_dates else tenor - ql.Period(1, ql.Months)
+        if (meaning := curve.quotes.futures_month) is None and earlier.length():
+            raise terms.refusal(UNCLEAR_MONTH)
+        first = starting_month(month, earlier, meaning)
+        start, end = map(
+            third_wednesday if on_imm_dates else calendar.adjust, (first, first + tenor)
+        )
         if end > curve.today:
             published = partial(curve.quotes.fixing, name)
             interest = Interest(curve.today, (start, end), index, published, resets)

@@ -104,12 +104,14 @@ class RatesMarket:
             else None
         )
 
-    def with_fixings(self, name: str, own: dict[int, float]) -> ql.IborIndex:
+    def with_fixings(self, name: str, own: dict[int, float], since: ql.Date) -> ql.IborIndex:
         """A twin of an index, with these fixings by serial number in place of the market's.
 
-        QuantLib stores fixings by name, so the twin is named after all of its own.
+        QuantLib stores fixings by name, so the twin is named after all of its own. It leaves out
+        those of the market from before the date `since`.
         """
-        shared = reversed(self.quotes.fixings[usual_name(name)])
+        quotes, first = self.quotes.fixings[usual_name(name)], since.serialNumber()
+        shared = (quote for quote in reversed(quotes) if quote.date >= first)
         fixings = sorted(({quote.date: quote.value for quote in shared} | own).items())
         mark = hashlib.sha256(repr(fixings).encode()).hexdigest()[:_MARK_LENGTH]
         twin = self.conventions.index(name, f" {mark} ").clone(

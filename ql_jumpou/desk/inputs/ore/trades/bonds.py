@@ -162,14 +162,20 @@ def _delivery_curve(
         raise trade.refusal(
             f"a {kind} on a bond whose <CreditCurveId> lets it default is not supported"
         )
-    if found.quantity < 0:
-        raise trade.refusal(f"a {kind} on a bond that is paid is not supported")
+    if found.quantity <= 0:
+        raise trade.refusal(f"a {kind} needs a bond that is received, in a positive amount")
     income = issuer._replace(
         reference=found.get("IncomeCurveId", market.yield_curve, issuer.reference)
     )
     if not reference.setting(kind, "SpreadOnIncomeCurve", kind == "BondOption"):
         income = income._replace(spread=0.0)
     return delivered_curve(market.discount_curve, issuer.curve(), income.curve(), date).handle
+
+
+def _per_hundred(amount: float, bond: ql.Bond, delivery: ql.Date) -> float:
+    if not (notional := bond.notional(delivery)):
+        raise ValueError(f"its bond has been repaid by the delivery on {delivery.ISO()}")
+    return float(_PAR * amount / notional)
 
 
 def bond_option(trade: Node, market: RatesMarket, reference: ReferenceData) -> Booking:
@@ -195,7 +201,7 @@ def bond_option(trade: Node, market: RatesMarket, reference: ReferenceData) -> B
         strike = price.needed("Value")
     instrument = BondOption(
         option.get("OptionType", _option_type),
-        _PAR * strike.value(values.number) / underlying.notional(expiry),
+        _per_hundred(strike.value(values.number), underlying, expiry),
         *(expiry, underlying),
         dirty=not data.get("PriceType", _is_clean),
         discount_curve=_delivery_curve(trade, found, market, reference, expiry),
@@ -215,11 +221,12 @@ def bond_forward(trade: Node, market: RatesMarket, reference: ReferenceData) -> 
     settlement.only("ForwardSettlementDate", values.date, date)
     if settlement.get("Settlement", _is_physical, True):
         date = underlying.settlementDate(date)
+    curve = _delivery_curve(trade, found, market, reference, date)
     instrument = ForwardOnBond(
-        _PAR * settlement.get("Amount", values.number) / found.quantity / underlying.notional(date),
+        _per_hundred(settlement.get("Amount", values.number) / found.quantity, underlying, date),
         *(date, underlying),
         dirty=settlement.get("SettlementDirty", values.flag, True),
-        discount_curve=_delivery_curve(trade, found, market, reference, date),
+        discount_curve=curve,
     )
     sign, parts = 1.0 if data.get("LongInForward", values.flag) else -1.0, []
     if premium := data.child("PremiumData"):

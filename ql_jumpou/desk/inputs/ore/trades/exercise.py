@@ -6,7 +6,7 @@ import QuantLib as ql
 
 from .....core.notices import Notices
 from ....trades.legs import Leg
-from ....trades.rights import CASH, PAR_YIELD, PHYSICAL, Rights
+from ....trades.rights import CASH, PAR_YIELD, PHYSICAL, Rights, first_from
 from .. import values
 from ..document import Node
 from ..market.rates_market import RatesMarket
@@ -39,18 +39,16 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket, remarks:
     rolling = option.get("NoticeConvention", values.convention, ql.Unadjusted)
     notice = option.get("NoticePeriod", values.period, _NO_TIME)
     notices = [calendar.advance(date, -notice, rolling) for date in dates]
-    starts = [start for leg in legs for start in leg.starts]
+    starts = sorted(start for leg in legs for start in leg.starts)
     if not starts:
         raise option.refusal("a right to legs without coupons is not supported")
-    if option.get("MidCouponExercise", values.flag, style == "American") and dates[-1] > min(
-        starts
-    ):
+    if option.get("MidCouponExercise", values.flag, style == "American") and dates[-1] > starts[0]:
         raise option.refusal(
             "exercise into part of a coupon is not supported. It is the default for an American, "
             "unless <MidCouponExercise> is false"
         )
-    for start in starts if style == "Bermudan" else ():
-        if any(market.today < x <= start < date for x, date in zip(notices, dates, strict=True)):
+    for notice_date, date in zip(notices, dates, strict=True) if style == "Bermudan" else ():
+        if market.today < notice_date and (start := first_from(starts, notice_date)) < date:
             raise option.refusal(
                 f"a <NoticePeriod> in which the coupon of {start.ISO()} begins is not supported. "
                 "ORE's guide delivers that coupon, and the engine of ORE 17 does not"
@@ -58,13 +56,11 @@ def read_rights(option: Node, legs: Sequence[Leg], market: RatesMarket, remarks:
     _check_payments(option, legs, notices, style == "American")
     fees = _fees(option, dates, notices, legs, market)
     if style == "American":
-        window = [max(notices[0], market.today + 1), min(notices[1], max(starts))]
+        window = [max(notices[0], market.today + 1), min(notices[1], starts[-1])]
         if any(fees):
             raise option.refusal("a fee for an American exercise is not supported")
         return Rights(window if window[0] <= window[1] else [], True, settlement=method)
-    alive = {
-        x: fee for x, fee in zip(notices, fees, strict=True) if market.today < x <= max(starts)
-    }
+    alive = {x: fee for x, fee in zip(notices, fees, strict=True) if market.today < x <= starts[-1]}
     return Rights([*alive], False, [*alive.values()], method)
 
 
@@ -84,12 +80,16 @@ def _check_payments(
     option: Node, legs: Sequence[Leg], notices: list[ql.Date], window: bool
 ) -> None:
     """The engine keeps a payment with the coupon of the same day, but ORE goes by its own date."""
-    starts = [pair for leg in legs for pair in zip(leg.paid, leg.starts, strict=True)]
-    others = (flow for leg in legs for flow in leg.amounts())
-    spans = [notices] if window else [[date, date] for date in notices]
-    for paid in (flow.date() for flow in others):
-        begun = min((start for date, start in starts if date == paid), default=paid)
-        if begun < paid and any(begun < last and first <= paid for first, last in spans):
+    pairs = (pair for leg in legs for pair in zip(leg.paid, leg.starts, strict=True))
+    starts = dict(sorted(pairs, reverse=True))
+    for paid in (flow.date() for leg in legs for flow in leg.amounts()):
+        begun = starts.get(paid, paid)
+        after = (
+            max(begun + 1, notices[0])
+            if window and begun < notices[-1]
+            else first_from(notices, begun + 1)
+        )
+        if after <= paid:
             raise option.refusal(
                 f"a right to the payment on {paid.ISO()}, without the coupon of that day, is not "
                 "supported"
@@ -124,12 +124,13 @@ def _fees(
     chosen = [entries[i] for i in stepped(entries, dates, lambda _: next(places))]
     for entry in entries:
         entry.attribute("type", _is_share, False)
-    coupons = sorted(pair for leg in legs for pair in zip(leg.starts, leg.notionals, strict=True))
+    pairs = (pair for leg in legs for pair in zip(leg.starts, leg.notionals, strict=True))
+    starts = sorted(notionals := dict(sorted(pairs, reverse=True)))
     fees = []
     for entry, date, notice in zip(chosen, dates, notices, strict=True):
         fee, paid = entry.value(values.number), calendar.advance(date, delay, rolling)
         if entry.attribute("type", _is_share, False):
-            fee *= next((nominal for start, nominal in coupons if start >= date), 0.0)
+            fee *= notionals.get(first_from(starts, date), 0.0)
         if fee and notice > market.today:
             if paid - notice > _LONGEST_DELAY:
                 raise entry.refusal(

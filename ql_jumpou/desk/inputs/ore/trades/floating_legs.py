@@ -15,6 +15,7 @@ from .leg_terms import LegTerms
 
 BROKEN_PERIOD = 7
 """Holidays make a period differ from its index's own by at most so many days."""
+_LONGEST_LOOKBACK = 800  # A rate in advance looks a year back, and a lag is at most another year.
 _FALLBACK_SHIFT = 2  # ISDA's fallback observes the overnight rate so many business days earlier.
 
 
@@ -42,7 +43,8 @@ def _index(terms: LegTerms, data: Node) -> ql.IborIndex:
         if date is None or not index.isValidFixingDate(date):
             raise entry.error("it needs a fixingDate on which its index fixes")
         own[int(date.serialNumber())] = entry.value(values.number)
-    return terms.market.with_fixings(data.get("Index", str), own) if own else index
+    since = terms.schedule[0] - _LONGEST_LOOKBACK
+    return terms.market.with_fixings(data.get("Index", str), own, since) if own else index
 
 
 def _check_ibor_terms(data: Node) -> None:

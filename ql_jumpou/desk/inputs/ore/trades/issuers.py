@@ -1,23 +1,30 @@
 """The curves that discount a bond, and what its holder recovers if its issuer defaults."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import QuantLib as ql
 
+from .....adapters.day_counters import ACT365
 from ....exposure.sets import Credit
 from ....market.curves.live import Curve
 from ....market.curves.shapes import Shape, Timeline
 from ....trades.legs import Leg
 
-_FAR = 14_610  # Two counts of time are compared over so many days, which is forty years.
+_DIGITS_OF_A_DAY = 9  # Further digits are the rounding error of a date's time.
 
 
-def _pace(counter: ql.DayCounter, timeline: Timeline) -> float:
-    """A curve's own time for each year of another's. For counts of actual days this is exact."""
-    return float(counter.yearFraction(timeline.today, timeline.today + _FAR) / timeline(_FAR))
+def _by_day(today: ql.Date, on: Callable[[int], float]) -> Shape:
+    """A curve that is made of others. They meet by date, since their day counts may differ."""
+
+    def discount(t: float) -> float:
+        day, part = divmod(round(t * 365, _DIGITS_OF_A_DAY), 1)
+        first = on(int(day))
+        return float(first * (on(int(day) + 1) / first) ** part) if part else first
+
+    return Shape(Timeline(today, ACT365), discount)
 
 
 class Issuer(NamedTuple):
@@ -34,22 +41,22 @@ class Issuer(NamedTuple):
         default_curve = self.credit.curve if self.credit else None
         if default_curve is None and not spread:
             return reference
-        pace = _pace(default_curve.dayCounter(), timeline) if default_curve else 1.0
+        today = timeline.today
 
         def build() -> Shape:
-            safe = reference.shape().discount
+            safe = reference.shape()
 
-            def discount(t: float) -> float:
-                survival = default_curve.survivalProbability(t * pace) if default_curve else 1.0
-                return float(safe(t) * math.exp(-spread * t) * survival**power)
+            def on(day: int) -> float:
+                survival = default_curve.survivalProbability(today + day) if default_curve else 1.0
+                return float(safe.on(day) * math.exp(-spread * timeline(day)) * survival**power)
 
-            return Shape(timeline, discount)
+            return _by_day(today, on)
 
         ends = default_curve and not default_curve.allowsExtrapolation()
         end = (
             min(reference.end, default_curve.maxDate()) if default_curve and ends else reference.end
         )
-        return Curve(timeline, build, [reference], end=end)
+        return Curve(Timeline(today, ACT365), build, [reference], end=end)
 
     def recoveries(self, legs: Sequence[Leg], today: ql.Date) -> list[ql.CashFlow]:
         """A default in a coupon's period recovers a share of the notional, in the period's middle.
@@ -75,16 +82,14 @@ def delivered_curve(discounting: Curve, bond: Curve, income: Curve, date: ql.Dat
     The bond's value on its own curve is carried to that date on the `income` curve. From there it
     is discounted like the strike.
     """
-    timeline = discounting.timeline
-    day, pace = max(date - timeline.today, 0), _pace(bond.timeline.day_counter, timeline)
-    change = (timeline(day) + timeline(day + 1)) / 2
+    today = discounting.timeline.today
+    delivery = max(date - today, 0)
 
     def build() -> Shape:
         before, after = discounting.shape(), bond.shape()
-        carry = before.on(day) / income.shape().on(day)
-        return Shape(
-            timeline,
-            lambda t: before.discount(t) if t < change else carry * after.discount(t * pace),
+        carry = before.on(delivery) / income.shape().on(delivery)
+        return _by_day(
+            today, lambda day: before.on(day) if day <= delivery else carry * after.on(day)
         )
 
-    return Curve(timeline, build, [discounting, bond, income], end=bond.end)
+    return Curve(Timeline(today, ACT365), build, [discounting, bond, income], end=bond.end)

@@ -39,6 +39,9 @@ class LegTerms:
             node.get("PaymentConvention", values.convention, ql.Following),
             node.get("PaymentLag", values.days, 0),
         )
+        ends = self.schedule.dates()[1:]
+        if not node.child("PaymentConvention") and any(map(payment.calendar.isHoliday, ends)):
+            raise node.error("it needs a <PaymentConvention>, since a period ends on a holiday")
         self.periods = Periods(self.schedule, node.get("DayCounter", values.day_counter), payment)
         node.only("StrictNotionalDates", values.flag, False)
 

@@ -1,7 +1,7 @@
 """The legs of a trade: those with known payments here, and the way to the others."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import chain, compress, pairwise
 
 import QuantLib as ql
 
@@ -85,10 +85,11 @@ def read_leg(node: Node, market: RatesMarket, repays: bool = False) -> Leg:
     if repays:
         node.needed("Notionals").pass_over("Exchanges")
         return leg
-    return leg._replace(exchanges=_exchanges(node, market))
+    return leg._replace(exchanges=_exchanges(terms))
 
 
-def _exchanges(node: Node, market: RatesMarket) -> Exchanges | None:
+def _exchanges(terms: LegTerms) -> Exchanges | None:
+    node, market = terms.node, terms.market
     if not (blocks := node.listed("Notionals", "Exchanges")):  # Even an empty block counts.
         return None
     for tag in (tag for tag in _EXCHANGES[::2] if blocks[0].child(tag) is None):
@@ -101,4 +102,12 @@ def _exchanges(node: Node, market: RatesMarket) -> Exchanges | None:
         node.get("NotionalPaymentLag", values.days, 0),
     )
     flags = [blocks[0].get(tag, values.flag, False) for tag in _EXCHANGES]
+    first, *between, last = terms.schedule.dates()
+    by_guide = payment._replace(calendar=terms.periods.payment.calendar)
+    for date in chain(*compress(([first], between, [last]), flags)):
+        if by_guide.date(date) != payment.date(date):
+            raise node.refusal(
+                f"the exchange of {date.ISO()} needs a <PaymentCalendar>. Without it, ORE's code "
+                "knows no holidays and its guide takes the schedule's"
+            )
     return Exchanges(payment, *flags) if any(flags) else None

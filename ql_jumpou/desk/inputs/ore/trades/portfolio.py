@@ -1,6 +1,7 @@
 """The portfolio: which trades belong to the book, and the book that they make."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -62,13 +63,19 @@ class Portfolio:
     def __init__(self, run: Run) -> None:
         self._run, self._reference = run, bonds.ReferenceData(run)
         self.trades: dict[str, Trade] = {}
+        repeats = Counter[str]()
         for document in run.documents("portfolio", "Portfolio"):
             for node in document.children():
                 if node.tag != "Trade" or not (name := node.attribute("id", _name, "")):
                     raise node.error("a portfolio holds only <Trade>s, each with an id")
-                first = self.trades.get(name)
+                first, own = self.trades.get(name), name
                 while name in self.trades:
-                    name += " (repeated)"
+                    repeats[own] += 1
+                    name = (
+                        f"{own} (repeated)"
+                        if repeats[own] == 1
+                        else f"{own} (repeated {repeats[own]})"
+                    )
                 self.trades[name] = self._sorted(name, node)._replace(
                     first=first.node if first else None
                 )

@@ -72,6 +72,11 @@ def _by_date(node: Node, calendars: Calendars) -> ql.Schedule:
     given = [entry.value(values.date) for entry in node.listed("Dates", "Date")]
     if not given:
         raise node.error("it needs at least one <Date>")
+    if not node.child("Convention") and any(map(calendar.isHoliday, given)):
+        raise node.refusal(
+            "a <Date> on a holiday needs a <Convention>. Without it, ORE's code moves the date and "
+            "its guide does not"
+        )
     node.only("IncludeDuplicateDates", values.flag, False)
     dates = sorted({calendar.adjust(date, convention) for date in given})
     terms = node.get("Tenor", _tenor, None), None, node.get("EndOfMonth", values.flag, False)

@@ -39,14 +39,13 @@ def straddle(trade: Node, market: RatesMarket) -> Booking:
 
 def _swaption(option: Node, legs: Sequence[Leg], market: RatesMarket) -> Booking:
     notices, sign = Notices(), option.get("LongShort", values.position)
+    option.needed("Style")  # Only a callable swap may leave it out.
     if not (own := read_rights(option, legs, market, notices)).dates:
         instrument = ql.Swap([[ql.SimpleCashFlow(0.0, market.today - 1)]], [False])
         notices.doubt("expired", "it has expired", "If it was exercised, book its swap")
     else:
         instrument = rights.swaption(legs, own, market.today, notices)
-        firsts = [
-            next((x for x in leg.starts if x >= own.dates[0]), ql.Date.maxDate()) for leg in legs
-        ]
+        firsts = [rights.first_from(leg.starts, own.dates[0]) for leg in legs]
         if own.settlement == rights.PAR_YIELD and max(firsts) - min(firsts) > BROKEN_PERIOD:
             raise option.refusal(
                 "ParYieldCurve settlement, the default for cash, needs legs that start together"
