@@ -24,7 +24,7 @@ class StructuredSwap(LinkedInstrument):
 
     Args:
         receive: A QuantLib leg or a `FormulaLeg`, as is `pay`. A list may mix cash flows and
-            `FormulaLeg`s.
+            formula legs.
         cancel: The dates of the right to cancel. As under a swaption, each is the date of notice,
             and ends the coupons that start to accrue on or after it.
         owner: Who has that right: "holder" or "counterparty".
