@@ -13,7 +13,8 @@ import ql_jumpou as jo
 from ql_jumpou.adapters.binding.attach import set_native_engine
 from ql_jumpou.adapters.binding.bound import native_npv
 from ql_jumpou.adapters.short_rate import parts_of
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.factor import diffusing
 from ql_jumpou.core.pricing.pricer import Pricer
 
 HULL_WHITE = 0.05, 0.008
@@ -62,7 +63,7 @@ def errors(model, ours, theirs, exact):
     payoffs = payoffs_of(ours[::47], model)
     our_gaps = jo.JumpOUEngine(model).npv(ours[::47]) - [exact(payoff) for payoff in payoffs]
     gaussian = np.array(
-        [Pricer(Gaussian((GaussianFactor(*HULL_WHITE),))).value(p).value for p in payoffs]
+        [Pricer(Dynamics.single_curve((diffusing(*HULL_WHITE),))).value(p).value for p in payoffs]
     )
     return np.abs(our_gaps).max(), np.abs(gaussian - [x.NPV() for x in theirs[::47]]).max()
 

@@ -40,6 +40,22 @@ DIFFUSIVE = jo.Factor(
     down_jumps=jo.Exponential(jo.Piecewise([3.0], [0.002, 0.004])),
     diffusion=jo.Piecewise([2.0], [0.004, 0.003]),
 )
+GROWING = jo.Factor(
+    -0.03,
+    1.5,
+    jo.Exponential(0.002),
+    down_intensity=2.0,
+    down_jumps=jo.Exponential(0.001),
+    diffusion=jo.Piecewise([], [0.003]),
+)
+CORRELATED = (
+    (
+        jo.Factor(0.0, 1.0, jo.Exponential(0.003), diffusion=jo.Piecewise([1.5], [0.008, 0.006])),
+        jo.Factor(0.5, 0.0, jo.Exponential(0.003), diffusion=0.01),
+    ),
+    -0.7,
+)
+"""The factors and the correlation of a model."""
 LAWS = [
     jo.Exponential(0.004),
     jo.Gamma(mean=0.004, shape=2.5),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.checks import Floats, non_negative_array
+from ..core.dynamics import Dynamics
 from ..core.fitting.jumps import Choices, JumpRecipe
 from ..core.fitting.parameters import Factors
 from ..core.fitting.quotes import ERROR_UNITS, Quotes
@@ -36,6 +37,7 @@ class CalibrationResult:
         notices: Each reason not to trust the fit, with what to do about it.
         undetermined: The names of the parameters that the quotes leave open. They follow their
             neighbouring steps, or a typical model.
+        correlation: That of the first two factors' diffusions, if they have one.
     """
 
     factors: Factors
@@ -46,6 +48,7 @@ class CalibrationResult:
     _columns: Columns = field(repr=False, compare=False)
     notices: tuple[Notice, ...] = ()
     undetermined: tuple[str, ...] = ()
+    correlation: float | None = None
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -65,25 +68,25 @@ def calibrate(
 ) -> CalibrationResult:
     if weights is None or not np.size(weights):
         weights = choices.weights_for(basket.labels())
-    original, quotes = model.rate.dynamics().factors, basket.as_arrays(shares_of(weights, basket))
+    original, quotes = model.rate.dynamics(), basket.as_arrays(shares_of(weights, basket))
     labelled = zip(basket.labels(), map(float, weights), strict=True) if weights is not None else ()
     choices = choices._replace(weights=[*labelled])
     days = days_until(model, quotes.horizon)
 
-    def requoted(factors: Factors) -> Quotes:
-        model.assign(original[: model.first_free()] + factors)
+    def requoted(dynamics: Dynamics) -> Quotes:
+        model.take(dynamics)
         basket.refresh(model.context())
         return quotes._replace(options=basket.options, quoting=basket.quoting)
 
     recipe = recipe_of(model, choices, days)
     try:
         fitted = replace(recipe, requoted=requoted if model.given_floor else None).fit(quotes)
-        factors: Factors = fitted.dynamics.factors[model.first_free() :]  # type: ignore[assignment]
+        model.take(fitted.dynamics)
+        factors = model.free().factors
         lowest = recipe.floor(factors).min() if recipe.floor else lowest_floor(model, days, factors)
-        model.assign(original[: model.first_free()] + factors)
     except BaseException:
-        if model.rate.dynamics().factors != original:
-            model.assign(original)
+        if model.rate.dynamics() != original:
+            model.take(original)
         raise
     values = fitted.quotes.time_values(fitted.dynamics)
     scale = ERROR_UNITS[choices.error] * np.sqrt(_checked_weights(weights, len(values)).sum())
@@ -102,11 +105,12 @@ def calibrate(
         _columns(basket, fitted.quotes.quoting.implied(values)),
         fitted.notices,
         fitted.undetermined,
+        model.free().correlation,
     )
 
 
 def recipe_of(model: ModelParts, choices: Choices, days: Floats) -> JumpRecipe:
-    if not model.free_factors():
+    if not model.free().factors:
         raise ValueError("this dual-curve model has no spread factors to calibrate")
     recipe = JumpRecipe(model.rate.dynamics(), choices, model.first_free())
     if choices.min_floor is None:

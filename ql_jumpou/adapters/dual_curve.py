@@ -82,11 +82,12 @@ class DualCurveJumpOU(Model):
         def size() -> int:
             return len(discounting_dynamics().factors)
 
-        def assign(factors: tuple[Factor, ...]) -> None:
+        def assign(factors: tuple[Factor, ...], correlation: float | None) -> None:
             if len(factors) < size():
                 raise ValueError(f"factors must start with the {size()} discounting factors")
+            own = Dynamics.single_curve(factors[: size()], correlation)  # This checks them first.
             spread.value = factors[size() :]
-            base.assign(factors[: size()])
+            base.take(own)
 
         curve = curve_handle("forwarding", forwarding)
         _require_same_time(base.rate.linked(), curve)

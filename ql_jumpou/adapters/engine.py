@@ -193,13 +193,14 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         trade, context, pricer = terms_of(instrument), self._valuer.context(), self._valuer.pricer()
         if trade.contract().hidden:
             raise UnsupportedError(HIDDEN_TERMS)
-        warn_of(trade.plan(context).caveats, len(pricer.dynamics.factors))
+        warn_of(trade.plan(context).spreads, pricer.dynamics)
         return explanation(trade.contract(), context, pricer)
 
     @revealing
     def _values(self, trades: list[Trade], context: PricingContext) -> Floats:
         plans, pricer = [trade.plan(context) for trade in trades], self._valuer.pricer()
-        warn_of([x for plan in plans for x in plan.caveats], len(pricer.dynamics.factors))
+        for spreads in {plan.spreads for plan in plans}:
+            warn_of(spreads, pricer.dynamics)
         return values_of(plans, context, pricer)
 
     def _name_the_culprit(

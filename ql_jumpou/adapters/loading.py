@@ -46,9 +46,9 @@ def load_model(
 
 def _discounting_model(record: ModelRecord, curve: ql.YieldTermStructureHandle) -> JumpOU:
     if record.floor is None:
-        return JumpOU(curve, record.factors)
+        return JumpOU(curve, record.factors, record.correlation)
     level, reference_date, day_counter = record.floor
-    return JumpOU.with_floor(level, record.factors, reference_date, day_counter)
+    return JumpOU.with_floor(level, record.factors, reference_date, day_counter, record.correlation)
 
 
 def _with_spread(

@@ -13,7 +13,7 @@ from ..core.checks import finite, positive
 from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.fitting.jumps import Choices
-from ..core.fitting.parameters import named_values, with_values
+from ..core.fitting.parameters import SIGNED, named_values, with_part, with_values
 from ..core.fitting.prior import TYPICAL_REVERSION
 from ..core.fitting.problem import FINITE_UNTIL
 from ..core.fitting.smiles import smiles_recipe
@@ -70,7 +70,16 @@ class Model(Analytics, Unpicklable):
 
     @factors.setter
     def factors(self, factors: Iterable[Factor]) -> None:
-        self._parts.assign(checked_factors("factors", factors))
+        self._parts.assign(checked_factors("factors", factors), self.correlation)
+
+    @property
+    def correlation(self) -> float | None:
+        """That of the first two factors' diffusions, or None. It can be assigned, like them."""
+        return self._rate.dynamics().correlation
+
+    @correlation.setter
+    def correlation(self, correlation: float | None) -> None:
+        self._parts.assign(self.factors, correlation)
 
     @abstractmethod
     def _record(self) -> ModelRecord:
@@ -111,7 +120,7 @@ class Model(Analytics, Unpicklable):
                 the reversion and for all the rest.
             fixed: Parameters to hold: "reversion", "intensity", "mean", "shape" or "diffusion" for
                 all factors, "mean[1]" for one factor, or "intensity[0][2]" for one step. Those
-                of downward jumps have names such as "down_mean".
+                of downward jumps have names such as "down_mean", and "correlation" is one more.
             bounds: (low, high) under the same names.
             min_floor: Keep the fitted floor above this level until the targets' last payment.
             error: "volatility" (normal, and the default), "price" (per unit of notional) or
@@ -138,7 +147,7 @@ class Model(Analytics, Unpicklable):
             (3.4, True)
         """
         check_search_arguments(optimiser, end_criteria, constraint)
-        flags = flagged(list(named_values(self._parts.free_factors())), fixed_flags)
+        flags = flagged(list(named_values(self._parts.free())), fixed_flags)
         names = [fixed] if isinstance(fixed, str) else [*(() if fixed is None else fixed)]
         held = None if fixed is None and not len(fixed_flags) else names + flags
         given: dict[str, Any] = {
@@ -158,17 +167,18 @@ class Model(Analytics, Unpicklable):
     @property
     def calibration(self) -> CalibrationResult | None:
         """The result of the last calibration, or None if the factors are not the ones it found."""
-        found = self._calibration
-        return found if found and found.factors == self._parts.free_factors() else None
+        found, free = self._calibration, self._parts.free()
+        same = found and (found.factors, found.correlation) == (free.factors, free.correlation)
+        return found if same else None
 
     def params(self) -> ql.Array:
         """The parameters that `calibrate` moves.
 
         For each factor in turn: the reversion, the intensity, the mean jump, and the law's shape if
         it has one. Those of any downward jumps follow, and then any diffusion. A term that steps
-        over time has a value for each step.
+        over time has a value for each step. Last comes the correlation, if there is one.
         """
-        return ql.Array(list(named_values(self._parts.free_factors()).values()))
+        return ql.Array(list(named_values(self._parts.free()).values()))
 
     def setParams(self, params: Iterable[float]) -> None:
         """Set the parameters, and notify all that depends on them.
@@ -179,16 +189,19 @@ class Model(Analytics, Unpicklable):
         Raises:
             ValueError: If there are too few or too many, or one is out of its range.
         """
-        free, values = self._parts.free_factors(), list(params)
+        free, values = self._parts.free(), list(params)
         names = list(named_values(free))
         if len(values) != len(names):
             listed = ", ".join(parameter.name for parameter in names)
             raise ValueError(f"setParams got {len(values)} values, but the model has {listed}")
         checked = [
-            (finite if p.kind == "intensity" and value == 0 else positive)(p.name, value)
+            (finite if p.kind in SIGNED or (p.kind, value) == ("intensity", 0) else positive)(
+                p.name, value
+            )
             for p, value in zip(names, values, strict=True)
         ]
-        self.factors = self.factors[: self._parts.first_free()] + with_values(free, checked)
+        first = self._parts.first_free()
+        self._parts.take(with_part(self._rate.dynamics(), first, with_values(free, checked)))
 
     def endCriteria(self) -> int:
         """How the last calibration ended, as one of the types of `ql.EndCriteria`."""
@@ -242,10 +255,13 @@ class JumpOU(Model):
     Args:
         curve: The discounting curve, or a handle to it. Its changes are followed.
         factors: One or more. They are also where `calibrate` takes the model's form from.
+        correlation: That of the first two factors' diffusions, as G2's ρ. If it is given, even as
+            0, `calibrate` fits it too.
 
     Raises:
         TypeError: If the curve is no yield curve, or a factor is no `Factor`.
-        ValueError: If the handle is empty, or there is no factor.
+        ValueError: If the handle is empty, or there is no factor. Also if there is a correlation
+            without two diffusions.
 
     Example:
         >>> import QuantLib as ql
@@ -259,8 +275,14 @@ class JumpOU(Model):
         0.006885
     """
 
-    def __init__(self, curve: ql.YieldTermStructureHandle, factors: Iterable[Factor]) -> None:
-        super().__init__(_single_curve_parts(curve_handle("curve", curve), factors, None))
+    def __init__(
+        self,
+        curve: ql.YieldTermStructureHandle,
+        factors: Iterable[Factor],
+        correlation: float | None = None,
+    ) -> None:
+        dynamics = Dynamics.single_curve(checked_factors("factors", factors), correlation)
+        super().__init__(_single_curve_parts(curve_handle("curve", curve), dynamics, None))
 
     @classmethod
     def with_floor(
@@ -269,6 +291,7 @@ class JumpOU(Model):
         factors: Iterable[Factor],
         reference_date: ql.Date,
         day_counter: ql.DayCounter,
+        correlation: float | None = None,
     ) -> JumpOU:
         """A model whose floor is given, and whose curve follows from it.
 
@@ -277,6 +300,7 @@ class JumpOU(Model):
             factors: One or more.
             reference_date: The date of time 0.
             day_counter: It turns dates into times.
+            correlation: That of the first two factors' diffusions.
 
         Raises:
             TypeError: If an argument is of another type.
@@ -284,8 +308,10 @@ class JumpOU(Model):
         if not isinstance(reference_date, ql.Date) or not isinstance(day_counter, ql.DayCounter):
             raise TypeError("with_floor needs a ql.Date and a ql.DayCounter")
         without_rates = ql.FlatForward(reference_date, 0.0, day_counter)
-        model = cls(without_rates, factors)
-        parts = _single_curve_parts(model.termStructure(), model.factors, GivenFloor(floor))
+        model = cls(without_rates, factors, correlation)
+        parts = _single_curve_parts(
+            model.termStructure(), model._rate.dynamics(), GivenFloor(floor)
+        )
         Model.__init__(model, parts)
         return model
 
@@ -342,17 +368,19 @@ class JumpOU(Model):
 
     def __repr__(self) -> str:
         given = self._parts.given_floor
-        return f"JumpOU(floor={repr(given.given) if given else 'fitted'}, factors={self.factors})"
+        shared = "" if self.correlation is None else f", correlation={self.correlation}"
+        floor = repr(given.given) if given else "fitted"
+        return f"JumpOU(floor={floor}, factors={self.factors}{shared})"
 
 
 def _single_curve_parts(
-    curve: ql.YieldTermStructureHandle, factors: Iterable[Factor], given: GivenFloor | None
+    curve: ql.YieldTermStructureHandle, first: Dynamics, given: GivenFloor | None
 ) -> ModelParts:
     """Under a given floor, `curve` supplies only the reference date and the day counter."""
-    dynamics, clock = Cell(Dynamics.single_curve(checked_factors("factors", factors))), Clock()
+    dynamics, clock = Cell(first), Clock()
 
-    def assign(factors: tuple[Factor, ...]) -> None:
-        dynamics.value = Dynamics.single_curve(factors)
+    def assign(factors: tuple[Factor, ...], correlation: float | None) -> None:
+        dynamics.value = Dynamics.single_curve(factors, correlation)
         clock.notify()
 
     if given is None:
@@ -366,7 +394,7 @@ def _single_curve_parts(
 def record_of(model: JumpOU) -> ModelRecord:
     given = parts_of(model).given_floor
     if given is None:
-        return ModelRecord(model.factors)
+        return ModelRecord(model.factors, model.correlation)
     curve = model.termStructure()
     floor = FloorRecord(given.given, curve.referenceDate(), curve.dayCounter())
-    return ModelRecord(model.factors, floor)
+    return ModelRecord(model.factors, model.correlation, floor)

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core.checks import Floats
+from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.fitting.jumps import Choices
-from ..core.fitting.parameters import Parameter, named_values
+from ..core.fitting.parameters import Parameter, free_part, named_values
 from ..core.fitting.recipe import Fitted
 from ..core.floors import GivenFloor
 from ..core.pricing.pricer import PricerSettings
@@ -42,7 +43,7 @@ class ModelParts:
     Attributes:
         rate: The short rate that discounts.
         ibor: The short rate that sets IBOR fixings. In a single-curve model it is `rate`.
-        assign: Replaces all the factors, and notifies whatever depends on them.
+        assign: Replaces the factors and their correlation, and notifies what depends on them.
         given_floor: The floor under the factors that calibration moves, if the user gave it.
         first_free: Returns the position of the first factor that calibration moves.
         watch: Fires when the curve, the factors or the evaluation date change.
@@ -52,7 +53,7 @@ class ModelParts:
         self,
         rate: Rate,
         ibor: Rate,
-        assign: Callable[[tuple[Factor, ...]], None],
+        assign: Callable[[tuple[Factor, ...], float | None], None],
         given_floor: GivenFloor | None,
         first_free: Callable[[], int] = lambda: 0,
     ) -> None:
@@ -64,19 +65,23 @@ class ModelParts:
         self.origin: Origin | None = None
         self._choices: tuple[list[Parameter], Choices] | None = None
 
-    def free_factors(self) -> tuple[Factor, ...]:
-        """Those that a calibration moves."""
-        return self.rate.dynamics().factors[self.first_free() :]
+    def free(self) -> Dynamics:
+        """The part of the model that a calibration moves."""
+        return free_part(self.rate.dynamics(), self.first_free())
+
+    def take(self, dynamics: Dynamics) -> None:
+        """Assign the parameters of these dynamics."""
+        self.assign(dynamics.factors, dynamics.correlation)
 
     @property
     def choices(self) -> Choices | None:
         """Those of the last calibration, also from a file, while the factors keep their form."""
         form, choices = self._choices or ([], None)
-        return choices if form == [*named_values(self.free_factors())] else None
+        return choices if form == [*named_values(self.free())] else None
 
     @choices.setter
     def choices(self, choices: Choices | None) -> None:
-        self._choices = choices and ([*named_values(self.free_factors())], choices)
+        self._choices = choices and ([*named_values(self.free())], choices)
 
     def context(self) -> PricingContext:
         return self._curve.context()

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.checks import Floats, count
 from ..core.memory import require_memory
 from ..core.pickling import Unpicklable
-from ..core.simulation import sample_factor, simulate_factor
+from ..core.simulation import sampled, simulated
 from .parts import ModelParts
 from .rates import Time
 from .short_rate import ShortRate, parts_of
@@ -133,13 +133,10 @@ def simulate(model: ShortRate, times: Time, paths: int, rng: Seed, with_integral
     generator, dynamics = np.random.default_rng(rng), parts_of(model).rate.dynamics()
     # Beside the factors come the integral, the short rate and one factor's working copies.
     require_memory("paths", paths, (len(times) + 1) * (len(dynamics.factors) + 4))
-    factors = np.empty((len(dynamics.factors), len(times), paths))
-    area = np.zeros((len(times), paths))
-    for k, (factor, weight) in enumerate(zip(dynamics.factors, dynamics.weights, strict=True)):
-        if with_integral:
-            factors[k], integral = simulate_factor(factor, times, paths, generator)
-            area += weight * integral
-        else:
-            factors[k] = sample_factor(factor, times, paths, generator)
-            factors[k] += factor.x0 * np.exp(-factor.reversion * times)[:, None]
-    return Paths(model, times, factors.T, area.T if with_integral else None)
+    if with_integral:
+        factors, area = simulated(dynamics, times, paths, generator)
+    else:
+        factors, area = sampled(dynamics, times, 0.0, paths, generator), None
+    for own, factor in zip(factors, dynamics.factors, strict=True):
+        own += factor.x0 * np.exp(-factor.reversion * times)[:, None]
+    return Paths(model, times, factors.T, None if area is None else area.T)

@@ -13,6 +13,7 @@ import QuantLib as ql
 
 from ..core import laws
 from ..core.checks import finite
+from ..core.dynamics import Dynamics
 from ..core.factor import Factor
 from ..core.files import write_atomically
 from ..core.fitting.jumps import Choices
@@ -23,7 +24,7 @@ from .day_counters import DAY_COUNTERS
 from .parts import Origin
 
 _FORMAT = "ql-jumpou-model"
-_VERSION = 4
+_VERSION = 5
 # A model takes a few hundred bytes, so a file larger than this is something else.
 _LARGEST = 10_000_000
 _HELD = "fixed bounds min_floor error finite_until weights on_the_floor"
@@ -65,6 +66,7 @@ class ModelRecord(NamedTuple):
     """All that a file holds. A floor of None is fitted."""
 
     factors: tuple[Factor, ...]
+    correlation: float | None = None
     floor: FloorRecord | None = None
     spread: SpreadRecord | None = None
     origin: Origin | None = None
@@ -77,6 +79,8 @@ def write_record(record: ModelRecord, path: str | os.PathLike[str]) -> None:
         "version": _VERSION,
         "factors": [*map(_written_factor, record.factors)],
     }
+    if record.correlation is not None:
+        document["correlation"] = record.correlation
     if record.origin:
         document["market"] = record.origin._asdict()
     if record.choices:
@@ -119,8 +123,8 @@ def _written_floor(floor: Floor) -> object:
 def read_record(path: str | os.PathLike[str]) -> ModelRecord:
     document = _document(path)
     with blamed_on(path):
-        _expect(document, "format version factors", "floor spread market calibration")
-        record = ModelRecord(_factors(document))
+        _expect(document, "format version factors", "correlation floor spread market calibration")
+        record = ModelRecord(_factors(document), document.get("correlation"))
         if (market := document.get("market")) is not None:
             _expect(market, "currency date")
             if not re.fullmatch("[A-Z]{3}", market["currency"]):
@@ -140,7 +144,9 @@ def read_record(path: str | os.PathLike[str]) -> ModelRecord:
         if (held := document.get("calibration")) is not None:
             _expect(held, _HELD)
             choices = Choices(**held, warm_start=True)
-            free = record.spread.factors if record.spread else record.factors
+            free = Dynamics.single_curve(
+                *((record.spread.factors,) if record.spread else record[:2])
+            )
             Parameters(free, choices.fixed, dict(choices.bounds or {}))  # It checks each name.
             weights = [(str(label), finite("a weight", x)) for label, x in choices.weights]
             record = record._replace(choices=choices._replace(weights=weights))

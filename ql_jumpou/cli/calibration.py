@@ -7,6 +7,7 @@ import QuantLib as ql
 
 from ..adapters.calibration import CalibrationResult
 from ..adapters.model import JumpOU
+from ..adapters.short_rate import parts_of
 from ..adapters.targets import Target
 from ..core import laws
 from ..core.factor import Factor
@@ -90,12 +91,12 @@ def _factors(arguments: argparse.Namespace) -> list[Factor]:
 
 def _set(model: JumpOU, given: dict[str, float]) -> None:
     """A value far outside its usual range is more likely in another unit than meant."""
-    items, values = [*named_values(model.factors)], list(model.params())
+    items, values = [*named_values(parts_of(model).free())], list(model.params())
     for name in sorted(given, key=len):  # The more specific name wins.
         for i in positions_named(name, items):
-            if given[name] > (highest := DEFAULT_BOUNDS[items[i].kind][1]):
+            if abs(given[name]) > (highest := DEFAULT_BOUNDS[items[i].kind][1]):
                 raise ValueError(
-                    f"--fix {name}={given[name]:g} is above {highest:g}. Write a size as a "
+                    f"--fix {name}={given[name]:g} is beyond {highest:g}. Write a size as a "
                     "decimal, or with its unit, as in 30bp"
                 )
             values[i] = given[name]

@@ -11,7 +11,7 @@ from ..desk.valuation import measures_of
 from ..desk.views.columns import TradeTable, Wanted, joined_tables, risk_by_row, trade_table
 from ..desk.views.comparison import details_of
 from ..desk.views.exposure import exposure_table
-from ..desk.views.prices import own_factors
+from ..desk.views.parameters import own_factors
 from .job import Job
 
 _EXPOSURE_OPTIONS = "paths", "seed", "quantile", "contributions", "margin_step"

@@ -30,6 +30,7 @@ class Distribution:
     _start: float
     _end: float
     _without_jumps: float | None = None
+    _correlation: float | None = None
 
     def __repr__(self) -> str:
         return (
@@ -57,7 +58,12 @@ class Distribution:
     @property
     def variance(self) -> float:
         """The variance, by Proposition 2.2."""
-        return sum(float(f.cumulant(2, self._start, self._end)) for f in self._factors)
+        return max(float(self._dynamics.covariances(self._start, self._end).sum()), 0.0)
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        size = len(self._factors)
+        return Dynamics(self._factors, (0.0,) * size, (1.0,) * size, self._correlation)
 
     def characteristic_function(self, u: ArrayLike) -> complex | Numbers:
         """E[exp(iuR)] for real u: Propositions 2.3 and 5.1."""
@@ -111,7 +117,7 @@ class Distribution:
 
         if p == 0:
             return self.lowest - self.without_jumps
-        jumps = _distribution(0.0, self._factors, self._start, self._end)
+        jumps = _distribution(0.0, self._factors, self._start, self._end, self._correlation)
         up_to_the_atom = float(jumps.cdf(0.0))
         if up_to_the_atom - self.atom < p <= up_to_the_atom:
             return 0.0
@@ -124,25 +130,31 @@ class Distribution:
         return float(brentq(lambda x: jumps.cdf(x) - p, *bracket, xtol=1e-15))
 
     def _transform(self, v: Numbers) -> Numbers:
-        exponent = v * self.without_jumps
-        for factor in self._factors if self._end > self._start else ():
-            exponent = exponent + factor.exponent(self._start, self._end, 0.0, -v)
+        exponent, dynamics = v * self.without_jumps, self._dynamics
+        if self._end > self._start:
+            loadings = [-v] * len(self._factors)
+            exponent = exponent + dynamics.exponent(
+                self._start, self._end, dynamics.weights, loadings
+            )
         return np.asarray(np.exp(exponent))
 
     def _invert(self, excess: Floats, density: bool) -> Floats:
         values, inside = np.zeros(excess.shape), (excess > 0) | (self.lowest == -math.inf)
         if self._end > self._start:
-            size = len(self._factors)
-            fourier = Fourier(Dynamics(self._factors, (0.0,) * size, (1.0,) * size))
+            fourier = Fourier(self._dynamics)
             values[inside] = fourier.law(self._start, self._end, excess[inside], density)
         return values
 
 
 def _distribution(
-    without_jumps: float, factors: tuple[Factor, ...], start: float, end: float
+    without_jumps: float,
+    factors: tuple[Factor, ...],
+    start: float,
+    end: float,
+    correlation: float | None = None,
 ) -> Distribution:
     if end > start and not all(factor.has_floor for factor in factors):
-        return Distribution(-math.inf, factors, start, end, without_jumps)
+        return Distribution(-math.inf, factors, start, end, without_jumps, correlation)
     return Distribution(without_jumps, factors, start, end)
 
 
@@ -154,7 +166,7 @@ def short_rate_law(
     for factor, weight, value in dynamics.weighted(state):
         without_jumps += weight * float(value) * math.exp(-factor.reversion * (horizon - time))
         factors.append(magnified(factor, weight))
-    return _distribution(without_jumps, tuple(factors), time, horizon)
+    return _distribution(without_jumps, tuple(factors), time, horizon, dynamics.correlation)
 
 
 def driver_distribution(factor: Factor, t: float) -> Distribution:
@@ -174,7 +186,7 @@ def driver_distribution(factor: Factor, t: float) -> Distribution:
             "the law of a driving process needs intensities that are never zero, since the "
             "diffusion is no part of it"
         )
-    without_decay = replace(factor, reversion=1e-30, sigma=1.0, x0=0.0, diffusion=None)
+    without_decay = replace(factor, reversion=0.0, sigma=1.0, x0=0.0, diffusion=None)
     return _distribution(0.0, (without_decay,), 0.0, float(non_negative_array("t", t)))
 
 
@@ -182,6 +194,8 @@ def long_run_moments(dynamics: Dynamics) -> tuple[float, float]:
     """The limits of the mean and variance of the short rate less its floor."""
     mean = variance = 0.0
     for factor, weight, _ in dynamics.weighted(dynamics.initial_state):
+        if factor.reversion <= 0:
+            raise ValueError("the short rate has no long-run law, since a factor does not revert")
         for sign, _, end, intensity, law in factor.pieces:
             if end == math.inf:
                 scale, count = sign * weight * factor.sigma, intensity / factor.reversion
@@ -191,4 +205,7 @@ def long_run_moments(dynamics: Dynamics) -> tuple[float, float]:
             variance += (weight * factor.brownian.volatility.values[-1]) ** 2 / (
                 2 * factor.reversion
             )
+    if pair := dynamics.pair:
+        shared = dynamics.weights[0] * dynamics.weights[1] * pair.covariance_rate.values[-1]
+        variance += 2 * shared / (pair.first.reversion + pair.second.reversion)
     return mean, variance

@@ -1,14 +1,18 @@
 """The random part of a model: its factors, and the weight of each in the short rates."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Floats, finite_array, non_negative_array
-from .factor import Factor, tail_rate_within
+from .checks import Floats, Numbers, finite, finite_array, non_negative_array
+from .diffusion import Pair
+from .factor import Factor, has_two_diffusions, tail_rate_within, variance_rate
 from .laws import accumulation
+from .piecewise import level_at
 
 
 @dataclass(frozen=True)
@@ -16,23 +20,59 @@ class Dynamics:
     """r = μ + Σ weights·X discounts (2.1), and r̄ = μ̄ + Σ ibor_weights·X sets IBOR fixings (6.2).
 
     A plain factor has weights (1, 1), a spread factor (0, 1), and a shared factor (1, 2).
+    Hull-White is one factor that never jumps, and G2++ is two.
+
+    Attributes:
+        correlation: That of the first two factors' diffusions. Unlike 0, None is no parameter.
     """
 
     factors: tuple[Factor, ...]
     weights: tuple[float, ...]
     ibor_weights: tuple[float, ...]
+    correlation: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.correlation is None:
+            return
+        object.__setattr__(self, "correlation", finite("correlation", self.correlation))
+        if abs(self.correlation) > 1:
+            raise ValueError(f"correlation must lie from -1 to 1, but is {self.correlation}")
+        if not has_two_diffusions(self.factors):
+            raise ValueError(
+                "correlation is that of the first two factors' diffusions, so each needs a "
+                "diffusion"
+            )
 
     @classmethod
-    def single_curve(cls, factors: tuple[Factor, ...]) -> "Dynamics":
+    def single_curve(
+        cls, factors: tuple[Factor, ...], correlation: float | None = None
+    ) -> "Dynamics":
         ones = (1.0,) * len(factors)
-        return cls(factors, ones, ones)
+        return cls(factors, ones, ones, correlation)
 
     def with_spread(self, factors: tuple[Factor, ...], shared: tuple[int, ...]) -> "Dynamics":
         doubled = tuple(2.0 if k in shared else 1.0 for k in range(len(self.factors)))
-        added = len(factors)
-        return Dynamics(
-            self.factors + factors, self.weights + (0.0,) * added, doubled + (1.0,) * added
-        )
+        weights = self.weights + (0.0,) * len(factors), doubled + (1.0,) * len(factors)
+        return Dynamics(self.factors + factors, *weights, self.correlation)
+
+    @cached_property
+    def each(self) -> tuple[tuple[Factor, float, float], ...]:
+        """Each factor, with its weight in the discounting rate and in the IBOR rate."""
+        return (*zip(self.factors, self.weights, self.ibor_weights, strict=True),)
+
+    @cached_property
+    def pair(self) -> Pair | None:
+        """The two diffusions that are correlated, if any are."""
+        if not self.correlation:
+            return None
+        first, second = filter(None, (factor.brownian for factor in self.factors[:2]))
+        return Pair(first, second, self.correlation)
+
+    @cached_property
+    def is_gaussian(self) -> bool:
+        """Whether it is Hull-White or G2++: one or two factors that never jump, and no spread."""
+        plain = all(not factor.pieces and c == d == 1 for factor, c, d in self.each)
+        return plain and len(self.factors) <= 2
 
     @property
     def fictitious(self) -> "Dynamics":
@@ -49,7 +89,7 @@ class Dynamics:
     def without_spread(self) -> "Dynamics":
         """The discounting factors alone, which are all that moves a trade with no IBOR rate."""
         pairs = zip(self.factors, self.weights, strict=True)
-        return Dynamics.single_curve(tuple(factor for factor, weight in pairs if weight))
+        return Dynamics.single_curve(tuple(x for x, weight in pairs if weight), self.correlation)
 
     @property
     def has_floor(self) -> bool:
@@ -85,12 +125,43 @@ class Dynamics:
             if weight:
                 yield factor, weight, state[..., k]
 
+    def covariances(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """Those of what a period adds to the factors, on the last two axes."""
+        variances = np.stack([factor.cumulant(2, start, end) for factor in self.factors], axis=-1)
+        found = variances[..., None] * np.eye(len(self.factors))
+        if self.pair:
+            found[..., 0, 1] = found[..., 1, 0] = self.pair.covariance(start, end)
+        return found
+
+    @property
+    def volatility(self) -> float:
+        """That of the sum of the factors, at today's parameters."""
+        shared = level_at(self.pair.covariance_rate, 0.0) if self.pair else 0.0
+        return math.sqrt(max(sum(variance_rate(x, 0.0) for x in self.factors) + 2 * shared, 0.0))
+
+    def exponent(
+        self,
+        start: ArrayLike,
+        end: ArrayLike,
+        weights: Sequence[float],
+        loadings: Sequence[ArrayLike],
+    ) -> Numbers:
+        """log E[exp(−Σ weights·∫X ds − Σ loadings·X(end))] from X(start) = 0."""
+        total = np.zeros(np.broadcast(start, end).shape)
+        for factor, weight, loading in zip(self.factors, weights, loadings, strict=True):
+            if weight or np.any(loading):
+                total = total + factor.exponent(start, end, weight, loading)
+        if self.pair:
+            total = total + weights[0] * weights[1] * self.pair.moments(start, end).integrals
+            total = total + self.pair.loading_exponent(start, end, weights, *loadings[:2])
+        return total
+
     def log_bond(self, time: ArrayLike, maturity: ArrayLike, state: Floats) -> Floats:
         """log P(time, maturity) of (3.8) under a zero floor."""
         self.require_finite_bonds(maturity, time)
         total = np.zeros(np.broadcast(time, maturity, state[..., 0]).shape)
+        total += self.exponent(time, maturity, self.weights, [0.0] * len(self.factors))
         for factor, weight, value in self.weighted(state):
-            total += factor.exponent(time, maturity, weight, 0.0)
             total -= weight * value * accumulation(factor.reversion, np.subtract(maturity, time))
         return total
 
@@ -101,6 +172,9 @@ class Dynamics:
         for factor, weight, value in self.weighted(state):
             total += factor.forward(time, maturity, weight)
             total += weight * value * np.exp(-factor.reversion * np.subtract(maturity, time))
+        if self.pair:
+            shared = self.pair.moments(time, maturity)
+            total -= self.weights[0] * self.weights[1] * (shared.first_end + shared.second_end)
         return total
 
     def require_finite_bonds(self, maturities: ArrayLike, times: ArrayLike = 0.0) -> None:
@@ -114,10 +188,12 @@ class Dynamics:
                 for start in np.unique(starts).tolist():
                     factor.require_finite_bond(ends[starts == start].max() - start, weight, start)
 
-    def require_finite_fixings(self, longest_period: float) -> None:
-        """Raise unless an IBOR fixing over this period has a finite expectation."""
+    def require_finite_fixings(self, starts: Floats, ends: Floats) -> None:
+        """Raise unless the IBOR fixings over these periods have finite expectations."""
+        longest_period, last = (float(np.max(x, initial=0.0)) for x in (ends - starts, ends))
         for factor, excess in zip(self.factors, self.spread.weights, strict=True):
-            if excess and accumulation(factor.reversion, longest_period) >= factor.tail_rate:
+            loading = excess and accumulation(factor.reversion, longest_period)
+            if loading and loading >= tail_rate_within(factor, 1.0, 0.0, last):
                 raise ValueError(
                     f"the spread jumps of {factor} are so large that a fixing over "
                     f"{longest_period:.3g} years has no finite expectation"
@@ -126,14 +202,17 @@ class Dynamics:
     def log_convexity(self, time: Floats, start: Floats, end: Floats) -> Floats:
         """log of (1 + δ·fair FRA rate) / (1 + δL), for a fixing at `start` paid at `end`."""
         self.fictitious.require_finite_bonds(end, time)
-        self.require_finite_fixings(float(np.max(end - start, initial=0.0)))
-        total = np.zeros(np.broadcast(time, start, end).shape)
-        for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):
-            b = accumulation(factor.reversion, end - start)
-            total += factor.exponent(time, start, c, (c - d) * b)
-            total -= factor.exponent(time, start, c, c * b)
-            total += factor.exponent(time, start, d, d * b) - factor.exponent(time, start, d, 0.0)
-        return total
+        self.require_finite_fixings(start, end)
+        c, d, b = self.weights, self.ibor_weights, self._loadings(end - start)
+
+        def exponent(weights: Sequence[float], powers: ArrayLike) -> Floats:
+            return self.exponent(time, start, weights, [*map(np.multiply, np.ravel(powers), b)])
+
+        fair = exponent(c, np.subtract(c, d)) - exponent(c, c)
+        return fair + exponent(d, d) - exponent(d, np.zeros(len(d)))
+
+    def _loadings(self, tenors: Floats) -> list[Floats]:
+        return [accumulation(factor.reversion, tenors) for factor in self.factors]
 
     def log_futures_bias(self, start: Floats, end: Floats, overnight: bool) -> Floats:
         """log of (1 + δ·futures rate) / (1 + δ·forward rate), for a period that has not begun.
@@ -142,17 +221,19 @@ class Dynamics:
         measure of the payment date. An overnight rate goes on moving through its period.
         """
         self.require_finite_bonds(end)
-        total = np.zeros(np.broadcast(start, end).shape)
-        for factor, c, d in zip(self.factors, self.weights, self.ibor_weights, strict=True):
-            b, weight = accumulation(factor.reversion, end - start), c if overnight else d
-            last = float(np.max(end if overnight else start, initial=0.0))
-            if (weight * b >= tail_rate_within(factor, 1.0, 0.0, last)).any():
+        c, b, none = self.weights, self._loadings(end - start), [0.0] * len(self.factors)
+        own = c if overnight else self.ibor_weights
+        last = float(np.max(end if overnight else start, initial=0.0))
+        for factor, weight, loading in zip(self.factors, own, b, strict=True):
+            if (weight * loading >= tail_rate_within(factor, 1.0, 0.0, last)).any():
                 raise ValueError(
                     f"the jumps of {factor} are so large that a futures rate is infinite"
                 )
-            total += factor.exponent(0.0, start, 0.0, -weight * b)
-            total -= factor.exponent(0.0, start, c, (c - weight) * b)
-            total += factor.exponent(0.0, start, c, c * b)
-            if overnight:
-                total += factor.exponent(start, end, -c, 0.0) + factor.exponent(start, end, c, 0.0)
+
+        def exponent(weights: Sequence[float], powers: ArrayLike) -> Floats:
+            return self.exponent(0.0, start, weights, [*map(np.multiply, np.ravel(powers), b)])
+
+        total = exponent(none, np.negative(own)) - exponent(c, np.subtract(c, own)) + exponent(c, c)
+        for sign in (1, -1) if overnight else ():
+            total = total + self.exponent(start, end, [sign * x for x in c], none)
         return total

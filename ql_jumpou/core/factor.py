@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -77,7 +77,7 @@ class Factor:
     `diffusion`, the short rate has no lower bound.
 
     Args:
-        reversion: λ, the decay rate per year.
+        reversion: λ, the decay rate per year. At zero a move lasts, and below zero it grows.
         intensity: α, the expected number of upward jumps per year: a number or a `Piecewise`.
         jumps: The law of an upward jump of L. Its `mean` may be a `Piecewise`.
         sigma: σ. It only scales the jumps, so calibration leaves it alone.
@@ -110,7 +110,7 @@ class Factor:
     diffusion: float | Piecewise | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "reversion", positive("reversion", self.reversion))
+        object.__setattr__(self, "reversion", finite("reversion", self.reversion))
         object.__setattr__(self, "sigma", positive("sigma", self.sigma))
         object.__setattr__(self, "x0", finite("x0", self.x0))
         if (self.down_intensity is None) != (self.down_jumps is None):
@@ -205,8 +205,9 @@ class Factor:
         longest = math.inf
         for sign, begin, end, _, law in self.pieces:
             if sign < 0 and end > start and weight:
-                share = self.reversion * (law.tail_rate / self.sigma) / weight
-                reach = -math.log1p(-share) / self.reversion if share < 1 else math.inf
+                rate = self.reversion + VANISHING
+                share = rate * (law.tail_rate / self.sigma) / weight
+                reach = -math.log1p(-share) / rate if share < 1 else math.inf
                 longest = min(longest, max(begin - start, 0.0) + reach)
         return longest
 
@@ -374,6 +375,7 @@ class Factor:
         ages = np.array([lags, lags + lengths])
         used = (weight * accumulation(rate, ages) + tilt[..., None] * np.exp(-rate * ages)).max(0)
         rooms = np.minimum(_TAIL_SHARE * (table.tail_rates - used), _STEEPEST / np.abs(table.means))
+        rooms = rooms * np.exp(min(rate, 0.0) * ages[1])  # A jump may have grown since it came.
         arriving = (lengths > 0) & (sign * table.means > 0)
         return np.asarray(rooms.min(axis=-1, where=arriving, initial=np.inf))
 
@@ -397,9 +399,14 @@ def pieces_within(
 
 
 def tail_rate_within(factor: Factor, sign: float, start: float, end: float) -> float:
-    """The least tail rate of the jumps in one direction that arrive between the two times."""
-    pieces = (p for p in factor.pieces if p.sign == sign and p.begin < end and p.end > start)
-    return min((piece.law.tail_rate for piece in pieces), default=math.inf) / factor.sigma
+    """The least tail rate at `end` of the jumps in one direction that have come since `start`."""
+    rates = [math.inf]
+    for own, begin, finish, _, law in factor.pieces:
+        if own == sign and begin < end and finish > start and law.tail_rate < math.inf:
+            age = end - max(begin, start)
+            shrinking = math.exp(factor.reversion * age) if factor.reversion < 0 else 1.0
+            rates.append(law.tail_rate * shrinking / factor.sigma)
+    return min(rates)
 
 
 def jump_exponent(
@@ -423,11 +430,26 @@ def has_closed_form(factor: Factor) -> bool:
     return all(type(side.law) is Exponential for side in factor.sides)
 
 
+def has_two_diffusions(factors: Sequence[Factor]) -> bool:
+    """Whether the first two factors both have one."""
+    return sum(bool(factor.diffusion) for factor in factors[:2]) == 2
+
+
 def variance_rate(factor: Factor, t: float) -> float:
     """The variance that the factor gains in a year, at its parameters of time t."""
     pieces = (piece for piece in factor.pieces if piece.begin <= t < piece.end)
     jumps = factor.sigma**2 * sum(piece.intensity * piece.law.moment(2) for piece in pieces)
-    return jumps + float(as_steps(factor.diffusion or 0.0)(t)) ** 2
+    return jumps + level_at(volatility_of(factor), t) ** 2
+
+
+def volatility_of(factor: Factor) -> Piecewise:
+    """η as a step function, even where it is constant or absent."""
+    return as_steps(factor.diffusion or 0.0)
+
+
+def diffusing(reversion: float, volatility: float | Piecewise) -> Factor:
+    """A factor of Hull-White or G2++. It never jumps, so any size of jump will do."""
+    return Factor(reversion, 0.0, Exponential(0.001), diffusion=volatility)
 
 
 def magnified(factor: Factor, ratio: float) -> Factor:

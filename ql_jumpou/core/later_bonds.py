@@ -7,6 +7,7 @@ from functools import lru_cache
 from .checks import Floats
 from .dynamics import Dynamics
 from .factor import Factor, has_closed_form
+from .laws import VANISHING
 
 
 def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[float], float]:
@@ -20,20 +21,35 @@ def log_bond_ratio(dynamics: Dynamics, t: float, state: Floats) -> Callable[[flo
     closed = all(has_closed_form(f) for f, _, _ in weighted)
     reach = min((f.longest_bond(weight) for f, weight, _ in weighted), default=math.inf) - t
     terms = [
-        (f.reversion, weight, float(x) - f.x0 * math.exp(-f.reversion * t), *_parts(f, weight, t))
+        (
+            f.reversion + VANISHING,
+            weight,
+            float(x) - f.x0 * math.exp(-f.reversion * t),
+            *_parts(f, weight, t),
+        )
         for f, weight, x in (weighted if closed and reach > 0 else ())
     ]
+
+    shared = [*map(float, dynamics.pair.moments(0.0, t))] if dynamics.pair else []
 
     def log_ratio(tenor: float) -> float:
         if not (closed and tenor < reach):
             near, far = dynamics.log_bond(0.0, [t, t + tenor], dynamics.initial_state)
             return float(dynamics.log_bond(t, t + tenor, state) - far + near)
-        total = 0.0
+        total, loadings = 0.0, []
         for reversion, weight, jumped, drift, variance, pieces in terms:
             loading = -weight * math.expm1(-reversion * tenor) / reversion
+            loadings.append(loading)
             total -= loading * (jumped + drift + loading * variance / 2)
             for power, near, gap in pieces:
                 total -= power * math.log1p(-gap * loading / (1 + near * loading))
+        if shared:
+            (ends, first_end, second_end, _), (u, v, *_), (c, d, *_) = (
+                shared,
+                loadings,
+                dynamics.weights,
+            )
+            total -= u * v * ends + u * d * first_end + v * c * second_end
         return total
 
     return log_ratio

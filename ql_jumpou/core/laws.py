@@ -104,14 +104,14 @@ class JumpLaw(ABC):
         λ is the `reversion`, and `tolerance` is the error that is allowed.
         """
         length, weight, loading = np.broadcast_arrays(length, weight, loading)
-        origin, slope = loading.ravel(), (weight - reversion * loading).ravel()
-        limit = weight.ravel() / reversion
+        origin, areas = loading.ravel(), weight.ravel()
+        slope = areas - reversion * origin
 
         def integrand(rows: Integers, s: Floats) -> Numbers:
             if reversion * s.max(initial=0.0) < 5:
                 w = origin[rows, None] + slope[rows, None] * accumulation(reversion, s)
             else:  # The form above would lose what is left of a large loading.
-                w = limit[rows, None] - slope[rows, None] / reversion * np.exp(-reversion * s)
+                w = (areas[rows, None] - slope[rows, None] * np.exp(-reversion * s)) / reversion
             return self.laplace(w) - 1
 
         # A price weighs its transform at a large loading by the inverse square, at most.
@@ -151,10 +151,10 @@ class Exponential(JumpLaw):
         m = self._mean
         rise = (weight - reversion * loading) * accumulation(reversion, length)
         logarithm, speed = log1p(m * rise / (1 + m * loading)), reversion + m * weight
-        at_pole = np.abs(speed) < _NEAR_THE_POLE * reversion
+        at_pole = np.abs(speed) <= _NEAR_THE_POLE * abs(reversion)
         if not at_pole.any():
             return np.asarray((logarithm - m * weight * length) / speed)
-        # Downward jumps have a negative weight, and the form above can then be 0/0.
+        # A negative weight or reversion, or none of either, can make the form above 0/0.
         speed = speed + VANISHING
         growth = accumulation(-reversion, length) / (1 + m * loading)
         beside_pole = log1p(np.where(at_pole, speed, 0.0) * growth) / speed - length

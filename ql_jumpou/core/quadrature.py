@@ -19,6 +19,7 @@ _DEGREES = np.array([0, 7, 8, 14, 15])
 _PROJECTION = legendre.legvander(_NODES, _ORDER)[:, _DEGREES] * _WEIGHTS[:, None] * (_DEGREES + 0.5)
 _ROUNDING = 1e-13  # A coefficient below this share of the integrand's size is noise.
 _MOST_HALVINGS = 30
+_SLOWEST = 1e-6  # At so slow a rate, or a negative one, each integral starts as one panel.
 # With at most so many panels at one time, the nodes and temporaries take under 1 GB.
 _MOST_PANELS = 1 << 19
 
@@ -34,6 +35,7 @@ def integrate(
     `integrand(rows, s)` evaluates function `rows[i]` at the points `s[i]`. The functions depend
     on s through exp(−rate·s), so the first panels widen as that dies out.
     """
+    rate = max(rate, _SLOWEST)
     panels = int(math.log(1 + 4 * rate * lengths.max(initial=0.0), 5)) + 1
     edges = np.minimum((5.0 ** np.arange(panels + 1) - 1) / (4 * rate), lengths[:, None])
     rows, columns = np.nonzero(edges[:, 1:] > edges[:, :-1])

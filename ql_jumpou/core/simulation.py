@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from .checks import Floats, Integers
+from .diffusion import Diffusion
+from .dynamics import Dynamics
 from .factor import Factor, JumpPiece
 from .laws import Exponential, accumulation
 
@@ -76,38 +78,82 @@ def _streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
     return rng.spawn(count) if isinstance(rng, Steady) else [rng] * count
 
 
-def simulate_factor(
-    factor: Factor, times: Floats, paths: int, rng: np.random.Generator
+def simulated(
+    dynamics: Dynamics, times: Floats, paths: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """X by (2.6), and its integral from 0 as in (3.25), each as [time, path]."""
-    values, integrals = np.empty((2, len(times), paths))
-    x, integral, rate = np.full(paths, factor.x0), np.zeros(paths), factor.reversion
-    for j, (start, end) in enumerate(pairwise([0.0, *times])):
-        integral += x * accumulation(rate, end - start)
-        x *= math.exp(-rate * (end - start))
-        for path, age, size in jumps(factor, start, end, paths, rng):
-            x += np.bincount(path, size * np.exp(-rate * age), paths)
-            integral += np.bincount(path, size * accumulation(rate, age), paths)
-        if factor.brownian:
-            moved, area = factor.brownian.increment_and_integral(start, end, paths, rng)
-            x, integral = x + moved, integral + area
-        values[j], integrals[j] = x, integral
-    return values, integrals
+    """X − x·e^(−λt) by (2.6) as [factor, time, path], and Σ weights·∫X of (3.25)."""
+    added, areas = (
+        np.zeros((len(dynamics.factors), len(times), paths)),
+        np.zeros((len(times), paths)),
+    )
+    steps = [*enumerate(pairwise([0.0, *times]))]
+    for k, (factor, weight, _) in enumerate(dynamics.each):
+        rate = factor.reversion
+        for j, (start, end) in steps:
+            for path, age, size in jumps(factor, start, end, paths, rng):
+                added[k, j] += np.bincount(path, size * np.exp(-rate * age), paths)
+                areas[j] += weight * np.bincount(path, size * accumulation(rate, age), paths)
+            if alone := _alone(dynamics, k):
+                moved, area = alone.increment_and_integral(start, end, paths, rng)
+                added[k, j] += moved
+                areas[j] += weight * area
+    for j, (start, end) in steps:
+        if dynamics.pair:
+            both = dynamics.pair.draws(start, end, (0.0, 0.0), paths, rng, integrals=True)
+            added[:2, j] += both[:2]
+            areas[j] += dynamics.weights[:2] @ both[2:]
+        areas[j] += areas[j - 1] if j else 0.0
+        for k, (factor, weight, _) in enumerate(dynamics.each):
+            rate, before = factor.reversion, added[k, j - 1] if j else 0.0
+            level = before + factor.x0 * math.exp(-rate * start)
+            areas[j] += weight * accumulation(rate, end - start) * level
+            added[k, j] += math.exp(-rate * (end - start)) * before
+    return added, areas
 
 
-def increment(
-    factor: Factor, start: float, end: float, weight: float, paths: int, rng: np.random.Generator
+def sampled(
+    dynamics: Dynamics,
+    times: Floats,
+    tilt: float,
+    paths: int,
+    rng: np.random.Generator,
+    start: float = 0.0,
 ) -> Floats:
-    """X(end) from X(start) = 0, under the measure with density ∝ exp(−weight·∫X)."""
-    total = np.zeros(paths)
-    for piece in factor.pieces:
-        if piece.begin < end and start < piece.end:
-            draw = _exponential_sum if type(piece.law) is Exponential else _thinned_sum
-            scale = piece.sign * factor.sigma
-            total += scale * draw(piece, factor.reversion, (start, end), weight * scale, paths, rng)
-    if factor.brownian:
-        total += factor.brownian.increment(start, end, weight, paths, rng)
-    return total
+    """What the time from `start` on adds to the factors, as [factor, time, path].
+
+    With a `tilt` of 0 each step is drawn under the risk-neutral measure, and with 1 under the
+    forward measure of the date that it leads to.
+    """
+    added = np.zeros((len(dynamics.factors), len(times), paths))
+    steps, weights = [*enumerate(pairwise([start, *times]))], [tilt * x for x in dynamics.weights]
+    for k, (factor, weight) in enumerate(zip(dynamics.factors, weights, strict=True)):
+        for j, period in steps:
+            for piece in (x for x in factor.pieces if x.begin < period[1] and period[0] < x.end):
+                draw = _exponential_sum if type(piece.law) is Exponential else _thinned_sum
+                scale = piece.sign * factor.sigma
+                added[k, j] += scale * draw(
+                    piece, factor.reversion, period, weight * scale, paths, rng
+                )
+            if alone := _alone(dynamics, k):
+                added[k, j] += alone.increment(*period, weight, paths, rng)
+    for j, (begin, end) in steps:
+        if dynamics.pair:
+            added[:2, j] += dynamics.pair.draws(begin, end, weights, paths, rng)
+        for k, factor in enumerate(dynamics.factors if j else ()):
+            added[k, j] += math.exp(-factor.reversion * (end - begin)) * added[k, j - 1]
+    return added
+
+
+def moves_of(
+    dynamics: Dynamics, start: float, end: float, tilt: float, paths: int, rng: np.random.Generator
+) -> Floats:
+    """One step of `sampled`, as [factor, path]."""
+    return sampled(dynamics, np.array([end]), tilt, paths, rng, start)[:, 0]
+
+
+def _alone(dynamics: Dynamics, k: int) -> Diffusion | None:
+    """Factor k's diffusion, unless it is drawn as one of a pair."""
+    return None if dynamics.pair and k < 2 else dynamics.factors[k].brownian
 
 
 def _thinned_sum(
@@ -148,9 +194,8 @@ def _exponential_sum(
     speed = rate + weight * m or 1e-100  # The law has a limit at zero.
     length, lag = piece.within(*period)
     (own,) = _streams(rng, 1)
-    parts = math.ceil(
-        rate * length / (_STEADY_DECAY if isinstance(rng, Steady) else _LONGEST_DECAY)
-    )
+    longest = _STEADY_DECAY if isinstance(rng, Steady) else _LONGEST_DECAY
+    parts = max(math.ceil(abs(rate) * length / longest), 1)
     for near, far in pairwise(np.linspace(lag, lag + length, parts + 1)):
         newest, oldest = (1 + weight * m * accumulation(rate, age) for age in (near, far))
         # The scale is that of the smallest jumps after decay. They are the oldest, unless the
@@ -180,18 +225,3 @@ def _gamma_of_count(size: float, odds: float, paths: int, rng: np.random.Generat
     sums, jumped = np.zeros(paths), counts > 0
     sums[jumped] = gammaincinv(counts[jumped], rng.random(paths)[jumped])
     return sums
-
-
-def sample_factor(
-    factor: Factor, times: Floats, paths: int, rng: np.random.Generator, weight: float = 0.0
-) -> Floats:
-    """X(t) − x·e^(−λt) as [time, path], drawn from date to date.
-
-    With a weight, each step is drawn under the forward measure of the date that it leads to.
-    """
-    values, x = np.empty((len(times), paths)), np.zeros(paths)
-    for j, (start, end) in enumerate(pairwise([0.0, *times])):
-        x *= math.exp(-factor.reversion * (end - start))
-        x += increment(factor, start, end, weight, paths, rng)
-        values[j] = x
-    return values

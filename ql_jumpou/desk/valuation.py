@@ -14,12 +14,11 @@ from ..adapters.model import Model
 from ..adapters.native.casts import curve_handle
 from ..adapters.short_rate import parts_of
 from ..adapters.targets import Basket, CalibrationTarget
-from ..core.checks import Floats, count, finite, positive
+from ..core.checks import Floats, count, finite
 from ..core.exposure.paths import Draws
 from ..core.fitting.prior import TYPICAL_REVERSION
 from ..core.notices import Notice
 from ..core.pickling import Unpicklable
-from ..core.pricing.gaussian import Gaussian
 from ..core.pricing.pricer import PricerSettings
 from .book.bonds import bonds_of
 from .book.measures import Measures
@@ -110,7 +109,7 @@ class Valuation(Unpicklable):
         if risk not in ("bumped", "analytic"):
             raise ValueError(f"risk must be 'bumped' or 'analytic', not {risk!r}")
         named, settings = named_models(models), PricerSettings(paths=paths, seed=seed)
-        reversion = positive("reversion", reversion)
+        reversion = finite("reversion", reversion)
         files = market if isinstance(market, MarketData) else None
         if own_fits and files is None:
             raise ValueError("own_fits needs a market from read_market, whose cube has the hedges")
@@ -160,8 +159,8 @@ class Valuation(Unpicklable):
         return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, rows, copy=True)
 
     @property
-    def models(self) -> dict[str, Model | Gaussian]:
-        """The book's model under each name. Any of them can be given to another valuation."""
+    def models(self) -> dict[str, Model]:
+        """The book's model under each name. Hull-White and G2++ are each a jumpless `JumpOU`."""
         return {name: own.model.held for name, own in self._measures.priced.items()}
 
     @property
@@ -351,7 +350,7 @@ def _curve(market: object, models: Mapping[str, GivenModel]) -> ql.YieldTermStru
         return market.discounting
     if market is not None:
         return curve_handle("a market that is not from read_market", market)
-    for model in (x for x in models.values() if not isinstance(x, str | Gaussian)):
+    for model in (x for x in models.values() if not isinstance(x, str)):
         return (
             model.termStructure()
             if isinstance(model, ql.HullWhite | ql.G2)

@@ -12,7 +12,7 @@ from support import ACT365, FACTOR, FAST, PAYER, ROOT, STILL, TODAY, flat, price
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
+pytestmark = pytest.mark.filterwarnings("ignore:Under this model")
 with (ROOT / "tests" / "reference" / "paths.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
 PEER = HullWhite(RATE, reversion=0.05, sigma=0.01)

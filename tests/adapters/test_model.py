@@ -177,7 +177,7 @@ MODEL = jo.JumpOU(flat(0.03), [FACTOR])
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: jo.Factor(0.0, 1.0, FACTOR.jumps), "reversion must be positive"),
+        (lambda: jo.Factor(math.inf, 1.0, FACTOR.jumps), "reversion must be finite"),
         (lambda: jo.Factor(0.1, math.nan, FACTOR.jumps), "intensity must be finite"),
         (
             lambda: jo.Factor(0.1, jo.Piecewise([1], [1, 0]), FACTOR.jumps),

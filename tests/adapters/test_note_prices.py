@@ -31,7 +31,7 @@ from support import (
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
+pytestmark = pytest.mark.filterwarnings("ignore:Under this model")
 with (ROOT / "tests" / "reference" / "notes.csv").open() as file:
     REFERENCE = list(csv.DictReader(file))
 

@@ -73,6 +73,11 @@ def test_a_version_3_file_opens(world):
     assert model.factors == (DIFFUSIVE, jo.Factor(0.4, 0.0, jo.Exponential(0.004), diffusion=0.01))
 
 
+def test_a_version_5_file_opens_with_its_correlation(world):
+    model = jo.load_model(ROOT / "tests" / "saved" / "version-5.json", world.curve)
+    assert (model.correlation, [x.reversion for x in model.factors]) == (-0.7, [-0.01, 0.5])
+
+
 def test_a_version_4_file_opens_with_what_its_fit_held(world):
     model = jo.load_model(ROOT / "tests" / "saved" / "version-4.json", world.curve)
     model.calibrate([jo.Target(world.swaption(), normal_volatility=0.03)], warm_start=True)
@@ -85,7 +90,7 @@ def test_a_version_4_file_opens_with_what_its_fit_held(world):
     [
         (lambda text: text[:50], "damaged.*not valid JSON"),
         (lambda text: "[]", "not a ql_jumpou model"),
-        (lambda text: text.replace('"version": 4', '"version": 5'), "version 5, newer"),
+        (lambda text: text.replace('"version": 5', '"version": 6'), "version 6, newer"),
         (lambda text: text.replace('"x0"', '"drift": 0.01, "x0"'), "not known"),
         (lambda text: text.replace("0.05", "NaN"), "damaged.*reversion must be finite"),
         (lambda text: text.replace("Exponential", "Levy"), "damaged.*'Levy' is not known"),

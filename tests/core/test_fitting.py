@@ -8,6 +8,7 @@ import pytest
 from support import BOTH_WAYS, FACTOR, FAST, PAYER, near_gaussian, shared_market
 
 import ql_jumpou as jo
+from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.fitting.parameters import Parameters
 from ql_jumpou.core.fitting.starts import revived
 
@@ -158,10 +159,13 @@ def test_each_reason_for_distrust_has_its_note(world):
 
 def test_an_idle_direction_is_revived_with_half_of_the_variance():
     asleep = replace(BOTH_WAYS, jumps=jo.Exponential(1e-6))
-    parameters = Parameters((asleep, FACTOR), (), {})
+    parameters = Parameters(Dynamics.single_curve((asleep, FACTOR)), (), {})
     woken, other = parameters.factors(revived(parameters, parameters.start))
     variances = [steps.values[0] * law.moment(2) for _, steps, law in woken.sides]
     total = sum(steps.values[0] * law.moment(2) for _, steps, law in asleep.sides)
     assert variances == pytest.approx([total / 2] * 2)
     assert (other.intensity, other.jumps.mean) == pytest.approx((2.0, 0.004))
-    assert revived(parameters, parameters.coordinates_of((woken, other))) is None
+    assert (
+        revived(parameters, parameters.coordinates_of(Dynamics.single_curve((woken, other))))
+        is None
+    )

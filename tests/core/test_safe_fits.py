@@ -67,8 +67,7 @@ def test_the_choices_of_a_fit_to_smiles(world):
     assert list(free.params()) == pytest.approx([0.1, 2.5, 0.003, 2.0, 0.0025], rel=5e-3)
     free.factors = [FACTOR]
     assert free.calibration is None
-    with pytest.raises(ValueError, match="reversion must be positive"):
-        jo.JumpOU.from_smiles(world.curve, targets, reversion=0)
+    assert jo.JumpOU.from_smiles(world.curve, targets, reversion=0).factors[0].reversion == 0
 
 
 @pytest.mark.slow

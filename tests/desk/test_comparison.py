@@ -26,7 +26,9 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.factor import diffusing
+from ql_jumpou.core.pricing.fourier import Fourier
 
 
 def mixed_book(world):
@@ -99,21 +101,31 @@ def test_in_the_gaussian_limit_the_two_sides_agree_on_price_and_risk(basis):
 @pytest.mark.skipif(
     not hasattr(ql.HullWhite, "discountBondOption"), reason="this QuantLib has no bond options"
 )
-def test_the_gaussian_closed_forms_are_quantlibs():
+def test_factors_that_never_jump_have_quantlibs_prices():
     world, option = World(0.0), jo.BondOption(PUT, 0.9, years(1), years(5))
     options = [payoff.options for payoff in payoffs_of([option, world.swaption()], world.model)]
     times = [ACT365.yearFraction(TODAY, years(n)) for n in (1, 5)]
     hull_white = ql.HullWhite(world.curve, 0.05, 0.01)
     g2 = ql.G2(world.curve, 0.05, 0.01, 0.6, 0.012, -0.7)
-    first, second = GaussianFactor(0.05, 0.01), GaussianFactor(0.6, 0.012)
+    first, second = diffusing(0.05, 0.01), diffusing(0.6, 0.012)
     for ours, theirs, engine, tolerance in (
-        (Gaussian((first,)), hull_white, ql.JamshidianSwaptionEngine(hull_white), 1e-8),
-        (Gaussian((first, second), -0.7), g2, ql.FdG2SwaptionEngine(g2, 100, 150, 150), 2e-5),
+        (
+            Dynamics.single_curve((first,)),
+            hull_white,
+            ql.JamshidianSwaptionEngine(hull_white),
+            1e-8,
+        ),
+        (
+            Dynamics.single_curve((first, second), -0.7),
+            g2,
+            ql.FdG2SwaptionEngine(g2, 100, 150, 150),
+            2e-5,
+        ),
     ):
-        assert ours.prices(options[0])[0] == pytest.approx(
+        assert Fourier(ours).prices(options[0])[0] == pytest.approx(
             theirs.discountBondOption(PUT, 0.9, *times), abs=1e-13
         )
-        assert ours.prices(options[1])[0] == pytest.approx(
+        assert Fourier(ours).prices(options[1])[0] == pytest.approx(
             price(world.swaption(), engine), abs=tolerance
         )
 

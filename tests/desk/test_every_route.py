@@ -21,7 +21,7 @@ from generator.rows import BOOK_KINDS, bookable, from_files
 from generator.structured_legs import StructuredLeg
 from generator.trades import answers_of, total
 from notes_support import rights
-from support import BOTH_WAYS, DIFFUSIVE, FACTOR, FAST, price
+from support import BOTH_WAYS, CORRELATED, DIFFUSIVE, FACTOR, FAST, GROWING, price
 
 import ql_jumpou as jo
 from ql_jumpou.core.cache import Cache
@@ -30,7 +30,7 @@ from ql_jumpou.desk.report.evidence.terms import terms_of_trades
 from ql_jumpou.desk.valuation import measures_of
 
 # The generator draws CMS spreads under one factor.
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
+pytestmark = pytest.mark.filterwarnings("ignore:Under this model")
 
 BASIS_POINT = 1e-4
 # Its jumps move a rate by about 1e-9 in all. Convexity is the square of that, and an option has
@@ -105,7 +105,7 @@ def case(request):
 
 def lively_model(case, market):
     """Each test meets every form of factor, since its kinds of trade take them in turn."""
-    factors = FACTOR, BOTH_WAYS, DIFFUSIVE
+    factors = FACTOR, BOTH_WAYS, DIFFUSIVE, GROWING
     turn = case.seed // 100 + case.seed + [*KINDS].index(case.kind)
     return jo.JumpOU(market.discounting, [factors[turn % len(factors)]])
 
@@ -219,6 +219,18 @@ def test_a_second_factor_or_a_random_spread_that_is_still_changes_no_price(case,
         model = jo.DualCurveJumpOU(single, market.forwarding, STILL[:1])
     (found, error), (expected, other) = (with_its_error(case, market, m) for m in (model, single))
     assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + error + other)
+
+
+@cases(first_seed=1500)
+def test_two_correlated_diffusions_with_one_reversion_are_one(case):
+    market, first = case.market(), replace(GROWING, diffusion=0.005)
+    second = jo.Factor(first.reversion, 0.0, first.jumps, diffusion=0.006)
+    both = math.sqrt(0.005**2 + 0.006**2 - 2 * 0.4 * 0.005 * 0.006)
+    models = ([first, second], -0.4), ([replace(first, diffusion=both)],)
+    (found, error), (expected, other) = (
+        with_its_error(case, market, jo.JumpOU(market.discounting, *x)) for x in models
+    )
+    assert_close({"npv": found}, {"npv": expected}, TWO_GRIDS + STANDARD_ERRORS * (error + other))
 
 
 def with_its_error(case, market, model, **settings):
@@ -553,6 +565,8 @@ def test_with_no_volatility_exposure_is_the_value_of_the_flows_still_to_come(cas
 def test_discounted_exposure_is_a_martingale(case):
     market = case.market()
     model, dates = lively_model(case, market), exposure_dates(case, market)
+    if case.kind not in STRUCTURED and [*KINDS].index(case.kind) % 5 == 0:
+        model = jo.JumpOU(market.discounting, *CORRELATED)
     engine, last = jo.JumpOUEngine(model), dates[-1]
     known = {date: case.trade.value_after(market, engine, date) for date in dates} | {last: 0.0}
     values, errors = discounted_values(case, market, model, dates, PATHS)

@@ -113,7 +113,7 @@ def test_every_kind_of_callable_trade_gets_the_same_fit_in_any_process():
     assert table["error"].tolist() == [""] * len(book)
     assert table["fit_bp"].dropna().index.tolist() == early
     assert table["fit_bp"].max() < 1.5
-    assert "With one factor" in table.loc["STEEPENER", "note"]
+    assert "Under this model" in table.loc["STEEPENER", "note"]
     with open_executor(2, None) as executor:
         shared_out = jo.price_book(book, model, own_fits=market, executor=executor)
     pd.testing.assert_frame_equal(shared_out, table, check_exact=True)

@@ -14,7 +14,8 @@ from support import (
 )
 
 import ql_jumpou as jo
-from ql_jumpou.core.simulation import Steady, increment
+from ql_jumpou.core.dynamics import Dynamics
+from ql_jumpou.core.simulation import Steady, moves_of
 from ql_jumpou.desk.valuation import measures_of
 from ql_jumpou.desk.views.columns import risk_by_row
 
@@ -190,7 +191,8 @@ def test_steady_paths_have_the_models_law_and_move_little_with_it(law, many):
     intensity = (1e8 if isinstance(law(1), jo.Exponential) else 20) if many else 3
     factors = [jo.Factor(0.5 * x, intensity * x, law(x)) for x in (1.0, 1.02)]
     first, second = (
-        increment(x, 0.0, 6.0, 0.0, 20_000, Steady(np.random.PCG64(0))) for x in factors
+        moves_of(Dynamics.single_curve((x,)), 0.0, 6.0, 0.0, 20_000, Steady(np.random.PCG64(0)))[0]
+        for x in factors
     )
     assert np.corrcoef(first, second)[0, 1] > 0.95
     assert first.mean() == pytest.approx(factors[0].cumulant(1, 0.0, 6.0), rel=0.015)

@@ -75,7 +75,7 @@ class Live:
     def _computed(self) -> Price:
         pricer, payoff = self.valuer.pricer(), self.payoff()
         if payoff.claims:
-            warn_of(self.trade.plan(self.valuer.context()).caveats, len(pricer.dynamics.factors))
+            warn_of(self.trade.plan(self.valuer.context()).spreads, pricer.dynamics)
         return pricer.value(payoff)
 
     def npv(self) -> float:

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.formula import Formula, Positive
-from ...core.notices import Notice
 from ...core.pricing.payoffs import OUTRIGHT, RATE, REMEMBERED, UNUSED, Claim, Remainder
 from ..native.feeds import CurveFeed, PricingContext
-from .caveats import ONE_FACTOR_SPREAD
+from .caveats import Spread
 from .contract import (
     FORWARD,
     PLAIN_RATE,
@@ -43,7 +42,7 @@ class Claims:
         self._context, self._today, self._curve = context, context.today, curve
         self.claims: list[Claim] = []
         self.runs: list[Ledger] = []
-        self.caveats: set[Notice] = set()
+        self.spreads: set[Spread] = set()
         self._known: dict[Derived, float | None] = {}
         self._places: dict[Derived, int] = {}
         self._derived: dict[tuple[Formula, tuple[Rate, ...]], Derived] = {}
@@ -147,8 +146,9 @@ class Claims:
         set_on = max(self._today, *(rate.fixing for rate in read.values()))
         if waits := any(isinstance(rate, PeriodRate) and rate.daily for rate in read.values()):
             set_on = max(set_on, exercise)
-        if len({rate.feed for rate in read.values()} - {None}) > 1:
-            self.caveats.add(ONE_FACTOR_SPREAD)
+        by_index = {x.feed: x for x in read.values() if x.feed and not isinstance(x, Derived)}
+        if len(by_index) > 1 and set_on > self._today:
+            self.spreads.add(Spread.of([*by_index.values()], self._today))
         inputs, lines = [UNUSED] * len(rates), list[Ledger]()
         for i, rate in read.items():
             known = self.known(rate)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Flags, Floats, Integers
-from ...core.notices import Notice
 from ...core.pricing.flows import NO_FLOWS, NO_PROFILES, Options, group_sums
 from ...core.pricing.payoffs import NO_RIGHTS, Claim, Payoff, Rights
 from ...core.pricing.pricer import Pricer
 from ..native.feeds import PricingContext, Serials
+from .caveats import Spread
 from .rows import NO_ROWS, Rows, TimedRows, joined_rows
 
 SIZE, EXPIRY, SIGN, ACCRUING = range(4)
@@ -49,7 +49,7 @@ class Plan(NamedTuple):
     notional: float = 0.0
     irregular: bool = False
     lacks_convexity: bool = False
-    caveats: tuple[Notice, ...] = ()
+    spreads: tuple[Spread, ...] = ()
 
     def rows(self) -> tuple[Rows, ...]:
         """Its flows, in the order of the payoff's `present_values`."""

@@ -141,7 +141,7 @@ class _Planner:
             (self._contract.notional() or 1.0) if needs_more else 0.0,
             irregular,
             lacks_convexity,
-            tuple(self._claims.caveats),
+            tuple(sorted(self._claims.spreads)),
         )
 
     def _planned_rights(self) -> PlannedRights:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Integers
-from ..pricing.exercise import AnyDynamics
+from ..dynamics import Dynamics
 from .parts import History, Moment
 from .paths import walk
 from .portfolio import Portfolio
@@ -69,7 +69,7 @@ class Simulation(NamedTuple):
         accruing: The longest step of the paths, if any trade pays daily rates.
     """
 
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     portfolios: Sequence[Portfolio]
     with_shares: bool = False
     accruing: float | None = None

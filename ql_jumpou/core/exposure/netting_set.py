@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..formula import Curved, Formula, caplet
 from ..pricing.accruing import Table, rough_table
 from ..pricing.claims import ClaimFunction, claim_functions, side_of
 from ..pricing.events import HELD, WAITING, Owners, Running
-from ..pricing.exercise import Affine, AnyDynamics, require_finite
+from ..pricing.exercise import Affine, require_finite
 from ..pricing.flows import Flows, Options, joined, joined_flows
 from ..pricing.induction import BeyondGrids
 from ..pricing.payoffs import Payoff, Rights
@@ -36,7 +37,7 @@ _MOST_CAPLETS = 2000
 _CALL = Formula(0.0, ((1.0, caplet(1.0, 0.0, 0.0)),))
 
 
-def netted_flows(dynamics: AnyDynamics, groups: Sequence[Flows], windows: Windows) -> Sums:
+def netted_flows(dynamics: Dynamics, groups: Sequence[Flows], windows: Windows) -> Sums:
     """The certain flows of some groups of trades, with a row for each group.
 
     The groups share their terms, so that a hundred of them cost little more than one.
@@ -50,7 +51,7 @@ def netted_flows(dynamics: AnyDynamics, groups: Sequence[Flows], windows: Window
 
 
 def _sums(
-    dynamics: AnyDynamics, flows: Flows, amounts: Amounts, windows: Windows, since: float
+    dynamics: Dynamics, flows: Flows, amounts: Amounts, windows: Windows, since: float
 ) -> Iterator[tuple[float, tuple[Terms, Amounts]]]:
     latest = dict(zip(windows.times.tolist(), windows.latest.tolist(), strict=True))
     for time, terms in terms_by_date(dynamics, flows, windows, since):
@@ -60,7 +61,7 @@ def _sums(
 class Netter:
     """It collects a group's options and claims, and nets those that involve no decision."""
 
-    def __init__(self, dynamics: AnyDynamics, windows: Windows) -> None:
+    def __init__(self, dynamics: Dynamics, windows: Windows) -> None:
         self._dynamics, self._windows, self._times = dynamics, windows, windows.times
         self._caplets: list[tuple[Options, Floats]] = []
         self._undecided: list[Running] = []

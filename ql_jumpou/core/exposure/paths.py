@@ -14,9 +14,11 @@ import numpy as np
 
 from ..blas import on_one_thread
 from ..checks import Floats
-from ..pricing.exercise import AnyDynamics, moves_of, step_discounts, weighted_factors
+from ..dynamics import Dynamics
+from ..laws import VANISHING
+from ..pricing.exercise import step_discounts
 from ..pricing.flows import Flows
-from ..pricing.gaussian import Gaussian
+from ..simulation import moves_of
 from ..tasks import in_order
 
 # Interest is taken as linear in a step's move, which is exact for a diffusion. For jumps it misses
@@ -83,7 +85,7 @@ def accruing_step(trades: Sequence[Flows]) -> float | None:
 
 
 def walk(
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     events: Iterable[float],
     accruing: float | None,
     paths: int,
@@ -100,7 +102,7 @@ def walk(
         return
     longest = np.array(_LONGEST_STEP)
     if accruing:
-        most = min(accruing, _ACCRUING_DECAY / reversions.max())
+        most = min(accruing, _ACCRUING_DECAY / (np.abs(reversions).max() + VANISHING))
         longest = np.maximum(np.minimum(_ACCRUING_SHARE * dates[1:], most), _ROLL)
     counts = np.maximum(np.round(np.diff(dates) / longest), 1)
     pieces = zip(dates[:-1], dates[1:], counts, strict=True)
@@ -119,30 +121,24 @@ def walk(
 
 
 def _interest_on_moves(
-    dynamics: AnyDynamics, starts: Floats, ends: Floats, tilts: Floats
+    dynamics: Dynamics, starts: Floats, ends: Floats, tilts: Floats
 ) -> tuple[Floats, Floats]:
     """The slope of a step's interest in each factor's move, as [factor, step], and its constant.
 
     Discounting by that interest must turn the measure of the draws into the step's forward measure.
     So the slopes are the gap between the moves' means under the two, over their covariance.
     """
-    factors = weighted_factors(dynamics)
-    pair = dynamics if isinstance(dynamics, Gaussian) and dynamics.correlation else None
 
     def exponent(tilt: float, loadings: Floats) -> Floats:
-        each = zip(factors, loadings, strict=True)
-        found = sum(f.loading_exponent(starts, ends, tilt * c, u) for (f, c, _), u in each)
-        return np.asarray(
-            found + (pair.cross_exponent(starts, ends, tilt, *loadings) if pair else 0)
-        )
+        weights = [tilt * x for x in dynamics.weights]
+        each = zip(dynamics.factors, weights, loadings, strict=True)
+        found = sum(factor.loading_exponent(starts, ends, c, u) for factor, c, u in each)
+        if dynamics.pair:
+            found += dynamics.pair.loading_exponent(starts, ends, weights, *loadings[:2])
+        return np.asarray(found)
 
-    units = np.eye(len(factors))
-    gaps = [exponent(1.0, x) - exponent(0.0, x) for x in _SMALL_LOADING * units]
-    variances = np.array([factor.cumulant(2, starts, ends) for factor, _, _ in factors])
-    covariances = variances.T[:, None] * units
-    if pair:
-        shared = pair.cross_exponent(starts, ends, 0.0, *np.ones(2))
-        covariances[:, 0, 1] = covariances[:, 1, 0] = shared
-    slopes = np.einsum("jkl,lj->kj", np.linalg.pinv(covariances), gaps) / _SMALL_LOADING
-    slopes *= 1 - tilts
+    small = _SMALL_LOADING * np.eye(len(dynamics.factors))
+    gaps = [exponent(1.0, x) - exponent(0.0, x) for x in small]
+    inverses = np.linalg.pinv(dynamics.covariances(starts, ends))
+    slopes = np.einsum("jkl,lj->kj", inverses, gaps) / _SMALL_LOADING * (1 - tilts)
     return slopes, tilts * exponent(1.0, slopes) + (1 - tilts) * exponent(0.0, slopes)

@@ -9,10 +9,10 @@ from scipy.linalg import block_diag
 
 from ..blas import on_one_thread
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..laws import accumulation
 from ..memory import require_memory
 from ..pricing.events import Owners, Right
-from ..pricing.exercise import AnyDynamics, weighted_factors
 from ..pricing.monte_carlo import PathSpace, Regressors, Rule, regress
 from ..pricing.states import PathStates
 from ..pricing.sweep import Sweep
@@ -96,7 +96,7 @@ class _Regressor:
 
     def __init__(
         self,
-        dynamics: AnyDynamics,
+        dynamics: Dynamics,
         sweep: Sweep,
         wanted: set[float],
         limits: Mapping[Owners, Limits],
@@ -104,7 +104,7 @@ class _Regressor:
         self._sweep, self._wanted, self._limits = sweep, wanted, limits
         self.rules, self.tables = dict[int, Rule](), Tables({}, {})
         self.space = PathSpace(dynamics, sweep, self.rules, _PATHS, np.random.default_rng(0))
-        rates = [(factor.reversion, weight) for factor, _, weight in weighted_factors(dynamics)]
+        rates = [(factor.reversion, weight) for factor, _, weight in dynamics.each]
         self._loadings = np.array([weight * accumulation(x, _TENORS) for x, weight in rates]).T
         if dynamics.weights != dynamics.ibor_weights:  # Only IBOR rates follow a spread factor.
             shares = np.divide(dynamics.weights, dynamics.ibor_weights)
@@ -134,7 +134,7 @@ class _Regressor:
 
 
 def regressed(
-    dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
+    dynamics: Dynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
 ) -> Tables:
     """The arguments are those of `tabulate`."""
     floats = len(sweep.times) * (len(dynamics.factors) + 1) + 2 * len(sweep.numbers)

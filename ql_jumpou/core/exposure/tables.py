@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import map_coordinates, spline_filter1d
 
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..pricing.events import Owners, Right
-from ..pricing.exercise import AnyDynamics
 from ..pricing.grid_plan import GridPlan
 from ..pricing.grid_space import GridSpace
 from ..pricing.grids import Axis
@@ -154,7 +154,7 @@ class _Tabulator:
 
 
 def tabulate(
-    dynamics: AnyDynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
+    dynamics: Dynamics, sweep: Sweep, times: Floats, limits: Mapping[Owners, Limits]
 ) -> Tables:
     """Sweep, and keep the values on these dates. Some of them lie within `limits`."""
     factors, wanted = len(dynamics.factors), set(times.tolist())

@@ -10,7 +10,8 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy import sparse
 
 from ..checks import Flags, Floats, Integers
-from ..pricing.exercise import AnyDynamics, log_norms, weighted_factors
+from ..dynamics import Dynamics
+from ..pricing.exercise import log_norms
 from ..pricing.fixings import log_means, samples_until
 from ..pricing.flows import Flows
 
@@ -94,7 +95,7 @@ class Terms(NamedTuple):
 
 
 def terms_by_date(
-    dynamics: AnyDynamics, flows: Flows, windows: Windows, since: float | Floats = 0.0
+    dynamics: Dynamics, flows: Flows, windows: Windows, since: float | Floats = 0.0
 ) -> Iterator[tuple[float, Terms]]:
     """The flows' terms on each date from `since` on."""
     step = _MOST_TERMS // max(len(flows.values), 1) + 1
@@ -104,12 +105,12 @@ def terms_by_date(
 
 
 def _terms(
-    dynamics: AnyDynamics, given: Flows, times: Floats, cutoffs: Floats, since: float | Floats
+    dynamics: Dynamics, given: Flows, times: Floats, cutoffs: Floats, since: float | Floats
 ) -> dict[float, Terms]:
     dates, rows = np.nonzero((times[:, None] >= since) & (cutoffs[:, None] < given.times[0]))
     if not len(rows):
         return {}
-    flows, now, factors = given.take(rows), times[dates], weighted_factors(dynamics)
+    flows, now, factors = given.take(rows), times[dates], dynamics.each
     payments, starts, ends, fixings = flows.times
     daily = starts < fixings  # The rate goes on fixing during its period.
     # An FRA may take its rate from the curve after it is due. A paid flow moves no more.
@@ -156,9 +157,9 @@ def _terms(
     return found
 
 
-def _norms_of_begun(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Floats:
+def _norms_of_begun(dynamics: Dynamics, flows: Flows, times: Floats) -> Floats:
     """Those of daily growths whose past is read from the deflator, which is net of forwards."""
-    times, factors = np.minimum(times, flows.times[0]), weighted_factors(dynamics)
+    times, factors = np.minimum(times, flows.times[0]), dynamics.each
     samples = samples_until(dynamics, flows, times)
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in factors])
     whole = samples._replace(weights=samples.weights / flows.powers[:, None])
@@ -167,9 +168,9 @@ def _norms_of_begun(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Float
 
 
 @lru_cache(maxsize=1 << 14)  # Daily margin calls come back to each day of some decades.
-def _ranges(dynamics: AnyDynamics, time: float) -> list[tuple[float, float]]:
+def _ranges(dynamics: Dynamics, time: float) -> list[tuple[float, float]]:
     """The lowest and the highest state of each factor."""
-    factors, times = weighted_factors(dynamics), np.array([time])
+    factors, times = dynamics.each, np.array([time])
     bounds = (
         factor.support(times, weight, np.zeros(1), _LOG_ODDS) for factor, weight, _ in factors
     )
@@ -201,7 +202,7 @@ def packed(amounts: Amounts) -> Amounts:
 
 
 def shortened(
-    dynamics: AnyDynamics, time: float, latest: float, terms: Terms, amounts: Amounts
+    dynamics: Dynamics, time: float, latest: float, terms: Terms, amounts: Amounts
 ) -> tuple[Terms, Amounts]:
     """The same sums in fewer terms, with their amounts. These have a row for each sum.
 

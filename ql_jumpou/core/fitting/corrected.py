@@ -12,9 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import Floats
-from .parameters import Factors, Parameters
+from ..dynamics import Dynamics
+from .parameters import Parameters
 from .problem import Problem
-from .stage import Detail, Point, Stage, stand_in
+from .stage import Detail, Point, Stage, stand_in, with_stand_ins
 
 _ROUNDS = 15
 _INNER = 30, 1e-6  # These are the steps and the tolerance of the search within one round.
@@ -28,10 +29,10 @@ def minimise_corrected(problem: Problem, x: Floats) -> Point:
     """Minimise a problem that has no minimum floor. A price that fails raises its error."""
     parameters = problem.parameters
     shapes = [i for side in parameters.sides() for i in parameters.of("shape", *side)]
-    values, radius = problem.values(parameters.factors(x), False), _FIRST_RADIUS
+    values, radius = problem.values(parameters.model(x), False), _FIRST_RADIUS
 
     def cost_of(at: Floats, exact: Floats) -> float:
-        return problem.cost_at(parameters.factors(at), math.hypot(*problem.errors(exact)))
+        return problem.cost_at(parameters.model(at), math.hypot(*problem.errors(exact)))
 
     cost = cost_of(x, values)
     corrected = _corrected(problem, x, values, shapes)
@@ -43,7 +44,7 @@ def minimise_corrected(problem: Problem, x: Floats) -> Point:
         trial = Stage(replace(corrected, parameters=near), Detail.EXACT, 0.0).minimise(x, *_INNER)
         if trial.cost > cost * (1 - _SETTLED):
             return Point(cost, x, True, trial.slopes)
-        values = problem.values(parameters.factors(trial.x), False)
+        values = problem.values(parameters.model(trial.x), False)
         if (found := cost_of(trial.x, values)) < cost:
             x, cost = trial.x, found
             corrected = _corrected(problem, x, values, shapes)
@@ -56,22 +57,22 @@ def _corrected(problem: Problem, x: Floats, values: Floats, shapes: list[int]) -
     """A quick problem that has the true `values` at x."""
     parameters = problem.parameters
 
-    def quick(factors: Factors) -> Floats:
-        return problem.values(tuple(map(stand_in, factors)), True)
+    def quick(model: Dynamics) -> Floats:
+        return problem.values(with_stand_ins(model), True)
 
     def defect(at: Floats) -> Floats:
-        factors = parameters.factors(at)
-        return problem.values(factors, True) - quick(factors)
+        model = parameters.model(at)
+        return problem.values(model, True) - quick(model)
 
     here, slopes = defect(x), np.zeros((len(shapes), len(values)))
     for row, i in zip(slopes, shapes, strict=True):
         step = math.copysign(_SHAPE_STEP, parameters.high[i] - x[i] - _SHAPE_STEP)
         row[:] = (defect(_reshaped(parameters, x, i, step)) - here) / step
-    offset = values - quick(parameters.factors(x))
+    offset = values - quick(parameters.model(x))
 
-    def corrected(factors: Factors, rough: bool) -> Floats:
-        moved = (parameters.coordinates_of(factors) - x)[shapes]
-        return np.asarray(quick(factors) + offset + moved @ slopes)
+    def corrected(model: Dynamics, rough: bool) -> Floats:
+        moved = (parameters.coordinates_of(model) - x)[shapes]
+        return np.asarray(quick(model) + offset + moved @ slopes)
 
     return replace(problem, values=corrected)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..laws import accumulation
 from ..notices import Notice, doubt
-from .parameters import PREFIXES, Factors, Parameters
+from .parameters import Factors, Parameters
 from .problem import FINITE_UNTIL
 from .quotes import Quotes
 from .search import Fit
@@ -93,8 +93,8 @@ def _on_skew(quotes: Quotes, parameters: Parameters) -> Iterator[Notice]:
 def _on_undetermined(names: tuple[str, ...], parameters: Parameters) -> Iterator[Notice]:
     """A term is named once if all its steps are meant."""
     terms: dict[str, list[str]] = {}
-    for name, kind, factor, side in parameters.items:
-        terms.setdefault(f"{PREFIXES[side]}{kind}[{factor}]", []).append(name)
+    for name, *_ in parameters.items:
+        terms.setdefault("[".join(name.split("[")[:2]), []).append(name)
     listed = []
     for term, steps in terms.items():
         listed += [term] if set(steps) <= set(names) else [x for x in steps if x in names]

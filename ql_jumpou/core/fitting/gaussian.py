@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Flags, Floats
-from ..piecewise import Piecewise, as_steps
-from ..pricing.gaussian import Gaussian, GaussianFactor
+from ..dynamics import Dynamics
+from ..factor import diffusing, volatility_of
+from ..piecewise import Piecewise
 from .doubts import on_too_few_quotes
 from .parameters import DEFAULT_BOUNDS
 from .quotes import Quotes
@@ -51,21 +52,20 @@ class GaussianRecipe(NamedTuple):
         sigmas = [f"sigma[{j}]" for j in range(len(self.times) + 1)] if self.times else ["sigma"]
         return ["reversion"] * (self.reversion is None) + sigmas
 
-    def model(self, x: Floats) -> Gaussian:
+    def model(self, x: Floats) -> Dynamics:
         if self.factors == 2:
             a, sigma, b, eta, correlation = x.tolist()
-            factors = GaussianFactor(a, _UNIT * sigma), GaussianFactor(b, _UNIT * eta)
-            return Gaussian(factors, correlation)
+            factors = diffusing(a, _UNIT * sigma), diffusing(b, _UNIT * eta)
+            return Dynamics.single_curve(factors, correlation)
         levels = (_UNIT * x[-len(self.times) - 1 :]).tolist()
         sigma = Piecewise(self.times, levels) if self.times else levels[0]
-        return Gaussian(
-            (GaussianFactor(float(x[0]) if self.reversion is None else self.reversion, sigma),)
-        )
+        reversion = float(x[0]) if self.reversion is None else self.reversion
+        return Dynamics.single_curve((diffusing(reversion, sigma),))
 
-    def _variables(self, model: Gaussian) -> Floats:
-        own = [[x.reversion, *np.divide(as_steps(x.sigma).values, _UNIT)] for x in model.factors]
+    def _variables(self, model: Dynamics) -> Floats:
+        own = [[x.reversion, *np.divide(volatility_of(x).values, _UNIT)] for x in model.factors]
         if self.factors == 2:
-            return np.array([*own[0], *own[1], model.correlation])
+            return np.array([*own[0], *own[1], model.correlation or 0.0])
         return np.array(own[0][self.reversion is not None :])
 
     def _pulls(self, x: Floats) -> Floats:
@@ -97,7 +97,6 @@ class GaussianRecipe(NamedTuple):
 
     def response(self, fitted: Fitted) -> Response:
         """Only the volatilities move if the model was given, or has too few quotes for the rest."""
-        assert isinstance(fitted.dynamics, Gaussian)
         x, volatilities = self._variables(fitted.dynamics), self._are_volatilities()
         moving = np.array([name not in fitted.at_bounds for name in self.names()])
         enough = np.count_nonzero(fitted.quotes.shares) >= len(x)
@@ -140,8 +139,8 @@ def stepwise_recipe(quotes: Quotes, reversion: float) -> GaussianRecipe:
     return GaussianRecipe(1, times, None if shown else reversion, pull=None)
 
 
-def recipe_like(model: Gaussian) -> GaussianRecipe:
+def recipe_like(model: Dynamics) -> GaussianRecipe:
     """That which would refit a given model. It holds the reversion of Hull-White."""
     if len(model.factors) == 2:
         return GaussianRecipe(2)
-    return GaussianRecipe(1, as_steps(model.factors[0].sigma).times, model.factors[0].reversion)
+    return GaussianRecipe(1, volatility_of(model.factors[0]).times, model.factors[0].reversion)

@@ -10,7 +10,7 @@ import numpy as np
 from ..checks import Floats, finite, non_negative_array
 from ..dynamics import Dynamics
 from .doubts import doubts_about, on_quiet_months
-from .parameters import TOUCHING, Factors, Parameters, named_values
+from .parameters import SIGNED, TOUCHING, Factors, Parameters, free_part, named_values, with_part
 from .prior import Prior
 from .problem import FINITE_UNTIL, Problem
 from .quotes import Quotes
@@ -63,14 +63,14 @@ class JumpRecipe:
     choices: Choices
     first_free: int = 0
     floor: Callable[[Factors], Floats] | None = None
-    requoted: Callable[[Factors], Quotes] | None = None
+    requoted: Callable[[Dynamics], Quotes] | None = None
 
     def fit(self, quotes: Quotes) -> Fitted:
-        problem = self._problem(quotes, self._parameters(self.start.factors[self.first_free :]))
+        problem = self._problem(quotes, self._parameters(free_part(self.start, self.first_free)))
         fit = search(problem, self.choices.warm_start)
-        error = float(np.linalg.norm(problem.errors(problem.values(fit.factors, False))))
+        error = float(np.linalg.norm(problem.errors(problem.values(fit.model, False))))
         undetermined = () if fit.slopes is None else problem.prior.undetermined(fit.slopes, error)
-        quotes = self.requoted(fit.factors) if self.requoted else quotes
+        quotes = self.requoted(self._dynamics(fit.model)) if self.requoted else quotes
         least = self.choices.min_floor
         binds = least is not None and bool(problem.floor(fit.factors).min() < least + _BINDING)
         choices = self.choices._replace(on_the_floor=binds)
@@ -78,10 +78,10 @@ class JumpRecipe:
 
     def as_given(self, quotes: Quotes) -> Fitted:
         """The start itself. Saving a model and loading it again must not clear it of doubt."""
-        factors = self.start.factors[self.first_free :]
+        free = free_part(self.start, self.first_free)
         # With every parameter held, no notice speaks of what these quotes leave open.
-        held = Parameters(factors, [item.name for item in named_values(factors)], {})
-        judged = self._judged(Fit(0.0, factors, True), self.choices, held, quotes, ())
+        held = Parameters(free, [item.name for item in named_values(free)], {})
+        judged = self._judged(Fit(0.0, free, True), self.choices, held, quotes, ())
         return judged._replace(converged=None)
 
     def _judged(
@@ -92,10 +92,10 @@ class JumpRecipe:
         quotes: Quotes,
         undetermined: tuple[str, ...],
     ) -> Fitted:
-        dynamics, recipe = self._dynamics(fit.factors), replace(self, choices=choices)
+        dynamics, recipe = self._dynamics(fit.model), replace(self, choices=choices)
         within = _LIFTED if choices.on_the_floor else TOUCHING
-        bounded = self._parameters(fit.factors).at_bounds(fit.factors, within)
-        values = {item.name: value for item, value in named_values(fit.factors).items()}
+        bounded = self._parameters(fit.model).at_bounds(fit.model, within)
+        values = {item.name: value for item, value in named_values(fit.model).items()}
         notices = (
             *doubts_about(fit, parameters, quotes, quotes.rmse_bp(dynamics), undetermined),
             *on_quiet_months(dynamics.factors),
@@ -105,23 +105,20 @@ class JumpRecipe:
 
     def response(self, fitted: Fitted) -> Response:
         """The curves stay as they are, and so does a parameter that is on a bound or beyond it."""
-        assert isinstance(fitted.dynamics, Dynamics)
-        factors = fitted.dynamics.factors[self.first_free :]
+        free = free_part(fitted.dynamics, self.first_free)
         recipe = JumpRecipe(fitted.dynamics, self.choices._replace(min_floor=None), self.first_free)
-        parameters = recipe._parameters(factors)
-        x = parameters.coordinates_of(factors)
+        parameters = recipe._parameters(free)
+        x = parameters.coordinates_of(free)
         beyond = np.flatnonzero(x != parameters.clipped(x))
-        parameters = recipe._parameters(factors, [parameters.items[i].name for i in beyond])
+        parameters = recipe._parameters(free, [parameters.items[i].name for i in beyond])
         problem = recipe._problem(fitted.quotes, parameters)
-        if not problem.is_safe(factors):
+        if not problem.is_safe(free.factors):
             problem = replace(problem, safe_until=0.0, finite_until=0.0)
 
-        factors_at = self._on_the_floor(
-            parameters, recipe._parameters(factors, [*fitted.at_bounds]), x
-        )
+        model_at = self._on_the_floor(parameters, recipe._parameters(free, [*fitted.at_bounds]), x)
 
         def weighing(own: Floats) -> tuple[float, float]:
-            rest = problem.cost_at(trial := factors_at(own), 0.0) ** 2
+            rest = problem.cost_at(trial := model_at(own), 0.0) ** 2
             return problem.cost_at(trial, 1.0) ** 2 - rest, rest
 
         still = [*fitted.at_bounds]
@@ -129,25 +126,25 @@ class JumpRecipe:
             still += [
                 x.name
                 for x in parameters.items
-                if x.kind == "reversion" and x.name in fitted.undetermined
+                if x.kind in SIGNED and x.name in fitted.undetermined
             ]
         moving = parameters.free & [item.name not in still for item in parameters.items]
-        cost = Cost(partial(recipe._at, factors_at), fitted.quotes, self.choices.error, weighing)
+        cost = Cost(partial(recipe._at, model_at), fitted.quotes, self.choices.error, weighing)
         return response_of(cost, x, np.eye(len(x))[moving])
 
-    def _parameters(self, factors: Factors, also_held: Sequence[str] = ()) -> Parameters:
-        return Parameters(factors, [*self.choices.fixed, *also_held], self.choices.bounds or {})
+    def _parameters(self, free: Dynamics, also_held: Sequence[str] = ()) -> Parameters:
+        return Parameters(free, [*self.choices.fixed, *also_held], self.choices.bounds or {})
 
-    def _dynamics(self, factors: Factors) -> Dynamics:
-        return replace(self.start, factors=self.start.factors[: self.first_free] + factors)
+    def _dynamics(self, free: Dynamics) -> Dynamics:
+        return with_part(self.start, self.first_free, free)
 
-    def _at(self, factors_at: Callable[[Floats], Factors], x: Floats) -> Dynamics:
-        return self._dynamics(factors_at(x))
+    def _at(self, model_at: Callable[[Floats], Dynamics], x: Floats) -> Dynamics:
+        return self._dynamics(model_at(x))
 
     def _on_the_floor(
         self, parameters: Parameters, inside: Parameters, x: Floats
-    ) -> Callable[[Floats], Factors]:
-        """The factors at any coordinates. If `min_floor` binds, the jumps keep the floor as at x.
+    ) -> Callable[[Floats], Dynamics]:
+        """The model at any coordinates. If `min_floor` binds, the jumps keep the floor as at x.
 
         Only the parameters that are free in `inside` are scaled to that end.
         """
@@ -155,32 +152,33 @@ class JumpRecipe:
 
         scalable = not np.array_equal(inside.scaled(x, 0.5), inside.clipped(x))
         if not (self.choices.on_the_floor and scalable and (floor := self.floor)):
-            return parameters.factors
+            return parameters.model
         lowest = floor(parameters.factors(x)).min()
 
-        def factors_at(own: Floats) -> Factors:
-            def scaled(ratio: float) -> Factors:
-                return parameters.factors(inside.scaled(own, ratio))
+        def model_at(own: Floats) -> Dynamics:
+            def gap(ratio: float) -> float:
+                return float(floor(parameters.factors(inside.scaled(own, ratio))).min() - lowest)
 
-            return scaled(newton(lambda ratio: floor(scaled(ratio)).min() - lowest, 1.0, tol=1e-11))
+            return parameters.model(inside.scaled(own, newton(gap, 1.0, tol=1e-11)))
 
-        return factors_at
+        return model_at
 
     def _problem(self, quotes: Quotes, parameters: Parameters) -> Problem:
         choices = self.choices
         min_floor, error, finite_until = choices.min_floor, choices.error, choices.finite_until
 
-        def priced(factors: Factors, rough: bool) -> tuple[Quotes, Floats]:
-            own = self.requoted(factors) if self.requoted else quotes
-            return own, own.time_values(self._dynamics(factors), rough)
+        def priced(free: Dynamics, rough: bool) -> tuple[Quotes, Floats]:
+            dynamics = self._dynamics(free)
+            own = self.requoted(dynamics) if self.requoted else quotes
+            return own, own.time_values(dynamics, rough)
 
-        def values(factors: Factors, rough: bool) -> Floats:
+        def values(free: Dynamics, rough: bool) -> Floats:
             """A time value means nothing apart from its curve. If that moves, errors stand in."""
-            own, found = priced(factors, rough)
+            own, found = priced(free, rough)
             return own.errors(found, measure=error) if self.requoted else found
 
-        def level(factors: Factors) -> float:
-            own, found = priced(factors, True)
+        def level(free: Dynamics) -> float:
+            own, found = priced(free, True)
             return float(own.shares @ own.quoting.implied(found))
 
         return Problem(

@@ -15,9 +15,8 @@ from ..checks import Floats
 from ..factor import Factor
 from ..laws import mean_of
 from ..piecewise import Piecewise, as_steps
-from .parameters import DEFAULT_BOUNDS, PREFIXES, Factors, Parameters, form_of
+from .parameters import DEFAULT_BOUNDS, PREFIXES, Factors, Parameters, form_of, reversion_coordinate
 
-_REVERSION_OFFSET = 0.02  # Prices hardly tell apart two reversions below it.
 _TIE_BREAK = 1e-6
 _RAREST = DEFAULT_BOUNDS["intensity"][0]
 _NO_JUMP = 1e-7  # A factor that only diffuses is like one with jumps as small as this.
@@ -34,6 +33,8 @@ def interchangeable(parameters: Parameters) -> bool:
         for p, low, high in zip(parameters.items, parameters.low, parameters.high, strict=True)
     }
     kinds = {(p.kind, p.side) for p in parameters.items}
+    if parameters.given.correlation is not None and len(parameters.template) > 2:
+        return False
     return len(forms) == 1 and bool(parameters.free.all()) and len(limits) == len(kinds)
 
 
@@ -47,7 +48,7 @@ def _character(factor: Factor) -> Floats:
     volatility = math.hypot(
         factor.sigma * math.sqrt(second), *as_steps(factor.diffusion or 0.0).values[:1]
     )
-    return np.log([factor.reversion + _REVERSION_OFFSET, jump, volatility])
+    return np.array([reversion_coordinate(factor.reversion), math.log(jump), math.log(volatility)])
 
 
 def all_alike(factors: Factors) -> bool:

@@ -85,6 +85,8 @@ class Prior:
                 pulls += [*self._towards_typical(k), *self._towards_balance(k)]
                 limits += self._towards_smaller_jumps(k)
             pulls += self._towards_equal_shares()
+            for i in parameters.of("correlation", 0):  # Swaptions say little about it.
+                pulls.append((self._mean_of([i]), float(parameters.start[i]), _ON_REVERSION))
         self._is_limit = np.arange(len(pulls) + len(limits)) >= len(pulls)
         pulls += limits
         self._sums = np.reshape([row for row, _, _ in pulls], (len(pulls), len(parameters.items)))

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
+from ..dynamics import Dynamics
+from ..laws import VANISHING
 from .parameters import Factors, Parameters
 from .prior import Prior, excess
 
@@ -25,10 +27,10 @@ class Problem:
     """The cost is the norm of the quotes' errors and of the pulls, with some limits.
 
     Attributes:
-        values: A number for each quote under some factors. With True, a rough one will do.
+        values: A number for each quote under a model. With True, a rough one will do.
         errors: The weighted error of each such number. Their norm is the root-mean-square error.
         typical_volatility: The quotes' average normal volatility.
-        level: The same average under some factors.
+        level: The same average under a model.
         safe_until: The maturity up to which bonds must stay well clear of an infinite price.
         finite_until: The maturity up to which they must be finite.
         floor: The fitted floor on a grid of times. Only a `min_floor` needs it.
@@ -36,10 +38,10 @@ class Problem:
 
     parameters: Parameters
     prior: Prior
-    values: Callable[[Factors, bool], Floats]
+    values: Callable[[Dynamics, bool], Floats]
     errors: Callable[[Floats], Floats]
     typical_volatility: float
-    level: Callable[[Factors], float]
+    level: Callable[[Dynamics], float]
     safe_until: float
     finite_until: float = FINITE_UNTIL
     min_floor: float | None = None
@@ -49,7 +51,7 @@ class Problem:
         """The size of each piece of downward jumps, as a share of the largest that is allowed."""
         found, limits = [], ((self.safe_until, _SAFE_SHARE), (self.finite_until, 1.0))
         for factor in factors:
-            rate = factor.reversion
+            rate = factor.reversion + VANISHING
             for sign, begin, _, _, law in factor.pieces:
                 if sign < 0:
                     b = max(-math.expm1(-rate * max(t - begin, 0)) / share for t, share in limits)
@@ -73,19 +75,19 @@ class Problem:
         room = 1 - (distances / -math.log(_WARNING_SHARE)) ** _WALL_POWER
         return np.asarray(_PUSH * excess(distances)[0] / room) if (room > 0).all() else None
 
-    def cost_at(self, factors: Factors, error: float) -> float:
-        """The cost of factors that miss the quotes by so much."""
-        if (barriers := self.barriers(factors)) is None:
+    def cost_at(self, model: Dynamics, error: float) -> float:
+        """The cost of a model that misses the quotes by so much."""
+        if (barriers := self.barriers(model.factors)) is None:
             return math.inf
-        pulls = self.prior.residuals(self.parameters.coordinates_of(factors), error)
+        pulls = self.prior.residuals(self.parameters.coordinates_of(model), error)
         return math.hypot(error, *pulls, *barriers)
 
-    def cost(self, factors: Factors) -> float:
-        """The true cost. It is infinite where the factors have no price or break a limit."""
+    def cost(self, model: Dynamics) -> float:
+        """The true cost. It is infinite where the model has no price or breaks a limit."""
         try:
-            feasible = self.min_floor is None or self.floor(factors).min() >= self.min_floor
-            if feasible and self.is_safe(factors):
-                return self.cost_at(factors, math.hypot(*self.errors(self.values(factors, False))))
+            feasible = self.min_floor is None or self.floor(model.factors).min() >= self.min_floor
+            if feasible and self.is_safe(model.factors):
+                return self.cost_at(model, math.hypot(*self.errors(self.values(model, False))))
         except (ConvergenceError, ValueError):
             pass
         return math.inf

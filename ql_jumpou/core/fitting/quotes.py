@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..pricing.exercise import AnyDynamics
+from ..dynamics import Dynamics
 from ..pricing.flows import Options, group_sums
 from ..pricing.pricer import Pricer
 from ..pricing.volatility import Quoting
@@ -44,10 +44,10 @@ class Quotes(NamedTuple):
         """The time of the last payment."""
         return float(self.options.flows.times.max())
 
-    def time_values(self, dynamics: AnyDynamics, rough: bool = False) -> Floats:
+    def time_values(self, dynamics: Dynamics, rough: bool = False) -> Floats:
         return Pricer(dynamics, rough=rough).time_values(self.options, self.quoting.sizes)
 
-    def model_volatilities(self, dynamics: AnyDynamics) -> Floats:
+    def model_volatilities(self, dynamics: Dynamics) -> Floats:
         return self.quoting.implied(self.time_values(dynamics))
 
     def errors(
@@ -67,7 +67,7 @@ class Quotes(NamedTuple):
             misses = (time_values - market) / size
         return np.asarray(np.sqrt(self.shares) * misses / ERROR_UNITS[measure])
 
-    def rmse_bp(self, dynamics: AnyDynamics) -> float:
+    def rmse_bp(self, dynamics: Dynamics) -> float:
         return float(np.linalg.norm(self.errors(self.time_values(dynamics))))
 
     def has_smile(self) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
+from ..dynamics import Dynamics
 from ..notices import Notice
-from ..pricing.exercise import AnyDynamics
 from .quotes import Quotes
 from .response import Response
 
@@ -19,7 +19,7 @@ class Fitted(NamedTuple):
         undetermined: The names of the parameters that the quotes leave open.
     """
 
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     recipe: "Recipe"
     quotes: Quotes
     converged: bool | None

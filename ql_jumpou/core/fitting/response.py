@@ -19,9 +19,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..dynamics import Dynamics
-from ..factor import magnified, variance_rate
-from ..piecewise import scaled
-from ..pricing.exercise import AnyDynamics
+from ..factor import magnified
 from .quotes import BASIS_POINT, Quotes
 
 NO_MISS = 0.01
@@ -44,10 +42,10 @@ _AT_REST = 1e-3  # Nor is it if a search could gain this share of the cost, or o
 class Response(NamedTuple):
     """The model after a move of its variables, and that move for 1 bp as [variable, quote]."""
 
-    model: Callable[[Floats], AnyDynamics]
+    model: Callable[[Floats], Dynamics]
     moves: Floats
 
-    def scenarios(self, by_quote: bool, wide: bool) -> tuple[list[AnyDynamics], Floats]:
+    def scenarios(self, by_quote: bool, wide: bool) -> tuple[list[Dynamics], Floats]:
         """Some models, and weights as [model, quote] that turn changes in value into vegas.
 
         The first direction is that of all quotes together. The others only share it out, so the
@@ -87,7 +85,7 @@ class Cost(NamedTuple):
         weighing: The scale and the rest at those values.
     """
 
-    model: Callable[[Floats], AnyDynamics]
+    model: Callable[[Floats], Dynamics]
     quotes: Quotes
     measure: str
     weighing: Callable[[Floats], tuple[float, float]]
@@ -156,26 +154,17 @@ def _solved(curvature: Floats, right: Floats) -> Floats:
     return np.asarray((directions[:, kept] / sizes[kept]) @ directions[:, kept].T @ right)
 
 
-def _moved(
-    model: Callable[[Floats], AnyDynamics], x: Floats, units: Floats, move: Floats
-) -> AnyDynamics:
+def _moved(model: Callable[[Floats], Dynamics], x: Floats, units: Floats, move: Floats) -> Dynamics:
     return model(x + move @ units)
 
 
-def short_rate_response(dynamics: AnyDynamics) -> Response:
+def short_rate_response(dynamics: Dynamics) -> Response:
     """For a model without quotes, the short rate's volatility stands in for the one quote."""
-    if isinstance(dynamics, Dynamics):
-        volatility = math.sqrt(sum(variance_rate(factor, 0.0) for factor in dynamics.factors))
-    else:
-        volatility = dynamics.short_rate_volatility
+    volatility = dynamics.volatility
     return Response(
         partial(_magnified, dynamics), np.array([[volatility and BASIS_POINT / volatility]])
     )
 
 
-def _magnified(dynamics: AnyDynamics, move: Floats) -> AnyDynamics:
-    ratio = 1 + move.item()
-    if isinstance(dynamics, Dynamics):
-        return replace(dynamics, factors=tuple(magnified(x, ratio) for x in dynamics.factors))
-    factors = (replace(factor, sigma=scaled(factor.sigma, ratio)) for factor in dynamics.factors)
-    return replace(dynamics, factors=tuple(factors))
+def _magnified(dynamics: Dynamics, move: Floats) -> Dynamics:
+    return replace(dynamics, factors=tuple(magnified(x, 1 + move.item()) for x in dynamics.factors))

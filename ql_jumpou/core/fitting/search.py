@@ -6,6 +6,7 @@ the best only. The given factors always take part too, so a fit never gets worse
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from ..factor import has_closed_form
+from ..dynamics import Dynamics
+from ..factor import has_closed_form, has_two_diffusions
 from .corrected import minimise_corrected
 from .parameters import Factors, Parameters, form_of
 from .places import all_alike, best_order, in_the_form_of, interchangeable
@@ -44,10 +46,14 @@ class Fit(NamedTuple):
     """
 
     cost: float
-    factors: Factors
+    model: Dynamics
     converged: bool
     slopes: Floats | None = None
     moved: bool = False
+
+    @property
+    def factors(self) -> Factors:
+        return self.model.factors
 
 
 def search(problem: Problem, warm_start: bool) -> Fit:
@@ -56,20 +62,20 @@ def search(problem: Problem, warm_start: bool) -> Fit:
     if problem.min_floor is not None:
         _require_reachable(problem)
     start = _lifted(problem, made_safe(problem, parameters.start))
-    given = parameters.template if parameters.start_is_inside else parameters.factors(start)
+    given = parameters.given if parameters.start_is_inside else parameters.model(start)
     as_given = Fit(problem.cost(given), given, False)
     if warm_start:
         best = _refined(problem, start)
     else:
         best = _in_their_places(problem, _from_typical_models(problem))
-        near = min(as_given.cost, problem.cost(parameters.factors(start)))
+        near = min(as_given.cost, problem.cost(parameters.model(start)))
         if near < _WORTH_REFINING * best.cost:
             own = _refined(problem, start)
             best = own if own.cost <= best.cost * (_WORTH_A_SWAP if best.moved else 1) else best
     if as_given.cost < best.cost:
         return as_given._replace(converged=best.converged, slopes=best.slopes)
     if not math.isfinite(best.cost):
-        problem.errors(problem.values(best.factors, False))  # This raises the reason, if any.
+        problem.errors(problem.values(best.model, False))  # This raises the reason, if any.
         limit = "no bond near an infinite price"
         if problem.min_floor is not None:
             limit = f"the floor above {problem.min_floor:.4%}"
@@ -98,7 +104,7 @@ def _from_typical_models(problem: Problem) -> Fit:
         best = [point.x for point in sorted(points, key=_cost)[:2]]
         if len({tuple(form_of(factor)) for factor in parameters.template}) > 1:
             # While steps move as one, nothing tells which factor should have them.
-            swapped = _in_these_forms(parameters, parameters.factors(best[0])[::-1])
+            swapped = _in_these_forms(parameters, parameters.model(best[0]), range(size)[::-1])
             best.append(made_safe(problem, swapped))
         points = [stage.minimise(x, *_ROUGH) for x in best]
     if (again := revived(parameters, min(points, key=_cost).x)) is not None:
@@ -119,12 +125,12 @@ def _refined(problem: Problem, x: Floats) -> Fit:
     if not point.converged:
         point = Stage(problem, Detail.EXACT, _STRICT_PENALTY).minimise(point.x, *_FINAL)
     several_quick = len(parameters.template) > 1 and all(map(has_closed_form, parameters.template))
-    if several_quick and problem.min_floor is None:
+    if several_quick and problem.min_floor is None and not has_two_diffusions(parameters.template):
         fine = Stage(problem, Detail.FINE, _STRICT_PENALTY).minimise(point.x, *_LAST_STEPS)
         point = fine._replace(converged=fine.converged or point.converged)
-    factors = parameters.factors(_lifted(problem, point.x))
-    cost = point.cost if problem.min_floor is None else problem.cost(factors)
-    return Fit(cost, factors, point.converged, point.slopes)
+    model = parameters.model(_lifted(problem, point.x))
+    cost = point.cost if problem.min_floor is None else problem.cost(model)
+    return Fit(cost, model, point.converged, point.slopes)
 
 
 def _in_their_places(problem: Problem, fit: Fit) -> Fit:
@@ -133,16 +139,20 @@ def _in_their_places(problem: Problem, fit: Fit) -> Fit:
     order = best_order(given, fit.factors) if len(given) > 1 else [0]
     if order == sorted(order) or not math.isfinite(fit.cost):
         return fit
-    pairs = list(zip(given, (fit.factors[k] for k in order), strict=True))
     if interchangeable(parameters):
-        swapped = tuple(replace(fitted, x0=place.x0) for place, fitted in pairs)
+        factors = (replace(fit.factors[k], x0=x.x0) for x, k in zip(given, order, strict=True))
+        swapped = replace(fit.model, factors=tuple(factors))
         if (cost := problem.cost(swapped)) <= _WORTH_A_SWAP * fit.cost + _NO_ERROR:
-            columns = np.arange(len(parameters.items)).reshape(len(given), -1)[order].ravel()
+            places = [
+                order.index(x.factor) + len(given) * (x.kind == "correlation")
+                for x in parameters.items
+            ]
+            columns = np.argsort(places, kind="stable")
             slopes = None if fit.slopes is None else fit.slopes[:, columns]
             return Fit(cost, swapped, fit.converged, slopes)
     elif all_alike(given):  # They were given no roles, so they have none to keep.
         return fit
-    x = _in_these_forms(parameters, tuple(fitted for _, fitted in pairs))
+    x = _in_these_forms(parameters, fit.model, order)
     swapped_fit = _refined(problem, x)
     back_in_place = best_order(given, swapped_fit.factors) == sorted(order)
     if back_in_place and swapped_fit.cost <= _WORTH_A_SWAP * fit.cost + _NO_ERROR:
@@ -150,10 +160,10 @@ def _in_their_places(problem: Problem, fit: Fit) -> Fit:
     return fit._replace(moved=True)
 
 
-def _in_these_forms(parameters: Parameters, factors: Factors) -> Floats:
-    """The coordinates at which each place of the template holds about the factor given for it."""
-    moved = tuple(map(in_the_form_of, parameters.template, factors))
-    return parameters.clipped(parameters.coordinates_of(moved))
+def _in_these_forms(parameters: Parameters, model: Dynamics, order: Sequence[int]) -> Floats:
+    """The coordinates at which the template's places hold about these factors, in this order."""
+    moved = tuple(map(in_the_form_of, parameters.template, (model.factors[k] for k in order)))
+    return parameters.clipped(parameters.coordinates_of(replace(model, factors=moved)))
 
 
 def _lifted(problem: Problem, x: Floats) -> Floats:

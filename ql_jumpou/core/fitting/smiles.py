@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks import Floats, positive
+from ..checks import Floats, finite
 from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import Exponential
@@ -24,7 +24,7 @@ def smiles_recipe(
     """It refines a typical factor with a step at each expiry. `JumpOU.from_smiles` has the rest."""
     times, given = quotes.step_times(), not isinstance(diffusion, bool | np.bool_)
     held = ["reversion"] * (reversion is not None) + ["diffusion"] * (given and bool(diffusion))
-    rate = TYPICAL_REVERSION if reversion is None else positive("reversion", reversion)
+    rate = TYPICAL_REVERSION if reversion is None else finite("reversion", reversion)
 
     def steps(levels: Floats) -> float | Piecewise:
         return Piecewise(times, levels.tolist()) if times else levels.item()

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from ..factor import Factor
+from ..dynamics import Dynamics
+from ..factor import Factor, has_two_diffusions
 from ..laws import Exponential, mean_of
 from ..piecewise import scaled
-from .parameters import PREFIXES, Factors
+from .parameters import PREFIXES
 from .problem import Problem
 
 _FLOOR_BUCKETS = 24  # The floor is held up in each of so many spans of time.
@@ -55,6 +56,10 @@ def stand_in(factor: Factor) -> Factor:
     return replace(factor, **changes) if changes else factor
 
 
+def with_stand_ins(model: Dynamics) -> Dynamics:
+    return replace(model, factors=tuple(map(stand_in, model.factors)))
+
+
 class _Evaluation(NamedTuple):
     """`values` and `errors` are the quotes'. `penalties` are those of the limits."""
 
@@ -88,6 +93,9 @@ class Stage:
         self._detail = detail
         self._rough = detail in (Detail.TIED, Detail.STEPS)
         self._steers_roughly = detail is Detail.EXACT and len(parameters.template) > 1
+        self._steers_roughly &= not has_two_diffusions(
+            parameters.template
+        )  # They have no rough price.
         groups: dict[object, list[int]] = {}
         for i, item in enumerate(parameters.items):
             if parameters.free[i] and not (self._rough and item.kind == "shape"):
@@ -98,20 +106,20 @@ class Stage:
         for j, group in enumerate(self._groups):
             self._members[group, j] = 1.0
 
-    def factors(self, x: Floats) -> Factors:
-        factors = self._parameters.factors(x)
-        return tuple(map(stand_in, factors)) if self._rough else factors
+    def model(self, x: Floats) -> Dynamics:
+        model = self._parameters.model(x)
+        return with_stand_ins(model) if self._rough else model
 
     def _values(self, x: Floats, rough: bool) -> tuple[Floats, Floats] | None:
         """The quotes' values and the penalties. None where the model is unsafe or has no price."""
-        problem, true = self._problem, self._parameters.factors(x)
-        if (penalties := problem.barriers(true)) is None:
+        problem, true = self._problem, self._parameters.model(x)
+        if (penalties := problem.barriers(true.factors)) is None:
             return None
         try:
-            values = problem.values(tuple(map(stand_in, true)) if self._rough else true, rough)
+            values = problem.values(with_stand_ins(true) if self._rough else true, rough)
             if problem.min_floor is None:
                 return values, penalties
-            floor = problem.floor(true)
+            floor = problem.floor(true.factors)
         except (ConvergenceError, ValueError):
             return None
         lows = np.minimum.reduceat(floor, np.arange(_FLOOR_BUCKETS) * len(floor) // _FLOOR_BUCKETS)

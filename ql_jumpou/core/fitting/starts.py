@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -50,6 +51,7 @@ _FURTHER: Layout = [(1.5, 10.0), (0.2, 1.0), (0.06, 100.0)]
 _NEAR_THE_FLOOR: Layout = [
     (reversion, n) for reversion in (0.03, 0.07, 0.12, 0.18, 0.3) for n in (0.25, 0.4, 0.6)
 ]
+_CORRELATIONS = -0.7, 0.3  # The error often has a minimum on each side of zero.
 _IDLE = (3.0, 0.01)
 _SHAPE = (
     2.0  # The shape with which a law that has one starts: a little more regular than exponential.
@@ -79,8 +81,10 @@ def starts(problem: Problem, stage: Stage) -> Iterator[Floats]:
     """Each typical model, with its variance shared equally and scaled to the quotes."""
     parameters = problem.parameters
     sides = parameters.sides()
-    for layout in _layouts(problem):
+    correlations = _CORRELATIONS if parameters.of("correlation", 0) else (0.0,)
+    for layout, correlation in product(_layouts(problem), correlations):
         values = parameters.values(parameters.start)
+        values[parameters.of("correlation", 0)] = correlation
         for k, side in sides:
             reversion, *intensities = layout[k]
             values[parameters.of("reversion", k)] = reversion
@@ -99,7 +103,7 @@ def starts(problem: Problem, stage: Stage) -> Iterator[Floats]:
                 values[parameters.of("intensity", k, side)] *= ratio**2
         x = made_safe(problem, parameters.clipped(parameters.coordinates(values)))
         try:
-            level = problem.level(stage.factors(x))
+            level = problem.level(stage.model(x))
         except (ConvergenceError, ValueError):
             continue
         ratio = min(max(problem.typical_volatility / (level + 1e-12), 0.1), 10.0)

@@ -13,7 +13,6 @@ from ..cache import keeping_results
 from ..checks import Floats
 from ..dynamics import Dynamics
 from .ageing import aged_model
-from .exercise import AnyDynamics, weighted_factors
 from .flows import Flows, Options, overnight_profile
 from .fourier import Fourier
 from .grids import ranges_of
@@ -55,7 +54,7 @@ def _read(nodes: Floats, values: Floats, places: Floats, slope: bool = False) ->
 
 @keeping_results
 def call_table(
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     time: float,
     remainder: Remainder,
     power: float,
@@ -64,7 +63,7 @@ def call_table(
 ) -> Table:
     """The table at this time, for a growth that is raised to this power and paid at `payment`."""
     later, (start, end, profile) = aged_model(dynamics, time), remainder
-    european = Fourier(later) if isinstance(later, Dynamics) else later
+    european = Fourier(later)
     start, end, payment = (max(x - time, 0.0) for x in (start, end, payment))
 
     def calls(forwards: Floats) -> Floats:
@@ -76,7 +75,7 @@ def call_table(
         return european.prices(Options(flows, *terms, np.tile(profile, (count, 1))))
 
     reach = deviation = 0.0
-    for factor, weight, _ in weighted_factors(later):
+    for factor, weight, _ in later.each:
         lows, highs, *_ = ranges_of(factor, weight, np.array([end]), end, _LOG_ODDS)
         reach += weight * (highs - lows).item()
         deviation = math.hypot(deviation, weight * math.sqrt(factor.cumulant(2, 0.0, end) / 3))
@@ -97,17 +96,14 @@ def call_table(
     return Table(forwards, prices)
 
 
-def rough_table(
-    dynamics: AnyDynamics, time: float, fixing: float, end: float, power: float
-) -> Table:
+def rough_table(dynamics: Dynamics, time: float, fixing: float, end: float, power: float) -> Table:
     """For an exposure, the table of daily rates from `time` until `fixing`, which earn until `end`.
 
     It is one of a few that serve all options, stretched to the variance of these rates.
     """
 
     def deviation(start: float, length: float, fixed: float) -> float:
-        factors = weighted_factors(dynamics)
-        rate = sum(c * c * float(x.cumulant(2, start, start + length)) for x, c, _ in factors)
+        rate = dynamics.weights @ dynamics.covariances(start, start + length) @ dynamics.weights
         return math.sqrt(rate / length * (length**3 - fixed**3))
 
     days = max(round(_LENGTH_RATIO ** round(math.log((end - time) / _DAY, _LENGTH_RATIO))), 2)

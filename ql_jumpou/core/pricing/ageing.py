@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..dynamics import Dynamics
 from ..factor import Factor
 from ..laws import JumpLaw, mean_of
 from ..piecewise import Piecewise
-from .exercise import AnyDynamics
 from .flows import Flows
-from .gaussian import GaussianFactor
 from .payoffs import Claim, Payoff
 
 
@@ -39,7 +38,7 @@ def aged_payoff(payoff: Payoff, time: float) -> Payoff:
     )
 
 
-def aged_model(dynamics: AnyDynamics, time: float) -> AnyDynamics:
+def aged_model(dynamics: Dynamics, time: float) -> Dynamics:
     """Each step keeps its date."""
 
     def aged(term: Any) -> Any:
@@ -50,9 +49,8 @@ def aged_model(dynamics: AnyDynamics, time: float) -> AnyDynamics:
         times = [t - time for t in term.times if t > time]
         return Piecewise(times, term.values[-len(times) - 1 :])
 
-    def aged_factor(factor: Factor | GaussianFactor) -> Any:
+    def aged_factor(factor: Factor) -> Factor:
         names = (field.name for field in fields(factor))
         return replace(factor, **{name: aged(getattr(factor, name)) for name in names})
 
-    factors: Any = tuple(map(aged_factor, dynamics.factors))
-    return replace(dynamics, factors=factors)
+    return replace(dynamics, factors=tuple(map(aged_factor, dynamics.factors)))

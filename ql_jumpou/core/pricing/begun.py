@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from .exercise import AnyDynamics, weighted_factors
+from ..dynamics import Dynamics
 from .fixings import Samples, log_means, term_weights
 from .flows import Flows
 
@@ -48,7 +48,7 @@ class Past(NamedTuple):
 
 
 def past_of(
-    dynamics: AnyDynamics, flows: Flows, times: Floats, loadings: Floats, first: int
+    dynamics: Dynamics, flows: Flows, times: Floats, loadings: Floats, first: int
 ) -> tuple[Past, list[Sum]]:
     """The past of these flows at these times, and the sums behind it, numbered from `first` on.
 
@@ -71,7 +71,7 @@ def past_of(
 
 
 def _add_terms(
-    dynamics: AnyDynamics, flows: Flows, times: Floats, loadings: Floats, sums: list[Sum]
+    dynamics: Dynamics, flows: Flows, times: Floats, loadings: Floats, sums: list[Sum]
 ) -> tuple[list[tuple[int, ...]], Samples]:
     fixings = flows.times[3]
     weights = term_weights(dynamics, flows, fixings)
@@ -82,10 +82,10 @@ def _add_terms(
 
 
 def _add_days(
-    dynamics: AnyDynamics, flows: Flows, times: Floats, loadings: Floats, sums: list[Sum]
+    dynamics: Dynamics, flows: Flows, times: Floats, loadings: Floats, sums: list[Sum]
 ) -> tuple[list[tuple[int, ...]], Samples]:
     """It changes the `loadings` of a flow that needs only part of what is remembered."""
-    rate = np.array([weight for _, weight, _ in weighted_factors(dynamics)])
+    rate = np.array([weight for _, weight, _ in dynamics.each])
     starts, ends = flows.times[1], np.minimum(flows.times[2], times)
     # In a window, a lookback would need each of its last days apart. Their rates are taken as that
     # of the right's own date, which leaves one number for all days.

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..formula import Curved, Formula, Positive, Slopes, Value
 from .accruing import FINE, call_table
-from .exercise import Affine, AnyDynamics
+from .exercise import Affine
 from .payoffs import RATE, UNUSED, Claim, Payoff
 from .runs import Runs, run_values
 from .states import States
@@ -135,7 +136,7 @@ def claim_runs(payoff: Payoff, chosen: Sequence[int], times: Sequence[float]) ->
 
 
 def functions_of(
-    dynamics: AnyDynamics, payoff: Payoff, chosen: Sequence[int], values: Sequence[Affine]
+    dynamics: Dynamics, payoff: Payoff, chosen: Sequence[int], values: Sequence[Affine]
 ) -> list[ClaimFunction]:
     """The chosen claims, given the values of their `claim_runs`."""
     runs, units = iter(values), payoff.units()
@@ -150,7 +151,7 @@ def functions_of(
 
 
 def claim_functions(
-    dynamics: AnyDynamics, payoff: Payoff, chosen: Sequence[int]
+    dynamics: Dynamics, payoff: Payoff, chosen: Sequence[int]
 ) -> list[ClaimFunction]:
     """The chosen claims on their own dates. None of them may need a memory."""
     runs = claim_runs(payoff, chosen, [payoff.claims[i].time for i in chosen])
@@ -164,7 +165,7 @@ def side_of(claim: Claim) -> float:
     return -option.x.constant
 
 
-def _formula(dynamics: AnyDynamics, payoff: Payoff, claim: Claim, unit: int) -> Formula:
+def _formula(dynamics: Dynamics, payoff: Payoff, claim: Claim, unit: int) -> Formula:
     if claim.remainder is None:
         return claim.formula
     terms = float(payoff.claimed.powers[unit + 1]), float(payoff.claimed.times[0, unit]), FINE

@@ -9,29 +9,15 @@ import numpy as np
 
 from ..checks import Floats, Integers
 from ..dynamics import Dynamics
-from ..factor import Factor
 from ..laws import accumulation
-from ..simulation import increment
 from .flows import Flows
-from .gaussian import Gaussian, GaussianFactor
 from .grids import Axis
 from .payoffs import Resolutions
 
-AnyDynamics = Dynamics | Gaussian
 # On an even grid, exp(−bx) is its value where a block of so many points starts, times its growth
 # within the block. That takes far fewer exponentials, which repays the extra calls on many values.
 _BLOCK, _FEWEST_FOR_BLOCKS = 32, 4096
 _CHUNK = 4096  # The terms of so many paths are evaluated at once, which keeps them in the cache.
-
-
-def weighted_factors(dynamics: AnyDynamics) -> list[tuple[Factor | GaussianFactor, float, float]]:
-    """Each factor, with its weight in the discounting rate and in the IBOR rate."""
-    factors: tuple[Factor | GaussianFactor, ...] = dynamics.factors
-    return list(zip(factors, dynamics.weights, dynamics.ibor_weights, strict=True))
-
-
-def correlation_of(dynamics: AnyDynamics) -> float:
-    return dynamics.correlation if isinstance(dynamics, Gaussian) else 0.0
 
 
 class Price(NamedTuple):
@@ -118,55 +104,35 @@ class Affine(NamedTuple):
         return np.concatenate([np.exp(-x @ self.loadings - norms) @ self.amounts for x in chunks])
 
 
-def require_finite(dynamics: AnyDynamics, flows: Flows) -> None:
-    if isinstance(dynamics, Dynamics):
-        dynamics.require_finite_bonds(flows.times[0])
-        dynamics.require_finite_fixings(
-            (flows.times[2] - flows.times[1])[flows.ibor].max(initial=0)
-        )
+def require_finite(dynamics: Dynamics, flows: Flows) -> None:
+    dynamics.require_finite_bonds(flows.times[0])
+    if dynamics.weights != dynamics.ibor_weights:
+        dynamics.require_finite_fixings(*flows.times[1:3, flows.ibor])
 
 
 def log_norms(
-    dynamics: AnyDynamics, times: Floats, loadings: Floats, starts: Floats | float = 0.0
+    dynamics: Dynamics, times: Floats, loadings: Floats, starts: Floats | float = 0.0
 ) -> Floats:
     """Each factor's part in log E[exp(−loadings·X(time))], under the forward measure of each time.
 
     The factors are zero at the `starts`.
     """
-    pairs = zip(weighted_factors(dynamics), loadings, strict=True)
+    pairs = zip(dynamics.each, loadings, strict=True)
     norms = np.array([factor.loading_exponent(starts, times, c, u) for (factor, c, _), u in pairs])
-    if isinstance(dynamics, Gaussian) and dynamics.correlation:
-        norms[0] += dynamics.cross_exponent(starts, times, 1.0, *loadings)
+    if dynamics.pair:
+        norms[0] += dynamics.pair.loading_exponent(starts, times, dynamics.weights, *loadings[:2])
     return norms
 
 
 def bonds_to(
-    dynamics: AnyDynamics, times: Floats, maturities: float | Floats
+    dynamics: Dynamics, times: Floats, maturities: float | Floats
 ) -> tuple[Floats, Floats]:
     """The loadings and norms, as [factor, date], of each date's bond relative to its forward."""
-    rates, spans = weighted_factors(dynamics), np.maximum(maturities - times, 0.0)
+    rates, spans = dynamics.each, np.maximum(maturities - times, 0.0)
     loadings = np.array([c * accumulation(f.reversion, spans) for f, c, _ in rates])
     return loadings, log_norms(dynamics, times, loadings)
 
 
-def step_discounts(dynamics: AnyDynamics, expiries: Floats) -> tuple[Floats, Floats]:
+def step_discounts(dynamics: Dynamics, expiries: Floats) -> tuple[Floats, Floats]:
     """What `bonds_to` gives for the bond to each expiry, on the date before it or today."""
     return bonds_to(dynamics, np.append(0.0, expiries[:-1]), expiries)
-
-
-def moves_of(
-    dynamics: AnyDynamics,
-    start: float,
-    end: float,
-    tilt: float,
-    paths: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """What a step adds to the factors, as [factor, path].
-
-    A `tilt` of 0 draws under the risk-neutral measure, and 1 under the forward measure of its end.
-    """
-    if isinstance(dynamics, Gaussian):
-        return dynamics.increments(start, end, tilt, paths, rng).T
-    pairs = zip(dynamics.factors, dynamics.weights, strict=True)
-    return np.array([increment(f, start, end, tilt * weight, paths, rng) for f, weight in pairs])

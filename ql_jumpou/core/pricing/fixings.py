@@ -10,8 +10,9 @@ import numpy as np
 
 from ..cache import keeping_results
 from ..checks import Floats
+from ..dynamics import Dynamics
 from ..laws import accumulation
-from .exercise import AnyDynamics, log_norms, require_finite, weighted_factors
+from .exercise import log_norms, require_finite
 from .flows import Flows
 from .payoffs import Payoff
 
@@ -32,7 +33,7 @@ class Samples(NamedTuple):
     weights: Floats
 
 
-def log_means(dynamics: AnyDynamics, samples: Samples, times: Floats, loadings: Floats) -> Floats:
+def log_means(dynamics: Dynamics, samples: Samples, times: Floats, loadings: Floats) -> Floats:
     """log E[exp(sum − loadings·X(time))] of each sum, under the forward measure of its time.
 
     No sample is later than that time, and `loadings` is [factor, sum].
@@ -44,7 +45,7 @@ def log_means(dynamics: AnyDynamics, samples: Samples, times: Floats, loadings: 
             for x in halves
         )
         return np.concatenate([log_means(dynamics, *part) for part in parts])
-    rates, weights = np.array([(f.reversion, c) for f, c, _ in weighted_factors(dynamics)]).T
+    rates, weights = np.array([(f.reversion, c) for f, c, _ in dynamics.each]).T
     ends = np.column_stack([samples.times, times])
     starts = np.column_stack([np.zeros(len(times)), samples.times])
     # A move is felt by all later samples, as far as it has not decayed.
@@ -57,26 +58,24 @@ def log_means(dynamics: AnyDynamics, samples: Samples, times: Floats, loadings: 
     return np.asarray((whole - alone).sum(axis=(0, 2)))
 
 
-def term_weights(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Floats:
+def term_weights(dynamics: Dynamics, flows: Flows, times: Floats) -> Floats:
     """As [factor, flow], each factor's weight in the log of a growth that is set at these times."""
     spans = np.maximum(flows.times[1:3] - times, 0.0)
     return np.array(
         [
             flows.growth_weights(c, d) * np.subtract(*accumulation(f.reversion, spans[::-1]))
-            for f, c, d in weighted_factors(dynamics)
+            for f, c, d in dynamics.each
         ]
     )
 
 
-def samples_until(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Samples:
+def samples_until(dynamics: Dynamics, flows: Flows, times: Floats) -> Samples:
     """The log of each growth, as far as it has fixed at these times."""
     _, starts, ends, fixings = flows.times
     set_at = np.minimum(fixings, times)
     lengths = np.maximum(np.minimum(ends, times) - starts, 0.0)
     days = np.minimum(starts, times)[:, None] + lengths[:, None] * _PLACES
-    by_day = np.array(
-        [lengths * flows.growth_weights(c, d) for _, c, d in weighted_factors(dynamics)]
-    )
+    by_day = np.array([lengths * flows.growth_weights(c, d) for _, c, d in dynamics.each])
     daily, at_once = flows.daily, term_weights(dynamics, flows, set_at)
     weights = np.where(daily, by_day, at_once)[..., None].repeat(len(_PLACES), axis=-1) / len(
         _PLACES
@@ -85,7 +84,7 @@ def samples_until(dynamics: AnyDynamics, flows: Flows, times: Floats) -> Samples
 
 
 @keeping_results
-def _log_convexities(dynamics: AnyDynamics, flows: Flows) -> Floats:
+def _log_convexities(dynamics: Dynamics, flows: Flows) -> Floats:
     """A growth's forecast is its mean under the measure of its own date, and not of its payment.
 
     A forecast that is paid before its fixing is uncertain only until then.
@@ -99,7 +98,7 @@ def _log_convexities(dynamics: AnyDynamics, flows: Flows) -> Floats:
     return np.asarray(log_means(dynamics, samples, payments, none) - powers * own)
 
 
-def with_convexity(dynamics: AnyDynamics, payoff: Payoff) -> tuple[Payoff, Floats | float]:
+def with_convexity(dynamics: Dynamics, payoff: Payoff) -> tuple[Payoff, Floats | float]:
     """The payoff with the model's convexity in its `present_values`, and what scaled each."""
     if not payoff.lacks_convexity:
         return payoff, 1.0

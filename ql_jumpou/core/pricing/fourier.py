@@ -11,7 +11,7 @@ import numpy as np
 
 from ..checks import ConvergenceError, Floats, Numbers
 from ..dynamics import Dynamics
-from ..factor import has_closed_form, jump_exponent, pieces_within
+from ..factor import has_closed_form, has_two_diffusions, jump_exponent, pieces_within
 from .flows import Options
 
 _FLOWS_PER_THREAD = 5000  # Fewer flows take less time to price than a thread takes to start.
@@ -37,7 +37,8 @@ class Fourier:
     """Prices of European options, and the law of the short rate, under one set of factors.
 
     A `rough` one treats the payoff as a function of one combination of the factors. With several
-    factors that is many times faster, and good enough to steer a calibration.
+    factors that is many times faster, and good enough to steer a calibration. It does not serve
+    two factors that both diffuse.
     """
 
     def __init__(self, dynamics: Dynamics, rough: bool = False) -> None:
@@ -47,7 +48,7 @@ class Fourier:
         self._dynamics, self._allocated = dynamics, allocated
         self._has_spread = dynamics.weights != dynamics.ibor_weights
         self._two_sided = not all(factor.has_floor for factor in dynamics.factors)
-        self._rough = rough
+        self._rough = rough and not has_two_diffusions(dynamics.factors)
         self._tables = tables_of(dynamics, split=False)
         self._closed_form = all(map(has_closed_form, dynamics.factors))
 
@@ -64,8 +65,7 @@ class Fourier:
         if self._two_sided:
             self._dynamics.require_finite_bonds(flows.times[0], start)
         if self._has_spread:
-            periods = (flows.times[2] - flows.times[1])[flows.ibor]
-            self._dynamics.require_finite_fixings(periods.max(initial=0.0))
+            self._dynamics.require_finite_fixings(*flows.times[1:3, flows.ibor])
         if self._closed_form and len(flows.values) > 2 * _FLOWS_PER_THREAD:
             prices = self._in_threads(options, start, intrinsic)
         else:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dynamics import Dynamics
 from .begun import Sum
 from .events import Number, Right, Running
-from .exercise import AnyDynamics, weighted_factors
 from .lattice import Dates
 from .moves import SHORT_LAG, moves_of
 from .number_axes import Memory
@@ -50,7 +50,7 @@ class GridPlan:
         on_ridges: The places of the rates that are read on each day of a window.
     """
 
-    def __init__(self, dynamics: AnyDynamics, sweep: Sweep, with_moves: bool = True) -> None:
+    def __init__(self, dynamics: Dynamics, sweep: Sweep, with_moves: bool = True) -> None:
         self.dynamics, self.sweep, self.factors = dynamics, sweep, len(dynamics.factors)
         self.dates = Dates(sweep.times[1:], sweep.horizon, _usual_gap(sweep))
         self.memory, self.moved = None, set[int]()
@@ -85,7 +85,7 @@ class GridPlan:
     @cached_property
     def main_factor(self) -> int:
         """The one that moves the short rate most."""
-        rates, end = weighted_factors(self.dynamics), self.sweep.times[-1]
+        rates, end = self.dynamics.each, self.sweep.times[-1]
         return int(np.argmax([c * c * factor.cumulant(2, 0.0, end) for factor, _, c in rates]))
 
     def nodes(self, points: int = 0, moves: int = 0) -> list[int]:

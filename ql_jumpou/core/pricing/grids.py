@@ -14,9 +14,7 @@ from ..cache import keeping_results
 from ..checks import Flags, Floats, Integers
 from ..factor import Factor
 from ..laws import VANISHING, accumulation
-from .gaussian import GaussianFactor
 
-AnyFactor = Factor | GaussianFactor
 # The law is steep beside the state without jumps, and the FFT rings around the ends of a grid. So
 # that state stays this many points from them, or this share of all points if that is less.
 _MARGIN, _MARGIN_SHARE = 32, 1 / 4
@@ -69,7 +67,7 @@ class Ranges(NamedTuple):
 
 @keeping_results
 def ranges_of(
-    factor: AnyFactor, weight: float, times: Floats, horizons: float | Floats, log_odds: float
+    factor: Factor, weight: float, times: Floats, horizons: float | Floats, log_odds: float
 ) -> Ranges:
     """A path leaves each range with a probability below e^(−log_odds).
 
@@ -149,7 +147,7 @@ class Layout(NamedTuple):
     resolved: bool
 
 
-def centres_of(factor: AnyFactor, times: Floats, drifting: Flags) -> Floats:
+def centres_of(factor: Factor, times: Floats, drifting: Flags) -> Floats:
     """The resting state on each date, if it follows the mean in the `drifting` steps."""
     if not drifting.any():
         return np.zeros(len(times))
@@ -162,7 +160,7 @@ def centres_of(factor: AnyFactor, times: Floats, drifting: Flags) -> Floats:
 
 
 def layout_of(
-    factor: AnyFactor,
+    factor: Factor,
     ranges: Ranges,
     times: Floats,
     spacings: Floats,

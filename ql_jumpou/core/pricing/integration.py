@@ -1,7 +1,7 @@
 """The claims that are held outright, such as CMS coupons and fixings in arrears.
 
 Nothing ties one such claim to another, so each is integrated against the factors' law on its own
-date, under that date's forward measure. That serves jumps and the Gaussian models alike.
+date, under that date's forward measure.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,9 @@ from ..cache import keeping_results
 from ..checks import ConvergenceError, Floats
 from ..dynamics import Dynamics
 from ..memory import require_memory
-from ..simulation import increment
+from ..simulation import moves_of
 from .claims import ClaimFunction, claim_functions
-from .exercise import AnyDynamics, Price, weighted_factors
+from .exercise import Price
 from .grids import Axis, Grids, ranges_of
 from .payoffs import Payoff
 from .states import GridStates, PathStates, States
@@ -38,7 +38,7 @@ class Integration:
     """The value of some outright claims, and if wanted the gradient in the flows of all claims."""
 
     def __init__(
-        self, dynamics: AnyDynamics, payoff: Payoff, chosen: list[int], gradient: bool
+        self, dynamics: Dynamics, payoff: Payoff, chosen: list[int], gradient: bool
     ) -> None:
         self._dynamics, self._times = dynamics, np.array([payoff.claims[i].time for i in chosen])
         self._claims = claim_functions(dynamics, payoff, chosen)
@@ -54,7 +54,7 @@ class Integration:
         now = PathStates(np.zeros((1, len(dynamics.factors))))
         for j in np.flatnonzero(self._times == 0).tolist():
             self._record(j, self._claims[j].value(now).item(), now, [np.ones(1)])
-        if isinstance(dynamics, Dynamics) and len(dynamics.factors) > 2:
+        if len(dynamics.factors) > 2:
             # The claims are sampled on the same random numbers, so their errors may add up in full.
             error = sum(self._sample(j, dynamics, paths, generator()) for j in later)
         else:
@@ -118,9 +118,7 @@ class Integration:
         """Record a claim, and return its standard error. Its runs' known values are controls."""
         claim = self._claims[j]
         require_memory("paths", paths, len(dynamics.factors) + 4 * len(claim.runs))
-        factors = zip(dynamics.factors, dynamics.weights, strict=True)
-        drawn = [increment(f, 0.0, self._times[j], weight, paths, rng) for f, weight in factors]
-        states = PathStates(np.column_stack(drawn))
+        states = PathStates(moves_of(dynamics, 0.0, self._times[j], 1.0, paths, rng).T)
         parts = [*map(states.values, claim.runs)]
         paid = parts[0] * claim.rate(states, parts[1:]).adjusted
         surprises = np.column_stack(parts) - [run.amounts.sum() for run in claim.runs]
@@ -143,11 +141,11 @@ def _mean(values: Floats, masses: list[Floats]) -> float:
 
 @keeping_results
 def _laws(
-    dynamics: AnyDynamics, times: Floats, horizons: Floats, points: int
+    dynamics: Dynamics, times: Floats, horizons: Floats, points: int
 ) -> tuple[list[list[Axis]], list[Floats], list[Floats]]:
     """Each factor's axis on each date, its masses on them, and those at half the resolution."""
     axes, sharp, blurred, today = [], [], [], np.zeros(len(times))
-    for factor, weight, _ in weighted_factors(dynamics):
+    for factor, weight, _ in dynamics.each:
         ranges = ranges_of(factor, weight, times, horizons, _LOG_ODDS)
         centres = np.where(ranges.resting, 0.0, factor.cumulant(1, today, times))
         grids = Grids.over(ranges, points, centres)

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..cache import keeping_results
 from ..checks import Flags, Floats, Integers, Numbers
-from .exercise import AnyDynamics, bonds_to, correlation_of, weighted_factors
-from .gaussian import Gaussian
+from ..dynamics import Dynamics
+from .exercise import bonds_to
 from .grids import Axis, Grids, Layout, centres_of, layout_of, ranges_of
 from .interpolation import Reading
 from .payoffs import Resolution
@@ -44,14 +44,14 @@ class Dates(NamedTuple):
 
 
 @keeping_results
-def layout(dynamics: AnyDynamics, k: int, dates: Dates, log_odds: float) -> Layout:
+def layout(dynamics: Dynamics, k: int, dates: Dates, log_odds: float) -> Layout:
     """That of factor k."""
     times, horizon, gap = dates
-    factors, count = weighted_factors(dynamics), len(dynamics.factors)
+    factors, count = dynamics.each, len(dynamics.factors)
     starts = np.maximum(times - gap, 0.0)
     # Where one factor smooths a kink, it does so along the other's axis too.
     variances = sum(factor.smoothing_variance(starts, times) for factor, _, _ in factors)
-    spacings = _SPACINGS[count] * np.sqrt(variances * (1 - abs(correlation_of(dynamics))))
+    spacings = _SPACINGS[count] * np.sqrt(variances * (1 - abs(dynamics.correlation or 0.0)))
     if count == 1:
         spacings = spacings / gap**_SLIGHTER_KINKS
     usual = slice(min(int(np.searchsorted(times, gap)), len(times) - 1), None)
@@ -140,7 +140,7 @@ class _Steps(NamedTuple):
 
 @keeping_results
 def _steps(
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     k: int,
     discounted: bool,
     times: Floats,
@@ -152,7 +152,7 @@ def _steps(
 
     They are discounted, or else plain risk-neutral expectations.
     """
-    factor, weight, _ = weighted_factors(dynamics)[k]
+    factor, weight, _ = dynamics.each[k]
     points, starts, ends = grids.points, times[:-1], times[1:]
     before, after = grids.part(slice(-1)), grids.part(slice(1, None))
     decays, weight = np.exp(-factor.reversion * (ends - starts)), weight * discounted
@@ -176,13 +176,13 @@ def _steps(
 class _Track:
     """One factor's grids on all dates, with today's as date 0. Its steps are made when needed."""
 
-    def __init__(self, dynamics: AnyDynamics, k: int, dates: Dates, resolution: Resolution) -> None:
+    def __init__(self, dynamics: Dynamics, k: int, dates: Dates, resolution: Resolution) -> None:
         points, log_odds, spanning = resolution
         sizing = (
             replace(dynamics, factors=spanning[: len(dynamics.factors)]) if spanning else dynamics
         )
         ranges, eras, drifting, centres, *_ = layout(sizing, k, dates, log_odds)
-        grids, factor = Grids.over(ranges, points, centres), weighted_factors(dynamics)[k][0]
+        grids, factor = Grids.over(ranges, points, centres), dynamics.each[k][0]
         # Rounding must not move the resting state to another point within an era.
         grids = grids._replace(zeros=grids.zeros[eras])
         if spanning:  # The grids still move with this factor's own decay and drift.
@@ -213,9 +213,7 @@ class _Track:
 class Lattice:
     """The grids and steps of one or two factors. Values are in today's money. Date 0 is today."""
 
-    def __init__(
-        self, dynamics: AnyDynamics, dates: Dates, resolutions: Sequence[Resolution]
-    ) -> None:
+    def __init__(self, dynamics: Dynamics, dates: Dates, resolutions: Sequence[Resolution]) -> None:
         self._dynamics = dynamics
         self._tracks = [_Track(dynamics, k, dates, own) for k, own in enumerate(resolutions)]
 
@@ -229,7 +227,7 @@ class Lattice:
         if not others:
             return last.backward(values)
         (first,) = others
-        if not correlation_of(self._dynamics):
+        if not self._dynamics.pair:
             return last.backward(_turned(first.backward(_turned(values))))
         even = last.damped(_turned(first.damped(_turned(values[..., 1:, 1:]))))
         convolved = np.fft.irfft2(np.fft.rfft2(even) * self._joint_spectrum(j, 1.0))
@@ -241,7 +239,7 @@ class Lattice:
         if not others:
             return last.forward(masses)
         (first,) = others
-        if not correlation_of(self._dynamics):
+        if not self._dynamics.pair:
             return last.forward(_turned(first.forward(_turned(masses))))
         even = last.spread(_turned(first.spread(_turned(masses))))
         even = np.fft.irfft2(np.fft.rfft2(even) * self._joint_spectrum(j, discounted).conj())
@@ -254,17 +252,20 @@ class Lattice:
 
     def _joint_spectrum(self, j: int, weight: float) -> Numbers:
         """That of two diffusions: the product of their own, plus what their correlation adds."""
-        assert isinstance(self._dynamics, Gaussian)
+        assert self._dynamics.pair
+        weights = [weight * x for x in self._dynamics.weights]
         period = self._tracks[0].times[j - 1 : j], self._tracks[0].times[j : j + 1]
         rows = []
-        for factor, track in zip(self._dynamics.factors, self._tracks, strict=True):
+        for factor, tilt, track in zip(self._dynamics.factors, weights, self._tracks, strict=True):
             grids, own = track.grids.part(slice(j, j + 1)), track.step(j, bool(weight)).spectrum
-            exponents = exponents_of(factor, weight, *period, grids, np.zeros(1))
+            decay = np.exp(-factor.reversion * (period[1] - period[0]))
+            drift = grids.centres - decay * track.grids.centres[j - 1]
+            exponents = exponents_of(factor, tilt, *period, grids, drift)
             rows.append([frequency_loadings(grids)[0], exponents[0], own, window(grids.points)])
         # The first axis has its negative frequencies too.
         first = [np.append(row, row[-2:0:-1].conj())[:, None] for row in rows[0]]
         (u, own, spectrum, faded), (v, other, other_spectrum, other_faded) = first, rows[1]
-        cross = self._dynamics.cross_exponent(*period, weight, u, v)
+        cross = self._dynamics.pair.loading_exponent(*period, weights, u, v)
         added = np.exp(own + other + cross) - np.exp(own) * np.exp(other)
         return np.asarray(spectrum * other_spectrum + faded * other_faded * added)
 
@@ -274,14 +275,13 @@ def _turned(values: Floats) -> Floats:
 
 
 @keeping_results
-def bond_error(dynamics: AnyDynamics, k: int, dates: Dates, resolution: Resolution) -> float:
+def bond_error(dynamics: Dynamics, k: int, dates: Dates, resolution: Resolution) -> float:
     """By how much factor k's grids misprice the bond due at the horizon, from any date.
 
     No flow is steeper than that bond, so its error shows what rounding and the FFT's wrap-around
     do where values span many orders of magnitude.
     """
-    if isinstance(dynamics, Gaussian):
-        dynamics = Gaussian(dynamics.factors)
+    dynamics = replace(dynamics, correlation=None)
     track, (times, horizon, _) = _Track(dynamics, k, dates, resolution), dates
     if not track.grids.dampings.any():
         return 0.0

@@ -6,7 +6,7 @@ the rates' legs, whose prices are known, serve as control variates.
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ import numpy as np
 from ..checks import Flags, Floats, Integers
 from ..dynamics import Dynamics
 from ..memory import require_memory
-from ..simulation import sample_factor
+from ..simulation import sampled
 from .claims import ClaimFunction
 from .events import Right
-from .exercise import AnyDynamics, Price, step_discounts
+from .exercise import Price, step_discounts
 from .states import PathStates, Recalled, States
 from .sweep import Decision, Sweep, exercising_where
 from .tape import Replay, Tape, Tracked
@@ -119,7 +119,7 @@ class PathSpace:
 
     def __init__(
         self,
-        dynamics: AnyDynamics,
+        dynamics: Dynamics,
         sweep: Sweep,
         rules: dict[int, Rule],
         paths: int,
@@ -127,7 +127,10 @@ class PathSpace:
         discounted: bool = True,
     ) -> None:
         """Each step is drawn under its own forward measure, or else under the risk-neutral one."""
-        self._factors = _drawn(dynamics, sweep.times, float(discounted), paths, rng)
+        self._factors = np.zeros((len(sweep.times), paths, len(dynamics.factors)))
+        drawn = sampled(dynamics, sweep.times[1:], float(discounted), paths, rng)
+        self._factors[1:] = np.moveaxis(drawn, 0, -1)
+        del drawn
         self._loadings, self._norms = step_discounts(dynamics, sweep.times)
         self._sweep, self._rules, self._last_reads = sweep, rules, sweep.last_reads()
         self._owners = {coupon.owners for coupon in sweep.coupons}
@@ -183,21 +186,6 @@ class PathSpace:
                 source.add_rate_gradient(states, self._pulls.pop(place), gradient)
 
 
-def _drawn(
-    dynamics: AnyDynamics, times: Floats, weight: float, paths: int, rng: np.random.Generator
-) -> Floats:
-    """The factors as [date, path, factor], where `weight` scales those in the measure's rate."""
-    states = np.zeros((len(times), paths, len(dynamics.factors)))
-    if isinstance(dynamics, Dynamics):
-        for k, (factor, own) in enumerate(zip(dynamics.factors, dynamics.weights, strict=True)):
-            states[1:, :, k] = sample_factor(factor, times[1:], paths, rng, weight * own)
-        return states
-    for j, (start, end) in enumerate(pairwise(times.tolist())):
-        decays = np.exp([factor.reversion * (start - end) for factor in dynamics.factors])
-        states[j + 1] = decays * states[j] + dynamics.increments(start, end, weight, paths, rng)
-    return states
-
-
 def _pull_later(pulls: dict[int, Floats], place: int, weights: Floats, gradient: Floats) -> None:
     pulls[place] = pulls.get(place, 0.0) + weights
 
@@ -225,7 +213,7 @@ def _surprises(sweep: Sweep, space: PathSpace, europeans: dict[int, float]) -> I
 
 
 def least_squares(
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     sweep: Sweep,
     europeans: dict[int, float],
     paths: int,
@@ -238,7 +226,7 @@ def least_squares(
     `europeans` holds the price of some rights' plain flows alone, to the side that decides.
     """
     size, numbers = len(dynamics.factors), len(sweep.numbers)
-    floats = len(sweep.times) * (size + 1) + 2 * numbers + 4 * MOST_CONTROLS + (size + 4) ** 2
+    floats = len(sweep.times) * (2 * size + 1) + 2 * numbers + 4 * MOST_CONTROLS + (size + 4) ** 2
     require_memory("paths", paths, floats)
     rules, prices = dict[int, Rule](), np.full(paths, 1 / paths)
     if sweep.rights:

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..cache import keeping_results
 from ..checks import Floats
+from ..dynamics import Dynamics
 from .ageing import aged_model
-from .exercise import AnyDynamics, bonds_to, correlation_of, weighted_factors
+from .exercise import bonds_to
 from .interpolation import Reading
 from .lattice import Dates, Lattice, layout
 from .nodes import FEWEST_NODES, Nodes, stretched
@@ -31,9 +32,9 @@ _POINTS, _LOG_ODDS = {False: 8192, True: 192}, 14.0
 _RARE = 1e-5  # Two moves that come together more rarely count as one of each, on separate paths.
 
 
-def _nodes_of(dynamics: AnyDynamics, k: int, dates: Dates, count: int) -> tuple[Floats, bool]:
+def _nodes_of(dynamics: Dynamics, k: int, dates: Dates, count: int) -> tuple[Floats, bool]:
     """Those of factor k's move until the one date, and whether it may rest instead."""
-    (factor, _, _), lag = weighted_factors(dynamics)[k], dates.horizon
+    (factor, _, _), lag = dynamics.each[k], dates.horizon
     lows, highs, _, _, resting = layout(dynamics, k, dates, _LOG_ODDS).ranges
     mean, variance = (float(factor.cumulant(order, 0.0, lag)) for order in (1, 2))
     # Nodes are even within a diffusion's reach, or else within that of the moves that are made.
@@ -51,13 +52,13 @@ def _gathered(nodes: tuple[Floats, bool], states: Floats, masses: Floats) -> Flo
 
 
 @keeping_results
-def moves_of(dynamics: AnyDynamics, start: float, end: float, points: int) -> tuple[Floats, Floats]:
+def moves_of(dynamics: Dynamics, start: float, end: float, points: int) -> tuple[Floats, Floats]:
     """Some moves as [move, factor], and their masses as [measure, move].
 
     The first measure is the risk-neutral one, and the second the forward one of the `end`.
     """
     later, lag, size = aged_model(dynamics, start), end - start, len(dynamics.factors)
-    dates, correlated = Dates(np.array([lag]), lag, lag), bool(correlation_of(dynamics))
+    dates, correlated = Dates(np.array([lag]), lag, lag), bool(dynamics.pair)
     lattice = Lattice(later, dates, [Resolution(_POINTS[correlated], _LOG_ODDS)] * size)
     count = FEWEST_NODES + (points if lag <= SHORT_LAG else 2 * points)
     each = [_nodes_of(later, k, dates, count) for k in range(size)]
@@ -93,7 +94,7 @@ class GridMoves:
 
     def __init__(
         self,
-        dynamics: AnyDynamics,
+        dynamics: Dynamics,
         lattice: Lattice,
         times: Floats,
         j: int,
@@ -104,7 +105,7 @@ class GridMoves:
         start, end = times[j - 1 : j + 1].tolist()
         moves, self._masses = moves_of(dynamics, start, end, points)
         earlier, self._later, self._remember = lattice.axes(j - 1), lattice.axes(j), remember
-        decays = np.exp([-x.reversion * (end - start) for x, _, _ in weighted_factors(dynamics)])
+        decays = np.exp([-x.reversion * (end - start) for x, _, _ in dynamics.each])
         self.states = replace(GridStates(earlier).scaled(decays), moves=moves)
         loadings, norms = (x.ravel() for x in bonds_to(dynamics, times[j - 1 : j], end))
         self._discounts = [

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats, Integers
+from ..dynamics import Dynamics
 from ..formula import Formula
 from .claims import ClaimFunction, claim_runs, functions_of
 from .digitals import Digital
 from .events import HELD, Number, Owners, Right, Running
-from .exercise import AnyDynamics, correlation_of, weighted_factors
 from .flows import joined_flows
 from .payoffs import OUTRIGHT, REMEMBERED, Claim, Payoff, Rights
 from .runs import Runs, run_values
@@ -31,11 +31,11 @@ _MANY_DATES = 200
 _WEEK, _SOON = 7 / 365, 31 / 365
 
 
-def swept_claims(dynamics: AnyDynamics, payoff: Payoff) -> list[int]:
+def swept_claims(dynamics: Dynamics, payoff: Payoff) -> list[int]:
     """The outright claims that a sweep must carry. Any other is integrated on its own date."""
     outright = [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT]
     times = {payoff.claims[i].time for i in outright}
-    if not outright or len(times) > _MANY_DATES or correlation_of(dynamics):
+    if not outright or len(times) > _MANY_DATES or dynamics.pair:
         return outright
     owners = np.repeat(np.arange(len(payoff.claims)), [sum(x.sizes) for x in payoff.claims])
     begun = {
@@ -48,7 +48,7 @@ def swept_claims(dynamics: AnyDynamics, payoff: Payoff) -> list[int]:
     ]
 
 
-def lone_claims(dynamics: AnyDynamics, payoff: Payoff) -> list[int]:
+def lone_claims(dynamics: Dynamics, payoff: Payoff) -> list[int]:
     """The outright claims that are not among the `swept_claims`."""
     swept = {*swept_claims(dynamics, payoff)}
     return [i for i, claim in enumerate(payoff.claims) if claim.last == OUTRIGHT and i not in swept]
@@ -64,7 +64,7 @@ class _Placed(NamedTuple):
 
 
 def sweep_of(
-    dynamics: AnyDynamics,
+    dynamics: Dynamics,
     payoff: Payoff,
     on_paths: bool = False,
     observed: Sequence[float] | None = None,
@@ -203,10 +203,10 @@ def _middle_of_its_week(time: float, rights: list[float]) -> float:
 
 
 def _with_digitals(
-    dynamics: AnyDynamics, rights: Sequence[Right], coupons: Sequence[Running]
+    dynamics: Dynamics, rights: Sequence[Right], coupons: Sequence[Running]
 ) -> Iterator[Right]:
     """Each right with its own claims that may have steps, and the next such coupons to be set."""
-    factors = [factor for factor, _, _ in weighted_factors(dynamics)]
+    factors = [factor for factor, _, _ in dynamics.each]
     claims = (x for x in coupons if x.claim.formula.terms and x.owners != HELD)
     waiting = sorted(claims, key=lambda coupon: coupon.time)
     times, moments = np.array([x.time for x in rights]), [coupon.time for coupon in waiting]

@@ -10,11 +10,10 @@ import numpy as np
 from ..checks import ConvergenceError, Floats, Integers, count
 from ..dynamics import Dynamics
 from ..simulation import Steady
-from .exercise import AnyDynamics, Price
+from .exercise import Price
 from .fixings import with_convexity
 from .flows import Options, group_sums, joined
 from .fourier import Fourier
-from .gaussian import Gaussian
 from .grid_plan import GridPlan
 from .induction import BeyondGrids, induce
 from .integration import Integration
@@ -58,17 +57,13 @@ class PricerSettings:
 
 @dataclass(frozen=True)
 class Pricer:
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     settings: PricerSettings = PricerSettings()
     rough: bool = False
 
     @cached_property
-    def european(self) -> Fourier | Gaussian:
-        return (
-            Fourier(self.dynamics, self.rough)
-            if isinstance(self.dynamics, Dynamics)
-            else self.dynamics
-        )
+    def european(self) -> Fourier:
+        return Fourier(self.dynamics, self.rough)
 
     def value(self, payoff: Payoff) -> Price:
         if payoff.claims or payoff.swept or payoff.lacks_convexity:
@@ -120,12 +115,10 @@ class Pricer:
         swept = parts[0][-2:] if parts else ()
         return Price(float(value), sum(errors) if errors else None, None, gradient, *swept)
 
-    def _moving(self, payoff: Payoff) -> AnyDynamics:
+    def _moving(self, payoff: Payoff) -> Dynamics:
         """The factors that move a payoff. Each one that does not would cost a grid's dimension."""
         on_ibor = payoff.rights.flows.ibor.any() or payoff.claimed.ibor.any()
-        if isinstance(self.dynamics, Dynamics) and not on_ibor:
-            return self.dynamics.without_spread
-        return self.dynamics
+        return self.dynamics if on_ibor else self.dynamics.without_spread
 
     def time_values(self, options: Options, sizes: Integers) -> Floats:
         """Price less intrinsic value, summed over each consecutive run of European options."""
@@ -173,7 +166,7 @@ class Pricer:
         """The value of a payoff's rights, and of those claims that need a sweep too."""
         payoff, _ = with_convexity(self.dynamics, payoff.all_swept() if probabilities else payoff)
         dynamics, settings, found = self._moving(payoff), self.settings, None
-        asked = isinstance(dynamics, Dynamics) and settings.method != "auto" and payoff.stepwise
+        asked = settings.method != "auto" and payoff.stepwise
         if not (asked or len(dynamics.factors) > 2 or payoff.grids == ON_PATHS):
             plan = GridPlan(dynamics, sweep_of(dynamics, payoff))
             with suppress(BeyondGrids):

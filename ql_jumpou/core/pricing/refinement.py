@@ -13,7 +13,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..checks import ConvergenceError, Floats
-from .exercise import AnyDynamics
+from ..dynamics import Dynamics
 from .lattice import Dates, bond_error, layout
 from .payoffs import Resolution, Resolutions
 
@@ -48,7 +48,7 @@ _QUICK_SIZES = np.array([16, 18, 20, 24, 27, 30, 32])
 
 
 def first_resolutions(
-    dynamics: AnyDynamics, dates: Dates, allowed: float, fewest: int, most: float
+    dynamics: Dynamics, dates: Dates, allowed: float, fewest: int, most: float
 ) -> Resolutions:
     """Those that the values seem to need, and on which the longest bond errs by little."""
     found = []
@@ -62,12 +62,12 @@ def first_resolutions(
     return tuple(found)
 
 
-def are_resolved(dynamics: AnyDynamics, dates: Dates) -> bool:
+def are_resolved(dynamics: Dynamics, dates: Dates) -> bool:
     """Whether the first grids are finer than the distance over which each step smooths a kink."""
     return all(layout(dynamics, k, dates, _LOG_ODDS).resolved for k in range(len(dynamics.factors)))
 
 
-def chosen_resolutions(dynamics: AnyDynamics, dates: Dates, points: int) -> Resolutions:
+def chosen_resolutions(dynamics: Dynamics, dates: Dates, points: int) -> Resolutions:
     """Those with the user's number of points for each factor."""
     count = len(dynamics.factors)
     limit = _TOLERATED_BOND_ERRORS[count]
@@ -164,7 +164,7 @@ def _scaled(resolution: Resolution, scale: float) -> Resolution:
 
 
 def _repricing_bonds(
-    dynamics: AnyDynamics, k: int, dates: Dates, points: int, limit: float, refine: bool
+    dynamics: Dynamics, k: int, dates: Dates, points: int, limit: float, refine: bool
 ) -> Resolution:
     """The first resolution at which factor k's grids reprice the longest bond within `limit`."""
     resolution = Resolution(points, _LOG_ODDS)

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..cache import keeping_results
 from ..checks import Floats, Integers
+from ..dynamics import Dynamics
 from .begun import Sum, past_of
-from .exercise import Affine, AnyDynamics, Recall, log_norms, require_finite, weighted_factors
+from .exercise import Affine, Recall, log_norms, require_finite
 from .flows import NO_FLOWS, Flows, Options
 
 _SAME_LOADING = 1e-13  # Two loadings that differ by less are the same but for rounding.
@@ -27,7 +28,7 @@ class Runs(NamedTuple):
     times: Floats
 
 
-def run_values(dynamics: AnyDynamics, runs: Runs, first: int = 0) -> tuple[list[Affine], list[Sum]]:
+def run_values(dynamics: Dynamics, runs: Runs, first: int = 0) -> tuple[list[Affine], list[Sum]]:
     """The value of each run, and the sums that they recall, which are numbered from `first` on.
 
     Neighbouring flows that move together become one term.
@@ -42,7 +43,7 @@ def run_values(dynamics: AnyDynamics, runs: Runs, first: int = 0) -> tuple[list[
     ], sums
 
 
-def exercise_values(dynamics: AnyDynamics, options: Options) -> list[Affine]:
+def exercise_values(dynamics: Dynamics, options: Options) -> list[Affine]:
     """The value of each option's flows at its expiry, before which none of them may fix."""
     rows = np.arange(len(options.flows.values))
     values, sums = run_values(dynamics, Runs(options.flows, rows, options.sizes, options.expiries))
@@ -55,10 +56,10 @@ _Run = tuple[slice, slice, Floats, Floats, tuple[Recall, ...], Integers]
 
 @keeping_results
 def _terms(
-    dynamics: AnyDynamics, flows: Flows, sizes: Integers, run_times: Floats, first: int
+    dynamics: Dynamics, flows: Flows, sizes: Integers, run_times: Floats, first: int
 ) -> tuple[Integers, list[_Run], list[Sum]]:
     """Each term's first flow, then each run's terms and flows with the rest of its `Affine`."""
-    owners, factors = np.repeat(np.arange(len(sizes)), sizes), weighted_factors(dynamics)
+    owners, factors = np.repeat(np.arange(len(sizes)), sizes), dynamics.each
     times = run_times[owners]
     loadings = np.array([flows.loadings(times, f.reversion, c, d) for f, c, d in factors])
     begun, distinct = flows.begun(times), np.ones(len(times), dtype=bool)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from .exercise import AnyDynamics, weighted_factors
+from ..dynamics import Dynamics
 from .grids import ranges_of
 from .nodes import stretched
 from .states import PathStates, Recalled
@@ -54,9 +54,9 @@ class Spread(NamedTuple):
         return nodes
 
 
-def spreads_of(dynamics: AnyDynamics, sweep: Sweep) -> dict[int, Spread]:
+def spreads_of(dynamics: Dynamics, sweep: Sweep) -> dict[int, Spread]:
     times = np.unique([0.0, *(number.time for number in sweep.numbers.values())])
-    factors, rng = weighted_factors(dynamics), np.random.default_rng(0)
+    factors, rng = dynamics.each, np.random.default_rng(0)
     corners = np.array([*product((False, True), repeat=len(factors))])
     states = np.zeros((len(times), _PATHS + len(corners), len(factors)))
     starts, ends = times[:-1], times[1:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import Floats, Numbers
 from ..factor import Factor
-from .grids import AnyFactor, Grids
+from .grids import Grids
 
 # The window falls from one to zero around this share of the highest frequency, over about this
 # much to each side. A steeper one would ring further, and a gentler one would blur more.
@@ -29,7 +29,7 @@ def frequency_loadings(grids: Grids) -> Numbers:
 
 
 def exponents_of(
-    factor: AnyFactor, weight: float, starts: Floats, ends: Floats, grids: Grids, drifts: Floats
+    factor: Factor, weight: float, starts: Floats, ends: Floats, grids: Grids, drifts: Floats
 ) -> Numbers:
     """The log of the damped spectrum of what each period adds to the factor, less these `drifts`.
 
@@ -52,10 +52,10 @@ def spectra_of(exponents: Numbers, points: int) -> Numbers:
     return np.asarray(staying + (spectra - staying) * window(points))
 
 
-def atoms_of(factor: AnyFactor, weight: float, starts: Floats, ends: Floats) -> Floats:
+def atoms_of(factor: Factor, weight: float, starts: Floats, ends: Floats) -> Floats:
     """The chance that the factor only decays in each period, under the same measure."""
     atoms = np.exp(factor.log_atom(starts, ends))
-    if isinstance(factor, Factor) and atoms.any():
+    if atoms.any():
         atoms = atoms / np.exp(factor.exponent(starts, ends, weight, 0.0))
     return np.asarray(atoms)
 

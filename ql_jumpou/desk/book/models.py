@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ from ...adapters.short_rate import parts_of
 from ...adapters.targets import Basket
 from ...core.checks import Floats
 from ...core.dynamics import Dynamics
-from ...core.factor import Factor
+from ...core.factor import Factor, diffusing, volatility_of
 from ...core.fitting.gaussian import GaussianRecipe, recipe_like, stepwise_recipe
 from ...core.fitting.jumps import Choices, JumpRecipe
 from ...core.fitting.quotes import Quotes
@@ -27,12 +27,10 @@ from ...core.fitting.recipe import Fitted, Recipe
 from ...core.fitting.smiles import smiles_recipe
 from ...core.laws import Exponential
 from ...core.notices import Notice, doubt, routine
-from ...core.pricing.exercise import AnyDynamics
-from ...core.pricing.gaussian import Gaussian, GaussianFactor
 from ...core.wording import counted, listed
 from ..market.cube import Bucket
 
-GivenModel: TypeAlias = "str | Model | ql.HullWhite | ql.G2 | Gaussian"
+GivenModel: TypeAlias = "str | Model | ql.HullWhite | ql.G2"
 Models: TypeAlias = "Mapping[str, GivenModel] | Iterable[str] | GivenModel | None"
 RecipeFor = Callable[[Quotes, float], Recipe]
 """It chooses a recipe for some quotes, given the reversion to hold where they leave that open."""
@@ -94,10 +92,23 @@ class BookModel(NamedTuple):
     """
 
     name: str
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     fit: Callable[[], Fit | None]
     has_own_fits: bool
-    held: "Model | Gaussian"
+    held: Model
+
+    @property
+    def is_peer(self) -> bool:
+        return is_peer(self.name, self.dynamics)
+
+
+def is_peer(name: str, dynamics: Dynamics) -> bool:
+    """Whether a model stands for Hull-White, or for G2++ with its constant volatilities.
+
+    The model named "jump" never does, even if it has no jumps.
+    """
+    steps = len(dynamics.factors) == 2 and any(volatility_of(x).times for x in dynamics.factors)
+    return dynamics.is_gaussian and not steps and name != "jump"
 
 
 def named_models(models: Models) -> dict[str, GivenModel]:
@@ -117,7 +128,7 @@ def named_models(models: Models) -> dict[str, GivenModel]:
 
 
 def _usual_name(model: GivenModel) -> str:
-    if isinstance(model, Gaussian):
+    if isinstance(model, Model) and is_peer("", parts_of(model).rate.dynamics()):
         return "g2" if len(model.factors) == 2 else "hull_white"
     kinds = (str, model), (ql.HullWhite, "hull_white"), (ql.G2, "g2")
     return str(next((name for kind, name in kinds if isinstance(model, kind)), "jump"))
@@ -151,22 +162,20 @@ def book_model(
         assert found is not None
         fit = Fit(RECIPES[given](found.quotes, reversion).fit(found.quotes), found.buckets)
         fitted = fit.fitted.dynamics
-        held = fitted if isinstance(fitted, Gaussian) else on_curve(fitted, context)
+        held = on_curve(fitted, context)
         if isinstance(fit.fitted.recipe, JumpRecipe):
             parts_of(held).choices = fit.fitted.recipe.choices
         return BookModel(name, fitted, lambda: fit, given in ("jump", "hull_white"), held)
-    if isinstance(given, ql.HullWhite | ql.G2 | Gaussian):
-        gaussian = given if isinstance(given, Gaussian) else _gaussian(name, given, context)
-        recipe = recipe_like(gaussian)
-        fit_of = cache(
-            partial(_given_fit, lambda x: Fitted(gaussian, recipe, x.quotes, None, {}), targets)
-        )
-        return BookModel(name, gaussian, fit_of, len(gaussian.factors) == 1, gaussian)
+    given = _without_jumps(given) if isinstance(given, ql.HullWhite | ql.G2) else given
     parts = parts_of(given)
     _require_curve(name, given.termStructure(), context)
     dynamics, last, choices = parts.rate.dynamics(), parts.last_fit, parts.choices
 
+    peer = is_peer(name, dynamics)
+
     def as_given(found: Targets) -> Fitted:
+        if peer and choices is None:
+            return Fitted(dynamics, recipe_like(dynamics), found.quotes, None, {})
         if choices is None:
             return JumpRecipe(dynamics, Choices(["reversion"])).as_given(found.quotes)
         quotes = found.quotes
@@ -176,7 +185,7 @@ def book_model(
         return replace(recipe, start=dynamics).as_given(quotes)
 
     @cache
-    def jump_fit() -> Fit | None:
+    def own_fit() -> Fit | None:
         if (
             last
             and last.fitted.dynamics == dynamics
@@ -185,7 +194,7 @@ def book_model(
             return Fit(last.fitted._replace(quotes=own.quotes), own.buckets)
         return _given_fit(as_given, targets)
 
-    return BookModel(name, dynamics, jump_fit, True, given)
+    return BookModel(name, dynamics, own_fit, not peer or len(dynamics.factors) == 1, given)
 
 
 def _given_fit(
@@ -195,12 +204,11 @@ def _given_fit(
     return found and Fit(as_given(found), found.buckets)
 
 
-def _gaussian(name: str, model: "ql.HullWhite | ql.G2", context: PricingContext) -> Gaussian:
-    _require_curve(name, model.termStructure(), context)
+def _without_jumps(model: "ql.HullWhite | ql.G2") -> JumpOU:
     if isinstance(model, ql.HullWhite):
-        return Gaussian((GaussianFactor(*model.params()),))
+        return JumpOU(model.termStructure(), [diffusing(*model.params())])
     a, sigma, b, eta, correlation = model.params()
-    return Gaussian((GaussianFactor(a, sigma), GaussianFactor(b, eta)), correlation)
+    return JumpOU(model.termStructure(), [diffusing(a, sigma), diffusing(b, eta)], correlation)
 
 
 def _require_curve(name: str, theirs: ql.YieldTermStructureHandle, context: PricingContext) -> None:
@@ -215,7 +223,7 @@ def _require_curve(name: str, theirs: ql.YieldTermStructureHandle, context: Pric
 
 def on_curve(dynamics: Dynamics, context: PricingContext) -> JumpOU:
     """The discounting rate of these dynamics, as a model that a user can hold."""
-    return JumpOU(context.curve.handle, dynamics.without_spread.factors)
+    return JumpOU(context.curve.handle, dynamics.without_spread.factors, dynamics.correlation)
 
 
 def notices_on(fitted: Fitted, context: PricingContext) -> list[Notice]:
@@ -230,7 +238,7 @@ def notices_on(fitted: Fitted, context: PricingContext) -> list[Notice]:
         named = listed((f"{name} at {x:,.5g}" for name, x in fitted.at_bounds.items()), _MOST_NAMED)
         text = f"it has {counted(count, 'parameter')} on a bound or beyond one: {named}"
         found.append(doubt("on_a_bound", text))
-    if isinstance(dynamics, Dynamics) and dynamics.without_spread.has_floor:
+    if dynamics.without_spread.has_floor:
         parts = parts_of(model := on_curve(dynamics, context))
         lowest = lowest_floor(parts, days_until(parts, fitted.quotes.horizon), model.factors)
         found += on_floor(lowest)

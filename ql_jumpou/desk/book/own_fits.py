@@ -5,7 +5,6 @@ from functools import partial
 
 from ...adapters.contracts.trade import Trade
 from ...adapters.native import TRADE_ERRORS, UnsupportedError
-from ...core.dynamics import Dynamics
 from ...core.fitting.gaussian import GaussianRecipe
 from ...core.fitting.quotes import Quotes
 from ...core.fitting.recipe import Fitted, Recipe
@@ -47,7 +46,7 @@ def own_fits_under(
     """A trade whose fit fails gets the reason, and never falls back on the book's model."""
     if model.dynamics.weights != model.dynamics.ibor_weights:
         raise UnsupportedError("a trade's own fit has one factor, and so no random spread")
-    jumps = isinstance(model.dynamics, Dynamics)
+    jumps = not model.is_peer
     found: dict[int, Fit | Notice] = {i: x for i, x in hedges.items() if isinstance(x, Notice)}
     chosen = {
         i: x.smiles if jumps else x.at_strikes for i, x in hedges.items() if isinstance(x, Hedges)

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...adapters.contracts.caveats import applying
+from ...adapters.contracts.caveats import caveats_on
 from ...core.checks import Floats
+from ...core.dynamics import Dynamics
 from ...core.notices import Notice, doubt
-from ...core.pricing.exercise import AnyDynamics, Price
+from ...core.pricing.exercise import Price
 from ...core.pricing.flows import joined
 from ...core.pricing.jobs import price_jobs
 from ...core.pricing.payoffs import Payoff
@@ -18,7 +19,7 @@ from ...core.pricing.volatility import joined_quoting
 from .models import BookModel, Fit
 from .trades import Book, failure_of
 
-Job = Mapping[int, tuple[AnyDynamics, Payoff]]
+Job = Mapping[int, tuple[Dynamics, Payoff]]
 """Some trades by their places, each with the model and the payoff to price."""
 
 
@@ -44,7 +45,7 @@ class PricedBook:
         self.failures = book.failures | {i: x for i, x in own.items() if isinstance(x, Notice)}
         self._payoffs = {i: x for i, x in book.payoffs.items() if i not in self.failures}
 
-    def dynamics_of(self, i: int) -> AnyDynamics:
+    def dynamics_of(self, i: int) -> Dynamics:
         return self.own[i].fitted.dynamics if i in self.own else self.model.dynamics
 
     def pricer_of(self, i: int) -> Pricer:
@@ -144,7 +145,7 @@ class PricedBook:
         price, found = self.prices.get(i), [self.failures[i]] if i in self.failures else []
         if price is None:
             return found
-        found += applying(self.book.caveats.get(i, ()), len(self.dynamics_of(i).factors))
+        found += caveats_on(self.book.spreads.get(i, ()), self.dynamics_of(i))
         if i in self.own and not self.own[i].fitted.converged:
             found.append(doubt("not_converged", "its own fit did not converge"))
         if price.error:

@@ -12,9 +12,9 @@ from ...adapters.contracts.rows import END, START, joined_rows
 from ...adapters.contracts.trade import Trade
 from ...adapters.native.casts import date_of
 from ...adapters.native.feeds import PricingContext, dates_at
+from ...core.dynamics import Dynamics
+from ...core.factor import volatility_of
 from ...core.notices import Notice, doubt, routine
-from ...core.piecewise import as_steps
-from ...core.pricing.gaussian import Gaussian
 from ..messages import in_plain_words
 from .bonds import bonds_of
 from .priced import PricedBook
@@ -43,15 +43,15 @@ def engine_prices(priced: PricedBook, every_trade: bool) -> dict[int, EnginePric
     An engine prices a twin of the trade, so that the user's instrument keeps its own.
     """
     book, bonds, kinds = priced.book, bonds_of(priced.book), dict[str, list[int]]()
-    for i in priced.prices if isinstance(priced.model.dynamics, Gaussian) else ():
+    for i in priced.prices if priced.model.is_peer else ():
         if book.payoffs[i].payments().size and not book.payoffs[i].lacks_convexity:
             kinds.setdefault(book.trades[i].kind, []).append(i)
 
     def twins(places: list[int]) -> Iterator[tuple[int, _Twin]]:
         for i in places:
-            model = priced.dynamics_of(i)
-            assert isinstance(model, Gaussian)
-            if twin := _Engines(model, book.context).twin(book.trades[i], bonds.get(i)):
+            if twin := _Engines(priced.dynamics_of(i), book.context).twin(
+                book.trades[i], bonds.get(i)
+            ):
                 yield i, twin
 
     in_turn = filter(None, chain.from_iterable(zip_longest(*map(twins, kinds.values()))))
@@ -81,9 +81,11 @@ def _engine_price(
 class _Engines:
     """A valid engine for each trade that has one. Several others pass over terms in silence."""
 
-    def __init__(self, model: Gaussian, context: PricingContext) -> None:
+    def __init__(self, model: Dynamics, context: PricingContext) -> None:
         self._model, self._context, self._curve = model, context, context.curve.handle
-        self._first, self._sigmas = model.factors[0], as_steps(model.factors[0].sigma)
+        self._first, self._sigmas = model.factors[0], volatility_of(model.factors[0])
+        # Only Gsr takes a volatility that steps, or a reversion that is not positive.
+        self._is_plain = not self._sigmas.times and min(x.reversion for x in model.factors) > 0
 
     def twin(self, trade: Trade, bond: object) -> _Twin | None:
         contract, one_factor = trade.contract(), len(self._model.factors) == 1
@@ -104,7 +106,7 @@ class _Engines:
             return self._swaption(trade)
         if one_factor and trade.family is ql.CapFloor and trade.native:
             return self._cap(trade)
-        if one_factor and isinstance(bond, ql.CallableFixedRateBond) and not self._sigmas.times:
+        if one_factor and isinstance(bond, ql.CallableFixedRateBond) and self._is_plain:
             engine = ql.TreeCallableFixedRateBondEngine(self._hull_white(), _TIME_STEPS)
             return (twin := _callable_twin(bond, self._context)) and (twin, engine)
         return None
@@ -116,36 +118,44 @@ class _Engines:
         if twin.exercise().type() == ql.Exercise.American or (daily and not standard):
             return None
         if len(self._model.factors) == 2:
-            terms = (x for factor in self._model.factors for x in (factor.reversion, factor.sigma))
-            model = ql.G2(self._curve, *terms, self._model.correlation)
-            return (twin, ql.FdG2SwaptionEngine(model)) if standard else None
+            terms = (
+                x
+                for factor in self._model.factors
+                for x in (factor.reversion, *volatility_of(factor).values)
+            )
+            if not (standard and self._is_plain):
+                return None
+            return twin, ql.FdG2SwaptionEngine(
+                ql.G2(self._curve, *terms, self._model.correlation or 0.0)
+            )
         if not standard:
-            return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr(), _POINTS)
-        if not self._sigmas.times and (daily or len(contract.rights) > 1):
+            return twin, ql.Gaussian1dNonstandardSwaptionEngine(self._gsr(trade), _POINTS)
+        if self._is_plain and (daily or len(contract.rights) > 1):
             return twin, ql.FdHullWhiteSwaptionEngine(self._hull_white(), _TIME_STEPS, _STATES)
-        if not self._sigmas.times and self._on_one_curve(trade) and not twin.underlying().spread():
+        if self._is_plain and self._on_one_curve(trade) and not twin.underlying().spread():
             return twin, ql.JamshidianSwaptionEngine(self._hull_white())
-        return None if daily else (twin, ql.Gaussian1dSwaptionEngine(self._gsr(), _POINTS))
+        return None if daily else (twin, ql.Gaussian1dSwaptionEngine(self._gsr(trade), _POINTS))
 
     def _cap(self, trade: Trade) -> _Twin | None:
         """None of QuantLib's engines follows a compounded rate through its period."""
         if not all(feed.ibor for feed in trade.contract().feeds()):
             return None
-        if not self._sigmas.times and self._on_one_curve(trade):
+        if self._is_plain and self._on_one_curve(trade):
             return trade.twin(), ql.AnalyticCapFloorEngine(self._hull_white())
-        return trade.twin(), ql.Gaussian1dCapFloorEngine(self._gsr(), _POINTS)
+        return trade.twin(), ql.Gaussian1dCapFloorEngine(self._gsr(trade), _POINTS)
 
     def _hull_white(self) -> ql.HullWhite:
-        return ql.HullWhite(self._curve, self._first.reversion, self._first.sigma)
+        return ql.HullWhite(self._curve, self._first.reversion, *self._sigmas.values)
 
-    def _gsr(self) -> ql.Gsr:
+    def _gsr(self, trade: Trade) -> ql.Gsr:
         steps = [*map(date_of, dates_at(self._context, np.array(self._sigmas.times)).tolist())]
         reversion, *sigmas = (
             ql.QuoteHandle(ql.SimpleQuote(x)) for x in (self._first.reversion, *self._sigmas.values)
         )
-        return ql.Gsr(
-            self._curve, steps, sigmas, [reversion], min(self._curve.maxTime(), _LAST_TIME)
-        )
+        # Without reversion, a far horizon would push the likely states off QuantLib's grid.
+        end = float(trade.payoff(self._context).payments().max()) + 1
+        horizon = _LAST_TIME if self._first.reversion > 0 else end
+        return ql.Gsr(self._curve, steps, sigmas, [reversion], min(self._curve.maxTime(), horizon))
 
     def _on_one_curve(self, trade: Trade) -> bool:
         dates = joined_rows(trade.plan(self._context).rows()).table[:, [START, END]]

@@ -9,7 +9,6 @@ import QuantLib as ql
 from ...adapters.contracts.discounting import discounts
 from ...adapters.fitted_floor import length_of_a_day
 from ...core.checks import Floats
-from ...core.dynamics import Dynamics
 from ...core.fitting.quotes import BASIS_POINT
 from ...core.pricing.ageing import aged_model, aged_payoff
 from .flows import BookFlows
@@ -53,7 +52,7 @@ class FlowRisk:
     def jump_effects(self, priced: PricedBook) -> dict[tuple[int, str], Floats]:
         """By factor and direction, the change if it jumps now by its mean size. Its floor stays."""
         dynamics, share, found = priced.model.dynamics, _SMALL_JUMP if priced.analytic else 1.0, {}
-        if not isinstance(dynamics, Dynamics):
+        if priced.model.is_peer:
             return {}
         for k, factor in enumerate(dynamics.factors):
             terms = factor.reversion, dynamics.weights[k], dynamics.ibor_weights[k]

@@ -9,6 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...adapters.binding.attach import terms_of
+from ...adapters.contracts.caveats import Spread
 from ...adapters.contracts.quoting import Quoted, as_quoted
 from ...adapters.contracts.trade import Trade
 from ...adapters.native import TRADE_ERRORS
@@ -53,7 +54,7 @@ class Book:
         self.context = curve_feed(curve).context()  # An unusable market stops the call.
         self.quantities, self.failures = np.ones(len(entries)), dict[int, Notice]()
         self.trades, self.payoffs = dict[int, Trade](), dict[int, Payoff]()
-        self.caveats: dict[int, Sequence[Notice]] = {}
+        self.spreads: dict[int, Sequence[Spread]] = {}
         for i, entry in enumerate(self.counted("Reading the trades' terms", entries.values())):
             if isinstance(entry, Exception):
                 self.failures[i] = failure_of(entry)
@@ -63,8 +64,8 @@ class Book:
                 self.quantities[i] = finite("a quantity", quantity)
                 self.trades[i] = terms_of(instrument)
                 self.payoffs[i] = self.trades[i].payoff(self.context)
-                if caveats := self.trades[i].plan(self.context).caveats:
-                    self.caveats[i] = caveats
+                if spreads := self.trades[i].plan(self.context).spreads:
+                    self.spreads[i] = spreads
             except TRADE_ERRORS as error:
                 self.failures[i] = failure_of(error)
         self._signals, self._quotes = Signal.calls, [(x, x.value()) for x in quotes if x.isValid()]

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...adapters.model import Model
 from ...adapters.short_rate import parts_of
 from ...core.checks import Floats
+from ...core.dynamics import Dynamics
 from ...core.fitting.response import Response, short_rate_response
 from ...core.notices import Notice, doubt
-from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.payoffs import Payoff
 from ...core.tasks import caught, in_order
 from ..market.cube import Bucket
@@ -65,8 +64,7 @@ class Vegas:
                 self._fits[i] = _Moving(response, [*fit.buckets], fit.weights)
         self.buckets = {x.label: x for fit in self._fits.values() for x in fit.buckets}
         self.notices = [] if shared else [_NO_QUOTES]
-        held = priced.model.held
-        if shared and isinstance(held, Model) and parts_of(held).given_floor:
+        if shared and parts_of(priced.model.held).given_floor:
             self.notices.append(_GIVEN_FLOOR)
 
     def notices_on(self, i: int) -> list[Notice]:
@@ -97,7 +95,7 @@ class Vegas:
         moved = {
             (key, wide): self._fits[key].response.scenarios(by_quote, wide) for key, wide in groups
         }
-        jobs: list[dict[int, tuple[AnyDynamics, Payoff]]] = []
+        jobs: list[dict[int, tuple[Dynamics, Payoff]]] = []
         for group, (models, _) in moved.items():
             jobs += [{} for _ in range(len(models) - len(jobs))]
             payoffs = {i: self._payoff(i, wide=group[1]) for i in groups[group]}

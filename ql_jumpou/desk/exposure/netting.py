@@ -12,6 +12,7 @@ from ...adapters.contracts.discounting import discounts
 from ...adapters.native import TRADE_ERRORS
 from ...adapters.native.feeds import PricingContext, Serials, dates_at
 from ...core.checks import Floats
+from ...core.dynamics import Dynamics
 from ...core.exposure.close_outs import Simulation
 from ...core.exposure.margin import Margin
 from ...core.exposure.netting_set import Netter, netted_flows
@@ -20,7 +21,6 @@ from ...core.exposure.portfolio import Groups, Part, Portfolio
 from ...core.exposure.schedule import Schedule
 from ...core.exposure.terms import Windows
 from ...core.notices import Notice
-from ...core.pricing.exercise import AnyDynamics
 from ...core.pricing.fixings import with_convexity
 from ...core.pricing.flows import Flows, joined_flows
 from ...core.pricing.payoffs import Payoff
@@ -113,10 +113,10 @@ class Netting:
             groups.setdefault(key, []).append(i)
         return [*groups.values()] or [[]]
 
-    def _under(self, dynamics: AnyDynamics, i: int) -> Payoff:
+    def _under(self, dynamics: Dynamics, i: int) -> Payoff:
         return with_convexity(dynamics, self.payoffs[i])[0]
 
-    def certain(self, dynamics: AnyDynamics, trades: Sequence[int]) -> Flows:
+    def certain(self, dynamics: Dynamics, trades: Sequence[int]) -> Flows:
         """The flows of some positions that are paid whatever happens."""
         flows = ((self._under(dynamics, i).certain, self.book.quantities[i]) for i in trades)
         return joined_flows([own._replace(values=size * own.values) for own, size in flows])
@@ -152,7 +152,7 @@ class Netting:
         return Portfolio(np.array(batch.sets), schedule, margin, groups, certain, options, scales)
 
     def _options(
-        self, dynamics: AnyDynamics, groups: Sequence[list[int]], windows: Windows
+        self, dynamics: Dynamics, groups: Sequence[list[int]], windows: Windows
     ) -> list[tuple[int, Part]]:
         payoffs, netters, failures = self.payoffs, dict[int, Netter](), {}
         places = [(k, i) for k, group in enumerate(groups) for i in group]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.checks import Floats
+from ...core.dynamics import Dynamics
 from ...core.exposure.estimates import Estimate
 from ...core.notices import Notice
-from ...core.pricing.exercise import AnyDynamics
 from ..collateral import Collateral
 
 
@@ -40,7 +40,7 @@ class Results(NamedTuple):
         shares: By measure or figure, each trade's share of the total, if that was asked for.
     """
 
-    dynamics: AnyDynamics
+    dynamics: Dynamics
     profiles: Mapping[str | None, Mapping[str, Estimate]]
     figures: Mapping[str | None, Mapping[str, Estimate]]
     shares: Mapping[str, Mapping[Any, Floats]]

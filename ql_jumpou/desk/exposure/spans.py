@@ -14,8 +14,8 @@ import QuantLib as ql
 from ...adapters.native.casts import date_of
 from ...adapters.native.feeds import PricingContext, Serials, dates_at
 from ...core.checks import Floats, Integers
+from ...core.dynamics import Dynamics
 from ...core.exposure.schedule import Schedule
-from ...core.pricing.exercise import AnyDynamics, weighted_factors
 from ...core.pricing.flows import group_sums
 from ...core.pricing.payoffs import REMEMBERED, Payoff
 from .dates import Sighting, Timing, schedule_of, shifted
@@ -56,7 +56,7 @@ class Spans(NamedTuple):
         return schedule_of(context, close_outs, sightings(dates), timing)
 
 
-def spans_of(netting: Netting, dynamics: AnyDynamics) -> Spans:
+def spans_of(netting: Netting, dynamics: Dynamics) -> Spans:
     """They run from today until the last payment."""
     context, sudden, cuts = netting.context, set[int](), set[int]()
     end, today = max(int(netting.ends.max()) - context.today, 1), date_of(context.today)
@@ -113,9 +113,9 @@ def _edges(stops: Iterable[int]) -> Iterator[int]:
             yield (day := min(day + _length(day), stop))
 
 
-def _volatility_steps(dynamics: AnyDynamics, times: Floats) -> Integers:
+def _volatility_steps(dynamics: Dynamics, times: Floats) -> Integers:
     """The days, of those at these times, on which a factor begins to move by more or by less."""
-    factors = (factor for factor, _, _ in weighted_factors(dynamics))
+    factors = (factor for factor, _, _ in dynamics.each)
     variances = np.array([factor.cumulant(2, times, times + 1 / 366) for factor in factors])
     stepped = np.abs(np.diff(variances)) > _STEP * variances[:, 1:]
     return np.flatnonzero(stepped.any(axis=0)) + 1

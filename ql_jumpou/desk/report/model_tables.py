@@ -15,8 +15,6 @@ from ...core.fitting.quotes import Quotes
 from ...core.fitting.recipe import Fitted
 from ...core.laws import Uniform, mean_of
 from ...core.piecewise import Piecewise, as_steps
-from ...core.pricing.exercise import AnyDynamics
-from ...core.pricing.gaussian import GaussianFactor
 from ...core.pricing.payoffs import ON_PATHS
 from ..book.measures import Measures
 from ..book.models import on_floor
@@ -41,14 +39,14 @@ def _levels(value: float | Piecewise, digits: int, scale: float = 1.0) -> str:
     return " / ".join(f"{scale * level:.{digits}g}" for level in as_steps(value).values)
 
 
-def _factor(factor: Factor | GaussianFactor) -> str:
+def _factor(factor: Factor) -> str:
     def parts() -> Iterator[str]:
         yield f"reversion {factor.reversion:.4g}"
-        if isinstance(factor, GaussianFactor):
-            terms = [factor.sigma]
-            yield f"sigma {_levels(factor.sigma, 3, 1e4)} bp"
+        terms = [factor.diffusion or 0.0]
+        if not factor.pieces:
+            yield f"sigma {_levels(terms[0], 3, 1e4)} bp"
         else:
-            terms = [x for _, steps, law in factor.sides for x in (steps, mean_of(law))]
+            terms += [x for _, steps, law in factor.sides for x in (steps, mean_of(law))]
             for sign, steps, law in factor.sides:
                 direction = ("down: " if sign < 0 else "up: ") if factor.two_sided else ""
                 size = _levels(mean_of(law), 3, 1e4 * factor.sigma)
@@ -69,12 +67,9 @@ def _factor(factor: Factor | GaussianFactor) -> str:
     return ", ".join(parts())
 
 
-def described(dynamics: AnyDynamics) -> str:
-    texts = [*map(_factor, dynamics.factors)]
-    if isinstance(dynamics, Dynamics):
-        weights = zip(texts, dynamics.weights, dynamics.ibor_weights, strict=True)
-        texts = [_ROLES[bool(own), own != ibor] + text for text, own, ibor in weights]
-    elif len(texts) == 2:
+def described(dynamics: Dynamics) -> str:
+    texts = [_ROLES[bool(c), c != d] + _factor(factor) for factor, c, d in dynamics.each]
+    if dynamics.correlation is not None:
         texts.append(f"correlation {dynamics.correlation:.2f}")
     return "; ".join(texts)
 
@@ -124,6 +119,7 @@ def calibration_summary(result: CalibrationResult) -> Summary:
     notices = [*(on_floor(result.lowest_floor) if has_floor else ()), *result.notices]
     rows = [
         *([f"Factor {k}", _factor(factor)] for k, factor in enumerate(result.factors)),
+        *([] if result.correlation is None else [["Correlation", f"{result.correlation:.2f}"]]),
         ["Error", f"{result.rmse_bp:.2f} bp root-mean-square, on {len(result.table)} quotes"],
         ["Lowest floor", floor],
         ["On a bound", ", ".join(result.at_bounds) or "nothing"],

@@ -123,8 +123,7 @@ def _on_the_differences(table: TradeTable) -> Iterator[str]:
 
 
 def _jump_models(found: Measures) -> dict[str, Dynamics]:
-    models = ((name, priced.model.dynamics) for name, priced in found.priced.items())
-    return {name: model for name, model in models if isinstance(model, Dynamics)}
+    return {name: x.model.dynamics for name, x in found.priced.items() if not x.model.is_peer}
 
 
 def _horizon(found: Measures) -> float:

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...core.checks import Floats
 from ...core.notices import Notice
-from ...core.pricing.gaussian import Gaussian
 from ..book.bonds import bonds_of
 from ..book.measures import Measures
 
@@ -123,7 +122,7 @@ def trade_table(found: Measures, wanted: Wanted) -> TradeTable:
         if place == 1:
             columns[Column("difference")] = next(iter(priced.values())).values - own.values
     columns |= {Column("volatility", name): own.volatilities for name, own in priced.items()}
-    for name in (name for name, x in priced.items() if isinstance(x.model.dynamics, Gaussian)):
+    for name in (name for name, x in priced.items() if x.model.is_peer):
         checked = found.engine_prices(name, wanted.all_engines)
         engines = [checked[i].engine if i in checked else "" for i in range(len(book.ids))]
         columns[Column("engine", name)] = engines

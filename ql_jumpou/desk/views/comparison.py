@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,6 @@ from ...adapters.short_rate import parts_of
 from ...adapters.targets import Basket, CalibrationTarget
 from ...core.fitting.jumps import Choices
 from ...core.fitting.prior import TYPICAL_REVERSION
-from ...core.pricing.exercise import AnyDynamics
-from ...core.pricing.gaussian import Gaussian
 from ...core.pricing.pricer import PricerSettings
 from ..book.measures import Measures
 from ..book.models import last_targets
@@ -28,7 +25,8 @@ from ..book.risk import SCENARIOS_STAGE
 from ..market.record import MarketData
 from ..valuation import measures_of
 from .columns import Column, Wanted, chosen_greeks, trade_table
-from .prices import own_factors, valued
+from .parameters import own_factors, parameters_of
+from .prices import valued
 
 
 def compare(
@@ -130,22 +128,20 @@ def compare(
 def _calibrated(model: Model, targets: list[CalibrationTarget] | None) -> Iterator[list[str]]:
     """The model is calibrated while this lasts, since a given floor's curve follows its factors."""
     parts = parts_of(model)
-    factors, kept = model.factors, (parts.last_fit, parts.origin, parts.choices)
+    dynamics, kept = parts.rate.dynamics(), (parts.last_fit, parts.origin, parts.choices)
     try:
         basket = None if targets is None else Basket(targets, parts.context())
         yield [*calibrated(parts, basket, parts.choices or Choices()).notes] if basket else []
     finally:
-        if model.factors != factors:
-            model.factors = factors
+        if parts.rate.dynamics() != dynamics:
+            parts.take(dynamics)
         parts.last_fit, parts.origin, parts.choices = kept
 
 
 def details_of(found: Measures, wanted: Wanted) -> dict[str, Any]:
     """A comparison's `attrs` on its models."""
     models = {name: priced.model for name, priced in found.priced.items()}
-    details: dict[str, Any] = {
-        "parameters": parameters_of({k: x.dynamics for k, x in models.items()})
-    }
+    details = parameters_of({name: x.dynamics for name, x in models.items()})
     if targets := found.targets(False):
         quotes = targets.quotes
         terms = {
@@ -159,7 +155,7 @@ def details_of(found: Measures, wanted: Wanted) -> dict[str, Any]:
         terms |= {"label": [bucket.label for bucket in targets.buckets]}
         details["fit"] = {name: np.asarray(own).tolist() for name, own in terms.items()}
         details["rmse_bp"] = {name: targets.rmse_bp(own) for name, own in found.fits.items()}
-    peers = ((name, x.fit()) for name, x in models.items() if isinstance(x.dynamics, Gaussian))
+    peers = ((name, x.fit()) for name, x in models.items() if x.is_peer)
     details["peer_fits"] = {
         name: {"converged": fit.fitted.converged, "at_bounds": [*fit.fitted.at_bounds]}
         for name, fit in peers
@@ -168,7 +164,3 @@ def details_of(found: Measures, wanted: Wanted) -> dict[str, Any]:
     if "vega" in wanted.greeks:
         details["vega_quotes"] = {label: point for label, *point in found.vega_buckets.values()}
     return details | own_factors(found)
-
-
-def parameters_of(models: Mapping[str, AnyDynamics]) -> dict[str, Any]:
-    return {name: asdict(x) if isinstance(x, Gaussian) else x.factors for name, x in models.items()}

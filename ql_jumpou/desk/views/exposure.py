@@ -21,7 +21,7 @@ from ..exposure.dates import Dates
 from ..exposure.results import Exposure
 from ..market.record import MarketData
 from .columns import with_details
-from .comparison import parameters_of
+from .parameters import parameters_of
 from .prices import valued
 
 Peer: TypeAlias = "ql.HullWhite | Sequence[CalibrationTarget] | bool | None"
@@ -139,7 +139,7 @@ def exposure_table(found: Exposure) -> pd.DataFrame:
         "netting_sets": sets,
         "complete": not found.not_covered,
         "not_covered": {trade: str(notice) for trade, notice in found.not_covered.items()},
-        "parameters": parameters_of({name: x.dynamics for name, x in found.results.items()}),
+        **parameters_of({name: x.dynamics for name, x in found.results.items()}),
         "trade_notes": {k: "; ".join(map(str, own)) for k, own in found.trade_notices.items()},
     }
     return with_details(pd.DataFrame(columns, found.dates), details)

@@ -11,12 +11,12 @@ import pandas as pd
 from ...adapters.model import Model
 from ...core.fitting.prior import TYPICAL_REVERSION
 from ...core.pricing.pricer import PricerSettings
-from ..book.measures import Measures
 from ..book.models import GivenModel
 from ..book.positions import Entry, Instruments, Stages
 from ..market.record import MarketData
 from ..valuation import Valuation, measures_of
 from .columns import Wanted, trade_table
+from .parameters import own_factors
 
 
 def price_book(
@@ -81,13 +81,3 @@ def valued(
             raise ValueError("own_fits and market are two different markets")
         market = own_fits
     return Valuation(instruments, market, models=models, own_fits=bool(own_fits), **options)
-
-
-def own_factors(found: Measures) -> dict[str, Any]:
-    """The `attrs` on own fits: under each model's name, each trade's one factor."""
-    factors = {
-        name: {found.book.ids[i]: fit.fitted.dynamics.factors[0] for i, fit in priced.own.items()}
-        for name, priced in found.priced.items()
-        if priced.model.has_own_fits
-    }
-    return {} if found.hedges is None else {"own_fits": factors}

@@ -8,15 +8,15 @@ import pandas as pd
 
 from ...adapters.targets import tenor_label
 from ...core.checks import Floats
+from ...core.dynamics import Dynamics
 from ...core.exposure.estimates import Estimate
-from ...core.piecewise import Piecewise
-from ...core.pricing.gaussian import Gaussian, GaussianFactor
 from ..book.measures import Measures
 from ..exposure.results import Exposure
 from ..market.cube import Bucket
 from ..valuation import Valuation, measures_of
 from .columns import Column
 from .exposure import exposure_column
+from .parameters import peers_in
 
 Comparison: TypeAlias = pd.DataFrame | Valuation | Measures
 
@@ -67,19 +67,11 @@ def differences_of(comparison: Comparison) -> tuple[list[str], pd.Series]:
     return [*found.priced][:2], pd.Series(first.values - second.values, [*map(str, found.book.ids)])
 
 
-def gaussians_of(comparison: Comparison) -> dict[str, Gaussian]:
-    if not isinstance(comparison, pd.DataFrame):
-        models = ((name, x.model.dynamics) for name, x in _measures(comparison).priced.items())
-        return {name: model for name, model in models if isinstance(model, Gaussian)}
-
-    def factor(reversion: float, sigma: float | dict[str, list[float]]) -> GaussianFactor:
-        return GaussianFactor(reversion, Piecewise(**sigma) if isinstance(sigma, dict) else sigma)
-
-    return {
-        name: Gaussian(tuple(factor(**x) for x in own["factors"]), own["correlation"])
-        for name, own in comparison.attrs["parameters"].items()
-        if isinstance(own, dict)
-    }
+def gaussians_of(comparison: Comparison) -> dict[str, Dynamics]:
+    if isinstance(comparison, pd.DataFrame):
+        return peers_in(comparison.attrs)
+    models = (x.model for x in _measures(comparison).priced.values())
+    return {model.name: model.dynamics for model in models if model.is_peer}
 
 
 def vega_grids(comparison: Comparison, trade: Hashable | None = None) -> dict[str, pd.DataFrame]:

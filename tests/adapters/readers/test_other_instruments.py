@@ -90,7 +90,7 @@ def test_a_cms_spread_coupon_is_the_formula_of_its_two_rates(world, gearing):
 def test_a_spread_under_one_factor_gets_its_note_wherever_it_is_priced(world):
     formula = (jo.rate(swap_index(world, "10Y")) - jo.rate(swap_index(world, "2Y"))).clip(0, None)
     note = jo.Note(jo.FormulaLeg(schedule(years(1), years(2), "1Y"), 1.0, BOND_BASIS, formula))
-    text, two = "With one factor", jo.JumpOU(world.curve, MODELS["two_factors"])
+    text, two = "Under this model", jo.JumpOU(world.curve, MODELS["two_factors"])
     for route in (lambda: price(note, world.engine), lambda: world.engine.npv([note])):
         with pytest.warns(UserWarning, match=text):
             route()

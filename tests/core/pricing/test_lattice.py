@@ -18,7 +18,7 @@ from support import (
 from ql_jumpou.adapters.readers import read
 from ql_jumpou.adapters.short_rate import parts_of
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.factor import diffusing
 from ql_jumpou.core.pricing.grids import Axis
 from ql_jumpou.core.pricing.lattice import Dates, Lattice, layout
 from ql_jumpou.core.pricing.payoffs import Resolution
@@ -35,8 +35,8 @@ MODELS = pytest.mark.parametrize(
         (Dynamics.single_curve((near_gaussian(0.01, 0.03, 1e4),)), (1000,)),
         (Dynamics.single_curve((FACTOR, FAST)), (512, 256)),
         (Dynamics.single_curve((GAUSSIAN, BOTH_WAYS)), (192, 768)),
-        (Gaussian((GaussianFactor(-0.03, 0.008),)), (256,)),
-        (Gaussian((GaussianFactor(0.0, 0.012), GaussianFactor(0.5, 0.01)), -0.8), (128, 96)),
+        (Dynamics.single_curve((diffusing(-0.03, 0.008),)), (256,)),
+        (Dynamics.single_curve((diffusing(0.0, 0.012), diffusing(0.5, 0.01)), -0.8), (128, 96)),
     ],
     ids=["one", "damped", "first axis longer", "second axis longer", "negative", "correlated"],
 )
@@ -107,7 +107,7 @@ def test_two_correlated_diffusions_give_g2s_finite_differences(world, side, corr
     g2 = ql.G2(world.curve, 0.03, 0.012, 0.6, 0.01, correlation)
     # Its error is first order in the time step.
     coarse, fine = (price(option, ql.FdG2SwaptionEngine(g2, n, 60, 60)) for n in (100, 200))
-    model = Gaussian((GaussianFactor(0.03, 0.012), GaussianFactor(0.6, 0.01)), correlation)
+    model = Dynamics.single_curve((diffusing(0.03, 0.012), diffusing(0.6, 0.01)), correlation)
     found = Pricer(model).value(read(option).payoff(parts_of(world.model).context())).value
     assert found == pytest.approx(2 * fine - coarse, abs=1e-5)
 
@@ -118,5 +118,5 @@ def test_a_reversion_of_zero_or_less_gives_gsrs_price(world, reversion):
     quotes = ([ql.QuoteHandle(ql.SimpleQuote(x))] for x in (0.008, reversion))
     expected = price(option, ql.Gaussian1dSwaptionEngine(ql.Gsr(world.curve, [], *quotes), 256))
     payoff = read(option).payoff(parts_of(world.model).context())
-    found = Pricer(Gaussian((GaussianFactor(reversion, 0.008),))).value(payoff).value
+    found = Pricer(Dynamics.single_curve((diffusing(reversion, 0.008),))).value(payoff).value
     assert found == pytest.approx(expected, abs=3e-6)

@@ -9,7 +9,7 @@ from support import BOTH_WAYS, FACTOR, FAST, PAYER, RECEIVER, plain_swaption, pr
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
+from ql_jumpou.core.factor import diffusing
 from ql_jumpou.core.pricing.grid_plan import GridPlan
 from ql_jumpou.core.pricing.induction import on_grids
 from ql_jumpou.core.pricing.payoffs import Resolution
@@ -37,10 +37,10 @@ EVERY_KIND = pytest.mark.parametrize(
     [
         *map(Dynamics.single_curve, [(FACTOR,), (BOTH_WAYS,), (FACTOR, FAST), EUR]),
         Dynamics.single_curve((FACTOR,)).with_spread((FAST,), (0,)),
-        Gaussian((GaussianFactor(0.03, 0.01),)),
-        Gaussian((GaussianFactor(0.0, 0.01),)),
-        Gaussian((GaussianFactor(-0.05, 0.007),)),
-        Gaussian((GaussianFactor(0.03, 0.012), GaussianFactor(0.6, 0.01)), -0.8),
+        Dynamics.single_curve((diffusing(0.03, 0.01),)),
+        Dynamics.single_curve((diffusing(0.0, 0.01),)),
+        Dynamics.single_curve((diffusing(-0.05, 0.007),)),
+        Dynamics.single_curve((diffusing(0.03, 0.012), diffusing(0.6, 0.01)), -0.8),
     ],
     ids=[
         "one factor",

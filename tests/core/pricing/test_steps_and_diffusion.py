@@ -35,9 +35,8 @@ from support import (
 
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 from ql_jumpou.core.pricing.pricer import Pricer
-from ql_jumpou.core.simulation import increment
+from ql_jumpou.core.simulation import moves_of
 
 SIZES = jo.Piecewise([0.6, 2.0], [0.002, 0.011, 0.004])
 SIGMAS = jo.Piecewise([1.0, 3.0], [0.011, 0.006, 0.009])
@@ -98,17 +97,6 @@ def test_a_diffusion_that_steps_is_quantlibs_gsr(bermudan):
     expected = price(option, ql.Gaussian1dSwaptionEngine(gsr, 512, 9.0))
     found = price(option, jo.JumpOUEngine(jo.JumpOU(curve, [without_jumps(0.04, SIGMAS)])))
     assert found == pytest.approx(expected, abs=2e-6)
-    peer = Pricer(Gaussian((GaussianFactor(0.04, SIGMAS),)))
-    payoff = plain_swaption(2.0, 5, 0.033, -1, bermudan)
-    assert peer.value(payoff).value == pytest.approx(found, abs=1e-8)
-
-
-def test_two_diffusions_are_g2_without_correlation():
-    factors = without_jumps(0.03, 0.008), without_jumps(0.6, 0.012)
-    peer = Pricer(Gaussian((GaussianFactor(0.03, 0.008), GaussianFactor(0.6, 0.012))))
-    for terms in ((0.1, 2, 0.03, 1), (5.0, 10, 0.05, -1), (2.0, 20, 0.01, 1)):
-        expected = peer.value(plain_swaption(*terms)).value
-        assert value(factors, *terms) == pytest.approx(expected, abs=2e-8)
 
 
 @pytest.mark.slow
@@ -130,7 +118,10 @@ def test_every_law_with_steps_prices_a_swaption_as_simulation_does(law, diffusio
     assert_mean(model.sample([0.8, 3.0], 100_000, rng).short_rate[:, 1] < 0.04, drawn.cdf(0.04))
     assert_mean((paths.short_rate[:, 1] - drawn.mean) ** 2, drawn.variance)
     tilted = np.subtract(*factor.exponent(0.5, 9.0, 1.0, np.array([5.0, 0.0])))
-    assert_mean(np.exp(-5.0 * increment(factor, 0.5, 9.0, 1.0, 100_000, rng)), math.exp(tilted))
+    assert_mean(
+        np.exp(-5.0 * moves_of(Dynamics.single_curve((factor,)), 0.5, 9.0, 1.0, 100_000, rng)[0]),
+        math.exp(tilted),
+    )
 
 
 def test_the_exponent_and_the_forward_rate_are_their_integrals_over_time():

@@ -32,7 +32,7 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.pricing.pricer import Pricer, PricerSettings
-from ql_jumpou.core.simulation import increment
+from ql_jumpou.core.simulation import moves_of
 
 STEPPING = jo.Factor(
     0.2,
@@ -114,7 +114,9 @@ def test_a_step_under_the_forward_measure_has_the_tilted_transform(law):
     """A large weight makes the tilt plain, and takes the exponential law through its pole."""
     weight = 0.05 / law.moment(1) if law.moment(1) < 0.01 else 1.0
     factor = replace(BOTH_WAYS, reversion=0.05, down_intensity=0.5, down_jumps=law)
-    draws = increment(factor, 1.0, 5.0, weight, 200_000, np.random.default_rng(1))
+    draws = moves_of(
+        Dynamics.single_curve((factor,)), 1.0, 5.0, weight, 200_000, np.random.default_rng(1)
+    )[0]
     for u in np.array([-0.2, 0.1]) / law.moment(1):
         expected = factor.exponent(1, 5, weight, u) - factor.exponent(1, 5, weight, 0.0)
         assert_mean(np.exp(-u * draws), math.exp(expected))

@@ -32,8 +32,8 @@ from support import (
 import ql_jumpou as jo
 from ql_jumpou.core.dynamics import Dynamics
 from ql_jumpou.core.exposure.paths import walk
+from ql_jumpou.core.factor import diffusing
 from ql_jumpou.core.pricing.exercise import bonds_to
-from ql_jumpou.core.pricing.gaussian import Gaussian, GaussianFactor
 
 CASH = ql.Settlement.Cash, ql.Settlement.CollateralizedCashPrice
 
@@ -292,7 +292,7 @@ def test_long_steps_give_the_risk_neutral_state_and_the_price_of_a_later_bond(fa
 
 
 def test_long_steps_follow_two_factors_that_nearly_cancel():
-    dynamics = Gaussian((GaussianFactor(0.05, 0.03), GaussianFactor(1.5, 0.05)), -0.99)
+    dynamics = Dynamics.single_curve((diffusing(0.05, 0.03), diffusing(1.5, 0.05)), -0.99)
     *_, (_, record) = walk(dynamics, [5.0], None, 400_000, np.random.default_rng(0))
     loadings, norms = bonds_to(dynamics, np.array([5.0]), 10.0)
     bonds = np.exp(record[-1] - loadings[:, 0] @ record[:-1] - norms.sum())

@@ -12,7 +12,7 @@ from support import ACT365, FACTOR, FAST, TARGET, TODAY, years
 
 import ql_jumpou as jo
 
-pytestmark = pytest.mark.filterwarnings("ignore:With one factor")
+pytestmark = pytest.mark.filterwarnings("ignore:Under this model")
 
 CALM = jo.Factor(0.05, 2.0, jo.Exponential(1e-9))
 UNPAID = jo.Collateral(flows="unpaid")

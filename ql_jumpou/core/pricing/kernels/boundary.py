@@ -24,7 +24,7 @@ from .ridge import (
     slope_along,
     terms_at,
 )
-from .transform import Transform, TwoSided, add_exponent, line_exponent, moments
+from .transform import Transform, TwoSided, add_exponent, line_exponent, moments, variance_along
 
 # Past this variance of a log bond price, the terms overflow. Real models stay below 25.
 _WIDEST = 100.0
@@ -36,6 +36,11 @@ _MOMENT_STEP, _JUMP_STEP = 0.01, 0.05
 _AGAINST = 1e-8
 # The ridge's value grows like t², so a change in t is this share of the relative change in Y.
 _T_FOR_Y = 0.5
+# Negative coupons can cancel a factor's slope at today's rates, though not at the boundary. If the
+# flows change sign once, the ridge gives it at least this share of its steepest term's.
+_LEAST_SLOPE = 0.25
+# Under a correlation the tangent is laid so many times, unless it is so many deviations away.
+_ROUNDS, _FARTHEST = 4, 12.0
 
 
 @kernel
@@ -81,6 +86,15 @@ def _measure_factors(transform: Transform, terms: Terms) -> None:
         problem.origin += logs[n].real
         for i in range(n):
             terms.norms[i] += logs[i].real - logs[n].real
+        if factor.shared != 0.0:
+            other = transform.factors[k - 1]
+            factor.mean -= factor.shared * other.tilt
+            other.mean -= factor.shared * factor.tilt
+            origin = factor.shared * other.tilt * factor.tilt
+            problem.origin += origin
+            for i in range(n):
+                u, v = other.tilt + terms.loadings[k - 1, i], factor.tilt + terms.loadings[k, i]
+                terms.norms[i] += factor.shared * u * v - origin
 
 
 @spliced
@@ -127,12 +141,29 @@ def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided
     return found
 
 
+@kernel
+def _moved_to_the_likeliest(transform: Transform, ridge: Ridge, variance: float) -> bool:
+    """The ridge knows no correlation. So shrink it to the factors' regression on Y at its level."""
+    factors, distance = transform.factors, ridge.levels[0]
+    for factor in factors:
+        distance -= factor.direction * factor.mean
+    if not distance**2 < _FARTHEST**2 * variance:
+        return False
+    for k in range(len(factors)):
+        ridge.means[k] = ridge.means[len(factors) + k] = 0.0
+        pull = distance / variance
+        ridge.shifts[k] = factors[k].mean + pull * factors[k].direction * factors[k].variance
+        if factors[k].shared != 0.0:
+            ridge.shifts[k] += pull * factors[k - 1].direction * factors[k].shared
+            ridge.shifts[k - 1] += pull * factors[k].direction * factors[k].shared
+    return True
+
+
 @spliced
 def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: TwoSided) -> int:
-    n = terms.problem[0].count
-    variance = 0.0
-    for factor in transform.factors:
-        variance += factor.direction**2 * factor.variance
+    n, variance, turns = terms.problem[0].count, variance_along(transform), 0
+    for i in range(1, n):
+        turns += (terms.amounts[i] > 0.0) != (terms.amounts[i - 1] > 0.0)
     for i in range(n):
         convexity = terms.norms[i]
         for k in range(len(transform.factors)):
@@ -140,9 +171,12 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
         if not max(variance, convexity) < _WIDEST:
             return FAILED
     for k in range(len(transform.factors)):
+        steepest = 0.0
         for i in range(n):
             ridge.loadings[k, i] = terms.loadings[k, i]
-        transform.factors[k].direction = abs(slope_along(ridge, k, terms.amounts[:n]))
+            steepest = max(steepest, abs(terms.amounts[i]) * terms.loadings[k, i])
+        slope = abs(slope_along(ridge, k, terms.amounts[:n]))
+        transform.factors[k].direction = max(slope, _LEAST_SLOPE * steepest * (turns == 1))
     if two_sided is None:
         place_upwards(ridge, aim(transform, terms, ridge))
     else:
@@ -155,16 +189,24 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
             nearest = j if nearest < 0 or abs(j - CENTRE) < abs(nearest - CENTRE) else nearest
     if nearest < 0:
         return 0
-    ridge.levels[0], ridge.signs[0] = 0.0, 1.0 if ridge.payoff[nearest] > 0.0 else -1.0
-    t, along, against = root(terms, ridge, nearest), 0.0, 0.0
-    terms_at(terms, ridge, t)
-    for k in range(len(transform.factors)):
-        factor = transform.factors[k]
-        slope = -ridge.signs[0] * slope_along(ridge, k, ridge.values[:n])
-        factor.direction = slope if slope > 0.0 else 0.0  # A negative zero would turn a limit.
-        ridge.levels[0] += factor.direction * position(ridge, k, t)[0]
-        along += factor.direction**2 * factor.variance
-        against += min(slope, 0.0) ** 2 * factor.variance
+    ridge.signs[0] = 1.0 if ridge.payoff[nearest] > 0.0 else -1.0
+    t, against, along, rounds = root(terms, ridge, nearest), 0.0, 0.0, 1
+    for factor in transform.factors:
+        rounds = _ROUNDS if factor.shared != 0.0 else rounds
+    for done in range(rounds):
+        if done and not _moved_to_the_likeliest(transform, ridge, along):
+            break
+        terms_at(terms, ridge, t)
+        ridge.levels[0] = against = 0.0
+        for i in range(n if done else 0):  # The point has left the boundary by so much.
+            ridge.levels[0] += ridge.signs[0] * ridge.values[i]
+        for k in range(len(transform.factors)):
+            factor = transform.factors[k]
+            slope = -ridge.signs[0] * slope_along(ridge, k, ridge.values[:n])
+            factor.direction = slope if slope > 0.0 else 0.0  # A negative zero would turn a limit.
+            ridge.levels[0] += factor.direction * position(ridge, k, t)[0]
+            against += min(slope, 0.0) ** 2 * factor.variance
+        along = variance_along(transform)
     if likely > 1 or (likely == 1 and against > _AGAINST * along):
         return FAILED  # No single half-space describes the exercise region.
     problem = terms.problem[0]

@@ -16,7 +16,7 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
 from .jit import inlined, kernel, spliced
-from .transform import TINY, Transform, add_exponent, line_exponent, moments, reciprocal
+from .transform import TINY, Transform, add_exponent, add_shared, line_exponent, moments, reciprocal
 
 MOST_NODES = 32768  # An integral that needs more nodes than this on one contour fails.
 BLOCK = 32  # So many nodes are evaluated together, which lets the compiler use vector instructions.
@@ -141,6 +141,9 @@ def _integrand(transform: Transform, terms: Terms, h: float, out: Numbers) -> No
             for j in range(n):
                 row[j] = complex(shift + direction * z[j].real, direction * z[j].imag)
         add_exponent(transform, k, logs[: problem.count * n])
+        for i in range(problem.count if transform.factors[k].shared != 0.0 else 0):
+            first, second = terms.loadings[k - 1, i], terms.loadings[k, i]
+            add_shared(transform, k, first, second, z, logs[i * n : (i + 1) * n])
     for i in range(problem.count):
         row, amount = logs[i * n :], terms.amounts[i]
         for j in range(n):
@@ -283,14 +286,19 @@ def _filtered_sum(values: Numbers) -> float:
 def _last_echo(transform: Transform) -> float:
     """The height up to which a law of nearly equal jumps can make a faded integrand return."""
     height, span = 0.0, transform.frame[0].accrual_end - transform.frame[0].start
+    alone = 1.0
+    for piece in transform.pieces:  # Two diffusions that offset each other may blur nothing.
+        alone *= piece.intensity >= 0.0
     for piece in transform.pieces:
         factor, jumps = transform.factors[piece.factor], 0.0
         for other in transform.pieces:  # Only jumps of the same size echo together.
             if other.factor == piece.factor and abs(other.scale) == abs(piece.scale):
                 jumps += other.jumps
-        blur = jumps * (piece.dispersion + min(factor.reversion * span, 1.0) ** 2 / _DECAY_BLUR)
+        blur = jumps * (
+            piece.dispersion + min(abs(factor.reversion) * span, 1.0) ** 2 / _DECAY_BLUR
+        )
         if factor.direction > 0.0 and jumps > _FEW_JUMPS and blur < _MOST_BLUR:
-            faded = math.sqrt(_ECHO_DEPTH / (blur * piece.scale**2 + factor.diffused))
+            faded = math.sqrt(_ECHO_DEPTH / (blur * piece.scale**2 + factor.diffused * alone))
             height = max(height, faded / factor.direction)
     return height
 

@@ -8,6 +8,7 @@ from .contour import Terms, tail
 from .elementary import expm1
 from .jit import entry, kernel, runtime_int, spliced
 from .ridge import Ridge
+from .sideways import NODES, WEIGHTS, growth_at, split_off
 from .transform import TINY, Transform, TwoSided, set_expiry
 from .two_sided_contour import two_sided_tail
 from .workspace import laid_out
@@ -170,17 +171,32 @@ def price_options(
             frame.period, frame.power = times[2, first] - expiries[j], powers[first]
             accrual_end += frame.period * transform.profile[profiles.shape[1] // 3 - 1]
             payment = max(times[0, first], times[2, first])
-        found = runtime_int(0)
-        if accrual_end > start:
+        sure, wanted = 1.0 if total > 0.0 else 0.0, min(last, len(deliveries))
+        for i in range(first, wanted):
+            deliveries[i] = sure
+        nodes, node = 1 if accrual_end > start else 0, runtime_int(0)
+        if nodes:
             set_expiry(transform, max(early, start), expiries[j], accrual_end, payment)
-            _load(transform, terms, values[first:last], times, ibor, powers, first)
+        while node < nodes:
+            count = _load(transform, terms, values[first:last], times, ibor, powers, first)
+            weight, forward = (WEIGHTS[node], 0.0) if nodes > 1 else (1.0, total)
+            for i in range(count if nodes > 1 else 0):
+                terms.amounts[i] *= growth_at(transform, terms, i, NODES[node])
+                forward += terms.amounts[i]
             found = find_boundaries(transform, terms, ridge, two_sided)
-            prices[j] += _time_value(transform, terms, ridge, found, total, two_sided)
-        for i in range(first, min(last, len(deliveries))):
-            deliveries[i] = 1.0 if total > 0.0 else 0.0
-            if found > 0 and not accruing[j]:
+            if nodes == 1 and found > 0 and split_off(transform, terms):
+                nodes = len(NODES)
+                continue
+            value = _time_value(transform, terms, ridge, found, forward, two_sided)
+            prices[j] += weight * (value + max(-forward if sure else forward, 0.0))
+            for i in range(first, first if accruing[j] else wanted):
                 _load(transform, terms, values[i : i + 1], times, ibor, powers, i)
-                deliveries[i] = _delivery(transform, terms, ridge, found, two_sided)
+                share = weight * growth_at(transform, terms, runtime_int(0), NODES[node])
+                chance = 1.0 if forward > 0.0 else 0.0
+                if found > 0:
+                    chance = _delivery(transform, terms, ridge, found, two_sided)
+                deliveries[i] += share * (chance - sure)
+            node += 1
         first = last
     return skipped
 

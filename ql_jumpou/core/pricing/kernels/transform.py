@@ -24,9 +24,11 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 # The fields from `scale` to `variance` are set for each option. `scale` is σ times the mean jump,
 # and `dispersion` the jump's variance over its squared mean, each the largest that can arrive.
 # `tail_rate` and `down_tail_rate` bound the transform's argument. `widest` is the largest loading
-# of a term. The diffusion adds `drift`·u + `diffused`·u²/2 to the exponent.
+# of a term. The diffusion adds `drift`·u + `diffused`·u²/2 to the exponent. `shared` is its
+# covariance with the factor before. That adds a drift too, which cancels from every price.
+# `sideways` is a part of the diffusion that has been taken out, as `sideways.py` explains.
 _SET_FOR_EACH_OPTION = (
-    "scale dispersion tail_rate down_tail_rate drift diffused "
+    "scale dispersion tail_rate down_tail_rate drift diffused shared sideways "
     "tilt direction widest variance_guess mean variance opens closes"
 )
 # Where a rate fixes before the option's expiry, each factor is split in two. The `early` one has
@@ -38,7 +40,10 @@ FACTOR = _record(
 # A factor's jumps in one direction, until they next step: `scale` is negative for downward jumps.
 # Their part of the transform is ((1 + far·u)/(1 + near·u))^power, where far = near − gap, and
 # `jumps` is their expected number. A step of a diffusion has no scale, and η² as its intensity.
-PIECE = _record("begin end intensity scale dispersion tail_rate jumps power near gap", "factor")
+# One that is `paired` has instead the covariance with the factor before.
+PIECE = _record(
+    "begin end intensity scale dispersion tail_rate jumps power near gap", "factor paired"
+)
 # `accrual_end` is the expiry, unless the option's rate goes on compounding after it. It is then the
 # last fixing, `period` is the rate's length, and `power` the exponent on its growth. `rough` asks
 # for a quick approximation where several factors meet.
@@ -48,6 +53,7 @@ TINY = 1e-100  # It keeps a divisor away from zero, and is far below any number 
 # Beyond this value of reversion times age, a jump has no effect left, and its growth would
 # overflow.
 _FULL_DECAY = 100.0
+_NO_JUMPS = 0.0, 0.0, math.inf, 0.0, 0.0, 0.0, 0.0  # A diffusion's `PIECE`, from `scale` to `gap`.
 
 TwoSided = bool | None
 """True if a factor can fall below zero. Otherwise None, for which numba leaves that code out."""
@@ -72,10 +78,12 @@ def tables_of(dynamics: Dynamics, split: bool) -> tuple[Floats, Floats]:
         for sign, begin, end, intensity, law in factor.pieces:
             mean, sigma = law.moment(1), factor.sigma
             sizes = sign * (sigma * mean), law.moment(2) / mean**2 - 1, law.tail_rate / sigma
-            pieces.append((begin, end, intensity, *sizes, 0.0, 0.0, 0.0, 0.0, k))
+            pieces.append((begin, end, intensity, *sizes, 0.0, 0.0, 0.0, 0.0, k, False))
         for begin, end, level in factor.brownian.volatility.pieces() if factor.brownian else ():
-            pieces.append((begin, end, level**2, 0.0, 0.0, math.inf, 0.0, 0.0, 0.0, 0.0, k))
-        rates = factor.reversion, dynamics.weights[own], dynamics.ibor_weights[own]
+            pieces.append((begin, end, level**2, *_NO_JUMPS, k, False))
+        if dynamics.pair and own == 1:
+            pieces += [(*x, *_NO_JUMPS, k, True) for x in dynamics.pair.covariance_rate.pieces()]
+        rates = factor.reversion + TINY, dynamics.weights[own], dynamics.ibor_weights[own]
         up, down = factor.jumps.at(0.0), factor.down_jumps
         bends = up.bends, down is None or down.at(0.0).bends
         factors.append(
@@ -120,7 +128,7 @@ def set_expiry(
     frame.expiry, frame.accrual_end, frame.payment = expiry, accrual_end, payment
     for factor in transform.factors:
         factor.scale = factor.dispersion = factor.variance_guess = 0.0
-        factor.drift = factor.diffused = 0.0
+        factor.drift = factor.diffused = factor.shared = factor.sideways = 0.0
         factor.opens, factor.closes = (frame.start, split) if factor.early else (split, expiry)
         factor.tail_rate = factor.down_tail_rate = math.inf
     for piece in transform.pieces:
@@ -131,6 +139,11 @@ def set_expiry(
         accruing = max(min(piece.end, accrual_end) - max(begin, expiry), 0.0)
         piece.jumps = piece.gap = 0.0
         if length + accruing == 0.0:
+            continue
+        if piece.paired:
+            rate += transform.factors[piece.factor - 1].reversion
+            decay = math.exp(-rate * (expiry - stop))
+            factor.shared += piece.intensity * decay * accumulation(rate + TINY, length)
             continue
         lag, span = accumulation(rate, expiry - stop), accumulation(rate, length)
         decay = math.exp(-rate * (expiry - stop))
@@ -194,6 +207,37 @@ def add_exponent(transform: Transform, k: int, out: Numbers) -> None:
             out[i] += complex(0.5 * power * modulus, power * angle)
 
 
+@inlined
+def _effect(transform: Transform, k: int, remaining: float, wait: float) -> float:
+    """What a move of factor k adds to the log of a growth whose next fixing is after this wait."""
+    rate, weight = transform.factors[k].reversion, transform.factors[k].weight
+    lasting = accumulation(rate, remaining) * math.exp(-rate * wait)
+    return float(weight * transform.frame[0].power * lasting)
+
+
+@kernel
+def add_shared(
+    transform: Transform, k: int, first: float, second: float, z: Numbers, out: Numbers
+) -> None:
+    """Add the covariance of factor k and the one before, with these loadings beside those of Y."""
+    one, two = transform.factors[k - 1], transform.factors[k]
+    for i in range(len(out)):
+        u, v = one.tilt + first + one.direction * z[i], two.tilt + second + two.direction * z[i]
+        out[i] += two.shared * u * v
+
+
+@inlined
+def variance_along(transform: Transform) -> float:
+    """That of Y = direction·X, once each factor has its own."""
+    total = before = 0.0
+    for factor in transform.factors:
+        total += factor.direction * (
+            factor.direction * factor.variance + 2.0 * before * factor.shared
+        )
+        before = factor.direction
+    return total
+
+
 @kernel
 def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers) -> None:
     """Add the part of moves that come while the rate compounds, block by block.
@@ -208,9 +252,7 @@ def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers
         if end <= begin:
             break
         remaining, wait = frame.period * profile[blocks + j], frame.period * profile[2 * blocks + j]
-        effect = (
-            factor.weight * frame.power * accumulation(rate, remaining) * math.exp(-rate * wait)
-        )
+        effect = _effect(transform, k, remaining, wait)
         delay = factor.weight * accumulation(rate, frame.payment - 0.5 * (begin + end)) - effect
         if not factor.exponential:
             for i in range(len(out)):
@@ -221,7 +263,11 @@ def _add_accrual_exponent(transform: Transform, k: int, z: Numbers, out: Numbers
             if piece.factor != k or length <= 0.0:
                 continue
             amount = piece.intensity * length
-            if piece.scale == 0.0:
+            if piece.paired:
+                amount *= effect * _effect(transform, k - 1, remaining, wait)
+                for i in range(len(out)):
+                    out[i] += amount * z[i] * z[i]
+            elif piece.scale == 0.0:
                 for i in range(len(out)):
                     u = complex(delay + effect * z[i].real, effect * z[i].imag)
                     out[i] += 0.5 * amount * u * u
@@ -247,6 +293,8 @@ def line_exponent(transform: Transform, z: Numbers, out: Numbers) -> None:
         out[i] = 0.0
     for k in range(len(transform.factors)):
         tilt, direction = transform.factors[k].tilt, transform.factors[k].direction
+        if transform.factors[k].shared != 0.0:
+            add_shared(transform, k, 0.0, 0.0, z, out)
         if direction == 0.0:
             continue
         for i in range(len(out)):

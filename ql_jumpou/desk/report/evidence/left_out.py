@@ -8,7 +8,6 @@ import numpy as np
 
 from ....adapters.targets import Basket
 from ....core.checks import Flags, Floats
-from ....core.dynamics import Dynamics
 from ....core.fitting.parameters import named_values
 from ....core.fitting.quotes import Quotes
 from ....core.fitting.recipe import Fitted, Recipe
@@ -65,8 +64,8 @@ def _why_no_refit(fitted: Fitted, patient: bool) -> str | None:
     """Slowness is judged by size and not by the clock, so that a run always gives the same page."""
     if fitted.converged is None:
         return "it was given, so its calibration cannot be repeated"
-    factors = fitted.dynamics.factors if isinstance(fitted.dynamics, Dynamics) else ()
-    parameters = named_values(factors)
+    factors = () if fitted.dynamics.is_gaussian else fitted.dynamics.factors
+    parameters = named_values(fitted.dynamics)
     intricate = len(parameters) > _MANY_PARAMETERS or any(x.kind == "shape" for x in parameters)
     if not patient and (
         len(fitted.quotes.shares) > _MANY_QUOTES or (intricate and len(factors) > 1)

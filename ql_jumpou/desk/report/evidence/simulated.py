@@ -9,7 +9,6 @@ import numpy as np
 from ....core.dynamics import Dynamics
 from ....core.laws import Exponential
 from ....core.pricing.claims import claim_functions
-from ....core.pricing.exercise import AnyDynamics, moves_of
 from ....core.pricing.fixings import with_convexity
 from ....core.pricing.monte_carlo import least_squares
 from ....core.pricing.payoffs import Payoff
@@ -17,6 +16,7 @@ from ....core.pricing.placing import lone_claims, sweep_of, swept_claims
 from ....core.pricing.pricer import Pricer
 from ....core.pricing.runs import exercise_values
 from ....core.pricing.states import PathStates
+from ....core.simulation import moves_of
 
 SEED = 1
 """It is not the engine's, so that a price by Monte Carlo is checked on other paths."""
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
     by_rule: float
 
 
-def paths_for(dynamics: AnyDynamics, payoff: Payoff) -> int:
+def paths_for(dynamics: Dynamics, payoff: Payoff) -> int:
     """As many as a report has time for, or 0 if those are too few or no path shows the payoff.
 
     An option on a compounded rate depends on the path between dates, which is not drawn here.
@@ -42,16 +42,14 @@ def paths_for(dynamics: AnyDynamics, payoff: Payoff) -> int:
     times = np.unique([*expiries, *(claim.time for claim in payoff.claims)])
     if payoff.options.accruing.any() or not times.any():
         return 0
-    pieces = (
-        [x for f in dynamics.factors for x in f.pieces] if isinstance(dynamics, Dynamics) else []
-    )
+    pieces = [x for factor in dynamics.factors for x in factor.pieces]
     slow = [x for x in pieces if type(x.law) is not Exponential]  # Each such jump is drawn.
     jumps = sum(float(x.intensity * x.within(0.0, times)[0].sum()) for x in slow)
     paths = int(min(_MOST_PATHS, _MOST_STATES / len(times), _MOST_JUMPS / max(jumps, 1.0)))
     return paths // 1000 * 1000 if paths >= _FEWEST_PATHS else 0
 
 
-def simulated(dynamics: AnyDynamics, payoff: Payoff, paths: int) -> Estimate:
+def simulated(dynamics: Dynamics, payoff: Payoff, paths: int) -> Estimate:
     payoff, _ = with_convexity(dynamics, payoff)
     if payoff.options.early_fixings().any():
         payoff = payoff.all_swept()
@@ -69,7 +67,7 @@ def simulated(dynamics: AnyDynamics, payoff: Payoff, paths: int) -> Estimate:
     return Estimate(value + rights.value, error, rights.value if payoff.swept else 0.0)
 
 
-def _without_a_rule(dynamics: AnyDynamics, payoff: Payoff, paths: int) -> tuple[float, float]:
+def _without_a_rule(dynamics: Dynamics, payoff: Payoff, paths: int) -> tuple[float, float]:
     """The mean of its Europeans and of the claims that it holds outright, and that mean's variance.
 
     Each date has paths of its own, under its own forward measure.

@@ -143,7 +143,9 @@ def distribution(
     peers = {} if comparison is None else gaussians_of(comparison)
     normals = [] if peers else [(law.mean, deviation, "Gaussian with the same moments", GREY, "-.")]
     for name, (label, color, line, _) in styles(peers).items():
-        convexity, variance = peers[name].short_rate_moments(horizon)
+        peer = peers[name]
+        convexity = -float(peer.forward(0.0, horizon, 0 * peer.initial_state))
+        variance = peer.covariances(0.0, horizon).sum()
         normals.append(
             (float(model.forward_rate(0.0, horizon)) + convexity, variance**0.5, label, color, line)
         )
