@@ -21,6 +21,7 @@ from .adapters.native import UnsupportedError
 from .adapters.note import Note
 from .adapters.paths import Paths
 from .adapters.structured_swap import StructuredSwap
+from .adapters.surfaces import JumpOUOptionletVolatility, JumpOUSwaptionVolatility
 from .adapters.targets import Target
 from .core.checks import ConvergenceError
 from .core.distribution import Distribution, driver_distribution
@@ -75,6 +76,8 @@ __all__ = [
     "JumpLaw",
     "JumpOU",
     "JumpOUEngine",
+    "JumpOUOptionletVolatility",
+    "JumpOUSwaptionVolatility",
     "JumpOUTermStructure",
     "MarketData",
     "Note",

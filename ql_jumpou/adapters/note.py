@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import QuantLib as ql
 
 from ..core.checks import count, finite, positive
-from .binding.callable_results import CallableBondBinding
+from .binding.callable_results import USUAL_BUMP, CallableBondBinding
 from .contracts.contract import Target
 from .formula_leg import AnyLeg, written
 from .linked import LinkedInstrument
@@ -52,8 +52,8 @@ class Note(LinkedInstrument):
     It has the results of a `ql.CallableBond` under their usual names.
 
     Args:
-        coupons: Any bond that the engine prices. Or else a QuantLib leg or a `FormulaLeg`, whose
-            notional is repaid as it falls.
+        coupons: Any bond that the engine prices, with any calls of its own. Or else a QuantLib leg
+            or a `FormulaLeg`, whose notional is repaid as it falls.
         callability: The calls and puts. Prices are per 100 of the notional that is then left. A
             pair of a `ql.Callability` and a later date is a window, which is open until that date.
         notice: How long before its date a call or a put is decided. Days are calendar days,
@@ -72,7 +72,7 @@ class Note(LinkedInstrument):
 
     Raises:
         TypeError: If an argument is of another type.
-        UnsupportedError: If the bond has rights of its own, or a coupon that is not priced.
+        UnsupportedError: If the bond or one of its coupons is not priced.
         ValueError: If a leg holds anything but coupons, or the terms of a call or of the target
             are impossible.
 
@@ -111,7 +111,7 @@ class Note(LinkedInstrument):
         if isinstance(coupons, ql.Instrument):
             if settlement_days is not None or calendar is not None:
                 raise ValueError("a bond has its own settlement_days and calendar")
-            self._bond, leg = _plain(coupons), Written()
+            self._bond, leg = _checked(coupons), Written()
         else:
             leg = written("coupons", coupons)
             self._bond = _repaying(leg, settlement_days or 0, calendar or leg.calendar)
@@ -124,7 +124,9 @@ class Note(LinkedInstrument):
                 "spread must be a number. For a live one, give a ql.ZeroSpreadedTermStructure as "
                 "the discount_curve"
             )
-        self._calls = calls_of(() if callability is None else callability, window_step, self._bond)
+        own = self._bond.callability() if isinstance(self._bond, ql.CallableBond) else ()
+        given = () if callability is None else callability
+        self._calls = calls_of([*own, *given], window_step, self._bond)
         terms = NoteTerms(
             self._calls,
             owned(notice),
@@ -146,6 +148,34 @@ class Note(LinkedInstrument):
     effectiveDuration = _result("effectiveDuration")
     effectiveConvexity = _result("effectiveConvexity")
 
+    def spread_duration(
+        self,
+        oas: float,
+        curve: ql.YieldTermStructureHandle,
+        day_counter: ql.DayCounter,
+        compounding: int,
+        frequency: int,
+        bump: float = USUAL_BUMP,
+    ) -> float:
+        """The share by which the dirty price falls for a unit rise in the spread alone.
+
+        Unlike in `effectiveDuration`, the indexes stay where they are.
+
+        Args:
+            oas: The spread at which it is taken.
+            curve: That against which the spread is quoted.
+            day_counter: That of the spread.
+            compounding: Its kind, such as `ql.Compounded`.
+            frequency: How often it compounds, such as `ql.Annual`.
+            bump: The spread moves by so much to each side.
+
+        Raises:
+            RuntimeError: If there is no engine yet.
+        """
+        binding, conventions = self._binding(), (curve, day_counter, compounding, frequency)
+        assert isinstance(binding, CallableBondBinding)
+        return binding.spread_duration(self._bond, oas, bump, *conventions)
+
     def exercise_probabilities(self) -> pd.Series[float]:
         """The risk-neutral probability that the note ends by a call or a put on each date."""
         found: pd.Series[float] = self._binding().engine.exercise_probabilities(self)
@@ -160,7 +190,8 @@ class Note(LinkedInstrument):
     ) -> pd.Series[float]:
         """The yield if the note is called, for each call that is still open.
 
-        Coupons pay the model's expected rates.
+        Coupons pay the model's expected rates. If no time passes until a call, its yield is
+        infinite for a gain, and the lowest that the compounding allows for a loss.
 
         Args:
             day_counter: That of the yield.
@@ -208,13 +239,10 @@ class Note(LinkedInstrument):
         return f"<Note due {self.maturityDate().ISO()}, with {len(self._calls)} calls and puts>"
 
 
-def _plain(bond: ql.Instrument) -> ql.Bond:
-    if isinstance(bond, LinkedInstrument | ql.CallableBond):
-        raise UnsupportedError(
-            f"a Note is made of a bond without rights, not of a {type(bond).__name__}. Give its "
-            "calls and puts as the callability"
-        )
-    if real_class(bond) not in PLAIN_BONDS:
+def _checked(bond: ql.Instrument) -> ql.Bond:
+    if isinstance(bond, LinkedInstrument):
+        raise UnsupportedError(f"a Note is made of a bond or a leg, not of a {type(bond).__name__}")
+    if real_class(bond) not in (*PLAIN_BONDS, ql.CallableFixedRateBond, ql.CallableZeroCouponBond):
         raise UnsupportedError(f"a Note cannot be made of {describe(bond)}")
     return bond
 

@@ -148,5 +148,5 @@ def test_any_other_method_of_hull_white_names_its_replacement(world):
     missing = [name for name in names if not hasattr(world.model, name)]
     assert "value" in missing
     for name in missing:
-        with pytest.raises(AttributeError, match="In place of Hull-White's"):
+        with pytest.raises(AttributeError, match="In place of QuantLib's"):
             getattr(world.model, name)

@@ -315,7 +315,7 @@ def test_a_random_spread_prices_a_callable_floater_as_its_own_simulation_does(wo
 def test_what_a_note_cannot_be_is_named(world):
     dates = schedule(years(1), years(4), "3M")
     mistakes = {
-        "without rights": lambda: jo.Note(callable_bond([])),
+        "of a bond or a leg": lambda: jo.Note(jo.Note(bond())),
         "cannot be made of a VanillaSwap": lambda: jo.Note(world.swap()),
         "coupons and nothing else": lambda: jo.Note(bond().cashflows()),
         "FormulaLeg or a QuantLib leg": lambda: jo.Note(0.04),

@@ -389,10 +389,11 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
     slopes = Slopes(case)
     market, (factor,) = slopes.market, slopes.model.factors
     by_quote, without = slopes.analytic(market.quotes), slopes.analytic(None)
-    expected = {f"jump_dv01 {k}": slopes.bumped(raised, [q]) for k, q in market.quotes.items()}
-    expected["jump_dv01"] = slopes.bumped(raised, market.quotes.values())
     # A target's price ripples as its step drifts across the grid, so its slope needs a wide step.
-    points = 4.0 if case.trade.risk_approximation else SMALL
+    step, points = (1.0, 4.0) if case.trade.risk_approximation else (SMALL, SMALL)
+    groups = {f"jump_dv01 {k}": [q] for k, q in market.quotes.items()}
+    groups["jump_dv01"] = market.quotes.values()
+    expected = {name: slopes.bumped(raised, own, points=step) for name, own in groups.items()}
     expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model, points=points)
     assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE + case.trade.risk_approximation)
     # The quotes are zero rates, so raising them all is the shift that is made without any.

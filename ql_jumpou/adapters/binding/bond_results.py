@@ -11,6 +11,7 @@ from ..native.callbacks import revealing
 from ..native.feeds import first_payment_from
 from .bond_values import BondValues
 from .structured_results import Legs, StructuredBinding
+from .yields import yield_of
 
 
 class BondBinding(StructuredBinding):
@@ -112,6 +113,8 @@ class BondBinding(StructuredBinding):
         flows, value = self._bought(bond, settlement), dirty / 100 * bond.notional(settlement)
         if not value:
             return 0.0
+        if len(terms) <= 5:
+            return yield_of(flows, value, terms[1:4], settlement)
         dates = False, settlement, settlement
         return float(ql.CashFlows.yieldRate(flows, value, *terms[1:4], *dates, *terms[5:8]))
 

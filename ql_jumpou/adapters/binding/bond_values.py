@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
+import numpy as np
+
 from ...core.checks import ConvergenceError
 from ...core.pricing.payoffs import Resolutions
 from ...core.pricing.pricer import Pricer
@@ -57,12 +59,21 @@ class BondValues:
             today -= values_of([plan_of_coupons(contract, kept, context)], context, self._pricer)[0]
         return float(today / discounts(contract, context, [self._day]).item())
 
-    def at_spread(self, spread: float) -> float:
-        """The value at settlement, when the discounting rate is raised by a continuous spread."""
+    def at_spread(self, spread: float, shift: float = 0.0) -> float:
+        """The value at settlement, when the discounting rate is raised by a continuous spread.
+
+        A `shift` raises every curve besides, and so the indexes too.
+        """
         contract = self._contract._replace(spread=self._contract.spread + spread)
         context, last = self._context, max(period.payment for period in contract.legs[0].periods)
         if -spread * (last - self._day) / DAYS_A_YEAR < _LARGEST_EXPONENT:
             payoff = TimedPlan(plan_of(contract, context, self._day), context).payoff()
+            if shift:
+                flows, wait = (
+                    payoff.every_flow(),
+                    context.signed_times(np.array([self._day], np.int32)),
+                )
+                payoff = payoff.revalued(flows.values * np.exp(shift * (wait - flows.durations)))
             near = (grids for x, grids in self._checked.items() if abs(x - spread) < _NEAR_SPREAD)
             price = self._pricer.value(payoff := payoff._replace(grids=next(near, ())))
             if not payoff.grids:

@@ -1,5 +1,7 @@
 """A callable bond's option-adjusted spread, and its prices and durations at a spread."""
 
+from typing import Any
+
 import QuantLib as ql
 
 from ...core.checks import ConvergenceError, finite
@@ -10,7 +12,10 @@ from ..contracts.remaining import open_rights
 from ..native.callbacks import revealing
 from ..native.casts import date_of
 from .bond_results import BondBinding
+from .yields import yield_of
 
+USUAL_BUMP = 2e-4
+"""QuantLib's own, for durations."""
 _SHORTEST_PERIOD = 2  # A period has at least two days, since one day can count as none in 30/360.
 
 
@@ -58,10 +63,10 @@ class CallableBondBinding(BondBinding):
         return float(notional)
 
     @revealing
-    def _at_spreads(self, bond: ql.Bond, settlement: ql.Date, *spreads: float) -> list[float]:
-        """The dirty prices per 100, when the short rate is raised by continuous spreads."""
-        notional, values = self._notional(bond, settlement), self._values(settlement.serialNumber())
-        return [100 * values.at_spread(spread) / notional for spread in spreads]
+    def _dirty_price(self, bond: ql.Bond, settlement: ql.Date, spread: float) -> float:
+        """Per 100, when the discounting rate is raised by a continuous spread."""
+        notional = self._notional(bond, settlement)
+        return 100 * self._values(settlement.serialNumber()).at_spread(spread) / notional
 
     def cleanPriceOAS(
         self,
@@ -76,7 +81,7 @@ class CallableBondBinding(BondBinding):
         """The clean price when the short rate is raised by a constant spread."""
         settlement = settlementDate or bond.settlementDate()
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
-        (dirty,) = self._at_spreads(bond, settlement, convention.continuous(finite("oas", oas)))
+        dirty = self._dirty_price(bond, settlement, convention.continuous(finite("oas", oas)))
         return float(dirty - self.accruedAmount(bond, settlement))
 
     @revealing
@@ -104,7 +109,7 @@ class CallableBondBinding(BondBinding):
         return _SpreadConvention(bond, engineTS, dc, compounding, freq).quoted(spread)
 
     @revealing
-    def yields_to_call(self, bond: ql.Bond, price: float, *conventions: object) -> dict[int, float]:
+    def yields_to_call(self, bond: ql.Bond, price: float, *conventions: Any) -> dict[int, float]:
         """The yield at a clean price to each call that is still open, by its date."""
         self._require_a_yield()
         contract, context = self.trade.contract(), self.valuer.context()
@@ -121,15 +126,22 @@ class CallableBondBinding(BondBinding):
             leg = [flow for flow, period in flows if period.deadline < date]
             leg += _redemption([flow for flow, _ in flows], date_of(date), paid.item())
             leg.sort(key=lambda flow: flow.date())
-            rate = ql.CashFlows.yieldRate(leg, value, *conventions, False, settlement, settlement)
+            rate = yield_of(leg, value, conventions, settlement)
             found[date] = min(rate, found.get(date, rate))
         return found
 
-    def _dirty_prices(
-        self, bond: ql.CallableBond, oas: float, bump: float, convention: _SpreadConvention
+    @revealing
+    def _around(
+        self, bond: ql.Bond, oas: float, bump: float, convention: _SpreadConvention, of_rates: bool
     ) -> list[float]:
-        spreads = map(convention.continuous, (oas - bump, oas, oas + bump))
-        return self._at_spreads(bond, bond.settlementDate(), *spreads)
+        """The values at this spread, after a fall by the bump, no move, and a rise.
+
+        Either all rates move, or the spread alone.
+        """
+        self._notional(bond, settlement := bond.settlementDate())
+        values, spread = self._values(settlement.serialNumber()), convention.continuous(oas)
+        moves = (convention.continuous(oas + x) - spread for x in (-bump, 0.0, bump))
+        return [values.at_spread(*(spread, x) if of_rates else (spread + x,)) for x in moves]
 
     def effectiveDuration(
         self,
@@ -139,11 +151,14 @@ class CallableBondBinding(BondBinding):
         dayCounter: ql.DayCounter,
         compounding: int,
         frequency: int,
-        bump: float = 2e-4,
+        bump: float = USUAL_BUMP,
     ) -> float:
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
-        down, price, up = self._dirty_prices(bond, oas, bump, convention)
-        return (down - up) / (2 * bump * price) if price else 0.0
+        return _duration(self._around(bond, oas, bump, convention, True), bump)
+
+    def spread_duration(self, bond: ql.Bond, oas: float, bump: float, *conventions: Any) -> float:
+        convention = _SpreadConvention(bond, *conventions)
+        return _duration(self._around(bond, oas, bump, convention, False), bump)
 
     def effectiveConvexity(
         self,
@@ -153,11 +168,16 @@ class CallableBondBinding(BondBinding):
         dayCounter: ql.DayCounter,
         compounding: int,
         frequency: int,
-        bump: float = 2e-4,
+        bump: float = USUAL_BUMP,
     ) -> float:
         convention = _SpreadConvention(bond, engineTS, dayCounter, compounding, frequency)
-        down, price, up = self._dirty_prices(bond, oas, bump, convention)
+        down, price, up = self._around(bond, oas, bump, convention, True)
         return (down + up - 2 * price) / (bump**2 * price) if price else 0.0
+
+
+def _duration(prices: list[float], bump: float) -> float:
+    down, price, up = prices
+    return (down - up) / (2 * bump * price) if price else 0.0
 
 
 def _redemption(flows: list[ql.CashFlow], date: ql.Date, amount: float) -> list[ql.CashFlow]:

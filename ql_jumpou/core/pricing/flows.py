@@ -77,6 +77,12 @@ class Flows(NamedTuple):
         _, starts, ends, fixings = self.times
         return np.asarray((starts < fixings) & (starts < ends))
 
+    @property
+    def durations(self) -> Floats:
+        """By what share each value falls for a unit rise in the zero rates of every curve."""
+        payments, starts, ends, _ = self.times
+        return np.asarray(payments + self.powers * (starts - ends))
+
     def begun(self, times: float | Floats) -> Flags:
         """Which growths have a fixing after today and before these times."""
         _, starts, ends, fixings = self.times

@@ -71,8 +71,7 @@ class FlowRisk:
             for priced in self._models:
                 priced.failures = failures | priced.failures
         else:
-            payment, start, end, _ = (flows := self._flows.today).times
-            durations = payment + flows.powers * (start - end)
+            durations = self._flows.today.durations
             values = self._flows.scaled(np.exp(-points * BASIS_POINT * durations))
         return np.array([self._changes(priced, values, by_slopes) for priced in self._models])
 

@@ -160,7 +160,7 @@ def test_a_fit_finds_g2_and_a_file_keeps_it(world, tmp_path):
     ]
     targets = [jo.Target(option, price=price(option, engine)) for option in options]
     model = jo.JumpOU(world.curve, [diffusing(0.05, 0.01), diffusing(0.3, 0.01)], correlation=0.0)
-    assert model.calibrate(targets, fixed="correlation").rmse_bp > 1
+    assert model.calibrate(targets, fixed_flags=[False] * 4 + [True]).rmse_bp > 1
     assert (
         model.calibrate(targets).correlation == model.correlation == pytest.approx(-0.8, abs=5e-3)
     )
@@ -204,3 +204,11 @@ def test_a_spread_is_judged_by_its_own_volatility(world, terms, is_rigid):
         warnings.simplefilter("always")
         price(jo.Note(leg), jo.JumpOUEngine(jo.JumpOU(world.curve, *terms)))
     assert any("spread" in str(x.message) for x in seen) == is_rigid
+
+
+@pytest.mark.parametrize("kind", [ql.Gsr, ql.G2, ql.HullWhite])
+def test_each_method_of_quantlibs_that_is_missing_names_its_replacement(world, kind):
+    model = g2(world.curve)
+    for name in (x for x in dir(kind) if not (x.startswith(("_", "this")) or hasattr(model, x))):
+        with pytest.raises(AttributeError, match="In place of QuantLib's"):
+            getattr(model, name)
