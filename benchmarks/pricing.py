@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import random
 
 import numpy as np
 import QuantLib as ql
@@ -59,7 +60,7 @@ def by_series(payoff):
 
 
 def errors(model, ours, theirs, exact):
-    """Our largest error against `exact`, and the peer's against the Gaussian closed form."""
+    """Our largest error against `exact`, and the peer's against our own Hull-White."""
     payoffs = payoffs_of(ours[::47], model)
     our_gaps = jo.JumpOUEngine(model).npv(ours[::47]) - [exact(payoff) for payoff in payoffs]
     gaussian = np.array(
@@ -117,6 +118,65 @@ def first_prices(world):
         speed_row(name, ours, "", "Build, and loop over Jamshidian", theirs, "", target)
 
 
+def new_trades(world, kind, count, rng):
+    """Each has dates of its own, and runs for 2 to 20 years. None is priced yet.
+
+    They are on a new index, so that nothing has been read before.
+    """
+    link = ql.YieldTermStructureHandle(world.forwarding.currentLink())
+    index, trades = (ql.Estr if "overnight" in kind else ql.Euribor6M)(link), []
+    for _ in range(count):
+        days = -rng.randrange(10, 700) if "seasoned" in kind else rng.randrange(30, 3650)
+        tenor, rate = ql.Period(rng.randint(2, 20), ql.Years), rng.uniform(0.02, 0.04)
+        start = TARGET.adjust(TODAY + days)
+        if "overnight" in kind:
+            swap = ql.MakeOIS(tenor, index, rate, effectiveDate=start)
+        else:
+            swap = ql.MakeVanillaSwap(tenor, index, rate, ql.Period("0D"), effectiveDate=start)
+        if kind == "swaption":
+            trades.append(ql.Swaption(swap, ql.EuropeanExercise(index.fixingDate(start))))
+        else:
+            trades.append(ql.Cap(swap.floatingLeg(), [rate]) if kind == "cap" else swap)
+    return trades
+
+
+def first_npvs(world):
+    """Only `setPricingEngine` and `NPV()` are timed."""
+    past, volatility = TARGET.businessDayList(TODAY - 720, TODAY - 1), ql.makeQuoteHandle(0.008)
+    for index in world.ibor, world.overnight:
+        index.addFixings(past, [0.03] * len(past))
+    jobs = {
+        "seasoned swap": (world.discounting, 12),
+        "seasoned overnight swap": (world.discounting, 12),
+        "swaption": (ql.BachelierSwaptionEngine(world.curve, volatility), 20),
+        "cap": (ql.BachelierCapFloorEngine(world.curve, volatility), 20),
+    }
+    for kind, (peer, target) in jobs.items():
+        books, seeds = [], itertools.count()
+
+        def build(kind=kind, books=books, seeds=seeds):
+            books[:] = new_trades(world, kind, 200, random.Random(next(seeds) // 2))
+            gc.collect()
+
+        sides = [
+            lambda books=books: [price(x, world.engine) for x in books],
+            lambda books=books, peer=peer: [
+                set_native_engine(x, peer) or native_npv(x) for x in books
+            ],
+        ]
+        ours, theirs = best_times(sides, 7, build)
+        speed_row(
+            f"The first `NPV()` of 200 new {kind}s",
+            ours,
+            "",
+            type(peer).__name__,
+            theirs,
+            "",
+            target,
+        )
+    ql.IndexManager.instance().clearHistories()
+
+
 def bond_options(world, hull_white):
     i = np.arange(100_000)
     expiries = (1 + i % 120) / 12
@@ -164,6 +224,7 @@ def run():
     ql.Settings.instance().evaluationDate = TODAY
     table("European prices", *SPEED_COLUMNS)
     first_prices(World())
+    first_npvs(World())
     world = World()
     world.ibor = ql.Euribor6M(world.curve)
     hull_white = ql.HullWhite(world.curve, *HULL_WHITE)

@@ -11,7 +11,7 @@ import QuantLib as ql
 from ..core.checks import Floats
 from ..core.pricing.pricer import PricerSettings
 from .binding import registry
-from .binding.attach import attach, terms_of
+from .binding.attach import attach, attach_natively, terms_of
 from .binding.helpers import attach_helper
 from .binding.live import Live
 from .contracts.caveats import HIDDEN_TERMS, warn_of
@@ -25,6 +25,7 @@ from .native import TRADE_ERRORS, UnsupportedError
 from .native.callbacks import Callback, live_quote, revealing
 from .native.casts import date_of
 from .native.feeds import PricingContext
+from .readers.quick_legs import needs_no_model
 from .short_rate import parts_of
 
 if TYPE_CHECKING:
@@ -111,6 +112,9 @@ class JumpOUEngine(ql.DiscountingSwapEngine):  # type: ignore[misc]
         """
         if isinstance(instrument, ql.BlackCalibrationHelper):
             attach_helper(self, self._valuer, instrument)
+            return
+        if needs_no_model(instrument):
+            attach_natively(instrument, self)
             return
         trade = terms_of(instrument)
         if trade.family in _WITHOUT_ENGINES:

@@ -66,14 +66,22 @@ def attach(
             f"this object is only a ql.Instrument's view of a {trade.kind}. Set the engine on the "
             "object that was built"
         )
-    was_frozen = _thaw(instrument)
     if trade.native and trade.family in (ql.Swap, ql.Bond) and not trade.own_accrual:
-        set_native_engine(instrument, discounting)
-        _calculate(instrument)  # Otherwise freezing it now would hold an earlier engine's price.
-    else:
-        # C++ rarely calculates the object now, and would otherwise stop passing on notifications.
-        instrument.alwaysForwardNotifications()
-        set_native_engine(instrument, _bind(instrument, engine, valuer, trade, price_link))
+        attach_natively(instrument, discounting)
+        return
+    was_frozen = _thaw(instrument)
+    # C++ rarely calculates the object now, and would otherwise stop passing on notifications.
+    instrument.alwaysForwardNotifications()
+    set_native_engine(instrument, _bind(instrument, engine, valuer, trade, price_link))
+    if was_frozen:
+        freeze(instrument)
+
+
+def attach_natively(instrument: ql.Instrument, discounting: ql.PricingEngine) -> None:
+    """Give a swap or a bond that needs no model QuantLib's engine on the model's curve."""
+    was_frozen = _thaw(instrument)
+    set_native_engine(instrument, discounting)
+    _calculate(instrument)  # Otherwise freezing it now would hold an earlier engine's price.
     if was_frozen:
         freeze(instrument)
 

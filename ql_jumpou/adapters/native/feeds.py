@@ -14,6 +14,7 @@ from ...core.cache import Cache
 from ...core.checks import Floats
 from .casts import curve_handle, date_of, owned
 from .observers import Signal, Watch
+from .open_days import OpenDays
 from .pointers import address
 from .unannounced import ANY_CHANGE, TERMS_CHANGE
 
@@ -121,6 +122,15 @@ class IndexFeed:
         self._observer = ql.Observer(_FIXING_CHANGE)
         self._observer.registerWith(without_curves)
         self._results: Cache[dict[Hashable, Any]] = Cache()
+        self.fixing_days, self.day_counter = index.fixingDays(), owned(index.dayCounter())
+        self._open_days: Cache[OpenDays] = Cache()
+
+    def open_days(self) -> OpenDays:
+        """Those of the index's fixing calendar."""
+        return self._open_days.get(TERMS_CHANGE.version, self._new_open_days)
+
+    def _new_open_days(self) -> OpenDays:
+        return OpenDays(self.index.fixingCalendar())
 
     def remembered(self, work: Callable[..., _Result], *arguments: Hashable) -> _Result:
         """`work(self, *arguments)`, which all trades share until a calendar changes."""

@@ -18,7 +18,7 @@ from ..contracts.contract import Leg, Period, PeriodRate
 from ..contracts.overnight import OvernightTerms, business_days
 from ..native.casts import date_of
 from ..native.coupon_pricers import SHOWS_ITS_PRICER, note_unasked, pricer_terms
-from ..native.curve_quotes import ON_ITS_OWN_DATE
+from ..native.curve_quotes import ON_ITS_OWN_DATE, WEEK
 from ..native.feeds import CurveFeed, IndexFeed, index_feed
 from ..native.pointers import cpp_class
 from ..native.unannounced import HISTORY
@@ -54,7 +54,7 @@ class _Periods:
 
     def __init__(self, feed: IndexFeed, conventions: _Conventions) -> None:
         self._feed, self._conventions = feed, conventions
-        self._calendar, self._lag = feed.index.fixingCalendar(), feed.index.fixingDays()
+        self._advance = feed.open_days().advance
         self._periods: dict[_Accrual, Period] = {}
         self._valued: Cache[dict[_Accrual, _Valued]] = Cache()
 
@@ -99,22 +99,20 @@ class _Periods:
         return period
 
     def _new_period(self, begin: int, finish: int, counter: ql.DayCounter) -> Period:
-        (kind, _, rule, lag), calendar, feed = self._conventions, self._calendar, self._feed
+        (kind, _, rule, lag), advance, feed = self._conventions, self._advance, self._feed
         first, last = date_of(begin), date_of(finish)
-        payment = _serial(calendar.advance(last, lag, ql.Days, rule))
-        period = Period(begin, payment, counter.yearFraction(first, last))
+        payment = advance(finish, lag, rule)
+        terms = begin, payment, counter.yearFraction(first, last)
         if kind is Kind.FIXED:
-            return period
-        fixing = _serial(calendar.advance(first, -self._lag, ql.Days, ql.Preceding))
-        forecast = feed.remembered(par_period, fixing, finish, self._lag)
-        rate = PeriodRate(feed, fixing, *forecast, payment)
-        if (
-            kind is Kind.OVERNIGHT
-            and (final := _serial(calendar.advance(last, -1, ql.Days))) > begin
-        ):
+            return Period(*terms)
+        fixing = advance(begin, -feed.fixing_days, ql.Preceding)
+        rate = PeriodRate(
+            feed, fixing, *par_period(feed, fixing, finish, feed.fixing_days), payment
+        )
+        if kind is Kind.OVERNIGHT and (final := advance(finish, -1)) > begin:
             source, daily = partial(_compounded, feed, first, last), OvernightTerms(begin, finish)
             rate = rate._replace(fixing=final, source=source, daily=daily, telescopes=True)
-        return period._replace(rates=(rate,))
+        return Period(*terms, (rate,))
 
 
 def _is_telescopic(flow: ql.CashFlow, calendar: ql.Calendar) -> bool:
@@ -166,6 +164,21 @@ def _overnight_layout(swap: ql.Swap, flows: Sequence[ql.CashFlow]) -> tuple[list
         found = [*map(_serial, days)] if all(map(calendar.isBusinessDay, days)) else None
     lag = calendar.businessDaysBetween(first.accrualEndDate(), first.date())
     return (found, lag) if found and lag <= ON_ITS_OWN_DATE else None
+
+
+def needs_no_model(swap: ql.Instrument) -> bool:
+    """Whether a glance shows that discounting prices it, as each rate is paid on its own date.
+
+    That spares reading a swap that would only be handed to QuantLib's engine.
+    """
+    if not (SHOWS_ITS_PRICER and isinstance(swap, ql.FixedVsFloatingSwap)):
+        return False
+    if (kind := _kinds().get(cpp_class(swap))) is not Kind.OVERNIGHT:
+        return kind is Kind.IBOR and _has_par_coupons(swap.floatingLeg())
+    coupons = [*map(ql.as_overnight_indexed_coupon, swap.floatingLeg())]
+    on_time = all(0 <= x.date() - x.accrualEndDate() <= WEEK for x in coupons)
+    asked = coupons if HISTORY.pricers else coupons[:1]
+    return on_time and all(overnight_terms(coupon).plain for coupon in asked)
 
 
 def quick_legs(swap: "ql.FixedVsFloatingSwap") -> tuple[Leg, Leg] | None:

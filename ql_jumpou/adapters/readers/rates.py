@@ -55,21 +55,17 @@ def between(index: ql.IborIndex, start: ql.Date, end: ql.Date) -> Forecast:
     return Forecast(start.serialNumber(), end.serialNumber(), span)
 
 
-def _value_date(index: ql.IborIndex, fixing: ql.Date) -> ql.Date:
-    return index.fixingCalendar().advance(fixing, index.fixingDays(), ql.Days)
-
-
 def indexed_period(index: ql.IborIndex, fixing: int) -> Forecast:
-    start = _value_date(index, date_of(fixing))
+    start = index.fixingCalendar().advance(date_of(fixing), index.fixingDays(), ql.Days)
     return between(index, start, index.maturityDate(start))
 
 
 def par_period(feed: IndexFeed, fixing: int, finish: int, lag: int) -> Forecast:
     """That of a par coupon, which accrues until `finish` and fixes `lag` days ahead."""
-    index = feed.index
-    start = _value_date(index, date_of(fixing))
-    end = _value_date(index, index.fixingCalendar().advance(date_of(finish), -lag, ql.Days))
-    return between(index, start, max(end, start + 1))
+    advance = feed.open_days().advance
+    start = advance(fixing, feed.fixing_days)
+    end = max(advance(advance(finish, -lag), feed.fixing_days), start + 1)
+    return Forecast(start, end, feed.day_counter.yearFraction(date_of(start), date_of(end)))
 
 
 def paid_on(rate: PeriodRate, payment: int) -> PeriodRate:
@@ -107,7 +103,7 @@ def ibor_rate(
     fixing, finish = coupon.fixingDate().serialNumber(), coupon.accrualEndDate().serialNumber()
     periods = []
     if not pricer.indexed:
-        periods.append(feed.remembered(par_period, fixing, finish, coupon.fixingDays()))
+        periods.append(par_period(feed, fixing, finish, coupon.fixingDays()))
     if pricer.indexed is not False:
         periods = [*dict.fromkeys([*periods, indexed_period(index, fixing)])]
     future = fixing > today
@@ -117,9 +113,9 @@ def ibor_rate(
     period = (matches or periods)[0]
     # A coupon keeps the period that it had before a new holiday, which a flat curve cannot show.
     doubtful = len(matches) != 1 or HISTORY.has_moved_near(period.start, period.end)
-    rate = paid_on(
-        PeriodRate(feed, fixing, *period, period.end), payment := coupon.date().serialNumber()
-    )
+    rate = PeriodRate(feed, fixing, *period, period.end)
+    if (payment := coupon.date().serialNumber()) != period.end:
+        rate = paid_on(rate, payment)
     if rate.has_convexity(payment):  # The model supplies that, so a pricer's own does not count.
         rate = rate._replace(
             source=coupon.indexFixing if doubtful and _has_a_pricer(coupon) else None
