@@ -83,7 +83,8 @@ class Fourier:
     ) -> Floats:
         sizes, prices = options.sizes, np.empty(len(options.sizes))
         longest = len(options.flows.values) if len(sizes) < 2 else int(sizes.max())
-        terms = *options.flows[:4], *options[1:], intrinsic, self._rough, deliveries, prices
+        wanted = intrinsic, self._rough, deliveries, prices
+        terms = self._two_sided, *options.flows[:4], *options[1:], *wanted
         size = max(longest, options.profiles.shape[1])
         if self._run(_kernels().price_options, self._tables, size, start, *terms):
             self._run(_kernels().price_options, self._split_tables, size, start, *terms)
@@ -139,10 +140,8 @@ class Fourier:
     ) -> object:
         """Call a kernel, with memory for sums of `size` terms."""
         memory = self._allocated(*tables, size)
-        # None compiles the kernel without the code for factors that can fall below zero.
-        two_sided = self._two_sided or None
         if self._closed_form:
-            return function(*memory, 0, two_sided, *arguments)
+            return function(*memory, 0, *arguments)
         from .kernels.transform import CALLBACK
 
         errors: list[BaseException] = []
@@ -168,9 +167,7 @@ class Fourier:
 
         callback = CALLBACK(add_exponent)
         with np.errstate(all="ignore"):  # The kernel rejects a contour on which values overflow.
-            found = function(
-                *memory, ctypes.cast(callback, ctypes.c_void_p).value, two_sided, *arguments
-            )
+            found = function(*memory, ctypes.cast(callback, ctypes.c_void_p).value, *arguments)
         if errors:
             raise errors[0]
         return found

@@ -24,7 +24,7 @@ from .ridge import (
     slope_along,
     terms_at,
 )
-from .transform import Transform, TwoSided, add_exponent, line_exponent, moments, variance_along
+from .transform import Transform, add_exponent, line_exponent, moments, variance_along
 
 # Past this variance of a log bond price, the terms overflow. Real models stay below 25.
 _WIDEST = 100.0
@@ -98,7 +98,7 @@ def _measure_factors(transform: Transform, terms: Terms) -> None:
 
 
 @spliced
-def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided: TwoSided) -> int:
+def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided: bool) -> int:
     problem, amounts = terms.problem[0], terms.amounts
     problem.top = 1.0
     measure_line(transform, terms)
@@ -117,7 +117,7 @@ def _on_one_variable(transform: Transform, terms: Terms, ridge: Ridge, two_sided
         ridge.means[k], ridge.ratios[k] = problem.mean, 1.0
         for i in range(problem.count):
             ridge.loadings[k, i] = terms.poles[i] if k == 0 else 0.0
-    if two_sided is None:
+    if not two_sided:
         place_upwards(ridge, _T_FOR_Y * math.sqrt(problem.variance) / problem.mean)
     else:
         scale = math.sqrt(problem.variance)  # Where jumps are rare, one jump is larger than this.
@@ -160,7 +160,7 @@ def _moved_to_the_likeliest(transform: Transform, ridge: Ridge, variance: float)
 
 
 @spliced
-def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: TwoSided) -> int:
+def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: bool) -> int:
     n, variance, turns = terms.problem[0].count, variance_along(transform), 0
     for i in range(1, n):
         turns += (terms.amounts[i] > 0.0) != (terms.amounts[i - 1] > 0.0)
@@ -177,7 +177,7 @@ def _on_tangent(transform: Transform, terms: Terms, ridge: Ridge, two_sided: Two
             steepest = max(steepest, abs(terms.amounts[i]) * terms.loadings[k, i])
         slope = abs(slope_along(ridge, k, terms.amounts[:n]))
         transform.factors[k].direction = max(slope, _LEAST_SLOPE * steepest * (turns == 1))
-    if two_sided is None:
+    if not two_sided:
         place_upwards(ridge, aim(transform, terms, ridge))
     else:
         place_both_ways(terms, ridge, aim_both_ways(transform, terms, ridge))
@@ -242,7 +242,7 @@ def _project(transform: Transform, terms: Terms) -> None:
 
 
 @kernel
-def find_boundaries(transform: Transform, terms: Terms, ridge: Ridge, two_sided: TwoSided) -> int:
+def find_boundaries(transform: Transform, terms: Terms, ridge: Ridge, two_sided: bool) -> int:
     """Define Y and fill in the ridge's rising `levels` and `signs`. Returns their number."""
     n, loadings = terms.problem[0].count, terms.loadings
     gains = losses = False

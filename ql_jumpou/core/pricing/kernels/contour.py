@@ -16,21 +16,12 @@ import numpy as np
 from ...checks import Floats, Numbers
 from .elementary import complex_exp, exp
 from .jit import inlined, kernel, spliced
-from .transform import TINY, Transform, add_exponent, add_shared, line_exponent, moments, reciprocal
+from .transform import Transform, add_exponent, add_shared, line_exponent, reciprocal
 
 MOST_NODES = 32768  # An integral that needs more nodes than this on one contour fails.
 BLOCK = 32  # So many nodes are evaluated together, which lets the compiler use vector instructions.
 
-# The hyperbola. It leans so many radians from the vertical: exp(zh) then decays, while a nearly
-# Gaussian transform, which grows beyond π/4, does not grow in the strip around it.
-ANGLE = 0.35
-# The hyperbola's scale is so many widths of the saddle, which keeps the nearest pole outside that
-# strip.
-REACH = 2.5
-STEP = 0.1  # The trapezoid rule errs by about exp(−2π·ANGLE/STEP), which is 3e-10 of the integrand.
-FLATTER = 0.7  # After two failures, the lean shrinks by this factor with each halving of the step.
-_ATTEMPTS = 5  # The step is halved four times before the vertical line is tried instead.
-_MOST_BENT_NODES = 4096  # Even at the last of those steps, they reach 1e11 times the scale.
+_MOST_BENT_NODES = 4096  # Even at the shortest step, they reach 1e11 times the scale.
 # After the first block, nodes are added so many at a time. A call into Python is worth more of
 # them.
 _MORE, _MORE_BY_CALLBACK = 8, 16
@@ -50,19 +41,6 @@ _CALLBACK_SLACK, _CLOSED_FORM_SLACK = 1e-2, 1e-7
 # cancelled and the sum means nothing.
 _ROUNDING = 1e-13
 
-# The crossing is pushed away from the poles, as the saddle would be by one pole of this order. The
-# push is harder on the vertical line, whose step is tied to the distance from them.
-BENT_BARRIER, STRAIGHT_BARRIER = 2.0, 6.0
-# The crossing may miss the saddle by so many of its widths, since the integral does not depend on
-# it.
-NEAR_ENOUGH = 0.5
-PROBE = 0.05  # A mean and a variance are read from an imaginary step of so many widths.
-MOST_ITERATIONS = 80  # Halving alone would reach the precision of a float within so many steps.
-_FIRST_DEPTH = 0.6  # The first guess goes at most this share of the way to the transform's edge.
-_LONGEST_LOG_STEP = 2.0  # Newton's method overshoots beyond it, where the mean is no power of z.
-
-# The vertical line. At a step of this many widths, the aliased copies of the law are negligible.
-LINE_STEP = 0.6
 # The filter is erfc(steepness·(x − middle))/2 for x from 0 to 1. With these it is within 1e-13 of 1
 # at the start, and below 1e-9 at the end.
 _FILTER_STEEPNESS, _FILTER_MIDDLE = 9.5, 0.55
@@ -73,11 +51,6 @@ _SHORT, _SHORTER = 80, 60
 # jumps whose sum is blurred by less than about one jump, until they have faded by e^(−20).
 _FEW_JUMPS, _MOST_BLUR, _ECHO_DEPTH = 3.0, 2.0, 40.0
 _DECAY_BLUR = 24.0  # Decay adds about drift²/24 to a jump's relative variance, or more.
-# So many standard deviations plus so many jumps above the mean, no probability is left.
-_FAR_DEVIATIONS, _FAR_JUMPS = 10.0, 30.0
-# A tail is zero if the log of its Chernoff bound is below these. The vertical line gives up sooner,
-# since it has only an absolute accuracy.
-_NEGLIGIBLE_IF_BENT, _NEGLIGIBLE_IF_STRAIGHT = -500.0, -60.0
 
 # `count` terms. On a `line` all are functions of Y alone, with loadings `poles` up to `top`.
 # `origin` is the exponent at zero, `mean` and `variance` are those of Y, and `density` asks for
@@ -150,53 +123,6 @@ def _integrand(transform: Transform, terms: Terms, h: float, out: Numbers) -> No
             out[j] += amount * complex_exp(row[j])
     for j in range(n):
         out[j] *= reciprocal(z[j])
-
-
-@spliced
-def _saddle(
-    transform: Transform, terms: Terms, h: float, edge: float, lower: bool, barrier: float
-) -> tuple[float, float]:
-    """Where the contour crosses the real axis, and the width of the integrand there.
-
-    The lower tail crosses to the right of the poles. The upper tail crosses between `edge`, where
-    the transform ends, and zero. `barrier` sets how hard the poles repel the crossing.
-    """
-    problem = terms.problem[0]
-    mean, variance = problem.mean, problem.variance
-    pole = problem.top if lower else 0.0
-    # Start from the saddle point of a compound Poisson law with these two moments.
-    z = 2.0 * mean / variance * (math.sqrt(mean / h) - 1.0)
-    push = math.sqrt(barrier / variance)
-    if lower:
-        low, high = pole, math.inf
-        z = max(z - pole, 0.0)
-        z = pole + max(
-            math.sqrt(z * z + min(push, barrier / max(h - mean, TINY)) ** 2), barrier / h
-        )
-    else:
-        low, high = edge, 0.0
-        z = max(-math.sqrt(z * z + push * push), _FIRST_DEPTH * edge)
-    width = 0.0
-    for _ in range(MOST_ITERATIONS):
-        force, stiffness = barrier / (z - pole), barrier / (z - pole) ** 2
-        if not lower:
-            force, stiffness = force + 1.0 / (z - edge), stiffness + 1.0 / (z - edge) ** 2
-        step = PROBE / math.sqrt(stiffness + variance)
-        terms.z[0], terms.z[1] = z, complex(z, step)
-        line_exponent(transform, terms.z, terms.logs[:2])
-        mean, variance = moments(terms.logs[0], terms.logs[1], step)
-        width, excess = 1.0 / math.sqrt(stiffness + variance), mean + force - h
-        if not abs(excess) * width > NEAR_ENOUGH:
-            break
-        low, high = (z, high) if excess > 0.0 else (low, z)
-        if lower:  # Newton's step in logarithms, as the mean falls like a power of z.
-            ratio = math.log1p(excess / h) * (h + excess) * width**2 / (z - pole)
-            z = pole + (z - pole) * math.exp(min(max(ratio, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
-        else:
-            z += excess * width**2
-        if not low < z < high:
-            z = 0.5 * (low + high)
-    return z, width
 
 
 @inlined
@@ -340,37 +266,3 @@ def on_line(
             return math.nan if cancelled else total * step / math.pi + without_jumps
         goal += goal // 2
     return math.nan
-
-
-@kernel
-def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
-    """(True, E[f; Y < h]) or (False, −E[f; Y > h]), whichever is the smaller tail. Needs h > 0."""
-    problem = terms.problem[0]
-    edge, bends = -math.inf, True
-    for factor in transform.factors:
-        if factor.direction > 0.0:
-            edge = max(edge, -(factor.tail_rate + factor.tilt) / factor.direction)
-            bends = bends and factor.bends == 1
-    jump = 0.5 * problem.variance / problem.mean
-    far = problem.mean + _FAR_DEVIATIONS * math.sqrt(problem.variance)
-    far += _FAR_JUMPS * max(jump, -1.0 / edge)
-    for contour in range(0 if bends else 1, 2):
-        bent = contour == 0
-        if not bent and h > far:
-            return False, 0.0
-        lower = h < problem.mean + jump or not bent
-        crossing, width = _saddle(
-            transform, terms, h, edge, lower, BENT_BARRIER if bent else STRAIGHT_BARRIER
-        )
-        chernoff = crossing * h + terms.logs[0].real - problem.origin
-        if chernoff < (_NEGLIGIBLE_IF_BENT if bent else _NEGLIGIBLE_IF_STRAIGHT):
-            return lower, 0.0
-        if not bent:
-            return True, on_line(transform, terms, h, crossing, LINE_STEP * width, 0.0)
-        angle, step = ANGLE, STEP
-        for attempt in range(_ATTEMPTS):
-            value = on_hyperbola(transform, terms, h, crossing, REACH * width, angle, step)
-            if math.isfinite(value):
-                return lower, value
-            angle, step = angle * (FLATTER if attempt else 1.0), step / 2
-    return True, math.nan

@@ -4,13 +4,13 @@ import math
 
 from ...checks import Floats, Integers, Numbers
 from .boundary import FAILED, find_boundaries, measure_line
-from .contour import Terms, tail
+from .contour import Terms
 from .elementary import expm1
 from .jit import entry, kernel, runtime_int, spliced
 from .ridge import Ridge
 from .sideways import NODES, WEIGHTS, growth_at, split_off
-from .transform import TINY, Transform, TwoSided, set_expiry
-from .two_sided_contour import two_sided_tail
+from .transform import TINY, Transform, set_expiry
+from .two_sided_contour import tail
 from .workspace import laid_out
 
 # The error allowed on the vertical line, as a share of the largest flow. It leaves room within the
@@ -79,15 +79,8 @@ def _early_fixing(times: Floats, first: int, last: int, expiry: float) -> float:
 
 
 @spliced
-def _tail(transform: Transform, terms: Terms, h: float, two_sided: TwoSided) -> tuple[bool, float]:
-    if two_sided is not None:
-        return two_sided_tail(transform, terms, h)
-    return (True, 0.0) if h <= 0.0 else tail(transform, terms, h)
-
-
-@spliced
 def _time_value(
-    transform: Transform, terms: Terms, ridge: Ridge, found: int, total: float, two_sided: TwoSided
+    transform: Transform, terms: Terms, ridge: Ridge, found: int, total: float
 ) -> float:
     """The loaded option's price less its intrinsic value. `total` is the sum of its flows."""
     if found <= 0:
@@ -95,7 +88,7 @@ def _time_value(
     # The price is wholes·total + tails. Keeping the two apart saves a tiny value's digits.
     wholes, tails = 1.0 if ridge.signs[found - 1] < 0.0 else 0.0, 0.0
     for j in range(found):
-        lower, value = _tail(transform, terms, ridge.levels[j], two_sided)
+        lower, value = tail(transform, terms, ridge.levels[j])
         wholes += 0.0 if lower else ridge.signs[j]
         tails += ridge.signs[j] * value
     value = (wholes * total - max(total, 0.0)) + tails
@@ -103,9 +96,7 @@ def _time_value(
 
 
 @spliced
-def _delivery(
-    transform: Transform, terms: Terms, ridge: Ridge, found: int, two_sided: TwoSided
-) -> float:
+def _delivery(transform: Transform, terms: Terms, ridge: Ridge, found: int) -> float:
     """The probability of exercise, under the forward measure of the one flow that is loaded."""
     problem = terms.problem[0]
     for k in range(len(transform.factors)):
@@ -115,7 +106,7 @@ def _delivery(
     measure_line(transform, terms)
     probability = 1.0 if ridge.signs[found - 1] < 0.0 else 0.0
     for j in range(found):
-        lower, value = _tail(transform, terms, ridge.levels[j], two_sided)
+        lower, value = tail(transform, terms, ridge.levels[j])
         probability += ridge.signs[j] * (value if lower else 1.0 + value)
     return probability
 
@@ -127,8 +118,8 @@ def price_options(
     rows: Floats,
     numbers: Numbers,
     callback: int,
-    two_sided: TwoSided,
     start: float,
+    two_sided: bool,
     values: Floats,
     times: Floats,
     ibor: Numbers,
@@ -187,14 +178,14 @@ def price_options(
             if nodes == 1 and found > 0 and split_off(transform, terms):
                 nodes = len(NODES)
                 continue
-            value = _time_value(transform, terms, ridge, found, forward, two_sided)
+            value = _time_value(transform, terms, ridge, found, forward)
             prices[j] += weight * (value + max(-forward if sure else forward, 0.0))
             for i in range(first, first if accruing[j] else wanted):
                 _load(transform, terms, values[i : i + 1], times, ibor, powers, i)
                 share = weight * growth_at(transform, terms, runtime_int(0), NODES[node])
                 chance = 1.0 if forward > 0.0 else 0.0
                 if found > 0:
-                    chance = _delivery(transform, terms, ridge, found, two_sided)
+                    chance = _delivery(transform, terms, ridge, found)
                 deliveries[i] += share * (chance - sure)
             node += 1
         first = last
@@ -208,7 +199,6 @@ def law_at(
     rows: Floats,
     numbers: Numbers,
     callback: int,
-    two_sided: TwoSided,
     start: float,
     end: float,
     levels: Floats,
@@ -229,5 +219,5 @@ def law_at(
         _DENSITY_SLACK / math.sqrt(problem.variance) if density else 1.0
     )
     for j in range(len(levels)):
-        lower, value = _tail(transform, terms, levels[j], two_sided)
+        lower, value = tail(transform, terms, levels[j])
         values[j] = value if lower or density else 1.0 + value

@@ -55,9 +55,6 @@ TINY = 1e-100  # It keeps a divisor away from zero, and is far below any number 
 _FULL_DECAY = 100.0
 _NO_JUMPS = 0.0, 0.0, math.inf, 0.0, 0.0, 0.0, 0.0  # A diffusion's `PIECE`, from `scale` to `gap`.
 
-TwoSided = bool | None
-"""True if a factor can fall below zero. Otherwise None, for which numba leaves that code out."""
-
 CALLBACK = ctypes.CFUNCTYPE(
     None, ctypes.c_int64, ctypes.c_double, ctypes.c_double, *[ctypes.c_int64] * 4
 )

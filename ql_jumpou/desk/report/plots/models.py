@@ -6,9 +6,15 @@ from scipy.stats import norm
 
 from ....adapters.model import Model
 from ....adapters.short_rate import parts_of
+from ....core.checks import Floats
+from ....core.distribution import Distribution
 from ....core.wording import shortened
 from ...views.reading import Comparison, differences_of, gaussians_of, smiles_of
 from .style import GREY, INK, JUMP, PEER, finished, short_amount, styles
+
+# A density is drawn at so many of an FFT's points. The rest keep its tails from wrapping around.
+_SHOWN_POINTS, _FFT_POINTS = 720, 4096
+_BLUR = 1.5  # It is smoothed over so many points, or it would ring beside a step.
 
 
 def quoted_smiles(comparison: Comparison) -> list[tuple[float, float]]:
@@ -135,10 +141,7 @@ def distribution(
     if not law.variance:
         raise ValueError("the short rate has a density only at a horizon after today")
     deviation = law.variance**0.5
-    edges = law.mean + deviation * np.linspace(-4, 5, 181)
-    rates = (edges[1:] + edges[:-1]) / 2
-    # Averages over cells stay finite next to the atom, which is drawn apart.
-    density = np.diff(law.cdf(edges) - law.atom * (edges >= law.without_jumps)) / np.diff(edges)
+    rates, density = _density(law, law.mean - 4 * deviation, law.mean + 5 * deviation)
     ax.plot(100 * rates, density / 100, color=JUMP, label="Jump model")
     peers = {} if comparison is None else gaussians_of(comparison)
     normals = [] if peers else [(law.mean, deviation, "Gaussian with the same moments", GREY, "-.")]
@@ -151,10 +154,24 @@ def distribution(
         )
     for mean, width, label, color, line in normals:
         ax.plot(100 * rates, norm.pdf(rates, mean, width) / 100, line, color=color, label=label)
-    if edges[0] < law.without_jumps < edges[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
+    if rates[0] < law.without_jumps < rates[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
         label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
         ax.axvline(100 * law.without_jumps, color=INK, linestyle=":", label=label)
     return finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
+
+
+def _density(law: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
+    """Rates and the density there, without the atom.
+
+    One FFT is exact enough for the eye, and unlike `law.pdf` it needs nothing compiled.
+    """
+    step = (high - low) / _SHOWN_POINTS
+    angles = 2 * np.pi * np.fft.rfftfreq(_FFT_POINTS, step)
+    moved = law.characteristic_function(angles) - law.atom * np.exp(1j * angles * law.without_jumps)
+    spectrum = np.conj(moved * np.exp(-1j * angles * low)) * np.exp(
+        -((_BLUR * step * angles) ** 2) / 2
+    )
+    return low + step * np.arange(_SHOWN_POINTS), np.fft.irfft(spectrum)[:_SHOWN_POINTS] / step
 
 
 def sample_paths(
