@@ -9,8 +9,8 @@ from .elementary import expm1
 from .jit import entry, kernel, runtime_int, spliced
 from .ridge import Ridge
 from .sideways import NODES, WEIGHTS, growth_at, split_off
+from .tails import tail
 from .transform import TINY, Transform, set_expiry
-from .two_sided_contour import tail
 from .workspace import laid_out
 
 # The error allowed on the vertical line, as a share of the largest flow. It leaves room within the
