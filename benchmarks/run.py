@@ -14,6 +14,7 @@ SECTIONS = [
     "pricing",
     "early_exercise",
     "coupons",
+    "surfaces",
     "notes",
     "risk",
     "exposure",

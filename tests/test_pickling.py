@@ -14,13 +14,16 @@ from ql_jumpou.core.pickling import Unpicklable
 def holders_of_quantlib_objects(world):
     """Each with words that its advice must hold."""
     dual = jo.DualCurveJumpOU(world.model, world.forwarding, [FAST])
-    market = jo.read_market(jo.SAMPLE_MARKET)
+    market, tenors = jo.read_market(jo.SAMPLE_MARKET), [ql.Period("1Y"), ql.Period("2Y")]
+    swap_index = ql.EuriborSwapIsdaFixA(tenors[0], world.curve)
     return [
         (world.model, r"save\(path\), and load_model\(path, curve\)"),
         (jo.JumpOU.with_floor(0.01, [FACTOR], years(0), ql.Actual365Fixed()), "`factors`"),
         (dual, r"load_model\(path, curve, forwarding\)"),
         (world.engine, "load_model"),
         (jo.JumpOUTermStructure(world.model), "build the curve again"),
+        (jo.JumpOUOptionletVolatility(world.model, world.ibor), "Build it again"),
+        (jo.JumpOUSwaptionVolatility(world.model, swap_index, tenors), "Build it again"),
         (world.model.sample([1.0], 2, 0), "Pickle its arrays"),
         (jo.Target(world.swaption(), normal_volatility=0.01), "pickle the result"),
         (jo.BondOption(CALL, 0.9, years(1), years(3)), "build the option again"),

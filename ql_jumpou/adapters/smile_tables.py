@@ -30,19 +30,16 @@ from .readers.coupons import swap_rate
 # A time value below this share of the annuity is too small to tell a volatility. That is about so
 # many standard deviations from the money.
 _LEAST_VALUE, _DEVIATIONS = 1e-12, 6.0
+Smile = tuple[Options, Quoting]
+"""Options that differ only in their strikes, and what turns their prices into volatilities."""
 
 
 class Underlying(NamedTuple):
-    """A floating leg, and the fixed leg that pays a rate of 1 against it.
-
-    Attributes:
-        years: The time over which its quoted variance runs.
-    """
+    """A floating leg, and the fixed leg that pays a rate of 1 against it."""
 
     floating: Flows
     fixed: Flows
     expiry: float
-    years: float
 
     def options(self, strikes: Floats) -> Options:
         """The right to pay each strike."""
@@ -63,13 +60,12 @@ def swap_underlying(
     floating = with_convexity(pricer.dynamics, payoff)[0].certain
     payments, sizes, _ = constants(rate.below, fixing)
     fixed = fixed_flows(sizes * context.curve.discounts(payments), context.times(payments))
-    years = (fixing - context.today) / DAYS_A_YEAR
-    return Underlying(floating, fixed, context.times(np.array([fixing], np.int32)).item(), years)
+    return Underlying(floating, fixed, context.times(np.array([fixing], np.int32)).item())
 
 
 def caplet_smiles(
     feed: IndexFeed, tenor: ql.Period, fixing: int, strikes: Floats, context: PricingContext
-) -> tuple[Options, Quoting]:
+) -> Smile:
     """The caplets whose rate last fixes on this day, which may be a holiday."""
     index, profile = feed.index, NO_PROFILES
     if feed.ibor:
@@ -95,9 +91,10 @@ def _accrual(index: ql.IborIndex, start: int, end: int) -> float:
     return float(index.dayCounter().yearFraction(date_of(start), date_of(end)))
 
 
-def swaption_smiles(swap: Underlying, strikes: Floats) -> tuple[Options, Quoting]:
+def swaption_smiles(swap: Underlying, strikes: Floats, years: float) -> Smile:
+    """`years` is the time over which the quoted variance runs."""
     options = swap.options(strikes)
-    return options, _quoting(options, float(swap.fixed.values.sum()), swap.years)
+    return options, _quoting(options, float(swap.fixed.values.sum()), years)
 
 
 def _quoting(options: Options, annuity: float, years: float) -> Quoting:
@@ -105,7 +102,7 @@ def _quoting(options: Options, annuity: float, years: float) -> Quoting:
     return Quoting(options.forwards(), annuity * ones, years * ones, ones.astype(np.int64))
 
 
-def volatilities(pricer: Pricer, smiles: Sequence[tuple[Options, Quoting]]) -> Floats:
+def volatilities(pricer: Pricer, smiles: Sequence[Smile]) -> Floats:
     """As [smile, strike].
 
     Where an option is all but worthless, it takes the nearest volatility that leaves it so. Below

@@ -15,24 +15,25 @@ from .day_counters import ACT365
 from .model import Model
 from .native.callbacks import Callback, live_quote, revealing
 from .native.casts import owned
-from .native.feeds import IndexFeed, index_feed
+from .native.feeds import IndexFeed, extrapolated, index_feed, swap_index_feed
 from .native.observers import Watch
 from .short_rate import parts_of
-from .smile_tables import caplet_smiles, swap_underlying, swaption_smiles, volatilities
+from .smile_tables import Smile, caplet_smiles, swap_underlying, swaption_smiles, volatilities
 
 # QuantLib draws straight lines between nodes, so they are densest where a smile bends most: at
 # short expiries and near the money. The first expiries are in business days.
 _DAYS = 1, 2, 3, 5, 7, 10, 13, 16, 19, 22, 25, 29, 33, 38, 43, 49, 55
 _WEEKS = 15, 19, 23
 _MONTHS = *range(3, 24), *range(24, 60, 2), *range(60, 132, 3), *range(132, 180, 6)
-_LAST_YEARS, _TENORS = range(15, 31), (*range(1, 11), 12, 15, 20, 25, 30)
+_LAST_YEARS = range(15, 31)
+_TENOR_MONTHS = 3, *range(6, 36, 6), *range(36, 121, 12), 144, 180, 240, 300, 360
 _SPREADS = 0.003 * np.sinh(np.linspace(-4, 4, 65))  # The nearest are 4 bp apart, and they reach 8%.
 # A caplet's nodes are each so many calendar days after today, and its strikes are no spreads.
 _CAPLET_DAYS = np.unique(np.rint(np.geomspace(1, 30 * 366, 330)).astype(int))
 _STRIKE_STEP, _NEAR = 0.0005, 0.02  # They are even until so far beyond the index's forward rates.
 _WINGS = 0.005 * np.sinh(np.linspace(0.1, 3.5, 30))
 _CAP_TENOR = ql.Period(3, ql.Months)
-_ROLL = 7  # Holidays and a spot lag put a date at most so many days late.
+_SPOT_LAG = 7  # A curve begins at most so many days after today.
 _NOT_PICKLED = "Build it again from the model where it is needed"
 
 
@@ -63,11 +64,12 @@ class JumpOUSwaptionVolatility(Unpicklable, ql.InterpolatedSwaptionVolatilityCub
     Args:
         model: A `JumpOU` or a `DualCurveJumpOU`.
         swap_index: It gives the swaps' conventions and curves. Its own tenor does not matter.
-        tenors: At least two, in increasing order. The default runs from 1 to 30 years. Fewer are
-            quicker.
+        tenors: At least two, in increasing order. The default runs from 3 months to 30 years.
+            Fewer are quicker, but QuantLib reads the nearest one for a swap outside them.
 
     Raises:
-        TypeError: If the model or the index is of another kind.
+        TypeError: If the model, the index or a tenor is of another kind.
+        UnsupportedError: If the index's swap averages an overnight rate.
 
     Example:
         >>> import QuantLib as ql
@@ -77,8 +79,8 @@ class JumpOUSwaptionVolatility(Unpicklable, ql.InterpolatedSwaptionVolatilityCub
         >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
         >>> index = ql.EuriborSwapIsdaFixA(ql.Period("10Y"), curve)
         >>> cube = jo.JumpOUSwaptionVolatility(model, index, [ql.Period("5Y"), ql.Period("10Y")])
-        >>> round(1e4 * cube.volatility(ql.Period("5Y"), ql.Period("10Y"), 0.03))
-        57
+        >>> round(1e4 * cube.volatility(5.0, 10.0, 0.03))
+        56
     """
 
     _instead_of_pickling = _NOT_PICKLED
@@ -88,7 +90,10 @@ class JumpOUSwaptionVolatility(Unpicklable, ql.InterpolatedSwaptionVolatilityCub
     ) -> None:
         if not isinstance(swap_index, ql.SwapIndex):
             raise TypeError(f"swap_index must be a ql.SwapIndex, not {swap_index!r}")
-        tenors = [ql.Period(n, ql.Years) for n in _TENORS] if tenors is None else [*tenors]
+        swap_index_feed(swap_index)  # It refuses an index whose swap is not priced.
+        tenors = [ql.Period(n, ql.Months) for n in _TENOR_MONTHS] if tenors is None else [*tenors]
+        if not all(isinstance(tenor, ql.Period) for tenor in tenors):
+            raise TypeError(f"each of the tenors must be a ql.Period, unlike some of {tenors!r}")
         if len(tenors) < 2:
             raise ValueError("tenors must hold at least two periods, between which QuantLib reads")
         counts = (_DAYS, ql.Days), (_WEEKS, ql.Weeks), (_MONTHS, ql.Months), (_LAST_YEARS, ql.Years)
@@ -109,6 +114,10 @@ class JumpOUSwaptionVolatility(Unpicklable, ql.InterpolatedSwaptionVolatilityCub
             [*map(table.quotes, places[..., 1:].reshape(-1, len(_SPREADS)).tolist())],
             *(quoted, quoted, False),
         )
+        self._name = swap_index.familyName()
+
+    def __repr__(self) -> str:
+        return f"<JumpOUSwaptionVolatility of {self._name}>"
 
     volatility = revealing(ql.InterpolatedSwaptionVolatilityCube.volatility)
     blackVariance = revealing(ql.InterpolatedSwaptionVolatilityCube.blackVariance)
@@ -132,39 +141,23 @@ def _on_whole_periods(index: ql.SwapIndex) -> ql.SwapIndex:
 def _cube(
     indexes: list[tuple[ql.SwapIndex, ql.SwapIndex]], expiries: list[ql.Period], valuer: Valuer
 ) -> Floats:
-    """As [expiry, tenor, place], the volatility at the money and then each spread's excess.
+    """As [expiry, tenor, place], the volatility at the money and then each spread's excess."""
+    context, pricer, first = valuer.context(), valuer.pricer(), indexes[0][0]
+    # On a holiday, QuantLib's cube counts its times from the next business day.
+    reference = first.fixingCalendar().adjust(ql.Settings.instance().evaluationDate)
+    dates = [first.fixingCalendar().advance(reference, expiry) for expiry in expiries]
 
-    QuantLib can read no swap that ends beyond the curves. Its node repeats the one before.
-    """
-    context, pricer = valuer.context(), valuer.pricer()
-    first, found = indexes[0][0], np.zeros((len(indexes), len(expiries), len(_SPREADS)))
-    calendar = first.fixingCalendar()
-    today = calendar.adjust(ql.Settings.instance().evaluationDate)
-    last = _last_date(
-        context.curve.handle, first.forwardingTermStructure(), first.discountingTermStructure()
-    )
-    dates = [calendar.advance(today, expiry) for expiry in expiries]
-    for k, (index, quoted) in enumerate(indexes):
-        smiles = [
-            swaption_smiles(
-                swap_underlying(index, date.serialNumber(), context, pricer),
-                quoted.fixing(date) + _SPREADS,
-            )
-            for date in dates
-            if index.valueDate(date) + index.tenor() + _ROLL <= last or (k, date) == (0, dates[0])
-        ]
-        found[k] = _padded(volatilities(pricer, smiles), len(dates)) if smiles else found[k - 1]
+    def smiles(index: ql.SwapIndex, quoted: ql.SwapIndex, date: ql.Date) -> Smile:
+        swap = swap_underlying(index, date.serialNumber(), context, pricer)
+        years = ACT365.yearFraction(reference, date)
+        return swaption_smiles(swap, quoted.fixing(date) + _SPREADS, years)
+
+    # A swap that ends just inside a curve is read between nodes of which some end beyond it.
+    curves = first.forwardingTermStructure(), first.discountingTermStructure()
+    with extrapolated([context.curve.handle, *curves]):
+        found = np.array([volatilities(pricer, [smiles(*x, d) for d in dates]) for x in indexes])
     middle = found[..., len(_SPREADS) // 2, None]
     return np.concatenate([middle, found - middle], axis=2).swapaxes(0, 1)
-
-
-def _last_date(*curves: ql.YieldTermStructureHandle) -> ql.Date:
-    ends = (x.maxDate() for x in curves if x and not x.allowsExtrapolation())
-    return min(ends, default=ql.Date.maxDate())
-
-
-def _padded(rows: Floats, count: int) -> Floats:
-    return np.pad(rows, ((0, count - len(rows)), (0, 0)), "edge")
 
 
 class JumpOUOptionletVolatility(Unpicklable, ql.StrippedOptionletAdapter):  # type: ignore[misc]
@@ -178,7 +171,8 @@ class JumpOUOptionletVolatility(Unpicklable, ql.StrippedOptionletAdapter):  # ty
         model: A `JumpOU` or a `DualCurveJumpOU`.
         index: An IBOR or an overnight index, with its forwarding curve.
         tenor: The period over which an overnight rate compounds, by default three months. Its
-            variance runs until its last fixing, as in `ql.BachelierCapFloorEngine`.
+            variance runs until its last fixing, as in `ql.BachelierCapFloorEngine`. So give an
+            overnight coupon pricer `effectiveVolatilityInput=True`.
 
     Raises:
         TypeError: If the model or the index is of another kind.
@@ -192,7 +186,7 @@ class JumpOUOptionletVolatility(Unpicklable, ql.StrippedOptionletAdapter):  # ty
         >>> model = jo.JumpOU(curve, [jo.Factor(0.05, 2.0, jo.Exponential(0.004))])
         >>> surface = jo.JumpOUOptionletVolatility(model, ql.Euribor6M(curve))
         >>> round(1e4 * surface.volatility(5.0, 0.03))
-        70
+        69
     """
 
     _instead_of_pickling = _NOT_PICKLED
@@ -216,26 +210,27 @@ class JumpOUOptionletVolatility(Unpicklable, ql.StrippedOptionletAdapter):  # ty
                 *([*map(table.quotes, places.tolist())], ACT365, ql.Normal),
             )
         )
+        self._name = index.name()
+
+    def __repr__(self) -> str:
+        return f"<JumpOUOptionletVolatility of {self._name}>"
 
     volatility = revealing(ql.StrippedOptionletAdapter.volatility)
     blackVariance = revealing(ql.StrippedOptionletAdapter.blackVariance)
 
 
 def _strikes(feed: IndexFeed, today: int) -> Floats:
-    last = _last_date(feed.curve.handle).serialNumber()
-    days = np.unique(np.minimum(today + _ROLL + _CAPLET_DAYS[::10], last)).astype(np.int32)
-    rates = -365 * np.diff(np.log(feed.discounts(days))) / np.diff(days)
+    days = np.unique(today + _SPOT_LAG + _CAPLET_DAYS[::10]).astype(np.int32)
+    with extrapolated([feed.curve.handle]):
+        rates = -365 * np.diff(np.log(feed.discounts(days))) / np.diff(days)
     even = np.arange(rates.min() - _NEAR, rates.max() + _NEAR, _STRIKE_STEP)
     return np.concatenate([even[0] - _WINGS[::-1], even, even[-1] + _WINGS])
 
 
 def _surface(feed: IndexFeed, tenor: ql.Period, strikes: Floats, valuer: Valuer) -> Floats:
-    """As [fixing, strike]. A caplet that ends beyond the curves repeats the one before."""
+    """As [fixing, strike]."""
     context = valuer.context()
-    last = _last_date(context.curve.handle, feed.curve.handle) - _ROLL
-    latest = (last - feed.index.tenor()).serialNumber()
-    fixings = [
-        x for x in (context.today + _CAPLET_DAYS).tolist() if x <= max(latest, context.today + 1)
-    ]
-    smiles = [caplet_smiles(feed, tenor, fixing, strikes, context) for fixing in fixings]
-    return _padded(volatilities(valuer.pricer(), smiles), len(_CAPLET_DAYS))
+    fixings = (context.today + _CAPLET_DAYS).tolist()
+    with extrapolated([context.curve.handle, feed.curve.handle]):
+        smiles = [caplet_smiles(feed, tenor, fixing, strikes, context) for fixing in fixings]
+        return volatilities(valuer.pricer(), smiles)

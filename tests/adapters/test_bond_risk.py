@@ -83,3 +83,12 @@ def test_a_call_on_the_next_day_has_a_yield(world, today, call, price, compoundi
     terms = BOND_BASIS, compounding, ql.Semiannual, price
     assert note.yields_to_call(*terms).item() == pytest.approx(expected, rel=1e-8)
     assert note.yield_to_worst(*terms) <= min(expected + 1e-7, 0.1)
+
+
+def test_a_yield_on_the_last_day_may_be_asked_for_with_an_accuracy(world):
+    dates = ql.MakeSchedule(TODAY - 363, TODAY + 2, ql.Period("1Y"))
+    note = jo.Note(ql.FixedRateBond(1, 100.0, dates, [0.06], ACT365, ql.Unadjusted))
+    note.setPricingEngine(world.engine)
+    terms = ql.BondPrice(101.0, ql.BondPrice.Clean), ACT365, ql.Compounded, ql.Semiannual
+    expected = 2 * ((106 / (101 + 6 * 364 / 365)) ** (365 / 2) - 1)
+    assert note.bondYield(*terms, TODAY + 1, 1e-8) == pytest.approx(expected)

@@ -114,15 +114,64 @@ def test_a_linear_tsr_pricer_finds_the_models_cms_convexity(world):
     assert world.leg_value(leg) == pytest.approx(ours, abs=0.05 * coupon.convexityAdjustment())
 
 
-def test_a_curve_that_ends_serves_until_then_and_no_surface_keeps_its_model():
-    curve = ql.YieldTermStructureHandle(ql.ZeroCurve([TODAY, years(12)], [0.03, 0.035], ACT365))
-    model = jo.JumpOU(curve, [FACTOR])
-    cube = jo.JumpOUSwaptionVolatility(model, ql.EuriborSwapIsdaFixA(TENORS[0], curve), TENORS)
-    surface, held = jo.JumpOUOptionletVolatility(model, ql.Euribor6M(curve)), weakref.ref(model)
+def assert_bachelier_agrees(model, cube, option):
+    handle = ql.SwaptionVolatilityStructureHandle(cube)
+    found = price(option, ql.BachelierSwaptionEngine(model.termStructure(), handle))
+    expected = jo.JumpOUEngine(model).npv([option])[0]
+    assert found == pytest.approx(expected, abs=HALF_A_POINT * option.vega())
+
+
+def swaption(index, date, tenor, strike):
+    terms, start = (ql.Period(tenor), index.iborIndex(), strike), index.valueDate(date)
+    swap = ql.MakeVanillaSwap(*terms, ql.Period("0D"), effectiveDate=start)
+    return ql.Swaption(swap, ql.EuropeanExercise(date))
+
+
+def test_a_curve_that_ends_serves_until_then_and_still_ends():
+    end = years(7) + 14
+    curve = ql.YieldTermStructureHandle(ql.ZeroCurve([TODAY, end], [0.03, 0.035], ACT365))
+    model, index = jo.JumpOU(curve, [DIFFUSIVE]), ql.EuriborSwapIsdaFixA(TENORS[0], curve)
+    cube = jo.JumpOUSwaptionVolatility(model, index, [ql.Period("6Y"), ql.Period("7Y")])
+    assert_bachelier_agrees(model, cube, swaption(index, TARGET.adjust(TODAY + 170), "78M", 0.04))
+    assert not curve.allowsExtrapolation()
+    with pytest.raises(RuntimeError, match="past max curve"):
+        jo.JumpOUEngine(model).npv([swaption(index, TARGET.adjust(years(2)), "6Y", 0.04)])
+
+
+def test_on_a_holiday_bacheliers_engine_still_gives_the_models_price(world):
+    today = ql.Settings.instance().evaluationDate = ql.Date(3, 4, 2026)  # It is Good Friday.
+    model, index = jo.JumpOU(world.curve, [DIFFUSIVE]), swap_index(world)
+    cube = jo.JumpOUSwaptionVolatility(model, index, TENORS)
+    assert_bachelier_agrees(model, cube, swaption(index, TARGET.adjust(today + 35), "4Y", 0.035))
+
+
+def test_an_overnight_swap_rate_is_that_of_the_swap_also_where_a_month_ends_on_a_weekend(world):
+    index = ql.OvernightIndexedSwapIndex(
+        "OIS", ql.Period("1Y"), 2, ql.EURCurrency(), world.overnight
+    )
+    calm = world.engine_with(jo.Factor(0.05, 1.0, jo.Exponential(1e-9)))
+    leg = ql.CmsLeg([1.0], ql.Schedule([ql.Date(30, 10, 2026), ql.Date(29, 10, 2027)]), index)
+    swap = index.underlyingSwap(ql.as_floating_rate_coupon(leg[0]).fixingDate())
+    rate = calm.npv([ql.Swap([leg], [False])])[0] / world.annuity(leg)
+    assert rate == pytest.approx(swap.fairRate(), abs=1e-10)
+
+
+def test_a_swap_rate_of_averages_is_refused(world):
+    terms = "OIS", TENORS[0], 2, ql.EURCurrency(), world.overnight
+    index = ql.OvernightIndexedSwapIndex(*terms, False, ql.RateAveraging.Simple)
+    with pytest.raises(jo.UnsupportedError, match="averages its fixings"):
+        jo.JumpOUSwaptionVolatility(world.model, index)
+    with pytest.raises(jo.UnsupportedError, match="averages its fixings"):
+        world.engine.npv([ql.Swap([], ql.CmsLeg([1.0], schedule(years(1), years(2), "1Y"), index))])
+
+
+def test_no_surface_keeps_its_model_and_below_the_floor_there_is_no_volatility(world):
+    model = jo.JumpOU(world.curve, [FACTOR])
+    surface, held = jo.JumpOUOptionletVolatility(model, world.ibor), weakref.ref(model)
     del model
     assert held() is None
-    assert min(cube.volatility(7.5, 4.0, 0.04), surface.volatility(11.0, 0.04)) > 0.005
-    assert surface.volatility(1.0, 0.0) == 0  # This strike lies below the floor.
+    assert surface.volatility(11.0, 0.04) > 0.005
+    assert surface.volatility(1.0, 0.0) == 0
 
 
 def test_an_error_of_the_model_reaches_the_reader(world):

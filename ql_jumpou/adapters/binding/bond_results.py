@@ -113,10 +113,7 @@ class BondBinding(StructuredBinding):
         flows, value = self._bought(bond, settlement), dirty / 100 * bond.notional(settlement)
         if not value:
             return 0.0
-        if len(terms) <= 5:
-            return yield_of(flows, value, terms[1:4], settlement)
-        dates = False, settlement, settlement
-        return float(ql.CashFlows.yieldRate(flows, value, *terms[1:4], *dates, *terms[5:8]))
+        return yield_of(flows, value, terms[1:4], settlement, *terms[5:8])
 
 
 def _settlement(bond: ql.Bond, terms: tuple[Any, ...]) -> ql.Date:

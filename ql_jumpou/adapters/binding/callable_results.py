@@ -138,6 +138,8 @@ class CallableBondBinding(BondBinding):
 
         Either all rates move, or the spread alone.
         """
+        if bump == 0:
+            raise ValueError("the bump must not be zero")
         self._notional(bond, settlement := bond.settlementDate())
         values, spread = self._values(settlement.serialNumber()), convention.continuous(oas)
         moves = (convention.continuous(oas + x) - spread for x in (-bump, 0.0, bump))

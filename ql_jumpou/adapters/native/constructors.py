@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 import QuantLib as ql
 
 from .casts import owned
-from .pointers import Proxy, address
+from .pointers import Proxy, address, cpp_class
 from .wrapping import Function, kept, wrap
 
 _ATTRIBUTE = "_jumpou_arguments"
@@ -74,6 +74,8 @@ class _Keeper:
 _cap_helpers: WeakValueDictionary[int, _Keeper] = kept("cap_keepers", WeakValueDictionary())
 # A rebate's record is a few numbers and a calendar. The next rebate at its address replaces it.
 _rebates: dict[int, RebateTerms] = kept("rebates", {})
+# The class tells such an index from another kind of swap index that later takes its address.
+_averaging_indexes: dict[int, int | None] = kept("averaging_indexes", {})
 
 
 def cap_helper_terms(helper: Proxy) -> CapHelperTerms | None:
@@ -87,6 +89,10 @@ def cap_helper_terms(helper: Proxy) -> CapHelperTerms | None:
 def rebate_terms(exercise: Proxy) -> RebateTerms | None:
     """The terms of a rebated exercise, or None if it was built before this package's import."""
     return _rebates.get(address(exercise))
+
+
+def averages_its_fixings(index: ql.SwapIndex) -> bool:
+    return _averaging_indexes.get(address(index)) == cpp_class(index)
 
 
 def recorded(forward: ql.Instrument) -> FraTerms | BondForwardTerms | None:
@@ -120,6 +126,16 @@ def _recording_a_rebate(native: Function) -> Function:
     return call
 
 
+def _recording_a_swap_index(native: Function) -> Function:
+    def call(index: ql.OvernightIndexedSwapIndex, *terms: Any) -> None:
+        native(index, *terms)
+        averages = terms[6:] == (ql.RateAveraging.Simple,)
+        with suppress(RuntimeError):
+            _averaging_indexes[address(index)] = cpp_class(index) if averages else None
+
+    return call
+
+
 def _recording_an_fra(native: Function) -> Function:
     def call(agreement: ql.ForwardRateAgreement, *arguments: Any) -> None:
         native(agreement, *arguments)
@@ -148,3 +164,4 @@ def install() -> None:
     wrap(ql.ForwardRateAgreement, "__init__", _recording_an_fra)
     wrap(ql.CapHelper, "__init__", _recording_a_cap_helper)
     wrap(ql.RebatedExercise, "__init__", _recording_a_rebate)
+    wrap(ql.OvernightIndexedSwapIndex, "__init__", _recording_a_swap_index)

@@ -1,7 +1,8 @@
 """Market data, asked of QuantLib once per date and change, and shared by all trades."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from typing import Any, Protocol, TypeVar
 from weakref import WeakValueDictionary
@@ -12,7 +13,9 @@ from numpy.typing import NDArray
 
 from ...core.cache import Cache
 from ...core.checks import Floats
+from . import UnsupportedError
 from .casts import curve_handle, date_of, owned
+from .constructors import averages_its_fixings
 from .observers import Signal, Watch
 from .open_days import OpenDays
 from .pointers import address
@@ -75,6 +78,9 @@ class CurveFeed:
         version = self.watch.signal.version + TERMS_CHANGE.version
         return self._table.get(version, DateTable, self.handle.discount)(dates)
 
+    def forget(self) -> None:
+        self._table = Cache()
+
     def payment_discounts(self, dates: Serials) -> Floats:
         """A bond can settle before a spot-dated curve begins. Its first rate applies there."""
         try:
@@ -99,6 +105,21 @@ class CurveFeed:
         dates = today_serial(), handle.referenceDate().serialNumber()
         stamp = dates, handle.dayCounter().name(), ANY_CHANGE.version, _FIXING_CHANGE.version
         return self._context.get(stamp, PricingContext, self, *dates)
+
+
+@contextmanager
+def extrapolated(handles: Iterable[ql.YieldTermStructureHandle]) -> Iterator[None]:
+    """For so long, the curves reach any date. Afterwards a date beyond them is an error again."""
+    ending = [handle for handle in handles if handle and not handle.allowsExtrapolation()]
+    for handle in ending:
+        handle.enableExtrapolation()
+    try:
+        yield
+    finally:
+        for handle in ending:
+            handle.disableExtrapolation()
+        for feed in _curves.values() if ending else ():
+            feed.forget()
 
 
 class IndexFeed:
@@ -204,6 +225,10 @@ def index_feed(index: ql.IborIndex) -> IndexFeed:
 def swap_index_feed(index: ql.SwapIndex) -> IndexFeed:
     """The swap index's feed. It holds the index, so the index's address is a safe key."""
     if (feed := _indexes.get(address(index))) is None:
+        if averages_its_fixings(index):
+            raise UnsupportedError(
+                f"{index.name()} is the rate of a swap that averages its fixings"
+            )
         # A discounting handle may be empty now. It is the index's own if a clone shares it.
         empty, own = ql.YieldTermStructureHandle(), index.discountingTermStructure()
         copied = index.clone(empty).discountingTermStructure()

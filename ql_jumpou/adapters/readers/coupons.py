@@ -173,6 +173,8 @@ def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
     floating = index_feed(forecasting := index.iborIndex())
     # On their own curve, daily coupons add up to the value of a single one over the whole swap.
     as_one = not floating.ibor and floating.curve is feed.curve
+    # An overnight swap's legs end on the same day, whatever its index's own convention.
+    rule = forecasting.businessDayConvention() if floating.ibor else index.fixedLegConvention()
     swap = ql.MakeVanillaSwap(
         *(index.tenor(), forecasting, 1.0, ql.Period(0, ql.Days)),
         effectiveDate=index.valueDate(ql.Date(fixing)),
@@ -181,6 +183,7 @@ def _swap_rate(feed: IndexFeed, fixing: int) -> SwapRate:
         fixedLegTenor=index.fixedLegTenor(),
         fixedLegConvention=index.fixedLegConvention(),
         fixedLegTerminationDateConvention=index.fixedLegConvention(),
+        floatingLegTerminationDateConvention=rule,
         **{"floatingLegTenor": index.tenor()} if as_one else {},
     )
     fixed, above = swap_legs(swap, False)

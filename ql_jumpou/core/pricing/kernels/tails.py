@@ -152,7 +152,8 @@ def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
             return lower, on_line(transform, terms, h, crossing, _LINE_STEP * width, atom)
         # Many small jumps act as a drift, which can outweigh h while the integrand still matters.
         # The other direction then decays, and may end once it has: there is no atom left to see.
-        angle, step = math.copysign(_ANGLE, h), _STEP
+        angle = math.copysign(_ANGLE, h)
+        step = _STEP / 2 if problem.density else _STEP  # No 1/z damps a density's integrand.
         for attempt in range(_HYPERBOLAS):
             if bends_left if angle > 0.0 else bends_right:
                 value = on_hyperbola(transform, terms, h, crossing, _REACH * width, angle, step)

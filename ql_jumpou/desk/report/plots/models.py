@@ -157,7 +157,12 @@ def distribution(
     if rates[0] < law.without_jumps < rates[-1] and (law.atom > 1e-3 or law.lowest > -np.inf):
         label = f"{'Floor' if law.lowest > -np.inf else 'No jump'}, with probability {law.atom:.1%}"
         ax.axvline(100 * law.without_jumps, color=INK, linestyle=":", label=label)
-    return finished(ax, f"The short rate in {horizon:.3g} years", "Rate (%)", "Density (per %)")
+    return finished(
+        ax,
+        f"The short rate in {horizon:.3g} year{'' if horizon == 1 else 's'}",
+        "Rate (%)",
+        "Density (per %)",
+    )
 
 
 def _density(law: Distribution, low: float, high: float) -> tuple[Floats, Floats]:
