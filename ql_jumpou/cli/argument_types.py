@@ -50,13 +50,13 @@ def years(text: str) -> list[float]:
 
 
 def number(text: str) -> float:
-    """One that is not negative. It may end in bp or %."""
+    """It may end in bp or %."""
     scale = 1e4 if text.endswith("bp") else 100 if text.endswith("%") else 1
     try:
         value = float(text.removesuffix("bp" if scale == 1e4 else "%")) / scale
     except ValueError:
         value = math.nan
-    if not 0 <= value < math.inf:
+    if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number like 0.003, 30bp or 0.3%")
     return value
 

@@ -341,6 +341,7 @@ def test_the_default_model_is_that_from_smiles_and_two_factors_are_the_papers(tm
     assert [set(x) & {"down_jumps", "diffusion"} for x in saved("--factors", 2)] == [set()] * 2
     (held,) = saved("--fix", "reversion=3%")
     assert (held["reversion"], "down_jumps" in held) == (0.03, True)
+    assert saved("--factors", 1, "--fix", "reversion=-2%")[0]["reversion"] == -0.02
 
 
 def test_risk_has_a_file_with_a_row_for_each_bucket_under_any_models(tmp_path):
