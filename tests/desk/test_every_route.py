@@ -390,10 +390,10 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
     market, (factor,) = slopes.market, slopes.model.factors
     by_quote, without = slopes.analytic(market.quotes), slopes.analytic(None)
     # A target's price ripples as its step drifts across the grid, so its slope needs a wide step.
-    step, points = (1.0, 4.0) if case.trade.risk_approximation else (SMALL, SMALL)
+    points = 4.0 if case.trade.risk_approximation else SMALL
     groups = {f"jump_dv01 {k}": [q] for k, q in market.quotes.items()}
     groups["jump_dv01"] = market.quotes.values()
-    expected = {name: slopes.bumped(raised, own, points=step) for name, own in groups.items()}
+    expected = {name: slopes.bumped(raised, own, points=points) for name, own in groups.items()}
     expected["jump_vega"] = slopes.bumped(more_volatile, slopes.model, points=points)
     assert_close(by_quote[[*expected]].to_dict(), expected, SLOPE + case.trade.risk_approximation)
     # The quotes are zero rates, so raising them all is the shift that is made without any.
@@ -405,7 +405,7 @@ def test_analytic_risk_is_the_slope_of_the_price(case):
         ),
         "the effect of each bp of a jump": (
             without["jump_effect_0"] * BASIS_POINT / factor.jumps.at(0).mean,
-            slopes.bumped(after_a_jump, market, factor),
+            slopes.bumped(after_a_jump, market, factor, points=points),
         ),
     }
     sides = ({name: pair[k] for name, pair in pairs.items()} for k in (0, 1))

@@ -197,7 +197,7 @@ class Leg(Terms):
         """The same coupons, which QuantLib can value by itself."""
         if self.rate in CMS:
             plain = replace(self, limits=None).build(market)
-            return [self._at_its_forecast(ql.as_floating_rate_coupon(flow)) for flow in plain]
+            return [self._at_its_forecast(ql.as_floating_rate_coupon(x), market) for x in plain]
         leg = self.build(market)
         if self.limits or self.rate == "arrears":
             ql.setCouponPricer(leg, self._pricer())
@@ -215,9 +215,15 @@ class Leg(Terms):
         timing = ql.BlackIborCouponPricer.Black76, ql.QuoteHandle(ql.SimpleQuote(1.0))
         return ql.BlackIborCouponPricer(volatility, *timing, self.rate == "indexed")
 
-    def _at_its_forecast(self, coupon):
+    def _at_its_forecast(self, coupon, market):
         """QuantLib's CMS pricers cannot do without volatility, so its index is asked instead."""
-        rate = self.gearing * coupon.indexFixing() + self.spread
+        fixing, date = coupon.indexFixing(), coupon.fixingDate()
+        if self.rate == "overnight_cms" and date > ql.Settings.instance().evaluationDate:
+            # The index's own forecast can let the floating leg run days beyond the fixed one.
+            index = market.overnight_swap_index(self.swap_tenor)
+            terms = {"effectiveDate": index.valueDate(date), "endOfMonth": False}
+            fixing = ql.MakeOIS(index.tenor(), market.overnight(), 0.0, **terms).fairRate()
+        rate = self.gearing * fixing + self.spread
         rate = max(rate, -math.inf if self.floor is None else self.floor)
         return fixed_like(coupon, min(rate, math.inf if self.cap is None else self.cap))
 

@@ -27,6 +27,7 @@ _LOG_ODDS = 24.0  # Beyond the grid lies less than 1e-10 of the probability.
 # The errors allowed with one factor and with two, as shares of a claim's size. A self-check
 # overstates an error several times.
 _ALLOWED_ERRORS = {1: 2e-8, 2: 5e-6}
+_SMOOTH_ERROR = 2e-7  # A smooth payoff's check overstates nothing, and a leg's errors add up.
 # A step right beside the state without jumps converges slowly. The finest grid may miss by this.
 _LAST_ERRORS = {1: 2e-6, 2: 2e-5}
 _FULL_SIZE = 0.1  # A claim on less than this share of the notional may err by that much more.
@@ -108,6 +109,8 @@ class Integration:
                     self._coarser[j] = value
             limits = _LAST_ERRORS if finest and claim.formula.has_steps() else _ALLOWED_ERRORS
             size, allowed = abs(known[0]), limits[len(axes)]
+            if _is_smooth(claim) and not finest:
+                allowed = min(allowed, _SMOOTH_ERROR)
             if np.isfinite(value) and error * size <= allowed * max(size, self._full_size):
                 self._record(j, value, states, masses)
             else:

@@ -8,13 +8,15 @@ summed along the factors' fine grid, once for each of a few moves.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 from ..cache import keeping_results
 from ..checks import Floats
 from ..dynamics import Dynamics
+from ..factor import diffusing
 from .ageing import aged_model
 from .exercise import bonds_to
 from .interpolation import Reading
@@ -27,8 +29,9 @@ from .tape import Tape, Tracked
 SHORT_LAG = 16 / 365
 """A longer lag takes twice as many moves, and with two factors none."""
 # A move's law is found on a grid of its own, which must resolve a diffusion beside large jumps.
-# Correlated factors share one, with fewer points.
-_POINTS, _LOG_ODDS = {False: 8192, True: 192}, 14.0
+_POINTS, _LOG_ODDS = 8192, 14.0
+# Correlated diffusions are summed at so many Gauss-Hermite nodes each. Jumps alone need few points.
+_NORMAL_NODES, _JUMP_POINTS = 10, 512
 _RARE = 1e-5  # Two moves that come together more rarely count as one of each, on separate paths.
 
 
@@ -43,12 +46,57 @@ def _nodes_of(dynamics: Dynamics, k: int, dates: Dates, count: int) -> tuple[Flo
     return stretched(mean, scale, lows.item(), highs.item(), count), resting.item()
 
 
-def _gathered(nodes: tuple[Floats, bool], states: Floats, masses: Floats) -> Floats:
-    """Masses on some states, which are the first axis, as masses on resting and on the nodes."""
-    own, resting = nodes
-    shape = len(own), masses.shape[1]
-    moved = Nodes(own, -2, 1).spread(np.ascontiguousarray(masses[1:]), states[1:, None], shape)
-    return np.vstack([masses[:1], moved]) if resting else moved
+def _own_law(
+    dynamics: Dynamics, k: int, dates: Dates, points: int, discounted: bool
+) -> tuple[Floats, Floats]:
+    """Factor k's states on the one date, and their masses. The first state is that of resting."""
+    lattice = Lattice(dynamics, dates, [Resolution(points, _LOG_ODDS)] * len(dynamics.factors))
+    return lattice.axes(1)[k].states, lattice.first_law(k, discounted)
+
+
+def _gathered(nodes: Floats, states: Floats, masses: Floats) -> Floats:
+    """Masses on some states as masses on the nodes. Each column of `states` is a law of its own."""
+    each = np.broadcast_to(masses[:, None], states.shape).copy()
+    return Nodes(nodes, -2, 1).spread(each, states, (len(nodes), states.shape[1]))
+
+
+def _independent_law(
+    dynamics: Dynamics, dates: Dates, each: list[tuple[Floats, bool]], discounted: bool
+) -> Floats:
+    laws = []
+    for k, (nodes, resting) in enumerate(each):
+        states, masses = _own_law(dynamics, k, dates, _POINTS, discounted)
+        moved = _gathered(nodes, states[1:, None], masses[1:]).ravel()
+        laws.append(np.append(masses[0], moved) if resting else moved)
+    return np.asarray(reduce(np.multiply.outer, laws))
+
+
+def _correlated_law(
+    dynamics: Dynamics, dates: Dates, each: list[tuple[Floats, bool]], discounted: bool
+) -> Floats:
+    """Given what the two diffusions add, the factors' jumps are independent."""
+    shifts, weights = _diffused(dynamics, dates.horizon, discounted)
+    laws = []
+    for (factor, weight, _), (nodes, _), shift in zip(dynamics.each, each, shifts, strict=True):
+        states, masses = np.zeros(1), np.ones(1)
+        if factor.pieces:
+            jumps = Dynamics((replace(factor, diffusion=None),), (weight,), (weight,))
+            states, masses = _own_law(jumps, 0, dates, _JUMP_POINTS, discounted)
+        laws.append(_gathered(nodes, states[:, None] + shift, masses))
+    return np.asarray(laws[0] * weights @ laws[1].T)
+
+
+def _diffused(dynamics: Dynamics, lag: float, discounted: bool) -> tuple[Floats, Floats]:
+    """What the two diffusions add, as [factor, node], and each node's weight."""
+    alone = (diffusing(x.reversion, x.diffusion or 0.0) for x in dynamics.factors)
+    normal, tilts = replace(dynamics, factors=(*alone,)), [discounted * x for x in dynamics.weights]
+    # A normal law's exponent is quadratic, so a central difference gives its mean exactly.
+    down, up = (normal.exponent(0.0, lag, tilts, [*sign * np.eye(2)]) for sign in (-1, 1))
+    variances, axes = np.linalg.eigh(normal.covariances(0.0, lag))
+    nodes, weights = hermegauss(_NORMAL_NODES)
+    standard = np.array(np.meshgrid(nodes, nodes)).reshape(2, -1)
+    shifts = (down - up)[:, None] / 2 + axes * np.sqrt(np.maximum(variances, 0.0)) @ standard
+    return shifts, np.outer(weights, weights).ravel() / weights.sum() ** 2
 
 
 @keeping_results
@@ -58,29 +106,16 @@ def moves_of(dynamics: Dynamics, start: float, end: float, points: int) -> tuple
     The first measure is the risk-neutral one, and the second the forward one of the `end`.
     """
     later, lag, size = aged_model(dynamics, start), end - start, len(dynamics.factors)
-    dates, correlated = Dates(np.array([lag]), lag, lag), bool(dynamics.pair)
-    lattice = Lattice(later, dates, [Resolution(_POINTS[correlated], _LOG_ODDS)] * size)
+    dates = Dates(np.array([lag]), lag, lag)
     count = FEWEST_NODES + (points if lag <= SHORT_LAG else 2 * points)
     each = [_nodes_of(later, k, dates, count) for k in range(size)]
-    gather = [
-        partial(_gathered, own, axis.states)
-        for own, axis in zip(each, lattice.axes(1), strict=True)
-    ]
-
-    def law(discounted: bool) -> Floats:
-        if correlated:
-            return gather[1](gather[0](lattice.forward(1, np.ones((1, 1)), discounted)).T).T
-        laws = (gather[k](lattice.first_law(k, discounted)[:, None]).ravel() for k in range(size))
-        return np.asarray(reduce(np.multiply.outer, laws))
-
-    masses = np.array([law(False), law(True)])
+    law = _correlated_law if later.pair and later.pair.covariance(0.0, lag) else _independent_law
+    masses = np.array([law(later, dates, each, discounted) for discounted in (False, True)])
     nodes = [np.append(0.0, own) if resting else own for own, resting in each]
     kept = np.ones(masses.shape[1:], bool)
     if size == 2:
-        (row, column), kept = (
-            divmod(int(masses[1].argmax()), len(nodes[1])),
-            np.abs(masses[1]) > _RARE,
-        )
+        row, column = divmod(int(masses[1].argmax()), len(nodes[1]))
+        kept = np.abs(masses[1]) > _RARE
         kept[row], kept[:, column] = True, True
         rare = masses * ~kept
         masses[:, row] += rare.sum(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 from independent import assert_mean
+from notes_support import rights
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import ndtr
@@ -151,6 +152,25 @@ def test_the_fourier_integral_a_grid_and_least_squares_agree(terms):
     assert Pricer(dynamics).value(bermudan).value == pytest.approx(
         sampled.value, abs=1e-4 + 4 * sampled.standard_error
     )
+
+
+@pytest.mark.parametrize(("own", "correlation"), [(0.003, -0.5), (0.0003, 0.9), (0.0003, 0.0)])
+@pytest.mark.parametrize("callable_inverse", [True, False])
+def test_two_factors_with_one_reversion_price_a_note_as_their_sum_does(
+    world, own, correlation, callable_inverse
+):
+    dates, cms = (
+        schedule(years(1), years(5), "6M"),
+        ql.EuriborSwapIsdaFixA(ql.Period("10Y"), world.curve),
+    )
+    formula = (0.06 - jo.rate(world.ibor)).clip(0.0) if callable_inverse else jo.rate(cms)
+    calls = rights([*dates][2:-1:2]) if callable_inverse else []
+    note = jo.Note(jo.FormulaLeg(dates, 1.0, ACT365, formula), calls)
+    jumping = jo.Factor(0.03, 1.0, jo.Exponential(0.005), diffusion=own)
+    both = jo.JumpOU(world.curve, [jumping, diffusing(0.03, 0.005)], correlation)
+    summed = replace(jumping, diffusion=(own**2 + 0.01 * correlation * own + 0.005**2) ** 0.5)
+    expected = price(note, world.engine_with(summed))
+    assert price(note, jo.JumpOUEngine(both)) == pytest.approx(expected, abs=2e-6)
 
 
 def test_a_fit_finds_g2_and_a_file_keeps_it(world, tmp_path):

@@ -148,7 +148,8 @@ def tail(transform: Transform, terms: Terms, h: float) -> tuple[bool, float]:
         if crossing * h + terms.logs[0].real - problem.origin < _NEGLIGIBLE:
             return lower, 0.0
         if not bent:
-            atom = math.exp(_log_atom(transform, terms))
+            # Left in, the atom makes a density fail beside the floor, whose step no line resolves.
+            atom = math.exp(_log_atom(transform, terms)) if falls or not problem.density else 0.0
             return lower, on_line(transform, terms, h, crossing, _LINE_STEP * width, atom)
         # Many small jumps act as a drift, which can outweigh h while the integrand still matters.
         # The other direction then decays, and may end once it has: there is no atom left to see.
