@@ -654,7 +654,10 @@ def test_a_book_row_is_the_trade_built_by_hand(kind, seed, tmp_path):
     print(case)
     read, entry, market = from_files(case, tmp_path)
     model = jo.JumpOU(read.discounting, [FACTOR])
-    row, by_hand = priced(jo.price_book([entry, case.trade.build(market)], model))["npv"]
+    table = jo.price_book([entry, case.trade.build(market)], model)
+    if "later release of QuantLib" in (error := table["error"].iloc[0]):
+        pytest.skip(error)
+    row, by_hand = priced(table)["npv"]
     assert_close({"npv": row}, {"npv": by_hand}, ROUNDING)
 
 
