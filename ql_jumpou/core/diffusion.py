@@ -141,23 +141,13 @@ class Pair(NamedTuple):
         drifts = weights[1] * shared.first_end * first + weights[0] * shared.second_end * second
         return np.asarray(shared.ends * first * second + drifts)
 
-    def draws(
-        self,
-        start: float,
-        end: float,
-        weights: Sequence[float],
-        paths: int,
-        rng: np.random.Generator,
-        integrals: bool = False,
-    ) -> Floats:
-        """Exact draws of the two ends, and if asked of the two integrals, with a row for each.
+    def moves(self, start: float, end: float, weights: Sequence[float], normals: Floats) -> Floats:
+        """The two ends, from two rows of standard normals. Four rows give the two integrals too.
 
         The measure has a density ∝ exp(−Σ weights·∫X).
         """
-        (ends, first_end, second_end, areas), pair = (
-            self.moments(start, end),
-            (self.first, self.second),
-        )
+        ends, first_end, second_end, areas = self.moments(start, end)
+        pair, size = (self.first, self.second), len(normals)
         v, c, w = np.transpose(
             [[f(start, end) for f in (x.variance, x.covariance, x.integral_variance)] for x in pair]
         )
@@ -169,9 +159,22 @@ class Pair(NamedTuple):
                 [first_end, c[1], areas, w[1]],
             ]
         )
-        size = 4 if integrals else 2
-        shocks = lower_root(matrix[:size, :size]) @ rng.standard_normal((paths, size)).T
+        shocks = lower_root(matrix[:size, :size]) @ normals
         return np.asarray(shocks - (matrix[:size, 2:] @ weights[:2])[:, None])
+
+    def draws(
+        self,
+        start: float,
+        end: float,
+        weights: Sequence[float],
+        paths: int,
+        rng: np.random.Generator,
+        integrals: bool = False,
+    ) -> Floats:
+        """Exact draws of the `moves`, which include the integrals if asked."""
+        return self.moves(
+            start, end, weights, rng.standard_normal((paths, 4 if integrals else 2)).T
+        )
 
 
 def lower_root(covariances: Floats) -> Floats:

@@ -16,7 +16,6 @@ from numpy.polynomial.hermite_e import hermegauss
 from ..cache import keeping_results
 from ..checks import Floats
 from ..dynamics import Dynamics
-from ..factor import diffusing
 from .ageing import aged_model
 from .exercise import bonds_to
 from .interpolation import Reading
@@ -75,7 +74,11 @@ def _correlated_law(
     dynamics: Dynamics, dates: Dates, each: list[tuple[Floats, bool]], discounted: bool
 ) -> Floats:
     """Given what the two diffusions add, the factors' jumps are independent."""
-    shifts, weights = _diffused(dynamics, dates.horizon, discounted)
+    assert dynamics.pair
+    normals, shares = hermegauss(_NORMAL_NODES)
+    weights = np.outer(shares, shares).ravel() / shares.sum() ** 2
+    tilts, both = [discounted * x for x in dynamics.weights], np.meshgrid(normals, normals)
+    shifts = dynamics.pair.moves(0.0, dates.horizon, tilts, np.reshape(both, (2, -1)))
     laws = []
     for (factor, weight, _), (nodes, _), shift in zip(dynamics.each, each, shifts, strict=True):
         states, masses = np.zeros(1), np.ones(1)
@@ -84,19 +87,6 @@ def _correlated_law(
             states, masses = _own_law(jumps, 0, dates, _JUMP_POINTS, discounted)
         laws.append(_gathered(nodes, states[:, None] + shift, masses))
     return np.asarray(laws[0] * weights @ laws[1].T)
-
-
-def _diffused(dynamics: Dynamics, lag: float, discounted: bool) -> tuple[Floats, Floats]:
-    """What the two diffusions add, as [factor, node], and each node's weight."""
-    alone = (diffusing(x.reversion, x.diffusion or 0.0) for x in dynamics.factors)
-    normal, tilts = replace(dynamics, factors=(*alone,)), [discounted * x for x in dynamics.weights]
-    # A normal law's exponent is quadratic, so a central difference gives its mean exactly.
-    down, up = (normal.exponent(0.0, lag, tilts, [*sign * np.eye(2)]) for sign in (-1, 1))
-    variances, axes = np.linalg.eigh(normal.covariances(0.0, lag))
-    nodes, weights = hermegauss(_NORMAL_NODES)
-    standard = np.array(np.meshgrid(nodes, nodes)).reshape(2, -1)
-    shifts = (down - up)[:, None] / 2 + axes * np.sqrt(np.maximum(variances, 0.0)) @ standard
-    return shifts, np.outer(weights, weights).ravel() / weights.sum() ** 2
 
 
 @keeping_results
